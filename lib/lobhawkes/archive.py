@@ -1,0 +1,55 @@
+"""The container of every stored binary: a zip of `meta.json` and named members, versioned, no pickle."""
+
+import io
+import json
+import zipfile
+import zlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from lobhawkes.errors import DamagedError, StoreError
+
+
+def pack(kind: str, version: int, meta: Mapping[str, Any], members: Mapping[str, bytes | np.ndarray]) -> bytes:
+    """Equal content gives equal bytes. Arrays become `.npy` members; bytes are stored as they are."""
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        head = json.dumps({"format": kind, "format_version": version, **meta}, sort_keys=True)
+        archive.writestr(zipfile.ZipInfo("meta.json"), head)
+        for name, member in members.items():
+            if isinstance(member, np.ndarray):
+                with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as stream:
+                    np.save(stream, member, allow_pickle=False)
+            else:
+                archive.writestr(zipfile.ZipInfo(name), member)
+    return buffer.getvalue()
+
+
+def unpack(blob: bytes, kind: str, version: int, name: str) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The meta and members of an archive, after checking every checksum. `name` is for messages."""
+    members: dict[str, Any] = {}
+    try:
+        with zipfile.ZipFile(io.BytesIO(blob)) as archive:
+            meta = json.loads(archive.read("meta.json"))
+            check_version(meta, kind, version, name)
+            for member in archive.namelist():
+                content = archive.read(member)
+                if member.endswith(".npy"):
+                    members[member[:-4]] = np.load(io.BytesIO(content), allow_pickle=False)
+                elif member != "meta.json":
+                    members[member] = content
+    except (zipfile.BadZipFile, zlib.error, KeyError, ValueError, EOFError, OSError, RuntimeError) as error:
+        raise DamagedError(f"{name} is damaged, or is not a {kind} file ({error})") from None
+    return meta, members
+
+
+def check_version(meta: Mapping[str, Any], kind: str, version: int, name: str) -> None:
+    if meta.get("format") != kind:
+        raise StoreError(f"{name} is not a {kind} file")
+    if meta["format_version"] > version:
+        raise StoreError(
+            f"{name} has format version {meta['format_version']} and this release reads up to {version}: "
+            "upgrade lobhawkes"
+        )

@@ -1,0 +1,1 @@
+"""Events to pair counts: the additive summary of one day."""

@@ -1,0 +1,110 @@
+"""The lag bins of the conditional laws, the cells of the kernels, and the ladder of coarse clocks."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from lobhawkes.errors import SettingsError
+from lobhawkes.limits import MAX_LAG_BINS, MAX_LAG_S
+
+NS = 1_000_000_000
+PAPER_MAX_LAG_S = 20_000.0
+PAPER_SUPPORT_S = 0.5
+DEFAULT_EXACT_LAG_S = 5.0
+_CLOCKS_NS = np.array([step * 10**power for power in range(17) for step in (1, 2, 5)])
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Edges in nanoseconds, from zero. Bins and cells are (a, b].
+
+    Arrays over lags have one row per edge: row 0 is lag zero and row k is the bin that ends at edge k.
+    """
+
+    lag_edges_ns: tuple[int, ...]
+    cell_edges_ns: tuple[int, ...]
+    exact_lag_ns: int
+
+    def __post_init__(self) -> None:
+        if len(self.lag_edges_ns) - 1 > MAX_LAG_BINS:
+            raise SettingsError(f"{len(self.lag_edges_ns) - 1:,} lag bins: the limit is {MAX_LAG_BINS:,}")
+        if self.cell_edges_ns[-1] > self.lag_edges_ns[-1]:
+            raise SettingsError("the kernel support is longer than the longest lag counted")
+
+    @cached_property
+    def edges(self) -> np.ndarray:
+        return np.array(self.lag_edges_ns, dtype=np.int64)
+
+    @cached_property
+    def short_rows(self) -> int:
+        """Rows that the solver reads: those up to the kernel support."""
+        return int(np.searchsorted(self.edges, self.cell_edges_ns[-1])) + 1
+
+    @cached_property
+    def exact_rows(self) -> int:
+        rows = int(np.searchsorted(self.edges, self.exact_lag_ns)) + 1
+        return min(max(rows, self.short_rows), len(self.edges))
+
+    @cached_property
+    def ladder_ns(self) -> np.ndarray:
+        """Per row, the clock on which it is counted: the coarsest of 1, 2, 5, 10, ... ns that fits the bin."""
+        widths = np.diff(self.edges, prepend=-1)
+        ladder = _CLOCKS_NS[np.searchsorted(_CLOCKS_NS, widths, side="right") - 1]
+        ladder[: self.exact_rows] = 1
+        return ladder
+
+    def snapped_ns(self, clock_ns: int) -> tuple[np.ndarray, np.ndarray]:
+        """Per row, the range of true lags that its whole clock ticks stand for. It may be empty."""
+        step = np.maximum(self.ladder_ns, clock_ns)
+        lower = np.concatenate([[-1], self.edges[:-1]])
+        return (lower // step + 0.5) * step, (self.edges // step + 0.5) * step
+
+    def widths_s(self, clock_ns: int) -> np.ndarray:
+        lower, upper = self.snapped_ns(clock_ns)
+        return (upper - lower) / NS
+
+    def cells_ns(self, clock_ns: int) -> np.ndarray:
+        """Kernel cell edges on whole ticks of the clock, without the cells that hold no tick."""
+        return np.unique(np.array(self.cell_edges_ns, dtype=np.int64) // clock_ns * clock_ns)
+
+
+@lru_cache(maxsize=32)
+def paper_grid(
+    max_lag_s: float = PAPER_MAX_LAG_S, support_s: float | None = None, exact_lag_s: float = DEFAULT_EXACT_LAG_S
+) -> Grid:
+    """The paper's 50 + 1,500 bins, cut at or continued to `max_lag_s`, and its 80 + 80 cells."""
+    if not 0.002 <= max_lag_s <= MAX_LAG_S:
+        raise SettingsError(f"max_lag must be between 0.002 and {MAX_LAG_S:,.0f} seconds, not {max_lag_s:g}")
+    if support_s is None:
+        support_s = min(PAPER_SUPPORT_S, max_lag_s)
+    if not 0.001 <= support_s <= max_lag_s:
+        raise SettingsError(f"support must be between 0.001 s and max_lag ({max_lag_s:g} s), not {support_s:g}")
+    if not exact_lag_s > 0:
+        raise SettingsError(f"exact_lag must be positive, not {exact_lag_s:g}")
+    step = math.log(PAPER_MAX_LAG_S / 1e-3) / 1500
+    steps = max(1, round(math.log(max_lag_s / 1e-3) / step))
+    lags = np.concatenate([np.linspace(0, 1e-3, 51), 1e-3 * np.exp(step * np.arange(1, steps)), [max_lag_s]])
+    cells = np.concatenate([np.linspace(0, 5e-4, 81), np.geomspace(5e-4, support_s, 81)[1:]])
+    return Grid(edges_ns(lags), edges_ns(cells), round(min(exact_lag_s, max_lag_s) * NS))
+
+
+def edges_ns(edges_s: np.ndarray) -> tuple[int, ...]:
+    return tuple(np.unique(to_ns(edges_s)).tolist())
+
+
+def to_ns(seconds: np.ndarray) -> np.ndarray:
+    return np.rint(np.asarray(seconds, dtype=np.float64) * NS).astype(np.int64)
+
+
+def detect_clock_ns(ts_ns: np.ndarray) -> int:
+    """The resolution of a feed: the largest divisor of one second that divides every time difference."""
+    head = np.unique(ts_ns[:4096])
+    if len(head) < 8 and len(head := np.unique(ts_ns)) < 8:
+        return 1  # so few times can share a divisor by chance
+    clock = math.gcd(int(np.gcd.reduce(head - head[0])), NS)
+    if clock > 1:
+        remainders = (ts_ns - head[0]) % clock
+        clock = math.gcd(clock, int(np.gcd.reduce(remainders[remainders != 0])))
+    return clock

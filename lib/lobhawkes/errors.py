@@ -1,0 +1,47 @@
+"""Errors that a user can act on. Each carries the exit code that the command line gives it."""
+
+
+class LobhawkesError(Exception):
+    """Base class: the message names the cause and, where there is one, the way on."""
+
+    exit_code = 1
+
+
+class SettingsError(LobhawkesError, ValueError):
+    """A setting or argument is unknown, malformed or at odds with another."""
+
+    exit_code = 2
+
+
+class InputError(LobhawkesError, ValueError):
+    """The input is missing, unreadable, implausible or too small."""
+
+    exit_code = 3
+
+
+class FailedDaysError(InputError):
+    """Some days could not be read. The other days' counts are stored."""
+
+    exit_code = 4
+
+
+class StoreError(LobhawkesError):
+    """The output cannot be used: other settings, a newer format, or no access."""
+
+    exit_code = 5
+
+
+class DamagedError(StoreError):
+    """A stored file fails its checksum or is cut short."""
+
+
+class SetupError(LobhawkesError):
+    """Something that the job needs (pyspark, Java, deltalake, a cluster) is absent or failed."""
+
+    exit_code = 6
+
+
+class BusyError(LobhawkesError):
+    """Another refresh holds or has just changed the output. Trying again later is safe."""
+
+    exit_code = 75

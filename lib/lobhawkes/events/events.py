@@ -1,0 +1,60 @@
+"""One day's events."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+KINDS = ("limit", "cancel", "trade")
+SIDES = ("ask", "bid")
+LIMIT, CANCEL, TRADE = range(3)
+ASK, BID = range(2)
+_COLUMNS = ("ts_ns", "kind", "side", "size", "price", "move", "label")
+
+
+@dataclass(frozen=True, eq=False)
+class Events:
+    """Columns sorted by time. `side` is the side of the book that is touched, so a buy trade is ASK."""
+
+    ts_ns: np.ndarray
+    kind: np.ndarray
+    """An index into KINDS, or -1 where the input only names components."""
+    side: np.ndarray
+    size: np.ndarray
+    price: np.ndarray
+    move: np.ndarray
+    """The sign of the mid-price change that the event took part in."""
+    label: np.ndarray
+    """An index into `labels`, or -1."""
+    labels: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.ts_ns)
+
+    def take(self, which: np.ndarray) -> Events:
+        return replace(self, **{name: getattr(self, name)[which] for name in _COLUMNS})
+
+
+@dataclass(frozen=True, eq=False)
+class Day:
+    """A reconstructed day: its events, when they could have been seen, and what was noticed on the way."""
+
+    events: Events
+    observed_ns: np.ndarray
+    """Sorted (start, end) rows; none if nothing happened in the day's hours."""
+    book_observed_ns: np.ndarray
+    """The part of it that quotes cover; none for a feed of trades."""
+    clock_ns: int
+    quality: dict[str, float]
+    warnings: list[str] = field(default_factory=list)
+
+
+def within(observed_ns: np.ndarray, ts_ns: np.ndarray) -> np.ndarray:
+    """Whether each time lies in an observed interval, both ends included."""
+    if len(observed_ns) == 0:
+        return np.zeros(len(ts_ns), bool)
+    if len(observed_ns) == 1:
+        return (ts_ns >= observed_ns[0, 0]) & (ts_ns <= observed_ns[0, 1])
+    interval = np.searchsorted(observed_ns[:, 0], ts_ns, side="right") - 1
+    return (interval >= 0) & (ts_ns <= observed_ns[interval, 1])

@@ -1,0 +1,151 @@
+"""Sequential kernels over a process with piecewise-constant kernels: evaluate, integrate, simulate.
+
+Times and cell edges are integer nanoseconds. `kernels` is laid out as [source, cell, target].
+An event acts on strictly later times only, and cells are (a, b].
+"""
+
+import heapq
+
+import numpy as np
+
+from lobhawkes.jit import jit
+
+
+@jit
+def _cell_of(edges: np.ndarray, lag: int) -> int:
+    low, span = 0, len(edges) - 1
+    while span > 1:
+        half = span // 2
+        low += half * (edges[low + half] < lag)
+        span -= half
+    return low
+
+
+@jit
+def linear_intensity(
+    ts: np.ndarray, component: np.ndarray, at: np.ndarray, baseline: np.ndarray, kernels: np.ndarray, edges: np.ndarray
+) -> np.ndarray:
+    """[time, target], before the floor, at the sorted times `at`."""
+    out = np.empty((len(at), len(baseline)))
+    oldest = 0
+    for index in range(len(at)):
+        for target in range(len(baseline)):
+            out[index, target] = baseline[target]
+        while oldest < len(ts) and at[index] - ts[oldest] > edges[-1]:
+            oldest += 1
+        event = oldest
+        while event < len(ts) and ts[event] < at[index]:
+            cell = _cell_of(edges, at[index] - ts[event])
+            for target in range(len(baseline)):
+                out[index, target] += kernels[component[event], cell, target]
+            event += 1
+    return out
+
+
+@jit
+def integrate(
+    ts: np.ndarray, component: np.ndarray, end: int, baseline: np.ndarray, steps: np.ndarray, edges: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Follow the floored intensity exactly through every step, from time zero to `end`.
+
+    `steps[source, edge, row]` is the jump of each row's intensity as an event's age passes that edge.
+    Rows beyond the components are further intensities driven by the same events. Returns each event's
+    own compensator, the summed intensity at events `[component, row]`, and per row the integral of the
+    squared intensity and the seconds at the floor.
+    """
+    rows = len(baseline)
+    level = baseline.copy()
+    compensator, squared, floored = np.zeros(rows), np.zeros(rows), np.zeros(rows)
+    at_events = np.zeros((len(steps), rows))
+    rescaled = np.empty(len(ts))
+    next_edge = np.zeros(len(ts), np.int64)
+    pending = [(np.int64(end), np.int64(-1))]
+    now = event = 0
+    while True:
+        is_event = event < len(ts) and ts[event] <= pending[0][0]
+        time = ts[event] if is_event else pending[0][0]
+        seconds = (time - now) * 1e-9
+        now = time
+        for row in range(rows):
+            value = max(level[row], 0.0)
+            compensator[row] += value * seconds
+            squared[row] += value * value * seconds
+            floored[row] += seconds * (level[row] < 0)
+        if is_event:
+            rescaled[event] = compensator[component[event]]
+            for row in range(rows):
+                at_events[component[event], row] += max(level[row], 0.0)
+            heapq.heappush(pending, (np.int64(time), np.int64(event)))
+            event += 1
+            continue
+        source = pending[0][1]
+        if source < 0:
+            return rescaled, at_events, squared, floored
+        edge = next_edge[source]
+        for row in range(rows):
+            level[row] += steps[component[source], edge, row]
+        if edge + 1 < len(edges):
+            next_edge[source] = edge + 1
+            heapq.heapreplace(pending, (ts[source] + edges[edge + 1], source))
+        else:
+            heapq.heappop(pending)
+            if len(pending) == 1:
+                for row in range(rows):
+                    level[row] = baseline[row]  # sheds the rounding error of many steps
+
+
+@jit
+def branch_and_thin(
+    immigrant_ts: np.ndarray,
+    immigrant_component: np.ndarray,
+    end: int,
+    baseline: np.ndarray,
+    kernels: np.ndarray,
+    offspring: np.ndarray,
+    inhibited: np.ndarray,
+    edges: np.ndarray,
+    limit: int,
+    random: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Simulate exactly, floor included. Stops after `limit` events.
+
+    Candidates come from the positive parts alone, as a branching process, and one is kept with probability
+    floored intensity over positive intensity. `offspring[source]` is the running sum, over (cell, target),
+    of the positive kernel mass; `inhibited[target]` says whether anything negative acts on it.
+    """
+    size = len(baseline)
+    ts = np.empty(limit, np.int64)
+    component = np.empty(limit, np.uint8)
+    pending = [(np.int64(end), np.int64(-1))]
+    count = oldest = immigrant = 0
+    while count < limit:
+        if immigrant < len(immigrant_ts) and immigrant_ts[immigrant] < pending[0][0]:
+            time, target = immigrant_ts[immigrant], np.int64(immigrant_component[immigrant])
+            immigrant += 1
+        else:
+            time, target = heapq.heappop(pending)
+            if target < 0:
+                break
+        if inhibited[target]:
+            while oldest < count and time - ts[oldest] > edges[-1]:
+                oldest += 1
+            net, positive = baseline[target], max(baseline[target], 0.0)
+            for event in range(oldest, count):
+                if ts[event] < time:
+                    value = kernels[component[event], _cell_of(edges, time - ts[event]), target]
+                    net += value
+                    positive += max(value, 0.0)
+            if random.random() * positive >= net:
+                continue
+        ts[count], component[count] = time, target
+        count += 1
+        # Children are the points of a unit Poisson process along the running sum of the mass.
+        mass = offspring[target]
+        position = random.standard_exponential()
+        while position < mass[-1]:
+            cell, child = divmod(_cell_of(mass, position), size)
+            lag = edges[cell] + 1 + np.int64(random.random() * (edges[cell + 1] - edges[cell]))
+            if time + lag < end:
+                heapq.heappush(pending, (time + lag, np.int64(child)))
+            position += random.standard_exponential()
+    return ts[:count], component[:count]

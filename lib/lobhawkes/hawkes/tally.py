@@ -1,0 +1,76 @@
+"""Sums of days, taken one day at a time in memory that does not grow with their number."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from lobhawkes.counting.counts import BLOCKS, DayCounts
+from lobhawkes.counting.grid import Grid
+from lobhawkes.errors import InputError
+from lobhawkes.hawkes.laws import Moments, centre, centre_blocks
+from lobhawkes.hawkes.wiener_hopf import Discretisation
+
+MAX_GROUPS = 24
+FEW_DAYS = 8
+"""With fewer days than this, blocks of days are resampled instead of days."""
+
+
+@dataclass
+class Tally:
+    """The total over all lags, and the short lags of consecutive groups of days for resampling."""
+
+    grid: Grid
+    expected_days: int
+    window_s: float | None
+    days: int = 0
+    clocks_ns: set[int] = field(default_factory=set)
+    groups: dict[int, Moments] = field(default_factory=dict)
+    _total: Moments | None = None
+
+    def add(self, day: DayCounts) -> Moments:
+        """Add a day, and return its centred short rows."""
+        moments = centre(day, self.window_s)
+        self._total = moments if self._total is None else self._total + moments
+        short = moments.head(self.grid.short_rows)
+        if self.expected_days >= FEW_DAYS:
+            self._join(self.days, self.expected_days, Moments(short.excess.copy(), short.seen, short.observed_s))
+        else:
+            for index, block in enumerate(centre_blocks(day, self.window_s, short)):
+                self._join(self.days * BLOCKS + index, self.expected_days * BLOCKS, block)
+        self.days += 1
+        if day.events.sum() >= 100 or not self.clocks_ns:  # a thin day says little about the feed's clock
+            self.clocks_ns.add(day.clock_ns)
+        return short
+
+    def _join(self, unit: int, units: int, moments: Moments) -> None:
+        accumulate(self.groups, unit * min(units, MAX_GROUPS) // units, moments)
+
+    @property
+    def total(self) -> Moments:
+        if self._total is None:
+            raise InputError("no days to fit")
+        return self._total
+
+    @property
+    def unit(self) -> str:
+        return "days" if self.expected_days >= FEW_DAYS else "blocks of a day"
+
+    @property
+    def clock_ns(self) -> int:
+        return max(self.clocks_ns)
+
+    @property
+    def discretisation(self) -> Discretisation:
+        """Cells follow the coarsest clock among the days, and bins the finest."""
+        finest = int(np.gcd.reduce(list(self.clocks_ns)))
+        cells = self.grid.cells_ns(int(np.lcm.reduce(list(self.clocks_ns))))
+        if len(cells) < 2:
+            raise InputError(
+                f"the clock of the input ({self.clock_ns / 1e9:g} s) is coarser than the kernel support: "
+                "raise the support, or use jitter"
+            )
+        return Discretisation(self.grid.edges[: self.grid.short_rows] // finest * finest, cells, finest)
+
+
+def accumulate(sums: dict, key: object, moments: Moments) -> None:
+    sums[key] = sums[key] + moments if key in sums else moments

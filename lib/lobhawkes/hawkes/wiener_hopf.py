@@ -1,0 +1,154 @@
+"""The Wiener-Hopf system (step 4 of the paper's algorithm), in Galerkin form.
+
+With kernels constant on cells, the matrix is the covariance of the numbers of events in each (cell,
+source) before a moment in time. It is symmetric and serves every target. Unknowns are ordered by cell,
+then source; a solution has one column per target.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from lobhawkes.counting.grid import NS
+from lobhawkes.errors import InputError
+from lobhawkes.jit import jit
+
+
+@dataclass(frozen=True, eq=False)
+class Discretisation:
+    """Lag bins and kernel cells, with edges on whole ticks of the clock."""
+
+    lag_edges_ns: np.ndarray
+    cell_edges_ns: np.ndarray
+    clock_ns: int
+
+    @property
+    def widths_s(self) -> np.ndarray:
+        return np.diff(self.cell_edges_ns) / NS
+
+    def coarsened(self, cells: int) -> "Discretisation":
+        """The same with neighbouring cells joined, down to about `cells`."""
+        stride = -(-len(self.widths_s) // cells)
+        edges = np.union1d(self.cell_edges_ns[::stride], self.cell_edges_ns[-1:])
+        return Discretisation(self.lag_edges_ns, edges, self.clock_ns)
+
+
+def assemble(
+    rates: np.ndarray, response: np.ndarray, cells: Discretisation, matrix: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The upper triangle of the matrix, written into `matrix` if given, and the right-hand sides.
+
+    `response[row, source, target]` is the conditional law integrated over each row. Row 0, simultaneous
+    events, enters the matrix and not the right-hand side: they are joint causes, never each other's.
+    """
+    size, edges = len(rates), cells.lag_edges_ns
+    mass = np.ascontiguousarray((response[: len(edges)] * rates[:, None]).transpose(0, 2, 1))
+    at_zero = np.diag(rates) + (mass[0] + mass[0].T) / 2
+    mass[0] = 0
+    unknowns = size * len(cells.widths_s)
+    if matrix is None:
+        matrix = np.zeros((unknowns, unknowns))
+    row_of_lag = np.searchsorted(edges, np.maximum(cells.cell_edges_ns - cells.cell_edges_ns[:, None], 1))
+    summed = _fill(mass.reshape(len(edges), -1), at_zero, edges, cells.cell_edges_ns, row_of_lag, cells.clock_ns, matrix)
+    rows = row_of_lag[0]
+    beyond = (edges[rows] - cells.cell_edges_ns) / (edges[rows] - edges[rows - 1])
+    cumulative = summed[rows].reshape(-1, size, size) - beyond[:, None, None] * mass[rows]
+    return matrix, np.diff(cumulative, axis=0).transpose(0, 2, 1).reshape(unknowns, size)
+
+
+@jit
+def _fill(
+    mass: np.ndarray,
+    at_zero: np.ndarray,
+    edges: np.ndarray,
+    cell_edges: np.ndarray,
+    row_of_lag: np.ndarray,
+    clock: int,
+    matrix: np.ndarray,
+) -> np.ndarray:
+    """Second differences of F(u), the sum of mass(lag) * (u - lag) over lags below u.
+
+    A row's mass lies evenly on its clock ticks, so F is exact for a histogram on any clock.
+    Returns the running sum of the mass.
+    """
+    size, pairs, cells = len(at_zero), mass.shape[1], len(cell_edges) - 1
+    summed = np.zeros(mass.shape)
+    twice = np.zeros(mass.shape)
+    for row in range(1, len(edges)):
+        width = (edges[row] - edges[row - 1]) / NS
+        for pair in range(pairs):
+            summed[row, pair] = summed[row - 1, pair] + mass[row, pair]
+            inside = mass[row, pair] * (width - clock / NS) / 2
+            twice[row, pair] = twice[row - 1, pair] + summed[row - 1, pair] * width + inside
+    values = np.zeros((2, cells + 1, pairs))
+    for edge in range(cells + 1):
+        now, before = values[edge % 2], values[1 - edge % 2]
+        for other in range(edge, cells + 1):
+            row = row_of_lag[edge, other]
+            into = (cell_edges[other] - cell_edges[edge] - edges[row - 1]) / NS
+            bend = into * (into - clock / NS) / (2 * (edges[row] - edges[row - 1]) / NS)
+            for pair in range(pairs):
+                now[other, pair] = twice[row - 1, pair] + summed[row - 1, pair] * into + mass[row, pair] * bend
+        if edge == 0:
+            continue
+        cell = edge - 1
+        width = (cell_edges[edge] - cell_edges[cell]) / NS
+        for later in range(size):
+            line = matrix[cell * size + later]
+            for earlier in range(size):
+                both = before[edge, later * size + earlier] + before[edge, earlier * size + later]
+                line[cell * size + earlier] = both + at_zero[later, earlier] * width
+            for other in range(edge, cells):
+                to, at = np.uint64(other * size), np.uint64(later * size)
+                for source in range(np.uint64(size)):
+                    upper = before[other + 1, at + source] - before[other, at + source]
+                    line[to + source] = upper - now[other + 1, at + source] + now[other, at + source]
+    return summed
+
+
+def multiply(matrix: np.ndarray, solution: np.ndarray) -> np.ndarray:
+    """The product with a symmetric matrix given by its upper triangle."""
+    return linalg.blas.dsymm(1.0, matrix.T, solution, lower=1)
+
+
+def symmetric(matrix: np.ndarray) -> np.ndarray:
+    return np.triu(matrix) + np.triu(matrix, 1).T
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    unknowns: np.ndarray
+    """[cell * size + source, target]"""
+    solve: Callable[[np.ndarray], np.ndarray]
+    """Applies the inverse of the matrix to further right-hand sides."""
+    positive_definite: bool
+
+
+def solve_system(rates: np.ndarray, response: np.ndarray, cells: Discretisation) -> Solution:
+    """One Cholesky factorisation, or a pivoted LU where the matrix is not positive definite."""
+    matrix, right = assemble(rates, response, cells)
+    factor, info = linalg.lapack.dpotrf(matrix.T, lower=1, clean=0, overwrite_a=1)
+    if info == 0:
+
+        def solve(sides: np.ndarray) -> np.ndarray:
+            return linalg.cho_solve((factor, True), sides, check_finite=False)
+
+        # A pivot that all but vanishes means components that always fire together.
+        variance = np.outer(cells.widths_s, rates).ravel()
+        if np.min(np.diag(factor) ** 2 / variance) > 1e-9:
+            return Solution(solve(right), solve, True)
+    matrix = symmetric(assemble(rates, response, cells, matrix)[0])
+    matrix[np.diag_indices_from(matrix)] += 1e-8 * np.outer(cells.widths_s, rates).ravel()
+    factors = linalg.lu_factor(matrix.T, overwrite_a=True, check_finite=False)
+    unknowns = linalg.lu_solve(factors, right, check_finite=False)
+    if not np.isfinite(unknowns).all():
+        raise InputError("the Wiener-Hopf system is singular: too few events for this many components")
+    return Solution(unknowns, lambda sides: linalg.lu_solve(factors, sides, check_finite=False), False)
+
+
+def as_kernels(unknowns: np.ndarray) -> np.ndarray:
+    """[target, source, cell] from a solution's layout."""
+    size = unknowns.shape[1]
+    return np.ascontiguousarray(unknowns.reshape(-1, size, size).T)
