@@ -68,7 +68,9 @@ def _coarsen(
 
 
 @intrinsic
-def _add_strip(typing: Any, totals: Any, to: Any, dense: Any, at: Any, offsets: Any, weights: Any, n: Any) -> Any:
+def _add_strip(
+    typing: Any, totals: Any, to: Any, dense: Any, at: Any, offsets: Any, weights: Any, n: Any
+) -> Any:
     """`totals[to:][:64] += weights[k] * dense[at + offsets[k]:][:64]` for k < n (n > 0), in registers."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -87,7 +89,9 @@ def _add_strip(typing: Any, totals: Any, to: Any, dense: Any, at: Any, offsets: 
         values = builder.load(builder.bitcast(start, vector.as_pointer()), align=4)
         weight = builder.load(builder.gep(weight_data, [index]))
         first = builder.insert_element(ir.Constant(vector, None), weight, ir.IntType(32)(0))
-        spread = builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), _STRIP), None))
+        spread = builder.shuffle_vector(
+            first, first, ir.Constant(ir.VectorType(ir.IntType(32), _STRIP), None)
+        )
         summed, following = builder.add(total, builder.mul(values, spread)), builder.add(index, index.type(1))
         for phi, before, after in ((index, index.type(0), following), (total, initial, summed)):
             phi.add_incoming(before, entry)
@@ -129,7 +133,13 @@ def _correlate(
             if used[which] and target > first_target:
                 for strip in range(0, width, _STRIP):
                     _add_strip(
-                        totals, which * width + strip, dense, strip, offsets[which], weights[which], used[which]
+                        totals,
+                        which * width + strip,
+                        dense,
+                        strip,
+                        offsets[which],
+                        weights[which],
+                        used[which],
                     )
             used[which] = 0
         for entry in range(first_target, target):

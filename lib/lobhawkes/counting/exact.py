@@ -25,7 +25,12 @@ _LANES = 8
 
 
 def count_exact(
-    ts_ns: np.ndarray, component: np.ndarray, sources: range, grid: Grid, out: np.ndarray, split: int | None = None
+    ts_ns: np.ndarray,
+    component: np.ndarray,
+    sources: range,
+    grid: Grid,
+    out: np.ndarray,
+    split: int | None = None,
 ) -> None:
     """Add the pairs whose source is in `sources` to `out[row, source, target]`, for the exact rows.
 
@@ -167,7 +172,9 @@ def _how_many_at_most(typing: Any, times: Any, index: Any, limit: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector = ir.VectorType(ir.IntType(64), _LANES)
-        values = builder.load(_vector_at(context, builder, signature.args[0], args[0], args[1], vector), align=8)
+        values = builder.load(
+            _vector_at(context, builder, signature.args[0], args[0], args[1], vector), align=8
+        )
         limits = ir.Constant(vector, None)
         for lane in range(_LANES):
             limits = builder.insert_element(limits, args[2], ir.IntType(32)(lane))

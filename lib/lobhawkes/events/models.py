@@ -16,8 +16,24 @@ PAPER_BINS = {"unsigned": (1, 2, 3, 7, 20), "signed": (1, 3, 10), "book": (1, 3,
 _TYPES = {
     "unsigned": [("T", TRADE, -1)],
     "signed": [("S", TRADE, BID), ("B", TRADE, ASK)],
-    "book": [("La", LIMIT, ASK), ("Ca", CANCEL, ASK), ("Ta", TRADE, ASK), ("Lb", LIMIT, BID), ("Cb", CANCEL, BID), ("Tb", TRADE, BID)],
-    "price": [("P+", -1, ASK), ("P-", -1, BID), ("Ta", TRADE, ASK), ("Tb", TRADE, BID), ("La", LIMIT, ASK), ("Lb", LIMIT, BID), ("Ca", CANCEL, ASK), ("Cb", CANCEL, BID)],
+    "book": [
+        ("La", LIMIT, ASK),
+        ("Ca", CANCEL, ASK),
+        ("Ta", TRADE, ASK),
+        ("Lb", LIMIT, BID),
+        ("Cb", CANCEL, BID),
+        ("Tb", TRADE, BID),
+    ],
+    "price": [
+        ("P+", -1, ASK),
+        ("P-", -1, BID),
+        ("Ta", TRADE, ASK),
+        ("Tb", TRADE, BID),
+        ("La", LIMIT, ASK),
+        ("Lb", LIMIT, BID),
+        ("Ca", CANCEL, ASK),
+        ("Cb", CANCEL, BID),
+    ],
 }
 
 
@@ -75,6 +91,8 @@ class Model:
     def observed_ns(self, day: Day) -> np.ndarray:
         """When this model's events could be seen. Empty if the day cannot serve the model."""
         if (day.events.label if self.name == "custom" else day.events.kind).max(initial=-1) < 0:
+            return day.observed_ns[:0]
+        if self.name == "price" and not day.events.move.any():
             return day.observed_ns[:0]
         return day.book_observed_ns if self.name in ("book", "price") else day.observed_ns
 

@@ -1,6 +1,6 @@
 """From a tally of days to a fit: kernels, then baselines (step 5 of the paper's algorithm), then errors."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -67,7 +67,9 @@ class Problem:
             }
             for quantity, values in samples.items():
                 values.append(observed[quantity] if quantity in observed else getattr(process, quantity))
-        values_by_name = {quantity: replicates.stderr(np.array(values)) for quantity, values in samples.items()}
+        values_by_name = {
+            quantity: replicates.stderr(np.array(values)) for quantity, values in samples.items()
+        }
         return StandardErrors(len(replicates.shares), values_by_name)
 
 
@@ -76,23 +78,33 @@ def _errors_on_demand(problem: Problem, groups: Sequence[Moments]) -> StandardEr
 
 
 def estimate(
-    tally: Tally, components: Sequence[str], *, mirror: np.ndarray | None = None, resample_now: bool = False
-) -> tuple[Fit, Replicates | None]:
-    """Solve. `mirror` imposes a symmetry. Replicates come only with `resample_now`, which reuses the factor."""
+    tally: Tally,
+    components: Sequence[str],
+    *,
+    constrain: Callable[[Moments], Moments] | None = None,
+    resample_now: bool = False,
+) -> tuple[Fit, Problem, Replicates | None]:
+    """Solve. `constrain` imposes a symmetry. Replicates come only with `resample_now`, which reuses the factor."""
     total, groups = tally.total, list(tally.groups.values())
     events = np.rint(total.events).astype(np.int64)
     if events.sum() == 0:
         raise InputError("too few events to fit: there are none")
-    if mirror is not None:
-        total, groups = total.symmetrised(mirror), [group.symmetrised(mirror) for group in groups]
+    if constrain:
+        total, groups = constrain(total), list(map(constrain, groups))
     problem = Problem(total.head(tally.grid.short_rows), tally.discretisation, components)
     solution = problem.solve()
     process = problem.process(solution)
     replicates = problem.replicates(groups, solution) if resample_now else None
     errors = problem.errors(replicates) if resample_now else partial(_errors_on_demand, problem, groups)
-    sample = Sample(tally.days, events.tolist(), total.observed_s, tally.clock_ns, tally.unit, tally.window_s)
+    sample = Sample(
+        tally.days, events.tolist(), total.rates.tolist(), total.observed_s, tally.clock_ns, tally.unit
+    )
     laws = conditional_laws(total, tally.grid, tally.clock_ns)
-    return Fit(process, sample, laws, errors, _warnings(process, events, solution, tally)), replicates
+    return (
+        Fit(process, sample, laws, errors, _warnings(process, events, solution, tally)),
+        problem,
+        replicates,
+    )
 
 
 def _warnings(process: HawkesProcess, events: np.ndarray, solution: Solution, tally: Tally) -> list[str]:
@@ -122,7 +134,7 @@ def _warnings(process: HawkesProcess, events: np.ndarray, solution: Solution, ta
             f"Negative baseline for {negative}: the kernels explain more than all of these events. "
             "Try --baseline-window 15min, fewer size bins or more days."
         )
-    if len(tally.clocks_ns) > 1:
+    if len(tally.clocks_ns) > 1 and tally.clock_ns > 1000:
         warnings.append(
             f"The days' clocks differ ({min(tally.clocks_ns):,} to {tally.clock_ns:,} ns) and the kernels follow "
             "the coarsest. Use --from and --to to fit each period alone."

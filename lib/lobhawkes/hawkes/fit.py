@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,11 +13,8 @@ from lobhawkes import archive
 from lobhawkes.errors import SettingsError
 from lobhawkes.hawkes.laws import ConditionalLaws
 from lobhawkes.hawkes.process import FORMAT, FORMAT_VERSION, HawkesProcess, frozen
-from lobhawkes.hawkes.smoothing import smooth_kernels
+from lobhawkes.hawkes.smoothing import smoothed
 from lobhawkes.hawkes.uncertainty import critical_value
-
-if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
 
 QUANTITIES = (
     "norms",
@@ -44,10 +41,10 @@ class Sample:
 
     days: int
     events: list[int]
+    rates: list[float]
     observed_s: float
     clock_ns: int
     resampled: str
-    baseline_window_s: float | None
 
 
 class Fit(HawkesProcess):
@@ -71,14 +68,7 @@ class Fit(HawkesProcess):
     @property
     def mean_intensity(self) -> np.ndarray:
         """Events per observed second; with bid/ask symmetry imposed, the mean of the two sides."""
-        return self._rates
-
-    @cached_property
-    def _rates(self) -> np.ndarray:
-        norms = np.nan_to_num(self.norms)
-        rates = np.linalg.lstsq(np.eye(len(norms)) - norms, np.nan_to_num(self.baseline), rcond=None)[0]
-        counted = self.events / self.observed_s
-        return frozen(counted if np.allclose(rates, counted, rtol=1e-6) else np.where(np.isnan(self.baseline), 0, rates))
+        return frozen(self._sample.rates)
 
     @cached_property
     def _errors(self) -> StandardErrors:
@@ -100,7 +90,7 @@ class Fit(HawkesProcess):
         if not 0 < level < 1:
             raise SettingsError(f"level must be between 0 and 1, not {level}")
         half = self.stderr(quantity) * critical_value(max(self._errors.groups, 2), level)
-        value: ArrayLike = getattr(self, quantity)
+        value = getattr(self, quantity)
         return value - half, value + half
 
     @property
@@ -109,8 +99,7 @@ class Fit(HawkesProcess):
 
     def smoothed(self) -> HawkesProcess:
         """The process with each kernel smoothed as far as its error bars allow. Norms are unchanged."""
-        kernels = smooth_kernels(self.kernels, self.stderr("kernels"), self.edges_s)
-        return HawkesProcess(self.baseline, kernels, self.edges_s, components=self.components)
+        return smoothed(self, self.stderr("kernels"))
 
     def summary(self) -> str:
         """A plain-text table of the components, under the headline figures and above the warnings."""
@@ -122,11 +111,13 @@ class Fit(HawkesProcess):
         ]
         columns = self.events, self.mean_intensity, self.baseline, self.exogenous_ratio, np.diag(self.norms)
         for name, events, rate, baseline, exogenous, own in zip(self.components, *columns, strict=True):
-            lines.append(f"{name:<{width}} {events:>11,} {rate:>10.4g} {baseline:>10.4g} {exogenous:>9.1%} {own:>7.3f}")
+            lines.append(
+                f"{name:<{width}} {events:>11,} {rate:>10.4g} {baseline:>10.4g} {exogenous:>9.1%} {own:>7.3f}"
+            )
         return "\n".join([*lines, *(f"warning: {warning}" for warning in self.warnings)])
 
     def _repr_html_(self) -> str:
-        from lobhawkes.report.notebook import fit_html  # drawing is loaded only when a notebook asks
+        from lobhawkes.reporting.notebook import fit_html  # drawing is loaded only when a notebook asks
 
         return fit_html(self)
 
@@ -141,7 +132,9 @@ class Fit(HawkesProcess):
 def process_from_bytes(blob: bytes, name: str) -> HawkesProcess:
     """A `Fit` if one was saved, or else the plain process."""
     meta, arrays = archive.unpack(blob, FORMAT, FORMAT_VERSION, name)
-    process = HawkesProcess(arrays["baseline"], arrays["kernels"], arrays["edges_s"], components=meta["components"])
+    process = HawkesProcess(
+        arrays["baseline"], arrays["kernels"], arrays["edges_s"], components=meta["components"]
+    )
     if "sample" not in meta:
         return process
 

@@ -53,7 +53,9 @@ class Moments:
     def take(self, components: np.ndarray) -> Moments:
         if np.array_equal(components, np.arange(self.seen.shape[1])):
             return self
-        return Moments(self.excess[:, components][:, :, components], self.seen[:, components], self.observed_s)
+        return Moments(
+            self.excess[:, components][:, :, components], self.seen[:, components], self.observed_s
+        )
 
     def merged(self, membership: np.ndarray) -> Moments:
         """The moments of unions of components; `membership[component, union]` is 0 or 1."""
@@ -89,7 +91,7 @@ def centre_blocks(day: DayCounts, window_s: float | None, whole: Moments) -> Ite
         chance.append(crossed + crossed.T - (rates[span].T * observed_s[span]) @ rates[span])
     widths_s = day.grid.widths_s(day.clock_ns)[: len(whole.seen), None, None]
     remainder = whole.excess - day.pairs[: len(whole.seen)] + widths_s * sum(chance)
-    for span, pairs, expected in zip(spans, day.block_pairs(), chance, strict=True):
+    for span, pairs, expected in zip(spans, day.block_pairs()[:, : len(whole.seen)], chance, strict=True):
         share = ratio(day.slot_events[span].sum(axis=0), day.events)
         excess = pairs - widths_s * expected + remainder * share[:, None]
         yield Moments(excess, whole.seen * share, float(observed_s[span].sum()))

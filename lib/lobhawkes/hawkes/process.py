@@ -17,7 +17,7 @@ from lobhawkes.errors import InputError, SettingsError
 from lobhawkes.hawkes import dynamics
 from lobhawkes.hawkes.laws import ratio
 from lobhawkes.hawkes.streams import check_duration, component_names, merge_stream, split_stream
-from lobhawkes.limits import MAX_COMPONENTS, MAX_ROWS_PER_DAY
+from lobhawkes.limits import MAX_COMPONENTS, MAX_DURATION_S, MAX_ROWS_PER_DAY
 
 FORMAT, FORMAT_VERSION = "lobhawkes-process", 1
 _FLOOR_PROBES = 20_000
@@ -52,7 +52,12 @@ class HawkesProcess:
     """
 
     def __init__(
-        self, baseline: ArrayLike, kernels: ArrayLike, edges_s: ArrayLike, *, components: Sequence[str] | None = None
+        self,
+        baseline: ArrayLike,
+        kernels: ArrayLike,
+        edges_s: ArrayLike,
+        *,
+        components: Sequence[str] | None = None,
     ) -> None:
         self.baseline, self.kernels, self.edges_s = frozen(baseline), frozen(kernels), frozen(edges_s)
         size = self.baseline.size
@@ -83,7 +88,10 @@ class HawkesProcess:
         nodes, weights = np.polynomial.legendre.leggauss(8)
         lags = (edges[:-1, None] + np.diff(edges)[:, None] * (nodes + 1) / 2).ravel()
         values = [
-            [np.broadcast_to(0.0 if kernel is None else kernel(lags), lags.shape).reshape(-1, 8) for kernel in row]
+            [
+                np.broadcast_to(0.0 if kernel is None else kernel(lags), lags.shape).reshape(-1, 8)
+                for kernel in row
+            ]
             for row in kernels
         ]
         return HawkesProcess(baseline, np.array(values) @ weights / 2, edges, components=components)
@@ -123,9 +131,8 @@ class HawkesProcess:
     @property
     def mean_intensity(self) -> np.ndarray:
         """The stationary rates of the linear process, which ignore the floor."""
-        return self.baseline + np.nansum(self.total_effects * self.baseline, axis=1) * (
-            1 if self.spectral_radius < 1 else np.nan
-        )
+        present = ~np.isnan(self.baseline)
+        return self.baseline + self.total_effects[:, present] @ self.baseline[present]
 
     @property
     def rescaled_norms(self) -> np.ndarray:
@@ -143,23 +150,33 @@ class HawkesProcess:
 
         Only strictly earlier events count, so at an event's own time this is the rate that predicted it.
         """
-        if len(events) != len(self.components):
-            raise InputError(f"the process has {len(self.components)} components and the events have {len(events)}")
-        latest = max(np.max(np.asarray(times, dtype=np.float64), initial=1.0) for times in events)
-        ts_ns, component, _ = merge_stream(events, float(latest))
+        ts_ns, component = self._stream(events)
         at_ns = to_ns(np.atleast_1d(np.asarray(at)))
         order = np.argsort(at_ns)
         out = np.empty((len(at_ns), len(self.components)))
         out[order] = dynamics.linear_intensity(ts_ns, component, at_ns[order], *self._coefficients())
         return np.maximum(out, 0)
 
+    def residuals(self, events: Sequence[ArrayLike]) -> list[np.ndarray]:
+        """Per component, the integrals of the intensity between its events: unit exponential if all is true."""
+        ts_ns, component = self._stream(events)
+        baseline, kernels, edges = self._coefficients()
+        steps = np.diff(kernels, axis=1, prepend=0, append=0)
+        rescaled = dynamics.integrate(ts_ns, component, int(ts_ns.max(initial=0)), baseline, steps, edges)[0]
+        return [np.diff(rescaled[component == index], prepend=0) for index in range(len(baseline))]
+
     def simulate(self, duration: float, *, seed: int | Sequence[int] | None = None) -> Simulation:
         """Simulate `duration` seconds from an empty past, exactly, with the intensity floored at zero."""
         check_duration(duration)
         baseline, kernels, edges = self._coefficients()
         if self.spectral_radius >= 1:
-            raise SettingsError(f"cannot simulate: the spectral radius is {self.spectral_radius:.3f}, not below 1")
-        expected = max(float(np.nansum(np.maximum(self.mean_intensity, 0))), np.maximum(baseline, 0).sum()) * duration
+            raise SettingsError(
+                f"cannot simulate: the spectral radius is {self.spectral_radius:.3f}, not below 1"
+            )
+        expected = (
+            max(float(np.nansum(np.maximum(self.mean_intensity, 0))), np.maximum(baseline, 0).sum())
+            * duration
+        )
         if expected > MAX_ROWS_PER_DAY:
             raise SettingsError(f"about {expected:,.0f} events in one day: the limit is {MAX_ROWS_PER_DAY:,}")
         random, end = np.random.default_rng(seed), round(duration * NS)
@@ -187,6 +204,13 @@ class HawkesProcess:
         probes = np.linspace(0, end, _FLOOR_PROBES).astype(np.int64)
         floored = dynamics.linear_intensity(ts_ns, component, probes, baseline, kernels, edges) < 0
         return Simulation(split_stream(ts_ns, component, len(baseline)), duration, floored.mean(axis=0))
+
+    def _stream(self, events: Sequence[ArrayLike]) -> tuple[np.ndarray, np.ndarray]:
+        if len(events) != len(self.components):
+            raise InputError(
+                f"the process has {len(self.components)} components and the events have {len(events)}"
+            )
+        return merge_stream(events, MAX_DURATION_S)[:2]
 
     def _coefficients(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         kernels = np.ascontiguousarray(np.nan_to_num(self.kernels).transpose(1, 2, 0))

@@ -6,9 +6,16 @@ noise and drops the negative.
 
 import numpy as np
 
+from lobhawkes.hawkes.process import HawkesProcess
+
 _SPANS = np.array([0.9, 1.3, 1.9, 2.7, 3.8, 5.4, 7.6, 11, 15, 22, 31, 44, 62, 200])
 """Widths of the candidate smoothers, in cells."""
 _NEIGHBOURS = 12
+
+
+def smoothed(process: HawkesProcess, stderr: np.ndarray) -> HawkesProcess:
+    kernels = smooth_kernels(process.kernels, stderr, process.edges_s)
+    return HawkesProcess(process.baseline, kernels, process.edges_s, components=process.components)
 
 
 def smooth_kernels(kernels: np.ndarray, stderr: np.ndarray, edges_s: np.ndarray) -> np.ndarray:

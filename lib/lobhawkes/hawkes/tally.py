@@ -31,9 +31,12 @@ class Tally:
         """Add a day, and return its centred short rows."""
         moments = centre(day, self.window_s)
         self._total = moments if self._total is None else self._total + moments
-        short = moments.head(self.grid.short_rows)
+        head = moments.head(self.grid.short_rows)
+        short = Moments(
+            head.excess.copy(), head.seen, head.observed_s
+        )  # a view would keep all the rows alive
         if self.expected_days >= FEW_DAYS:
-            self._join(self.days, self.expected_days, Moments(short.excess.copy(), short.seen, short.observed_s))
+            self._join(self.days, self.expected_days, short)
         else:
             for index, block in enumerate(centre_blocks(day, self.window_s, short)):
                 self._join(self.days * BLOCKS + index, self.expected_days * BLOCKS, block)

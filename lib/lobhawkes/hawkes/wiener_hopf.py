@@ -51,7 +51,9 @@ def assemble(
     if matrix is None:
         matrix = np.zeros((unknowns, unknowns))
     row_of_lag = np.searchsorted(edges, np.maximum(cells.cell_edges_ns - cells.cell_edges_ns[:, None], 1))
-    summed = _fill(mass.reshape(len(edges), -1), at_zero, edges, cells.cell_edges_ns, row_of_lag, cells.clock_ns, matrix)
+    summed = _fill(
+        mass.reshape(len(edges), -1), at_zero, edges, cells.cell_edges_ns, row_of_lag, cells.clock_ns, matrix
+    )
     rows = row_of_lag[0]
     beyond = (edges[rows] - cells.cell_edges_ns) / (edges[rows] - edges[rows - 1])
     cumulative = summed[rows].reshape(-1, size, size) - beyond[:, None, None] * mass[rows]
@@ -90,7 +92,9 @@ def _fill(
             into = (cell_edges[other] - cell_edges[edge] - edges[row - 1]) / NS
             bend = into * (into - clock / NS) / (2 * (edges[row] - edges[row - 1]) / NS)
             for pair in range(pairs):
-                now[other, pair] = twice[row - 1, pair] + summed[row - 1, pair] * into + mass[row, pair] * bend
+                now[other, pair] = (
+                    twice[row - 1, pair] + summed[row - 1, pair] * into + mass[row, pair] * bend
+                )
         if edge == 0:
             continue
         cell = edge - 1

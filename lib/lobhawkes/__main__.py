@@ -1,0 +1,3 @@
+from lobhawkes.cli import main
+
+main()

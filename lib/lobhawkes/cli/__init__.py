@@ -1,0 +1,25 @@
+"""The command line."""
+
+import sys
+from collections.abc import Sequence
+
+from lobhawkes.errors import LobhawkesError
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Returns on success, since some schedulers take any SystemExit for a failure."""
+    from lobhawkes.cli.commands import app
+
+    try:
+        app(arguments, prog_name="lobhawkes")
+    except SystemExit as ended:
+        if ended.code:
+            raise
+    except LobhawkesError as error:
+        print(f"error: {error}", file=sys.stderr)
+        raise SystemExit(error.exit_code) from None
+    except MemoryError:
+        print(
+            "error: out of memory. Use fewer size bins or shorter --hours, or give it more", file=sys.stderr
+        )
+        raise SystemExit(1) from None

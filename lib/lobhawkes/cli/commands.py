@@ -1,0 +1,194 @@
+"""The commands. Each turns its options into settings, calls one job and shows the outcome."""
+
+import importlib.util
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from lobhawkes import api
+from lobhawkes.cli import show
+from lobhawkes.cli.options import (
+    CONFIG,
+    COUNTING,
+    DAYS,
+    ENGINE,
+    INSTRUMENT,
+    JSON,
+    READING,
+    REPORTING,
+    SKIP,
+    SOLVING,
+    takes,
+)
+from lobhawkes.engines.base import Record
+from lobhawkes.errors import SettingsError
+from lobhawkes.pipeline import compare as comparing
+from lobhawkes.pipeline import inspection
+from lobhawkes.pipeline.days import open_engine
+from lobhawkes.pipeline.export import export_events
+from lobhawkes.pipeline.status import read_status
+from lobhawkes.settings import make_settings
+from lobhawkes.store.folder import FolderStore
+from lobhawkes.store.locations import open_store
+from lobhawkes.study.tables import to_csv
+from lobhawkes.synthetic import market as markets
+from lobhawkes.version import VERSION
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+Inputs = Annotated[
+    list[str] | None,
+    typer.Argument(
+        metavar="INPUT...",
+        help="Files, folders, globs, URIs, Delta tables, or catalog:NAME.",
+        show_default=False,
+    ),
+]
+_OUT_HELP = "A folder or URI, delta:FOLDER, or catalog:SCHEMA.PREFIX."
+Out = Annotated[str | None, typer.Option(metavar="DIR", help=_OUT_HELP, show_default=False)]
+Stored = Annotated[str, typer.Argument(metavar="DIR", help=_OUT_HELP, show_default=False)]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(VERSION)
+        raise typer.Exit
+
+
+@app.callback()
+def lobhawkes(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Measure how order book events trigger one another, by type, side and size."""
+
+
+@app.command()
+@takes(CONFIG, READING, INSTRUMENT, DAYS, SOLVING, COUNTING, ENGINE, SKIP, REPORTING, JSON)
+def run(inputs: Inputs = None, out: Out = None, **options: Any) -> None:
+    """Ticks to kernels, tables and a report. Run it again to refresh."""
+    config = options.pop("config")
+    settings = make_settings(config, input=inputs or None, out=out, **options)
+    if not settings.out:
+        raise SettingsError("no output: give --out DIR, or `out` in the config")
+    show.results(api.run(inputs, out=out, config=config, **options), as_json=settings.as_json)
+
+
+@app.command()
+@takes(CONFIG, READING, INSTRUMENT, DAYS, ENGINE, SKIP, JSON)
+def events(inputs: Inputs = None, out: Out = None, **options: Any) -> None:
+    """Reconstruct limit orders, cancels and trades into DIR/events/."""
+    settings = make_settings(options.pop("config"), input=inputs or None, out=out, **options)
+    with open_engine(settings) as engine:
+        store = open_store(settings.out, engine)
+        days, skipped = export_events(settings, engine, store)
+    show.exported(days, skipped, store.name, as_json=settings.as_json)
+
+
+@app.command()
+@takes(CONFIG, READING, INSTRUMENT, JSON)
+def inspect(inputs: Inputs = None, **options: Any) -> None:
+    """Show what is understood of an input, from a sample of it."""
+    settings = make_settings(options.pop("config"), input=inputs or None, engine="local", **options)
+    with open_engine(settings) as engine:
+        show.inspected(inspection.inspect(settings, engine), as_json=settings.as_json)
+
+
+@app.command()
+@takes(INSTRUMENT, DAYS, SOLVING, ENGINE, REPORTING, JSON)
+def report(out: Stored, **options: Any) -> None:
+    """Solve and report again from the stored counts, without reading a tick."""
+    show.results(api.report(out, **options), as_json=options["json"])
+
+
+@app.command()
+@takes(INSTRUMENT, DAYS, ENGINE, SKIP, REPORTING, JSON)
+def check(
+    out: Annotated[str, typer.Option(metavar="DIR", help="The output that holds the fit.")],
+    inputs: Inputs = None,
+    in_sample: Annotated[bool, typer.Option("--in-sample", help="Include days that were fitted.")] = False,
+    **options: Any,
+) -> None:
+    """Score the fit on held-out days: those of INPUT, or else the rest of its own input."""
+    show.checked(api.check(inputs, out=out, in_sample=in_sample, **options), as_json=options["json"])
+
+
+@app.command()
+@takes(JSON)
+def compare(
+    a: Annotated[str, typer.Argument(metavar="A")],
+    b: Annotated[str, typer.Argument(metavar="B")],
+    csv: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write every pair's difference here.")
+    ] = None,
+    **options: Any,
+) -> None:
+    """Relative differences, (A - B) / A, of two runs' rescaled norms."""
+    with open_engine(
+        make_settings(engine="spark" if "catalog:" in a + b else "local", input=[a, b])
+    ) as engine:
+        table = comparing.compare(api.results_on(engine, a), api.results_on(engine, b))
+    if csv:
+        FolderStore(str(csv.parent)).put([Record(csv.name, {}, to_csv(table))])
+    show.compared(table, as_json=options["json"])
+
+
+@app.command()
+@takes(JSON)
+def status(out: Stored, **options: Any) -> None:
+    """Show an output's result, its stored days and its latest runs."""
+    with open_engine(
+        make_settings(engine="spark" if out.startswith("catalog:") else "local", out=out)
+    ) as engine:
+        show.status(read_status(open_store(out.removeprefix("delta:"), engine)), as_json=options["json"])
+
+
+@app.command()
+def simulate(
+    out: Annotated[str, typer.Option(metavar="DIR", help="Where the days and the truth go.")],
+    preset: Annotated[
+        str | None, typer.Option(metavar="bund|dax", help="A known process. Default: bund.")
+    ] = None,
+    fitted: Annotated[
+        str | None, typer.Option("--from", metavar="DIR", help="A run whose fit is simulated.")
+    ] = None,
+    days: Annotated[int, typer.Option(min=1, max=100_000, metavar="N")] = 5,
+    seed: Annotated[int, typer.Option(min=0, metavar="N")] = 0,
+    duration: Annotated[float | None, typer.Option(min=1, metavar="SECONDS", help="Of each day.")] = None,
+    model: Annotated[str | None, typer.Option(metavar="M", help="With --from. Default: book.")] = None,
+    instrument: Annotated[str | None, typer.Option(metavar="NAME", help="With --from.")] = None,
+    raw: Annotated[bool, typer.Option("--raw", help="With --from: do not smooth the kernels first.")] = False,
+) -> None:
+    """Write seeded, simulated level-I ticks, with the truth beside them."""
+    if fitted and preset:
+        raise SettingsError("give --preset or --from, not both")
+    if not fitted and (model or instrument or raw):
+        raise SettingsError("--model, --instrument and --raw go with --from")
+    if fitted:
+        market = markets.fitted_market(api.open_results(fitted), instrument, model, duration, raw=raw)
+    else:
+        market = markets.preset_market(preset or "bund", duration)
+    show.simulated(market, days, markets.write_market(market, markets.business_days(days), seed, out), out)
+
+
+@app.command()
+@takes(ENGINE, JSON)
+def demo(out: Annotated[str, typer.Option(metavar="DIR")] = "out/demo", **options: Any) -> None:
+    """Simulate a few Bund-like days, run the job, and show the estimate beside the truth."""
+    from lobhawkes.reporting.diagnostics import against_truth
+    from lobhawkes.reporting.instrument import saved
+
+    if not options["engine"] and importlib.util.find_spec("pyspark") is None:
+        show.note("pyspark is not installed, so the demo runs on the local engine.")
+        options["engine"] = "local"
+    market = markets.preset_market("bund")
+    markets.write_market(market, markets.business_days(5), 0, f"{out}/ticks")
+    results = api.run(f"{out}/ticks", out=out, config="bund", **options)
+    fit, store = results["book"], FolderStore(out)
+    store.put([Record("truth.png", {}, saved(against_truth(fit, market.process), "png"))])
+    show.results(results, as_json=options["json"], brief=True)
+    if not options["json"]:
+        show.beside_truth(fit, market.process, results.summary[-1]["reaction_time_s"], store.name)

@@ -1,0 +1,85 @@
+"""Options that several commands share. Each is a field of `Settings`, and None unless it is given."""
+
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+_Group = dict[str, tuple[Any, str, str]]
+"""Per option: its type, its placeholder and its help."""
+
+CONFIG: _Group = {"config": (str, "FILE", "A TOML file of these options, or the preset bund or dax.")}
+READING: _Group = {
+    "format": (
+        str,
+        "F",
+        "lobster, databento, tardis, binance, lean, ticks, events or table. Default: detected.",
+    ),
+    "mapping": (str, "FILE", "The column mapping of the table format, or taq or lseg."),
+    "hours": (str, "09:30-16:00", "Trading hours; they may cross midnight."),
+    "timezone": (str, "ZONE", "Of the hours and days, such as America/New_York."),
+    "keep_hidden": (bool, "", "Keep hidden executions as trades."),
+    "match_tolerance": (float, "SECONDS", "How far apart a trade and its book update may be stamped."),
+    "max_gap": (float, "SECONDS", "A longer silence is not observed time."),
+    "jitter": (bool, "", "Spread events uniformly within one step of the feed's clock."),
+    "randomize": (bool, "", "The paper's robustness check: round times, then subtract a uniform draw."),
+    "randomize_round_us": (float, "US", "Round to this. Default: 10."),
+    "randomize_spread_us": (float, "US", "Subtract less than this. Default: 50."),
+    "seed": (int, "N", "Of jitter and randomisation."),
+}
+INSTRUMENT: _Group = {
+    "instrument": (list[str], "NAME", "Only this one (repeatable), or the name of an unnamed one.")
+}
+DAYS: _Group = {
+    "from_": (str, "DATE", "The first day, as YYYY-MM-DD."),
+    "to": (str, "DATE", "The last day."),
+    "last": (int, "N", "The latest N days."),
+}
+COUNTING: _Group = {
+    "bins": (str, "1,3,10", "Inclusive upper edges of the size bins; or none, quantile or quantile:N."),
+    "max_lag": (float, "SECONDS", "The longest lag counted. Default: 20000."),
+    "support": (float, "SECONDS", "The length of the kernels. Default: 0.5."),
+    "exact_lag": (float, "SECONDS", "Longer lags are counted on coarser clocks; inf for none. Default: 5."),
+    "recount": (bool, "", "Count every day again, replacing counts made with other settings."),
+    "days_per_commit": (int, "N", "Days per write, where workers do not write their own. Default: 64."),
+}
+SOLVING: _Group = {
+    "model": (
+        list[str],
+        "M",
+        "unsigned, signed, book, price or custom (repeatable). Default: the first three.",
+    ),
+    "baseline_window": (str, "day|15min", "Over which rates are taken as constant."),
+    "symmetric": (bool, "", "Impose bid/ask symmetry."),
+}
+ENGINE: _Group = {
+    "engine": (str, "spark|local", "Where the days are processed."),
+    "master": (str, "URL", "For a Spark session that lobhawkes starts, such as local[4] or sc://host."),
+}
+SKIP: _Group = {"skip_bad_days": (bool, "", "Go on without unreadable days, and list them.")}
+JSON: _Group = {"json": (bool, "", "Print JSON, alone, on standard output.")}
+REPORTING: _Group = {
+    "no_report": (bool, "", "Write the tables, but no figures, CSV or HTML."),
+    "report_to": (str, "FILE", "Also write the report here."),
+}
+
+
+def takes(*groups: _Group) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Gives a command these options, which reach it as `**options`."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        signature = inspect.signature(command)
+        parameters = [one for one in signature.parameters.values() if one.kind != one.VAR_KEYWORD]
+        for name, (kind, placeholder, text) in (item for group in groups for item in group.items()):
+            flag = "--" + name.rstrip("_").replace("_", "-")
+            flag += "/--no-symmetric" * (name == "symmetric")
+            option = typer.Option(flag, metavar=placeholder or None, help=text, show_default=False)
+            command.__annotations__[name] = annotation = Annotated[kind | None, option]
+            parameters.append(
+                inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+            )
+        command.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+        return command
+
+    return decorate

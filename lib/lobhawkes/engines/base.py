@@ -1,0 +1,69 @@
+"""Tasks, their records, and the in-process engine."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
+
+
+class Record(NamedTuple):
+    """What a task gives back: a few JSON values for the driver, and perhaps a file to store under `key`."""
+
+    key: str
+    meta: dict[str, Any]
+    blob: bytes | None = None
+
+
+Task = Callable[[Any], Iterable[Record]]
+
+
+@dataclass(frozen=True)
+class Job:
+    """Tasks that have not run yet. A job on Spark can also be written as a table without passing the driver."""
+
+    records: Callable[[], Iterable[Record]]
+    frame: DataFrame | None = None
+
+
+class Engine:
+    """Runs tasks on threads: the heavy steps release the GIL."""
+
+    shares_driver_disk = True
+
+    def job(self, task: Task, items: Sequence[Any]) -> Job:
+        return local_job(task, items, threads=min(cores(), 8))
+
+    def close(self) -> None:
+        pass
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def local_job(task: Task, items: Sequence[Any], threads: int = 1) -> Job:
+    def records() -> Iterator[Record]:
+        if threads == 1 or len(items) == 1:
+            for item in items:
+                yield from task(item)
+            return
+        pool = ThreadPoolExecutor(threads)
+        try:
+            for done in as_completed([pool.submit(lambda item: list(task(item)), item) for item in items]):
+                yield from done.result()
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    return Job(records)
+
+
+def failure(error: Exception) -> str:
+    """A task reports what went wrong instead of failing, so that one bad day does not end the others."""
+    from_us = type(error).__module__.startswith("lobhawkes")
+    return str(error) if from_us else f"{type(error).__name__}: {error}"

@@ -1,0 +1,118 @@
+"""The pieces of one instrument's day, from several files, as one stream of ticks."""
+
+import zlib
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from lobhawkes.errors import InputError
+from lobhawkes.feeds.ticks import FIRST_EVENT, FIRST_SET_ASIDE, LAST_TRADING, Row, Ticks, concatenate
+
+_VALUES = ("ts_ns", "row", "price", "size", "side", "label", "bid_price", "bid_size", "ask_price", "ask_size")
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    source: str
+    ticks: Ticks
+
+
+def _streams(row: np.ndarray) -> dict[str, np.ndarray]:
+    return {
+        "quotes": row == Row.QUOTE,
+        "trades": (row >= Row.TRADE) & (row <= LAST_TRADING),
+        "events": (row >= FIRST_EVENT) & (row < FIRST_SET_ASIDE),
+    }
+
+
+def out_of_order(ticks: Ticks) -> int:
+    """Rows stamped earlier than the row before them."""
+    row = ticks["row"]
+    used = (row < FIRST_SET_ASIDE) & (row != Row.OPEN) & (row != Row.CLOSE)
+    return int(np.count_nonzero(np.diff(ticks["ts_ns"] if used.all() else ticks["ts_ns"][used]) < 0))
+
+
+def assemble(pieces: list[Piece], *, interleaved: bool) -> Ticks:
+    """Join the pieces, emptying the list. Rows that two files both hold are used once.
+
+    Identical trades within one file are real, so rows are only ever compared between files.
+    """
+    if len(pieces) == 1:
+        return pieces.pop().ticks
+    quoting = {id(piece): bool((piece.ticks["row"] == Row.QUOTE).any()) for piece in pieces}
+    pieces.sort(key=lambda piece: (not quoting[id(piece)], int(piece.ticks["ts_ns"].min()), piece.source))
+    if not interleaved or _share_rows(pieces):
+        for pair in combinations(pieces, 2):
+            _mark_repeats(*pair, interleaved)
+        del pair
+    # At one time, a trade comes before the quote that shows its effect. Separate tables' own sequence
+    # numbers say nothing about that, so the trades' are moved below the quotes'.
+    pieces.sort(key=lambda piece: quoting[id(piece)])
+    shift = (
+        not interleaved
+        and any(quoting.values())
+        and any("seq" in piece.ticks.columns for piece in pieces)
+        and not any(quoting[id(piece)] and _streams(piece.ticks["row"])["trades"].any() for piece in pieces)
+    )
+    parts = [
+        piece.ticks.with_columns(seq=piece.ticks["seq"] - 2**62)
+        if shift and not quoting[id(piece)]
+        else piece.ticks
+        for piece in pieces
+    ]
+    pieces.clear()
+    return concatenate(parts)
+
+
+def _share_rows(pieces: list[Piece]) -> bool:
+    """A quick way to spare the many parts of one table a comparison of every two."""
+    hashes = np.concatenate([np.unique(row_hashes(piece.ticks, _VALUES)) for piece in pieces])
+    return len(np.unique(hashes)) < len(hashes)
+
+
+def _mark_repeats(earlier: Piece, piece: Piece, interleaved: bool) -> None:
+    theirs, ours = _streams(earlier.ticks["row"]), _streams(piece.ticks["row"])
+    for stream in ours:
+        sides = [(earlier.ticks, np.flatnonzero(theirs[stream])), (piece.ticks, np.flatnonzero(ours[stream]))]
+        times = [ticks["ts_ns"][index] for ticks, index in sides]
+        if not len(times[0]) or not len(times[1]):
+            continue
+        start, end = max(one.min() for one in times), min(one.max() for one in times)
+        whole = len(times[0]) == len(times[1]) and np.array_equal(*times)
+        if start > end or (start == end and not whole):
+            continue  # files that merely meet at one timestamp
+        shared = [index[(one >= start) & (one <= end)] for (_, index), one in zip(sides, times, strict=True)]
+        names = [name for name in _VALUES if stream != "trades" or name[:4] not in ("bid_", "ask_")]
+        if interleaved and "seq" in earlier.ticks.columns and "seq" in piece.ticks.columns:
+            names.append("seq")
+        their_rows, our_rows = (
+            row_hashes(ticks.take(index), names) for (ticks, _), index in zip(sides, shared, strict=True)
+        )
+        repeated = np.isin(our_rows, their_rows)
+        inner = (piece.ticks["ts_ns"][shared[1]] > start) & (piece.ticks["ts_ns"][shared[1]] < end)
+        if repeated.any() and repeated[inner].all() and (inner.any() or repeated.all()):
+            piece.ticks["row"][shared[1][repeated]] = Row.DUPLICATE
+        elif len(repeated) and (not interleaved or repeated.mean() > 0.5):
+            raise InputError(
+                f"{earlier.source} and {piece.source} hold different {stream} for the same instrument and time. "
+                "They may be two versions or depths of one day: give only one of them"
+            )
+
+
+def row_hashes(ticks: Ticks, names: tuple[str, ...] | list[str]) -> np.ndarray:
+    """A 64-bit hash of each row's values."""
+    hashes = np.zeros(len(ticks), np.uint64)
+    for name in names:
+        column = ticks[name]
+        if name == "label":
+            column = np.array([*(zlib.crc32(label.encode()) for label in ticks.labels), -1])[column]
+        if column.dtype.kind == "f":
+            column = np.where(np.isnan(column), np.inf, column).view(np.int64)
+        hashes = mix(hashes ^ column.astype(np.int64, copy=False).view(np.uint64))
+    return hashes
+
+
+def mix(values: np.ndarray) -> np.ndarray:
+    values = (values + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    return values ^ (values >> np.uint64(29))

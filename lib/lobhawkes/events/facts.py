@@ -1,0 +1,97 @@
+"""The paper's descriptive statistics of a day, as sums that add over days."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lobhawkes.counting.exposure import observed_before
+from lobhawkes.counting.grid import NS
+from lobhawkes.events.events import ASK, TRADE, Day
+from lobhawkes.events.observed import length_ns
+
+LOG_EDGES_NS = np.unique(np.rint(10 ** np.linspace(0, 13, 13 * 20 + 1)).astype(np.int64))
+LINEAR_STEP_NS, LINEAR_BINS = 10_000, 100
+"""On a clock coarser than the step, the linear histogram's step is the clock."""
+ACF_LAGS = 100
+CLOCK_TIME_STEP_S = 1
+_MAX_DISTINCT_SIZES = 5000
+
+
+@dataclass(frozen=True, eq=False)
+class Facts:
+    durations: np.ndarray
+    """[(all events, trades), bin]: waits in (a, b] between LOG_EDGES_NS, after a first bin up to 1 ns."""
+    short_durations: np.ndarray
+    """[(all events, trades), bin]: positive waits in the linear bins."""
+    signed_sizes: np.ndarray
+    """Distinct trade sizes, buys positive. Where they are many, they are rounded to three digits."""
+    signed_size_counts: np.ndarray
+    autocovariance: np.ndarray
+    """[(size in trade time, volume per second, trades per second), lag]: summed products about the mean."""
+
+    @property
+    def autocorrelation(self) -> np.ndarray:
+        variance = self.autocovariance[:, :1]
+        return self.autocovariance / np.where(variance > 0, variance, np.nan)
+
+    def __add__(self, other: "Facts") -> "Facts":
+        sizes, counts = _distinct(
+            np.concatenate([self.signed_sizes, other.signed_sizes]),
+            np.concatenate([self.signed_size_counts, other.signed_size_counts]),
+        )
+        return Facts(
+            self.durations + other.durations,
+            self.short_durations + other.short_durations,
+            sizes,
+            counts,
+            self.autocovariance + other.autocovariance,
+        )
+
+
+def linear_step_ns(clock_ns: int) -> int:
+    return max(LINEAR_STEP_NS, clock_ns)
+
+
+def gather(day: Day) -> Facts:
+    events = day.events
+    trades = events.take(np.flatnonzero(events.kind == TRADE))
+    step = linear_step_ns(day.clock_ns)
+    logs, linears = [], []
+    for ts_ns in (events.ts_ns, trades.ts_ns):
+        waits = np.diff(ts_ns)
+        if len(day.observed_ns) > 1:  # a wait across a halt is not a duration
+            waits = waits[np.diff(observed_before(day.observed_ns, ts_ns)) == waits]
+        waits.sort()
+        logs.append(
+            np.diff(np.searchsorted(waits, LOG_EDGES_NS, side="right"), prepend=np.searchsorted(waits, 1))
+        )
+        linears.append(np.diff(np.searchsorted(waits, np.arange(LINEAR_BINS + 1) * step, side="right")))
+    second = observed_before(day.observed_ns, trades.ts_ns) // (CLOCK_TIME_STEP_S * NS)
+    seconds = length_ns(day.observed_ns) // (CLOCK_TIME_STEP_S * NS) + 1
+    series = trades.size, np.bincount(second, trades.size, seconds), np.bincount(second, minlength=seconds)
+    signed = np.where(trades.side == ASK, trades.size, -trades.size)
+    sizes, counts = _distinct(signed, np.ones(len(signed), np.int64))
+    return Facts(
+        np.array(logs), np.array(linears), sizes, counts, np.array([_products(one) for one in series])
+    )
+
+
+def _products(series: np.ndarray) -> np.ndarray:
+    if not len(series):
+        return np.zeros(ACF_LAGS + 1)
+    centred = series - series.mean()
+    # einsum, not BLAS, so that the last digit does not depend on the number of threads.
+    return np.array(
+        [
+            np.einsum("i,i", centred[lag:], centred[: max(len(centred) - lag, 0)])
+            for lag in range(ACF_LAGS + 1)
+        ]
+    )
+
+
+def _distinct(values: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    distinct, index = np.unique(values, return_inverse=True)
+    if len(distinct) > _MAX_DISTINCT_SIZES:
+        unit = 10 ** (np.floor(np.log10(np.abs(values))) - 2)
+        distinct, index = np.unique(np.rint(values / unit) * unit, return_inverse=True)
+    return distinct, np.bincount(index, counts, len(distinct)).astype(np.int64)

@@ -1,0 +1,95 @@
+"""A day's quality figures, and the warnings and errors that follow from them."""
+
+from collections.abc import Mapping
+
+from lobhawkes.errors import InputError
+
+SET_ASIDE = {
+    "rows_not_data": "blank, title or footer lines",
+    "rows_duplicate": "given twice",
+    "rows_filtered": "left out by a filter",
+    "rows_off_book": "off-exchange or late trades",
+    "rows_suspicious": "flagged by the vendor",
+    "rows_zero_size": "size zero",
+    "rows_outside_hours": "outside the hours",
+    "rows_auction": "auctions",
+    "rows_snapshot": "snapshots",
+    "rows_gap": "after a gap",
+    "trades_hidden_dropped": "hidden executions",
+    "trades_unsigned": "trades whose side nothing tells",
+    "events_unobserved": "events in a halt or an auction",
+}
+COLUMNS = (
+    "rows",
+    "events",
+    "limits",
+    "cancels",
+    "trades",
+    "observed_s",
+    "unobserved_s",
+    "longest_silence_s",
+    "clock_ns",
+    "tie_share",
+    "executions",
+    "side_declared_share",
+    "side_by_quotes_share",
+    "side_by_tick_test_share",
+    "side_contradicted_share",
+    "match_tolerance_s",
+    "unmatched_share",
+    "quotes",
+    "quotes_locked",
+    "quotes_crossed",
+    "quotes_empty",
+    "rows_out_of_order",
+    "events_merged",
+    "halts",
+    *SET_ASIDE,
+)
+_ENOUGH = 20
+
+
+def check_sides(agreeing: int, contradicting: int) -> float:
+    """The share of declared sides that the quotes contradict. Most of them is an error."""
+    decided = agreeing + contradicting
+    if decided >= _ENOUGH and contradicting > 0.7 * decided:
+        raise InputError(
+            f"{contradicting:,} of {decided:,} declared trade sides contradict the quotes (buys print at the bid). "
+            "The side codes are probably flipped: the column may name the resting order, not the aggressor"
+        )
+    return contradicting / decided if decided else 0.0
+
+
+def check_spread(two_sided: int, crossed: int) -> None:
+    if two_sided >= _ENOUGH and crossed > 0.9 * two_sided:
+        raise InputError(
+            f"the bid is above the ask in {crossed:,} of {two_sided:,} quotes: the bid and ask columns are "
+            "probably swapped"
+        )
+
+
+def day_warnings(quality: Mapping[str, float], *, has_book: bool, from_ticks: bool) -> list[str]:
+    """Worded without the day's own figures, which are in the table, so that days can be grouped."""
+    checks = {
+        "Over a fifth of declared trade sides contradict the quotes. The side codes may be flipped, or trades and "
+        "quotes may be on different clocks or from different venues.": quality["side_contradicted_share"]
+        > 0.2,
+        "Over a quarter of the traded size matches no decrease of the book. Where the book did fall, that is "
+        "counted as a cancel. Check --match-tolerance, the size scales, and that trades and quotes are of one "
+        "venue.": quality["unmatched_share"] > 0.25,
+        "Quotes but no trades: every decrease of the book is counted as a cancel. Is a trades file missing?": (
+            from_ticks and has_book and quality["executions"] == 0
+        ),
+        "The book is crossed in over 5% of quotes. Keep one venue, or leave auctions out with --hours.": (
+            quality["quotes_crossed"] > 0.05 * quality["quotes"]
+        ),
+        "Over a tenth of the day passes without an event, which inflates the kernels if the market was shut or the "
+        "feed down. Narrow --hours, or set --max-gap.": (
+            quality["events"] >= 1000 and quality["longest_silence_s"] > 0.1 * quality["observed_s"]
+        ),
+        "Most rows fall outside the trading hours. Check --hours and --timezone.": (
+            quality["rows_outside_hours"] > 0.8 * quality["rows"]
+        ),
+        "Some rows were given twice, and were used once.": quality["rows_duplicate"] > 0,
+    }
+    return [text for text, applies in checks.items() if applies]

@@ -1,0 +1,37 @@
+"""Seeded changes to event times: the paper's randomisation, and jitter within one clock step."""
+
+import hashlib
+from dataclasses import replace
+
+import numpy as np
+
+from lobhawkes.events.events import Day
+
+
+def day_generator(seed: int, instrument: str, day: str) -> np.random.Generator:
+    """Depends on nothing but its arguments, so the partitioning of days changes no result."""
+    digest = hashlib.sha256(f"{seed}|{instrument}|{day}".encode()).digest()
+    return np.random.default_rng(int.from_bytes(digest[:16], "little"))
+
+
+def jitter(day: Day, random: np.random.Generator) -> Day:
+    """Spread each event uniformly over its clock step."""
+    return _moved(day, day.events.ts_ns + random.integers(0, day.clock_ns, len(day.events)))
+
+
+def randomise(day: Day, round_ns: int, spread_ns: int, random: np.random.Generator) -> Day:
+    """Round to the nearest `round_ns`, then subtract a uniform draw in [0, spread_ns)."""
+    rounded = (day.events.ts_ns + round_ns // 2) // round_ns * round_ns
+    moved = _moved(day, rounded - random.integers(0, max(spread_ns, 1), len(rounded)))
+    return moved if spread_ns > 1 else replace(moved, clock_ns=max(day.clock_ns, round_ns))
+
+
+def _moved(day: Day, ts_ns: np.ndarray) -> Day:
+    """No event leaves the observed interval that it was in."""
+    if not len(ts_ns):
+        return day
+    interval = day.observed_ns[np.searchsorted(day.observed_ns[:, 0], day.events.ts_ns, side="right") - 1]
+    ts_ns = np.clip(ts_ns, interval[:, 0], interval[:, 1])
+    return replace(
+        day, events=replace(day.events, ts_ns=ts_ns).take(np.argsort(ts_ns, kind="stable")), clock_ns=1
+    )

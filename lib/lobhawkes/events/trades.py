@@ -1,0 +1,157 @@
+"""Trades against the book: their sides, and the removals that they explain."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lobhawkes.events.book import Changes
+from lobhawkes.events.events import ASK, BID, CANCEL
+from lobhawkes.jit import jit
+
+DECLARED, BY_QUOTES, BY_TICK_TEST, UNSIGNED = range(4)
+
+
+@dataclass(frozen=True, eq=False)
+class Trades:
+    """Executions in order of time, in whole units."""
+
+    ts_ns: np.ndarray
+    side: np.ndarray
+    price: np.ndarray
+    size: np.ndarray
+    quotes: np.ndarray
+    """[trade, (ask, bid)] in force."""
+
+
+@dataclass(frozen=True, eq=False)
+class Removals:
+    """The removals that lie near a trade, ordered by price, then time. `index` points into the changes."""
+
+    index: np.ndarray
+    ts_ns: np.ndarray
+    side: np.ndarray
+    price: np.ndarray
+
+    @staticmethod
+    def near(trades: Trades, changes: Changes, tolerance_ns: int) -> "Removals":
+        index = np.flatnonzero(changes.kind == CANCEL)
+        times = changes.ts_ns[index]
+        following = np.append(trades.ts_ns, np.iinfo(np.int64).max)[
+            np.searchsorted(trades.ts_ns, times - tolerance_ns)
+        ]
+        index = index[following <= times + tolerance_ns]
+        index = index[np.lexsort((changes.ts_ns[index], changes.price[index]))]
+        return Removals(index, changes.ts_ns[index], changes.side[index], changes.price[index])
+
+    def positions(self, trades: Trades) -> np.ndarray:
+        """[(first at the price, first not before the trade, first beyond the price), trade]"""
+        first, stop = (np.searchsorted(self.price, trades.price, side=side) for side in ("left", "right"))  # type: ignore[call-overload]
+        return np.array([first, _bisect(self.ts_ns, first, stop, trades.ts_ns), stop])
+
+
+@jit
+def _bisect(values: np.ndarray, first: np.ndarray, stop: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    found = np.empty(len(wanted), np.int64)
+    for index in range(len(wanted)):
+        low, high = first[index], stop[index]
+        while low < high:
+            middle = (low + high) // 2
+            if values[middle] < wanted[index]:
+                low = middle + 1
+            else:
+                high = middle
+        found[index] = low
+    return found
+
+
+def sides_by_quotes(trades: Trades, removals: Removals, tolerance_ns: int) -> np.ndarray:
+    """The side that the quotes point to, or -1.
+
+    A book update may be stamped before its trade, so the quotes in force are those that the trade met: a
+    queue at its price that shrank within the tolerance. Failing that, the side of the mid-price decides.
+    """
+    ask, bid = trades.quotes.T
+    side = np.full(len(ask), -1, np.int8)
+    sound = ~(ask <= bid)
+    side[sound & ((trades.price >= ask) | (2 * trades.price > ask + bid))] = ASK
+    side[sound & ((trades.price <= bid) | (2 * trades.price < ask + bid))] = BID
+    if len(removals.index):
+        first, at, stop = removals.positions(trades)
+        before, after = np.maximum(at - 1, 0), np.minimum(at, len(removals.index) - 1)
+        since = np.where(at > first, trades.ts_ns - removals.ts_ns[before], tolerance_ns + 1)
+        until = np.where(at < stop, removals.ts_ns[after] - trades.ts_ns, tolerance_ns + 1)
+        nearest = removals.side[np.where(until <= since, after, before)]
+        side = np.where(np.minimum(since, until) <= tolerance_ns, nearest, side)
+    return side
+
+
+def infer_sides(trades: Trades, by_quotes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each trade's side (-1 if nothing tells), and how it was found."""
+    change = np.sign(np.diff(trades.price, prepend=trades.price[:1]))
+    latest = change[np.maximum.accumulate(np.where(change != 0, np.arange(len(change)), 0))]
+    by_tick = np.select([latest > 0, latest < 0], [ASK, BID], -1)
+    known = [trades.side >= 0, by_quotes >= 0, by_tick >= 0]
+    side = np.select(known, [trades.side, by_quotes, by_tick], -1).astype(np.int8)
+    return side, np.select(known, [DECLARED, BY_QUOTES, BY_TICK_TEST], UNSIGNED)
+
+
+def explain(
+    trades: Trades, removals: Removals, changes: Changes, tolerance_ns: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Take traded size out of the removals in `changes`, which leaves the cancels.
+
+    Removals at a trade's own time are matched first, and then the nearest within the tolerance. Returns
+    each trade's size that no removal showed, and the move of the mid-price that it took part in.
+    """
+    unmatched, move = trades.size.copy(), np.zeros(len(trades.size), np.int8)
+    for side in (ASK, BID):
+        mine = removals.side == side
+        same_side = Removals(
+            removals.index[mine], removals.ts_ns[mine], removals.side[mine], removals.price[mine]
+        )
+        positions, left = same_side.positions(trades), changes.size[same_side.index]
+        chosen, moves = np.flatnonzero(trades.side == side), changes.move[same_side.index]
+        for reach in sorted({0, tolerance_ns}):
+            _consume(chosen, trades.ts_ns, positions, same_side.ts_ns, moves, reach, left, unmatched, move)
+        changes.size[same_side.index] = left
+    return unmatched, move
+
+
+@jit
+def _skip_spent(link: np.ndarray, at: int) -> int:
+    while link[at] != at:
+        link[at] = link[link[at]]
+        at = link[at]
+    return at
+
+
+@jit
+def _consume(
+    chosen: np.ndarray,
+    trade_ts: np.ndarray,
+    positions: np.ndarray,
+    removal_ts: np.ndarray,
+    removal_move: np.ndarray,
+    reach: int,
+    left: np.ndarray,
+    unmatched: np.ndarray,
+    move: np.ndarray,
+) -> None:
+    # Spent removals are linked past, so that a burst at one price stays linear. `earlier` is shifted by one.
+    later, earlier = np.arange(len(left) + 1), np.arange(len(left) + 1)
+    for trade in chosen:
+        first, at, stop = positions[0, trade], positions[1, trade], positions[2, trade]
+        while unmatched[trade] > 0:
+            after, before = _skip_spent(later, at), _skip_spent(earlier, at) - 1
+            until = removal_ts[after] - trade_ts[trade] if after < stop else reach + 1
+            since = trade_ts[trade] - removal_ts[before] if before >= first else reach + 1
+            if min(until, since) > reach:
+                break
+            removal = after if until <= since else before
+            taken = min(left[removal], unmatched[trade])
+            left[removal] -= taken
+            unmatched[trade] -= taken
+            if left[removal] == 0:
+                later[removal], earlier[removal + 1] = removal + 1, removal
+                if taken and removal_move[removal]:
+                    move[trade] = removal_move[removal]

@@ -1,0 +1,193 @@
+"""Column mappings: the one mechanism behind the `table` format and the vendors' presets."""
+
+import re
+from functools import cached_property, lru_cache
+from importlib import resources
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from lobhawkes.errors import SettingsError
+from lobhawkes.trading_days import check_timezone, parse_hours
+from lobhawkes.validation import Strict, parse_toml, validate
+
+FORMATS = ("lobster", "databento", "tardis", "binance", "lean", "ticks", "events", "taq", "lseg")
+QUOTE_FIELDS = ("bid_price", "bid_size", "ask_price", "ask_size")
+_FIELDS = (
+    "time",
+    "date",
+    "instrument",
+    "venue",
+    "sequence",
+    "type",
+    "price",
+    "size",
+    "side",
+    "component",
+    "move",
+)
+RowName = Literal[
+    "quote", "trade", "hidden", "maybe_hidden", "auction", "snapshot", "gap", "halt", "resume", "clear",
+    "limit_event", "cancel_event", "trade_event", "filtered", "off_book", "suspicious",
+]  # fmt: skip
+
+
+def column_key(name: str) -> str:
+    """Column names match whatever their case, spaces and punctuation."""
+    return re.sub(r"[\W_]+", "", name).casefold()
+
+
+def _listed(value: object) -> list[object]:
+    return [
+        str(one) if isinstance(one, bool) else one
+        for one in (value if isinstance(value, list | tuple) else [value])
+    ]
+
+
+def _regex(pattern: str) -> str:
+    try:
+        re.compile(pattern)
+    except re.error as error:
+        raise ValueError(f"{pattern!r} is not a regular expression: {error}") from None
+    return pattern
+
+
+def _hours(text: str) -> str:
+    parse_hours(text)
+    return text
+
+
+Codes = Annotated[tuple[str, ...], BeforeValidator(_listed)]
+Pattern = Annotated[str, AfterValidator(_regex)]
+Hours = Annotated[str, AfterValidator(_hours)]
+Timezone = Annotated[str, AfterValidator(check_timezone)]
+Scale = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+
+
+class Condition(Strict):
+    """True where a value is one of `values`, holds a match of `pattern`, or has any of `bits` set."""
+
+    values: Codes = ()
+    pattern: Pattern | None = None
+    bits: int = 0
+    base: Literal[10, 16] = 10
+
+
+Conditions = dict[
+    str,
+    Annotated[
+        Condition, BeforeValidator(lambda given: given if isinstance(given, dict) else {"values": given})
+    ],
+]
+
+
+class Mark(Strict):
+    """Rows that meet all the conditions are of another kind."""
+
+    when: Conditions
+    kind: RowName
+
+
+class Layout(Strict):
+    """One kind of file or table. Fields named after a role hold the name of the column that has it."""
+
+    name: str = "table"
+    file: Pattern | None = None
+    columns: tuple[str, ...] = ()
+    footer: Pattern | None = None
+    optional: tuple[str, ...] = ()
+
+    time: str
+    time_unit: Literal["auto", "s", "ms", "us", "ns", "hhmmss"] = "auto"
+    time_origin: Literal["epoch", "midnight"] = "epoch"
+    date: str | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    instrument: str | None = None
+    venue: str | None = None
+    sequence: str | None = None
+
+    type: str | None = None
+    types: dict[RowName, Codes] = Field(default_factory=dict)
+    keep: Conditions = Field(default_factory=dict)
+    mark: tuple[Mark, ...] = ()
+
+    bid_price: str | None = None
+    bid_size: str | None = None
+    ask_price: str | None = None
+    ask_size: str | None = None
+    blank: Literal["empty", "unchanged"] = "empty"
+    zero: Literal["empty", "unchanged"] = "empty"
+
+    price: str | None = None
+    size: str | None = None
+    side: str | None = None
+    buy: Codes = ("buy", "b")
+    sell: Codes = ("sell", "s")
+    unknown: Codes = ("unknown",)
+    component: str | None = None
+    move: str | None = None
+
+    price_scale: Scale = 1.0
+    quote_size_scale: Scale = 1.0
+    trade_size_scale: Scale = 1.0
+
+    @model_validator(mode="after")
+    def _complete(self) -> "Layout":
+        quoted = [getattr(self, field) is not None for field in QUOTE_FIELDS]
+        if any(quoted) and not all(quoted):
+            raise ValueError(f"a table of quotes needs all of {', '.join(QUOTE_FIELDS)}")
+        if not (any(quoted) or self.component or (self.size and self.price)):
+            raise ValueError("a table needs quote columns, or price and size for trades")
+        if bool(self.type) != bool(self.types):
+            raise ValueError("type and types go together")
+        if set(self.buy) & set(self.sell):
+            raise ValueError("a side code is listed under both buy and sell")
+        return self
+
+    @cached_property
+    def used(self) -> dict[str, str]:
+        """The columns that are read: their keys, and their names as the mapping spells them."""
+        names = [getattr(self, field) for field in (*_FIELDS, *QUOTE_FIELDS)]
+        names += [*self.keep, *(name for mark in self.mark for name in mark.when)]
+        return {column_key(name): name for name in names if name}
+
+    def missing(self, keys: set[str]) -> list[str]:
+        optional = set(map(column_key, self.optional))
+        return [name for key, name in self.used.items() if key not in keys and key not in optional]
+
+    def name_parts(self, path: str) -> dict[str, str] | None:
+        """What a file's path tells (`instrument`, `date`), or None if it is not of this layout."""
+        match = re.search(self.file or "", path, re.IGNORECASE)
+        return match and {key: value for key, value in match.groupdict().items() if value}  # type: ignore[return-value]
+
+
+class Mapping(Strict):
+    name: str = "table"
+    timezone: Timezone | None = None
+    """Of times that carry no zone, and of `hours`."""
+    hours: Hours | None = None
+    match_tolerance_s: float = Field(default=0.001, ge=0, le=60)
+    order: Literal["time", "sequence"] = "time"
+    """The order in which the book changed: by time then sequence, or by sequence (else file order) alone."""
+    trade_row_book: Literal["after", "before"] = "after"
+    interleaved_files: bool = True
+    """Whether several files may hold different rows of one stretch of time, as a Spark job's parts do."""
+    table: tuple[Layout, ...] = Field(min_length=1)
+
+
+@lru_cache
+def builtin(name: str) -> Mapping:
+    content = resources.files("lobhawkes.feeds").joinpath(f"mappings/{name}.toml").read_bytes()
+    return validate(Mapping, parse_toml(content, name))
+
+
+def load_mapping(name_or_path: str) -> Mapping:
+    """A user's mapping file, or one that ships with the package."""
+    if name_or_path in FORMATS:
+        return builtin(name_or_path)
+    try:
+        content = Path(name_or_path).read_bytes()
+    except OSError as error:
+        raise SettingsError(f"cannot read the mapping {name_or_path}: {error.strerror}") from None
+    return validate(Mapping, parse_toml(content, name_or_path), name_or_path)

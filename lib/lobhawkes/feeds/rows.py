@@ -1,0 +1,142 @@
+"""Raw columns of a file or table, and their values as numbers or codes. A bad value names its row."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import NoReturn
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lobhawkes.errors import InputError
+from lobhawkes.feeds.mapping import column_key
+
+_NULLS = pa.array(["", "nan", "NaN", "NA", "N/A", "#N/A", "null", "NULL", "None", "NaT", "<NA>", "\\N"])
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    source: str
+    columns: dict[str, pa.Array]
+    """By `column_key`."""
+    numbers: np.ndarray | None
+    """Each row's number in its file, from 1, header included. None for a table, whose rows have no order."""
+    path_parts: dict[str, str] = field(default_factory=dict)
+    decimal_comma: bool = False
+    skipped: int = 0
+    """Lines that held no data: titles, blank rows, repeated headers and footers."""
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+    def has(self, name: str | None) -> bool:
+        return name is not None and column_key(name) in self.columns
+
+    def __getitem__(self, name: str) -> pa.Array:
+        column = self.columns[column_key(name)]
+        return column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
+
+    def with_columns(self, **columns: pa.Array) -> Rows:
+        return replace(
+            self, columns=self.columns | {column_key(name): column for name, column in columns.items()}
+        )
+
+    def fail(self, index: int, name: str, cause: str) -> NoReturn:
+        where = self.source if self.numbers is None else f"{self.source}, row {self.numbers[index]}"
+        if not self.has(name):
+            raise InputError(f"{where}: there is no column {name!r}, which this row needs")
+        cell = self[name].slice(index, 1)
+        raw = (cell if pa.types.is_binary(cell.type) else cell.cast(pa.string()).cast(pa.binary()))[0].as_py()
+        shown = "blank" if raw is None else repr(raw.decode(errors="replace")[:60])
+        raise InputError(f"{where}: {name} is {shown}: {cause}")
+
+    def require(self, good: np.ndarray, name: str, cause: str) -> None:
+        if not good.all():
+            self.fail(int(np.argmin(good)), name, cause)
+
+    def text(self, name: str) -> pa.Array:
+        """Trimmed, with the usual spellings of a missing value as null."""
+        column = pc.ascii_trim_whitespace(self[name].cast(pa.string()))
+        return pc.if_else(pc.is_in(column, _NULLS), None, column)
+
+    def numeric_text(self, name: str) -> pa.Array:
+        column = self.text(name)
+        if self.decimal_comma:
+            dotted = pc.match_substring(column, ".").fill_null(False).to_numpy(zero_copy_only=False)
+            self.require(~dotted, name, "this file has decimal commas, so the point may group thousands")
+            column = pc.replace_substring(column, ",", ".")
+        return column
+
+    def cast(
+        self, name: str, column: pa.Array, convert: Callable[[pa.Array], pa.Array], cause: str
+    ) -> pa.Array:
+        """Convert, or find by bisection the first value that cannot be."""
+        try:
+            return convert(column)
+        except pa.ArrowInvalid:
+            low, high = 0, len(column)
+        while high - low > 1:
+            middle = (low + high) // 2
+            try:
+                convert(column[low:middle])
+                low = middle
+            except pa.ArrowInvalid:
+                high = middle
+        if re.fullmatch(
+            rb"-?[\d.]+([, '][\d.]+)+", column[low : low + 1].cast(pa.binary())[0].as_py() or b""
+        ):
+            cause += "; a comma or space in it could group thousands or mark decimals: save it with a decimal point"
+        self.fail(low, name, cause)
+
+    def floats(self, name: str) -> np.ndarray:
+        """float64, with NaN for blanks."""
+        column = self[name]
+        if pa.types.is_float32(column.type) or pa.types.is_decimal(column.type):
+            column = column.cast(pa.string())  # by way of its digits, so that 0.1 stays 0.1
+        try:
+            if self.decimal_comma:
+                raise pa.ArrowInvalid
+            column = column.cast(pa.float64(), safe=False)
+        except pa.ArrowInvalid:
+            column = self.cast(
+                name, self.numeric_text(name), lambda part: part.cast(pa.float64()), "not a number"
+            )
+        except pa.ArrowNotImplementedError:
+            self.fail(0, name, f"a column of type {column.type} does not hold numbers")
+        values = column.to_numpy(zero_copy_only=False)
+        self.require(~np.isinf(values), name, "not a finite number")
+        return values
+
+    def distinct(self, name: str) -> tuple[np.ndarray, list[str]]:
+        """Each row's index among the column's distinct values, which are trimmed. Null is ""."""
+        column = self.columns[column_key(name)]
+        encoded = column if pa.types.is_dictionary(column.type) else column.dictionary_encode()
+        index = encoded.indices.cast(pa.int32()).fill_null(len(encoded.dictionary)).to_numpy()
+        values = encoded.dictionary
+        values = values if pa.types.is_binary(values.type) else values.cast(pa.string()).cast(pa.binary())
+        texts = []
+        for position, raw in enumerate([*values.to_pylist(), b""]):
+            try:
+                texts.append((raw or b"").decode().strip())
+            except UnicodeDecodeError:
+                self.require(index != position, name, "the text is not UTF-8: save the file as UTF-8")
+                texts.append("")
+        return index, texts
+
+
+def code_key(text: str) -> str:
+    """Codes match whatever their case, and numbers whatever their spelling."""
+    number = re.fullmatch(r"([+-]?\d+)(?:[.,]0*)?", text)
+    return str(int(number[1])) if number else text.casefold()
+
+
+def from_arrow(source: str, data: pa.RecordBatch, first_row: int | None, path_parts: dict[str, str]) -> Rows:
+    columns = {column_key(name): column for name, column in zip(data.schema.names, data.columns, strict=True)}
+    for key, column in columns.items():
+        if str(column.type) in ("string_view", "large_string"):
+            columns[key] = column.cast(pa.string())
+    numbers = None if first_row is None else np.arange(first_row, first_row + data.num_rows)
+    return Rows(source, columns, numbers, path_parts)

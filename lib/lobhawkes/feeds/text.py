@@ -1,0 +1,113 @@
+"""Text files to raw columns, a block at a time, keeping every row's line number."""
+
+import codecs
+import re
+from collections.abc import Iterable, Iterator
+from functools import reduce
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv
+
+from lobhawkes.errors import InputError
+from lobhawkes.feeds.dialect import Dialect
+from lobhawkes.feeds.files import READ_ERRORS, File
+from lobhawkes.feeds.rows import Rows
+from lobhawkes.limits import MAX_LINE_BYTES
+
+_READ_BYTES = MAX_LINE_BYTES
+_BLOCK_BYTES = 8 << 20
+
+
+def read_text(
+    file: File, dialect: Dialect, keys: Iterable[str], path_parts: dict[str, str], footer: str | None = None
+) -> Iterator[Rows]:
+    wanted = {key: str(dialect.positions[key]) for key in keys if key in dialect.positions}
+    skipped = dialect.first_line - (dialect.header is not None)
+    for first_line, block in _blocks(file, dialect):
+        if dialect.header and (header := dialect.header.encode()) in block:
+            block = re.sub(rb"(?m)^(\xef\xbb\xbf)?" + re.escape(header) + rb"\r?$", b"", block)
+        if footer and re.search(footer.encode(), block[(last := block.rstrip().rfind(b"\n") + 1) :]):
+            block = block[:last] + b"\n"
+        table = _parse(file.name, block, first_line, dialect, list(wanted.values()))
+        columns = {key: table[position].combine_chunks() for key, position in wanted.items()}
+        numbers = np.arange(first_line, first_line + table.num_rows)
+        if all(column.null_count for column in columns.values()):
+            filled = reduce(pc.or_, (column.is_valid() for column in columns.values()))
+            columns = {key: column.filter(filled) for key, column in columns.items()}
+            numbers = numbers[filled.to_numpy(zero_copy_only=False)]
+        skipped += table.num_rows - len(numbers)
+        if len(numbers):
+            yield Rows(file.name, columns, numbers, path_parts, dialect.decimal_comma, skipped)
+            skipped = 0
+
+
+def _blocks(file: File, dialect: Dialect) -> Iterator[tuple[int, bytes]]:
+    """Whole lines of data as UTF-8, with the number of the first."""
+    decoder = None if dialect.encoding == "utf-8" else codecs.getincrementaldecoder(dialect.encoding)()
+    line, lines, unfinished = 1, 0, 0
+    held: list[bytes] = []
+    try:
+        with file.open() as stream:
+            while True:
+                raw = stream.read(_READ_BYTES)
+                data = decoder.decode(raw, final=not raw).encode() if decoder else raw
+                data = data.replace(b"\r", b"\n") if dialect.newline == b"\r" else data
+                first_end = data.find(b"\n")
+                if unfinished + (len(data) if first_end < 0 else first_end) > MAX_LINE_BYTES:
+                    limit = f"the line is longer than the limit of {MAX_LINE_BYTES:,} bytes"
+                    raise InputError(f"{file.name}, row {line + lines}: {limit}")
+                unfinished = unfinished + len(data) if first_end < 0 else len(data) - data.rfind(b"\n") - 1
+                lines += int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
+                held.append(data)
+                if raw and (len(held) * _READ_BYTES < _BLOCK_BYTES or first_end < 0):
+                    continue
+                cut = len(data) - unfinished if raw else len(data)
+                block, held, start = b"".join([*held[:-1], data[:cut]]), [data[cut:]], line
+                if line == 1:
+                    *_, block = block.removeprefix(codecs.BOM_UTF8).split(b"\n", dialect.first_line)
+                    block, start = block if lines >= dialect.first_line else b"", 1 + dialect.first_line
+                if block := block.removesuffix(b"\x1a"):  # the end-of-file mark of DOS tools
+                    yield start, block if block.endswith(b"\n") else block + b"\n"
+                if not raw:
+                    return
+                line, lines = line + lines, 0
+    except (*READ_ERRORS, UnicodeDecodeError) as error:
+        cause = f"cannot be read; the file is truncated or damaged ({error})"
+        raise InputError(f"{file.name}, row {line + lines} or later: {cause}") from None
+
+
+def _parse(name: str, block: bytes, first_line: int, dialect: Dialect, positions: list[str]) -> pa.Table:
+    """Every line becomes a row, blank ones too, and every cell stays text."""
+
+    def parse(data: bytes) -> pa.Table:
+        return csv.read_csv(
+            pa.BufferReader(data),
+            csv.ReadOptions(
+                use_threads=False,
+                block_size=len(data) + 1,
+                column_names=list(map(str, range(dialect.fields))),
+            ),
+            csv.ParseOptions(delimiter=dialect.delimiter, ignore_empty_lines=False),
+            csv.ConvertOptions(
+                check_utf8=False,
+                column_types=dict.fromkeys(positions, pa.string()),
+                include_columns=positions,
+                null_values=[""],
+                strings_can_be_null=True,
+            ),
+        )
+
+    try:
+        return parse(block)
+    except pa.ArrowInvalid:
+        block = re.sub(rb'(?m)^(?:[ \t,;|"\r]+|#[^\n]*)$', b"", block)
+    try:
+        return parse(re.sub(rb"(?<=%b) +(?=\")" % re.escape(dialect.delimiter.encode()), b"", block))
+    except pa.ArrowInvalid as error:
+        found = re.search(r"Row #(\d+): Expected (\d+) columns, got (\d+)", str(error))
+        if not found:
+            raise InputError(f"{name}, row {first_line} or later: not CSV ({error})") from None
+        cause = f"{found[3]} fields where {found[2]} were expected: the row is cut short, or has a stray delimiter"
+        raise InputError(f"{name}, row {first_line + int(found[1]) - 1}: {cause}") from None

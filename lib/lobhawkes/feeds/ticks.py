@@ -1,0 +1,130 @@
+"""The one form that every feed is read into."""
+
+from __future__ import annotations
+
+import io
+from dataclasses import dataclass, replace
+from enum import IntEnum
+
+import numpy as np
+
+
+class Row(IntEnum):
+    """What a row is. The order matters: see the ranges below."""
+
+    QUOTE = 0
+    TRADE = 1
+    HIDDEN = 2
+    MAYBE_HIDDEN = 3
+    """A trade with no side in a feed that gives sides: hidden, unless the book shows it."""
+    AUCTION = 4
+    SNAPSHOT = 5
+    GAP = 6
+    """Data were lost between the previous row and this one."""
+    HALT = 7
+    RESUME = 8
+    CLEAR = 9
+    OPEN = 10
+    """Not a row of the input: where its name says that a file's coverage starts. CLOSE is the end."""
+    CLOSE = 11
+    LIMIT_EVENT = 12
+    CANCEL_EVENT = 13
+    TRADE_EVENT = 14
+    NAMED_EVENT = 15
+    FILTERED = 16
+    OFF_BOOK = 17
+    SUSPICIOUS = 18
+    ZERO_SIZE = 19
+    DUPLICATE = 20
+    NOT_DATA = 21
+
+
+LAST_TRADING = int(Row.MAYBE_HIDDEN)
+"""Up to here, a change of the book is an event."""
+LAST_WITH_BOOK = int(Row.RESUME)
+"""Up to here, a row's quotes are the state of the book."""
+FIRST_EVENT = int(Row.LIMIT_EVENT)
+FIRST_SET_ASIDE = int(Row.FILTERED)
+
+_ABSENT: dict[str, np.generic] = {
+    "ts_ns": np.int64(0),
+    "seq": np.int64(0),
+    "row": np.int8(0),
+    "side": np.int8(-1),
+    "move": np.int8(0),
+    "label": np.int16(-1),
+    **dict.fromkeys(("price", "size", "bid_price", "bid_size", "ask_price", "ask_size"), np.float64("nan")),
+}
+COLUMNS = tuple(_ABSENT)
+
+
+@dataclass(frozen=True, eq=False)
+class Ticks:
+    """Rows as columns. In the quotes, NaN means unchanged and a size of zero an empty side.
+
+    `side` is the side of the book that a trade touches, or -1. Columns that a feed lacks take no memory.
+    """
+
+    columns: dict[str, np.ndarray]
+    labels: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.columns["ts_ns"])
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.columns[name] if name in self.columns else np.full(len(self), _ABSENT[name])
+
+    def take(self, which: np.ndarray | slice) -> Ticks:
+        return replace(self, columns={name: column[which] for name, column in self.columns.items()})
+
+    def with_columns(self, **columns: np.ndarray) -> Ticks:
+        return replace(self, columns=self.columns | columns)
+
+    def to_bytes(self) -> bytes:
+        """For passing between tasks of one run; not a stored format."""
+        buffer = io.BytesIO()
+        np.savez(buffer, labels=np.array(self.labels, dtype=str), **self.columns)  # type: ignore[arg-type]
+        return buffer.getvalue()
+
+    @staticmethod
+    def from_bytes(blob: bytes) -> Ticks:
+        arrays = dict(np.load(io.BytesIO(blob), allow_pickle=False))
+        labels = tuple(arrays.pop("labels").tolist())
+        return Ticks(arrays, labels)
+
+
+def concatenate(parts: list[Ticks]) -> Ticks:
+    """Join the parts, emptying the list column by column so that a day is never held twice."""
+    if len(parts) == 1:
+        return parts.pop()
+    labels = tuple(sorted({name for part in parts for name in part.labels}))
+    pending = [dict(part.columns) for part in parts]
+    for part, columns in zip(parts, pending, strict=True):
+        if part.labels:
+            columns["label"] = np.array([*map(labels.index, part.labels), -1], np.int16)[columns["label"]]
+    lengths = [len(part) for part in parts]
+    del part
+    parts.clear()
+    joined = {}
+    for name in COLUMNS:
+        if any(name in columns for columns in pending):
+            joined[name] = np.concatenate(
+                [
+                    columns.pop(name) if name in columns else np.full(length, _ABSENT[name])
+                    for columns, length in zip(pending, lengths, strict=True)
+                ]
+            )
+    return Ticks(joined, labels)
+
+
+@dataclass(frozen=True, eq=False)
+class Chunk:
+    """Consecutive rows of an input, of any instruments and days."""
+
+    ticks: Ticks
+    instrument: np.ndarray
+    instruments: list[str]
+    """A name, then VENUE_MARK and a venue where the feed has one."""
+
+
+VENUE_MARK = "\x1f"

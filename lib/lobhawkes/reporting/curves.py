@@ -1,0 +1,165 @@
+"""Kernels and conditional laws against the lag."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+
+from lobhawkes.errors import SettingsError
+from lobhawkes.hawkes.fit import Fit
+from lobhawkes.hawkes.process import HawkesProcess
+from lobhawkes.reporting import canvas
+from lobhawkes.reporting.heatmaps import positions
+from lobhawkes.reporting.words import duration
+
+Panel = tuple[str, list[int], list[int]]
+"""A title, and the target and source of each curve."""
+_LAW_POINTS = 400
+
+
+def _bins_of(process: HawkesProcess) -> int:
+    """The number of sizes per type, from names such as La1, La2."""
+    stems = [name.rstrip("0123456789") for name in process.components]
+    return stems.count(stems[0]) if stems[0] and len(stems) % stems.count(stems[0]) == 0 else 1
+
+
+def kernels(
+    process: HawkesProcess,
+    *,
+    target: str | Sequence[str] | None = None,
+    source: str | Sequence[str] | None = None,
+    cumulative: bool = False,
+    reaction_s: float | None = None,
+) -> Figure:
+    """A panel per target, or per source; by default every target. A fit's curves have 95% bands.
+
+    For a source in the book model, targets on its own side are drawn beside those on the opposite side.
+    """
+    if target is not None and source is not None:
+        raise SettingsError("give target or source, not both")
+    names, every = process.components, list(range(len(process.components)))
+    asked = source if source is not None else names if target is None else target
+    chosen = positions(process, [asked] if isinstance(asked, str) else asked)
+    half = len(names) // 2
+    legend: Sequence[str] = names
+    if source is None:
+        panels = [(f"to {canvas.text(names[one])}, by source", [one] * len(names), every) for one in chosen]
+    elif names[0].startswith("La") and names[half].startswith("Lb"):
+        legend = [name[0] + name[2:] for name in names[:half]]
+        panels = [
+            (
+                f"from {names[one]} to the {where} side",
+                every[half:] if (one >= half) == same else every[:half],
+                [one] * half,
+            )
+            for one in chosen
+            for where, same in (("same", True), ("opposite", False))
+        ]
+    else:
+        panels = [(f"from {canvas.text(names[one])}, by target", every, [one] * len(names)) for one in chosen]
+    return _kernel_panels(process, panels, legend, cumulative, reaction_s)
+
+
+def cumulative_kernels(process: HawkesProcess) -> Figure:
+    """How the norms build up with the lag: on the diagonal, and from the source with the widest effect."""
+    every = list(range(len(process.components)))
+    widest = int(
+        np.argmax(np.nansum(np.abs(process.norms), axis=0) * np.sqrt(np.nan_to_num(process.mean_intensity)))
+    )
+    title = f"from {canvas.text(process.components[widest])}, by target"
+    panels = [("each component to itself", every, every), (title, every, [widest] * len(every))]
+    return _kernel_panels(process, panels, process.components, True, None)
+
+
+def _kernel_panels(
+    process: HawkesProcess,
+    panels: list[Panel],
+    legend: Sequence[str],
+    cumulative: bool,
+    reaction_s: float | None,
+) -> Figure:
+    quantity = "cumulative_kernels" if cumulative else "kernels"
+    values = getattr(process, quantity)
+    margin = (
+        process.interval(quantity)[1] - values if isinstance(process, Fit) else np.full_like(values, np.nan)
+    )
+    clock_s = process.clock_ns / 1e9 if isinstance(process, Fit) else 0.0
+    # A cell of a coarse clock stands for its ticks, the first of which is one step after its lower edge.
+    lags = process.edges_s[1:] if cumulative else process.lags_s + clock_s / 2
+    drawn = [panel for panel in panels if not np.isnan(values[panel[1], panel[2]]).all()] or panels[:1]
+    columns = min(len(drawn), 2)
+    rows = -(-len(drawn) // columns)
+    figure, axes = canvas.panels(
+        rows,
+        columns,
+        height=2.6 if rows == 1 else 1.9,
+        legend=canvas.legend_width(legend, 13 * rows),
+        count=len(drawn),
+    )
+    colours = canvas.colours(len(legend), _bins_of(process))
+    for axis, (title, targets, sources) in zip(axes, drawn, strict=True):
+        curves, margins = values[targets, sources], margin[targets, sources]
+        _draw_curves(axis, lags, curves, colours)
+        bands = [
+            np.column_stack([np.r_[lags, lags[::-1]], np.r_[one + wide, (one - wide)[::-1]]])
+            for one, wide in zip(curves, margins, strict=True)
+        ]
+        axis.add_collection(
+            PolyCollection(bands, facecolors=colours, alpha=0.14, linewidths=0), autolim=False
+        )
+        low, high = np.nan_to_num(curves).min(), np.nan_to_num(curves).max()
+        noise = np.median(np.nan_to_num(margins).max(axis=1))
+        canvas.lag_axis(axis, lags[0], lags[-1])
+        canvas.signed_axis(axis, low, high, max(high, -low) if cumulative else max(3 * noise, high / 100))
+        canvas.label(axis, title, "lag", "events per source event" if cumulative else "φ (per s)")
+        if reaction_s:
+            axis.axvline(reaction_s, color=canvas.GREY, linewidth=0.8, linestyle="--")
+            axis.text(
+                1,
+                1.03,
+                f"dashed: {duration(reaction_s)}",
+                transform=axis.transAxes,
+                ha="right",
+                fontsize=8,
+                color=canvas.GREY,
+            )
+    canvas.side_legend(figure, axes[0], legend)
+    return figure
+
+
+def _draw_curves(axis: Axes, lags: np.ndarray, curves: np.ndarray, colours: Sequence[canvas.Colour]) -> None:
+    axis.set_autoscale_on(False)
+    for curve, colour in zip(curves, colours, strict=True):
+        axis.plot(lags, curve, color=colour, linewidth=1, marker="." if len(lags) < 3 else "")
+
+
+def conditional_laws(fit: Fit, target: str | None = None) -> Figure:
+    """The diagonal, beside one target's row (by default the last with events), over all observed lags."""
+    laws, every = fit.conditional_laws, list(range(len(fit.components)))
+    row = positions(fit, [target])[0] if target else int(np.flatnonzero(fit.events)[-1])
+    observed = np.flatnonzero(~np.isnan(laws.values).all(axis=(0, 1)))
+    # Bins are joined to about the width of a pixel.
+    position = np.log(laws.lags_s[observed] / laws.lags_s[0] + 1e-9)
+    starts = np.flatnonzero(np.diff(np.floor(position / max(position[-1], 1) * _LAW_POINTS), prepend=-2))
+    widths = np.add.reduceat(laws.widths_s[observed], starts)
+    lags = np.add.reduceat((laws.lags_s * laws.widths_s)[observed], starts) / widths
+    figure, axes = canvas.panels(1, 2, height=2.9, legend=canvas.legend_width(fit.components))
+    titles = "each component on itself", f"{canvas.text(fit.components[row])}, after each source"
+    for axis, title, targets in zip(axes, titles, (every, [row] * len(every)), strict=True):
+        curves = (
+            np.add.reduceat((laws.values[targets, every] * laws.widths_s)[:, observed], starts, axis=1)
+            / widths
+        )
+        _draw_curves(axis, lags, curves, canvas.colours(len(every), _bins_of(fit)))
+        canvas.lag_axis(axis, lags[0], lags[-1], most=5)
+        typical = (
+            np.median(fit.mean_intensity[targets][fit.mean_intensity[targets] > 0])
+            if fit.events[targets].any()
+            else 1
+        )
+        canvas.signed_axis(axis, np.nan_to_num(curves).min(), np.nan_to_num(curves).max(), typical / 3)
+        canvas.label(axis, title, "lag", "g (per s)")
+    canvas.side_legend(figure, axes[0], fit.components)
+    return figure

@@ -1,0 +1,185 @@
+"""Every setting of a job, validated once. Command-line options and TOML keys are these fields."""
+
+from __future__ import annotations
+
+import datetime
+import math
+import os
+import re
+from importlib import resources
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from lobhawkes.counting.grid import DEFAULT_EXACT_LAG_S, PAPER_MAX_LAG_S, Grid, paper_grid
+from lobhawkes.errors import SettingsError
+from lobhawkes.events.models import MODELS, PAPER_BINS
+from lobhawkes.feeds.mapping import FORMATS, Hours, Timezone
+from lobhawkes.hawkes.api import parse_window
+from lobhawkes.limits import MAX_SIZE_BINS
+from lobhawkes.validation import Strict, parse_toml, validate
+
+Bins = tuple[float, ...] | str
+"""Upper edges, or "quantile" or "quantile:N"."""
+
+
+def _several(value: Any) -> list[Any]:
+    values = value if isinstance(value, list | tuple) else [value]
+    return [os.fspath(one) if isinstance(one, os.PathLike) else one for one in values]
+
+
+def _one_of(choices: tuple[str, ...]) -> AfterValidator:
+    def check(value: str) -> str:
+        if value not in choices:
+            raise ValueError(f"{value!r} is not one of {', '.join(choices)}")
+        return value
+
+    return AfterValidator(check)
+
+
+def _parse_bins(value: Any) -> Bins:
+    if isinstance(value, str) and (match := re.fullmatch(r"quantiles?(?::(\d+))?", value.strip())):
+        if match[1] and not 2 <= int(match[1]) <= MAX_SIZE_BINS:
+            raise ValueError(f"quantile:N needs N from 2 to the limit of {MAX_SIZE_BINS}")
+        return f"quantile:{int(match[1])}" if match[1] else "quantile"
+    try:
+        parts = [] if value == "none" else value.split(",") if isinstance(value, str) else _several(value)
+        edges = tuple(float(part) for part in parts)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"expected edges such as 1,3,10, or none, quantile or quantile:N, not {value!r}"
+        ) from None
+    if len(edges) >= MAX_SIZE_BINS:
+        raise ValueError(f"{len(edges) + 1:,} size bins: the limit is {MAX_SIZE_BINS}")
+    if not all(low < high for low, high in pairwise((0, *edges, math.inf))):
+        raise ValueError(f"edges must be positive and sorted in increasing order, not {value!r}")
+    return edges
+
+
+def _bins_by_model(value: Any) -> dict[str, Bins]:
+    if not isinstance(value, dict):
+        return dict.fromkeys((*PAPER_BINS, "custom"), _parse_bins(value))
+    if unknown := set(value) - {*PAPER_BINS, "custom"}:
+        raise ValueError(f"{min(unknown)!r} is not a model with size bins")
+    return {model: _parse_bins(edges) for model, edges in value.items()}
+
+
+def _window(text: str) -> str:
+    parse_window(text)
+    return text
+
+
+Texts = Annotated[tuple[str, ...], BeforeValidator(_several)]
+Location = Annotated[str, BeforeValidator(lambda value: _several(value)[0])]
+
+
+class Settings(Strict):
+    input: Texts = ()
+    out: Location | None = None
+    format: Annotated[str, _one_of((*FORMATS, "table"))] | None = None
+    mapping: Location | None = None
+    instrument: Texts = ()
+    hours: Hours | None = None
+    timezone: Timezone | None = None
+    keep_hidden: bool = False
+    match_tolerance: float | None = Field(default=None, ge=0, le=60)
+    max_gap: float | None = Field(default=None, gt=0, le=86_400)
+    jitter: bool = False
+    randomize: bool = False
+    randomize_round_us: float = Field(default=10.0, ge=0.001, le=1e6)
+    randomize_spread_us: float = Field(default=50.0, ge=0, le=1e6)
+    seed: int = 0
+
+    model: Annotated[tuple[Annotated[str, _one_of(MODELS)], ...], BeforeValidator(_several)] = ()
+    bins: Annotated[dict[str, Bins], BeforeValidator(_bins_by_model)] = Field(default_factory=dict)
+    max_lag: float = PAPER_MAX_LAG_S
+    support: float | None = None
+    exact_lag: float = DEFAULT_EXACT_LAG_S
+
+    first_day: datetime.date | None = Field(default=None, alias="from")
+    last_day: datetime.date | None = Field(default=None, alias="to")
+    last: int | None = Field(default=None, ge=1)
+    baseline_window: Annotated[str, AfterValidator(_window)] = "day"
+    symmetric: bool = False
+
+    engine: Literal["spark", "local"] = "spark"
+    master: str | None = None
+    days_per_commit: int = Field(default=64, ge=1)
+    skip_bad_days: bool = False
+    recount: bool = False
+    no_report: bool = False
+    report_to: Location | None = None
+    as_json: bool = Field(default=False, alias="json")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Settings:
+        _ = self.grid
+        if self.format == "table" and not self.mapping:
+            raise ValueError("the table format needs --mapping FILE.toml, or --mapping taq or lseg")
+        if self.mapping and self.format not in (None, "table"):
+            raise ValueError(f"a mapping goes with the table format, not with {self.format}")
+        if self.first_day and self.last_day and self.first_day > self.last_day:
+            raise ValueError(f"from ({self.first_day}) is after to ({self.last_day})")
+        if not self.randomize and (self.randomize_round_us, self.randomize_spread_us) != (10, 50):
+            raise ValueError("randomize_round_us and randomize_spread_us need randomize")
+        return self
+
+    @property
+    def grid(self) -> Grid:
+        return paper_grid(self.max_lag, self.support, self.exact_lag)
+
+    def bins_of(self, model: str) -> Bins:
+        edges = self.bins.get(model, tuple(map(float, PAPER_BINS.get(model, ()))))
+        return f"quantile:{6 if model == 'unsigned' else 4}" if edges == "quantile" else edges
+
+    def choose_days(self, days: list[str]) -> list[str]:
+        first, last = str(self.first_day or ""), str(self.last_day or "9999")
+        return sorted(day for day in days if first <= day <= last)[-(self.last or len(days)) :]
+
+    def record(self) -> dict[str, Any]:
+        """As JSON values, which `make_settings` reads back."""
+        values = self.model_dump(mode="json", by_alias=True)
+        return values | {"exact_lag": min(self.exact_lag, self.max_lag)}
+
+
+_ALIASES = {"first_day": "from", "last_day": "to", "from_": "from", "as_json": "json"}
+
+
+def make_settings(config: str | os.PathLike[str] | None = None, /, **options: Any) -> Settings:
+    """Settings from a TOML file or a shipped preset, overridden by the options that are not None."""
+    values = _normalised(_read_config(os.fspath(config))) if config else {}
+    if config:
+        _check_keys(values, os.fspath(config))
+    return validate(
+        Settings, values | _normalised({key: value for key, value in options.items() if value is not None})
+    )
+
+
+def _normalised(values: dict[str, Any]) -> dict[str, Any]:
+    return {_ALIASES.get(key, key.replace("-", "_")): value for key, value in values.items()}
+
+
+def _check_keys(values: dict[str, Any], name: str) -> None:
+    known = {field.alias or key for key, field in Settings.model_fields.items()}
+    validate(Settings, {key: value for key, value in values.items() if key not in known}, name)
+
+
+def _read_config(name: str) -> dict[str, Any]:
+    shipped = resources.files("lobhawkes").joinpath("conf")
+    presets = shipped if shipped.is_dir() else Path(__file__).parents[2] / "conf"
+    preset = presets.joinpath(f"{name}.toml")
+    try:
+        content = (preset if name.isidentifier() and preset.is_file() else Path(name)).read_bytes()
+    except OSError as error:
+        raise SettingsError(
+            f"cannot read the config {name}: {error.strerror}. The presets are bund and dax"
+        ) from None
+    values = parse_toml(content, name)
+    if (
+        isinstance(mapping := values.get("mapping"), str)
+        and (beside := Path(name).parent / mapping).is_file()
+    ):
+        values["mapping"] = str(beside)
+    return values

@@ -1,0 +1,26 @@
+"""From a notebook, on the caller's SparkSession, which is never stopped or reconfigured."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from lobhawkes.api import Location, run
+from lobhawkes.pipeline.results import Results
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
+
+__all__ = ["fit"]
+
+
+def fit(
+    dataframe: DataFrame | Sequence[DataFrame], *, out: Location | None = None, **settings: Any
+) -> Results:
+    """Fit ticks or events held in a DataFrame, or in one of quotes and one of trades.
+
+    Settings are those of `lobhawkes.run`. Without `out`, nothing is kept and no report is drawn unless
+    `no_report=False` asks for one.
+    """
+    defaults = {} if out or settings.get("config") else {"no_report": True}
+    return run(dataframe, out=out, **defaults | settings)

@@ -1,0 +1,1 @@
+"""Outputs: a folder or object store, Delta tables, or catalog tables. Each is a store of files by key."""

@@ -1,0 +1,82 @@
+"""Level-I ticks that give back a stream of events exactly when they are reconstructed."""
+
+import numpy as np
+import pyarrow as pa
+
+from lobhawkes.events.events import ASK, BID, LIMIT, TRADE
+from lobhawkes.jit import jit
+
+_START_TICKS, _TICKS_PER_UNIT = 14_000, 100
+
+
+def ticks_table(
+    opens_ns: int,
+    ts_ns: np.ndarray,
+    kind: np.ndarray,
+    side: np.ndarray,
+    size: np.ndarray,
+    size_scale: float,
+    random: np.random.Generator,
+) -> pa.Table:
+    """In the `ticks` format. Times are distinct and after `opens_ns`; sizes are whole units of 1/`size_scale`."""
+    depth = max(int(8 * size.mean()), 2) if len(size) else 2
+    rows = _play(opens_ns, ts_ns, kind, side, size, depth, random)
+    time, trade_side, price, traded, ask_price, bid_price, ask_size, bid_size = np.ascontiguousarray(rows.T)
+    quote = trade_side < 0
+
+    def coded(index: np.ndarray, names: list[str], mask: np.ndarray | None = None) -> pa.Array:
+        return pa.DictionaryArray.from_arrays(pa.array(index.astype(np.int8), mask=mask), names)
+
+    return pa.table(
+        {
+            "ts_ns": time,
+            "seq": np.arange(len(time)),
+            "type": coded(quote, ["trade", "quote"]),
+            "bid_price": pa.array(bid_price / _TICKS_PER_UNIT, mask=~quote),
+            "bid_size": pa.array(bid_size / size_scale, mask=~quote),
+            "ask_price": pa.array(ask_price / _TICKS_PER_UNIT, mask=~quote),
+            "ask_size": pa.array(ask_size / size_scale, mask=~quote),
+            "price": pa.array(price / _TICKS_PER_UNIT, mask=quote),
+            "size": pa.array(traded / size_scale, mask=quote),
+            "side": coded(np.maximum(trade_side, 0), ["buy", "sell"], quote),
+        }
+    )
+
+
+@jit
+def _play(
+    opens_ns: int,
+    ts_ns: np.ndarray,
+    kind: np.ndarray,
+    side: np.ndarray,
+    size: np.ndarray,
+    depth: int,
+    random: np.random.Generator,
+) -> np.ndarray:
+    """Rows of (time, trade side or -1, price, size, ask price, bid price, ask size, bid size)."""
+    price, queue = np.array([_START_TICKS + 1, _START_TICKS]), np.array([depth, depth])
+    rows = [(opens_ns, -1, 0, 0, price[ASK], price[BID], queue[ASK], queue[BID])]
+    for event in range(len(ts_ns)):
+        time, at, left = ts_ns[event], np.int64(side[event]), size[event]
+        away = 1 if at == ASK else -1
+        while left > 0:
+            if kind[event] == LIMIT:
+                if random.random() < 0.4 * (price[ASK] - price[BID] - 1):
+                    price[at], queue[at] = price[at] - away, 0
+                queue[at], left = queue[at] + left, 0
+            else:
+                taken = min(left, queue[at])
+                unfilled = taken if kind[event] == TRADE else 0
+                while unfilled > 0:  # one market order meets several resting orders
+                    fill = unfilled if random.random() < 0.6 else 1 + np.int64(random.random() * unfilled)
+                    rows.append((time, at, price[at], fill, 0, 0, 0, 0))
+                    unfilled -= fill
+                queue[at], left = queue[at] - taken, left - taken
+                if queue[at] == 0:
+                    price[at], queue[at] = price[at] + away, 1 + np.int64(random.random() * 2 * depth)
+            rows.append((time, -1, 0, 0, price[ASK], price[BID], queue[ASK], queue[BID]))
+    table = np.empty((len(rows), 8), np.int64)
+    for index, row in enumerate(rows):
+        for column in range(8):
+            table[index, column] = row[column]
+    return table
