@@ -18,7 +18,7 @@ from lobhawkes.synthetic.presets import preset
 from lobhawkes.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from lobhawkes.api import check, open_results, report, run
+    from lobhawkes.api import check, open_results, report, run, simulate
     from lobhawkes.pipeline.results import Results
 
 __all__ = [
@@ -42,6 +42,7 @@ __all__ = [
     "preset",
     "report",
     "run",
+    "simulate",
     "solve",
 ]
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from lobhawkes.engines.base import Engine
 from lobhawkes.errors import SettingsError
+from lobhawkes.hawkes.process import HawkesProcess
 from lobhawkes.pipeline import check as checking
 from lobhawkes.pipeline.commit import require_manifest
 from lobhawkes.pipeline.days import open_engine
@@ -19,6 +20,7 @@ from lobhawkes.pipeline.results import Results
 from lobhawkes.settings import Settings, make_settings
 from lobhawkes.store.folder import FolderStore
 from lobhawkes.store.locations import open_store
+from lobhawkes.synthetic.market import business_days, preset_market, write_market
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
@@ -71,6 +73,15 @@ def check(source: Any = None, *, out: Location, in_sample: bool = False, **setti
     with open_engine(_engine_settings(out, options, "spark"), spark) as engine:
         store = open_store(os.fspath(out), engine)
         return Results(store, checking.check(options, engine, store, frames, in_sample))
+
+
+def simulate(
+    out: Location, *, preset: str = "bund", days: int = 5, seed: int = 0, duration: float | None = None
+) -> HawkesProcess:
+    """Write simulated level-I ticks of a preset, one Parquet file per day, and return the true process."""
+    market = preset_market(preset, duration)
+    write_market(market, business_days(days), seed, os.fspath(out))
+    return market.process
 
 
 def open_results(out: Location) -> Results:

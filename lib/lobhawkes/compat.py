@@ -117,7 +117,7 @@ class HawkesConditionalLaw:
 
     def fit(self, events: Sequence[Any], T: float | Sequence[float] | None = None) -> HawkesConditionalLaw:
         """Add one realization, or a list of them, to any that came before, and compute."""
-        if not len(events) or not len(events[0]) and not isinstance(events[0], np.ndarray):
+        if not len(events) or (not len(events[0]) and not isinstance(events[0], np.ndarray)):
             raise InputError("no events were given")
         flat = not len(events[0]) or np.isscalar(events[0][0])
         marked = (

@@ -1,6 +1,7 @@
 """The command line."""
 
 import sys
+import warnings
 from collections.abc import Sequence
 
 from lobhawkes.errors import LobhawkesError
@@ -10,6 +11,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Returns on success, since some schedulers take any SystemExit for a failure."""
     from lobhawkes.cli.commands import app
 
+    warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")  # only Arrow is used
     try:
         app(arguments, prog_name="lobhawkes")
     except SystemExit as ended:

@@ -184,11 +184,10 @@ def demo(out: Annotated[str, typer.Option(metavar="DIR")] = "out/demo", **option
     if not options["engine"] and importlib.util.find_spec("pyspark") is None:
         show.note("pyspark is not installed, so the demo runs on the local engine.")
         options["engine"] = "local"
-    market = markets.preset_market("bund")
-    markets.write_market(market, markets.business_days(5), 0, f"{out}/ticks")
+    truth = api.simulate(f"{out}/ticks", preset="bund", days=5)
     results = api.run(f"{out}/ticks", out=out, config="bund", **options)
     fit, store = results["book"], FolderStore(out)
-    store.put([Record("truth.png", {}, saved(against_truth(fit, market.process), "png"))])
+    store.put([Record("truth.png", {}, saved(against_truth(fit, truth), "png"))])
     show.results(results, as_json=options["json"], brief=True)
     if not options["json"]:
-        show.beside_truth(fit, market.process, results.summary[-1]["reaction_time_s"], store.name)
+        show.beside_truth(fit, truth, results.summary[-1]["reaction_time_s"], store.name)

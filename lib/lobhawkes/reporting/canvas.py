@@ -105,8 +105,8 @@ def signed_axis(axis: Axes, low: float, high: float, linear: float) -> None:
     """Linear within ±`linear` and logarithmic beyond, with a line at zero."""
     axis.axhline(0, color="black", linewidth=0.6)
     largest = max(high, -low, 1e-12)
-    linear = 10.0 ** np.floor(np.log10(max(linear, largest * 1e-7)))
-    if largest < 20 * linear:
+    linear = max(linear, largest * 1e-7)
+    if largest < 4 * linear:
         axis.set_ylim(min(low, 0) - 0.05 * largest, max(high, 0) + 0.05 * largest)
         axis.yaxis.set_major_locator(MaxNLocator(5))
         axis.yaxis.set_major_formatter(FuncFormatter(_short))
@@ -114,7 +114,7 @@ def signed_axis(axis: Axes, low: float, high: float, linear: float) -> None:
     axis.set_yscale("symlog", linthresh=linear)
     low, high = min(low * 1.3, -0.5 * linear), max(high * 1.3, linear)
     axis.set_ylim(low, high)
-    decades = linear * 10.0 ** np.arange(9)
+    decades = 10.0 ** (np.ceil(np.log10(0.4 * linear)) + np.arange(9))
     stride = 1 + (np.sum(decades <= high) + np.sum(decades <= -low)) // 9
     decades = decades[stride - 1 :: stride]
     _place(axis.yaxis, np.concatenate([-decades[decades <= -low], [0], decades[decades <= high]]))

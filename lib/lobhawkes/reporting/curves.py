@@ -112,7 +112,7 @@ def _kernel_panels(
         low, high = np.nan_to_num(curves).min(), np.nan_to_num(curves).max()
         noise = np.median(np.nan_to_num(margins).max(axis=1))
         canvas.lag_axis(axis, lags[0], lags[-1])
-        canvas.signed_axis(axis, low, high, max(high, -low) if cumulative else max(3 * noise, high / 100))
+        canvas.signed_axis(axis, low, high, max(high, -low) if cumulative else max(3 * noise, high / 30))
         canvas.label(axis, title, "lag", "events per source event" if cumulative else "φ (per s)")
         if reaction_s:
             axis.axvline(reaction_s, color=canvas.GREY, linewidth=0.8, linestyle="--")

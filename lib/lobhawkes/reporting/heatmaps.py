@@ -126,7 +126,7 @@ def _note(value: float, roomy: bool) -> str:
     written = f"{value:.{digits}f}"
     return (
         (written if float(written) else written.lstrip("-"))
-        .replace("0.", ".", abs(value) < 1)
+        .replace("0.", ".", int(abs(value) < 1))
         .replace("-", "−")
     )
 

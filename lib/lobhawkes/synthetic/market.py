@@ -18,8 +18,8 @@ from lobhawkes.events.models import Model
 from lobhawkes.hawkes.process import HawkesProcess
 from lobhawkes.hawkes.streams import merge_stream
 from lobhawkes.pipeline.progress import progress
-from lobhawkes.pipeline.results import Results
 from lobhawkes.pipeline.resolve import stored_models
+from lobhawkes.pipeline.results import Results
 from lobhawkes.pipeline.solving import plain
 from lobhawkes.store.base import storing
 from lobhawkes.store.folder import FolderStore
@@ -158,6 +158,8 @@ def _trade_sizes(results: Results) -> list[dict]:
 
 
 def business_days(count: int, first: str = FIRST_DAY) -> list[str]:
+    if count < 1:
+        raise SettingsError(f"days must be at least 1, not {count}")
     return [str(day) for day in np.busday_offset(first, np.arange(count), roll="forward")]
 
 

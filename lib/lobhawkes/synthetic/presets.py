@@ -57,10 +57,10 @@ def preset(name: str) -> HawkesProcess:
     same_side, same_size = side[:, None] == side, size[:, None] == size
     # Affinity of [target kind, source kind], on the same side and across the spread.
     alike = np.array([[1.0, 0.5, 0.1], [0.6, 0.9, 0.5], [0.02, 0.02, 2.0]])[kind[:, None], kind]
-    across = np.array([[0.0, 0.3, 0.7], [0.35, 0.0, 0.05], [0.05, 0.01, 0.1]])[kind[:, None], kind]
+    across = np.array([[0.0, 0.3, 0.6], [0.35, 0.0, 0.05], [0.05, 0.01, 0.1]])[kind[:, None], kind]
     large_trade = np.where(kind == _TRADE, 0.5 + 0.4 * size, 1.0)
     affinity = np.where(same_side, alike, across) * np.where(same_size, 1.0, 0.12) * large_trade
-    affinity *= np.sqrt(rates[:, None] / rates)
+    affinity *= np.minimum(np.sqrt(rates[:, None] / rates), 1)
 
     # Limits inhibit limits, and cancels cancels, across the spread. They do so slowly and in proportion to
     # the target's baseline, so that the floor seldom binds and the norms stay the truth to be recovered.

@@ -1,0 +1,62 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := -m pip install --quiet --no-compile --disable-pip-version-check
+# What Databricks 15.4 LTS ships, and the lower bounds of pyproject.toml.
+OLDEST := "pyspark==3.5.*" numpy==1.23.5 pyarrow==14.0.1 pandas==1.5.3 scipy==1.11.1 matplotlib==3.7.2 \
+	"numba==0.60.*" "pydantic==2.7.*" "typer==0.16.*" "rich==13.*" "jinja2==3.1.*" threadpoolctl==2.2.0 \
+	"databento-dbn==0.35.*" tzdata
+
+.PHONY: demo test test-platforms lint bench bench-full wheel executors
+
+demo: .venv/.spark
+	$(BIN)/lobhawkes demo --out out/demo
+
+test: .venv/.dev
+	$(BIN)/pytest -n 2 --dist loadfile -m "not platforms"
+
+test-platforms: .venv/.dev .venv-oldest/.ready
+	$(BIN)/pytest -n 2 --dist loadfile -m platforms
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/.bench
+	$(BIN)/python benchmarks/run.py --quick
+
+bench-full: .venv/.bench
+	$(BIN)/python benchmarks/run.py
+
+wheel: .venv/.spark
+	rm -rf build dist/lobhawkes-*.whl
+	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir dist .
+
+# The package and its dependencies, for --archives. Build it with the executors' Python version and platform.
+executors: wheel
+	$(BIN)/python -m pip install --quiet --target build/executors dist/lobhawkes-*.whl pandas
+	tar -czf dist/lobhawkes-executors.tar.gz -C build/executors .
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "lobhawkes needs Python 3.11 or later: set PYTHON=")'
+	$(PYTHON) -m venv .venv
+
+.venv/.spark: pyproject.toml | $(BIN)/python
+	$(BIN)/python $(INSTALL) --editable ".[spark]"
+	$(BIN)/python -c 'from lobhawkes.engines.session import java_version; exit(java_version() < 17)' \
+		|| $(BIN)/python $(INSTALL) --editable ".[java]"
+	touch $@
+
+.venv/.dev: .venv/.spark
+	$(BIN)/python $(INSTALL) --editable ".[dev]"
+	touch $@
+
+# tick is the benchmarks' peer, and never a dependency of the package.
+.venv/.bench: .venv/.spark
+	$(BIN)/python $(INSTALL) tick==0.8.0.2 numpydoc psutil
+	touch $@
+
+.venv-oldest/.ready: Makefile
+	$(PYTHON) -m venv .venv-oldest
+	.venv-oldest/bin/python $(INSTALL) $(OLDEST)
+	touch $@

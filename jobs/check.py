@@ -1,0 +1,8 @@
+"""`lobhawkes check` under spark-submit, which decides the master and the Spark settings."""
+
+import sys
+
+from lobhawkes.cli import main
+
+if __name__ == "__main__":
+    main(["check", *sys.argv[1:]])

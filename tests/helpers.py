@@ -1,0 +1,130 @@
+"""What several test modules need: small simulated inputs, the command line, and stored counts."""
+
+import contextlib
+import hashlib
+import io
+import json
+import os
+import sys
+import zipfile
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+import lobhawkes
+from lobhawkes.cli import main
+from lobhawkes.engines import session
+from lobhawkes.synthetic.market import business_days, preset_market
+
+ROOT = Path(__file__).parents[1]
+QUICK = {"engine": "local", "bins": "none", "model": "book", "max_lag": 10, "no_report": True}
+QUICK_FLAGS = ("--bins", "none", "--model", "book", "--max-lag", "10", "--no-report")
+DAYS = business_days(40)
+
+
+@dataclass
+class Outcome:
+    code: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.code == 0, self.err
+        return json.loads(self.out)
+
+
+def cli(*arguments):
+    out, err, code = io.StringIO(), io.StringIO(), 0
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
+        try:
+            main([str(argument) for argument in arguments])
+        except SystemExit as ended:
+            code = ended.code
+    return Outcome(code, out.getvalue(), err.getvalue())
+
+
+def command(*arguments):
+    return [sys.executable, "-m", "lobhawkes", *map(str, arguments)]
+
+
+def own_environment(**more):
+    """For a child process that must start a Spark of its own."""
+    inherited = {
+        key: value for key, value in os.environ.items() if not key.startswith(("PYSPARK_", "SPARK_"))
+    }
+    return inherited | {"SPARK_LOCAL_IP": "127.0.0.1", **more}
+
+
+def quiet_session(warehouse):
+    from pyspark.sql import SparkSession
+
+    SparkSession.builder.config("spark.sql.warehouse.dir", str(warehouse))
+    SparkSession.builder.config("spark.sql.shuffle.partitions", "4")
+    return session.start_session("local[2]", catalog=False)
+
+
+@cache
+def ticks(day, seed=0, seconds=300, instrument="SIM"):
+    """A short simulated day in the ticks format, with a `day` column."""
+    table = preset_market("bund", seconds).day(day, seed)[0].drop_columns(["instrument"])
+    table = pa.table({name: column.cast(pa.string()) if pa.types.is_dictionary(column.type) else column
+                      for name, column in zip(table.column_names, table.columns, strict=True)})  # fmt: skip
+    for name, value in (("instrument", instrument), ("day", day)):
+        table = table.append_column(name, pa.repeat(value, table.num_rows))
+    return table
+
+
+def write_days(folder, days, **options):
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    for day in days:
+        pq.write_table(
+            ticks(day, **options), Path(folder, f"{options.get('instrument', 'SIM')}-{day}.parquet")
+        )
+    return folder
+
+
+def quick_run(source, out, **settings):
+    return lobhawkes.run(source, out=out, **QUICK | settings)
+
+
+def events_of(source, out, *flags):
+    outcome = cli(
+        "events",
+        *(source if isinstance(source, list) else [source]),
+        "--out",
+        out,
+        "--engine",
+        "local",
+        "--json",
+        *flags,
+    )
+    days = outcome.json
+    return pq.read_table(Path(out, "events")).to_pandas(), days
+
+
+def counts_in(blobs):
+    """The pair counts and exposures of stored days, without what depends on where they were read from."""
+    days = {}
+    for key, blob in blobs:
+        with zipfile.ZipFile(io.BytesIO(blob)) as archive:
+            members = {
+                name: archive.read(name)
+                for name in archive.namelist()
+                if not name.startswith(("meta", "facts"))
+            }
+        days[key.partition("_")[0]] = hashlib.sha256(repr(sorted(members.items())).encode()).hexdigest()
+    return days
+
+
+def stored_counts(out):
+    return counts_in(
+        (str(path.relative_to(out)), path.read_bytes()) for path in Path(out).glob("counts/*/[!.]*.zip")
+    )
+
+
+def snapshot(folder):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}

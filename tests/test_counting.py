@@ -1,0 +1,161 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import lobhawkes
+from lobhawkes.counting import codec
+from lobhawkes.counting.counts import count_day
+from lobhawkes.counting.exact import count_exact
+from lobhawkes.counting.exposure import SEEN_UNIT
+from lobhawkes.counting.grid import NS, Grid, detect_clock_ns, paper_grid
+
+PAPER = paper_grid()
+EXACT = paper_grid(exact_lag_s=math.inf)
+
+
+def brute_force(ts_ns, component, size, edges):
+    """Every ordered pair of distinct events, one by one."""
+    lag = ts_ns[None, :] - ts_ns[:, None]
+    source, target = np.nonzero((lag >= 0) & (lag <= edges[-1]) & ~np.eye(len(ts_ns), dtype=bool))
+    pairs = np.zeros((len(edges), size, size), np.int64)
+    np.add.at(pairs, (np.searchsorted(edges, lag[source, target]), component[source], component[target]), 1)
+    return pairs
+
+
+@st.composite
+def streams(draw):
+    """Ties, lags on and beside a bin's edge, bursts, long waits and empty components."""
+    size = draw(st.sampled_from([1, 3, 8, 24]))
+    on_edge = st.builds(
+        lambda edge, off: max(edge + off, 0), st.sampled_from(PAPER.lag_edges_ns), st.integers(-1, 1)
+    )
+    wait = st.one_of(st.just(0), on_edge, st.integers(1, 10**6), st.integers(1, 10**12))
+    waits = draw(st.lists(wait, max_size=40))
+    random = np.random.default_rng(draw(st.integers(0, 2**32)))
+    for _ in range(draw(st.integers(0, 2))):
+        at = draw(st.integers(0, len(waits)))
+        waits[at:at] = random.integers(0, draw(st.sampled_from([2, 30_000, 10**7])), 150).tolist()
+    used = draw(st.lists(st.integers(0, size - 1), min_size=1, max_size=size))
+    return np.cumsum(waits, dtype=np.int64), random.choice(used, len(waits)).astype(np.uint8), size
+
+
+def whole_day(ts_ns):
+    return np.array([[0, ts_ns.max(initial=0) + NS]])
+
+
+@given(streams())
+def test_counts_with_every_lag_exact_equal_brute_force(stream):
+    counts = count_day(*stream, whole_day(stream[0]), EXACT, 1)
+    np.testing.assert_array_equal(counts.pairs, brute_force(*stream, EXACT.edges))
+    np.testing.assert_array_equal(counts.block_pairs().sum(axis=0), counts.pairs[: EXACT.short_rows])
+
+
+@given(streams(), st.sampled_from([0, 1, 49, 700, 1549, 1550]))
+def test_counts_do_not_depend_on_where_cursors_take_over(stream, split):
+    ts_ns, component, size = stream
+    pairs = np.zeros((len(EXACT.edges), size, size), np.int64)
+    count_exact(ts_ns, component, range(len(ts_ns)), EXACT, pairs, split=split)
+    np.testing.assert_array_equal(pairs, brute_force(*stream, EXACT.edges))
+
+
+@given(streams())
+def test_default_counts_equal_brute_force_on_each_rungs_own_clock(stream):
+    ts_ns, component, size = stream
+    counts = count_day(*stream, whole_day(ts_ns), PAPER, 1)
+    for step in np.unique(PAPER.ladder_ns):
+        rows = PAPER.ladder_ns == step
+        np.testing.assert_array_equal(
+            counts.pairs[rows], brute_force(ts_ns // step * step, component, size, PAPER.edges)[rows]
+        )
+
+
+@given(streams(), st.lists(st.integers(1, 10**7), min_size=1, max_size=30, unique=True))
+def test_counts_on_any_grid_equal_brute_force(stream, edges):
+    edges = (0, *sorted(1000 * (1 + edge // 1000) for edge in {edge // 1000 * 1000 for edge in edges}))
+    grid = Grid(edges, (0, edges[-1]), edges[-1])
+    np.testing.assert_array_equal(
+        count_day(*stream, whole_day(stream[0]), grid, 1).pairs, brute_force(*stream, grid.edges)
+    )
+
+
+def test_a_long_day_with_a_burst_equals_counting_by_binary_search():
+    random = np.random.default_rng(0)
+    day = [
+        np.sort(np.r_[random.uniform(0, 3000, 6000), random.uniform(100, 100.01, 5000)]).round(6)
+        for _ in range(2)
+    ]
+    counts = lobhawkes.count(day, 3000.0, exact_lag=math.inf)
+    sources, targets = (np.rint(times * 1e9).astype(np.int64) for times in day)
+    reached = [np.searchsorted(targets, sources + edge, side="right").sum() for edge in counts.edges_ns]
+    np.testing.assert_array_equal(counts.pairs[1, 0], np.diff(reached))
+
+
+def test_counts_beyond_32_bits_do_not_wrap():
+    day = [np.full(70_000, 1.0), np.r_[np.full(70_000, 1.01), np.full(70_000, 101.0)]]
+    counts = lobhawkes.count(day, 200.0)
+    assert sorted(counts.pairs[1, 0][counts.pairs[1, 0] > 0]) == [70_000**2] * 2
+    assert counts.ties[0, 0] == 70_000 * 69_999
+
+
+def test_the_grid_is_the_papers_and_no_coarse_clock_exceeds_its_bin():
+    edges = PAPER.edges
+    assert len(edges) == 1551 and len(PAPER.cell_edges_ns) == 161
+    assert (edges[1], edges[50], edges[-1]) == (20_000, 10**6, 20_000 * NS)
+    np.testing.assert_allclose(np.diff(np.log(edges[50:])), math.log(2e7) / 1500, rtol=1e-3)
+    assert (PAPER.ladder_ns[1:] <= np.diff(edges)).all()
+    assert edges[PAPER.exact_rows - 1] >= 5 * NS
+
+
+def test_exposure_is_the_observed_time_that_each_source_saw():
+    observed = np.array([[0, 40 * NS], [55 * NS, 70 * NS], [90 * NS, 100 * NS]])
+    ts_ns = np.array([0, 3, 39.5, 40, 55, 69, 99.99, 100]) * NS
+    grid = paper_grid(80, None, math.inf)
+    counts = count_day(ts_ns.astype(np.int64), np.zeros(8, np.uint8), 1, observed, grid, 1)
+    low, high = ts_ns[:, None, None] + grid.edges[:-1, None], ts_ns[:, None, None] + grid.edges[1:, None]
+    overlap = np.clip(np.minimum(high, observed[:, 1]) - np.maximum(low, observed[:, 0]), 0, None).sum(
+        axis=(0, 2)
+    )
+    np.testing.assert_allclose(counts.seen[1:, 0] / SEEN_UNIT, overlap / np.diff(grid.edges), atol=2e-3)
+    assert counts.observed_s == 65
+
+
+@given(streams(), st.sampled_from([1, 1000, 10**6]))
+def test_stored_counts_come_back_whole(stream, clock_ns):
+    ts_ns, component, size = stream
+    counts = count_day(ts_ns // clock_ns * clock_ns, component, size, whole_day(ts_ns), PAPER, clock_ns)
+    back = codec.decode(*codec.encode(counts), PAPER)
+    for name in ("pairs", "seen", "slot_events", "slot_observed_ns", "block_slots"):
+        np.testing.assert_array_equal(getattr(back, name), getattr(counts, name))
+    np.testing.assert_array_equal(back.block_pairs(), counts.block_pairs())
+
+
+@pytest.mark.parametrize("clock_ns", [1, 1000, 10_000, 250_000, 10**6, 10**9])
+def test_the_clock_is_detected(clock_ns):
+    times = np.sort(np.random.default_rng(0).integers(0, 10**5, 10_000)) * clock_ns
+    assert detect_clock_ns(times + 123) == clock_ns
+    assert detect_clock_ns(np.append(times, times[-1] + 1)) == 1
+
+
+def test_counts_add_and_refuse_other_settings():
+    one, two = lobhawkes.count([[0.1, 0.2], [0.15]], 1.0), lobhawkes.count([[0.5], [0.6]], 2.0)
+    np.testing.assert_array_equal(sum([one, two]).pairs, one.pairs + two.pairs)
+    assert (one + two).observed_s == 3 and (one + two).events.tolist() == [3, 2]
+    with pytest.raises(lobhawkes.SettingsError, match="different max_lag"):
+        one + lobhawkes.count([[0.5], [0.6]], 2.0, max_lag=1)
+
+
+@pytest.mark.parametrize(
+    ("day", "message"),
+    [
+        ([[0.1, np.nan]], "component 0, event 1"),
+        ([[0.1], [7.0]], "outside"),
+        ([0.1, 0.2], "one-dimensional"),
+        ([[0.1]] * 97, "limit is 96"),
+    ],
+)
+def test_bad_times_are_named(day, message):
+    with pytest.raises(lobhawkes.InputError, match=message):
+        lobhawkes.count(day, 1.0)
