@@ -1,11 +1,12 @@
 import os
+import sys
 import tempfile
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-from helpers import quiet_session
+from helpers import ROOT, call, quiet_session
 from lobhawkes.engines.session import java_environment
 
 settings.register_profile(
@@ -40,3 +41,26 @@ def spark(tmp_path_factory):
     session = quiet_session(tmp_path_factory.mktemp("warehouse"))
     yield session
     session.stop()
+
+
+@pytest.fixture(scope="session")
+def checkout(tmp_path_factory):
+    """The working tree as a git repository of its own, so that builds leave nothing in this one."""
+    folder = tmp_path_factory.mktemp("checkout")
+    for name in call("git", "ls-files", "--cached", "--others", "--exclude-standard", cwd=ROOT).splitlines():
+        if (ROOT / name).is_file():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_bytes((ROOT / name).read_bytes())
+    for step in (
+        ["init"],
+        ["add", "."],
+        ["-c", "user.name=test", "-c", "user.email=test@example.org", "commit", "-m", "copy"],
+    ):
+        call("git", *step, cwd=folder)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def wheel(checkout):
+    call(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", "dist", ".", cwd=checkout)
+    return next(checkout.glob("dist/lobhawkes-*-py3-none-any.whl"))

@@ -71,9 +71,9 @@ def test_symmetries_are_imposed():
 def test_a_delayed_component_turns_ties_into_effects():
     first = DAYS[0][1]
     day = [first, first[np.random.default_rng(0).random(len(first)) < 0.5]]
-    assert abs(HawkesConditionalLaw(**SHORT).fit(day).kernels_norms[1, 0] - 0.2) < 0.04
+    assert HawkesConditionalLaw(**SHORT).fit(day).baseline[1] == pytest.approx(0.25, abs=0.03)
     delayed = HawkesConditionalLaw(**SHORT, delayed_component=[1], delay=0.003).fit(day)
-    assert delayed.kernels_norms[1, 0] == pytest.approx(0.5, abs=0.04)
+    assert delayed.baseline[1] == pytest.approx(0, abs=0.03)
 
 
 @pytest.mark.parametrize(
@@ -102,13 +102,13 @@ def test_mistakes_are_value_errors_as_in_tick():
 
 SCRIPT = """
 import sys
-sys.modules["pyspark"] = None
+sys.modules["pyspark"] = sys.modules["tick"] = None
 import numpy as np
 from lobhawkes.compat import HawkesConditionalLaw
 
 random = np.random.default_rng(0)
 quakes = np.sort(random.uniform(0, 50000, 5000))
-aftershocks = np.sort(quakes[::2] + random.exponential(2.0, 2500))
+aftershocks = np.sort(random.choice(quakes, 2500) + random.exponential(2.0, 2500))
 learner = HawkesConditionalLaw()
 learner.fit([quakes, aftershocks])
 print(learner.kernels_norms[1, 0], "matplotlib" in sys.modules)

@@ -106,7 +106,7 @@ def test_the_grid_is_the_papers_and_no_coarse_clock_exceeds_its_bin():
     assert (edges[1], edges[50], edges[-1]) == (20_000, 10**6, 20_000 * NS)
     np.testing.assert_allclose(np.diff(np.log(edges[50:])), math.log(2e7) / 1500, rtol=1e-3)
     assert (PAPER.ladder_ns[1:] <= np.diff(edges)).all()
-    assert edges[PAPER.exact_rows - 1] >= 5 * NS
+    assert edges[PAPER.exact_rows - 1] >= 3 * NS
 
 
 def test_exposure_is_the_observed_time_that_each_source_saw():

@@ -163,11 +163,15 @@ def tardis(rows, folder):
 def binance(rows, folder):
     """Zipped and shuffled; the quotes have a header and milliseconds, the trades neither."""
     quotes, trades = _split(rows.assign(ms=rows.ts_ns // 10**6).sample(frac=1, random_state=0))
-    header = (
-        "update_id,best_bid_price,best_bid_qty,best_ask_price,best_ask_qty,transaction_time,event_time".split(
-            ","
-        )
-    )  # noqa: SIM905
+    header = [
+        "update_id",
+        "best_bid_price",
+        "best_bid_qty",
+        "best_ask_price",
+        "best_ask_qty",
+        "transaction_time",
+        "event_time",
+    ]
     trades = trades.assign(
         value=trades.price * trades["size"], us=trades.ms * 1000, maker=trades.side == "sell", best=True
     )

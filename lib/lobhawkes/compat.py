@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import importlib
 import warnings
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -21,6 +23,11 @@ from lobhawkes.hawkes.laws import Moments, ratio
 from lobhawkes.hawkes.streams import merge_stream
 from lobhawkes.hawkes.tally import Tally
 from lobhawkes.limits import MAX_LAG_BINS
+
+# tick.plot fails on a circular import unless tick.hawkes comes first, and the import that this module
+# replaces is what saw to that. Without tick, nothing is lost.
+with suppress(ImportError):
+    importlib.import_module("tick.hawkes")
 
 __all__ = ["HawkesConditionalLaw"]
 _COUNTED_WITH = (

@@ -40,7 +40,7 @@ COUNTING: _Group = {
     "bins": (str, "1,3,10", "Inclusive upper edges of the size bins; or none, quantile or quantile:N."),
     "max_lag": (float, "SECONDS", "The longest lag counted. Default: 20000."),
     "support": (float, "SECONDS", "The length of the kernels. Default: 0.5."),
-    "exact_lag": (float, "SECONDS", "Longer lags are counted on coarser clocks; inf for none. Default: 5."),
+    "exact_lag": (float, "SECONDS", "Longer lags are counted on coarser clocks; inf for none. Default: 3."),
     "recount": (bool, "", "Count every day again, replacing counts made with other settings."),
     "days_per_commit": (int, "N", "Days per write, where workers do not write their own. Default: 64."),
 }

@@ -12,7 +12,7 @@ from lobhawkes.limits import MAX_LAG_BINS, MAX_LAG_S
 NS = 1_000_000_000
 PAPER_MAX_LAG_S = 20_000.0
 PAPER_SUPPORT_S = 0.5
-DEFAULT_EXACT_LAG_S = 5.0
+DEFAULT_EXACT_LAG_S = 3.0
 _CLOCKS_NS = np.array([step * 10**power for power in range(17) for step in (1, 2, 5)])
 
 
@@ -109,6 +109,7 @@ def detect_clock_ns(ts_ns: np.ndarray) -> int:
         return 1  # so few times can share a divisor by chance
     clock = math.gcd(int(np.gcd.reduce(head - head[0])), NS)
     if clock > 1:
-        remainders = (ts_ns - head[0]) % clock
-        clock = math.gcd(clock, int(np.gcd.reduce(remainders[remainders != 0])))
+        for part in np.array_split(ts_ns, len(ts_ns) // 65_536 + 1):  # in parts that stay in cache
+            offsets = part - head[0]
+            clock = math.gcd(clock, int(np.gcd.reduce(offsets[offsets // clock * clock != offsets])))
     return clock

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import json
+import re
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cached_property
@@ -24,6 +26,7 @@ RECORD_SCHEMA = "key string, meta string, part int, parts int, blob binary"
 _ARROW_SCHEMA = pa.schema(
     {"key": pa.string(), "meta": pa.string(), "part": pa.int32(), "parts": pa.int32(), "blob": pa.binary()}
 )
+_SPARKS_OWN = re.compile(r"pyspark\.zip|py4j-[^/]*\.zip|spark-core[^/]*\.jar")
 _PART_BYTES = 1 << 14
 """Spark sizes its batches in rows, so files travel in parts small enough for 10,000 of them."""
 
@@ -92,6 +95,10 @@ def task_threads() -> Iterator[None]:
     pa.set_cpu_count(cores)
     with threadpool_limits(cores):
         yield
+    # Before each task Spark has every zip importer read its archive again, which takes 0.2 s for its own
+    # archives. Those never change, and an importer that is dropped is made again on demand.
+    for path in [path for path in sys.path_importer_cache if _SPARKS_OWN.search(path)]:
+        del sys.path_importer_cache[path]
 
 
 def to_batch(record: Record) -> pa.RecordBatch:

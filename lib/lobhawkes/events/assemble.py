@@ -30,7 +30,8 @@ def out_of_order(ticks: Ticks) -> int:
     """Rows stamped earlier than the row before them."""
     row = ticks["row"]
     used = (row < FIRST_SET_ASIDE) & (row != Row.OPEN) & (row != Row.CLOSE)
-    return int(np.count_nonzero(np.diff(ticks["ts_ns"] if used.all() else ticks["ts_ns"][used]) < 0))
+    ts_ns = ticks["ts_ns"] if used.all() else ticks["ts_ns"][used]
+    return int(np.count_nonzero(ts_ns[1:] < ts_ns[:-1]))
 
 
 def assemble(pieces: list[Piece], *, interleaved: bool) -> Ticks:
@@ -62,7 +63,7 @@ def assemble(pieces: list[Piece], *, interleaved: bool) -> Ticks:
         for piece in pieces
     ]
     pieces.clear()
-    return concatenate(parts)
+    return concatenate(parts.pop(0) for _ in range(len(parts)))
 
 
 def _share_rows(pieces: list[Piece]) -> bool:

@@ -59,6 +59,9 @@ class Changes:
     move: np.ndarray
     """The sign of the mid-price's net change at that time, where this change moved a price."""
 
+    def none(self) -> "Changes":
+        return Changes(*(column[:0] for column in vars(self).values()))
+
 
 @dataclass(frozen=True, eq=False)
 class Book:

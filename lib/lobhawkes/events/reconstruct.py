@@ -10,9 +10,9 @@ from lobhawkes.events import quality as checks
 from lobhawkes.events import trades as matching
 from lobhawkes.events.book import Changes, Scales, difference
 from lobhawkes.events.events import CANCEL, LIMIT, TRADE, Day, Events, within
+from lobhawkes.events.merging import merge
 from lobhawkes.events.observed import clip, length_ns, observed_intervals
 from lobhawkes.feeds.ticks import FIRST_EVENT, FIRST_SET_ASIDE, LAST_TRADING, Row, Ticks
-from lobhawkes.jit import jit
 
 _UNQUOTED_NS = 60 * NS
 """Trades that run this far beyond the quotes mean that the quotes cover only part of the day."""
@@ -39,12 +39,11 @@ def reconstruct(ticks: Ticks, rules: Rules) -> Day:
     clock_ns = detect_clock_ns(real)
     from_ticks = not kinds[FIRST_EVENT:FIRST_SET_ASIDE].any()
     has_book = bool(kinds[Row.QUOTE] or kinds[Row.LIMIT_EVENT] or kinds[Row.CANCEL_EVENT])
-    quoted = ts_ns[row == Row.QUOTE]
-    quoted_ns = (int(quoted.min()), int(quoted.max())) if len(quoted) else None
+    quoted_ns = _extent(ts_ns[row == Row.QUOTE])
     auctions = ts_ns[row == Row.AUCTION]
-    del real, quoted
+    del real
 
-    events = _from_ticks(ticks, rules, has_book, quality) if from_ticks else _from_events(ticks, quality)
+    events = _from_ticks(ticks, rules, quoted_ns, quality) if from_ticks else _from_events(ticks, quality)
     if rules.session_ns:
         span = rules.session_ns
         events = _keep(events, (events.ts_ns >= span[0]) & (events.ts_ns < span[1]))
@@ -75,13 +74,17 @@ def reconstruct(ticks: Ticks, rules: Rules) -> Day:
     return Day(events, observed, book_observed, clock_ns, quality, warnings)
 
 
+def _extent(ts_ns: np.ndarray) -> tuple[int, int] | None:
+    return (int(ts_ns.min()), int(ts_ns.max())) if len(ts_ns) else None
+
+
 def _keep(events: Events, mask: np.ndarray) -> Events:
     return events if mask.all() else events.take(np.flatnonzero(mask))
 
 
 def _tally_rows(ticks: Ticks, rules: Rules, quality: dict[str, float]) -> np.ndarray:
     ts_ns, row = ticks["ts_ns"], ticks["row"]
-    kinds = np.bincount(row, minlength=len(Row))
+    kinds = np.array([np.count_nonzero(row == kind) for kind in range(len(Row))])
     quality["rows"] = len(row) - kinds[Row.OPEN] - kinds[Row.CLOSE]
     quality["quotes"], quality["halts"] = kinds[Row.QUOTE], kinds[Row.HALT]
     for kind in Row:
@@ -105,34 +108,34 @@ def _keep_and_order(ticks: Ticks, rules: Rules) -> None:
     if (ticks["row"] >= FIRST_SET_ASIDE).any():
         rearrange(np.flatnonzero(ticks["row"] < FIRST_SET_ASIDE))
     ts_ns, seq = ticks["ts_ns"], ticks.columns.get("seq")
-    later = np.diff(ts_ns)
+    unsequenced = seq is not None and seq[1:] < seq[:-1]
     if rules.by_sequence:
-        if seq is not None and (np.diff(seq) < 0).any():
-            rearrange(np.argsort(seq, kind="stable"))
-    elif (later < 0).any() or (seq is not None and ((later == 0) & (np.diff(seq) < 0)).any()):
+        if np.any(unsequenced):
+            rearrange(np.argsort(ticks["seq"], kind="stable"))
+    elif (ts_ns[1:] < ts_ns[:-1]).any() or ((ts_ns[1:] == ts_ns[:-1]) & unsequenced).any():
         rearrange(np.argsort(ts_ns, kind="stable") if seq is None else np.lexsort((seq, ts_ns)))
     ticks.columns.pop("seq", None)
 
 
-def _from_ticks(ticks: Ticks, rules: Rules, has_book: bool, quality: dict[str, float]) -> Events:
-    scales, row = Scales.of(ticks), ticks["row"]
+def _from_ticks(
+    ticks: Ticks, rules: Rules, quoted_ns: tuple[int, int] | None, quality: dict[str, float]
+) -> Events:
+    scales, row, has_book = Scales.of(ticks), ticks["row"], quoted_ns is not None
+    index = np.flatnonzero((row >= Row.TRADE) & (row <= LAST_TRADING))
+    order = np.argsort(ticks["ts_ns"][index], kind="stable")
+    fills = ticks.take(index[order])
+    for name in ("price", "size"):
+        ticks.columns.pop(name, None)
     book = difference(ticks, scales, book_before_trade=rules.book_before_trade)
+    ticks.columns.clear()
     checks.check_spread(book.two_sided, book.crossed)
     quality.update(quotes_locked=book.locked, quotes_crossed=book.crossed, quotes_empty=book.empty)
     # Quotes seen only at trades (tbbo) tell sides, but their differences are not events.
-    changes = book.changes if has_book else Changes(*(column[:0] for column in vars(book.changes).values()))
-
-    index = np.flatnonzero((row >= Row.TRADE) & (row <= LAST_TRADING))
-    order = np.argsort(ticks["ts_ns"][index], kind="stable")
-    fills, quotes = ticks.take(index[order]), book.quotes_at_trades[order]
-    quoted = ticks["ts_ns"][row == Row.QUOTE]
-    covered = (fills["ts_ns"] >= quoted.min(initial=2**62)) & (
-        fills["ts_ns"] <= quoted.max(initial=0) + rules.tolerance_ns
-    )
-    if has_book:
-        quotes[fills["ts_ns"] > quoted.max() + _UNQUOTED_NS] = np.nan
-    ticks.columns.clear()
-    del quoted
+    changes, quotes = book.changes if has_book else book.changes.none(), book.quotes_at_trades[order]
+    covered = np.zeros(len(fills), bool)
+    if quoted_ns:
+        covered = (fills["ts_ns"] >= quoted_ns[0]) & (fills["ts_ns"] <= quoted_ns[1] + rules.tolerance_ns)
+        quotes[fills["ts_ns"] > quoted_ns[1] + _UNQUOTED_NS] = np.nan
     in_hours = np.ones(len(fills), bool)
     if rules.session_ns:
         in_hours = (fills["ts_ns"] >= rules.session_ns[0]) & (fills["ts_ns"] < rules.session_ns[1])
@@ -168,7 +171,8 @@ def _from_ticks(ticks: Ticks, rules: Rules, has_book: bool, quality: dict[str, f
         unmatched_share=unmatched[matchable].sum(dtype=float) / max(size[matchable].sum(dtype=float), 1),
     )
     executed = Changes(trades.ts_ns, np.full(len(side), TRADE, np.int8), side, price, size * kept, move)
-    return _merge(changes, executed, scales, quality)
+    events, quality["events_merged"] = merge(changes, executed, scales)
+    return events
 
 
 def _from_events(ticks: Ticks, quality: dict[str, float]) -> Events:
@@ -190,55 +194,8 @@ def _from_events(ticks: Ticks, quality: dict[str, float]) -> Events:
     # The position stands in for the price, which may be missing.
     size, position = np.rint(events.size * scales.size).astype(np.int64), np.arange(len(events))
     changes = Changes(events.ts_ns.copy(), kind, events.side.copy(), position, size, events.move.copy())
-    nothing = Changes(*(column[:0] for column in vars(changes).values()))
-    merged = _merge(changes, nothing, replace(scales, price=1.0), quality)
+    merged, quality["events_merged"] = merge(changes, changes.none(), replace(scales, price=1.0))
     return replace(merged, price=events.price[merged.price.astype(np.int64)])
-
-
-def _merge(changes: Changes, trades: Changes, scales: Scales, quality: dict[str, float]) -> Events:
-    if (np.diff(changes.ts_ns) < 0).any():
-        order = np.argsort(changes.ts_ns, kind="stable")
-        changes = Changes(*(column[order] for column in vars(changes).values()))
-    ts_ns, kind, side, price, size, move = _merge_simultaneous(
-        tuple(vars(changes).values()), tuple(vars(trades).values())
-    )
-    quality["events_merged"] = np.count_nonzero(changes.size) + np.count_nonzero(trades.size) - len(ts_ns)
-    price /= scales.price
-    size /= scales.size
-    return Events(ts_ns, kind, side, size, price, move, np.full(len(ts_ns), -1, np.int16))
-
-
-@jit
-def _merge_simultaneous(
-    first: tuple[np.ndarray, ...], second: tuple[np.ndarray, ...]
-) -> tuple[np.ndarray, ...]:
-    """Two sorted streams as one. Events of one time, side and kind become one, with the first one's price."""
-    room = len(first[0]) + len(second[0])
-    times, prices, sizes = np.empty(room, np.int64), np.empty(room), np.empty(room)
-    kinds, sides, moves = np.empty(room, np.int8), np.empty(room, np.int8), np.empty(room, np.int8)
-    slot = np.full(6, -1)
-    count = left = right = 0
-    while left + right < room:
-        if right == len(second[0]) or (left < len(first[0]) and first[0][left] < second[0][right]):
-            time, kind, side = first[0][left], first[1][left], first[2][left]
-            price, size, move = first[3][left], first[4][left], first[5][left]
-            left += 1
-        else:
-            time, kind, side = second[0][right], second[1][right], second[2][right]
-            price, size, move = second[3][right], second[4][right], second[5][right]
-            right += 1
-        if size == 0:
-            continue
-        at = slot[2 * kind + side]
-        if at >= 0 and times[at] == time:
-            sizes[at] += size
-            moves[at] = moves[at] if moves[at] else move
-        else:
-            times[count], kinds[count], sides[count] = time, kind, side
-            prices[count], sizes[count], moves[count] = price, size, move
-            slot[2 * kind + side] = count
-            count += 1
-    return times[:count], kinds[:count], sides[:count], prices[:count], sizes[:count], moves[:count]
 
 
 def _describe(events: Events, observed: np.ndarray, clock_ns: int, quality: dict[str, float]) -> None:

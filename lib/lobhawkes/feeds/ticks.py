@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from enum import IntEnum
 
@@ -69,7 +70,7 @@ class Ticks:
     labels: tuple[str, ...] = ()
 
     def __len__(self) -> int:
-        return len(self.columns["ts_ns"])
+        return len(self.columns.get("ts_ns", ()))
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self.columns[name] if name in self.columns else np.full(len(self), _ABSENT[name])
@@ -93,28 +94,21 @@ class Ticks:
         return Ticks(arrays, labels)
 
 
-def concatenate(parts: list[Ticks]) -> Ticks:
-    """Join the parts, emptying the list column by column so that a day is never held twice."""
-    if len(parts) == 1:
-        return parts.pop()
-    labels = tuple(sorted({name for part in parts for name in part.labels}))
-    pending = [dict(part.columns) for part in parts]
-    for part, columns in zip(parts, pending, strict=True):
-        if part.labels:
-            columns["label"] = np.array([*map(labels.index, part.labels), -1], np.int16)[columns["label"]]
-    lengths = [len(part) for part in parts]
-    del part
-    parts.clear()
-    joined = {}
-    for name in COLUMNS:
-        if any(name in columns for columns in pending):
-            joined[name] = np.concatenate(
-                [
-                    columns.pop(name) if name in columns else np.full(length, _ABSENT[name])
-                    for columns, length in zip(pending, lengths, strict=True)
-                ]
-            )
-    return Ticks(joined, labels)
+def concatenate(parts: Iterable[Ticks]) -> Ticks:
+    """Columns grow in place as the parts arrive, so that a day is never held twice."""
+    columns: dict[str, np.ndarray] = {}
+    labels: list[str] = []
+    rows = 0
+    for part in parts:
+        labels += [name for name in part.labels if name not in labels]
+        for name in (name for name in COLUMNS if name in columns or name in part.columns):
+            if name not in columns:
+                columns[name] = np.full(rows, _ABSENT[name])
+            columns[name].resize(rows + len(part), refcheck=False)
+            codes = np.array([*map(labels.index, part.labels), -1])
+            columns[name][rows:] = codes[part[name]] if name == "label" else part[name]
+        rows += len(part)
+    return Ticks(columns, tuple(labels))
 
 
 @dataclass(frozen=True, eq=False)

@@ -184,14 +184,17 @@ def _run_day(
             )
 
     def load() -> list[Piece]:
-        pieces, rows = [], 0
-        for unit, staged in units:
-            parts = []
+        rows = 0
+
+        def within_limit(unit: Unit, staged: list[str] | None) -> Iterator[Ticks]:
+            nonlocal rows
             for ticks in parts_of(unit, staged):
-                parts.append(ticks)
-                check_rows(rows := rows + len(ticks), f"{unit.name}: {source.day}")
-            if parts:
-                pieces.append(Piece(unit.name, concatenate(parts)))
+                rows += len(ticks)
+                check_rows(rows, f"{unit.name}: {source.day}")
+                yield ticks
+
+        pieces = [Piece(unit.name, concatenate(within_limit(unit, staged))) for unit, staged in units]
+        pieces = [piece for piece in pieces if len(piece.ticks)]
         if not pieces:
             raise InputError(f"{units[0][0].name}: no rows of data")
         return pieces

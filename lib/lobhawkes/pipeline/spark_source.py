@@ -198,7 +198,7 @@ def _run_day(
     def load() -> list[Piece]:
         check_rows(source.rows, source.day)
         return [
-            Piece(name, concatenate([Ticks.from_bytes(row["ticks"]) for row in group]))
+            Piece(name, concatenate(Ticks.from_bytes(row["ticks"]) for row in group))
             for name, group in groupby(rows, key=lambda row: row["source"])
         ]
 

@@ -7,9 +7,12 @@ table is a view of the latest run's rows in `<prefix>_<table>_runs`.
 from __future__ import annotations
 
 import io
+import json
 import time
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
@@ -32,6 +35,9 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
 _SQL_TYPES = {"string": "string", "double": "double", "int64": "long", "bool": "boolean"}
+_DELETED, _MESSAGE = -1, -2
+"""In place of a file's number of parts: its deletion, or a task's record that has no file."""
+_FILES_PER_READ = 32
 
 
 class CatalogStore(Store):
@@ -40,66 +46,98 @@ class CatalogStore(Store):
 
         self.name, self._prefix, self._spark, self._sql = f"catalog:{prefix}", prefix, spark, functions
         self._table = self._named("store")
+        self._heads: list[tuple[str, str, int]] | None = None
 
     def _named(self, suffix: str) -> str:
         return table_name(self._prefix, f"_{suffix}")
 
-    def _rows(self) -> DataFrame:
-        if not self._spark.catalog.tableExists(self._table):
-            return self._spark.createDataFrame([], f"{RECORD_SCHEMA}, batch string")
-        if table_provider(self._spark, self._table) != "delta":
-            self._spark.catalog.refreshTable(self._table)  # Spark caches the list of a Parquet table's files
-        return self._spark.table(self._table)
+    @cached_property
+    def _deletes_rows(self) -> bool:
+        return table_provider(self._spark, self._table) in ("delta", "iceberg")
+
+    def _listing(self) -> list[tuple[str, str, int]]:
+        """(batch, key, parts) of every write, oldest first. Read once, and kept up with our own writes."""
+        if self._heads is None:
+            self._heads = []
+            if self._spark.catalog.tableExists(self._table):
+                if not self._deletes_rows:
+                    self._spark.catalog.refreshTable(self._table)  # Spark caches a Parquet table's files
+                heads = self._spark.table(self._table).where("part = 0").select("batch", "key", "parts")
+                self._heads = sorted(map(tuple, heads.collect()))
+        return self._heads
 
     def _index(self) -> dict[str, str]:
         """The batch that last wrote each key, unless that write was a deletion."""
-        heads = self._rows().where("part = 0 AND parts > -2").select("key", "batch", "parts").collect()
-        latest = {row["key"]: row for row in sorted(heads, key=lambda row: row["batch"])}
-        return {key: row["batch"] for key, row in latest.items() if row["parts"] > 0}
+        latest = {key: (batch, parts) for batch, key, parts in self._listing() if parts != _MESSAGE}
+        return {key: batch for key, (batch, parts) in latest.items() if parts != _DELETED}
+
+    def _literal(self, rows: list[dict[str, Any]], schema: str) -> DataFrame:
+        """A small table sent as one JSON value, which needs no Python worker."""
+        parsed = self._sql.from_json(self._sql.lit(json.dumps(rows)), f"array<struct<{schema}>>")
+        return self._spark.range(0, 1, 1, 1).select(self._sql.explode(parsed).alias("row")).select("row.*")
 
     def _current(self, keys: Sequence[str]) -> DataFrame:
-        index, column = self._index(), self._sql.col
-        wanted = [(key, index[key]) for key in keys if key in index]
-        rows = self._rows().where(column("batch").isin(sorted({batch for _, batch in wanted})))
+        index = self._index()
+        wanted = [{"key": key, "batch": index[key]} for key in keys if key in index]
+        batches = sorted({row["batch"] for row in wanted})
+        rows = self._spark.table(self._table).where(self._sql.col("batch").isin(batches))
         return rows.join(
-            self._sql.broadcast(self._spark.createDataFrame(wanted, "key string, batch string")),
-            ["key", "batch"],
+            self._sql.broadcast(self._literal(wanted, "key: string, batch: string")), ["key", "batch"]
         )
 
-    def _append(self, frame: DataFrame) -> str:
-        batch = f"b{time.time_ns()}-{uuid.uuid4().hex[:6]}"
-        frame.withColumn("batch", self._sql.lit(batch)).write.mode("append").partitionBy("batch").saveAsTable(
-            self._table
-        )
-        return batch
+    def _append(self, frame: DataFrame, heads: list[tuple[str, int]] | None) -> list[Any]:
+        """Write a batch. Unless its (key, parts) are known, its records' first rows are read back."""
+        batch, listing, rows = f"b{time.time_ns()}-{uuid.uuid4().hex[:6]}", self._listing(), []
+        frame = frame.withColumn("batch", self._sql.lit(batch))
+        frame.write.mode("append").partitionBy("batch").saveAsTable(self._table)
+        if heads is None:
+            written = self._spark.table(self._table).where(f"batch = {batch!r} AND part = 0")
+            rows = written.select("key", "meta", "parts").collect()
+            heads = [(row["key"], row["parts"]) for row in rows]
+        listing += [(batch, *head) for head in heads]
+        return rows
 
     def _frame(self, records: Iterable[Record]) -> DataFrame:
         rows = [tuple(row.values()) for record in records for row in to_batch(record).to_pylist()]
-        return self._spark.createDataFrame(rows, RECORD_SCHEMA).coalesce(1)
+        return self._spark.createDataFrame(rows, RECORD_SCHEMA)
 
     def get(self, key: str) -> bytes | None:
-        rows = self._rows().where(self._sql.col("key") == key).collect()
-        latest = max((row["batch"] for row in rows), default=None)
-        parts = sorted((row for row in rows if row["batch"] == latest), key=lambda row: row["part"])
-        return next((record.blob for record in join_parts(parts)), None)
+        return next(iter(self.read([key])))[1]
+
+    def get_json(self, key: str, kind: str) -> dict[str, Any] | None:
+        self._heads = None  # the state must be seen as it is now, whoever wrote it
+        return super().get_json(key, kind)
 
     def read(self, keys: Sequence[str]) -> Blobs:
-        frame = (
-            self._current(keys)
-            .repartitionByRange(len(keys) // 16 + 1, "key")
-            .sortWithinPartitions("key", "part")
-        )
-        return _aligned(keys, join_parts(frame.toLocalIterator()))
+        index, column = self._index(), self._sql.col
+        for start in range(0, len(keys), _FILES_PER_READ):
+            some = keys[start : start + _FILES_PER_READ]
+            found, rows = [key for key in some if key in index], []
+            if found:
+                wanted = column("batch").isin(sorted({index[key] for key in found})) & column("key").isin(
+                    found
+                )
+                rows = [
+                    row
+                    for row in self._spark.table(self._table).where(wanted).collect()
+                    if row["batch"] == index[row["key"]]
+                ]
+            blobs = {
+                record.key: record.blob
+                for record in join_parts(sorted(rows, key=lambda row: (row["key"], row["part"])))
+            }
+            yield from ((key, blobs.get(key)) for key in some)
 
     def put(self, records: Iterable[Record]) -> None:
-        self._append(self._frame(records))
+        records = list(records)
+        self._append(self._frame(records), [(record.key, 1) for record in records])
 
     def absorb(self, job: Job) -> Iterator[Record]:
         frame = self._frame(job.records()) if job.frame is None else job.frame
-        # Records without a file are only messages to the driver, marked so that the index passes over them.
-        batch = self._append(frame.withColumn("parts", self._sql.expr("IF(blob IS NULL, -2, parts)")))
-        heads = self._rows().where((self._sql.col("batch") == batch) & (self._sql.col("part") == 0))
-        return join_parts({**row.asDict(), "blob": None} for row in heads.select("key", "meta").collect())
+        rows = self._append(
+            frame.withColumn("parts", self._sql.expr(f"IF(blob IS NULL, {_MESSAGE}, parts)")), None
+        )
+        return (Record(row["key"], json.loads(row["meta"])) for row in rows)
 
     def keys(self, folder: str) -> set[str]:
         return {key for key in self._index() if key.startswith(f"{folder}/")}
@@ -108,22 +146,24 @@ class CatalogStore(Store):
         """Marks the keys as deleted, and drops the batches that hold nothing else."""
         if not keys:
             return
+        marks = [{"key": key, "part": 0, "parts": _DELETED} for key in keys]
         self._append(
-            self._spark.createDataFrame([(key, "{}", 0, -1, None) for key in keys], RECORD_SCHEMA).coalesce(1)
+            self._literal(marks, RECORD_SCHEMA.replace(" ", ":").replace(",:", ",")),
+            [(key, _DELETED) for key in keys],
         )
-        heads = self._rows().where("part = 0").select("key", "batch", "parts").collect()
-        live = set(self._index().values())
+        listing, live = self._listing(), set(self._index().values())
         # A deletion mark stays for as long as the file that it hides.
-        hidden = {row["key"] for row in heads if row["batch"] in live}
-        live |= {row["batch"] for row in heads if row["parts"] == -1 and row["key"] in hidden}
-        self._drop(self._table, "batch", {row["batch"] for row in heads} - live)
+        hidden = {key for batch, key, _ in listing if batch in live}
+        live |= {batch for batch, key, parts in listing if parts == _DELETED and key in hidden}
+        self._drop(self._table, "batch", {batch for batch, _, _ in listing} - live)
+        self._heads = [head for head in listing if head[0] in live]
 
     def delete_folder(self, folder: str) -> None:
         self.delete(sorted(self.keys(folder)))
 
     def _drop(self, table: str, column: str, values: set[str]) -> None:
         """The values are identifiers that this package made."""
-        if values and table_provider(self._spark, table) in ("delta", "iceberg"):
+        if values and self._deletes_rows:
             self._spark.sql(f"DELETE FROM {table} WHERE {column} IN ({', '.join(map(repr, values))})")
         elif values:
             partitions = ", ".join(f"PARTITION ({column} = {value!r})" for value in values)
@@ -131,18 +171,19 @@ class CatalogStore(Store):
 
     def reduce(self, engine: Engine, reducer: Reducer, items: Sequence[Any]) -> Job:
         slots = partition_keys(len(items))
-        # A row of its own for each item, so that one whose files are all missing is still run.
+        # Each item has a row without a file, so that one whose files are all missing is still run.
         owners = [
-            (key, number, slots[number]) for number, item in enumerate(items) for key in ("", *item.keys)
+            {"key": key, "item": number, "slot": slots[number]}
+            for number, item in enumerate(items)
+            for key in ("", *item.keys)
         ]
-        stored = self._current([key for key, _, _ in owners])
-        frame = self._spark.createDataFrame(owners, "key string, item int, slot int").join(
-            stored, "key", "left"
-        )
+        stored = self._current([key for item in items for key in item.keys])
+        frame = self._literal(owners, "key: string, item: int, slot: int").join(stored, "key", "left")
 
         def run(batches: Iterable[pa.RecordBatch]) -> Iterator[Record]:
             for number, rows in groupby(rows_of(batches), key=lambda row: row["item"]):
-                yield from reducer(items[number], _aligned(items[number].keys, join_parts(rows)))
+                files = ((record.key, record.blob) for record in join_parts(rows) if record.key)
+                yield from reducer(items[number], files)
 
         return map_to_records(
             frame.repartition(len(items), "slot").sortWithinPartitions("item", "key", "part"), run
@@ -150,27 +191,32 @@ class CatalogStore(Store):
 
     def publish(self, run_id: str, history: bytes) -> None:
         root = f"results/{run_id}/tables"
-        keys = sorted(self.keys(root))
-        files = self._current(keys)
-        tables = {key.split("/")[3]: key for key in keys}
-        for table, blob in zip(tables, dict(self.read(sorted(tables.values()))).values(), strict=True):
-            self._load(
-                files.where(self._sql.col("key").startswith(f"{root}/{table}/")),
-                blob or b"",
-                f"{table}_runs",
-                run_id,
-            )
-        for table in tables:
-            runs = self._named(f"{table}_runs")
-            self._spark.sql(
-                f"CREATE OR REPLACE VIEW {self._named(table)} AS SELECT * FROM {runs} WHERE run_id = {run_id!r}"
-            )
-            kept = sorted(row[0] for row in self._spark.table(runs).select("run_id").distinct().collect())
-            self._drop(runs, "run_id", set(kept[:-2]))
-        self._load(self._frame([Record("history", {}, history)]), history, "history", run_id)
+        keys = {
+            table: list(files)
+            for table, files in groupby(sorted(self.keys(root)), lambda key: key.split("/")[3])
+        }
+        runs = sorted({key.split("/")[1] for key in self.keys("results")} - {run_id})
+        samples = dict(self.read([files[0] for files in keys.values()]))
 
-    def _load(self, files: DataFrame, sample: bytes, table: str, run_id: str) -> None:
-        """Append the rows of some Parquet files, in place of any that an interrupted attempt left."""
+        def load(table: str) -> None:
+            self._load(
+                self._current(keys[table]),
+                samples[keys[table][0]] or b"",
+                f"{table}_runs",
+                {run_id, *runs[:-1]},
+            )
+
+        def show(table: str) -> None:
+            latest = f"SELECT * FROM {self._named(f'{table}_runs')} WHERE run_id = {run_id!r}"
+            self._spark.sql(f"CREATE OR REPLACE VIEW {self._named(table)} AS {latest}")
+
+        with ThreadPoolExecutor(4) as pool:
+            list(pool.map(load, keys))
+            list(pool.map(show, keys))
+        self._load(self._frame([Record("history", {}, history)]), history, "history", {run_id})
+
+    def _load(self, files: DataFrame, sample: bytes, table: str, replacing: set[str]) -> None:
+        """Append the rows of some Parquet files, in place of old runs' and an interrupted attempt's."""
         schema = pq.read_schema(io.BytesIO(sample))
         columns = ", ".join(
             f"`{field.name}` {_SQL_TYPES.get(str(field.type), 'timestamp')}" for field in schema
@@ -182,7 +228,7 @@ class CatalogStore(Store):
 
         name = self._named(table)
         if self._spark.catalog.tableExists(name):
-            self._drop(name, "run_id", {run_id})
+            self._drop(name, "run_id", replacing)
         rows = files.repartition("key").sortWithinPartitions("key", "part").mapInArrow(run, columns)
         rows.write.mode("append").partitionBy("run_id").saveAsTable(name)
 
@@ -192,15 +238,3 @@ class CatalogStore(Store):
             self._spark.catalog.tableExists(name)
             and not self._spark.table(name).where(f"run_id = {run_id!r}").isEmpty()
         )
-
-
-def _aligned(keys: Sequence[str], records: Iterable[Record]) -> Iterator[tuple[str, bytes | None]]:
-    """Each of the sorted keys with its file, from records in the same order, some of them missing."""
-    stored = (record for record in records if record.blob is not None)
-    record = next(stored, None)
-    for key in keys:
-        if record is not None and record.key == key:
-            yield key, record.blob
-            record = next(stored, None)
-        else:
-            yield key, None

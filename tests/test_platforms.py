@@ -1,0 +1,109 @@
+"""The same counts on every platform."""
+
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+
+from helpers import DAYS, QUICK_FLAGS, ROOT, call, own_environment, quick_run, stored_counts, write_days
+
+pytestmark = pytest.mark.platforms
+CLUSTER = ["--master", "local-cluster[2,1,1024]"]
+for setting in ("driver.bindAddress=127.0.0.1", "driver.host=127.0.0.1", "ui.enabled=false"):
+    CLUSTER += ["--conf", f"spark.{setting}"]
+
+
+@pytest.fixture(scope="module")
+def source(tmp_path_factory):
+    return write_days(tmp_path_factory.mktemp("ticks"), DAYS[:12])
+
+
+@pytest.fixture(scope="module")
+def expected(source, tmp_path_factory):
+    quick_run(source, out := tmp_path_factory.mktemp("local"))
+    return stored_counts(out)
+
+
+def submit(python, *arguments):
+    home = call(python, "-c", "import pyspark; print(pyspark.__path__[0])", cwd=ROOT).strip()
+    return [str(part) for part in (Path(home, "bin", "spark-submit"), *CLUSTER, *arguments)], {
+        "SPARK_HOME": home,
+        "PYSPARK_PYTHON": str(python),
+        "SPARK_SCALA_VERSION": "2.12",
+    }
+
+
+def test_spark_3_5_on_a_cluster_with_the_oldest_libraries_and_the_wheel_shipped(
+    source, expected, wheel, tmp_path
+):
+    python = ROOT / ".venv-oldest" / "bin" / "python"
+    if not python.exists():
+        pytest.skip("`make test-platforms` builds the environment with the oldest libraries")
+    versions = "import importlib.util as u, numpy, pyarrow, pyspark; print(pyspark.__version__[:3], numpy.__version__, pyarrow.__version__, u.find_spec('lobhawkes'))"
+    assert call(python, "-c", versions, cwd=tmp_path).split() == ["3.5", "1.23.5", "14.0.1", "None"]
+    (tmp_path / "job.py").write_text(
+        "import lobhawkes\nfrom pyspark.sql import SparkSession\n"
+        "spark, options = SparkSession.builder.getOrCreate(), dict(bins='none', model='book', max_lag=10)\n"
+        f"lobhawkes.run({str(source)!r}, out='files', **options)\n"
+        f"lobhawkes.spark.fit(spark.read.parquet({str(source)!r}), out='frame', no_report=True, **options)\n"
+    )
+    arguments, environment = submit(python, "--py-files", wheel, "job.py")
+    call(*arguments, cwd=tmp_path, **environment)
+    assert stored_counts(tmp_path / "files") == stored_counts(tmp_path / "frame") == expected
+    assert (tmp_path / "files" / "report.html").exists()
+
+
+def test_an_executor_killed_mid_task_changes_nothing(source, expected, tmp_path):
+    arguments, environment = submit(
+        sys.executable, ROOT / "jobs" / "run.py", source, "--out", "out", *QUICK_FLAGS, "--json"
+    )
+    with (tmp_path / "log").open("w") as log:
+        job = subprocess.Popen(
+            arguments,
+            cwd=tmp_path,
+            env=own_environment(**environment),
+            stdout=subprocess.PIPE,
+            stderr=log,
+            text=True,
+        )
+        while job.poll() is None and not list(tmp_path.glob("out/counts/*/*.zip")):
+            time.sleep(0.01)
+        executors = [
+            child
+            for child in psutil.Process(job.pid).children()
+            if "CoarseGrainedExecutorBackend" in " ".join(child.cmdline())
+        ]
+        for process in (*executors[0].children(recursive=True), executors[0]):
+            process.kill()
+        printed = job.communicate(timeout=500)[0]
+    assert job.returncode == 0 and "ExecutorLostFailure" in (tmp_path / "log").read_text()
+    (fit,) = json.loads(next(line for line in printed.splitlines() if line.startswith("[{")))
+    assert fit["days"] == fit["days_counted"] == 12 and stored_counts(tmp_path / "out") == expected
+
+
+CONNECT = """
+import sys
+import lobhawkes
+from pyspark.sql import SparkSession
+
+builder = SparkSession.builder.remote("local[2]").config("spark.connect.grpc.binding.address", "127.0.0.1")
+spark = builder.config("spark.ui.enabled", "false").config("spark.sql.shuffle.partitions", "2").getOrCreate()
+assert "connect" in type(spark).__module__
+options = dict(bins="none", model="book", max_lag=10, no_report=True)
+lobhawkes.run(sys.argv[1], out="files", **options)
+frame = spark.read.parquet(sys.argv[1])
+norms = lobhawkes.spark.fit(frame, out="frame", **options)["book"].norms
+frame.write.partitionBy("day").saveAsTable("ticks")
+assert (lobhawkes.run("catalog:ticks", out="catalog:fit", **options)["book"].norms == norms).all()
+assert spark.table("fit_norms").count() == 36
+spark.stop()
+"""
+
+
+def test_spark_connect(source, expected, tmp_path):
+    call(sys.executable, "-c", CONNECT, source, cwd=tmp_path, PYSPARK_PYTHON=sys.executable)
+    assert stored_counts(tmp_path / "files") == stored_counts(tmp_path / "frame") == expected
