@@ -31,6 +31,7 @@ bench-full: .venv/.bench
 wheel: .venv/.spark
 	rm -rf build dist/lobhawkes-*.whl
 	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir dist .
+	cp dist/lobhawkes-*.whl dist/lobhawkes.zip # for --py-files, which passes over a .whl
 
 # The package and its dependencies, for --archives. Build it with the executors' Python version and platform.
 executors: wheel

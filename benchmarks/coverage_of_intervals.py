@@ -22,9 +22,7 @@ def coverage(truth, days, seconds, simulations):
 def rejection_rate(truth, days, seconds, simulations):
     rejected = 0
     for seed in range(simulations):
-        counts = sum(
-            lobhawkes.count(day, float(seconds), max_lag=0.5) for day in days_of(truth, days, seconds, seed)
-        )
+        counts = sum(lobhawkes.count(day, float(seconds), max_lag=0.5) for day in days_of(truth, days, seconds, seed))
         tally = Tally(counts._days[0].grid, days, None)
         for day in counts._days:
             tally.add(day)
@@ -36,9 +34,7 @@ def rejection_rate(truth, days, seconds, simulations):
 def main(quick):
     runs = 100 if quick else 200
     print(f"\nCoverage of 95% intervals over {runs} simulations (target: 90-98% for norms)")
-    cases = [
-        ("2 components", two_way(), days, seconds) for days, seconds in ((1, 20_000), (4, 5000), (20, 2000))
-    ]
+    cases = [("2 components", two_way(), days, seconds) for days, seconds in ((1, 20_000), (4, 5000), (20, 2000))]
     for name, truth, days, seconds in cases:
         print(f"  {name}, {days} day(s) of {seconds:,} s:", _shares(coverage(truth, days, seconds, runs)))
     if not quick:
@@ -48,12 +44,8 @@ def main(quick):
         )
     print(f"Size test at the 5% level over {runs} simulations")
     for days, seconds in ((1, 20_000), (20, 2000)):
-        level, power = (
-            rejection_rate(with_sizes(factorised=null), days, seconds, runs) for null in (True, False)
-        )
-        print(
-            f"  {days} day(s) of {seconds:,} s: rejects {level:.1%} of factorised and {power:.1%} of size-dependent"
-        )
+        level, power = (rejection_rate(with_sizes(factorised=null), days, seconds, runs) for null in (True, False))
+        print(f"  {days} day(s) of {seconds:,} s: rejects {level:.1%} of factorised and {power:.1%} of size-dependent")
 
 
 def _shares(shares):

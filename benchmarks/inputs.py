@@ -15,9 +15,7 @@ DAY_S = 50_400.0
 
 
 def busier(times):
-    return lobhawkes.HawkesProcess(
-        BUND.baseline * times, BUND.kernels, BUND.edges_s, components=BUND.components
-    )
+    return lobhawkes.HawkesProcess(BUND.baseline * times, BUND.kernels, BUND.edges_s, components=BUND.components)
 
 
 def with_burst(day):
@@ -40,9 +38,7 @@ def bund_days(work, count):
 
 def ten_times_day(work):
     if not (work / "ten-times" / "_truth.json").exists():
-        write_market(
-            replace(preset_market("bund"), process=busier(10)), business_days(1), 0, str(work / "ten-times")
-        )
+        write_market(replace(preset_market("bund"), process=busier(10)), business_days(1), 0, str(work / "ten-times"))
     return work / "ten-times"
 
 
@@ -51,9 +47,7 @@ def burst_day(work):
     if not path.exists():
         day, opens_ns = with_burst(BUND.simulate(DAY_S, seed=0).events), 1_704_178_800 * 10**9
         ts_ns, first = np.unique((np.concatenate(day) * 1e9).astype(np.int64) + 1, return_index=True)
-        side, kind, size_bin = np.unravel_index(
-            np.repeat(np.arange(24), list(map(len, day)))[first], (2, 3, 4)
-        )
+        side, kind, size_bin = np.unravel_index(np.repeat(np.arange(24), list(map(len, day)))[first], (2, 3, 4))
         sizes, random = np.array([1, 2, 5, 30])[size_bin], np.random.default_rng(0)
         table = ticks_table(opens_ns, opens_ns + ts_ns, kind.copy(), side.copy(), sizes, 1.0, random)
         pq.write_table(table.append_column("instrument", pa.repeat("SIMULATED", table.num_rows)), path)

@@ -54,9 +54,7 @@ def command(*arguments):
 
 def own_environment(**more):
     """For a child process that must start a Spark of its own."""
-    inherited = {
-        key: value for key, value in os.environ.items() if not key.startswith(("PYSPARK_", "SPARK_"))
-    }
+    inherited = {key: value for key, value in os.environ.items() if not key.startswith(("PYSPARK_", "SPARK_"))}
     return inherited | {"SPARK_LOCAL_IP": "127.0.0.1", **more}
 
 
@@ -72,8 +70,12 @@ def quiet_session(warehouse):
 def ticks(day, seed=0, seconds=300, instrument="SIM"):
     """A short simulated day in the ticks format, with a `day` column."""
     table = preset_market("bund", seconds).day(day, seed)[0].drop_columns(["instrument"])
-    table = pa.table({name: column.cast(pa.string()) if pa.types.is_dictionary(column.type) else column
-                      for name, column in zip(table.column_names, table.columns, strict=True)})  # fmt: skip
+    table = pa.table(
+        {
+            name: column.cast(pa.string()) if pa.types.is_dictionary(column.type) else column
+            for name, column in zip(table.column_names, table.columns, strict=True)
+        }
+    )
     for name, value in (("instrument", instrument), ("day", day)):
         table = table.append_column(name, pa.repeat(value, table.num_rows))
     return table
@@ -82,9 +84,7 @@ def ticks(day, seed=0, seconds=300, instrument="SIM"):
 def write_days(folder, days, **options):
     Path(folder).mkdir(parents=True, exist_ok=True)
     for day in days:
-        pq.write_table(
-            ticks(day, **options), Path(folder, f"{options.get('instrument', 'SIM')}-{day}.parquet")
-        )
+        pq.write_table(ticks(day, **options), Path(folder, f"{options.get('instrument', 'SIM')}-{day}.parquet"))
     return folder
 
 
@@ -113,18 +113,14 @@ def counts_in(blobs):
     for key, blob in blobs:
         with zipfile.ZipFile(io.BytesIO(blob)) as archive:
             members = {
-                name: archive.read(name)
-                for name in archive.namelist()
-                if not name.startswith(("meta", "facts"))
+                name: archive.read(name) for name in archive.namelist() if not name.startswith(("meta", "facts"))
             }
         days[key.partition("_")[0]] = hashlib.sha256(repr(sorted(members.items())).encode()).hexdigest()
     return days
 
 
 def stored_counts(out):
-    return counts_in(
-        (str(path.relative_to(out)), path.read_bytes()) for path in Path(out).glob("counts/*/[!.]*.zip")
-    )
+    return counts_in((str(path.relative_to(out)), path.read_bytes()) for path in Path(out).glob("counts/*/[!.]*.zip"))
 
 
 def snapshot(folder):

@@ -30,10 +30,7 @@ def test_kernels_norms_and_baseline_are_the_truth_in_ticks_shapes(options):
     lags = np.array([0.01, 0.03, 0.1])
     np.testing.assert_allclose(learner.get_kernel_values(0, 1, lags), exponential(0.2, 20)(lags), atol=0.25)
     assert learner.kernels[0][1].shape[0] == 2 and learner.get_kernel_values(0, 0, [0.41]) == 0
-    assert (learner.get_kernel_supports() == 0.4).all() and (learner.n_nodes, learner.n_realizations) == (
-        2,
-        3,
-    )
+    assert (learner.get_kernel_supports() == 0.4).all() and (learner.n_nodes, learner.n_realizations) == (2, 3)
 
 
 def test_incremental_fit_equals_fit():
@@ -41,15 +38,11 @@ def test_incremental_fit_equals_fit():
     for day in DAYS:
         learner.incremental_fit(day, compute=False)
     learner.compute()
-    np.testing.assert_allclose(
-        learner.kernels_norms, HawkesConditionalLaw(**SHORT).fit(DAYS).kernels_norms, atol=1e-10
-    )
+    np.testing.assert_allclose(learner.kernels_norms, HawkesConditionalLaw(**SHORT).fit(DAYS).kernels_norms, atol=1e-10)
 
 
 def test_marks_give_back_the_mark_function():
-    sized = process(
-        [0.7, 0.3], [[exponential(share * norm, 40) for norm in (0.2, 0.8)] for share in (0.7, 0.3)]
-    )
+    sized = process([0.7, 0.3], [[exponential(share * norm, 40) for norm in (0.2, 0.8)] for share in (0.7, 0.3)])
     small, large = sized.simulate(60_000, seed=0).events
     order = np.argsort(times := np.r_[small, large])
     marks = np.repeat([1.0, 5.0], [len(small), len(large)])[order]
@@ -76,9 +69,7 @@ def test_a_delayed_component_turns_ties_into_effects():
     assert delayed.baseline[1] == pytest.approx(0, abs=0.03)
 
 
-@pytest.mark.parametrize(
-    "options", [{"min_lag": 0.5}, {"min_support": 0.5}, {"quad_method": "gauss-"}, {"max_lag": 1}]
-)
+@pytest.mark.parametrize("options", [{"min_lag": 0.5}, {"min_support": 0.5}, {"quad_method": "gauss-"}, {"max_lag": 1}])
 def test_an_argument_that_has_no_effect_warns(options):
     with pytest.warns(UserWarning, match=next(iter(options)).replace("quad_method", "gauss-")):
         HawkesConditionalLaw(**options)

@@ -29,9 +29,7 @@ def brute_force(ts_ns, component, size, edges):
 def streams(draw):
     """Ties, lags on and beside a bin's edge, bursts, long waits and empty components."""
     size = draw(st.sampled_from([1, 3, 8, 24]))
-    on_edge = st.builds(
-        lambda edge, off: max(edge + off, 0), st.sampled_from(PAPER.lag_edges_ns), st.integers(-1, 1)
-    )
+    on_edge = st.builds(lambda edge, off: max(edge + off, 0), st.sampled_from(PAPER.lag_edges_ns), st.integers(-1, 1))
     wait = st.one_of(st.just(0), on_edge, st.integers(1, 10**6), st.integers(1, 10**12))
     waits = draw(st.lists(wait, max_size=40))
     random = np.random.default_rng(draw(st.integers(0, 2**32)))
@@ -83,10 +81,7 @@ def test_counts_on_any_grid_equal_brute_force(stream, edges):
 
 def test_a_long_day_with_a_burst_equals_counting_by_binary_search():
     random = np.random.default_rng(0)
-    day = [
-        np.sort(np.r_[random.uniform(0, 3000, 6000), random.uniform(100, 100.01, 5000)]).round(6)
-        for _ in range(2)
-    ]
+    day = [np.sort(np.r_[random.uniform(0, 3000, 6000), random.uniform(100, 100.01, 5000)]).round(6) for _ in range(2)]
     counts = lobhawkes.count(day, 3000.0, exact_lag=math.inf)
     sources, targets = (np.rint(times * 1e9).astype(np.int64) for times in day)
     reached = [np.searchsorted(targets, sources + edge, side="right").sum() for edge in counts.edges_ns]
@@ -115,9 +110,7 @@ def test_exposure_is_the_observed_time_that_each_source_saw():
     grid = paper_grid(80, None, math.inf)
     counts = count_day(ts_ns.astype(np.int64), np.zeros(8, np.uint8), 1, observed, grid, 1)
     low, high = ts_ns[:, None, None] + grid.edges[:-1, None], ts_ns[:, None, None] + grid.edges[1:, None]
-    overlap = np.clip(np.minimum(high, observed[:, 1]) - np.maximum(low, observed[:, 0]), 0, None).sum(
-        axis=(0, 2)
-    )
+    overlap = np.clip(np.minimum(high, observed[:, 1]) - np.maximum(low, observed[:, 0]), 0, None).sum(axis=(0, 2))
     np.testing.assert_allclose(counts.seen[1:, 0] / SEEN_UNIT, overlap / np.diff(grid.edges), atol=2e-3)
     assert counts.observed_s == 65
 

@@ -23,14 +23,9 @@ def test_the_wheel_runs_the_demo_without_pyspark_and_says_what_spark_needs(insta
         line.split("==")[0] for line in call(installed / "pip", "freeze", cwd=tmp_path).split()
     }
     assert "beside the simulated truth" in call(installed / "lobhawkes", "demo", cwd=tmp_path)
-    assert (tmp_path / "out" / "demo" / "report.html").exists() and (
-        tmp_path / "out" / "demo" / "truth.png"
-    ).exists()
+    assert (tmp_path / "out" / "demo" / "report.html").exists() and (tmp_path / "out" / "demo" / "truth.png").exists()
     asked = subprocess.run(
-        [installed / "lobhawkes", "run", "out/demo/ticks", "--out", "x"],
-        cwd=tmp_path,
-        capture_output=True,
-        text=True,
+        [installed / "lobhawkes", "run", "out/demo/ticks", "--out", "x"], cwd=tmp_path, capture_output=True, text=True
     )
     assert asked.returncode == 6 and "pip install pyspark" in asked.stderr
 
@@ -39,20 +34,11 @@ def test_a_git_url_installs_the_same_files_and_the_presets_work(installed, check
     def files():
         package = next(installed.parent.glob("lib/*/site-packages/lobhawkes"))
         return {
-            path: path.read_bytes()
-            for path in package.rglob("*")
-            if path.is_file() and "__pycache__" not in path.parts
+            path: path.read_bytes() for path in package.rglob("*") if path.is_file() and "__pycache__" not in path.parts
         }
 
     from_wheel = files()
-    call(
-        installed / "pip",
-        "install",
-        "--force-reinstall",
-        "--no-deps",
-        f"git+{checkout.as_uri()}",
-        cwd=tmp_path,
-    )
+    call(installed / "pip", "install", "--force-reinstall", "--no-deps", f"git+{checkout.as_uri()}", cwd=tmp_path)
     assert files() == from_wheel
     call(
         installed / "lobhawkes",

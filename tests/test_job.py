@@ -42,9 +42,7 @@ PROMISED = {
 
 
 def on_spark(*arguments):
-    return subprocess.run(
-        command(*arguments), capture_output=True, text=True, env=own_environment(), timeout=400
-    )
+    return subprocess.run(command(*arguments), capture_output=True, text=True, env=own_environment(), timeout=400)
 
 
 def test_amzn_fits_three_models_on_spark_with_json_alone_on_standard_output(amzn, tmp_path):
@@ -61,14 +59,10 @@ def test_amzn_fits_three_models_on_spark_with_json_alone_on_standard_output(amzn
 
 
 def test_five_ibm_days_fit_on_spark_in_one_command(data, tmp_path):
-    fits = json.loads(
-        on_spark("run", data / "lean" / "ibm", "--out", tmp_path, "--json", "--no-report").stdout
-    )
+    fits = json.loads(on_spark("run", data / "lean" / "ibm", "--out", tmp_path, "--json", "--no-report").stdout)
     for one in fits:
         assert one["days"] == 5 and 0.1 < one["spectral_radius"] < 1
-        assert not any(
-            "positive definite" in warning or "Negative baseline" in warning for warning in one["warnings"]
-        )
+        assert not any("positive definite" in warning or "Negative baseline" in warning for warning in one["warnings"])
         assert any("clock is 0.001 s" in warning for warning in one["warnings"])
 
 
@@ -106,9 +100,7 @@ def test_events_written_and_read_again_give_the_same_fit(tmp_path):
 
 
 def test_instruments_are_never_mixed_and_files_may_span_days(tmp_path):
-    tables = [
-        ticks(day, seed, instrument=name).to_pandas() for day in DAYS[:3] for seed, name in enumerate("AB")
-    ]
+    tables = [ticks(day, seed, instrument=name).to_pandas() for day in DAYS[:3] for seed, name in enumerate("AB")]
     pd.concat(tables).sort_values("ts_ns", kind="stable").to_csv(tmp_path / "all.csv", index=False)
     together = quick_run(tmp_path / "all.csv", tmp_path / "both")
     alone = quick_run(write_days(tmp_path / "b", DAYS[:3], seed=1, instrument="B"), tmp_path / "alone")
@@ -140,9 +132,7 @@ def test_quantile_edges_are_printed_and_stay_fixed(tmp_path):
 
 
 def test_events_may_name_their_own_components(tmp_path):
-    truth = lobhawkes.HawkesProcess(
-        [1.0, 0.5], [[[0], [40]], [[0], [0]]], [0, 0.01], components=["reply", "tweet"]
-    )
+    truth = lobhawkes.HawkesProcess([1.0, 0.5], [[[0], [40]], [[0], [0]]], [0, 0.01], components=["reply", "tweet"])
     day = truth.simulate(20_000, seed=0).events
     frame = pd.DataFrame(
         {
@@ -185,9 +175,7 @@ def test_seasonality_warns_and_the_window_cures_it_without_a_recount(tmp_path):
         {"ts_ns": ts_ns, "kind": "trade", "side": np.repeat(["ask", "bid"], list(map(len, day))), "size": 1}
     ).to_parquet(tmp_path / "e.parquet")
     (fit,) = quick_run(tmp_path / "e.parquet", tmp_path / "out", model="signed").summary
-    assert fit["spectral_radius"] > 0.4 and any(
-        "--baseline-window 15min" in warning for warning in fit["warnings"]
-    )
+    assert fit["spectral_radius"] > 0.4 and any("--baseline-window 15min" in warning for warning in fit["warnings"])
     (tmp_path / "e.parquet").unlink()
     (fit,) = cli("report", tmp_path / "out", "--baseline-window", "15min", "--no-report", "--json").json
     assert fit["spectral_radius"] < 0.05 and fit["warnings"] == []
@@ -265,9 +253,7 @@ def test_check_scores_held_out_days_and_tells_that_size_matters(tmp_path):
         assert row["contrast_hawkes"] < row["contrast_no_size"] < row["contrast_poisson"]
     assert "signed-residuals" in (tmp_path / "out" / "report.html").read_text()
     assert (
-        quick_run(source, tmp_path / "out", model="signed", bins="1,3,10", to=DAYS[2])
-        .table("check_types")
-        .num_rows
+        quick_run(source, tmp_path / "out", model="signed", bins="1,3,10", to=DAYS[2]).table("check_types").num_rows
         == 2
     )
     with pytest.raises(lobhawkes.SettingsError, match="no table 'check_types'"):

@@ -1,6 +1,7 @@
 """The same counts on every platform."""
 
 import json
+import shutil
 import subprocess
 import sys
 import time
@@ -37,13 +38,14 @@ def submit(python, *arguments):
     }
 
 
-def test_spark_3_5_on_a_cluster_with_the_oldest_libraries_and_the_wheel_shipped(
-    source, expected, wheel, tmp_path
-):
+def test_spark_3_5_on_a_cluster_with_the_oldest_libraries_and_the_wheel_shipped(source, expected, wheel, tmp_path):
     python = ROOT / ".venv-oldest" / "bin" / "python"
     if not python.exists():
         pytest.skip("`make test-platforms` builds the environment with the oldest libraries")
-    versions = "import importlib.util as u, numpy, pyarrow, pyspark; print(pyspark.__version__[:3], numpy.__version__, pyarrow.__version__, u.find_spec('lobhawkes'))"
+    versions = (
+        "import importlib.util as u, numpy, pyarrow, pyspark; print(pyspark.__version__[:3], numpy.__version__,"
+        " pyarrow.__version__, u.find_spec('lobhawkes'))"
+    )
     assert call(python, "-c", versions, cwd=tmp_path).split() == ["3.5", "1.23.5", "14.0.1", "None"]
     (tmp_path / "job.py").write_text(
         "import lobhawkes\nfrom pyspark.sql import SparkSession\n"
@@ -51,7 +53,7 @@ def test_spark_3_5_on_a_cluster_with_the_oldest_libraries_and_the_wheel_shipped(
         f"lobhawkes.run({str(source)!r}, out='files', **options)\n"
         f"lobhawkes.spark.fit(spark.read.parquet({str(source)!r}), out='frame', no_report=True, **options)\n"
     )
-    arguments, environment = submit(python, "--py-files", wheel, "job.py")
+    arguments, environment = submit(python, "--py-files", shutil.copy(wheel, tmp_path / "lobhawkes.zip"), "job.py")
     call(*arguments, cwd=tmp_path, **environment)
     assert stored_counts(tmp_path / "files") == stored_counts(tmp_path / "frame") == expected
     assert (tmp_path / "files" / "report.html").exists()
@@ -63,19 +65,14 @@ def test_an_executor_killed_mid_task_changes_nothing(source, expected, tmp_path)
     )
     with (tmp_path / "log").open("w") as log:
         job = subprocess.Popen(
-            arguments,
-            cwd=tmp_path,
-            env=own_environment(**environment),
-            stdout=subprocess.PIPE,
-            stderr=log,
-            text=True,
+            arguments, cwd=tmp_path, env=own_environment(**environment), stdout=subprocess.PIPE, stderr=log, text=True
         )
         while job.poll() is None and not list(tmp_path.glob("out/counts/*/*.zip")):
             time.sleep(0.01)
         executors = [
             child
             for child in psutil.Process(job.pid).children()
-            if "CoarseGrainedExecutorBackend" in " ".join(child.cmdline())
+            if child.status() != psutil.STATUS_ZOMBIE and "CoarseGrainedExecutorBackend" in " ".join(child.cmdline())
         ]
         for process in (*executors[0].children(recursive=True), executors[0]):
             process.kill()

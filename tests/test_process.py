@@ -20,9 +20,7 @@ FLOORED = process(
 
 def small_case(seed):
     random = np.random.default_rng(seed)
-    hawkes = lobhawkes.HawkesProcess(
-        random.uniform(0, 2, 2), random.normal(0, 2, (2, 2, 3)), [0, 0.002, 0.005, 0.02]
-    )
+    hawkes = lobhawkes.HawkesProcess(random.uniform(0, 2, 2), random.normal(0, 2, (2, 2, 3)), [0, 0.002, 0.005, 0.02])
     return hawkes, [np.sort(random.integers(0, 100, 8)) / 1000 for _ in range(2)]
 
 
@@ -47,21 +45,15 @@ def test_intensity_residuals_and_contrast_equal_sums_by_hand(seed):
             np.cumsum(residuals), compensator[np.rint(events[index] * 1000).astype(int), index], atol=1e-10
         )
     score = score_day(hawkes, hawkes, np.ones(2), *merge_stream(events, 0.1)[:2], np.array([[0, 10**8]]))
-    at_events = [
-        sum(intensity_by_hand(hawkes, events, at)[index] for at in events[index]) for index in range(2)
-    ]
-    np.testing.assert_allclose(
-        score.contrast[0], (by_hand**2).sum(axis=0) / 1000 - 2 * np.array(at_events), atol=1e-9
-    )
+    at_events = [sum(intensity_by_hand(hawkes, events, at)[index] for at in events[index]) for index in range(2)]
+    np.testing.assert_allclose(score.contrast[0], (by_hand**2).sum(axis=0) / 1000 - 2 * np.array(at_events), atol=1e-9)
 
 
 def test_simulated_rates_are_the_stationary_ones_and_a_seed_repeats():
     truth = two_way()
     events = truth.simulate(100_000, seed=1).events
     np.testing.assert_allclose(
-        [len(times) / 1e5 for times in events],
-        np.linalg.solve(np.eye(2) - truth.norms, truth.baseline),
-        rtol=0.02,
+        [len(times) / 1e5 for times in events], np.linalg.solve(np.eye(2) - truth.norms, truth.baseline), rtol=0.02
     )
     np.testing.assert_array_equal(events[1], truth.simulate(100_000, seed=1).events[1])
 
@@ -86,9 +78,7 @@ def test_residuals_are_unit_exponential_under_the_true_model_and_not_under_a_wro
 
 def test_a_scores_distance_is_kolmogorov_smirnovs():
     events = two_way().simulate(3000, seed=0).events
-    score = score_day(
-        FLOORED, FLOORED, np.ones(2), *merge_stream(events, 3000.0)[:2], np.array([[0, 3000 * 10**9]])
-    )
+    score = score_day(FLOORED, FLOORED, np.ones(2), *merge_stream(events, 3000.0)[:2], np.array([[0, 3000 * 10**9]]))
     expected = [stats.kstest(residuals, "expon").statistic for residuals in FLOORED.residuals(events)]
     np.testing.assert_allclose(score.distances[0], expected, atol=0.003)
 
@@ -96,9 +86,7 @@ def test_a_scores_distance_is_kolmogorov_smirnovs():
 def test_total_effects_add_up_the_generations():
     truth = two_way()
     np.testing.assert_allclose(
-        truth.total_effects,
-        sum(np.linalg.matrix_power(truth.norms, power) for power in range(1, 80)),
-        atol=1e-12,
+        truth.total_effects, sum(np.linalg.matrix_power(truth.norms, power) for power in range(1, 80)), atol=1e-12
     )
 
 
@@ -120,10 +108,7 @@ def test_a_fit_saves_and_loads_whole_without_pickle(tmp_path):
     fit = lobhawkes.fit([[*day, []]], 3000.0, components=["a", "b", "none"])
     fit.save(tmp_path / "fit.zip")
     back = lobhawkes.load(tmp_path / "fit.zip")
-    assert isinstance(back, lobhawkes.Fit) and (back.components, back.warnings) == (
-        fit.components,
-        fit.warnings,
-    )
+    assert isinstance(back, lobhawkes.Fit) and (back.components, back.warnings) == (fit.components, fit.warnings)
     for quantity in ("kernels", "baseline", "spectral_radius"):
         np.testing.assert_array_equal(back.interval(quantity), fit.interval(quantity))
     np.testing.assert_array_equal(back.conditional_laws.values, fit.conditional_laws.values)

@@ -30,8 +30,7 @@ def mark(time, row):
 def day_of(rows, **rules):
     types = (np.int64, np.int8, *[np.float64] * 6, np.int8)
     columns = {
-        name: np.array(values, kind)
-        for name, values, kind in zip(FIELDS, zip(*rows, strict=True), types, strict=True)
+        name: np.array(values, kind) for name, values, kind in zip(FIELDS, zip(*rows, strict=True), types, strict=True)
     }
     return reconstruct(Ticks(columns), Rules(**rules))
 
@@ -60,10 +59,7 @@ CASES = {
         [(1, "trade", "ask", 15)],
     ),
     "an iceberg refills": ([trade(1, 99, 10, "sell"), quote(1, 99, 10, 101, 10)], [(1, "trade", "bid", 10)]),
-    "one time is one event": (
-        [quote(1, 99, 11, 101, 10), quote(1, 99, 14, 101, 10)],
-        [(1, "limit", "bid", 4)],
-    ),
+    "one time is one event": ([quote(1, 99, 11, 101, 10), quote(1, 99, 14, 101, 10)], [(1, "limit", "bid", 4)]),
     "a side empties and fills": (
         [quote(1, NAN, 0, 101, 10), quote(2, 98, 5, 101, 10)],
         [(1, "cancel", "bid", 10), (2, "limit", "bid", 5)],
@@ -84,10 +80,7 @@ CASES = {
         [trade(1, 101, 9, row=Row.AUCTION), quote(1, 99, 10, 101, 1), quote(2, 99, 10, 101, 2)],
         [(2, "limit", "ask", 1)],
     ),
-    "a hidden execution": (
-        [trade(1, 100, 7, "buy", Row.HIDDEN), quote(2, 99, 11, 101, 10)],
-        [(2, "limit", "bid", 1)],
-    ),
+    "a hidden execution": ([trade(1, 100, 7, "buy", Row.HIDDEN), quote(2, 99, 11, 101, 10)], [(2, "limit", "bid", 1)]),
     "rows out of order": (
         [quote(2, 99, 12, 101, 10), quote(1, 99, 11, 101, 10)],
         [(1, "limit", "bid", 1), (2, "limit", "bid", 1)],
@@ -127,12 +120,7 @@ def by_the_rules(rows):
 @given(
     st.lists(
         st.tuples(
-            st.integers(0, 1),
-            st.booleans(),
-            st.integers(0, 2),
-            st.integers(0, 2),
-            st.integers(1, 4),
-            st.integers(1, 4),
+            st.integers(0, 1), st.booleans(), st.integers(0, 2), st.integers(0, 2), st.integers(1, 4), st.integers(1, 4)
         ),
         max_size=40,
     ),
@@ -149,10 +137,7 @@ def test_any_stream_follows_the_rules_whatever_the_size_unit(steps, per_unit):
             else quote(time, 99 - low, first, 101 + high, second)
         )
     scaled = [
-        tuple(
-            value / per_unit if name.endswith("size") else value
-            for name, value in zip(FIELDS, row, strict=True)
-        )
+        tuple(value / per_unit if name.endswith("size") else value for name, value in zip(FIELDS, row, strict=True))
         for row in rows
     ]
     assert listed(scaled) == [(*event[:3], event[3] / per_unit) for event in by_the_rules(rows)]
@@ -179,14 +164,7 @@ def test_a_trade_and_its_update_match_in_either_order_within_the_tolerance(quote
 
 
 def test_sides_come_from_the_quotes_then_from_the_tick_test():
-    rows = [
-        START,
-        trade(1, 101, 1),
-        trade(2, 100, 2),
-        trade(3, 99.5, 3),
-        trade(4, 100, 4),
-        quote(9, 99, 10, 101, 10),
-    ]
+    rows = [START, trade(1, 101, 1), trade(2, 100, 2), trade(3, 99.5, 3), trade(4, 100, 4), quote(9, 99, 10, 101, 10)]
     assert [event[2] for event in listed(rows)] == ["ask", "bid", "bid", "ask"]
     quality = day_of(rows).quality
     assert (quality["side_by_quotes_share"], quality["side_by_tick_test_share"]) == (0.5, 0.5)
@@ -199,8 +177,16 @@ def test_hidden_executions_can_be_kept():
 
 
 def test_halts_gaps_and_long_silences_are_not_observed_time():
-    rows = [START, quote(10, 99, 11, 101, 10), mark(20, Row.HALT), quote(30, 99, 50, 101, 10), mark(40, Row.RESUME),
-            quote(50, 99, 51, 101, 10), quote(60, 99, 9, 101, 9, Row.GAP), quote(70, 99, 8, 101, 9)]  # fmt: skip
+    rows = [
+        START,
+        quote(10, 99, 11, 101, 10),
+        mark(20, Row.HALT),
+        quote(30, 99, 50, 101, 10),
+        mark(40, Row.RESUME),
+        quote(50, 99, 51, 101, 10),
+        quote(60, 99, 9, 101, 9, Row.GAP),
+        quote(70, 99, 8, 101, 9),
+    ]
     day = day_of(rows, session_ns=(0, 100))
     assert day.observed_ns.tolist() == [[0, 20], [40, 50], [60, 100]]
     assert day.events.ts_ns.tolist() == [10, 50, 70] and day.quality["events_unobserved"] == 1
@@ -213,8 +199,17 @@ def test_a_feed_ordered_by_capture_is_differenced_in_that_order():
 
 
 def test_the_price_model_separates_what_moves_the_mid_price():
-    rows = [START, quote(1, 100, 1, 101, 10), trade(2, 100, 1, "sell"), quote(2, 99, 10, 101, 10), trade(3, 101, 1, "buy"),
-            quote(3, 99, 10, 101, 9), quote(4, 100, 1, 102, 4), quote(5, 100, 2, 102, 3), quote(6, 99, 2, 103, 3)]  # fmt: skip
+    rows = [
+        START,
+        quote(1, 100, 1, 101, 10),
+        trade(2, 100, 1, "sell"),
+        quote(2, 99, 10, 101, 10),
+        trade(3, 101, 1, "buy"),
+        quote(3, 99, 10, 101, 9),
+        quote(4, 100, 1, 102, 4),
+        quote(5, 100, 2, 102, 3),
+        quote(6, 99, 2, 103, 3),
+    ]
     model = Model("price")
     ts_ns, component = model.classify(day_of(rows))
     named = sorted((int(time), model.components[index]) for time, index in zip(ts_ns, component, strict=True))
@@ -266,8 +261,7 @@ def test_jitter_and_randomisation_are_seeded_and_stay_within_their_bounds(tmp_pa
     source = ticks_csv(rows.assign(ts_ns=rows.ts_ns // 10**6 * 10**6), tmp_path)
     plain = np.array([event[0] for event in on_clock(truth, 10**6)])
     jittered = [
-        events_of(source, tmp_path / "out", "--jitter", "--seed", seed)[0].ts_ns.to_numpy()
-        for seed in (1, 1, 2)
+        events_of(source, tmp_path / "out", "--jitter", "--seed", seed)[0].ts_ns.to_numpy() for seed in (1, 1, 2)
     ]
     assert (jittered[0] == jittered[1]).all() and (jittered[0] != jittered[2]).mean() > 0.99
     assert (jittered[0] // 10**6 * 10**6 == plain).all()

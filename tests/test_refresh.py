@@ -47,11 +47,7 @@ class Files:
 class Delta(Files):
     def put(self, day, seed=0):
         write_deltalake(
-            self.location,
-            ticks(day, seed),
-            partition_by=["day"],
-            mode="overwrite",
-            predicate=f"day = '{day}'",
+            self.location, ticks(day, seed), partition_by=["day"], mode="overwrite", predicate=f"day = '{day}'"
         )
 
     def withdraw(self, day):
@@ -118,14 +114,11 @@ def test_one_day_added_one_corrected_and_one_withdrawn_cost_two_counts(kind, tmp
     assert refreshed.summary == [fresh.summary[0] | {"days_counted": 2}] and fresh.summary[0]["days"] == 30
     assert len(FolderStore(f"{root}/out").keys("counts")) == 30
     if kind == "delta":
-        history, norms = (
-            pa.table(DeltaTable(f"{root}/out/delta/{name}").scan()) for name in ("history", "norms")
-        )
+        history, norms = (pa.table(DeltaTable(f"{root}/out/delta/{name}").scan()) for name in ("history", "norms"))
     else:
         filesystem, path = resolve(f"{root}/out")
         history, norms = (
-            pq.read_table(f"{path}/{name}", filesystem=filesystem)
-            for name in ("history", "latest/tables/norms")
+            pq.read_table(f"{path}/{name}", filesystem=filesystem) for name in ("history", "latest/tables/norms")
         )
     assert history.num_rows == 72 and norms["run_id"].unique().to_pylist() == [refreshed.run_id]
 
@@ -159,9 +152,7 @@ def test_unchanged_delta_partitions_are_not_scanned(tmp_path):
 
 def log_entries(table):
     return [
-        json.loads(line)
-        for path in sorted(table.glob("_delta_log/*.json"))
-        for line in path.read_text().splitlines()
+        json.loads(line) for path in sorted(table.glob("_delta_log/*.json")) for line in path.read_text().splitlines()
     ]
 
 
@@ -177,9 +168,17 @@ def test_deletion_vectors_are_respected_and_seen_as_a_change(tmp_path):
     quick_run(table, tmp_path / "out")
     # An inline deletion vector, as the Delta protocol specifies it: one portable Roaring bitmap of row numbers.
     deleted = np.arange(100, 400)
-    bitmap = b"".join(np.array(values, kind).tobytes() for values, kind in (
-        ([1681511377], "<u4"), ([1], "<u8"), ([0, 12346, 1], "<u4"), ([0, len(deleted) - 1], "<u2"), ([16], "<u4"), (deleted, "<u2"),
-    ))  # fmt: skip
+    bitmap = b"".join(
+        np.array(values, kind).tobytes()
+        for values, kind in (
+            ([1681511377], "<u4"),
+            ([1], "<u8"),
+            ([0, 12346, 1], "<u4"),
+            ([0, len(deleted) - 1], "<u2"),
+            ([16], "<u4"),
+            (deleted, "<u2"),
+        )
+    )
     (added,) = [entry["add"] for entry in log_entries(table) if "add" in entry]
     vector = {
         "storageType": "i",
@@ -202,8 +201,7 @@ def test_column_mapping_is_respected(tmp_path):
     """The files call the bid `ask` and the ask `bid`, and only the log says otherwise."""
     table, rows = tmp_path / "in", ticks(DAYS[0])
     physical = {
-        name: "p_" + name.replace("bid", "#").replace("ask", "bid").replace("#", "ask")
-        for name in rows.column_names
+        name: "p_" + name.replace("bid", "#").replace("ask", "bid").replace("#", "ask") for name in rows.column_names
     }
     write_deltalake(table, rows.rename_columns(list(physical.values())), partition_by=["p_day"])
     entries = [entry for entry in log_entries(table) if "protocol" not in entry]
@@ -211,13 +209,9 @@ def test_column_mapping_is_respected(tmp_path):
     schema = json.loads(metadata["schemaString"])
     for number, (field, name) in enumerate(zip(schema["fields"], physical, strict=True), 1):
         field.update(
-            name=name,
-            metadata={"delta.columnMapping.id": number, "delta.columnMapping.physicalName": physical[name]},
+            name=name, metadata={"delta.columnMapping.id": number, "delta.columnMapping.physicalName": physical[name]}
         )
-    configuration = {
-        "delta.columnMapping.mode": "name",
-        "delta.columnMapping.maxColumnId": str(len(physical)),
-    }
+    configuration = {"delta.columnMapping.mode": "name", "delta.columnMapping.maxColumnId": str(len(physical))}
     metadata.update(schemaString=json.dumps(schema), partitionColumns=["day"], configuration=configuration)
     entries.append({"protocol": {"minReaderVersion": 2, "minWriterVersion": 5}})
     (table / "_delta_log" / f"{0:020}.json").write_text("\n".join(map(json.dumps, entries)))
@@ -266,9 +260,7 @@ def test_a_damaged_day_is_detected_and_recounted(damage, tmp_path):
     other, path, _ = sorted((tmp_path / "out").glob("counts/*/*.zip"))
     content = bytearray(path.read_bytes())
     content[len(content) // 3] ^= 1
-    path.write_bytes(
-        {"flipped": content, "cut": content[:999], "missing": b"", "swapped": other.read_bytes()}[damage]
-    )
+    path.write_bytes({"flipped": content, "cut": content[:999], "missing": b"", "swapped": other.read_bytes()}[damage])
     if damage == "missing":
         path.unlink()
     report = cli("report", tmp_path / "out")
@@ -331,16 +323,11 @@ def test_a_killed_driver_leaves_a_whole_result_and_the_rerun_reuses_its_days(pre
     old = quick_run(source, out)
     expected = quick_run(write_days(source, DAYS[2:8]), tmp_path / "fresh").summary[0]
     arguments = "run", str(source), "--out", str(out), "--engine", "local", *QUICK_FLAGS
-    assert (
-        subprocess.run([sys.executable, "-c", KILLED_AT, prefix, str(nth), *arguments]).returncode
-        == -signal.SIGKILL
-    )
+    assert subprocess.run([sys.executable, "-c", KILLED_AT, prefix, str(nth), *arguments]).returncode == -signal.SIGKILL
     committed = prefix in ("history", "runs")
     seen = lobhawkes.open_results(out)
     assert seen["book"].days == (8 if committed else 2) and (seen.run_id != old.run_id) == committed
-    assert {pd.read_parquet(table).run_id[0] for table in (out / "latest" / "tables").iterdir()} == {
-        seen.run_id
-    }
+    assert {pd.read_parquet(table).run_id[0] for table in (out / "latest" / "tables").iterdir()} == {seen.run_id}
     finished = len(stored_counts(out))
     assert finished > 2 and quick_run(source, out).summary == [expected | {"days_counted": 8 - finished}]
     assert pd.read_parquet(out / "history").run_id.nunique() == 2 + committed
@@ -349,18 +336,12 @@ def test_a_killed_driver_leaves_a_whole_result_and_the_rerun_reuses_its_days(pre
 def test_two_refreshes_at_once_end_correctly_or_one_is_refused(tmp_path):
     source, out = write_days(tmp_path / "in", DAYS[:20]), tmp_path / "out"
     arguments = command("run", source, "--out", out, "--engine", "local", *QUICK_FLAGS)
-    runs = [
-        subprocess.Popen(arguments, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
-        for _ in range(2)
-    ]
+    runs = [subprocess.Popen(arguments, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) for _ in range(2)]
     outcomes = sorted((run.wait(), run.communicate()[1]) for run in runs)
     assert outcomes[0][0] == 0 and (
         outcomes[1][0] == 0 or (outcomes[1][0] == 75 and "another refresh" in outcomes[1][1])
     )
-    assert (
-        lobhawkes.open_results(out).summary[0]["norms"]
-        == quick_run(source, tmp_path / "fresh").summary[0]["norms"]
-    )
+    assert lobhawkes.open_results(out).summary[0]["norms"] == quick_run(source, tmp_path / "fresh").summary[0]["norms"]
     with FolderStore(str(out)).lock():
         assert cli(*arguments[3:]).code == os.EX_TEMPFAIL
 

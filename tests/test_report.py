@@ -61,9 +61,7 @@ def test_the_report_is_self_contained_and_every_figure_and_table_is_a_file(study
     }
     for suffix, magic in (("png", b"\x89PNG"), ("pdf", b"%PDF")):
         files = list(study.glob(f"latest/figures/SIM/*.{suffix}"))
-        assert {path.stem for path in files} == names and all(
-            path.read_bytes().startswith(magic) for path in files
-        )
+        assert {path.stem for path in files} == names and all(path.read_bytes().startswith(magic) for path in files)
     for table in (study / "latest" / "tables").iterdir():
         assert list(study.glob(f"latest/csv/SIM/{table.name}*.csv"))
     radius = lobhawkes.open_results(study)["book"].spectral_radius
@@ -74,16 +72,14 @@ def overlaps_and_empty_panels(figure):
     renderer = FigureCanvasAgg(figure).get_renderer()
     figure.draw(renderer)
     texts, problems = [text for legend in figure.legends for text in legend.get_texts()], []
-    for axis in [*figure.axes, *(inset for axis in figure.axes for inset in axis.child_axes)]:
+    for axis in [*figure.axes, *(inset for panel in figure.axes for inset in panel.child_axes)]:
         if not axis.has_data():
             problems.append("an empty panel")
         texts += [axis._left_title, axis.xaxis.label, axis.yaxis.label, *axis.texts]
         for ruler in (axis.xaxis, axis.yaxis):
             texts += [label for tick in ruler._update_ticks() for label in (tick.label1, tick.label2)]
     boxes = [
-        (text.get_text(), text.get_window_extent(renderer))
-        for text in texts
-        if text.get_visible() and text.get_text()
+        (text.get_text(), text.get_window_extent(renderer)) for text in texts if text.get_visible() and text.get_text()
     ]
     problems += [
         f"{a!r} overlaps {b!r}"
@@ -92,18 +88,12 @@ def overlaps_and_empty_panels(figure):
     ]
     inside = figure.bbox.padded(1)
     return problems + [
-        f"{text!r} is cut off"
-        for text, box in boxes
-        if not (inside.contains(*box.min) and inside.contains(*box.max))
+        f"{text!r} is cut off" for text, box in boxes if not (inside.contains(*box.min) and inside.contains(*box.max))
     ]
 
 
 def problems_of(results):
-    return {
-        name: found
-        for name, figure in results.figures().items()
-        if (found := overlaps_and_empty_panels(figure))
-    }
+    return {name: found for name, figure in results.figures().items() if (found := overlaps_and_empty_panels(figure))}
 
 
 def test_no_label_overlaps_another_and_no_panel_is_empty(study):
@@ -119,9 +109,9 @@ def test_descriptive_tables_equal_direct_computation(tmp_path):
     random = np.random.default_rng(0)
     ts_ns = 1_704_153_600 * 10**9 + np.cumsum(random.integers(1, 10**9, 2000))
     sizes, buys = random.integers(1, 9, 2000), random.random(2000) < 0.5
-    pd.DataFrame(
-        {"ts_ns": ts_ns, "kind": "trade", "side": np.where(buys, "ask", "bid"), "size": sizes}
-    ).to_csv(tmp_path / "e.csv")
+    pd.DataFrame({"ts_ns": ts_ns, "kind": "trade", "side": np.where(buys, "ask", "bid"), "size": sizes}).to_csv(
+        tmp_path / "e.csv"
+    )
     results = quick_run(tmp_path / "e.csv", tmp_path / "out", model="unsigned")
     for scale in ("log", "linear"):
         table, waits = (
@@ -141,12 +131,8 @@ def test_descriptive_tables_equal_direct_computation(tmp_path):
         ("size by trade", sizes),
         ("volume by second", np.bincount((ts_ns - ts_ns[0]) // 10**9, sizes)),
     ):
-        products = np.correlate(series - series.mean(), series - series.mean(), "full")[len(series) - 1 :][
-            :101
-        ]
-        np.testing.assert_allclose(
-            table[table.series == name].autocorrelation, products / products[0], atol=1e-12
-        )
+        products = np.correlate(series - series.mean(), series - series.mean(), "full")[len(series) - 1 :][:101]
+        np.testing.assert_allclose(table[table.series == name].autocorrelation, products / products[0], atol=1e-12)
 
 
 def test_hostile_names_stay_text_in_the_page_the_csv_files_and_the_paths(tmp_path):
@@ -188,7 +174,10 @@ def test_a_browser_renders_the_report_without_a_network(study, tmp_path):
     browser = shutil.which("chromium") or shutil.which("google-chrome")
     if not browser:
         pytest.skip("Chromium is not installed")
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"
+    flags = (
+        "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
+        " --disable-component-update --disable-sync"
+    )
     flags += " --no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
     arguments = [
         browser,

@@ -85,10 +85,7 @@ TRADE_ROW = int(np.flatnonzero(ROWS.type == "trade")[0]) + 2
 REFUSED = {
     "a word for a number": (cell(40, "bid_size", "lots"), "row 40: bid_size is 'lots': not a number"),
     "a grouped number": (cell(40, "bid_size", "1,200"), "row 40: bid_size is '1,200': not a number; a comma"),
-    "a negative size": (
-        cell(TRADE_ROW, "size", -5),
-        f"row {TRADE_ROW}: size is '-5': a size cannot be negative",
-    ),
+    "a negative size": (cell(TRADE_ROW, "size", -5), f"row {TRADE_ROW}: size is '-5': a size cannot be negative"),
     "an unknown side": (cell(TRADE_ROW, "side", "up"), f"row {TRADE_ROW}: side is 'up': expected one of"),
     "an unknown type": (cell(7, "type", "qoute"), "row 7: type is 'qoute'"),
     "no time": (cell(7, "ts_ns", ""), "row 7: ts_ns is blank"),

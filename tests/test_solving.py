@@ -50,9 +50,7 @@ def test_the_matrix_is_the_sum_of_the_covariance_over_pairs_of_ticks(seed, clock
         return per_tick[lag - 1] if lag > 0 else per_tick[-lag - 1].T
 
     spans = [range(low + 1, high + 1) for low, high in zip(cells, cells[1:], strict=False)]  # noqa: RUF007
-    expected = (
-        np.block([[sum(covariance(p - q) for p in a for q in b) for b in spans] for a in spans]) * clock / 1e9
-    )
+    expected = np.block([[sum(covariance(p - q) for p in a for q in b) for b in spans] for a in spans]) * clock / 1e9
     matrix, right = assemble(rates, response, Discretisation(edges * clock, cells * clock, clock))
     np.testing.assert_allclose(symmetric(matrix), expected, atol=1e-18, rtol=1e-7)
     np.testing.assert_allclose(right, np.vstack([sum(covariance(p) for p in a) for a in spans]), atol=1e-10)
@@ -69,12 +67,8 @@ def test_the_closed_form_law_gives_back_the_exponential_kernel():
     grid, (amplitude, rate) = paper_grid(), closed_form_law(0.6, 100)
     edges, cells = grid.edges[: grid.short_rows], np.array(grid.cell_edges_ns)
     response = np.r_[0, -np.diff(amplitude / rate * np.exp(-rate * edges / 1e9))][:, None, None]
-    kernel = as_kernels(solve_system(np.array([3.0]), response, Discretisation(edges, cells, 1)).unknowns)[
-        0, 0
-    ]
-    np.testing.assert_allclose(
-        kernel, -np.diff(0.6 * np.exp(-100 * cells / 1e9)) / np.diff(cells / 1e9), atol=0.1
-    )
+    kernel = as_kernels(solve_system(np.array([3.0]), response, Discretisation(edges, cells, 1)).unknowns)[0, 0]
+    np.testing.assert_allclose(kernel, -np.diff(0.6 * np.exp(-100 * cells / 1e9)) / np.diff(cells / 1e9), atol=0.1)
     assert kernel @ np.diff(cells) / 1e9 == pytest.approx(0.6, abs=2e-4)
 
 
@@ -121,9 +115,7 @@ def test_simultaneous_events_are_joint_causes_and_never_each_others():
 
 
 def test_a_millisecond_clock_gives_a_sound_fit_with_no_cell_below_it():
-    truth = process(
-        [1.0, 1.0], [[exponential(0.3, 30), bump(0.2, 0.02, 0.004)], [None, exponential(0.4, 20)]]
-    )
+    truth = process([1.0, 1.0], [[exponential(0.3, 30), bump(0.2, 0.02, 0.004)], [None, exponential(0.4, 20)]])
     days = [[np.floor(times * 1000) / 1000 for times in day] for day in days_of(truth, 4, 30_000)]
     fit = lobhawkes.fit(days, 30_000.0)
     assert fit.clock_ns == 10**6 and fit.edges_s[1] == 0.001 and fit.conditional_laws.lags_s[0] == 0.001
@@ -152,14 +144,9 @@ def test_a_negative_baseline_and_a_radius_of_one_warn_with_advice():
     (sources,) = poisson([10], 20_000, 1)
     crowded = sources[2:][sources[2:] - sources[:-2] < 0.05]
     fit = lobhawkes.fit([[sources, crowded + random.uniform(0, 1e-3, len(crowded))]], 20_001.0, max_lag=1)
-    assert fit.baseline[1] < 0 and any(
-        "Negative baseline for 1" in one and "Try" in one for one in fit.warnings
-    )
+    assert fit.baseline[1] < 0 and any("Negative baseline for 1" in one and "Try" in one for one in fit.warnings)
     # Pairs of bursts at a fixed distance, in an otherwise empty day.
-    growing = [
-        np.sort(np.log(random.uniform(1, np.e**3, 4000)) + 100),
-        np.sort(random.uniform(102.5, 103, 4000)),
-    ]
+    growing = [np.sort(np.log(random.uniform(1, np.e**3, 4000)) + 100), np.sort(random.uniform(102.5, 103, 4000))]
     fit = lobhawkes.fit([growing], 200.0, max_lag=1)
     assert (fit.spectral_radius >= 1) == any("not stationary" in one for one in fit.warnings)
 
@@ -180,10 +167,7 @@ def test_a_seasonal_day_looks_excited_until_it_is_centred_per_quarter_hour():
 
 def test_the_window_leaves_a_stationary_process_alone():
     counts = lobhawkes.count(days_of(two_way(), 1, 50_400)[0], 50_400.0)
-    assert (
-        np.abs(lobhawkes.solve(counts).norms - lobhawkes.solve(counts, baseline_window="15min").norms).max()
-        < 0.02
-    )
+    assert np.abs(lobhawkes.solve(counts).norms - lobhawkes.solve(counts, baseline_window="15min").norms).max() < 0.02
 
 
 def test_days_of_different_activity_are_each_centred_on_their_own_rates():

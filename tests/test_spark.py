@@ -53,9 +53,7 @@ def test_a_shuffled_dataframe_equals_the_local_engine(partitions, spark, source,
 
 
 def test_randomised_times_do_not_depend_on_the_partitioning(spark, source, expected, tmp_path):
-    lobhawkes.spark.fit(
-        spark.read.parquet(str(source)).repartition(3), out=tmp_path / "a", randomize=True, **ON_SPARK
-    )
+    lobhawkes.spark.fit(spark.read.parquet(str(source)).repartition(3), out=tmp_path / "a", randomize=True, **ON_SPARK)
     quick_run(source, tmp_path / "b", randomize=True)
     assert stored_counts(tmp_path / "a") == stored_counts(tmp_path / "b") != expected.counts
 
@@ -70,9 +68,9 @@ def test_workers_that_cannot_reach_the_output_hand_their_counts_to_the_driver(
 
 def test_each_day_gets_a_task_of_its_own_with_one_blas_thread(spark):
     frame = spark.createDataFrame([(key,) for key in partition_keys(37)], "slot int").repartition(37, "slot")
-    assert [
-        row[0] for row in frame.select(sql.spark_partition_id(), "slot").orderBy("slot").collect()
-    ] == np.argsort(partition_keys(37)).tolist()
+    assert [row[0] for row in frame.select(sql.spark_partition_id(), "slot").orderBy("slot").collect()] == np.argsort(
+        partition_keys(37)
+    ).tolist()
 
     def threads(item):
         from threadpoolctl import threadpool_info
@@ -85,9 +83,7 @@ def test_each_day_gets_a_task_of_its_own_with_one_blas_thread(spark):
 
 def test_spark_reads_every_result_table(spark, expected):
     for table in [*(expected.out / "latest" / "tables").iterdir(), expected.out / "history"]:
-        assert len(spark.read.parquet(str(table)).limit(3).collect()[0]) == len(
-            pq.read_table(table).column_names
-        )
+        assert len(spark.read.parquet(str(table)).limit(3).collect()[0]) == len(pq.read_table(table).column_names)
 
 
 def test_many_instruments_are_solved_on_the_executors(spark, tmp_path, monkeypatch):
@@ -122,15 +118,11 @@ def test_catalog_tables_refresh_without_scanning_unchanged_days(spark, tmp_path)
     save_days(spark, "ticks", [ticks(DAYS[1], 1), ticks(DAYS[4])], tmp_path)
     results = lobhawkes.run("catalog:ticks", out="catalog:default.fit", **ON_SPARK)
 
-    fresh = quick_run(
-        write_days(write_days(tmp_path / "in", DAYS[2:5]), DAYS[1:2], seed=1), tmp_path / "fresh"
-    )
+    fresh = quick_run(write_days(write_days(tmp_path / "in", DAYS[2:5]), DAYS[1:2], seed=1), tmp_path / "fresh")
     assert results.summary == [fresh.summary[0] | {"days_counted": 2}]
     store = CatalogStore("default.fit", spark)
     assert counts_in(store.read(sorted(store.keys("counts")))) == stored_counts(tmp_path / "fresh")
-    assert sorted(row.norm for row in spark.table("fit_norms").collect()) == sorted(
-        fresh["book"].norms.ravel()
-    )
+    assert sorted(row.norm for row in spark.table("fit_norms").collect()) == sorted(fresh["book"].norms.ravel())
     assert spark.table("fit_history").select("run_id").distinct().count() == 2
     assert cli("status", "catalog:default.fit", "--json").json["runs"][-1]["withdrawn"] == [["SIM", DAYS[0]]]
 
@@ -145,9 +137,7 @@ def test_a_table_name_is_only_ever_a_name(spark):
 def test_check_runs_on_spark(spark, source, tmp_path):
     quick_run(source, tmp_path, to=DAYS[1])
     tables = [
-        lobhawkes.check(out=tmp_path, engine=engine, no_report=True)
-        .table("check_types")
-        .drop_columns(["run_id"])
+        lobhawkes.check(out=tmp_path, engine=engine, no_report=True).table("check_types").drop_columns(["run_id"])
         for engine in ("spark", "local")
     ]
     assert tables[0] == tables[1] and tables[0].num_rows == 6
@@ -194,20 +184,15 @@ def test_the_scheduled_refresh_notebook(spark, tmp_path):
     save_days(spark, "nightly", map(ticks, DAYS[:3]), tmp_path)
     (tmp_path / "job.toml").write_text('model = "signed"\nbins = "none"\n')
     *_, page, ended = run_notebook(
-        "scheduled_refresh",
-        spark,
-        ticks="nightly",
-        results="night",
-        last="2",
-        config=str(tmp_path / "job.toml"),
+        "scheduled_refresh", spark, ticks="nightly", results="night", last="2", config=str(tmp_path / "job.toml")
     )
     assert page.startswith("<!DOCTYPE html>") and json.loads(ended)[0]["days_counted"] == 2
 
 
 def test_the_databricks_job_validates_and_its_arguments_are_ours(monkeypatch):
-    definition = yaml.safe_load((ROOT / "conf" / "databricks" / "refresh.yml").read_text())["resources"][
-        "jobs"
-    ]["refresh"]
+    definition = yaml.safe_load((ROOT / "conf" / "databricks" / "refresh.yml").read_text())["resources"]["jobs"][
+        "refresh"
+    ]
     assert Job.from_dict(definition).as_dict() == definition
     text = " ".join(definition["tasks"][0]["python_wheel_task"]["parameters"])
     for name, variable in yaml.safe_load((ROOT / "databricks.yml").read_text())["variables"].items():
@@ -218,6 +203,4 @@ def test_the_databricks_job_validates_and_its_arguments_are_ours(monkeypatch):
 
 def test_the_source_uses_nothing_that_serverless_lacks():
     source = "".join(path.read_text() for path in (ROOT / "lib").rglob("*.py"))
-    assert [
-        word for word in (".rdd", "sparkContext", ".cache(", ".persist(", "conf.set(") if word in source
-    ] == []
+    assert [word for word in (".rdd", "sparkContext", ".cache(", ".persist(", "conf.set(") if word in source] == []

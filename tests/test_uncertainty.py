@@ -17,9 +17,7 @@ def test_95_percent_intervals_cover_the_true_norms(days, seconds):
 def test_the_one_step_jackknife_is_close_to_solving_without_each_day():
     counts = [lobhawkes.count(day, 2000.0, max_lag=1) for day in days_of(two_way(), 12, 2000)]
     left_out = np.array([lobhawkes.solve(sum(counts[:day] + counts[day + 1 :])).norms for day in range(12)])
-    np.testing.assert_allclose(
-        lobhawkes.solve(sum(counts)).norms_stderr, np.sqrt(11 * left_out.var(axis=0)), rtol=0.06
-    )
+    np.testing.assert_allclose(lobhawkes.solve(sum(counts)).norms_stderr, np.sqrt(11 * left_out.var(axis=0)), rtol=0.06)
 
 
 def test_the_size_test_keeps_its_level_on_factorised_kernels():
@@ -45,8 +43,7 @@ def test_the_factorised_model_recovers_f_and_the_common_kernel():
 
 def test_moderate_inhibition_comes_back_negative_and_clear_of_zero():
     truth = process(
-        [4.0, 4.0],
-        [[exponential(0.3, 50), exponential(-0.1, 8)], [exponential(-0.15, 8), exponential(0.2, 50)]],
+        [4.0, 4.0], [[exponential(0.3, 50), exponential(-0.1, 8)], [exponential(-0.15, 8), exponential(0.2, 50)]]
     )
     fit = lobhawkes.fit(days_of(truth, 10, 10_000), 10_000.0, max_lag=1)
     np.testing.assert_allclose(fit.norms, truth.norms, atol=0.02)
@@ -57,8 +54,6 @@ def test_smoothing_keeps_the_norms_and_brings_the_kernels_nearer_the_truth():
     truth = two_way()
     fit = lobhawkes.fit(days_of(truth, 10, 2000), 2000.0, max_lag=1)
     expected = truth.kernels[..., np.searchsorted(truth.edges_s, fit.lags_s) - 1]
-    raw, smooth = (
-        np.sum((one.kernels - expected) ** 2 @ np.diff(fit.edges_s)) for one in (fit, fit.smoothed())
-    )
+    raw, smooth = (np.sum((one.kernels - expected) ** 2 @ np.diff(fit.edges_s)) for one in (fit, fit.smoothed()))
     assert smooth < raw / 2
     np.testing.assert_allclose(fit.smoothed().norms, fit.norms, atol=1e-9)

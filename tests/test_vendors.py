@@ -99,9 +99,7 @@ def test_files_given_twice_or_overlapping_count_once_and_days_may_span_files(day
 
 @pytest.mark.parametrize("levels", [1, 5])
 def test_amzn_events_are_the_message_files_own(levels, amzn, tmp_path):
-    events, days = events_of(
-        amzn.with_name(amzn.name.replace("_1.", f"_{levels}.")), tmp_path, "--format", "lobster"
-    )
+    events, days = events_of(amzn.with_name(amzn.name.replace("_1.", f"_{levels}.")), tmp_path, "--format", "lobster")
     assert totals(events) == AMZN
     assert days[0]["quality"]["observed_s"] == 23_400 and days[0]["quality"]["trades_hidden_dropped"] == 2445
 
@@ -163,9 +161,7 @@ def test_every_sample_file_is_read_or_refused_as_mbo(data, tmp_path):
 
 
 def test_run_says_when_there_are_too_few_events_and_trades_give_two_models(data, tmp_path):
-    few = cli(
-        "run", data / "databento" / "test_data.tbbo.dbn.zst", "--out", tmp_path / "a", "--engine", "local"
-    )
+    few = cli("run", data / "databento" / "test_data.tbbo.dbn.zst", "--out", tmp_path / "a", "--engine", "local")
     assert few.code == 3 and "too few events" in few.err
     results = lobhawkes.run(data / "tardis" / "trades.csv", engine="local", bins="quantile:2", no_report=True)
     assert [model for _, model in results] == ["unsigned", "signed"]

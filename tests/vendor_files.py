@@ -32,11 +32,7 @@ def simulated_day(seconds=200, seed=3):
 
 
 def on_clock(events, clock_ns):
-    merged = (
-        events.assign(ts_ns=events.ts_ns // clock_ns * clock_ns)
-        .groupby(["ts_ns", "kind", "side"])["size"]
-        .sum()
-    )
+    merged = events.assign(ts_ns=events.ts_ns // clock_ns * clock_ns).groupby(["ts_ns", "kind", "side"])["size"].sum()
     return [(*key, size) for key, size in merged.items()]
 
 
@@ -65,18 +61,11 @@ def lobster(rows, folder, levels=1):
         "direction": np.where(rows.side == "buy", -1, 1),
     }
     book = pd.concat(
-        [
-            _whole(rows.ask_price, 1e4),
-            _whole(rows.ask_size),
-            _whole(rows.bid_price, 1e4),
-            _whole(rows.bid_size),
-        ]
+        [_whole(rows.ask_price, 1e4), _whole(rows.ask_size), _whole(rows.bid_price, 1e4), _whole(rows.bid_size)]
         * levels,
         axis=1,
     )
-    paths = [
-        folder / f"SIM_2024-03-05_34200000_57600000_{half}_{levels}.csv" for half in ("message", "orderbook")
-    ]
+    paths = [folder / f"SIM_2024-03-05_34200000_57600000_{half}_{levels}.csv" for half in ("message", "orderbook")]
     pd.DataFrame(message).to_csv(paths[0], header=False, index=False)
     book.to_csv(paths[1], header=False, index=False)
     return paths
@@ -123,9 +112,13 @@ def databento_dbn(rows, folder, compression="zstd"):
     """Encoded by the vendor's own library."""
     span = SimpleNamespace(start_date=date(2024, 3, 5), end_date=date(2024, 3, 6), symbol="42")
     metadata = dbn.Metadata(
-        dataset="GLBX.MDP3", start=OPEN_NS, stype_in=dbn.SType.RAW_SYMBOL, stype_out=dbn.SType.INSTRUMENT_ID,
-        schema=dbn.Schema.MBP_1, mappings=[SimpleNamespace(raw_symbol="SIM", intervals=[span])],
-    )  # fmt: skip
+        dataset="GLBX.MDP3",
+        start=OPEN_NS,
+        stype_in=dbn.SType.RAW_SYMBOL,
+        stype_out=dbn.SType.INSTRUMENT_ID,
+        schema=dbn.Schema.MBP_1,
+        mappings=[SimpleNamespace(raw_symbol="SIM", intervals=[span])],
+    )
     path = folder / ("glbx.dbn.zst" if compression else "glbx.dbn")
     with pa.output_stream(path, compression=compression) as stream:
         stream.write(metadata.encode())
@@ -134,9 +127,18 @@ def databento_dbn(rows, folder, compression="zstd"):
                 bid_px=row.bid_px_00, ask_px=row.ask_px_00, bid_sz=row.bid_sz_00, ask_sz=row.ask_sz_00
             )
             record = dbn.MBP1Msg(
-                publisher_id=1, instrument_id=42, ts_event=row.ts_event, price=row.price, size=row.size, depth=0,
-                action=dbn.Action(row.action), side=dbn.Side(row.side), flags=row.flags, ts_recv=row.ts_recv, levels=level,
-            )  # fmt: skip
+                publisher_id=1,
+                instrument_id=42,
+                ts_event=row.ts_event,
+                price=row.price,
+                size=row.size,
+                depth=0,
+                action=dbn.Action(row.action),
+                side=dbn.Side(row.side),
+                flags=row.flags,
+                ts_recv=row.ts_recv,
+                levels=level,
+            )
             stream.write(bytes(record))
     return [path]
 
@@ -144,17 +146,12 @@ def databento_dbn(rows, folder, compression="zstd"):
 def tardis(rows, folder):
     quotes, trades = _split(
         rows.assign(
-            exchange="deribit",
-            symbol="SIM",
-            timestamp=rows.ts_ns // 1000,
-            local_timestamp=rows.ts_ns // 1000 + 99,
+            exchange="deribit", symbol="SIM", timestamp=rows.ts_ns // 1000, local_timestamp=rows.ts_ns // 1000 + 99
         )
     )
     common = ["exchange", "symbol", "timestamp", "local_timestamp"]
     quotes = quotes.rename(columns={"ask_size": "ask_amount", "bid_size": "bid_amount"})
-    quotes[[*common, "ask_amount", "ask_price", "bid_price", "bid_amount"]].to_csv(
-        folder / "quotes.csv", index=False
-    )
+    quotes[[*common, "ask_amount", "ask_price", "bid_price", "bid_amount"]].to_csv(folder / "quotes.csv", index=False)
     trades = trades.rename(columns={"seq": "id", "size": "amount"})
     trades[[*common, "id", "side", "price", "amount"]].to_csv(folder / "trades.csv", index=False)
     return [folder / "quotes.csv", folder / "trades.csv"]
@@ -176,12 +173,12 @@ def binance(rows, folder):
         value=trades.price * trades["size"], us=trades.ms * 1000, maker=trades.side == "sell", best=True
     )
     texts = {
-        "bookTicker": quotes[["seq", "bid_price", "bid_size", "ask_price", "ask_size", "ms", "ms"]].to_csv(
-            index=False, header=header
+        "bookTicker": (
+            quotes[["seq", "bid_price", "bid_size", "ask_price", "ask_size", "ms", "ms"]].to_csv(
+                index=False, header=header
+            )
         ),
-        "trades": trades[["seq", "price", "size", "value", "us", "maker", "best"]].to_csv(
-            index=False, header=False
-        ),
+        "trades": trades[["seq", "price", "size", "value", "us", "maker", "best"]].to_csv(index=False, header=False),
     }
     return [
         _zipped(folder / f"SIM-{kind}-2024-03-05.zip", f"SIM-{kind}-2024-03-05.csv", text)
@@ -217,16 +214,20 @@ def taq(rows, folder):
     wall = pd.to_datetime(rows.ts_ns, utc=True).dt.tz_convert("America/New_York").dt.strftime("%H%M%S%f000")
     quotes, trades = _split(rows.assign(wall=wall))
     texts = {
-        "SPLITS_US_ALL_BBO_S_20240305.gz": "Time|Exchange|Symbol|Bid_Price|Bid_Size|Offer_Price|Offer_Size|Quote_Condition\n"
-        + "".join(
-            f"{row.wall}|N|SIM|{row.bid_price}|{row.bid_size / 100:.0f}|{row.ask_price}|{row.ask_size / 100:.0f}|R\n{row.wall}|P|SIM|0|0|999|1|R\n"
-            for row in quotes.itertuples()
+        "SPLITS_US_ALL_BBO_S_20240305.gz": (
+            "Time|Exchange|Symbol|Bid_Price|Bid_Size|Offer_Price|Offer_Size|Quote_Condition\n"
+            + "".join(
+                f"{row.wall}|N|SIM|{row.bid_price}|{row.bid_size / 100:.0f}|{row.ask_price}|{row.ask_size / 100:.0f}|R\n{row.wall}|P|SIM|0|0|999|1|R\n"
+                for row in quotes.itertuples()
+            )
         ),
-        "EQY_US_ALL_TRADE_20240305.gz": "Time|Exchange|Symbol|Sale Condition|Trade Volume|Trade Price|Trade Correction Indicator\n"
-        + "".join(
-            f"{row.wall}|{venue}|SIM| F  |{row.size:.0f}|{row.price}|00\n"
-            for row in trades.itertuples()
-            for venue in "ND"
+        "EQY_US_ALL_TRADE_20240305.gz": (
+            "Time|Exchange|Symbol|Sale Condition|Trade Volume|Trade Price|Trade Correction Indicator\n"
+            + "".join(
+                f"{row.wall}|{venue}|SIM| F  |{row.size:.0f}|{row.price}|00\n"
+                for row in trades.itertuples()
+                for venue in "ND"
+            )
         ),
     }
     for name, text in texts.items():
@@ -237,20 +238,12 @@ def taq(rows, folder):
 def lseg(rows, folder):
     """Fields that have not changed are blank."""
     book = _with_book(rows)[["bid_price", "bid_size", "ask_price", "ask_size"]]
-    table = book.where(book != book.shift()).set_axis(
-        ["Bid Price", "Bid Size", "Ask Price", "Ask Size"], axis=1
-    )
+    table = book.where(book != book.shift()).set_axis(["Bid Price", "Bid Size", "Ask Price", "Ask Size"], axis=1)
     times = np.char.add(
         np.datetime_as_string((rows.ts_ns.to_numpy() - 5 * 3600 * 10**9).astype("datetime64[ns]")), "-05"
     )
     head = pd.DataFrame(
-        {
-            "#RIC": "SIM",
-            "Date-Time": times,
-            "Type": rows.type.str.title(),
-            "Price": rows.price,
-            "Volume": rows["size"],
-        }
+        {"#RIC": "SIM", "Date-Time": times, "Type": rows.type.str.title(), "Price": rows.price, "Volume": rows["size"]}
     )
     pd.concat([head, table], axis=1).to_csv(path := folder / "history.csv", index=False)
     return [path]

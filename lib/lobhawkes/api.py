@@ -31,9 +31,7 @@ _CHECK_SETTINGS = {"from", "to", "last", "instrument", "skip_bad_days", "report_
 _ENGINE_SETTINGS = {"engine", "master", "no_report", "json"}
 
 
-def run(
-    source: Any = None, *, out: Location | None = None, config: Location | None = None, **settings: Any
-) -> Results:
+def run(source: Any = None, *, out: Location | None = None, config: Location | None = None, **settings: Any) -> Results:
     """The main job, and its refresh. `source` is one or more paths, URIs, `catalog:` names or DataFrames.
 
     A SparkSession that is already running is used, and is neither stopped nor reconfigured. Without `out`
@@ -60,8 +58,7 @@ def report(out: Location, **settings: Any) -> Results:
         with store.lock():
             manifest = require_manifest(store)
             return Results(
-                store,
-                solve_again(store, engine, manifest, restated(manifest["settings"], settings), "report"),
+                store, solve_again(store, engine, manifest, restated(manifest["settings"], settings), "report")
             )
 
 
@@ -108,11 +105,7 @@ def _only(settings: dict[str, Any], allowed: set[str], job: str) -> None:
 
 def _inputs(source: Any) -> tuple[list[Location], list[DataFrame], SparkSession | None]:
     parts = (
-        source
-        if isinstance(source, Sequence) and not isinstance(source, str)
-        else []
-        if source is None
-        else [source]
+        source if isinstance(source, Sequence) and not isinstance(source, str) else [] if source is None else [source]
     )
     frames = [part for part in parts if not isinstance(part, str | os.PathLike)]
     if wrong := [type(frame).__name__ for frame in frames if not hasattr(frame, "mapInArrow")]:

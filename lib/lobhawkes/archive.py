@@ -12,9 +12,7 @@ import numpy as np
 from lobhawkes.errors import DamagedError, StoreError
 
 
-def pack(
-    kind: str, version: int, meta: Mapping[str, Any], members: Mapping[str, bytes | np.ndarray]
-) -> bytes:
+def pack(kind: str, version: int, meta: Mapping[str, Any], members: Mapping[str, bytes | np.ndarray]) -> bytes:
     """Equal content gives equal bytes. Arrays become `.npy` members; bytes are stored as they are."""
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:

@@ -30,15 +30,7 @@ with suppress(ImportError):
     importlib.import_module("tick.hawkes")
 
 __all__ = ["HawkesConditionalLaw"]
-_COUNTED_WITH = (
-    "delta_lag",
-    "min_lag",
-    "max_lag",
-    "claw_method",
-    "marked_components",
-    "delayed_component",
-    "delay",
-)
+_COUNTED_WITH = ("delta_lag", "min_lag", "max_lag", "claw_method", "marked_components", "delayed_component", "delay")
 
 
 class HawkesConditionalLaw:
@@ -64,12 +56,7 @@ class HawkesConditionalLaw:
         n_threads: int = 1,
         claw_method: str = "lin",
     ) -> None:
-        self.delta_lag, self.min_lag, self.max_lag, self.claw_method = (
-            delta_lag,
-            min_lag,
-            max_lag,
-            claw_method,
-        )
+        self.delta_lag, self.min_lag, self.max_lag, self.claw_method = (delta_lag, min_lag, max_lag, claw_method)
         self.n_quad, self.min_support, self.max_support, self.quad_method = (
             n_quad,
             min_support,
@@ -99,14 +86,8 @@ class HawkesConditionalLaw:
         self._quadrature()
         for unused, why in (
             (claw_method == "lin" and min_lag != 1e-4, "min_lag has no effect unless claw_method is 'log'"),
-            (
-                quad_method != "log" and min_support != 1e-4,
-                "min_support has no effect unless quad_method is 'log'",
-            ),
-            (
-                quad_method == "gauss-",
-                "'gauss-' is solved as 'gauss': cells need no correction at the singularity",
-            ),
+            (quad_method != "log" and min_support != 1e-4, "min_support has no effect unless quad_method is 'log'"),
+            (quad_method == "gauss-", "'gauss-' is solved as 'gauss': cells need no correction at the singularity"),
             (max_lag < max_support, "max_lag is below max_support, so lags are counted up to max_support"),
         ):
             if unused:
@@ -127,19 +108,13 @@ class HawkesConditionalLaw:
         if not len(events) or (not len(events[0]) and not isinstance(events[0], np.ndarray)):
             raise InputError("no events were given")
         flat = not len(events[0]) or np.isscalar(events[0][0])
-        marked = (
-            bool(self.marked_components)
-            and isinstance(events[0], tuple)
-            and isinstance(events[0][0], np.ndarray)
-        )
+        marked = bool(self.marked_components) and isinstance(events[0], tuple) and isinstance(events[0][0], np.ndarray)
         realizations = [events] if flat or marked else events
         self._add(realizations, np.broadcast_to(np.array(T), len(realizations)).tolist())
         self.compute()
         return self
 
-    def incremental_fit(
-        self, realization: Sequence[Any], T: float | None = None, compute: bool = True
-    ) -> None:
+    def incremental_fit(self, realization: Sequence[Any], T: float | None = None, compute: bool = True) -> None:
         """Add a realization: per component, its times, or its times and the running sum of its marks."""
         self._add([realization], [T])
         if compute:
@@ -179,12 +154,9 @@ class HawkesConditionalLaw:
         )
         self._lags, self._support = fit.lags_s + fit.clock_ns / 2e9, float(fit.edges_s[-1])
         nodes = range(self.n_nodes)
-        self.kernels = [
-            [np.array([points, self.get_kernel_values(i, j, points)]) for j in nodes] for i in nodes
-        ]
+        self.kernels = [[np.array([points, self.get_kernel_values(i, j, points)]) for j in nodes] for i in nodes]
         self.mark_functions = [
-            [self._mark_function(j, by_mark[i, node == j] / self.kernels_norms[i, j]) for j in nodes]
-            for i in nodes
+            [self._mark_function(j, by_mark[i, node == j] / self.kernels_norms[i, j]) for j in nodes] for i in nodes
         ]
 
     def get_kernel_supports(self) -> np.ndarray:
@@ -195,9 +167,7 @@ class HawkesConditionalLaw:
         """The kernel from source `j` to target `i`: linear between the cells' middles, zero outside the support."""
         self._require_computed()
         lags = np.asarray(abscissa_array, dtype=np.float64)
-        return np.where(
-            (lags >= 0) & (lags <= self._support), np.interp(lags, self._lags, self._values[i, j]), 0.0
-        )
+        return np.where((lags >= 0) & (lags <= self._support), np.interp(lags, self._lags, self._values[i, j]), 0.0)
 
     def get_kernel_norms(self) -> np.ndarray:
         self._require_computed()
@@ -210,8 +180,7 @@ class HawkesConditionalLaw:
     @property
     def _node_of_component(self) -> np.ndarray:
         return np.repeat(
-            np.arange(self.n_nodes),
-            [len(self.marked_components.get(node, ())) + 1 for node in range(self.n_nodes)],
+            np.arange(self.n_nodes), [len(self.marked_components.get(node, ())) + 1 for node in range(self.n_nodes)]
         )
 
     def _lag_edges(self) -> np.ndarray:
@@ -221,45 +190,29 @@ class HawkesConditionalLaw:
         linear = self.claw_method == "lin"
         if (bins := (reach if linear else 1 + np.log(reach / self.min_lag)) / self.delta_lag) > MAX_LAG_BINS:
             raise SettingsError(f"{bins:,.0f} lag bins: the limit is {MAX_LAG_BINS:,}. Raise delta_lag")
-        edges = (
-            np.arange(0, reach, self.delta_lag)
-            if linear
-            else _linear_then_log(self.min_lag, reach, self.delta_lag)
-        )
+        edges = np.arange(0, reach, self.delta_lag) if linear else _linear_then_log(self.min_lag, reach, self.delta_lag)
         return _ending_at(edges, reach)
 
     def _quadrature(self) -> tuple[np.ndarray, np.ndarray]:
         """tick's quadrature points, and the edges of the cells that stand in for them."""
         support = self.max_support
-        if not (self.n_quad >= 1 and support > 0) or (
-            self.quad_method == "log" and not 0 < self.min_support < support
-        ):
-            raise SettingsError(
-                "n_quad and max_support must be positive, and min_support between 0 and max_support"
-            )
+        if not (self.n_quad >= 1 and support > 0) or (self.quad_method == "log" and not 0 < self.min_support < support):
+            raise SettingsError("n_quad and max_support must be positive, and min_support between 0 and max_support")
         if self.quad_method in ("gauss", "gauss-"):
             nodes, weights = np.polynomial.legendre.leggauss(self.n_quad)
-            return support * (nodes + 1) / 2, _ending_at(
-                support / 2 * (np.cumsum(weights) - weights), support
-            )
+            return support * (nodes + 1) / 2, _ending_at(support / 2 * (np.cumsum(weights) - weights), support)
         if self.quad_method == "lin":
             points = np.arange(self.n_quad) * support / self.n_quad
         elif self.quad_method == "log":
-            points = _linear_then_log(
-                self.min_support, support, (np.log(support / self.min_support) + 1) / self.n_quad
-            )
+            points = _linear_then_log(self.min_support, support, (np.log(support / self.min_support) + 1) / self.n_quad)
         else:
-            raise SettingsError(
-                f"quad_method must be 'gauss', 'gauss-', 'lin' or 'log', not {self.quad_method!r}"
-            )
+            raise SettingsError(f"quad_method must be 'gauss', 'gauss-', 'lin' or 'log', not {self.quad_method!r}")
         return points, _ending_at(points, support)
 
     def _check_unchanged(self) -> None:
         now = repr([getattr(self, name) for name in _COUNTED_WITH])
         if self._days and now != self._counted_with:
-            raise SettingsError(
-                f"{', '.join(_COUNTED_WITH)} cannot change once a realization has been counted"
-            )
+            raise SettingsError(f"{', '.join(_COUNTED_WITH)} cannot change once a realization has been counted")
         self._counted_with = now
 
     def _add(self, realizations: Sequence[Sequence[Any]], durations: list[float | None]) -> None:
@@ -278,9 +231,7 @@ class HawkesConditionalLaw:
         edges = edges_ns(self._lag_edges())
         grid = Grid(edges, (0, edges[-1]), edges[-1])
         days = [
-            (day, duration)
-            for one, duration in zip(realizations, durations, strict=True)
-            if (day := self._split(one))
+            (day, duration) for one, duration in zip(realizations, durations, strict=True) if (day := self._split(one))
         ]
 
         def count(day: list[np.ndarray], duration: float | None) -> DayCounts:
@@ -292,9 +243,7 @@ class HawkesConditionalLaw:
             ts_ns, component, end_ns = merge_stream(
                 day, duration + self.delay if duration and delayed_past else duration
             )
-            return count_day(
-                ts_ns, component, len(day), np.array([[0, end_ns]]), grid, detect_clock_ns(ts_ns)
-            )
+            return count_day(ts_ns, component, len(day), np.array([[0, end_ns]]), grid, detect_clock_ns(ts_ns))
 
         with ThreadPoolExecutor(self.n_threads) as pool:
             self._days += list(pool.map(lambda pair: count(*pair), days))
@@ -303,9 +252,7 @@ class HawkesConditionalLaw:
     def _split(self, realization: Sequence[Any]) -> list[np.ndarray]:
         """One array of times per mark interval of each node; none for a realization without events."""
         if len(realization) != self.n_nodes:
-            raise InputError(
-                f"Bad dimension for realization, should be {self.n_nodes} instead of {len(realization)}"
-            )
+            raise InputError(f"Bad dimension for realization, should be {self.n_nodes} instead of {len(realization)}")
         day = []
         for node, given in enumerate(realization):
             has_marks = isinstance(given, list | tuple) and len(given) == 2 and np.ndim(given[0]) == 1
@@ -316,7 +263,8 @@ class HawkesConditionalLaw:
             bounds = self.marked_components.get(node, [])
             if len(marks) != len(times) or (len(bounds) and not has_marks) or (np.diff(bounds) <= 0).any():
                 raise InputError(
-                    f"component {node} needs increasing mark bounds and a pair (times, cumulative marks) of equal lengths"
+                    f"component {node} needs increasing mark bounds and a pair (times, cumulative marks) of equal"
+                    " lengths"
                 )
             if not self.marked_components and np.ptp(np.append(marks, 1)):
                 warnings.warn("marks have no effect without marked_components", stacklevel=4)
@@ -334,9 +282,7 @@ class HawkesConditionalLaw:
 
         def alike(nodes: Sequence[int]) -> list[np.ndarray]:
             if len({tuple(self.marked_components.get(one, ())) for one in nodes}) > 1:
-                raise SettingsError(
-                    f"components {list(nodes)} are symmetric, so they need the same mark intervals"
-                )
+                raise SettingsError(f"components {list(nodes)} are symmetric, so they need the same mark intervals")
             return [np.flatnonzero(node == one) for one in nodes]
 
         for nodes in self.symmetries1d:
@@ -355,9 +301,7 @@ class HawkesConditionalLaw:
 
 
 def _linear_then_log(bend: float, end: float, step: float) -> np.ndarray:
-    return np.concatenate(
-        [np.arange(0, bend, bend * step), np.exp(np.arange(np.log(bend), np.log(end), step))]
-    )
+    return np.concatenate([np.arange(0, bend, bend * step), np.exp(np.arange(np.log(bend), np.log(end), step))])
 
 
 def _ending_at(starts: np.ndarray, end: float) -> np.ndarray:

@@ -27,9 +27,7 @@ def resolve(location: str) -> tuple[fs.FileSystem, str]:
     match = _URI.match(location)
     if not match:
         return fs.LocalFileSystem(), location
-    filesystem, root = _connect(
-        re.sub("^s3[an]$", "s3", match[1]), match[2], os.environ.get("AWS_ENDPOINT_URL")
-    )
+    filesystem, root = _connect(re.sub("^s3[an]$", "s3", match[1]), match[2], os.environ.get("AWS_ENDPOINT_URL"))
     return filesystem, f"{root.rstrip('/')}/{match[3]}".rstrip("/")
 
 
@@ -39,9 +37,7 @@ def _connect(scheme: str, authority: str, endpoint: str | None) -> tuple[fs.File
         if scheme == "s3" and endpoint:
             protocol, _, host = endpoint.rpartition("://")
             region = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION", "us-east-1")
-            return fs.S3FileSystem(
-                endpoint_override=host, scheme=protocol or "https", region=region
-            ), authority
+            return fs.S3FileSystem(endpoint_override=host, scheme=protocol or "https", region=region), authority
         return fs.FileSystem.from_uri(f"{scheme}://{authority}/")
     except (ArrowException, OSError) as error:
         raise InputError(f"cannot reach {scheme}://{authority}: {error}") from None

@@ -48,9 +48,7 @@ def _parse_bins(value: Any) -> Bins:
         parts = [] if value == "none" else value.split(",") if isinstance(value, str) else _several(value)
         edges = tuple(float(part) for part in parts)
     except (TypeError, ValueError):
-        raise ValueError(
-            f"expected edges such as 1,3,10, or none, quantile or quantile:N, not {value!r}"
-        ) from None
+        raise ValueError(f"expected edges such as 1,3,10, or none, quantile or quantile:N, not {value!r}") from None
     if len(edges) >= MAX_SIZE_BINS:
         raise ValueError(f"{len(edges) + 1:,} size bins: the limit is {MAX_SIZE_BINS}")
     if not all(low < high for low, high in pairwise((0, *edges, math.inf))):
@@ -152,9 +150,7 @@ def make_settings(config: str | os.PathLike[str] | None = None, /, **options: An
     values = _normalised(_read_config(os.fspath(config))) if config else {}
     if config:
         _check_keys(values, os.fspath(config))
-    return validate(
-        Settings, values | _normalised({key: value for key, value in options.items() if value is not None})
-    )
+    return validate(Settings, values | _normalised({key: value for key, value in options.items() if value is not None}))
 
 
 def _normalised(values: dict[str, Any]) -> dict[str, Any]:
@@ -173,13 +169,8 @@ def _read_config(name: str) -> dict[str, Any]:
     try:
         content = (preset if name.isidentifier() and preset.is_file() else Path(name)).read_bytes()
     except OSError as error:
-        raise SettingsError(
-            f"cannot read the config {name}: {error.strerror}. The presets are bund and dax"
-        ) from None
+        raise SettingsError(f"cannot read the config {name}: {error.strerror}. The presets are bund and dax") from None
     values = parse_toml(content, name)
-    if (
-        isinstance(mapping := values.get("mapping"), str)
-        and (beside := Path(name).parent / mapping).is_file()
-    ):
+    if isinstance(mapping := values.get("mapping"), str) and (beside := Path(name).parent / mapping).is_file():
         values["mapping"] = str(beside)
     return values

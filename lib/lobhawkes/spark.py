@@ -14,9 +14,7 @@ if TYPE_CHECKING:
 __all__ = ["fit"]
 
 
-def fit(
-    dataframe: DataFrame | Sequence[DataFrame], *, out: Location | None = None, **settings: Any
-) -> Results:
+def fit(dataframe: DataFrame | Sequence[DataFrame], *, out: Location | None = None, **settings: Any) -> Results:
     """Fit ticks or events held in a DataFrame, or in one of quotes and one of trades.
 
     Settings are those of `lobhawkes.run`. Without `out`, nothing is kept and no report is drawn unless

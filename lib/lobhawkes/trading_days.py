@@ -18,9 +18,7 @@ def parse_hours(text: str) -> tuple[int, int]:
     clock = r"(\d{1,2}):([0-5]\d)(?::([0-5]\d))?"
     if match := re.fullmatch(f"{clock} ?- ?{clock}", text):
         parts = [int(part or 0) for part in match.groups()]
-        opens, closes = (
-            hours * 3600 + minutes * 60 + seconds for hours, minutes, seconds in (parts[:3], parts[3:])
-        )
+        opens, closes = (hours * 3600 + minutes * 60 + seconds for hours, minutes, seconds in (parts[:3], parts[3:]))
         if opens < 86_400 and closes <= 86_400:
             return opens, closes or 86_400
     raise ValueError(f"must look like 09:30-16:00, not {text!r}")
@@ -57,11 +55,7 @@ class Calendar:
         dates = [_EPOCH + timedelta(days=number) for number in range(first - 1, last + 3)]
         ends = np.array([self._instant(when, ends_at) for when in dates])
         low, high = np.searchsorted(ends, extremes, side="right")
-        index = (
-            np.searchsorted(ends[low:high], ts_ns, side="right")
-            if high > low
-            else np.zeros(len(ts_ns), np.int64)
-        )
+        index = np.searchsorted(ends[low:high], ts_ns, side="right") if high > low else np.zeros(len(ts_ns), np.int64)
         return [when.isoformat() for when in dates[low : high + 1]], index
 
     def _instant(self, when: date, seconds: int) -> int:

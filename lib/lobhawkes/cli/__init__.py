@@ -21,7 +21,5 @@ def main(arguments: Sequence[str] | None = None) -> None:
         print(f"error: {error}", file=sys.stderr)
         raise SystemExit(error.exit_code) from None
     except MemoryError:
-        print(
-            "error: out of memory. Use fewer size bins or shorter --hours, or give it more", file=sys.stderr
-        )
+        print("error: out of memory. Use fewer size bins or shorter --hours, or give it more", file=sys.stderr)
         raise SystemExit(1) from None

@@ -35,15 +35,11 @@ from lobhawkes.study.tables import to_csv
 from lobhawkes.synthetic import market as markets
 from lobhawkes.version import VERSION
 
-app = typer.Typer(
-    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
-)
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 Inputs = Annotated[
     list[str] | None,
     typer.Argument(
-        metavar="INPUT...",
-        help="Files, folders, globs, URIs, Delta tables, or catalog:NAME.",
-        show_default=False,
+        metavar="INPUT...", help="Files, folders, globs, URIs, Delta tables, or catalog:NAME.", show_default=False
     ),
 ]
 _OUT_HELP = "A folder or URI, delta:FOLDER, or catalog:SCHEMA.PREFIX."
@@ -59,9 +55,7 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def lobhawkes(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
-    ] = False,
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
     """Measure how order book events trigger one another, by type, side and size."""
 
@@ -121,15 +115,11 @@ def check(
 def compare(
     a: Annotated[str, typer.Argument(metavar="A")],
     b: Annotated[str, typer.Argument(metavar="B")],
-    csv: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write every pair's difference here.")
-    ] = None,
+    csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write every pair's difference here.")] = None,
     **options: Any,
 ) -> None:
     """Relative differences, (A - B) / A, of two runs' rescaled norms."""
-    with open_engine(
-        make_settings(engine="spark" if "catalog:" in a + b else "local", input=[a, b])
-    ) as engine:
+    with open_engine(make_settings(engine="spark" if "catalog:" in a + b else "local", input=[a, b])) as engine:
         table = comparing.compare(api.results_on(engine, a), api.results_on(engine, b))
     if csv:
         FolderStore(str(csv.parent)).put([Record(csv.name, {}, to_csv(table))])
@@ -140,21 +130,15 @@ def compare(
 @takes(JSON)
 def status(out: Stored, **options: Any) -> None:
     """Show an output's result, its stored days and its latest runs."""
-    with open_engine(
-        make_settings(engine="spark" if out.startswith("catalog:") else "local", out=out)
-    ) as engine:
+    with open_engine(make_settings(engine="spark" if out.startswith("catalog:") else "local", out=out)) as engine:
         show.status(read_status(open_store(out.removeprefix("delta:"), engine)), as_json=options["json"])
 
 
 @app.command()
 def simulate(
     out: Annotated[str, typer.Option(metavar="DIR", help="Where the days and the truth go.")],
-    preset: Annotated[
-        str | None, typer.Option(metavar="bund|dax", help="A known process. Default: bund.")
-    ] = None,
-    fitted: Annotated[
-        str | None, typer.Option("--from", metavar="DIR", help="A run whose fit is simulated.")
-    ] = None,
+    preset: Annotated[str | None, typer.Option(metavar="bund|dax", help="A known process. Default: bund.")] = None,
+    fitted: Annotated[str | None, typer.Option("--from", metavar="DIR", help="A run whose fit is simulated.")] = None,
     days: Annotated[int, typer.Option(min=1, max=100_000, metavar="N")] = 5,
     seed: Annotated[int, typer.Option(min=0, metavar="N")] = 0,
     duration: Annotated[float | None, typer.Option(min=1, metavar="SECONDS", help="Of each day.")] = None,
@@ -179,7 +163,7 @@ def simulate(
 def demo(out: Annotated[str, typer.Option(metavar="DIR")] = "out/demo", **options: Any) -> None:
     """Simulate a few Bund-like days, run the job, and show the estimate beside the truth."""
     from lobhawkes.reporting.diagnostics import against_truth
-    from lobhawkes.reporting.instrument import saved
+    from lobhawkes.reporting.drawing import saved
 
     if not options["engine"] and importlib.util.find_spec("pyspark") is None:
         show.note("pyspark is not installed, so the demo runs on the local engine.")

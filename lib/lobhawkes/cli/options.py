@@ -11,11 +11,7 @@ _Group = dict[str, tuple[Any, str, str]]
 
 CONFIG: _Group = {"config": (str, "FILE", "A TOML file of these options, or the preset bund or dax.")}
 READING: _Group = {
-    "format": (
-        str,
-        "F",
-        "lobster, databento, tardis, binance, lean, ticks, events or table. Default: detected.",
-    ),
+    "format": (str, "F", "lobster, databento, tardis, binance, lean, ticks, events or table. Default: detected."),
     "mapping": (str, "FILE", "The column mapping of the table format, or taq or lseg."),
     "hours": (str, "09:30-16:00", "Trading hours; they may cross midnight."),
     "timezone": (str, "ZONE", "Of the hours and days, such as America/New_York."),
@@ -28,9 +24,7 @@ READING: _Group = {
     "randomize_spread_us": (float, "US", "Subtract less than this. Default: 50."),
     "seed": (int, "N", "Of jitter and randomisation."),
 }
-INSTRUMENT: _Group = {
-    "instrument": (list[str], "NAME", "Only this one (repeatable), or the name of an unnamed one.")
-}
+INSTRUMENT: _Group = {"instrument": (list[str], "NAME", "Only this one (repeatable), or the name of an unnamed one.")}
 DAYS: _Group = {
     "from_": (str, "DATE", "The first day, as YYYY-MM-DD."),
     "to": (str, "DATE", "The last day."),
@@ -45,11 +39,7 @@ COUNTING: _Group = {
     "days_per_commit": (int, "N", "Days per write, where workers do not write their own. Default: 64."),
 }
 SOLVING: _Group = {
-    "model": (
-        list[str],
-        "M",
-        "unsigned, signed, book, price or custom (repeatable). Default: the first three.",
-    ),
+    "model": (list[str], "M", "unsigned, signed, book, price or custom (repeatable). Default: the first three."),
     "baseline_window": (str, "day|15min", "Over which rates are taken as constant."),
     "symmetric": (bool, "", "Impose bid/ask symmetry."),
 }

@@ -52,10 +52,7 @@ def table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         grid.add_column(name, justify="right" if position else "left")
     for row in rows:
         grid.add_row(
-            *(
-                "-" if cell is None else f"{cell:.4g}" if isinstance(cell, float) else _printable(cell)
-                for cell in row
-            )
+            *("-" if cell is None else f"{cell:.4g}" if isinstance(cell, float) else _printable(cell) for cell in row)
         )
     console = Console(markup=False, emoji=False, highlight=False, width=200, color_system=None)
     with console.capture() as captured:
@@ -155,15 +152,10 @@ def _quality(days: list[dict[str, Any]]) -> None:
     )
     if len(days) > _LISTED_DAYS:
         say(f"and {len(days) - _LISTED_DAYS:,} more days")
-    totals = {
-        name: int(sum(one["quality"][name] for one in days)) for name in (*SET_ASIDE, "rows_out_of_order")
-    }
+    totals = {name: int(sum(one["quality"][name] for one in days)) for name in (*SET_ASIDE, "rows_out_of_order")}
     say(
         "Set aside: "
-        + (
-            "; ".join(f"{why}: {totals[name]:,}" for name, why in SET_ASIDE.items() if totals[name])
-            or "nothing"
-        )
+        + ("; ".join(f"{why}: {totals[name]:,}" for name, why in SET_ASIDE.items() if totals[name]) or "nothing")
     )
     if totals["rows_out_of_order"]:
         say(f"Rows out of order, put in order: {totals['rows_out_of_order']:,}")
@@ -183,7 +175,8 @@ def exported(days: list[dict[str, Any]], skipped: list[Failure], out: str, *, as
     else:
         _quality(days)
         say(
-            f"{sum(one['quality']['events'] for one in days):,.0f} events are in {out}/events, and each day's figures in quality.csv."
+            f"{sum(one['quality']['events'] for one in days):,.0f} events are in {out}/events, and each day's figures"
+            " in quality.csv."
         )
     _day_warnings(days)
     warn(f"Skipped as unreadable: {one}" for one in skipped)
@@ -194,16 +187,15 @@ def inspected(found: Inspection, *, as_json: bool) -> None:
         _json(asdict(found))
     else:
         partly = "; the longest only in part" if found.cut_short else ""
-        say(
-            f"Format: {found.format}. Read {found.files_read:,} of {found.files:,} file(s) or pair(s){partly}."
-        )
+        say(f"Format: {found.format}. Read {found.files_read:,} of {found.files:,} file(s) or pair(s){partly}.")
         say(
             f"Instruments seen: {', '.join(found.instruments[:20])}"
             + (f" and {len(found.instruments) - 20:,} more" * (len(found.instruments) > 20))
         )
         if found.named_days:
             say(
-                f"Dates in the file names: {len(found.named_days):,}, from {found.named_days[0]} to {found.named_days[-1]}"
+                f"Dates in the file names: {len(found.named_days):,}, from {found.named_days[0]} to"
+                f" {found.named_days[-1]}"
             )
         say()
         _quality(found.days)
@@ -236,9 +228,7 @@ def checked(outcome: Results, *, as_json: bool | None) -> None:
         return
 
     def gains(row: dict[str, Any]) -> tuple[float, float]:
-        return row["contrast_poisson"] - row["contrast_hawkes"], row["contrast_poisson"] - row[
-            "contrast_no_size"
-        ]
+        return row["contrast_poisson"] - row["contrast_hawkes"], row["contrast_poisson"] - row["contrast_no_size"]
 
     for key in outcome:
         rows, pooled = (
@@ -271,11 +261,10 @@ def checked(outcome: Results, *, as_json: bool | None) -> None:
             )
             sized, plain = np.sum([gains(row) for row in pooled], axis=0)
             say(
-                f"With each type's sizes pooled, the gain is {sized:.5g}, and {plain:.5g} without size bins. More is better."
+                f"With each type's sizes pooled, the gain is {sized:.5g}, and {plain:.5g} without size bins. More is"
+                " better."
             )
-    say(
-        "\nA distance is Kolmogorov-Smirnov's, of the time-rescaled residuals from the unit exponential: 0 is perfect."
-    )
+    say("\nA distance is Kolmogorov-Smirnov's, of the time-rescaled residuals from the unit exponential: 0 is perfect.")
 
 
 def compared(differences: pa.Table, *, as_json: bool | None) -> None:
@@ -291,11 +280,10 @@ def compared(differences: pa.Table, *, as_json: bool | None) -> None:
         clear = [row for row in pairs if row["differs_from_zero"]] or pairs
         sizes = np.abs([row["relative_difference"] for row in clear])
         say(
-            f"\n{instrument}, {model} model: over the {len(clear)} rescaled norms that differ from zero in A, the relative"
+            f"\n{instrument}, {model} model: over the {len(clear)} rescaled norms that differ from zero in A, the"
+            " relative"
         )
-        say(
-            f"difference has a median of {np.median(sizes):.1%} and a maximum of {sizes.max():.1%}. The largest norms:"
-        )
+        say(f"difference has a median of {np.median(sizes):.1%} and a maximum of {sizes.max():.1%}. The largest norms:")
         largest = sorted(pairs, key=lambda row: -abs(row["rescaled_norm_a"]))[:10]
         table(
             ("source", "target", "A", "B", "(A - B) / A"),
@@ -321,27 +309,41 @@ def status(state: dict[str, Any], *, as_json: bool | None) -> None:
         + (f"result {state['run_id']}" if state["run_id"] else "no complete result yet")
     )
     if state["run_id"]:
-        say(
-            f"Input: {', '.join(state['input']) or 'a DataFrame'}\nCounted with: {json.dumps(state['counted_with'])}\n"
-        )
+        say(f"Input: {', '.join(state['input']) or 'a DataFrame'}\nCounted with: {json.dumps(state['counted_with'])}\n")
         table(
-            ("instrument", "model", "size bins", "in source", "stored", "fitted", "from", "to", "spectral radius", "warnings"),
+            (
+                "instrument",
+                "model",
+                "size bins",
+                "in source",
+                "stored",
+                "fitted",
+                "from",
+                "to",
+                "spectral radius",
+                "warnings",
+            ),
             (
                 (
-                    fit["instrument"], fit["model"], _edges(one["bins"][fit["model"]]), len(one["days_in_source"]), len(one["days_stored"]),
-                    fit["days"], fit["first_day"], fit["last_day"], fit["spectral_radius"], len(fit["warnings"]),
+                    fit["instrument"],
+                    fit["model"],
+                    _edges(one["bins"][fit["model"]]),
+                    len(one["days_in_source"]),
+                    len(one["days_stored"]),
+                    fit["days"],
+                    fit["first_day"],
+                    fit["last_day"],
+                    fit["spectral_radius"],
+                    len(fit["warnings"]),
                 )
                 for fit in state["fits"]
                 for one in [state["instruments"][fit["instrument"]]]
             ),
-        )  # fmt: skip
+        )
     say("\nLatest runs")
     table(
         ("run", "command", "outcome", "seconds", "days"),
-        (
-            (run["run_id"], run["command"], run["outcome"], run["seconds"], _tallies(run))
-            for run in state["runs"]
-        ),
+        ((run["run_id"], run["command"], run["outcome"], run["seconds"], _tallies(run)) for run in state["runs"]),
     )
     for failure in state["runs"][-1]["failed"][:10] if state["runs"] else []:
         say(f"Failed: {Failure(**failure)}")
@@ -350,10 +352,12 @@ def status(state: dict[str, Any], *, as_json: bool | None) -> None:
 def simulated(market: Market, days: int, floor_share: np.ndarray, out: str) -> None:
     form = "ticks" if market.model.name == "book" else "events"
     say(
-        f"{days} simulated day(s) of {market.instrument}, in the {form} format, are in {out}; the truth is in _truth.json and _truth.zip."
+        f"{days} simulated day(s) of {market.instrument}, in the {form} format, are in {out}; the truth is in"
+        " _truth.json and _truth.zip."
     )
     say(
-        f"Size bins: {_edges(market.model.size_edges)}. The intensity was at its floor of zero for {floor_share.mean():.2%} of the time"
+        f"Size bins: {_edges(market.model.size_edges)}. The intensity was at its floor of zero for"
+        f" {floor_share.mean():.2%} of the time"
     )
     say(f"(most for {market.process.components[int(floor_share.argmax())]}: {floor_share.max():.2%}).")
 
@@ -377,9 +381,11 @@ def beside_truth(fit: Fit, truth: HawkesProcess, reaction_s: float | None, out: 
     )
     covered = np.mean((low <= truth.norms) & (truth.norms <= high))
     say(
-        f"All {errors.size} norms: mean error {errors.mean():.4f}, worst {errors.max():.4f}; {covered:.0%} of the intervals hold the truth."
+        f"All {errors.size} norms: mean error {errors.mean():.4f}, worst {errors.max():.4f}; {covered:.0%} of the"
+        " intervals hold the truth."
     )
     say(
-        f"Spectral radius {fit.spectral_radius:.3f} (truth {truth.spectral_radius:.3f}). Reaction time {duration(reaction_s or np.nan)} (truth 300 µs)."
+        f"Spectral radius {fit.spectral_radius:.3f} (truth {truth.spectral_radius:.3f}). Reaction time"
+        f" {duration(reaction_s or np.nan)} (truth 300 µs)."
     )
     say(f"Picture: {out}/truth.png")

@@ -90,15 +90,7 @@ def _correlate(
         for which in range(size):
             if used[which] and target > first_target:
                 for strip in range(0, width, STRIP):
-                    add_strip(
-                        totals,
-                        which * width + strip,
-                        dense,
-                        strip,
-                        offsets[which],
-                        weights[which],
-                        used[which],
-                    )
+                    add_strip(totals, which * width + strip, dense, strip, offsets[which], weights[which], used[which])
             used[which] = 0
         for entry in range(first_target, target):
             dense[(cell[entry] - origin - first_lag) * size + component[entry]] = 0

@@ -49,14 +49,10 @@ class DayCounts:
 
 def check_size(components: int, grid: Grid) -> None:
     if components > MAX_COMPONENTS:
-        raise SettingsError(
-            f"{components:,} components: the limit is {MAX_COMPONENTS}. Use fewer size bins or names"
-        )
+        raise SettingsError(f"{components:,} components: the limit is {MAX_COMPONENTS}. Use fewer size bins or names")
     unknowns = components * (len(grid.cell_edges_ns) - 1)
     if unknowns > MAX_UNKNOWNS:
-        raise SettingsError(
-            f"{unknowns:,} unknowns (components times kernel cells): the limit is {MAX_UNKNOWNS:,}"
-        )
+        raise SettingsError(f"{unknowns:,} unknowns (components times kernel cells): the limit is {MAX_UNKNOWNS:,}")
 
 
 def count_day(
@@ -121,9 +117,7 @@ class PairCounts:
         return self if other == 0 else NotImplemented
 
     def __repr__(self) -> str:
-        return (
-            f"PairCounts({self.days} days, {len(self.components)} components, {self.events.sum():,} events)"
-        )
+        return f"PairCounts({self.days} days, {len(self.components)} components, {self.events.sum():,} events)"
 
     @property
     def days(self) -> int:

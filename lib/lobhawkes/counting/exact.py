@@ -23,12 +23,7 @@ _PAIRS_PER_CURSOR_STEP = 1.6
 
 
 def count_exact(
-    ts_ns: np.ndarray,
-    component: np.ndarray,
-    sources: range,
-    grid: Grid,
-    out: np.ndarray,
-    split: int | None = None,
+    ts_ns: np.ndarray, component: np.ndarray, sources: range, grid: Grid, out: np.ndarray, split: int | None = None
 ) -> None:
     """Add the pairs whose source is in `sources` to `out[row, source, target]`, for the exact rows.
 
@@ -50,12 +45,7 @@ def count_exact(
 
 
 def _count_by_cursors(
-    ts_ns: np.ndarray,
-    component: np.ndarray,
-    bounds: np.ndarray,
-    splits: np.ndarray,
-    edges: np.ndarray,
-    out: np.ndarray,
+    ts_ns: np.ndarray, component: np.ndarray, bounds: np.ndarray, splits: np.ndarray, edges: np.ndarray, out: np.ndarray
 ) -> None:
     size, wanted = out.shape[1], np.flatnonzero(splits < len(edges) - 1)
     start = bounds[wanted[0]]

@@ -12,9 +12,7 @@ def observed_before(observed_ns: np.ndarray, ts_ns: np.ndarray) -> np.ndarray:
     """Observed nanoseconds up to each time, given sorted, disjoint (start, end) rows."""
     lengths = observed_ns[:, 1] - observed_ns[:, 0]
     interval = np.maximum(np.searchsorted(observed_ns[:, 0], ts_ns, side="right") - 1, 0)
-    return (np.cumsum(lengths) - lengths)[interval] + np.clip(
-        ts_ns - observed_ns[interval, 0], 0, lengths[interval]
-    )
+    return (np.cumsum(lengths) - lengths)[interval] + np.clip(ts_ns - observed_ns[interval, 0], 0, lengths[interval])
 
 
 def sources_seeing(
@@ -38,9 +36,7 @@ def sources_seeing(
                 distance = distance[distance > 0]
             summed = np.concatenate([[0.0], np.cumsum(distance, dtype=np.float64)])
             wholly, partly = np.searchsorted(distance, np.ceil([lower, upper]).astype(np.int64))
-            beyond = wholly + ((partly - wholly) * upper - (summed[partly] - summed[wholly])) / (
-                upper - lower
-            )
+            beyond = wholly + ((partly - wholly) * upper - (summed[partly] - summed[wholly])) / (upper - lower)
             seen[:, source] += beyond if index % 2 else -beyond
     seen[0] = events
     return np.rint(np.maximum(seen, 0) * SEEN_UNIT).astype(np.int64)

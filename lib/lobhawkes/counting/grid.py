@@ -72,9 +72,7 @@ class Grid:
 
 @lru_cache(maxsize=32)
 def paper_grid(
-    max_lag_s: float = PAPER_MAX_LAG_S,
-    support_s: float | None = None,
-    exact_lag_s: float = DEFAULT_EXACT_LAG_S,
+    max_lag_s: float = PAPER_MAX_LAG_S, support_s: float | None = None, exact_lag_s: float = DEFAULT_EXACT_LAG_S
 ) -> Grid:
     """The paper's 50 + 1,500 bins, cut at or continued to `max_lag_s`, and its 80 + 80 cells."""
     if not 0.002 <= max_lag_s <= MAX_LAG_S:
@@ -82,9 +80,7 @@ def paper_grid(
     if support_s is None:
         support_s = min(PAPER_SUPPORT_S, max_lag_s)
     if not 0.001 <= support_s <= max_lag_s:
-        raise SettingsError(
-            f"support must be between 0.001 s and max_lag ({max_lag_s:g} s), not {support_s:g}"
-        )
+        raise SettingsError(f"support must be between 0.001 s and max_lag ({max_lag_s:g} s), not {support_s:g}")
     if not exact_lag_s > 0:
         raise SettingsError(f"exact_lag must be positive, not {exact_lag_s:g}")
     step = math.log(PAPER_MAX_LAG_S / 1e-3) / 1500

@@ -21,29 +21,21 @@ class _Arguments:
         self._context, self._builder, self._types, self._values = context, builder, signature.args, values
 
     def element(self, array: int, index: Any) -> Any:
-        data = self._context.make_array(self._types[array])(
-            self._context, self._builder, self._values[array]
-        ).data
+        data = self._context.make_array(self._types[array])(self._context, self._builder, self._values[array]).data
         return self._builder.gep(data, [index])
 
     def item(self, array: int, index: Any) -> Any:
         return self._builder.load(self.element(array, index))
 
     def load(self, array: int, index: Any, vector: Any) -> Any:
-        return self._builder.load(
-            self._builder.bitcast(self.element(array, index), vector.as_pointer()), align=4
-        )
+        return self._builder.load(self._builder.bitcast(self.element(array, index), vector.as_pointer()), align=4)
 
     def store(self, array: int, index: Any, value: Any) -> None:
-        self._builder.store(
-            value, self._builder.bitcast(self.element(array, index), value.type.as_pointer()), align=4
-        )
+        self._builder.store(value, self._builder.bitcast(self.element(array, index), value.type.as_pointer()), align=4)
 
 
 def _spread(builder: Any, value: Any, lanes: int) -> Any:
-    first = builder.insert_element(
-        ir.Constant(ir.VectorType(value.type, lanes), None), value, ir.IntType(32)(0)
-    )
+    first = builder.insert_element(ir.Constant(ir.VectorType(value.type, lanes), None), value, ir.IntType(32)(0))
     return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), lanes), None))
 
 
@@ -71,9 +63,7 @@ def locate_eight(typing: Any, found: Any, sources: Any, at: Any, lag: Any, times
         builder.store(counts, passed)
         builder.store(following := builder.add(start, word(LANES)), position)
         builder.cbranch(
-            builder.icmp_signed("<=", arguments.item(4, following), builder.extract_element(limits, last)),
-            loop,
-            done,
+            builder.icmp_signed("<=", arguments.item(4, following), builder.extract_element(limits, last)), loop, done
         )
         builder.position_at_end(done)
         arguments.store(0, values[2], counts)
@@ -96,14 +86,9 @@ def sum_rows(
             _Arguments(context, builder, signature, values),
             ir.VectorType(ir.IntType(32), LANES * len(vectors)),
         )
-        width, summed = (
-            ir.IntType(64)(vector.count),
-            cgutils.alloca_once_value(builder, ir.Constant(vector, None)),
-        )
+        width, summed = (ir.IntType(64)(vector.count), cgutils.alloca_once_value(builder, ir.Constant(vector, None)))
         with cgutils.for_range(builder, values[6], start=values[5]) as loop:
-            row = arguments.load(
-                2, builder.mul(arguments.item(3, arguments.item(4, loop.index)), width), vector
-            )
+            row = arguments.load(2, builder.mul(arguments.item(3, arguments.item(4, loop.index)), width), vector)
             builder.store(builder.add(builder.load(summed), row), summed)
         arguments.store(0, builder.mul(values[1], width), builder.load(summed))
         return context.get_dummy_value()
@@ -112,9 +97,7 @@ def sum_rows(
 
 
 @intrinsic
-def add_strip(
-    typing: Any, totals: Any, to: Any, dense: Any, at: Any, offsets: Any, weights: Any, count: Any
-) -> Any:
+def add_strip(typing: Any, totals: Any, to: Any, dense: Any, at: Any, offsets: Any, weights: Any, count: Any) -> Any:
     """`totals.flat[to:][:STRIP] += weights[k] * dense[at + offsets[k]:][:STRIP]` for k < count."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -46,10 +46,7 @@ def is_provided() -> bool:
     """Whether a notebook, spark-submit, Spark Connect or the calling program has set Spark up."""
     if any(name in os.environ for name in _PROVIDED_BY):
         return True
-    return (
-        "pyspark.sql" in sys.modules
-        and sys.modules["pyspark.sql"].SparkSession.getActiveSession() is not None
-    )
+    return "pyspark.sql" in sys.modules and sys.modules["pyspark.sql"].SparkSession.getActiveSession() is not None
 
 
 def provided_session(*, catalog: bool) -> SparkSession:
@@ -76,7 +73,7 @@ def start_session(master: str | None, *, catalog: bool) -> SparkSession:
     if master.startswith("local"):
         environment["SPARK_LOCAL_IP"] = "127.0.0.1"
         # The JVM only schedules here, so it is set up to start fast and leave the cores to the tasks.
-        java_options += " -XX:TieredStopAtLevel=1 -XX:+UseSerialGC"
+        java_options += " -XX:TieredStopAtLevel=1 -XX:+UseSerialGC -Xmn128m -XX:MetaspaceSize=256m"
         options |= {
             "spark.driver.bindAddress": "127.0.0.1",
             "spark.driver.host": "127.0.0.1",
@@ -100,9 +97,7 @@ def start_session(master: str | None, *, catalog: bool) -> SparkSession:
 def _launching(environment: dict[str, str], log: Path) -> Iterator[None]:
     """The JVM inherits these variables and has the log as its output; our own are then put back."""
     before = {name: os.environ.get(name) for name in environment}
-    os.environ.update(
-        environment | {"PYSPARK_PYTHON": before["PYSPARK_PYTHON"] or environment["PYSPARK_PYTHON"]}
-    )
+    os.environ.update(environment | {"PYSPARK_PYTHON": before["PYSPARK_PYTHON"] or environment["PYSPARK_PYTHON"]})
     sys.stdout.flush()
     sys.stderr.flush()
     saved = {stream: os.dup(stream) for stream in (1, 2)}
@@ -126,9 +121,7 @@ def java_version() -> int:
     """Of the Java that Spark would run, or 0."""
     home = os.environ.get("JAVA_HOME")
     java = shutil.which(os.path.join(home, "bin", "java") if home else "java")
-    said = (
-        subprocess.run([java, "-version"], capture_output=True, text=True, check=False).stderr if java else ""
-    )
+    said = subprocess.run([java, "-version"], capture_output=True, text=True, check=False).stderr if java else ""
     match = re.search(r'version "(?:1\.)?(\d+)', said)
     return int(match[1]) if match else 0
 
@@ -156,11 +149,7 @@ def cause_of(error: BaseException) -> str:
         text = str(error)
     except Exception:  # describing a Java error needs the JVM, which may be gone
         text = type(error).__name__
-    lines = [
-        line.strip()
-        for line in text.splitlines()
-        if line.strip() and not re.match(r"\s+(at |\.\.\. \d)", line)
-    ]
+    lines = [line.strip() for line in text.splitlines() if line.strip() and not re.match(r"\s+(at |\.\.\. \d)", line)]
     python = [line for line in lines if re.match(r"[\w.]+Error: ", line)]
     java = [line for line in lines if "Exception: " in line]
     line = (python[-1:] or java[:1] or lines[:1] or [type(error).__name__])[0]
@@ -168,6 +157,4 @@ def cause_of(error: BaseException) -> str:
 
 
 def has_delta(spark: SparkSession) -> bool:
-    return "DATABRICKS_RUNTIME_VERSION" in os.environ or "Delta" in (
-        spark.conf.get("spark.sql.extensions", "") or ""
-    )
+    return "DATABRICKS_RUNTIME_VERSION" in os.environ or "Delta" in (spark.conf.get("spark.sql.extensions", "") or "")

@@ -34,9 +34,7 @@ _PART_BYTES = 1 << 14
 class SparkEngine(Engine):
     """Starts Spark only when a job needs it, and stops only a session that it started."""
 
-    def __init__(
-        self, spark: SparkSession | None = None, master: str | None = None, *, catalog: bool = False
-    ) -> None:
+    def __init__(self, spark: SparkSession | None = None, master: str | None = None, *, catalog: bool = False) -> None:
         session.require_pyspark()
         self._given, self._master, self._catalog, self._owned = spark, master, catalog, ExitStack()
         self.provided = spark is not None or session.is_provided()
@@ -103,21 +101,10 @@ def task_threads() -> Iterator[None]:
 
 def to_batch(record: Record) -> pa.RecordBatch:
     blob = record.blob
-    parts = (
-        [None]
-        if blob is None
-        else [blob[at : at + _PART_BYTES] for at in range(0, len(blob) or 1, _PART_BYTES)]
-    )
+    parts = [None] if blob is None else [blob[at : at + _PART_BYTES] for at in range(0, len(blob) or 1, _PART_BYTES)]
     count = len(parts)
-    columns = (
-        [record.key] * count,
-        [json.dumps(record.meta)] + [None] * (count - 1),
-        range(count),
-        [count] * count,
-    )
-    return pa.RecordBatch.from_pydict(
-        dict(zip(_ARROW_SCHEMA.names, [*columns, parts], strict=True)), _ARROW_SCHEMA
-    )
+    columns = ([record.key] * count, [json.dumps(record.meta)] + [None] * (count - 1), range(count), [count] * count)
+    return pa.RecordBatch.from_pydict(dict(zip(_ARROW_SCHEMA.names, [*columns, parts], strict=True)), _ARROW_SCHEMA)
 
 
 def join_parts(rows: Iterable[Any]) -> Iterator[Record]:

@@ -57,9 +57,7 @@ def assemble(pieces: list[Piece], *, interleaved: bool) -> Ticks:
         and not any(quoting[id(piece)] and _streams(piece.ticks["row"])["trades"].any() for piece in pieces)
     )
     parts = [
-        piece.ticks.with_columns(seq=piece.ticks["seq"] - 2**62)
-        if shift and not quoting[id(piece)]
-        else piece.ticks
+        piece.ticks.with_columns(seq=piece.ticks["seq"] - 2**62) if shift and not quoting[id(piece)] else piece.ticks
         for piece in pieces
     ]
     pieces.clear()

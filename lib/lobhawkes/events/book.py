@@ -38,10 +38,7 @@ def _decimals(values: np.ndarray) -> tuple[float, float]:
         value = abs(values[index])
         if not np.isnan(value):
             largest = max(largest, value)
-            while (
-                decimals < _MAX_DECIMALS
-                and abs(value * scale - np.rint(value * scale)) > 1e-13 * largest * scale
-            ):
+            while decimals < _MAX_DECIMALS and abs(value * scale - np.rint(value * scale)) > 1e-13 * largest * scale:
                 decimals += 1
                 scale *= 10
     return float(decimals), largest

@@ -62,18 +62,14 @@ def gather(day: Day) -> Facts:
         if len(day.observed_ns) > 1:  # a wait across a halt is not a duration
             waits = waits[np.diff(observed_before(day.observed_ns, ts_ns)) == waits]
         waits.sort()
-        logs.append(
-            np.diff(np.searchsorted(waits, LOG_EDGES_NS, side="right"), prepend=np.searchsorted(waits, 1))
-        )
+        logs.append(np.diff(np.searchsorted(waits, LOG_EDGES_NS, side="right"), prepend=np.searchsorted(waits, 1)))
         linears.append(np.diff(np.searchsorted(waits, np.arange(LINEAR_BINS + 1) * step, side="right")))
     second = observed_before(day.observed_ns, trades.ts_ns) // (CLOCK_TIME_STEP_S * NS)
     seconds = length_ns(day.observed_ns) // (CLOCK_TIME_STEP_S * NS) + 1
     series = trades.size, np.bincount(second, trades.size, seconds), np.bincount(second, minlength=seconds)
     signed = np.where(trades.side == ASK, trades.size, -trades.size)
     sizes, counts = _distinct(signed, np.ones(len(signed), np.int64))
-    return Facts(
-        np.array(logs), np.array(linears), sizes, counts, np.array([_products(one) for one in series])
-    )
+    return Facts(np.array(logs), np.array(linears), sizes, counts, np.array([_products(one) for one in series]))
 
 
 def _products(series: np.ndarray) -> np.ndarray:
@@ -82,10 +78,7 @@ def _products(series: np.ndarray) -> np.ndarray:
     centred = series - series.mean()
     # einsum, not BLAS, so that the last digit does not depend on the number of threads.
     return np.array(
-        [
-            np.einsum("i,i", centred[lag:], centred[: max(len(centred) - lag, 0)])
-            for lag in range(ACF_LAGS + 1)
-        ]
+        [np.einsum("i,i", centred[lag:], centred[: max(len(centred) - lag, 0)]) for lag in range(ACF_LAGS + 1)]
     )
 
 

@@ -22,9 +22,7 @@ def merge(changes: Changes, trades: Changes, scales: Scales) -> tuple[Events, in
 
 
 @jit
-def _merge_simultaneous(
-    first: tuple[np.ndarray, ...], second: tuple[np.ndarray, ...]
-) -> tuple[np.ndarray, ...]:
+def _merge_simultaneous(first: tuple[np.ndarray, ...], second: tuple[np.ndarray, ...]) -> tuple[np.ndarray, ...]:
     """Two sorted streams as one. Events of one time, side and kind become one, with the first one's price."""
     room = len(first[0]) + len(second[0])
     times, prices, sizes = np.empty(room, np.int64), np.empty(room), np.empty(room)

@@ -71,20 +71,19 @@ def check_spread(two_sided: int, crossed: int) -> None:
 def day_warnings(quality: Mapping[str, float], *, has_book: bool, from_ticks: bool) -> list[str]:
     """Worded without the day's own figures, which are in the table, so that days can be grouped."""
     checks = {
-        "Over a fifth of declared trade sides contradict the quotes. The side codes may be flipped, or trades and "
-        "quotes may be on different clocks or from different venues.": quality["side_contradicted_share"]
-        > 0.2,
-        "Over a quarter of the traded size matches no decrease of the book. Where the book did fall, that is "
-        "counted as a cancel. Check --match-tolerance, the size scales, and that trades and quotes are of one "
-        "venue.": quality["unmatched_share"] > 0.25,
+        "Over a fifth of declared trade sides contradict the quotes. The side codes may be flipped, or trades and quotes may be on different clocks or from different venues.": (
+            quality["side_contradicted_share"] > 0.2
+        ),
+        "Over a quarter of the traded size matches no decrease of the book. Where the book did fall, that is counted as a cancel. Check --match-tolerance, the size scales, and that trades and quotes are of one venue.": (
+            quality["unmatched_share"] > 0.25
+        ),
         "Quotes but no trades: every decrease of the book is counted as a cancel. Is a trades file missing?": (
             from_ticks and has_book and quality["executions"] == 0
         ),
         "The book is crossed in over 5% of quotes. Keep one venue, or leave auctions out with --hours.": (
             quality["quotes_crossed"] > 0.05 * quality["quotes"]
         ),
-        "Over a tenth of the day passes without an event, which inflates the kernels if the market was shut or the "
-        "feed down. Narrow --hours, or set --max-gap.": (
+        "Over a tenth of the day passes without an event, which inflates the kernels if the market was shut or the feed down. Narrow --hours, or set --max-gap.": (
             quality["events"] >= 1000 and quality["longest_silence_s"] > 0.1 * quality["observed_s"]
         ),
         "Most rows fall outside the trading hours. Check --hours and --timezone.": (

@@ -63,12 +63,8 @@ def reconstruct(ticks: Ticks, rules: Rules) -> Day:
         starts_late = quoted_ns[0] - events.ts_ns[0] > _UNQUOTED_NS
         ends_early = events.ts_ns[-1] - quoted_ns[1] > _UNQUOTED_NS
         if starts_late or ends_early:
-            book_observed = clip(
-                observed, quoted_ns[0] if starts_late else 0, quoted_ns[1] if ends_early else span[1]
-            )
-            warnings.append(
-                "Quotes cover only part of the day's trades, so the book is fitted on that part alone."
-            )
+            book_observed = clip(observed, quoted_ns[0] if starts_late else 0, quoted_ns[1] if ends_early else span[1])
+            warnings.append("Quotes cover only part of the day's trades, so the book is fitted on that part alone.")
     _describe(events, observed, clock_ns, quality)
     warnings += checks.day_warnings(quality, has_book=has_book, from_ticks=from_ticks)
     return Day(events, observed, book_observed, clock_ns, quality, warnings)
@@ -117,9 +113,7 @@ def _keep_and_order(ticks: Ticks, rules: Rules) -> None:
     ticks.columns.pop("seq", None)
 
 
-def _from_ticks(
-    ticks: Ticks, rules: Rules, quoted_ns: tuple[int, int] | None, quality: dict[str, float]
-) -> Events:
+def _from_ticks(ticks: Ticks, rules: Rules, quoted_ns: tuple[int, int] | None, quality: dict[str, float]) -> Events:
     scales, row, has_book = Scales.of(ticks), ticks["row"], quoted_ns is not None
     index = np.flatnonzero((row >= Row.TRADE) & (row <= LAST_TRADING))
     order = np.argsort(ticks["ts_ns"][index], kind="stable")
@@ -179,14 +173,7 @@ def _from_events(ticks: Ticks, quality: dict[str, float]) -> Events:
     row = ticks["row"]
     kind = np.where(row == Row.NAMED_EVENT, -1, row - FIRST_EVENT).astype(np.int8)
     events = Events(
-        ticks["ts_ns"],
-        kind,
-        ticks["side"],
-        ticks["size"],
-        ticks["price"],
-        ticks["move"],
-        ticks["label"],
-        ticks.labels,
+        ticks["ts_ns"], kind, ticks["side"], ticks["size"], ticks["price"], ticks["move"], ticks["label"], ticks.labels
     )
     if ticks.labels:  # named events are the user's own, and stay as they are
         return events
@@ -204,9 +191,7 @@ def _describe(events: Events, observed: np.ndarray, clock_ns: int, quality: dict
         quality[name] = np.count_nonzero(events.kind == kind)
     if len(events):
         quality["unobserved_s"] = (observed[-1, 1] - observed[0, 0] - length_ns(observed)) / NS
-        elapsed = (
-            events.ts_ns - observed[0, 0] if len(observed) == 1 else observed_before(observed, events.ts_ns)
-        )
+        elapsed = events.ts_ns - observed[0, 0] if len(observed) == 1 else observed_before(observed, events.ts_ns)
         waits = np.diff(elapsed, prepend=0, append=length_ns(observed))
         quality["longest_silence_s"] = waits.max() / NS
         tied = np.diff(events.ts_ns, prepend=-1, append=-1) == 0

@@ -32,6 +32,4 @@ def _moved(day: Day, ts_ns: np.ndarray) -> Day:
         return day
     interval = day.observed_ns[np.searchsorted(day.observed_ns[:, 0], day.events.ts_ns, side="right") - 1]
     ts_ns = np.clip(ts_ns, interval[:, 0], interval[:, 1])
-    return replace(
-        day, events=replace(day.events, ts_ns=ts_ns).take(np.argsort(ts_ns, kind="stable")), clock_ns=1
-    )
+    return replace(day, events=replace(day.events, ts_ns=ts_ns).take(np.argsort(ts_ns, kind="stable")), clock_ns=1)

@@ -36,9 +36,7 @@ class Removals:
     def near(trades: Trades, changes: Changes, tolerance_ns: int) -> "Removals":
         index = np.flatnonzero(changes.kind == CANCEL)
         times = changes.ts_ns[index]
-        following = np.append(trades.ts_ns, np.iinfo(np.int64).max)[
-            np.searchsorted(trades.ts_ns, times - tolerance_ns)
-        ]
+        following = np.append(trades.ts_ns, np.iinfo(np.int64).max)[np.searchsorted(trades.ts_ns, times - tolerance_ns)]
         index = index[following <= times + tolerance_ns]
         index = index[np.lexsort((changes.ts_ns[index], changes.price[index]))]
         return Removals(index, changes.ts_ns[index], changes.side[index], changes.price[index])
@@ -95,9 +93,7 @@ def infer_sides(trades: Trades, by_quotes: np.ndarray) -> tuple[np.ndarray, np.n
     return side, np.select(known, [DECLARED, BY_QUOTES, BY_TICK_TEST], UNSIGNED)
 
 
-def explain(
-    trades: Trades, removals: Removals, changes: Changes, tolerance_ns: int
-) -> tuple[np.ndarray, np.ndarray]:
+def explain(trades: Trades, removals: Removals, changes: Changes, tolerance_ns: int) -> tuple[np.ndarray, np.ndarray]:
     """Take traded size out of the removals in `changes`, which leaves the cancels.
 
     Removals at a trade's own time are matched first, and then the nearest within the tolerance. Returns
@@ -106,9 +102,7 @@ def explain(
     unmatched, move = trades.size.copy(), np.zeros(len(trades.size), np.int8)
     for side in (ASK, BID):
         mine = removals.side == side
-        same_side = Removals(
-            removals.index[mine], removals.ts_ns[mine], removals.side[mine], removals.price[mine]
-        )
+        same_side = Removals(removals.index[mine], removals.ts_ns[mine], removals.side[mine], removals.price[mine])
         positions, left = same_side.positions(trades), changes.size[same_side.index]
         chosen, moves = np.flatnonzero(trades.side == side), changes.move[same_side.index]
         for reach in sorted({0, tolerance_ns}):

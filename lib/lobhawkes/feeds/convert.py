@@ -51,18 +51,13 @@ def convert(rows: Rows, layout: Layout, feed: Feed) -> Chunk:
 def name_instruments(rows: Rows, layout: Layout, feed: Feed) -> tuple[np.ndarray, list[str]]:
     if layout.instrument and rows.has(layout.instrument):
         index, names = rows.distinct(layout.instrument)
-        rows.require(
-            np.array(list(map(bool, names)))[index], layout.instrument, "every row needs an instrument"
-        )
+        rows.require(np.array(list(map(bool, names)))[index], layout.instrument, "every row needs an instrument")
     else:
         name = rows.path_parts.get("instrument") or rows.path_parts.get("folder") or feed.instrument
         index, names = np.zeros(len(rows), np.int32), [name.upper() if feed.mapping.name == "lean" else name]
     if layout.venue and rows.has(layout.venue):
         venue, venues = rows.distinct(layout.venue)
-        index, names = (
-            index * len(venues) + venue,
-            [f"{name}{VENUE_MARK}{at}" for name in names for at in venues],
-        )
+        index, names = (index * len(venues) + venue, [f"{name}{VENUE_MARK}{at}" for name in names for at in venues])
     if len(set(names)) < len(names):  # names that differed only in padding
         distinct, same = np.unique(names, return_inverse=True)
         index, names = same[index], distinct.tolist()
@@ -107,9 +102,7 @@ def _meets(rows: Rows, conditions: Conditions) -> np.ndarray:
 
 
 def _holds(condition: Condition, text: str) -> int:
-    if code_key(text) in map(code_key, condition.values) or (
-        condition.pattern and re.search(condition.pattern, text)
-    ):
+    if code_key(text) in map(code_key, condition.values) or (condition.pattern and re.search(condition.pattern, text)):
         return 1
     try:
         return bool(condition.bits and int(code_key(text) or "0", condition.base) & condition.bits)
@@ -147,23 +140,16 @@ def _quotes(rows: Rows, layout: Layout, row: np.ndarray) -> dict[str, np.ndarray
         no_price, no_size, used = np.isnan(price), np.isnan(size), row <= LAST_WITH_BOOK
         rows.require(~(used & (size < 0)), size_name, "a size cannot be negative")
         if layout.blank == "empty":
+            rows.require(~(used & no_price & (size > 0)), price_name, f"{size_name} is given, so a price is needed")
             rows.require(
-                ~(used & no_price & (size > 0)), price_name, f"{size_name} is given, so a price is needed"
-            )
-            rows.require(
-                ~(used & no_size & ~no_price & (price != 0)),
-                size_name,
-                f"{price_name} is given, so it is needed",
+                ~(used & no_size & ~no_price & (price != 0)), size_name, f"{price_name} is given, so it is needed"
             )
             if (absent := no_size & (quoting | (row == Row.SNAPSHOT))).any():
                 size = np.where(absent, 0.0, size)
         if (zero := (price == 0) & ~(size > 0)).any():
             # Zeros on a trade's row are padding, not an emptied book.
             unchanged = zero if layout.zero == "unchanged" else zero & ~quoting & (row != Row.SNAPSHOT)
-            price, size = (
-                np.where(zero, np.nan, price),
-                np.where(unchanged, np.nan, np.where(zero, 0.0, size)),
-            )
+            price, size = (np.where(zero, np.nan, price), np.where(unchanged, np.nan, np.where(zero, 0.0, size)))
         columns[f"{side}_price"] = _scaled(price, layout.price_scale)
         columns[f"{side}_size"] = _scaled(size, layout.quote_size_scale)
     return columns
@@ -176,22 +162,14 @@ def _trades(rows: Rows, layout: Layout, row: np.ndarray) -> dict[str, np.ndarray
     columns = {}
     for field, scale, needed in (
         ("price", layout.price_scale, trading),
-        (
-            "size",
-            layout.trade_size_scale,
-            trading | classified | ((row == Row.NAMED_EVENT) & rows.has(layout.size)),
-        ),
+        ("size", layout.trade_size_scale, trading | classified | ((row == Row.NAMED_EVENT) & rows.has(layout.size))),
     ):
         name = getattr(layout, field)
         if rows.has(name):
             columns[field] = _scaled(rows.floats(name), scale)
-        rows.require(
-            ~needed | ~np.isnan(columns.get(field, np.nan)), name or field, f"this row needs a {field}"
-        )
+        rows.require(~needed | ~np.isnan(columns.get(field, np.nan)), name or field, f"this row needs a {field}")
     if layout.size and "size" in columns:
-        rows.require(
-            ~((trading | classified) & (columns["size"] < 0)), layout.size, "a size cannot be negative"
-        )
+        rows.require(~((trading | classified) & (columns["size"] < 0)), layout.size, "a size cannot be negative")
         row[(trading | classified) & (columns["size"] == 0)] = Row.ZERO_SIZE
     if layout.side and rows.has(layout.side):
         codes = (
@@ -212,6 +190,4 @@ def _labels(rows: Rows, name: str) -> tuple[np.ndarray, tuple[str, ...]]:
     labels = sorted({texts[position] for position in np.flatnonzero(np.bincount(index))})
     if len(labels) > MAX_COMPONENTS:
         raise InputError(f"{rows.source}: {len(labels):,} components: the limit is {MAX_COMPONENTS}")
-    return np.array([labels.index(text) if text in labels else -1 for text in texts], np.int16)[index], tuple(
-        labels
-    )
+    return np.array([labels.index(text) if text in labels else -1 for text in texts], np.int16)[index], tuple(labels)

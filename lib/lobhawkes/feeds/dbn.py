@@ -18,24 +18,11 @@ from lobhawkes.trading_days import DAY_NS
 EXTRA_COLUMNS = ("rtype", "instrumentid")
 _RECORD = np.dtype(
     {
-        "names": "rtype publisher_id instrument_id ts_event price size action side flags ts_recv "  # noqa: SIM905
-        "bid_px_00 ask_px_00 bid_sz_00 ask_sz_00".split(),
-        "formats": [
-            "u1",
-            "<u2",
-            "<u4",
-            "<i8",
-            "<i8",
-            "<u4",
-            "u1",
-            "u1",
-            "u1",
-            "<i8",
-            "<i8",
-            "<i8",
-            "<u4",
-            "<u4",
-        ],
+        "names": (
+            "rtype publisher_id instrument_id ts_event price size action side flags ts_recv "  # noqa: SIM905
+            "bid_px_00 ask_px_00 bid_sz_00 ask_sz_00".split()
+        ),
+        "formats": ["u1", "<u2", "<u4", "<i8", "<i8", "<u4", "u1", "u1", "u1", "<i8", "<i8", "<i8", "<u4", "<u4"],
         "offsets": [1, 2, 4, 8, 16, 24, 28, 29, 30, 32, 48, 56, 64, 68],
         "itemsize": 72,
     }
@@ -59,12 +46,7 @@ def read_dbn(file: File) -> Iterator[Rows]:
             head = stream.read(8)
             head += stream.read(min(int.from_bytes(head[4:], "little"), 1 << 30))
             metadata = databento_dbn.Metadata.decode(head)
-            if metadata.schema is not None and str(metadata.schema) not in (
-                "mbp-1",
-                "mbp-10",
-                "tbbo",
-                "trades",
-            ):
+            if metadata.schema is not None and str(metadata.schema) not in ("mbp-1", "mbp-10", "tbbo", "trades"):
                 _refuse(file.name, str(metadata.schema))
             symbols, rest = _symbols(metadata), b""
             while block := stream.read(8 << 20):
@@ -83,9 +65,7 @@ def read_dbn(file: File) -> Iterator[Rows]:
             if rest:
                 raise EOFError("it ends inside a record")
     except (*READ_ERRORS, databento_dbn.DBNError) as error:
-        raise InputError(
-            f"{file.name}, row {done + 1} or later: the file is truncated or damaged ({error})"
-        ) from None
+        raise InputError(f"{file.name}, row {done + 1} or later: the file is truncated or damaged ({error})") from None
 
 
 @jit
@@ -110,9 +90,7 @@ def _symbols(metadata: Any) -> dict[int, list[tuple[int, int, str]]]:
     symbols: dict[int, list[tuple[int, int, str]]] = {}
     for requested, spans in metadata.mappings.items():
         for span in spans:
-            number, symbol = (
-                (span["symbol"], requested) if span["symbol"].isdigit() else (requested, span["symbol"])
-            )
+            number, symbol = (span["symbol"], requested) if span["symbol"].isdigit() else (requested, span["symbol"])
             if number.isdigit() and symbol:
                 days = (span["start_date"] - epoch).days, (span["end_date"] - epoch).days
                 symbols.setdefault(int(number), []).append((*days, symbol))

@@ -84,9 +84,7 @@ class DeltaUnit(Unit):
             for column, value in self.partition
         ]
         with _table(self.location, self.version) as table:
-            scan = table.scan(
-                columns_to_read(self.columns, layout, feed.mapping), " AND ".join(conditions) or None
-            )
+            scan = table.scan(columns_to_read(self.columns, layout, feed.mapping), " AND ".join(conditions) or None)
             for batch in _rebatched(scan):
                 yield to_chunk(from_arrow(self.name, batch, None, {}), layout, feed)
 
@@ -117,15 +115,11 @@ def delta_units(location: str) -> list[DeltaUnit]:
                 for path, kept in zip(batch.column(0).to_pylist(), batch.column(1), strict=True):
                     mask = np.packbits(kept.values.to_numpy(zero_copy_only=False))
                     deleted[unquote(path).rpartition("/")[2]] = hashlib.sha256(mask.tobytes()).hexdigest()
-    stored_as = {
-        field.name: field.metadata.get("delta.columnMapping.physicalName", field.name) for field in fields
-    }
+    stored_as = {field.name: field.metadata.get("delta.columnMapping.physicalName", field.name) for field in fields}
     if not actions.num_rows:
         raise InputError(f"no input: the Delta table {location} is empty")
     values = [
-        actions[
-            name if (name := f"partition.{key}") in actions.column_names else f"partition.{stored_as[key]}"
-        ]
+        actions[name if (name := f"partition.{key}") in actions.column_names else f"partition.{stored_as[key]}"]
         for key in keys
     ]
     files = defaultdict(list)

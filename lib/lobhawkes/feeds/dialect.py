@@ -46,9 +46,7 @@ class Sample:
 
 def _fields(line: str, delimiter: str) -> list[str]:
     try:
-        cells = (
-            next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []) if '"' in line else None
-        )
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []) if '"' in line else None
     except csv.Error:
         cells = None
     return [cell.strip() for cell in (line.split(delimiter) if cells is None else cells)]
@@ -119,9 +117,7 @@ def by_position(text: Sample, columns: Sequence[str], *, counter_first: bool = F
             header = text.lines[number - 1] if number and len(table[number - 1]) == len(cells) else None
             positions = {column_key(name): position + shift for position, name in enumerate(columns)}
             return _dialect(text, delimiter, number, header, positions, len(cells), data)
-    raise InputError(
-        f"{text.name}, row 1: expected rows of {', '.join(columns)}, but found {text.lines[0][:80]!r}"
-    )
+    raise InputError(f"{text.name}, row 1: expected rows of {', '.join(columns)}, but found {text.lines[0][:80]!r}")
 
 
 def _counts_rows(data: list[list[str]]) -> bool:
@@ -144,9 +140,7 @@ def _dialect(
     # Between semicolons a comma marks decimals. Elsewhere 1,234 could be either, so one must be unlike that.
     certain = any(not re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell) for cell in commas)
     decimal_comma = certain or (delimiter == ";" and not points)
-    return Dialect(
-        text.encoding, text.newline, delimiter, first_line, header, positions, fields, decimal_comma
-    )
+    return Dialect(text.encoding, text.newline, delimiter, first_line, header, positions, fields, decimal_comma)
 
 
 def closest_header(text: Sample, layouts: Sequence[Layout]) -> str:

@@ -24,8 +24,7 @@ from lobhawkes.filesystems import absolute, is_remote, resolve
 READ_ERRORS = (OSError, EOFError, zipfile.BadZipFile, zlib.error, pa.ArrowException)
 _MAGIC = {b"\x1f\x8b": "gzip", b"\x28\xb5\x2f\xfd": "zstd", b"BZh": "bz2"}
 _NOT_DATA = re.compile(
-    r"(^|/)[._]|(^|/)[^/]*(readme|licen[cs]e)[^/]*$|\.(md|json|toml|ya?ml|html|pdf|png|crc|checksum|log|py)$",
-    re.I,
+    r"(^|/)[._]|(^|/)[^/]*(readme|licen[cs]e)[^/]*$|\.(md|json|toml|ya?ml|html|pdf|png|crc|checksum|log|py)$", re.I
 )
 _SETTLED_S = 2.0
 
@@ -91,9 +90,7 @@ class File:
         try:
             yield
         except READ_ERRORS as error:
-            raise InputError(
-                f"{self.name}: cannot be read; it may be truncated or damaged ({error})"
-            ) from None
+            raise InputError(f"{self.name}: cannot be read; it may be truncated or damaged ({error})") from None
 
 
 def find_files(location: str) -> list[File]:
@@ -144,9 +141,7 @@ def _file(location: str, info: fs.FileInfo) -> File:
         changed_ns = os.stat(location).st_ctime_ns  # unlike the modification time, a copy cannot preserve it
     # Where times are whole seconds, a file can change again without its time changing.
     fresh = changed_ns % 10**9 == 0 and abs(time.time() - changed_ns / 1e9) < _SETTLED_S
-    return File(
-        location, info.size, None if fresh or not changed_ns else f"{info.size}:{info.mtime_ns}:{changed_ns}"
-    )
+    return File(location, info.size, None if fresh or not changed_ns else f"{info.size}:{info.mtime_ns}:{changed_ns}")
 
 
 def members(file: File) -> list[File]:
@@ -156,16 +151,10 @@ def members(file: File) -> list[File]:
     with file.reading(), file._open_stored() as stream:
         if file.location.lower().endswith(".7z"):
             with _seven_zip(stream) as seven:
-                listed = [
-                    (one.filename, one.uncompressed, one.crc32)
-                    for one in seven.list()
-                    if not one.is_directory
-                ]
+                listed = [(one.filename, one.uncompressed, one.crc32) for one in seven.list() if not one.is_directory]
         else:
             with zipfile.ZipFile(stream) as archive:
-                listed = [
-                    (one.filename, one.file_size, one.CRC) for one in archive.infolist() if not one.is_dir()
-                ]
+                listed = [(one.filename, one.file_size, one.CRC) for one in archive.infolist() if not one.is_dir()]
                 if any(one.flag_bits & 1 for one in archive.infolist()):
                     raise InputError(f"{file.name}: the archive is encrypted; unpack it first")
     inside = [

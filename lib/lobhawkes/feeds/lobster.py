@@ -47,9 +47,7 @@ class LobsterUnit(Unit):
 
     def outline(self, feed: Feed) -> Outline:
         opens, closes = self._coverage_ns(feed).tolist()
-        return Outline(
-            self._parts()["instrument"], opens, closes, "+".join(file.digest() for file in self.files)
-        )
+        return Outline(self._parts()["instrument"], opens, closes, "+".join(file.digest() for file in self.files))
 
     def chunks(self, feed: Feed) -> Iterator[Chunk]:
         parts, coverage = self._parts(), self._coverage_ns(feed)
@@ -81,23 +79,17 @@ class LobsterUnit(Unit):
         parts = name_parts(self.name)
         if parts is None:
             example = "AMZN_2012-06-21_34200000_57600000_message_1.csv"
-            raise InputError(
-                f"{self.name}: a LOBSTER file's name gives its ticker, date and hours, as in {example}"
-            )
+            raise InputError(f"{self.name}: a LOBSTER file's name gives its ticker, date and hours, as in {example}")
         if len(self.files) != 2:
             absent = "orderbook" if parts["half"].lower() == "message" else "message"
             expected = _HALF.sub(rf"_{absent}_\2.csv", self.name)
-            raise InputError(
-                f"{self.name}: the {absent} half of this LOBSTER pair is missing; expected {expected}"
-            )
+            raise InputError(f"{self.name}: the {absent} half of this LOBSTER pair is missing; expected {expected}")
         return parts
 
     def _coverage_ns(self, feed: Feed) -> np.ndarray:
         """The first and last nanosecond that the file's name says it covers."""
         parts = self._parts()
-        rows = Rows(
-            self.name, {"time": pa.array([int(parts["open"]) / 1e3, int(parts["close"]) / 1e3])}, None, parts
-        )
+        rows = Rows(self.name, {"time": pa.array([int(parts["open"]) / 1e3, int(parts["close"]) / 1e3])}, None, parts)
         return read_times(rows, feed.mapping.table[0], feed.timezone) - np.array([0, 1])
 
 
@@ -122,9 +114,7 @@ class _Levels:
             self._read, self.skipped = self._read + len(rows), self.skipped + rows.skipped
             parts.append(np.array([rows.floats(name) for name in _BOOK]))
             for name, values in zip(_BOOK, parts[-1], strict=True):
-                rows.require(
-                    values >= 0 if "size" in name else ~np.isnan(values), name, "not a price or a size"
-                )
+                rows.require(values >= 0 if "size" in name else ~np.isnan(values), name, "not a price or a size")
         taken, self._held = np.split(np.hstack(parts), [number], axis=1)
         return {name: pa.array(values) for name, values in zip(_BOOK, taken, strict=True)}
 

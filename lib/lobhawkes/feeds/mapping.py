@@ -14,19 +14,7 @@ from lobhawkes.validation import Strict, parse_toml, validate
 
 FORMATS = ("lobster", "databento", "tardis", "binance", "lean", "ticks", "events", "taq", "lseg")
 QUOTE_FIELDS = ("bid_price", "bid_size", "ask_price", "ask_size")
-_FIELDS = (
-    "time",
-    "date",
-    "instrument",
-    "venue",
-    "sequence",
-    "type",
-    "price",
-    "size",
-    "side",
-    "component",
-    "move",
-)
+_FIELDS = ("time", "date", "instrument", "venue", "sequence", "type", "price", "size", "side", "component", "move")
 RowName = Literal[
     "quote", "trade", "hidden", "maybe_hidden", "auction", "snapshot", "gap", "halt", "resume", "clear",
     "limit_event", "cancel_event", "trade_event", "filtered", "off_book", "suspicious",
@@ -40,8 +28,7 @@ def column_key(name: str) -> str:
 
 def _listed(value: object) -> list[object]:
     return [
-        str(one) if isinstance(one, bool) else one
-        for one in (value if isinstance(value, list | tuple) else [value])
+        str(one) if isinstance(one, bool) else one for one in (value if isinstance(value, list | tuple) else [value])
     ]
 
 
@@ -75,10 +62,7 @@ class Condition(Strict):
 
 
 Conditions = dict[
-    str,
-    Annotated[
-        Condition, BeforeValidator(lambda given: given if isinstance(given, dict) else {"values": given})
-    ],
+    str, Annotated[Condition, BeforeValidator(lambda given: given if isinstance(given, dict) else {"values": given})]
 ]
 
 

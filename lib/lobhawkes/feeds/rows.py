@@ -40,9 +40,7 @@ class Rows:
         return column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
 
     def with_columns(self, **columns: pa.Array) -> Rows:
-        return replace(
-            self, columns=self.columns | {column_key(name): column for name, column in columns.items()}
-        )
+        return replace(self, columns=self.columns | {column_key(name): column for name, column in columns.items()})
 
     def fail(self, index: int, name: str, cause: str) -> NoReturn:
         where = self.source if self.numbers is None else f"{self.source}, row {self.numbers[index]}"
@@ -70,9 +68,7 @@ class Rows:
             column = pc.replace_substring(column, ",", ".")
         return column
 
-    def cast(
-        self, name: str, column: pa.Array, convert: Callable[[pa.Array], pa.Array], cause: str
-    ) -> pa.Array:
+    def cast(self, name: str, column: pa.Array, convert: Callable[[pa.Array], pa.Array], cause: str) -> pa.Array:
         """Convert, or find by bisection the first value that cannot be."""
         try:
             return convert(column)
@@ -85,9 +81,7 @@ class Rows:
                 low = middle
             except pa.ArrowInvalid:
                 high = middle
-        if re.fullmatch(
-            rb"-?[\d.]+([, '][\d.]+)+", column[low : low + 1].cast(pa.binary())[0].as_py() or b""
-        ):
+        if re.fullmatch(rb"-?[\d.]+([, '][\d.]+)+", column[low : low + 1].cast(pa.binary())[0].as_py() or b""):
             cause += "; a comma or space in it could group thousands or mark decimals: save it with a decimal point"
         self.fail(low, name, cause)
 
@@ -101,9 +95,7 @@ class Rows:
                 raise pa.ArrowInvalid
             column = column.cast(pa.float64(), safe=False)
         except pa.ArrowInvalid:
-            column = self.cast(
-                name, self.numeric_text(name), lambda part: part.cast(pa.float64()), "not a number"
-            )
+            column = self.cast(name, self.numeric_text(name), lambda part: part.cast(pa.float64()), "not a number")
         except pa.ArrowNotImplementedError:
             self.fail(0, name, f"a column of type {column.type} does not hold numbers")
         values = column.to_numpy(zero_copy_only=False)

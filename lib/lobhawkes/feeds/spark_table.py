@@ -68,13 +68,9 @@ class SparkTable:
         from pyspark.sql import functions as sql
 
         values = [
-            sql.coalesce(sql.col(identifier(name)).cast("string"), sql.lit(_NULL_PARTITION))
-            for name in self.partitions
+            sql.coalesce(sql.col(identifier(name)).cast("string"), sql.lit(_NULL_PARTITION)) for name in self.partitions
         ]
-        pairs = [
-            sql.concat(sql.lit(f"/{name}="), value)
-            for name, value in zip(self.partitions, values, strict=True)
-        ]
+        pairs = [sql.concat(sql.lit(f"/{name}="), value) for name, value in zip(self.partitions, values, strict=True)]
         return sql.concat(sql.lit(self.name), *pairs)
 
     def stamps(self) -> dict[str, str]:
@@ -82,19 +78,14 @@ class SparkTable:
         files = defaultdict(list)
         if self.provider == "delta":
             # A deletion vector changes a file's number of rows and not its name.
-            listed = self.frame.select(self.unit.alias("unit"), "_metadata.file_path").groupBy(
-                "unit", "file_path"
-            )
+            listed = self.frame.select(self.unit.alias("unit"), "_metadata.file_path").groupBy("unit", "file_path")
             for unit, path, rows in listed.count().collect():
                 files[unit].append(f"{path}:{rows}")
         elif self.provider in ("parquet", "orc"):
             # Spark never writes two files under one name.
             for path in self.frame.inputFiles():
                 folders = dict(unquote(unquote(part)).partition("=")[::2] for part in path.split("/")[:-1])
-                files[self.name + "".join(f"/{name}={folders.get(name)}" for name in self.partitions)].append(
-                    path
-                )
+                files[self.name + "".join(f"/{name}={folders.get(name)}" for name in self.partitions)].append(path)
         return {
-            unit: hashlib.sha256("\n".join(sorted(paths)).encode()).hexdigest()[:32]
-            for unit, paths in files.items()
+            unit: hashlib.sha256("\n".join(sorted(paths)).encode()).hexdigest()[:32] for unit, paths in files.items()
         }

@@ -85,9 +85,7 @@ def _parse(name: str, block: bytes, first_line: int, dialect: Dialect, positions
         return csv.read_csv(
             pa.BufferReader(data),
             csv.ReadOptions(
-                use_threads=False,
-                block_size=len(data) + 1,
-                column_names=list(map(str, range(dialect.fields))),
+                use_threads=False, block_size=len(data) + 1, column_names=list(map(str, range(dialect.fields)))
             ),
             csv.ParseOptions(delimiter=dialect.delimiter, ignore_empty_lines=False),
             csv.ConvertOptions(

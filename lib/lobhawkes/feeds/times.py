@@ -70,9 +70,7 @@ def _whole_and_billionths(rows: Rows, name: str, layout: Layout) -> tuple[np.nda
         return column.cast(pa.int64(), safe=False).to_numpy(), none
     if pa.types.is_floating(column.type) or layout.time_origin == "midnight":
         values = rows.floats(name)
-        rows.require(
-            np.abs(values) < 2**53, name, "a time stored as a float has lost digits: store it as int64"
-        )
+        rows.require(np.abs(values) < 2**53, name, "a time stored as a float has lost digits: store it as int64")
         whole = np.floor(values)
         billionths = (values - whole) * NS
         if values.max() > 2e5:  # round away what the float cannot hold
@@ -87,9 +85,7 @@ def _whole_and_billionths(rows: Rows, name: str, layout: Layout) -> tuple[np.nda
     parts = pc.extract_regex(rows.numeric_text(name), r"^(?P<whole>-?\d{1,19})(?:\.(?P<part>\d*))?$")
     cause = "not a time; if it has an exponent, a spreadsheet has rounded its digits away"
     rows.require(parts.is_valid().to_numpy(zero_copy_only=False), name, cause)
-    whole_text = rows.cast(
-        name, parts.field("whole"), lambda part: part.cast(pa.int64()), "too large for a time"
-    )
+    whole_text = rows.cast(name, parts.field("whole"), lambda part: part.cast(pa.int64()), "too large for a time")
     return whole_text.to_numpy(), _billionths(parts.field("part"))
 
 
@@ -103,26 +99,20 @@ def _packed_clock(rows: Rows, name: str, whole: np.ndarray, nanos: np.ndarray) -
     clock, fraction = np.divmod(whole, 10**decimals)
     hours, minutes, seconds = clock // 10_000, clock // 100 % 100, clock % 100
     rows.require((whole >= 0) & (hours < 24) & (minutes < 60) & (seconds < 60), name, "not a time as HHMMSS")
-    return (
-        (hours * 3600 + minutes * 60 + seconds) * NS + fraction * 10 ** (9 - decimals) + nanos // 10**decimals
-    )
+    return (hours * 3600 + minutes * 60 + seconds) * NS + fraction * 10 ** (9 - decimals) + nanos // 10**decimals
 
 
 def _spelled(rows: Rows, name: str, column: pa.Array, layout: Layout, timezone: str) -> np.ndarray:
     for zone in ("UTC", None):
         try:
             column[:1].cast(pa.timestamp("ns", zone))
-            ts_ns = _scaled(
-                rows, name, column.cast(pa.timestamp("ns", zone)).cast(pa.int64()).to_numpy(), "ns"
-            )
+            ts_ns = _scaled(rows, name, column.cast(pa.timestamp("ns", zone)).cast(pa.int64()).to_numpy(), "ns")
         except pa.ArrowInvalid:
             continue
         return ts_ns if zone else _localise(rows, name, ts_ns, timezone)
     parts = pc.extract_regex(pc.ascii_trim_whitespace(column), _SPELLED)
     rows.require(parts.is_valid().to_numpy(zero_copy_only=False), name, "not a date and time")
-    hours, minutes, seconds = (
-        pc.ascii_lpad(parts.field(key), 1, "0").cast(pa.int64()).to_numpy() for key in "hms"
-    )
+    hours, minutes, seconds = (pc.ascii_lpad(parts.field(key), 1, "0").cast(pa.int64()).to_numpy() for key in "hms")
     rows.require((hours < 24) & (minutes < 60) & (seconds < 60), name, "not a time of day")
     fields = rows.with_columns(**{f"spelled {key}": parts.field(key) for key in ("date", "half", "zone")})
     index, halves = fields.distinct("spelled half")
@@ -134,9 +124,7 @@ def _spelled(rows: Rows, name: str, column: pa.Array, layout: Layout, timezone: 
     index, zones = fields.distinct("spelled zone")
     if not any(zones):
         return _localise(rows, name, wall, timezone)
-    rows.require(
-        np.array(list(map(bool, zones)))[index], name, "other rows give a time zone and this one does not"
-    )
+    rows.require(np.array(list(map(bool, zones)))[index], name, "other rows give a time zone and this one does not")
     return wall - np.array([_offset_s(zone) for zone in zones])[index] * NS
 
 
@@ -149,13 +137,9 @@ def _dates(rows: Rows, layout: Layout) -> np.ndarray:
     """Midnight, as a wall time, from the date column or else the file's name."""
     if layout.date and rows.has(layout.date):
         index, dates = rows.distinct(layout.date)
-        return _parse_dates(
-            rows, layout.date, index, [re.sub(r"[ T]00:00.*", "", text) for text in dates], layout
-        )
+        return _parse_dates(rows, layout.date, index, [re.sub(r"[ T]00:00.*", "", text) for text in dates], layout)
     if "date" not in rows.path_parts:
-        rows.fail(
-            0, layout.time, "a time of day needs a date: map a date column, or a date in the file's name"
-        )
+        rows.fail(0, layout.time, "a time of day needs a date: map a date column, or a date in the file's name")
     return _parse_dates(rows, layout.time, np.zeros(1, np.int64), [rows.path_parts["date"]], layout)
 
 
@@ -170,9 +154,7 @@ def _parse_dates(rows: Rows, name: str, index: np.ndarray, texts: list[str], lay
         best = min(readings, key=lambda reading: reading.count(None))
         rows.fail(int(np.argmax(index == used[best.index(None)])), name, "not a date between 1980 and 2100")
     if whole[0] != whole[-1]:
-        rows.fail(
-            0, name, 'the order of day and month is ambiguous: write YYYY-MM-DD, or map date_order = "dmy"'
-        )
+        rows.fail(0, name, 'the order of day and month is ambiguous: write YYYY-MM-DD, or map date_order = "dmy"')
     midnights = np.zeros(len(texts), np.int64)
     midnights[used] = [(when - _EPOCH.date()).days * DAY_NS for when in whole[0] if when]
     return midnights[index]
@@ -205,9 +187,7 @@ def _localise(rows: Rows, name: str, wall_ns: np.ndarray, timezone: str) -> np.n
         wall = (_EPOCH + timedelta(seconds=900 * (first + step))).replace(tzinfo=ZoneInfo(timezone))
         offset = wall.utcoffset()
         if offset is None or offset != wall.replace(fold=1).utcoffset():
-            cause = (
-                f"the clocks of {timezone} change then, so the time is repeated or skipped: give times in UTC"
-            )
+            cause = f"the clocks of {timezone} change then, so the time is repeated or skipped: give times in UTC"
             rows.fail(int(np.argmax(quarter == step)), name, cause)
         offsets[step] = round(offset.total_seconds()) * NS
     return wall_ns - offsets[quarter]

@@ -101,9 +101,7 @@ class FileUnit(Unit):
     @property
     def partitions(self) -> dict[str, str]:
         """Columns that the path supplies, as in `instrument=FGBL/`."""
-        return {
-            column_key(key): unquote(value) for key, value in re.findall(r"([^/=]+)=([^/]*)(?=/)", self.name)
-        }
+        return {column_key(key): unquote(value) for key, value in re.findall(r"([^/=]+)=([^/]*)(?=/)", self.name)}
 
     def understand(self, mapping: Mapping) -> tuple[Layout, Dialect | str]:
         """The file's layout, and its dialect or else "parquet" or "dbn"."""
@@ -118,36 +116,24 @@ class FileUnit(Unit):
             raise InputError(f"{self.name}: the name of a {mapping.name} file must match {patterns}")
         if magic == b"PAR1":
             with self._parquet() as parquet:
-                return layout_of_table(
-                    self.name, [*parquet.schema_arrow.names, *self.partitions], layouts
-                ), "parquet"
+                return layout_of_table(self.name, [*parquet.schema_arrow.names, *self.partitions], layouts), "parquet"
         if magic.startswith(b"PK\x03\x04"):
-            raise InputError(
-                f"{self.name}: a workbook, or a zip not named .zip: save it as CSV, or rename it"
-            )
+            raise InputError(f"{self.name}: a workbook, or a zip not named .zip: save it as CSV, or rename it")
         text = dialect.sample(self.name, self.file.head(dialect.HEAD_BYTES))
         if found := dialect.by_header(text, layouts, set(self.partitions)):
             return found
         if headless := next((layout for layout in layouts if layout.columns), None):
             counter_first = headless.sequence == headless.columns[0]
             return headless, dialect.by_position(text, headless.columns, counter_first=counter_first)
-        raise InputError(
-            f"{self.name}: not in the {mapping.name} format: {dialect.closest_header(text, layouts)}"
-        )
+        raise InputError(f"{self.name}: not in the {mapping.name} format: {dialect.closest_header(text, layouts)}")
 
     def chunks(self, feed: Feed) -> Iterator[Chunk]:
         layout, saved_as = self.understand(feed.mapping)
         parts = layout.name_parts(self.name) or {}
         if isinstance(saved_as, Dialect):
-            blocks = read_text(
-                self.file, saved_as, [*layout.used, *extra_columns(feed.mapping)], parts, layout.footer
-            )
+            blocks = read_text(self.file, saved_as, [*layout.used, *extra_columns(feed.mapping)], parts, layout.footer)
         else:
-            blocks = (
-                dbn.read_dbn(self.file)
-                if saved_as == "dbn"
-                else self._read_parquet(layout, feed.mapping, parts)
-            )
+            blocks = dbn.read_dbn(self.file) if saved_as == "dbn" else self._read_parquet(layout, feed.mapping, parts)
         for rows in blocks:
             yield to_chunk(self._with_partitions(rows, layout), layout, feed)
 
@@ -160,9 +146,7 @@ class FileUnit(Unit):
         if saved_as == "parquet":
             rows = self._extremes(layout, parts)
         elif layout.time_origin == "midnight" and not (layout.instrument or layout.venue or layout.date):
-            rows = Rows(
-                self.name, {column_key(layout.time): pa.array(["00:00:00", "23:59:59.999"])}, None, parts
-            )
+            rows = Rows(self.name, {column_key(layout.time): pa.array(["00:00:00", "23:59:59.999"])}, None, parts)
         else:
             return None
         if rows is None:
@@ -211,10 +195,7 @@ class FileUnit(Unit):
             name = metadata.schema.column(position).path
             if column_key(name) not in keys:
                 continue
-            stats = [
-                metadata.row_group(group).column(position).statistics
-                for group in range(metadata.num_row_groups)
-            ]
+            stats = [metadata.row_group(group).column(position).statistics for group in range(metadata.num_row_groups)]
             if not stats or not all(one is not None and one.has_min_max for one in stats):
                 return None
             kind = schema.field(name).type

@@ -71,9 +71,7 @@ def _solve(parts: Iterable[PairCounts], days: int, baseline_window: str) -> Fit:
     for part in parts:
         tally, names = tally or Tally(part._days[0].grid, days, window_s), names or part.components
         if part.components != names:
-            raise InputError(
-                f"day {tally.days} has {len(part.components)} components and day 0 has {len(names)}"
-            )
+            raise InputError(f"day {tally.days} has {len(part.components)} components and day 0 has {len(names)}")
         for day in part._days:
             tally.add(day)
     if tally is None or names is None:
@@ -87,7 +85,5 @@ def parse_window(text: str) -> float | None:
         return None
     match = re.fullmatch(r"([1-9]\d{0,4}) ?(min|h)", str(text))
     if not match:
-        raise SettingsError(
-            f"baseline_window must be 'day' or a length such as '15min' or '1h', not {text!r}"
-        )
+        raise SettingsError(f"baseline_window must be 'day' or a length such as '15min' or '1h', not {text!r}")
     return int(match[1]) * (60.0 if match[2] == "min" else 3600.0)

@@ -23,12 +23,7 @@ def _cell_of(edges: np.ndarray, lag: int) -> int:
 
 @jit
 def linear_intensity(
-    ts: np.ndarray,
-    component: np.ndarray,
-    at: np.ndarray,
-    baseline: np.ndarray,
-    kernels: np.ndarray,
-    edges: np.ndarray,
+    ts: np.ndarray, component: np.ndarray, at: np.ndarray, baseline: np.ndarray, kernels: np.ndarray, edges: np.ndarray
 ) -> np.ndarray:
     """[time, target], before the floor, at the sorted times `at`."""
     out = np.empty((len(at), len(baseline)))
@@ -49,12 +44,7 @@ def linear_intensity(
 
 @jit
 def integrate(
-    ts: np.ndarray,
-    component: np.ndarray,
-    end: int,
-    baseline: np.ndarray,
-    steps: np.ndarray,
-    edges: np.ndarray,
+    ts: np.ndarray, component: np.ndarray, end: int, baseline: np.ndarray, steps: np.ndarray, edges: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Follow the floored intensity exactly through every step, from time zero to `end`.
 

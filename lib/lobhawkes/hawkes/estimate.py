@@ -67,9 +67,7 @@ class Problem:
             }
             for quantity, values in samples.items():
                 values.append(observed[quantity] if quantity in observed else getattr(process, quantity))
-        values_by_name = {
-            quantity: replicates.stderr(np.array(values)) for quantity, values in samples.items()
-        }
+        values_by_name = {quantity: replicates.stderr(np.array(values)) for quantity, values in samples.items()}
         return StandardErrors(len(replicates.shares), values_by_name)
 
 
@@ -96,15 +94,9 @@ def estimate(
     process = problem.process(solution)
     replicates = problem.replicates(groups, solution) if resample_now else None
     errors = problem.errors(replicates) if resample_now else partial(_errors_on_demand, problem, groups)
-    sample = Sample(
-        tally.days, events.tolist(), total.rates.tolist(), total.observed_s, tally.clock_ns, tally.unit
-    )
+    sample = Sample(tally.days, events.tolist(), total.rates.tolist(), total.observed_s, tally.clock_ns, tally.unit)
     laws = conditional_laws(total, tally.grid, tally.clock_ns)
-    return (
-        Fit(process, sample, laws, errors, _warnings(process, events, solution, tally)),
-        problem,
-        replicates,
-    )
+    return (Fit(process, sample, laws, errors, _warnings(process, events, solution, tally)), problem, replicates)
 
 
 def _warnings(process: HawkesProcess, events: np.ndarray, solution: Solution, tally: Tally) -> list[str]:

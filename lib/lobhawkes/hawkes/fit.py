@@ -105,15 +105,15 @@ class Fit(HawkesProcess):
         """A plain-text table of the components, under the headline figures and above the warnings."""
         width = max(len("component"), *map(len, self.components))
         lines = [
-            f"{self.events.sum():,} events in {self.days} day(s); spectral radius {self.spectral_radius:.3f} "
-            f"(standard error {self.stderr('spectral_radius'):.3f})",
+            (
+                f"{self.events.sum():,} events in {self.days} day(s); spectral radius {self.spectral_radius:.3f} "
+                f"(standard error {self.stderr('spectral_radius'):.3f})"
+            ),
             f"{'component':<{width}} {'events':>11} {'rate /s':>10} {'baseline':>10} {'exogenous':>9} {'self':>7}",
         ]
         columns = self.events, self.mean_intensity, self.baseline, self.exogenous_ratio, np.diag(self.norms)
         for name, events, rate, baseline, exogenous, own in zip(self.components, *columns, strict=True):
-            lines.append(
-                f"{name:<{width}} {events:>11,} {rate:>10.4g} {baseline:>10.4g} {exogenous:>9.1%} {own:>7.3f}"
-            )
+            lines.append(f"{name:<{width}} {events:>11,} {rate:>10.4g} {baseline:>10.4g} {exogenous:>9.1%} {own:>7.3f}")
         return "\n".join([*lines, *(f"warning: {warning}" for warning in self.warnings)])
 
     def _repr_html_(self) -> str:
@@ -132,9 +132,7 @@ class Fit(HawkesProcess):
 def process_from_bytes(blob: bytes, name: str) -> HawkesProcess:
     """A `Fit` if one was saved, or else the plain process."""
     meta, arrays = archive.unpack(blob, FORMAT, FORMAT_VERSION, name)
-    process = HawkesProcess(
-        arrays["baseline"], arrays["kernels"], arrays["edges_s"], components=meta["components"]
-    )
+    process = HawkesProcess(arrays["baseline"], arrays["kernels"], arrays["edges_s"], components=meta["components"])
     if "sample" not in meta:
         return process
 

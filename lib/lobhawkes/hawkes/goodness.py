@@ -50,9 +50,7 @@ class Score:
     def quantiles(self, probabilities: np.ndarray) -> np.ndarray:
         """[(hawkes, poisson), component, probability]"""
         cumulative = np.pad(self._distribution(), ((0, 0), (0, 0), (1, 0)))
-        return np.array(
-            [[np.interp(probabilities, one, RESIDUAL_EDGES) for one in rival] for rival in cumulative]
-        )
+        return np.array([[np.interp(probabilities, one, RESIDUAL_EDGES) for one in rival] for rival in cumulative])
 
     def _distribution(self) -> np.ndarray:
         return ratio(np.cumsum(self.residuals, axis=-1), self.residuals.sum(axis=-1, keepdims=True), np.nan)
@@ -108,6 +106,4 @@ def score_day(
         squared[size + types :] - 2 * plain @ membership,
         type_rates**2 * seconds - 2 * type_rates * (events @ membership),
     ]
-    return Score(
-        residuals, np.array(contrast), np.array(type_contrast), floored[:size], events, np.array(seconds)
-    )
+    return Score(residuals, np.array(contrast), np.array(type_contrast), floored[:size], events, np.array(seconds))

@@ -53,9 +53,7 @@ class Moments:
     def take(self, components: np.ndarray) -> Moments:
         if np.array_equal(components, np.arange(self.seen.shape[1])):
             return self
-        return Moments(
-            self.excess[:, components][:, :, components], self.seen[:, components], self.observed_s
-        )
+        return Moments(self.excess[:, components][:, :, components], self.seen[:, components], self.observed_s)
 
     def merged(self, membership: np.ndarray) -> Moments:
         """The moments of unions of components; `membership[component, union]` is 0 or 1."""

@@ -52,12 +52,7 @@ class HawkesProcess:
     """
 
     def __init__(
-        self,
-        baseline: ArrayLike,
-        kernels: ArrayLike,
-        edges_s: ArrayLike,
-        *,
-        components: Sequence[str] | None = None,
+        self, baseline: ArrayLike, kernels: ArrayLike, edges_s: ArrayLike, *, components: Sequence[str] | None = None
     ) -> None:
         self.baseline, self.kernels, self.edges_s = frozen(baseline), frozen(kernels), frozen(edges_s)
         size = self.baseline.size
@@ -88,10 +83,7 @@ class HawkesProcess:
         nodes, weights = np.polynomial.legendre.leggauss(8)
         lags = (edges[:-1, None] + np.diff(edges)[:, None] * (nodes + 1) / 2).ravel()
         values = [
-            [
-                np.broadcast_to(0.0 if kernel is None else kernel(lags), lags.shape).reshape(-1, 8)
-                for kernel in row
-            ]
+            [np.broadcast_to(0.0 if kernel is None else kernel(lags), lags.shape).reshape(-1, 8) for kernel in row]
             for row in kernels
         ]
         return HawkesProcess(baseline, np.array(values) @ weights / 2, edges, components=components)
@@ -170,13 +162,8 @@ class HawkesProcess:
         check_duration(duration)
         baseline, kernels, edges = self._coefficients()
         if self.spectral_radius >= 1:
-            raise SettingsError(
-                f"cannot simulate: the spectral radius is {self.spectral_radius:.3f}, not below 1"
-            )
-        expected = (
-            max(float(np.nansum(np.maximum(self.mean_intensity, 0))), np.maximum(baseline, 0).sum())
-            * duration
-        )
+            raise SettingsError(f"cannot simulate: the spectral radius is {self.spectral_radius:.3f}, not below 1")
+        expected = max(float(np.nansum(np.maximum(self.mean_intensity, 0))), np.maximum(baseline, 0).sum()) * duration
         if expected > MAX_ROWS_PER_DAY:
             raise SettingsError(f"about {expected:,.0f} events in one day: the limit is {MAX_ROWS_PER_DAY:,}")
         random, end = np.random.default_rng(seed), round(duration * NS)
@@ -207,9 +194,7 @@ class HawkesProcess:
 
     def _stream(self, events: Sequence[ArrayLike]) -> tuple[np.ndarray, np.ndarray]:
         if len(events) != len(self.components):
-            raise InputError(
-                f"the process has {len(self.components)} components and the events have {len(events)}"
-            )
+            raise InputError(f"the process has {len(self.components)} components and the events have {len(events)}")
         return merge_stream(events, MAX_DURATION_S)[:2]
 
     def _coefficients(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

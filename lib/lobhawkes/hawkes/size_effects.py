@@ -89,9 +89,7 @@ class SizeTest:
     """The share of the kernels' weighted sum of squares that one shape cannot explain, net of noise."""
 
 
-def size_test(
-    problem: Problem, process: HawkesProcess, replicates: Replicates | None, bins: int
-) -> SizeTest | None:
+def size_test(problem: Problem, process: HawkesProcess, replicates: Replicates | None, bins: int) -> SizeTest | None:
     """Under the null, each block of kernels, integrated over a few bands of lags, is a matrix of rank one.
 
     The statistic is the weighted distance from rank one. Its null distribution comes from flipping the signs

@@ -4,6 +4,8 @@ Noise in narrow cells averages out in a norm, but not under a floor at zero, whi
 noise and drops the negative.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from lobhawkes.hawkes.process import HawkesProcess
@@ -35,7 +37,7 @@ def smooth_kernels(kernels: np.ndarray, stderr: np.ndarray, edges_s: np.ndarray)
     variance = np.maximum(variance, 1e-300)
     nearby = np.exp(-0.5 * (offset / _NEIGHBOURS) ** 2)
     candidates, risks = [], []
-    for smoother in [np.eye(cells), *(_local_quadratic(offset, span) for span in _SPANS)]:
+    for smoother in [np.eye(cells), *_local_quadratics(cells)]:
         fitted = values @ smoother.T
         candidates.append(fitted)
         risks.append((np.minimum((fitted - values) ** 2 / variance, 1e6) + 2.5 * np.diag(smoother)) @ nearby)
@@ -44,6 +46,11 @@ def smooth_kernels(kernels: np.ndarray, stderr: np.ndarray, edges_s: np.ndarray)
     spread = variance * widths
     smooth += ((values - smooth) @ widths / (spread @ widths))[:, None] * spread
     return np.where(np.isnan(kernels), np.nan, smooth.reshape(kernels.shape))
+
+
+@lru_cache(maxsize=4)
+def _local_quadratics(cells: int) -> list[np.ndarray]:
+    return [_local_quadratic(np.arange(cells) - np.arange(cells)[:, None], span) for span in _SPANS]
 
 
 def _local_quadratic(offset: np.ndarray, span: float) -> np.ndarray:

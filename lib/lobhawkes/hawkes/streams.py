@@ -13,9 +13,7 @@ from lobhawkes.limits import MAX_COMPONENTS, MAX_DURATION_S, MAX_ROWS_PER_DAY
 def merge_stream(day: Sequence[ArrayLike], duration_s: float | None) -> tuple[np.ndarray, np.ndarray, int]:
     """Sorted nanoseconds, the component of each, and the duration (by default, to the last event)."""
     if not 1 <= len(day) <= MAX_COMPONENTS:
-        raise InputError(
-            f"a day has {len(day):,} components: it needs at least 1 and the limit is {MAX_COMPONENTS}"
-        )
+        raise InputError(f"a day has {len(day):,} components: it needs at least 1 and the limit is {MAX_COMPONENTS}")
     arrays = [np.asarray(times) for times in day]
     if (events := sum(times.size for times in arrays)) > MAX_ROWS_PER_DAY:
         raise InputError(f"{events:,} events in one day: the limit is {MAX_ROWS_PER_DAY:,}")
@@ -23,9 +21,7 @@ def merge_stream(day: Sequence[ArrayLike], duration_s: float | None) -> tuple[np
         if times.ndim != 1 or times.dtype.kind not in "fiu":
             raise InputError(f"component {index} is not a one-dimensional array of seconds")
         if not np.isfinite(times).all():
-            raise InputError(
-                f"component {index}, event {np.argmin(np.isfinite(times))}: the time is not finite"
-            )
+            raise InputError(f"component {index}, event {np.argmin(np.isfinite(times))}: the time is not finite")
     if duration_s is None:
         duration_s = max(float(times.max(initial=0)) for times in arrays)
     check_duration(duration_s)
@@ -47,9 +43,7 @@ def split_stream(ts_ns: np.ndarray, component: np.ndarray, size: int) -> list[np
 
 def check_duration(duration_s: float) -> None:
     if not 1e-6 <= duration_s <= MAX_DURATION_S:
-        raise SettingsError(
-            f"duration must be positive and at most {MAX_DURATION_S:g} seconds, not {duration_s:g}"
-        )
+        raise SettingsError(f"duration must be positive and at most {MAX_DURATION_S:g} seconds, not {duration_s:g}")
 
 
 def component_names(components: Sequence[str] | None, size: int) -> tuple[str, ...]:

@@ -32,9 +32,7 @@ class Tally:
         moments = centre(day, self.window_s)
         self._total = moments if self._total is None else self._total + moments
         head = moments.head(self.grid.short_rows)
-        short = Moments(
-            head.excess.copy(), head.seen, head.observed_s
-        )  # a view would keep all the rows alive
+        short = Moments(head.excess.copy(), head.seen, head.observed_s)  # a view would keep all the rows alive
         if self.expected_days >= FEW_DAYS:
             self._join(self.days, self.expected_days, short)
         else:

@@ -33,9 +33,7 @@ class Replicates:
         return np.sqrt((kept * (values - centre) ** 2).sum(axis=0))
 
 
-def jackknife(
-    total: Moments, groups: Sequence[Moments], cells: Discretisation, full: Solution
-) -> Replicates | None:
+def jackknife(total: Moments, groups: Sequence[Moments], cells: Discretisation, full: Solution) -> Replicates | None:
     groups = [group for group in groups if group.events.sum() > 0 and 0 < group.observed_s < total.observed_s]
     if len(groups) < MIN_GROUPS:
         return None

@@ -92,9 +92,7 @@ def _fill(
             into = (cell_edges[other] - cell_edges[edge] - edges[row - 1]) / NS
             bend = into * (into - clock / NS) / (2 * (edges[row] - edges[row - 1]) / NS)
             for pair in range(pairs):
-                now[other, pair] = (
-                    twice[row - 1, pair] + summed[row - 1, pair] * into + mass[row, pair] * bend
-                )
+                now[other, pair] = twice[row - 1, pair] + summed[row - 1, pair] * into + mass[row, pair] * bend
         if edge == 0:
             continue
         cell = edge - 1

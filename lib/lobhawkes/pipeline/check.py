@@ -40,9 +40,7 @@ def check(
         manifest = commit.require_manifest(store)
         presentation = {key: options.get(key) for key in ("engine", "master", "no_report", "report_to")}
         fitted = restated(manifest["result_settings"], presentation)
-        unranged = manifest["result_settings"] | dict.fromkeys(
-            ("from", "to", "last", "input")[: 4 if frames else 3]
-        )
+        unranged = manifest["result_settings"] | dict.fromkeys(("from", "to", "last", "input")[: 4 if frames else 3])
         settings = restated(unranged, options)
         source = open_source(settings, engine, frames)
         results = Results(store, manifest)
@@ -90,9 +88,7 @@ def _score(rivals: Rivals, source: SourceDay, day: Day) -> Record:
         for model, process, no_size, rates in rivals
         if len(observed_ns := model.observed_ns(day))
     }
-    return Record(
-        f"scores/{source.day}", {"instrument": source.instrument, "day": source.day, "scores": scores}
-    )
+    return Record(f"scores/{source.day}", {"instrument": source.instrument, "day": source.day, "scores": scores})
 
 
 def _totals(done: list[dict[str, Any]]) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from lobhawkes.engines.base import Engine, Record, local_job
+from lobhawkes.engines.base import Engine, Record, cores, local_job
 from lobhawkes.engines.spark import SparkEngine
 from lobhawkes.errors import BusyError, InputError
 from lobhawkes.filesystems import absolute, slug
@@ -70,7 +70,7 @@ def solve_all(store: Store, engine: Engine, orders: Sequence[Order], solved: Sol
     largest_first = sorted(orders, key=lambda order: -len(order.days))
     many = isinstance(engine, SparkEngine) and len(orders) > _DRIVER_INSTRUMENTS
     job = store.reduce(engine, solve_instrument, largest_first) if many else None
-    job = job or local_job(lambda order: solve_instrument(order, store.read(order.keys)), largest_first)
+    job = job or local_job(lambda order: solve_instrument(order, store.read(order.keys), cores()), largest_first)
     solved.damaged.clear()
     with progress("Solving", len(orders)) as report:
         done = 0
@@ -90,31 +90,19 @@ def solve_all(store: Store, engine: Engine, orders: Sequence[Order], solved: Sol
 
 def write_run_record(store: Store, run_id: str, command: str, outcome: str, **days: Any) -> None:
     ended = datetime.now(UTC)
-    record = {
-        "run_id": run_id,
-        "command": command,
-        "outcome": outcome,
-        "version": VERSION,
-        "ended": ended.isoformat(),
-    }
+    record = {"run_id": run_id, "command": command, "outcome": outcome, "version": VERSION, "ended": ended.isoformat()}
     store.put_json(
-        f"runs/{run_id}.json",
-        RUN_FORMAT,
-        record | {"seconds": (ended - run_time(run_id)).total_seconds()} | days,
+        f"runs/{run_id}.json", RUN_FORMAT, record | {"seconds": (ended - run_time(run_id)).total_seconds()} | days
     )
 
 
-def commit(
-    store: Store, previous: Manifest | None, manifest: Manifest, solved: Solved, settings: Settings
-) -> Manifest:
+def commit(store: Store, previous: Manifest | None, manifest: Manifest, solved: Solved, settings: Settings) -> Manifest:
     """`manifest` has the run's id, command, inputs and days; the result's own entries are added here."""
     run_id = manifest["run_id"]
     if not solved.summary:
         raise InputError("\n".join(list(solved.errors.values())[:10]))
     for one in solved.summary:
-        one["warnings"] += [
-            f"Another instrument was not fitted. {error}" for error in list(solved.errors.values())[:5]
-        ]
+        one["warnings"] += [f"Another instrument was not fitted. {error}" for error in list(solved.errors.values())[:5]]
     manifest = manifest | {
         "version": VERSION,
         "previous_run_id": previous and previous["run_id"],
@@ -128,16 +116,12 @@ def commit(
         def page(name: str) -> str:
             return (store.get(f"results/{run_id}/pages/{slug(name)}.html") or b"").decode()
 
-        report = join_pages(
-            {name: solved.findings[name] for name in names}, page, solved.errors, settings, run_id
-        )
+        report = join_pages({name: solved.findings[name] for name in names}, page, solved.errors, settings, run_id)
         store.put([Record(f"results/{run_id}/report.html", {}, report)])
     current = read_manifest(store)
     if (current and current["run_id"]) != manifest["previous_run_id"]:
         store.delete_folder(f"results/{run_id}")
-        raise BusyError(
-            f"another refresh committed to {store.name} while this one ran. The counts are kept: run again"
-        )
+        raise BusyError(f"another refresh committed to {store.name} while this one ran. The counts are kept: run again")
     store.put_json(MANIFEST, MANIFEST_FORMAT, manifest)
     publish(store, manifest)
     if settings.report_to and not settings.no_report:
@@ -152,9 +136,7 @@ def publish(store: Store, manifest: Manifest) -> None:
     keys = sorted(store.keys(f"results/{run_id}/tables/norms"))
     norms = pa.concat_tables(pq.read_table(io.BytesIO(blob or b"")) for _, blob in store.read(keys))
     fitted = {(one["instrument"], one["model"]): one for one in manifest["summary"]}
-    rows = [
-        fitted[pair] for pair in zip(norms["instrument"].to_pylist(), norms["model"].to_pylist(), strict=True)
-    ]
+    rows = [fitted[pair] for pair in zip(norms["instrument"].to_pylist(), norms["model"].to_pylist(), strict=True)]
     for name in ("first_day", "last_day", "days", "spectral_radius"):
         norms = norms.append_column(name, pa.array([row[name] for row in rows]))
     when = pa.scalar(run_time(run_id), pa.timestamp("us", "UTC"))

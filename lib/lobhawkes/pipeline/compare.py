@@ -11,9 +11,7 @@ from lobhawkes.study.tables import labelled, tidy
 def compare(a: Results, b: Results) -> pa.Table:
     """(A - B) / A for every pair of components of every fit that both have. Lone instruments are paired."""
     lone = len(a.instruments) == len(b.instruments) == 1
-    bins_a, bins_b = (
-        {(one["instrument"], one["model"]): one["bins"] for one in run.summary} for run in (a, b)
-    )
+    bins_a, bins_b = ({(one["instrument"], one["model"]): one["bins"] for one in run.summary} for run in (a, b))
     parts = []
     for instrument, model in a:
         other = (b.instruments[0] if lone else instrument, model)

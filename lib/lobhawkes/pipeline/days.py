@@ -50,12 +50,8 @@ def surveyed(
 
 def choose(inventory: Inventory, settings: Settings) -> tuple[dict[str, list[SourceDay]], list[Failure]]:
     """The days that the settings select, by instrument, and the failures among them."""
-    if absent := [
-        name for name in settings.instrument if name not in inventory.days and not inventory.failures
-    ]:
-        raise InputError(
-            f"no instrument {absent[0]!r} in the input, which has {', '.join(list(inventory.days)[:20])}"
-        )
+    if absent := [name for name in settings.instrument if name not in inventory.days and not inventory.failures]:
+        raise InputError(f"no instrument {absent[0]!r} in the input, which has {', '.join(list(inventory.days)[:20])}")
     chosen, dates = {}, set()
     for name, days in inventory.days.items():
         if name in settings.instrument or not settings.instrument:
@@ -68,20 +64,14 @@ def choose(inventory: Inventory, settings: Settings) -> tuple[dict[str, list[Sou
         one
         for one in inventory.failures
         if (not settings.instrument or one.instrument in (*settings.instrument, None))
-        and (
-            one.day is None
-            or one.day in dates
-            or (one.instrument not in chosen and settings.choose_days([one.day]))
-        )
+        and (one.day is None or one.day in dates or (one.instrument not in chosen and settings.choose_days([one.day])))
     ]
     if not chosen:
         if failures:
             raise InputError(describe(failures))
         if inventory.days:
             every = sorted(day for days in inventory.days.values() for day in days)
-            raise InputError(
-                f"no days between --from and --to: the input runs from {every[0]} to {every[-1]}"
-            )
+            raise InputError(f"no days between --from and --to: the input runs from {every[0]} to {every[-1]}")
         cause = "all its rows are outside the hours or set aside. Check --hours and --timezone"
         raise InputError(f"no input: {cause if inventory.unusable else 'it has no rows'}")
     return chosen, failures
@@ -122,15 +112,11 @@ def run_days(
 
 def describe(failures: Sequence[Failure]) -> str:
     shown = [str(one) for one in failures[:10]] + [f"and {len(failures) - 10} more"] * (len(failures) > 10)
-    return (
-        shown[0] if len(shown) == 1 else f"{len(failures)} days could not be read:\n  " + "\n  ".join(shown)
-    )
+    return shown[0] if len(shown) == 1 else f"{len(failures)} days could not be read:\n  " + "\n  ".join(shown)
 
 
 def refuse_failures(failures: Sequence[Failure], good_days: int, settings: Settings, kept: str = "") -> None:
     if failures and not good_days:
         raise InputError(describe(failures))
     if failures and not settings.skip_bad_days:
-        raise FailedDaysError(
-            f"{describe(failures)}\n{kept}Mend the input and run again, or add --skip-bad-days"
-        )
+        raise FailedDaysError(f"{describe(failures)}\n{kept}Mend the input and run again, or add --skip-bad-days")

@@ -45,22 +45,13 @@ def events_table(events: Events) -> pa.Table:
 
 def _write(folder: str, source: SourceDay, day: Day) -> Record:
     table = labelled(events_table(day.events), instrument=source.instrument, day=source.day)
-    meta = {
-        "instrument": source.instrument,
-        "day": source.day,
-        "quality": day.quality,
-        "warnings": day.warnings,
-    }
+    meta = {"instrument": source.instrument, "day": source.day, "quality": day.quality, "warnings": day.warnings}
     return Record(
-        f"{folder}/{slug(source.instrument)}_{source.day}.parquet",
-        meta,
-        to_parquet(table, {"version": VERSION}),
+        f"{folder}/{slug(source.instrument)}_{source.day}.parquet", meta, to_parquet(table, {"version": VERSION})
     )
 
 
-def export_events(
-    settings: Settings, engine: Engine, store: Store
-) -> tuple[list[dict[str, Any]], list[Failure]]:
+def export_events(settings: Settings, engine: Engine, store: Store) -> tuple[list[dict[str, Any]], list[Failure]]:
     """The dataset is replaced only once every day is done. Returns each day's quality, and those skipped."""
     if type(store) is not FolderStore:
         raise SettingsError("events are written to a folder or an object-store URI")
@@ -89,8 +80,7 @@ def export_events(
         finally:
             store.delete_folder(folder)
         tables = [
-            labelled(quality_table({meta["day"]: meta["quality"]}), instrument=meta["instrument"])
-            for meta in done
+            labelled(quality_table({meta["day"]: meta["quality"]}), instrument=meta["instrument"]) for meta in done
         ]
         store.put([Record("quality.csv", {}, to_csv(pa.concat_tables(tables)))])
     return done, failures + failed

@@ -47,9 +47,7 @@ class Summary:
 
     def piece(self, instrument: str, day: str) -> dict[str, Any]:
         digest = f"{self.checksum:016x}:{self.rows}"
-        return piece_entry(instrument, day, digest, self.rows, self.usable > 0) | {
-            "labels": sorted(self.labels)
-        }
+        return piece_entry(instrument, day, digest, self.rows, self.usable > 0) | {"labels": sorted(self.labels)}
 
 
 def piece_entry(instrument: str, day: str, digest: str, rows: int, usable: bool) -> dict[str, Any]:
@@ -122,10 +120,7 @@ def take_inventory(index: Index, previous: Index, default_name: str | None) -> I
         if not any(piece["usable"] for piece in pieces):
             unusable.append(f"{name} {day}")
             continue
-        digests, rows = (
-            tuple(sorted(piece["digest"] for piece in pieces)),
-            sum(piece["rows"] for piece in pieces),
-        )
+        digests, rows = (tuple(sorted(piece["digest"] for piece in pieces)), sum(piece["rows"] for piece in pieces))
         days[name][day] = SourceDay(name, raw, day, tuple(unit for unit, _ in found), digests, rows)
         labels[name].update(label for piece in pieces for label in piece.get("labels", []))
     return Inventory(dict(days), {name: tuple(sorted(labels[name])) for name in days}, failures, unusable)

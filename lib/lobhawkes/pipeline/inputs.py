@@ -34,13 +34,9 @@ def open_source(settings: Settings, engine: Engine, frames: Sequence[DataFrame] 
     for name in settings.input:
         location = absolute(name.removeprefix("delta:"))
         if name.startswith("catalog:"):
-            tables.append(
-                SparkTable.from_catalog(spark_of(engine, "a catalog table"), name.removeprefix("catalog:"))
-            )
+            tables.append(SparkTable.from_catalog(spark_of(engine, "a catalog table"), name.removeprefix("catalog:")))
         elif not name.startswith("delta:") and not is_delta_table(location):
-            files |= {
-                file.name: file for file in find_files(location) if not _is_output(file, location, settings)
-            }
+            files |= {file.name: file for file in find_files(location) if not _is_output(file, location, settings)}
         elif isinstance(engine, SparkEngine) and engine.has_delta:
             tables.append(SparkTable.from_delta_path(engine.spark, location))
         else:
@@ -69,14 +65,10 @@ def open_source(settings: Settings, engine: Engine, frames: Sequence[DataFrame] 
         *partitions,
         *(pair_up(opened) if mapping.name == "lobster" else map(FileUnit, opened)),
     ]
-    source = (
-        SparkSource(reading, tables) if tables else UnitSource(reading, {unit.name: unit for unit in units})
-    )
+    source = SparkSource(reading, tables) if tables else UnitSource(reading, {unit.name: unit for unit in units})
     for name, columns in headers.items():
         keys = set(map(column_key, columns))
-        quoting = [
-            layout for layout in mapping.table if layout.bid_price and column_key(layout.bid_price) in keys
-        ]
+        quoting = [layout for layout in mapping.table if layout.bid_price and column_key(layout.bid_price) in keys]
         if any(column_key(layout.sequence or "") not in keys for layout in quoting):
             source.notes.append(
                 f"{name} has no sequence column, and a table does not keep its rows in order: quotes that share a "

@@ -66,12 +66,9 @@ def inspect(settings: Settings, engine: Engine) -> Inspection:
         except InputError as error:
             found.errors.append(f"{name} {day}: {error}")
             continue
-        found.days.append(
-            {"instrument": name, "day": day, "quality": result.quality, "warnings": result.warnings}
-        )
+        found.days.append({"instrument": name, "day": day, "quality": result.quality, "warnings": result.warnings})
         found.first_events = (
-            found.first_events
-            or events_table(result.events.take(np.arange(min(8, len(result.events))))).to_pylist()
+            found.first_events or events_table(result.events.take(np.arange(min(8, len(result.events))))).to_pylist()
         )
         sizes[name].append(size_histograms(result))
     for name, samples in sizes.items():

@@ -14,9 +14,7 @@ Reporter = Callable[[int], None]
 
 
 @contextmanager
-def progress(
-    title: str, total: int | None = None, poll: Callable[[], int] | None = None
-) -> Iterator[Reporter]:
+def progress(title: str, total: int | None = None, poll: Callable[[], int] | None = None) -> Iterator[Reporter]:
     """Yields a function that takes the number done. Off a terminal, as in a scheduler's log, it prints one line.
 
     Spark tells nothing until a job ends, so `poll` may count finished work some other way.
@@ -26,15 +24,8 @@ def progress(
         console.print(f"{title}{f' ({total:,})' if total else ''}", markup=False, highlight=False)
         yield lambda done: None
         return
-    columns = [
-        TextColumn(title, markup=False),
-        BarColumn(),
-        *[MofNCompleteColumn()] * bool(total),
-        TimeElapsedColumn(),
-    ]
-    with Progress(
-        *columns, console=console, transient=True, redirect_stdout=False, redirect_stderr=False
-    ) as bar:
+    columns = [TextColumn(title, markup=False), BarColumn(), *[MofNCompleteColumn()] * bool(total), TimeElapsedColumn()]
+    with Progress(*columns, console=console, transient=True, redirect_stdout=False, redirect_stderr=False) as bar:
         task, ended = bar.add_task(title, total=total), threading.Event()
 
         def watch(count: Callable[[], int]) -> None:

@@ -30,9 +30,7 @@ def digest(values: Any) -> str:
 
 def check_rows(rows: int, day: str) -> None:
     if rows > MAX_ROWS_PER_DAY:
-        raise InputError(
-            f"{day} has {rows:,} rows or more for one instrument: the limit is {MAX_ROWS_PER_DAY:,} a day"
-        )
+        raise InputError(f"{day} has {rows:,} rows or more for one instrument: the limit is {MAX_ROWS_PER_DAY:,} a day")
 
 
 @dataclass(frozen=True)
@@ -74,9 +72,7 @@ class Reading:
             "match_tolerance": float(self.tolerance_s),
             "max_gap": settings.max_gap,
             "jitter": settings.jitter,
-            "randomize": [settings.randomize_round_us, settings.randomize_spread_us]
-            if settings.randomize
-            else False,
+            "randomize": [settings.randomize_round_us, settings.randomize_spread_us] if settings.randomize else False,
             "seed": settings.seed if settings.jitter or settings.randomize else None,
         }
 
@@ -89,10 +85,7 @@ class Reading:
             return
         order = np.argsort(group, kind="stable")
         for rows in np.split(order, np.flatnonzero(np.diff(group[order])) + 1):
-            yield (
-                (chunk.instruments[chunk.instrument[rows[0]]], days[day_index[rows[0]]]),
-                chunk.ticks.take(rows),
-            )
+            yield ((chunk.instruments[chunk.instrument[rows[0]]], days[day_index[rows[0]]]), chunk.ticks.take(rows))
 
     def day(self, pieces: list[Piece], instrument: str, day: str) -> Day:
         """A day's events from its pieces, which are consumed."""

@@ -33,11 +33,7 @@ def reading_recipe(reading: Reading) -> Recipe:
 
 def wanted_models(reading: Reading, named: bool) -> list[str]:
     """In the paper's order. `named`: the input names its own components."""
-    return [
-        name
-        for name in MODELS
-        if name in (reading.settings.model or (("custom",) if named else PAPER_MODELS))
-    ]
+    return [name for name in MODELS if name in (reading.settings.model or (("custom",) if named else PAPER_MODELS))]
 
 
 def check_compatible(wanted: Recipe, stored: Recipe | None, where: str) -> None:
@@ -50,9 +46,7 @@ def check_compatible(wanted: Recipe, stored: Recipe | None, where: str) -> None:
     for model, bins in wanted.get("bins", {}).items():
         pairs[f"the {model} model's bins"] = stored["bins"].get(model, "not counted"), bins
     differences = [
-        f"{key}: stored {json.dumps(old)}, now {json.dumps(new)}"
-        for key, (old, new) in pairs.items()
-        if old != new
+        f"{key}: stored {json.dumps(old)}, now {json.dumps(new)}" for key, (old, new) in pairs.items() if old != new
     ]
     if differences:
         raise StoreError(
@@ -86,18 +80,14 @@ def resolve_models(
     sampled, _ = run_days("Choosing size bins", source, engine, None, spread, _size_sample)
     for name in new:
         if samples := [meta for meta in sampled if meta["instrument"] == name]:
-            edges[name] = {
-                model: suggested_edges(samples, model, bins) for model, bins in by_quantile.items()
-            }
+            edges[name] = {model: suggested_edges(samples, model, bins) for model, bins in by_quantile.items()}
     if sampled:
         store.put_json(key, "lobhawkes-bins", {"edges": edges})
 
     models = {}
     for name in chosen:
         if "custom" in recipe["bins"] and not labels[name]:
-            raise SettingsError(
-                f"the custom model needs events input with a component column, and {name} has none"
-            )
+            raise SettingsError(f"the custom model needs events input with a component column, and {name} has none")
         models[name] = tuple(
             Model(
                 model,

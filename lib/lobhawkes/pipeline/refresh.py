@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import json
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
 from functools import partial
 from typing import TYPE_CHECKING
 
 from lobhawkes.counting.grid import Grid
 from lobhawkes.engines.base import Engine, Record
+from lobhawkes.engines.spark import SparkEngine
 from lobhawkes.errors import StoreError
 from lobhawkes.events.events import Day
 from lobhawkes.events.models import Model
@@ -19,7 +21,7 @@ from lobhawkes.pipeline.days import choose, refuse_failures, run_days, surveyed
 from lobhawkes.pipeline.index import Index, Inventory, SourceDay
 from lobhawkes.pipeline.inputs import open_source
 from lobhawkes.pipeline.resolve import make_order, stored_models
-from lobhawkes.pipeline.solving import name_days
+from lobhawkes.pipeline.solving import name_days, warm_up
 from lobhawkes.pipeline.source import Source
 from lobhawkes.pipeline.stored_day import count_models
 from lobhawkes.settings import Settings
@@ -38,9 +40,7 @@ def refresh(settings: Settings, engine: Engine, store: Store, frames: Sequence[D
         if previous and not store.is_published(previous["run_id"]):
             commit.publish(store, previous)
         run_id = commit.new_run_id()
-        with surveyed(
-            source, engine, store, run_id, previous["index"] if previous and stored else {}
-        ) as survey:
+        with surveyed(source, engine, store, run_id, previous["index"] if previous and stored else {}) as survey:
             return _Refresh(settings, engine, store, source, run_id, previous, stored, *survey).run()
 
 
@@ -93,14 +93,10 @@ class _Refresh:
             self.damaged += [key for keys in solved.damaged.values() for key in keys]
             self.present -= set(self.damaged)
         else:
-            raise StoreError(
-                f"counts just written to {self.store.name} cannot be read back: {self.damaged[-1]}"
-            )
+            raise StoreError(f"counts just written to {self.store.name} cannot be read back: {self.damaged[-1]}")
         for one in solved.summary:
             one["days_counted"] = len(self.counted[one["instrument"]])
-        manifest = commit.commit(
-            self.store, self.previous, manifest | {"days": self._days()}, solved, self.settings
-        )
+        manifest = commit.commit(self.store, self.previous, manifest | {"days": self._days()}, solved, self.settings)
         commit.write_run_record(self.store, self.run_id, "run", "complete", **manifest["days"])
         commit.tidy_up(self.store, manifest, self.at_start)
         return manifest
@@ -121,9 +117,11 @@ class _Refresh:
         def finished() -> int:
             return len(self.store.keys("counts") & (missing.keys() - self.at_start))
 
-        done, failures = run_days(
-            "Counting days", self.source, self.engine, self.store, list(missing.values()), function, finished
-        )
+        with ThreadPoolExecutor(1) as idle:
+            if missing and isinstance(self.engine, SparkEngine):
+                idle.submit(warm_up, self.settings)
+            days = list(missing.values())
+            done, failures = run_days("Counting days", self.source, self.engine, self.store, days, function, finished)
         self.failures += failures
         for meta in done:
             self.counted[meta["instrument"]].add(meta["day"])
@@ -131,18 +129,13 @@ class _Refresh:
         good = len(self.present & every.keys())
         if self.failures and good and not self.settings.skip_bad_days:
             commit.write_run_record(self.store, self.run_id, "run", "failed", **self._days())
-        refuse_failures(
-            self.failures, good, self.settings, f"The counts of the other {good} day(s) are kept. "
-        )
+        refuse_failures(self.failures, good, self.settings, f"The counts of the other {good} day(s) are kept. ")
 
     def _days(self) -> dict[str, list]:
         """What became of each day, for the run's record."""
         counted = {(name, day) for name, days in self.counted.items() for day in days}
         have = {
-            (day.instrument, day.day)
-            for days in self.chosen.values()
-            for day in days
-            if self._key(day) in self.present
+            (day.instrument, day.day) for days in self.chosen.values() for day in days if self._key(day) in self.present
         }
         withdrawn = [
             (name, day)
@@ -176,7 +169,8 @@ class _Refresh:
         notes = list(self.source.notes)
         if self.inventory.unusable:
             notes.append(
-                f"Left out, since all their rows are outside the hours or set aside: {name_days(self.inventory.unusable)}."
+                "Left out, since all their rows are outside the hours or set aside:"
+                f" {name_days(self.inventory.unusable)}."
             )
         # A unit that cannot be read today may be back tomorrow, so its old entry and counts stay.
         known = self.previous["index"] if self.previous and self.before else {}
@@ -199,12 +193,7 @@ class _Refresh:
 
     def _kept_counts(self) -> list[str]:
         earlier = [
-            key
-            for name, one in self.before.items()
-            for day, key in one["days"].items()
-            if self._unreadable(name, day)
+            key for name, one in self.before.items() for day, key in one["days"].items() if self._unreadable(name, day)
         ]
-        still_kept = (
-            self.previous["kept_counts"] if self.previous and self.before and self.inventory.failures else []
-        )
+        still_kept = self.previous["kept_counts"] if self.previous and self.before and self.inventory.failures else []
         return sorted({*earlier, *still_kept})

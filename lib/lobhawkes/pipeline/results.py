@@ -56,9 +56,7 @@ class Results(Mapping[tuple[str, str], Fit]):
         key = fit_key(self.run_id, instrument, name)
         blob = self._store.get(key)
         if blob is None:
-            raise DamagedError(
-                f"{self._store.name}/{key} is gone: later runs have replaced it. Open the result again"
-            )
+            raise DamagedError(f"{self._store.name}/{key} is gone: later runs have replaced it. Open the result again")
         return process_from_bytes(blob, f"{self._store.name}/{key}")
 
     def table(self, name: str) -> pa.Table:
@@ -69,9 +67,7 @@ class Results(Mapping[tuple[str, str], Fit]):
             raise SettingsError(
                 f"no table {name!r}: choose from {', '.join(sorted({key.split('/')[3] for key in keys}))}"
             )
-        return pa.concat_tables(
-            pq.read_table(io.BytesIO(blob or b"")) for _, blob in self._store.read(chosen)
-        )
+        return pa.concat_tables(pq.read_table(io.BytesIO(blob or b"")) for _, blob in self._store.read(chosen))
 
     def figures(self, instrument: str | None = None) -> dict[str, Figure]:
         """Every figure of the report, by its file name. This solves again from the stored counts."""
@@ -83,9 +79,7 @@ class Results(Mapping[tuple[str, str], Fit]):
         order = make_order(self._manifest, instrument or self.instruments[0], settings)
         study, damaged = make_study(order, self._store.read(order.keys))
         if study is None:
-            raise DamagedError(
-                f"damaged or missing in {self._store.name}: {damaged[0]}. A run will recount it"
-            )
+            raise DamagedError(f"damaged or missing in {self._store.name}: {damaged[0]}. A run will recount it")
         return {plot.name: plot.draw() for plots in all_plots(study).values() for plot in plots}
 
     @property

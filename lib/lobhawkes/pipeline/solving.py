@@ -2,19 +2,27 @@
 
 from __future__ import annotations
 
+import importlib
 import json
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
 
+from lobhawkes.counting import codec
+from lobhawkes.counting.counts import DayCounts, PairCounts, count_day
+from lobhawkes.counting.grid import paper_grid
 from lobhawkes.engines.base import Record
 from lobhawkes.errors import DamagedError, InputError
 from lobhawkes.events.facts import Facts, linear_step_ns
 from lobhawkes.events.models import Model
 from lobhawkes.filesystems import slug
+from lobhawkes.hawkes.api import solve
 from lobhawkes.hawkes.goodness import Score
 from lobhawkes.pipeline.stored_day import StoredDay
 from lobhawkes.settings import Settings
@@ -50,7 +58,16 @@ def fit_key(run_id: str, instrument: str, name: str) -> str:
     return f"results/{run_id}/fits/{slug(instrument)}/{name}.zip"
 
 
-def solve_instrument(order: Order, blobs: Blobs) -> Iterator[Record]:
+def warm_up(settings: Settings) -> None:
+    """Load the solver's kernels and the drawing code, which the driver can do while it waits for Spark."""
+    grid, ts_ns = paper_grid(0.002), np.arange(1, 200) ** 3
+    counts = count_day(ts_ns, np.zeros(len(ts_ns), np.uint8), 1, np.array([[0, ts_ns[-1]]]), grid, 1)
+    solve(PairCounts([codec.decode(*codec.encode(counts), grid)], ["warm"]))
+    if not settings.no_report:
+        importlib.import_module("lobhawkes.reporting.instrument")
+
+
+def solve_instrument(order: Order, blobs: Blobs, cores: int = 1) -> Iterator[Record]:
     """The last record is the instrument's outcome: `summary`, or else `damaged` keys or an `error`."""
     outcome: dict[str, Any] = {"instrument": order.instrument}
     key = f"outcome/{slug(order.instrument)}"
@@ -62,7 +79,7 @@ def solve_instrument(order: Order, blobs: Blobs) -> Iterator[Record]:
     if study is None:
         yield Record(key, outcome | {"damaged": damaged})
         return
-    yield from _files(order, study)
+    yield from _files(order, study, cores)
     yield Record(key, outcome | {"summary": [_summary(study, one) for one in study.models.values()]})
 
 
@@ -75,12 +92,10 @@ def make_study(order: Order, blobs: Blobs) -> tuple[Study | None, list[str]]:
     ]
     quality, noticed, damaged = {}, defaultdict(list), []
     facts: dict[int, Facts] = {}
-    for day, (key, blob) in zip(order.days, blobs, strict=True):
-        try:
-            stored = StoredDay.read(key, blob)
-        except DamagedError:
+    for day, (key, stored, by_model) in zip(order.days, _one_ahead(partial(_decode, order), blobs), strict=True):
+        if stored is None:
             damaged.append(key)
-        if damaged:
+        if damaged or stored is None:
             continue
         quality[day] = stored.meta["quality"]
         for warning in stored.meta["warnings"]:
@@ -88,28 +103,20 @@ def make_study(order: Order, blobs: Blobs) -> tuple[Study | None, list[str]]:
         if day_facts := stored.facts:
             clock = stored.meta["clock_ns"]
             facts[clock] = facts[clock] + day_facts if clock in facts else day_facts
-        for analysis in analyses:
-            if counts := stored.counts(analysis.model.name, settings.grid):
+        for analysis, counts in zip(analyses, by_model, strict=True):
+            if counts:
                 analysis.add(day, counts)
     if damaged:
         return None, damaged
 
     warnings = [*order.notes, *(f"{text} ({name_days(days)})" for text, days in noticed.items())]
-    models, refusals = _finish(
-        order, analyses, [day for day, row in quality.items() if row["events"]], warnings
-    )
+    models, refusals = _finish(order, analyses, [day for day, row in quality.items() if row["events"]], warnings)
     if not models:
         raise InputError(f"{order.instrument}: {(refusals or ['too few events to fit: there are none'])[0]}")
     warnings += [f"Not fitted: {refusal}." for refusal in refusals]
     clock_ns = max(one.fit.clock_ns for one in models.values())
     study = Study(
-        order.instrument,
-        models,
-        quality,
-        _pooled(facts, clock_ns),
-        clock_ns,
-        settings.baseline_window,
-        warnings,
+        order.instrument, models, quality, _pooled(facts, clock_ns), clock_ns, settings.baseline_window, warnings
     )
     if clock_ns >= _COARSE_CLOCK_NS or study.tie_share > _MANY_TIES:
         warnings.append(
@@ -118,6 +125,22 @@ def make_study(order: Order, blobs: Blobs) -> tuple[Study | None, list[str]]:
             "missing from the norms. --jitter spreads events within one clock step."
         )
     return study, []
+
+
+def _decode(order: Order, file: tuple[str, bytes | None]) -> tuple[str, StoredDay | None, list[DayCounts | None]]:
+    try:
+        stored = StoredDay.read(*file)
+    except DamagedError:
+        return file[0], None, []
+    return file[0], stored, [stored.counts(model.name, order.settings.grid) for model in order.models]
+
+
+def _one_ahead(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+    """`map`, working on the next item while the caller has this one."""
+    with ThreadPoolExecutor(1) as pool:
+        futures = (pool.submit(function, item) for item in items)
+        for future, _ in pairwise(chain(futures, [None])):
+            yield future.result()  # type: ignore[union-attr]
 
 
 def _finish(
@@ -159,7 +182,7 @@ def name_days(days: list[str]) -> str:
     return ", ".join(days[:3]) + (f" and {len(days) - 3} more" if len(days) > 3 else "")
 
 
-def _files(order: Order, study: Study) -> Iterator[Record]:
+def _files(order: Order, study: Study, cores: int) -> Iterator[Record]:
     root, name = f"results/{order.run_id}", slug(order.instrument)
     settings_json = json.dumps(order.settings.record())
     for model, one in study.models.items():
@@ -169,9 +192,7 @@ def _files(order: Order, study: Study) -> Iterator[Record]:
     for table, rows in made.items():
         stamped = tables.labelled(rows, run_id=order.run_id, version=VERSION)
         yield Record(
-            f"{root}/tables/{table}/{name}.parquet",
-            {},
-            tables.to_parquet(stamped, {"settings": settings_json}),
+            f"{root}/tables/{table}/{name}.parquet", {}, tables.to_parquet(stamped, {"settings": settings_json})
         )
     if order.settings.no_report:
         return
@@ -182,12 +203,10 @@ def _files(order: Order, study: Study) -> Iterator[Record]:
 
     from lobhawkes.reporting.instrument import render_instrument  # matplotlib is loaded only for a report
 
-    files, findings, page = render_instrument(study, order.settings, order.run_id)
+    files, findings, page = render_instrument(study, order.settings, order.run_id, cores)
     for file, content in files.items():
         yield Record(f"{root}/figures/{name}/{file}", {}, content)
-    yield Record(
-        f"{root}/pages/{name}.html", {"instrument": order.instrument, "findings": findings}, page.encode()
-    )
+    yield Record(f"{root}/pages/{name}.html", {"instrument": order.instrument, "findings": findings}, page.encode())
 
 
 def plain(values: Any) -> Any:
@@ -207,10 +226,7 @@ def _summary(study: Study, one: ModelStudy) -> dict[str, Any]:
         "first_day": one.days[0],
         "last_day": one.days[-1],
         "events": fit.events.tolist(),
-        **{
-            name: plain(getattr(fit, name))
-            for name in ("mean_intensity", "baseline", "norms", "spectral_radius")
-        },
+        **{name: plain(getattr(fit, name)) for name in ("mean_intensity", "baseline", "norms", "spectral_radius")},
         **{f"{name}_stderr": plain(fit.stderr(name)) for name in ("baseline", "norms", "spectral_radius")},
         "reaction_time_s": one.reaction_s,
         "size_test_p_value": one.size_test and one.size_test.p_value,

@@ -42,9 +42,7 @@ class Source(ABC):
         """Entries of `known` whose stamp still holds are reused unread."""
 
     @abstractmethod
-    def job(
-        self, engine: Engine, days: Sequence[SourceDay], function: DayFunction, store: Store | None
-    ) -> Job:
+    def job(self, engine: Engine, days: Sequence[SourceDay], function: DayFunction, store: Store | None) -> Job:
         """One task per day. It writes its files to `store`, if there is one."""
 
 
@@ -81,9 +79,7 @@ class UnitSource(Source):
             for name, unit in self.units.items()
             if "pieces" in (entry := known.get(name, {})) and unit.stamp and entry["stamp"] == unit.stamp
         }
-        changed = sorted(
-            (unit for name, unit in self.units.items() if name not in index), key=lambda unit: -unit.size
-        )
+        changed = sorted((unit for name, unit in self.units.items() if name not in index), key=lambda unit: -unit.size)
         batches: list[list[Unit]] = [[]]
         for unit in changed:
             if sum(one.size for one in batches[-1]) >= _TASK_BYTES:
@@ -92,24 +88,17 @@ class UnitSource(Source):
         self._scratch = staging.store() if staging and changed else None
         self.has_staged = self._scratch is not None
         scan = partial(_scan_units, self.reading, self._scratch, staging.folder if staging else "")
-        runner = engine if sum(unit.size for unit in changed) > _DRIVER_BYTES else Engine()
+        large = sum(unit.size for unit in changed) > _DRIVER_BYTES
+        runner = engine if large and not engine.shares_driver_disk else Engine()
         for name, entry, _ in runner.job(scan, batches).records():
             for piece in entry.get("pieces", []):
                 self._staged[name, piece["instrument"], piece["day"]] = piece.pop("staged", [])
             index[name] = entry
         return index
 
-    def job(
-        self, engine: Engine, days: Sequence[SourceDay], function: DayFunction, store: Store | None
-    ) -> Job:
+    def job(self, engine: Engine, days: Sequence[SourceDay], function: DayFunction, store: Store | None) -> Job:
         items = [
-            (
-                day,
-                [
-                    (self.units[name], self._staged.get((name, day.raw_instrument, day.day)))
-                    for name in day.units
-                ],
-            )
+            (day, [(self.units[name], self._staged.get((name, day.raw_instrument, day.day))) for name in day.units])
             for day in days
         ]
         return engine.job(storing(partial(_run_day, self.reading, function, self._scratch), store), items)
@@ -118,9 +107,7 @@ class UnitSource(Source):
 def _scan_units(reading: Reading, scratch: Store | None, folder: str, units: list[Unit]) -> Iterator[Record]:
     for unit in units:
         try:
-            found: dict[str, Any] = {
-                "pieces": _outline(reading, unit) or _scan(reading, unit, scratch, folder)
-            }
+            found: dict[str, Any] = {"pieces": _outline(reading, unit) or _scan(reading, unit, scratch, folder)}
         except Exception as error:
             message = failure(error)
             found = {"error": message if isinstance(error, InputError) else f"{unit.name}: {message}"}
@@ -179,9 +166,7 @@ def _run_day(
             yield from (Ticks.from_bytes(blob or b"") for _, blob in scratch.read(staged))
             return
         for chunk in unit.chunks(reading.feed):
-            yield from (
-                ticks for key, ticks in reading.split(chunk) if key == (source.raw_instrument, source.day)
-            )
+            yield from (ticks for key, ticks in reading.split(chunk) if key == (source.raw_instrument, source.day))
 
     def load() -> list[Piece]:
         rows = 0

@@ -47,8 +47,7 @@ class SparkSource(Source):
     def __init__(self, reading: Reading, tables: Sequence[SparkTable]) -> None:
         self.reading, self.notes = reading, []
         self._tables = [
-            (table, layout_of_table(table.name, table.frame.columns, reading.mapping.table))
-            for table in tables
+            (table, layout_of_table(table.name, table.frame.columns, reading.mapping.table)) for table in tables
         ]
 
     def _select(self, table: SparkTable, layout: Layout, units: Iterable[str], *, among: bool) -> DataFrame:
@@ -58,9 +57,7 @@ class SparkSource(Source):
         chosen = table.unit.isin(sorted(units))
         columns = map(identifier, columns_to_read(table.frame.columns, layout, self.reading.mapping))
         frame = table.frame.where(chosen if among else ~chosen)
-        return frame.select(
-            *columns, table.unit.alias(_UNIT), sql.monotonically_increasing_id().alias(_ORDER)
-        )
+        return frame.select(*columns, table.unit.alias(_UNIT), sql.monotonically_increasing_id().alias(_ORDER))
 
     def index(self, known: Index, engine: Engine, staging: Staging | None) -> Index:
         from pyspark.sql import functions as sql
@@ -96,9 +93,7 @@ class SparkSource(Source):
             index |= found
         return index
 
-    def job(
-        self, engine: Engine, days: Sequence[SourceDay], function: DayFunction, store: Store | None
-    ) -> Job:
+    def job(self, engine: Engine, days: Sequence[SourceDay], function: DayFunction, store: Store | None) -> Job:
         reading, days = self.reading, list(days)
         tasks = {
             (day.raw_instrument, day.day): (number, slot)
@@ -142,9 +137,7 @@ def _split(
     return reading.split(to_chunk(from_arrow(unit, batch, None, {}), layout, reading.feed))
 
 
-def _summarise(
-    reading: Reading, layout: Layout, batches: Iterable[pa.RecordBatch]
-) -> Iterator[pa.RecordBatch]:
+def _summarise(reading: Reading, layout: Layout, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     summaries: dict[tuple[str, str, str], Summary] = defaultdict(Summary)
     errors, calendar = {}, reading.calendar
     with task_threads():
@@ -158,9 +151,7 @@ def _summarise(
     for (unit, instrument, day), one in summaries.items():
         high, low = divmod(one.checksum, 2**32)  # in halves, so that Spark's sums cannot overflow
         sums = {"rows": one.rows, "usable": one.usable, "low": low, "high": high}
-        rows.append(
-            {"unit": unit, "instrument": instrument, "day": day, "labels": sorted(one.labels), **sums}
-        )
+        rows.append({"unit": unit, "instrument": instrument, "day": day, "labels": sorted(one.labels), **sums})
     yield pa.RecordBatch.from_pylist(rows, _SUMMARY)
 
 
@@ -172,13 +163,7 @@ def _pack(
     batches: Iterable[pa.RecordBatch],
 ) -> Iterator[pa.RecordBatch]:
     schema = pa.schema(
-        {
-            "task": pa.int32(),
-            "slot": pa.int32(),
-            "source": pa.string(),
-            "position": pa.int64(),
-            "ticks": pa.binary(),
-        }
+        {"task": pa.int32(), "slot": pa.int32(), "source": pa.string(), "position": pa.int64(), "ticks": pa.binary()}
     )
     with task_threads():
         for unit, position, batch in _by_unit(batches):
@@ -190,9 +175,7 @@ def _pack(
             yield pa.RecordBatch.from_pylist(rows, schema)
 
 
-def _run_day(
-    reading: Reading, function: DayFunction, item: tuple[SourceDay, Iterable[dict[str, Any]]]
-) -> list[Record]:
+def _run_day(reading: Reading, function: DayFunction, item: tuple[SourceDay, Iterable[dict[str, Any]]]) -> list[Record]:
     source, rows = item
 
     def load() -> list[Piece]:

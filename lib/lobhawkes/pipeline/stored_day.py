@@ -29,13 +29,7 @@ def count_models(key: str, day: Day, models: Sequence[Model], grid: Grid) -> byt
             members |= {f"{model.name}/{name}": part for name, part in parts.items()}
     if len(day.events):
         members |= {f"facts/{name}": values for name, values in vars(gather(day)).items()}
-    meta = {
-        "key": key,
-        "models": heads,
-        "quality": day.quality,
-        "warnings": day.warnings,
-        "clock_ns": day.clock_ns,
-    }
+    meta = {"key": key, "models": heads, "quality": day.quality, "warnings": day.warnings, "clock_ns": day.clock_ns}
     return archive.pack(FORMAT, FORMAT_VERSION, meta, members)
 
 
@@ -55,11 +49,7 @@ class StoredDay:
 
     def counts(self, model: str, grid: Grid) -> DayCounts | None:
         head = self.meta["models"].get(model)
-        parts = {
-            name.partition("/")[2]: part
-            for name, part in self.members.items()
-            if name.startswith(f"{model}/")
-        }
+        parts = {name.partition("/")[2]: part for name, part in self.members.items() if name.startswith(f"{model}/")}
         return head and codec.decode(head, parts, grid)
 
     @property

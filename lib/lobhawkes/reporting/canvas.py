@@ -39,11 +39,11 @@ def panels(
     axes = []
     for row, column in list(np.ndindex(rows, columns))[:count]:
         x, y = column * cell_width + left, (rows - 1 - row) * cell_height + below
-        axis = figure.add_axes(
-            (x / total_width, y / total_height, width / total_width, height / total_height)
-        )
+        axis = figure.add_axes((x / total_width, y / total_height, width / total_width, height / total_height))
         axis.spines[["top", "right"]].set_visible(False)
         axis.tick_params(labelsize=8.5)
+        axis.xaxis.set_label_coords(0.5, (0.24 - below) / height)
+        axis.yaxis.set_label_coords((0.22 - left) / width, 0.5)
         axes.append(axis)
     return figure, axes
 
@@ -66,19 +66,22 @@ def colours(count: int, family_size: int = 0) -> list[Colour]:
         return [colormaps[family](shade) for family in _FAMILIES[: count // family_size] for shade in shades]
     if family_size == count > 1:
         return [colormaps["viridis"](shade) for shade in np.linspace(0.88, 0, count)]
-    return [
-        colormaps["tab10"](index) if count <= 10 else colormaps["turbo"](index / count)
-        for index in range(count)
-    ]
+    return [colormaps["tab10"](index) if count <= 10 else colormaps["turbo"](index / count) for index in range(count)]
 
 
 def side_legend(figure: Figure, axis: Axes, names: Sequence[str]) -> None:
     rows = max(int(figure.get_figheight() / 0.2) - 1, 1)
     handles = axis.get_lines()[: len(names)]
     figure.legend(
-        handles, list(map(text, names)), loc="center right", fontsize=8.5, frameon=False, ncols=-(-len(names) // rows),
-        columnspacing=0.8, handlelength=1.4,
-    )  # fmt: skip
+        handles,
+        list(map(text, names)),
+        loc="center right",
+        fontsize=8.5,
+        frameon=False,
+        ncols=-(-len(names) // rows),
+        columnspacing=0.8,
+        handlelength=1.4,
+    )
 
 
 def legend_width(names: Sequence[str], rows: int = 16) -> float:

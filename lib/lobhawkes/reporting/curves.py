@@ -65,26 +65,18 @@ def kernels(
 def cumulative_kernels(process: HawkesProcess) -> Figure:
     """How the norms build up with the lag: on the diagonal, and from the source with the widest effect."""
     every = list(range(len(process.components)))
-    widest = int(
-        np.argmax(np.nansum(np.abs(process.norms), axis=0) * np.sqrt(np.nan_to_num(process.mean_intensity)))
-    )
+    widest = int(np.argmax(np.nansum(np.abs(process.norms), axis=0) * np.sqrt(np.nan_to_num(process.mean_intensity))))
     title = f"from {canvas.text(process.components[widest])}, by target"
     panels = [("each component to itself", every, every), (title, every, [widest] * len(every))]
     return _kernel_panels(process, panels, process.components, True, None)
 
 
 def _kernel_panels(
-    process: HawkesProcess,
-    panels: list[Panel],
-    legend: Sequence[str],
-    cumulative: bool,
-    reaction_s: float | None,
+    process: HawkesProcess, panels: list[Panel], legend: Sequence[str], cumulative: bool, reaction_s: float | None
 ) -> Figure:
     quantity = "cumulative_kernels" if cumulative else "kernels"
     values = getattr(process, quantity)
-    margin = (
-        process.interval(quantity)[1] - values if isinstance(process, Fit) else np.full_like(values, np.nan)
-    )
+    margin = process.interval(quantity)[1] - values if isinstance(process, Fit) else np.full_like(values, np.nan)
     clock_s = process.clock_ns / 1e9 if isinstance(process, Fit) else 0.0
     # A cell of a coarse clock stands for its ticks, the first of which is one step after its lower edge.
     lags = process.edges_s[1:] if cumulative else process.lags_s + clock_s / 2
@@ -92,11 +84,7 @@ def _kernel_panels(
     columns = min(len(drawn), 2)
     rows = -(-len(drawn) // columns)
     figure, axes = canvas.panels(
-        rows,
-        columns,
-        height=2.6 if rows == 1 else 1.9,
-        legend=canvas.legend_width(legend, 13 * rows),
-        count=len(drawn),
+        rows, columns, height=2.6 if rows == 1 else 1.9, legend=canvas.legend_width(legend, 13 * rows), count=len(drawn)
     )
     colours = canvas.colours(len(legend), _bins_of(process))
     for axis, (title, targets, sources) in zip(axes, drawn, strict=True):
@@ -106,9 +94,7 @@ def _kernel_panels(
             np.column_stack([np.r_[lags, lags[::-1]], np.r_[one + wide, (one - wide)[::-1]]])
             for one, wide in zip(curves, margins, strict=True)
         ]
-        axis.add_collection(
-            PolyCollection(bands, facecolors=colours, alpha=0.14, linewidths=0), autolim=False
-        )
+        axis.add_collection(PolyCollection(bands, facecolors=colours, alpha=0.14, linewidths=0), autolim=False)
         low, high = np.nan_to_num(curves).min(), np.nan_to_num(curves).max()
         noise = np.median(np.nan_to_num(margins).max(axis=1))
         canvas.lag_axis(axis, lags[0], lags[-1])
@@ -148,16 +134,11 @@ def conditional_laws(fit: Fit, target: str | None = None) -> Figure:
     figure, axes = canvas.panels(1, 2, height=2.9, legend=canvas.legend_width(fit.components))
     titles = "each component on itself", f"{canvas.text(fit.components[row])}, after each source"
     for axis, title, targets in zip(axes, titles, (every, [row] * len(every)), strict=True):
-        curves = (
-            np.add.reduceat((laws.values[targets, every] * laws.widths_s)[:, observed], starts, axis=1)
-            / widths
-        )
+        curves = np.add.reduceat((laws.values[targets, every] * laws.widths_s)[:, observed], starts, axis=1) / widths
         _draw_curves(axis, lags, curves, canvas.colours(len(every), _bins_of(fit)))
         canvas.lag_axis(axis, lags[0], lags[-1], most=5)
         typical = (
-            np.median(fit.mean_intensity[targets][fit.mean_intensity[targets] > 0])
-            if fit.events[targets].any()
-            else 1
+            np.median(fit.mean_intensity[targets][fit.mean_intensity[targets] > 0]) if fit.events[targets].any() else 1
         )
         canvas.signed_axis(axis, np.nan_to_num(curves).min(), np.nan_to_num(curves).max(), typical / 3)
         canvas.label(axis, title, "lag", "g (per s)")

@@ -50,9 +50,7 @@ def trade_sizes(facts: Facts) -> Figure:
     reach = absolute[min(np.searchsorted(np.cumsum(pooled), 0.99), len(absolute) - 1)]
     figure, (axis,) = canvas.panels(1, 1, width=7.5, height=3.3)
     floor = shares[np.abs(sizes) <= reach].min() / 2
-    axis.vlines(
-        sizes, floor, shares, color=np.where(sizes > 0, canvas.BLUE, canvas.RED).tolist(), linewidth=1.2
-    )
+    axis.vlines(sizes, floor, shares, color=np.where(sizes > 0, canvas.BLUE, canvas.RED).tolist(), linewidth=1.2)
     axis.set_xlim(-1.05 * reach, 1.05 * reach)
     canvas.log_axis(axis, "y", floor, shares.max() * (shares.max() / floor) ** 0.75)
     axis.set_yticks([tick for tick in axis.get_yticks() if tick <= 1])
@@ -88,15 +86,11 @@ def event_counts(one: ModelStudy) -> Figure:
     figure, axes = canvas.panels(
         1, 1 + several, width=4.4, left=0.95, below=max(canvas.room_for(names), 0.95 * several)
     )
-    axes[0].bar(
-        range(len(names)), one.daily_events.mean(axis=0), color=canvas.colours(len(names), one.model.bins)
-    )
+    axes[0].bar(range(len(names)), one.daily_events.mean(axis=0), color=canvas.colours(len(names), one.model.bins))
     canvas.name_ticks(axes[0], names, most=30)
     canvas.label(axes[0], "By component", "", "events per day")
     if several:
-        axes[1].plot(
-            one.daily_events.sum(axis=1), color=canvas.BLUE, marker="." if len(one.days) < 60 else ""
-        )
+        axes[1].plot(one.daily_events.sum(axis=1), color=canvas.BLUE, marker="." if len(one.days) < 60 else "")
         axes[1].set_ylim(0, 1.1 * one.daily_events.sum(axis=1).max())
         canvas.name_ticks(axes[1], one.days, most=12)
         canvas.label(axes[1], "By day", "", "events")

@@ -17,16 +17,11 @@ def exogenous_ratios(fit: Fit, difference: np.ndarray | None = None) -> Figure:
     """Baseline over mean intensity with 95% intervals, and beside it a `difference` from another model."""
     names = fit.components
     width = 4.4 if difference is not None else float(np.clip(0.33 * len(names), 4.4, 9.5))
-    figure, axes = canvas.panels(
-        1, 1 + (difference is not None), width=width, height=2.3, below=canvas.room_for(names)
-    )
+    figure, axes = canvas.panels(1, 1 + (difference is not None), width=width, height=2.3, below=canvas.room_for(names))
     margin = fit.interval("exogenous_ratio")[1] - fit.exogenous_ratio
     axes[0].bar(range(len(names)), 100 * fit.exogenous_ratio, color=canvas.BLUE)
     axes[0].vlines(
-        range(len(names)),
-        100 * (fit.exogenous_ratio - margin),
-        100 * (fit.exogenous_ratio + margin),
-        color="black",
+        range(len(names)), 100 * (fit.exogenous_ratio - margin), 100 * (fit.exogenous_ratio + margin), color="black"
     )
     canvas.label(axes[0], "Exogenous share, μ/Λ", "", "%")
     if difference is not None:
@@ -50,10 +45,7 @@ def robustness(one: ModelStudy, baseline_window: str) -> Figure:
     _against(axes[0], one.fit.norms, one.other_window.norms)
     other = "15min" if baseline_window == "day" else "day"
     canvas.label(
-        axes[0],
-        "Intraday seasonality",
-        f"norm, baseline per {baseline_window}",
-        f"norm, baseline per {other}",
+        axes[0], "Intraday seasonality", f"norm, baseline per {baseline_window}", f"norm, baseline per {other}"
     )
     if one.symmetry and mirror is not None:
         first = np.arange(len(mirror)) < mirror
@@ -85,20 +77,13 @@ def factorised(one: ModelStudy, fitted: Factorised) -> Figure:
     busiest = int(np.argmax(fit.events @ model.membership))
     block = slice(busiest * model.bins, (busiest + 1) * model.bins)
     built = np.nansum(fit.cumulative_kernels[block, block], axis=0)
-    for curve, name, colour in zip(
-        built, model.size_labels, canvas.colours(model.bins, model.bins), strict=True
-    ):
-        axes[2].plot(
-            fit.edges_s[1:], ratio(curve, curve[-1], np.nan), color=colour, linewidth=1.1, label=name
-        )
+    for curve, name, colour in zip(built, model.size_labels, canvas.colours(model.bins, model.bins), strict=True):
+        axes[2].plot(fit.edges_s[1:], ratio(curve, curve[-1], np.nan), color=colour, linewidth=1.1, label=name)
     axes[2].legend(fontsize=7.5, frameon=False, loc="lower right", ncols=1 + model.bins // 9, handlelength=1)
     canvas.lag_axis(axes[2], fit.edges_s[1], fit.edges_s[-1], most=3)
     axes[2].set_ylim(-0.1, 1.2)
     canvas.label(
-        axes[2],
-        f"Free shapes, from {canvas.text(model.types[busiest])} by size",
-        "lag",
-        "share of the norm reached",
+        axes[2], f"Free shapes, from {canvas.text(model.types[busiest])} by size", "lag", "share of the norm reached"
     )
     return figure
 
@@ -116,9 +101,7 @@ def periods(one: ModelStudy) -> Figure:
     for axis, values in ((axes[1], own), (axes[2], exogenous)):
         for curve, colour in zip(np.transpose(values), canvas.colours(len(one.model.types)), strict=True):
             axis.plot(curve, color=colour, marker=".", linewidth=1)
-    for axis, title in zip(
-        axes, ("Spectral radius", "Each type's norm on itself", "Exogenous share (%)"), strict=True
-    ):
+    for axis, title in zip(axes, ("Spectral radius", "Each type's norm on itself", "Exogenous share (%)"), strict=True):
         axis.set_ylim(min(0, axis.get_ylim()[0]), 1.15 * axis.get_ylim()[1])
         canvas.name_ticks(axis, names, most=12)
         canvas.label(axis, title)
@@ -135,12 +118,7 @@ def residuals(one: ModelStudy, score: Score) -> Figure:
     columns = min(len(types), 3)
     legend = [*model.size_labels, "Poisson"]
     figure, axes = canvas.panels(
-        -(-len(types) // columns),
-        columns,
-        width=2.5,
-        height=2.3,
-        legend=canvas.legend_width(legend),
-        count=len(types),
+        -(-len(types) // columns), columns, width=2.5, height=2.3, legend=canvas.legend_width(legend), count=len(types)
     )
     for axis, index in zip(axes, types, strict=True):
         block = slice(index * model.bins, (index + 1) * model.bins)
@@ -165,9 +143,7 @@ def against_truth(fit: Fit, truth: HawkesProcess) -> Figure:
     heatmaps.draw_matrix(
         axes[0], truth.norms[block, block], unsure & False, names, names, "True norms (simulated)", limit
     )
-    heatmaps.draw_matrix(
-        axes[1], fit.norms[block, block], unsure, names, names, "Estimated from the ticks", limit
-    )
+    heatmaps.draw_matrix(axes[1], fit.norms[block, block], unsure, names, names, "Estimated from the ticks", limit)
     low, high = fit.interval("kernels")
     for (target, source), colour in zip(((0, 0), (4, 0), (7, 11)), canvas.colours(3), strict=True):
         axes[2].plot(
@@ -180,9 +156,7 @@ def against_truth(fit: Fit, truth: HawkesProcess) -> Figure:
         axes[2].fill_between(
             fit.lags_s, low[target, source], high[target, source], color=colour, alpha=0.25, linewidth=0
         )
-        axes[2].plot(
-            truth.lags_s, truth.kernels[target, source], color="black", linewidth=0.7, linestyle="--"
-        )
+        axes[2].plot(truth.lags_s, truth.kernels[target, source], color="black", linewidth=0.7, linestyle="--")
     axes[2].axhline(0, color="black", linewidth=0.6)
     axes[2].legend(fontsize=9, frameon=False)
     canvas.lag_axis(axes[2], 2e-5, 0.02)

@@ -54,13 +54,7 @@ def positions(process: HawkesProcess, names: Sequence[str]) -> list[int]:
 def matrix_panels(count: int, sources: Sequence[str], targets: Sequence[str]) -> tuple[Figure, list[Axes]]:
     side = float(np.clip(0.36 * max(len(sources), len(targets)), 3.3, 14))
     return canvas.panels(
-        1,
-        count,
-        width=side,
-        height=side,
-        left=canvas.room_for(targets),
-        right=0.85,
-        below=canvas.room_for(sources),
+        1, count, width=side, height=side, left=canvas.room_for(targets), right=0.85, below=canvas.room_for(sources)
     )
 
 
@@ -107,11 +101,7 @@ def draw_matrix(
 
     bar = axis.figure.add_axes((box.x1 + 0.1 / figure_width, box.y0, 0.13 / figure_width, box.height))
     bar.imshow(
-        np.linspace(1, -1, 128)[:, None],
-        cmap=palette,
-        aspect="auto",
-        extent=(0, 1, -1, 1),
-        interpolation="none",
+        np.linspace(1, -1, 128)[:, None], cmap=palette, aspect="auto", extent=(0, 1, -1, 1), interpolation="none"
     )
     marks = np.linspace(-1, 1, 5)
     bar.set_yticks(marks, [f"{mark * abs(mark) * limit:.2g}".replace("-", "−") for mark in marks], fontsize=8)
@@ -125,9 +115,7 @@ def _note(value: float, roomy: bool) -> str:
     digits = 0 if abs(value) >= 10 else 1 if abs(value) >= 1 else 3 if roomy else 2
     written = f"{value:.{digits}f}"
     return (
-        (written if float(written) else written.lstrip("-"))
-        .replace("0.", ".", int(abs(value) < 1))
-        .replace("-", "−")
+        (written if float(written) else written.lstrip("-")).replace("0.", ".", int(abs(value) < 1)).replace("-", "−")
     )
 
 

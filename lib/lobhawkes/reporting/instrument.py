@@ -1,18 +1,15 @@
 """One instrument's part of the report: its figures as files, and its page."""
 
 import base64
-import io
-import warnings
 from typing import Any
 
 import numpy as np
-from matplotlib import style
-from matplotlib.figure import Figure
 
 from lobhawkes.events.quality import SET_ASIDE
 from lobhawkes.filesystems import slug
 from lobhawkes.reporting import words
-from lobhawkes.reporting.catalogue import Plot, all_plots
+from lobhawkes.reporting.catalogue import all_plots
+from lobhawkes.reporting.drawing import draw_all
 from lobhawkes.reporting.page import render, whole_page
 from lobhawkes.reporting.words import number
 from lobhawkes.settings import Settings
@@ -21,36 +18,16 @@ from lobhawkes.study.study import ModelStudy, Study
 Table = dict[str, Any]
 
 
-def saved(figure: Figure, kind: str) -> bytes:
-    buffer = io.BytesIO()
-    options: dict[str, Any] = {"dpi": 110, "pil_kwargs": {"compress_level": 3}} if kind == "png" else {}
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables beside the figure have the name
-        figure.savefig(buffer, format=kind, **options)
-    return buffer.getvalue()
-
-
 def image(png: bytes) -> str:
     return "data:image/png;base64," + base64.b64encode(png).decode()
 
 
-def _draw(plot: Plot) -> dict[str, bytes]:
-    with style.context("default"):  # the report looks the same whatever style the caller has set
-        figure = plot.draw()
-        return {f"{plot.name}.{kind}": saved(figure, kind) for kind in ("png", "pdf")}
-
-
 def render_instrument(
-    study: Study, settings: Settings, run_id: str
+    study: Study, settings: Settings, run_id: str, cores: int
 ) -> tuple[dict[str, bytes], list[str], str]:
     """The figure files by name, the findings, and the page."""
     plots = all_plots(study)
-    files = {
-        name: content
-        for section in plots.values()
-        for plot in section
-        for name, content in _draw(plot).items()
-    }
+    files = draw_all([plot for section in plots.values() for plot in section], cores)
     sections = []
     for name, section in plots.items():
         one = study.models.get(name)
@@ -80,13 +57,12 @@ def render_instrument(
 
 
 def _data_opening(study: Study) -> str:
-    totals = {
-        name: int(sum(day[name] for day in study.quality.values())) for name in ("rows", "events", *SET_ASIDE)
-    }
+    totals = {name: int(sum(day[name] for day in study.quality.values())) for name in ("rows", "events", *SET_ASIDE)}
     aside = "; ".join(f"{why}: {totals[name]:,}" for name, why in SET_ASIDE.items() if totals[name])
     return (
-        f"{totals['rows']:,} rows gave {totals['events']:,} events. The clock ticks every {words.duration(study.clock_ns / 1e9)}, "
-        f"and {study.tie_share:.2%} of events share their time with another. Set aside: {aside or 'nothing'}."
+        f"{totals['rows']:,} rows gave {totals['events']:,} events. The clock ticks every"
+        f" {words.duration(study.clock_ns / 1e9)}, and {study.tie_share:.2%} of events share their time with another."
+        f" Set aside: {aside or 'nothing'}."
     )
 
 
@@ -98,12 +74,7 @@ def _opening(one: ModelStudy) -> str:
 
 
 def _table(title: str, columns: dict[str, Any], *, folded: bool = False) -> Table:
-    return {
-        "title": title,
-        "head": list(columns),
-        "rows": list(zip(*columns.values(), strict=True)),
-        "folded": folded,
-    }
+    return {"title": title, "head": list(columns), "rows": list(zip(*columns.values(), strict=True)), "folded": folded}
 
 
 def _components(one: ModelStudy) -> Table:
@@ -116,8 +87,7 @@ def _components(one: ModelStudy) -> Table:
         "per day": [f"{count / fit.days:,.0f}" for count in fit.events],
         "Λ (per s)": [f"{rate:.4g}" for rate in fit.mean_intensity],
         "μ (per s)": [
-            f"{value:.4g} ± {wide:.2g}".replace("nan", "–")
-            for value, wide in zip(fit.baseline, margin, strict=True)
+            f"{value:.4g} ± {wide:.2g}".replace("nan", "–") for value, wide in zip(fit.baseline, margin, strict=True)
         ],
         "μ/Λ (%)": [number(100 * value, 1) for value in fit.exogenous_ratio],
         "norm on itself": list(map(number, np.diag(fit.norms))),
@@ -126,26 +96,19 @@ def _components(one: ModelStudy) -> Table:
 
 
 def _daily(one: ModelStudy) -> Table:
-    counts = {
-        f"{name} ": column.tolist()
-        for name, column in zip(one.fit.components, one.daily_events.T, strict=True)
-    }
+    counts = {f"{name} ": column.tolist() for name, column in zip(one.fit.components, one.daily_events.T, strict=True)}
     return _table("Events per day", {"day": one.days, **counts}, folded=True)
 
 
 def _quality(study: Study) -> Table:
     rows = list(study.quality.values())
     columns = {
-        name.replace("_", " "): [
-            f"{row[name]:.2%}" if name.endswith("_share") else f"{row[name]:,.9g}" for row in rows
-        ]
+        name.replace("_", " "): [f"{row[name]:.2%}" if name.endswith("_share") else f"{row[name]:,.9g}" for row in rows]
         for name in rows[0]
         if any(row[name] for row in rows)
     }
     return _table(
-        "Quality by day (columns of zeros are left out)",
-        {"day": list(study.quality), **columns},
-        folded=len(rows) > 10,
+        "Quality by day (columns of zeros are left out)", {"day": list(study.quality), **columns}, folded=len(rows) > 10
     )
 
 
@@ -170,7 +133,8 @@ def _check_tables(one: ModelStudy) -> list[Table]:
     totalled = np.column_stack([score.type_contrast, score.type_contrast.sum(axis=1)])
     return [
         _table(
-            "Goodness of fit: Kolmogorov-Smirnov distances of the residuals (0 is perfect), and gains in least-squares contrast",
+            "Goodness of fit: Kolmogorov-Smirnov distances of the residuals (0 is perfect), and gains in least-squares"
+            " contrast",
             by_component | gains(score.contrast),
         ),
         _table(

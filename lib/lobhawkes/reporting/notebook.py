@@ -2,7 +2,8 @@
 
 from lobhawkes.hawkes.fit import Fit
 from lobhawkes.reporting import heatmaps
-from lobhawkes.reporting.instrument import image, saved
+from lobhawkes.reporting.drawing import saved
+from lobhawkes.reporting.instrument import image
 from lobhawkes.reporting.page import render
 
 

@@ -19,9 +19,7 @@ _START, _END = "<!--instrument-->", "<!--/instrument-->"
 @lru_cache
 def _templates() -> Environment:
     loader = PackageLoader("lobhawkes.reporting")
-    return Environment(
-        loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
+    return Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
 
 
 def render(template: str, **values: Any) -> str:
@@ -36,9 +34,7 @@ def whole_page(title: str, sections: list[str], settings: Settings, run_id: str,
         shown.pop(key, None)
     body = Markup(_START + "\n".join(sections) + _END)
     values = {"index": [], "not_fitted": [], **overview}
-    return render(
-        "page.html", title=title, body=body, settings=shown, run_id=run_id, version=VERSION, **values
-    )
+    return render("page.html", title=title, body=body, settings=shown, run_id=run_id, version=VERSION, **values)
 
 
 def join_pages(
@@ -57,6 +53,4 @@ def join_pages(
         if len(findings) > 1
     ]
     title = f"{len(findings)} instruments" if index else next(iter(findings))
-    return whole_page(
-        title, sections, settings, run_id, index=index, not_fitted=list(errors.values())
-    ).encode()
+    return whole_page(title, sections, settings, run_id, index=index, not_fitted=list(errors.values())).encode()

@@ -41,8 +41,10 @@ def legend_of(model: Model) -> str:
         "unsigned": "T is a trade",
         "signed": "S is a sell and B a buy",
         "book": "L is a limit order, C a cancel and T a trade, at the ask (a) or the bid (b)",
-        "price": "P+ and P- move the mid-price; T, L and C are the trades, limit orders and cancels at the ask (a) or "
-        "the bid (b) that leave it alone",
+        "price": (
+            "P+ and P- move the mid-price; T, L and C are the trades, limit orders and cancels at the ask (a) or "
+            "the bid (b) that leave it alone"
+        ),
         "custom": "Components are named by the input",
     }[model.name]
     sizes = ", ".join(f"{index} is {label}" for index, label in enumerate(model.size_labels, 1))
@@ -56,8 +58,10 @@ def findings(study: Study) -> list[str]:
     exogenous = np.nansum(fit.baseline) / fit.mean_intensity.sum()
     sentences = [
         f"The {main.model.name} model holds {fit.events.sum():,} events {span}.",
-        f"Earlier events, within {duration(fit.edges_s[-1])}, account for {1 - exogenous:.0%} of them. "
-        f"The spectral radius is {with_interval(fit, 'spectral_radius')}; at 1, activity would feed itself for ever.",
+        (
+            f"Earlier events, within {duration(fit.edges_s[-1])}, account for {1 - exogenous:.0%} of them. The spectral"
+            f" radius is {with_interval(fit, 'spectral_radius')}; at 1, activity would feed itself for ever."
+        ),
         *_strongest(fit),
     ]
     if main.reaction_s:
@@ -78,14 +82,21 @@ def _strongest(fit: Fit) -> list[str]:
     sentences = []
     for mask, ranking, opening in (
         (across & (low > 0), low, "The surest strong effect across components"),
-        (high < 0, -high, f"{np.sum(high < 0)} of {np.sum(~np.isnan(high))} norms are clearly negative, where chance "
-         f"alone would give up to {0.025 * np.sum(~np.isnan(high)):.0f}. The clearest inhibition"),
-    ):  # fmt: skip
+        (
+            high < 0,
+            -high,
+            (
+                f"{np.sum(high < 0)} of {np.sum(~np.isnan(high))} norms are clearly negative, where chance "
+                f"alone would give up to {0.025 * np.sum(~np.isnan(high)):.0f}. The clearest inhibition"
+            ),
+        ),
+    ):
         if mask.any():
             target, source = np.unravel_index(np.argmax(np.where(mask, ranking, -np.inf)), mask.shape)
             names = fit.components[source], fit.components[target]
             sentences.append(
-                f"{opening} is from {names[0]} to {names[1]}, with a norm of {with_interval(fit, 'norms', (int(target), int(source)))}."
+                f"{opening} is from {names[0]} to {names[1]}, with a norm of"
+                f" {with_interval(fit, 'norms', (int(target), int(source)))}."
             )
     return sentences
 

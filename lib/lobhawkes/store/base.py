@@ -79,9 +79,7 @@ def parse_json(blob: bytes, kind: str, name: str) -> dict[str, Any]:
     try:
         document = dict(json.loads(blob))
     except (ValueError, TypeError):
-        raise DamagedError(
-            f"{name} is damaged. Delete it and run again: the stored counts will be reused"
-        ) from None
+        raise DamagedError(f"{name} is damaged. Delete it and run again: the stored counts will be reused") from None
     check_version(document, kind, JSON_VERSION, name)
     return document
 

@@ -20,14 +20,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from lobhawkes.engines.base import Engine, Job, Record
-from lobhawkes.engines.spark import (
-    RECORD_SCHEMA,
-    join_parts,
-    map_to_records,
-    partition_keys,
-    rows_of,
-    to_batch,
-)
+from lobhawkes.engines.spark import RECORD_SCHEMA, join_parts, map_to_records, partition_keys, rows_of, to_batch
 from lobhawkes.feeds.spark_table import table_name, table_provider
 from lobhawkes.store.base import Blobs, Reducer, Store
 
@@ -81,9 +74,7 @@ class CatalogStore(Store):
         wanted = [{"key": key, "batch": index[key]} for key in keys if key in index]
         batches = sorted({row["batch"] for row in wanted})
         rows = self._spark.table(self._table).where(self._sql.col("batch").isin(batches))
-        return rows.join(
-            self._sql.broadcast(self._literal(wanted, "key: string, batch: string")), ["key", "batch"]
-        )
+        return rows.join(self._sql.broadcast(self._literal(wanted, "key: string, batch: string")), ["key", "batch"])
 
     def _append(self, frame: DataFrame, heads: list[tuple[str, int]] | None) -> list[Any]:
         """Write a batch. Unless its (key, parts) are known, its records' first rows are read back."""
@@ -114,9 +105,7 @@ class CatalogStore(Store):
             some = keys[start : start + _FILES_PER_READ]
             found, rows = [key for key in some if key in index], []
             if found:
-                wanted = column("batch").isin(sorted({index[key] for key in found})) & column("key").isin(
-                    found
-                )
+                wanted = column("batch").isin(sorted({index[key] for key in found})) & column("key").isin(found)
                 rows = [
                     row
                     for row in self._spark.table(self._table).where(wanted).collect()
@@ -134,9 +123,7 @@ class CatalogStore(Store):
 
     def absorb(self, job: Job) -> Iterator[Record]:
         frame = self._frame(job.records()) if job.frame is None else job.frame
-        rows = self._append(
-            frame.withColumn("parts", self._sql.expr(f"IF(blob IS NULL, {_MESSAGE}, parts)")), None
-        )
+        rows = self._append(frame.withColumn("parts", self._sql.expr(f"IF(blob IS NULL, {_MESSAGE}, parts)")), None)
         return (Record(row["key"], json.loads(row["meta"])) for row in rows)
 
     def keys(self, folder: str) -> set[str]:
@@ -148,8 +135,7 @@ class CatalogStore(Store):
             return
         marks = [{"key": key, "part": 0, "parts": _DELETED} for key in keys]
         self._append(
-            self._literal(marks, RECORD_SCHEMA.replace(" ", ":").replace(",:", ",")),
-            [(key, _DELETED) for key in keys],
+            self._literal(marks, RECORD_SCHEMA.replace(" ", ":").replace(",:", ",")), [(key, _DELETED) for key in keys]
         )
         listing, live = self._listing(), set(self._index().values())
         # A deletion mark stays for as long as the file that it hides.
@@ -185,25 +171,17 @@ class CatalogStore(Store):
                 files = ((record.key, record.blob) for record in join_parts(rows) if record.key)
                 yield from reducer(items[number], files)
 
-        return map_to_records(
-            frame.repartition(len(items), "slot").sortWithinPartitions("item", "key", "part"), run
-        )
+        return map_to_records(frame.repartition(len(items), "slot").sortWithinPartitions("item", "key", "part"), run)
 
     def publish(self, run_id: str, history: bytes) -> None:
         root = f"results/{run_id}/tables"
-        keys = {
-            table: list(files)
-            for table, files in groupby(sorted(self.keys(root)), lambda key: key.split("/")[3])
-        }
+        keys = {table: list(files) for table, files in groupby(sorted(self.keys(root)), lambda key: key.split("/")[3])}
         runs = sorted({key.split("/")[1] for key in self.keys("results")} - {run_id})
         samples = dict(self.read([files[0] for files in keys.values()]))
 
         def load(table: str) -> None:
             self._load(
-                self._current(keys[table]),
-                samples[keys[table][0]] or b"",
-                f"{table}_runs",
-                {run_id, *runs[:-1]},
+                self._current(keys[table]), samples[keys[table][0]] or b"", f"{table}_runs", {run_id, *runs[:-1]}
             )
 
         def show(table: str) -> None:
@@ -218,9 +196,7 @@ class CatalogStore(Store):
     def _load(self, files: DataFrame, sample: bytes, table: str, replacing: set[str]) -> None:
         """Append the rows of some Parquet files, in place of old runs' and an interrupted attempt's."""
         schema = pq.read_schema(io.BytesIO(sample))
-        columns = ", ".join(
-            f"`{field.name}` {_SQL_TYPES.get(str(field.type), 'timestamp')}" for field in schema
-        )
+        columns = ", ".join(f"`{field.name}` {_SQL_TYPES.get(str(field.type), 'timestamp')}" for field in schema)
 
         def run(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
             for record in join_parts(rows_of(batches)):

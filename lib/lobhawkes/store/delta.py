@@ -45,9 +45,7 @@ class DeltaStore(FolderStore):
     def _write(self, keys: list[str], table: str) -> None:
         parts = (pq.read_table(io.BytesIO(blob or b"")) for _, blob in self.read(keys))
         schema = pq.read_schema(io.BytesIO(self.get(keys[0]) or b""))
-        batches = pa.RecordBatchReader.from_batches(
-            schema, (batch for part in parts for batch in part.to_batches())
-        )
+        batches = pa.RecordBatchReader.from_batches(schema, (batch for part in parts for batch in part.to_batches()))
         with self._deltalake() as write:
             write(f"{self.name}/delta/{table}", batches, schema_mode="overwrite")
 
@@ -59,9 +57,7 @@ class DeltaStore(FolderStore):
                 *args, mode="overwrite", storage_options=storage_options(), **options
             )
         except deltalake.exceptions.CommitFailedError as error:
-            raise BusyError(
-                f"another writer changed a Delta table in {self.name}: run again ({error})"
-            ) from None
+            raise BusyError(f"another writer changed a Delta table in {self.name}: run again ({error})") from None
         except (deltalake.exceptions.DeltaError, OSError) as error:
             raise StoreError(f"cannot write the Delta tables in {self.name}: {error}") from None
 
@@ -70,9 +66,5 @@ class DeltaStore(FolderStore):
 
     def _spark_write(self, frame: Any, table: str, replacing: str | None) -> None:
         writer = frame.write.format("delta").mode("overwrite")
-        writer = (
-            writer.option("replaceWhere", replacing)
-            if replacing
-            else writer.option("overwriteSchema", "true")
-        )
+        writer = writer.option("replaceWhere", replacing) if replacing else writer.option("overwriteSchema", "true")
         writer.save(self._for_spark(f"delta/{table}"))

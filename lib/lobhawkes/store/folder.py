@@ -43,10 +43,7 @@ class FolderStore(Store):
     def put(self, records: Iterable[Record]) -> None:
         for key, _, blob in records:
             with self._at(key) as (filesystem, path):
-                if self._remote and filesystem.type_name in (
-                    "s3",
-                    "gcs",
-                ):  # an object appears when it is whole
+                if self._remote and filesystem.type_name in ("s3", "gcs"):  # an object appears when it is whole
                     with filesystem.open_output_stream(path, compression=None) as stream:
                         stream.write(blob)
                     continue
@@ -155,9 +152,7 @@ class FolderStore(Store):
             except OSError as error:  # a mount that has no locks is left to the check at commit
                 if error.errno in (errno.EAGAIN, errno.EACCES):
                     created = False
-                    raise BusyError(
-                        f"another refresh is running on {self.name}: try again when it has ended"
-                    ) from None
+                    raise BusyError(f"another refresh is running on {self.name}: try again when it has ended") from None
             yield
         finally:
             if created and not os.listdir(self.name):

@@ -34,11 +34,7 @@ _SIDE_UNKNOWNS = 960
 
 def period_names(days: Sequence[str]) -> dict[str, str]:
     """Each day's month; its quarter or year where there would be too many months."""
-    for name in (
-        lambda day: day[:7],
-        lambda day: f"{day[:4]}-Q{(int(day[5:7]) + 2) // 3}",
-        lambda day: day[:4],
-    ):
+    for name in (lambda day: day[:7], lambda day: f"{day[:4]}-Q{(int(day[5:7]) + 2) // 3}", lambda day: day[:4]):
         names = {day: name(day) for day in days}
         if len(set(names.values())) <= _MAX_PERIODS:
             break
@@ -46,9 +42,7 @@ def period_names(days: Sequence[str]) -> dict[str, str]:
 
 
 class ModelAnalysis:
-    def __init__(
-        self, model: Model, grid: Grid, days: Sequence[str], baseline_window: str, symmetric: bool
-    ) -> None:
+    def __init__(self, model: Model, grid: Grid, days: Sequence[str], baseline_window: str, symmetric: bool) -> None:
         self.model, self._period_of = model, period_names(days)
         self._mirror = model.mirror if symmetric else None
         self._tally = Tally(grid, len(days), parse_window(baseline_window))
@@ -67,12 +61,8 @@ class ModelAnalysis:
     def finish(self) -> ModelStudy:
         model, events = self.model, int(np.sum(self._events))
         if events < MIN_EVENTS:
-            raise InputError(
-                f"too few events to fit the {model.name} model: {events}, where {MIN_EVENTS} is the least"
-            )
-        fit, problem, replicates = estimate(
-            self._tally, model.components, constrain=self._constrain, resample_now=True
-        )
+            raise InputError(f"too few events to fit the {model.name} model: {events}, where {MIN_EVENTS} is the least")
+        fit, problem, replicates = estimate(self._tally, model.components, constrain=self._constrain, resample_now=True)
         small = problem.cells.coarsened(max(_SIDE_UNKNOWNS // len(model.components), 20))
         other = self._problem(self._sums.pop(None), problem.cells).process()
         sized = model.bins > 1
@@ -145,9 +135,7 @@ class ModelAnalysis:
                     ]
                 )
             )
-            share = np.mean(
-                np.abs(difference[known]) > critical_value(len(replicates.shares), 0.95) * stderr[known]
-            )
+            share = np.mean(np.abs(difference[known]) > critical_value(len(replicates.shares), 0.95) * stderr[known])
         relative = np.linalg.norm(difference[known]) / np.linalg.norm(free.norms[known])
         return Symmetry(free.norms, float(relative), float(share))
 
@@ -158,7 +146,7 @@ class ModelAnalysis:
         change = np.nansum(np.abs(fit.norms - other.norms) * rates) / rates.sum()
         if self._other_window_s and max(abs(fit.spectral_radius - other.spectral_radius), change) > _MATERIAL:
             warnings.append(
-                f"Intraday seasonality matters here: with 15-minute baselines the spectral radius is "
+                "Intraday seasonality matters here: with 15-minute baselines the spectral radius is "
                 f"{other.spectral_radius:.3f}, not {fit.spectral_radius:.3f}. A rate that varies through the day looks "
                 "like excitation; try --baseline-window 15min."
             )

@@ -70,9 +70,7 @@ class Study:
     def tie_share(self) -> float:
         """Of all events, those that share their time with another."""
         events = [day["events"] for day in self.quality.values()]
-        return float(
-            np.dot(events, [day["tie_share"] for day in self.quality.values()]) / max(sum(events), 1)
-        )
+        return float(np.dot(events, [day["tie_share"] for day in self.quality.values()]) / max(sum(events), 1))
 
     @property
     def exogenous_difference(self) -> np.ndarray | None:
@@ -82,6 +80,4 @@ class Study:
             return None
         in_book = [row.tolist() for row in book.model.kinds_and_sides[:: book.model.bins]]
         types = [in_book.index(row.tolist()) for row in signed.model.kinds_and_sides[:: book.model.bins]]
-        return (
-            signed.fit.exogenous_ratio - book.fit.exogenous_ratio.reshape(-1, book.model.bins)[types].ravel()
-        )
+        return signed.fit.exogenous_ratio - book.fit.exogenous_ratio.reshape(-1, book.model.bins)[types].ravel()

@@ -166,9 +166,7 @@ def _check_tables(one: ModelStudy) -> Iterator[tuple[str, pa.Table]]:
         return
 
     def contrasts(values: np.ndarray) -> dict[str, np.ndarray]:
-        return {
-            f"contrast_{rival}": row / score.observed_s for rival, row in zip(RIVALS, values, strict=True)
-        }
+        return {f"contrast_{rival}": row / score.observed_s for rival, row in zip(RIVALS, values, strict=True)}
 
     yield (
         "check_components",
@@ -208,9 +206,7 @@ def to_parquet(table: pa.Table, metadata: Mapping[str, str]) -> bytes:
     buffer = io.BytesIO()
     marked = table.replace_schema_metadata({"format_version": str(TABLES_VERSION), **metadata})
     repeating = [
-        field.name
-        for field in table.schema
-        if not pa.types.is_floating(field.type) or field.name.endswith("_s")
+        field.name for field in table.schema if not pa.types.is_floating(field.type) or field.name.endswith("_s")
     ]
     pq.write_table(marked, buffer, compression="snappy", use_dictionary=repeating, write_statistics=False)
     return buffer.getvalue()
@@ -220,10 +216,7 @@ def to_csv(table: pa.Table) -> bytes:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     columns = {}
     for name, column in zip(table.column_names, table.columns, strict=True):
-        if (
-            pa.types.is_string(column.type)
-            and pc.any(pc.match_substring_regex(column.unique(), _FORMULA)).as_py()
-        ):
+        if pa.types.is_string(column.type) and pc.any(pc.match_substring_regex(column.unique(), _FORMULA)).as_py():
             column = pc.replace_substring_regex(column, _FORMULA, r"'\0")
         columns[name] = column
     buffer = io.BytesIO()

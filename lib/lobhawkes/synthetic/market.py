@@ -67,13 +67,7 @@ class Market:
                 1e12,
             )
             table = ticks_table(
-                opens_ns,
-                ts_ns,
-                kind.copy(),
-                side.copy(),
-                np.rint(size * scale).astype(np.int64),
-                scale,
-                random,
+                opens_ns, ts_ns, kind.copy(), side.copy(), np.rint(size * scale).astype(np.int64), scale, random
             )
         elif self.model.name == "signed":
             table = pa.table(
@@ -86,11 +80,7 @@ class Market:
             )
         else:
             table = pa.table(
-                {
-                    "ts_ns": ts_ns,
-                    "component": np.array(self.model.types)[component // self.model.bins],
-                    "size": size,
-                }
+                {"ts_ns": ts_ns, "component": np.array(self.model.types)[component // self.model.bins], "size": size}
             )
         name = pa.DictionaryArray.from_arrays(np.zeros(table.num_rows, np.int8), [self.instrument])
         return table.add_column(0, "instrument", name), simulation.floor_share
@@ -126,9 +116,7 @@ def fitted_market(
         raise SettingsError(f"choose a fit with --instrument and --model from {list(results)[:12]}")
     name, model = next((key for key in fitted if key[1] == "book"), fitted[-1])
     fit = results[name, model]
-    (definition,) = (
-        one for one in stored_models(results._manifest["instruments"][name]) if one.name == model
-    )
+    (definition,) = (one for one in stored_models(results._manifest["instruments"][name]) if one.name == model)
     # Each bin has a size to fall back on, should no trade have had one in it.
     sizes = [*definition.size_edges, 2 * max(definition.size_edges, default=0.5)]
     weights = [1e-9] * len(sizes)
@@ -176,9 +164,7 @@ def _write_day(market: Market, seed: int, day: str) -> list[Record]:
     )
     return [
         Record(
-            f"day={day}/ticks.parquet",
-            {"floor_share": floor_share.tolist(), "rows": table.num_rows},
-            buffer.getvalue(),
+            f"day={day}/ticks.parquet", {"floor_share": floor_share.tolist(), "rows": table.num_rows}, buffer.getvalue()
         )
     ]
 
@@ -191,7 +177,8 @@ def write_market(market: Market, days: list[str], seed: int, out: str) -> np.nda
     ours = {f"day={day}/ticks.parquet" for day in days}
     if others := sorted(key for key in store.keys("") if key.startswith("day=") and key not in ours):
         raise SettingsError(
-            f"{store.name} already holds other days ({others[0]}), which would pass for this simulation's: use an empty folder"
+            f"{store.name} already holds other days ({others[0]}), which would pass for this simulation's: use an empty"
+            " folder"
         )
     shares = []
     with progress("Simulating days", len(days)) as report:
@@ -211,12 +198,7 @@ def write_market(market: Market, days: list[str], seed: int, out: str) -> np.nda
         "days": days,
         "duration_s": market.duration_s,
         "floor_share": floor_share.tolist(),
-        **{
-            name: plain(getattr(process, name))
-            for name in ("baseline", "mean_intensity", "norms", "spectral_radius")
-        },
+        **{name: plain(getattr(process, name)) for name in ("baseline", "mean_intensity", "norms", "spectral_radius")},
     }
-    store.put(
-        [Record("_truth.json", {}, json.dumps(truth).encode()), Record("_truth.zip", {}, process._to_bytes())]
-    )
+    store.put([Record("_truth.json", {}, json.dumps(truth).encode()), Record("_truth.zip", {}, process._to_bytes())])
     return floor_share

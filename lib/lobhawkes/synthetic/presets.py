@@ -81,9 +81,7 @@ def preset(name: str) -> HawkesProcess:
     tail = density((1 - np.exp(-((lags / 4e-4) ** 4))) * (lags + 1e-3) ** -1.05)
     splitting = (np.eye(24) * (0.09 - 0.025 * size))[..., None]
     reaction = (0.2 + 0.03 * size)[None, :, None]
-    shapes = (
-        splitting * bump(1e-4, 0.3) + reaction * bump(REACTION_S, 0.15) + (1 - splitting - reaction) * tail
-    )
+    shapes = splitting * bump(1e-4, 0.3) + reaction * bump(REACTION_S, 0.15) + (1 - splitting - reaction) * tail
     kernels = norms[..., None] * shapes - inhibition[..., None] * density(np.exp(-lags / 0.4))
     return HawkesProcess(baseline, kernels, edges, components=MODEL.components)
 

@@ -1,0 +1,60 @@
+"""Timing, memory and the printed table."""
+
+import os
+import subprocess
+import sys
+import time
+
+import psutil
+
+
+def best_time(function, repeats=3):
+    """The least of a few runs, the first of which may compile."""
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - started)
+    return min(times)
+
+
+def job(*arguments, cores=2, environment=None):
+    """Run the command line on so many cores. Returns seconds, and peak MB of the driver, its JVM and a worker."""
+    allowed = sorted(os.sched_getaffinity(0))[:cores]
+    started, peaks = time.perf_counter(), {"driver": 0, "jvm": 0, "worker": 0}
+    process = psutil.Popen(
+        [sys.executable, "-m", "lobhawkes", *map(str, arguments)],
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        env=os.environ | (environment or {}),
+        preexec_fn=lambda: os.sched_setaffinity(0, allowed),
+    )
+    while process.poll() is None:
+        try:
+            for one in (process, *process.children(recursive=True)):
+                role = (
+                    "driver"
+                    if one is process
+                    else "jvm"
+                    if one.name() == "java"
+                    else "worker"
+                    if "pyspark.daemon" in one.cmdline()
+                    else None
+                )
+                if role:
+                    peaks[role] = max(peaks[role], _peak_mb(one.pid))
+        except (psutil.Error, OSError):
+            pass  # a process ended while it was being looked at
+        time.sleep(0.25)
+    if process.returncode:
+        raise RuntimeError(f"lobhawkes {' '.join(map(str, arguments))} ended with {process.returncode}")
+    return time.perf_counter() - started, peaks
+
+
+def _peak_mb(pid):
+    with open(f"/proc/{pid}/status") as status:
+        return next((int(line.split()[1]) * 1024 / 1e6 for line in status if line.startswith("VmHWM")), 0)
+
+
+def row(measure, figure, target=""):
+    print(f"| {measure} | {figure} | {target} |", flush=True)
