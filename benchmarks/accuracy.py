@@ -65,7 +65,7 @@ def ours(truth, day):
 
 def ticks(truth, day, setting):
     """Its kernels are read linearly between its own points, which suits negative values better than its getter."""
-    learner = HawkesConditionalLaw(max_lag=0.6, max_support=0.5, **setting)
+    learner = HawkesConditionalLaw(max_lag=1.0, max_support=0.5, **setting)
     with warnings.catch_warnings(action="ignore"):
         learner.incremental_fit(day, T=SECONDS)
     return errors(truth, learner.kernels_norms, lambda i, j: np.interp(LAGS_S, *learner.kernels[i][j]))

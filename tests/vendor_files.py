@@ -195,7 +195,8 @@ def _zipped(path, member, text):
 def lean(rows, folder):
     quotes, trades = _split(rows.assign(ms=(rows.ts_ns - MIDNIGHT_NS) // 10**6))
     quote_text = "".join(
-        f"{row.ms},{row.bid_price * 1e4:.0f},{row.bid_size:.0f},0,0,N,1,0\n{row.ms},0,0,{row.ask_price * 1e4:.0f},{row.ask_size:.0f},N,1,0\n"
+        f"{row.ms},{row.bid_price * 1e4:.0f},{row.bid_size:.0f},0,0,N,1,0\n"
+        f"{row.ms},0,0,{row.ask_price * 1e4:.0f},{row.ask_size:.0f},N,1,0\n"
         for row in quotes.itertuples()
     )
     trade_text = "".join(
@@ -217,7 +218,9 @@ def taq(rows, folder):
         "SPLITS_US_ALL_BBO_S_20240305.gz": (
             "Time|Exchange|Symbol|Bid_Price|Bid_Size|Offer_Price|Offer_Size|Quote_Condition\n"
             + "".join(
-                f"{row.wall}|N|SIM|{row.bid_price}|{row.bid_size / 100:.0f}|{row.ask_price}|{row.ask_size / 100:.0f}|R\n{row.wall}|P|SIM|0|0|999|1|R\n"
+                f"{row.wall}|N|SIM|{row.bid_price}|{row.bid_size / 100:.0f}|"
+                f"{row.ask_price}|{row.ask_size / 100:.0f}|R\n"
+                f"{row.wall}|P|SIM|0|0|999|1|R\n"
                 for row in quotes.itertuples()
             )
         ),

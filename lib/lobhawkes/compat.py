@@ -307,4 +307,4 @@ def _linear_then_log(bend: float, end: float, step: float) -> np.ndarray:
 def _ending_at(starts: np.ndarray, end: float) -> np.ndarray:
     """Edges from the starts of bins, without the slivers that rounding leaves."""
     edges = np.append(starts, end)
-    return edges[np.append(True, edges[1:-1] < edges[2:] * (1 - 2e-5)).tolist() + [True]]
+    return edges[np.r_[True, edges[1:-1] < edges[2:] * (1 - 2e-5), True]]

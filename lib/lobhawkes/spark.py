@@ -20,5 +20,5 @@ def fit(dataframe: DataFrame | Sequence[DataFrame], *, out: Location | None = No
     Settings are those of `lobhawkes.run`. Without `out`, nothing is kept and no report is drawn unless
     `no_report=False` asks for one.
     """
-    defaults = {} if out or settings.get("config") else {"no_report": True}
+    defaults: dict[str, Any] = {} if out or settings.get("config") else {"no_report": True}
     return run(dataframe, out=out, **defaults | settings)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from lobhawkes import api
-from lobhawkes.cli import show
+from lobhawkes.cli import show, show_input, terminal
 from lobhawkes.cli.options import (
     CONFIG,
     COUNTING,
@@ -79,7 +79,7 @@ def events(inputs: Inputs = None, out: Out = None, **options: Any) -> None:
     with open_engine(settings) as engine:
         store = open_store(settings.out, engine)
         days, skipped = export_events(settings, engine, store)
-    show.exported(days, skipped, store.name, as_json=settings.as_json)
+    show_input.exported(days, skipped, store.name, as_json=settings.as_json)
 
 
 @app.command()
@@ -88,7 +88,7 @@ def inspect(inputs: Inputs = None, **options: Any) -> None:
     """Show what is understood of an input, from a sample of it."""
     settings = make_settings(options.pop("config"), input=inputs or None, engine="local", **options)
     with open_engine(settings) as engine:
-        show.inspected(inspection.inspect(settings, engine), as_json=settings.as_json)
+        show_input.inspected(inspection.inspect(settings, engine), as_json=settings.as_json)
 
 
 @app.command()
@@ -166,7 +166,7 @@ def demo(out: Annotated[str, typer.Option(metavar="DIR")] = "out/demo", **option
     from lobhawkes.reporting.drawing import saved
 
     if not options["engine"] and importlib.util.find_spec("pyspark") is None:
-        show.note("pyspark is not installed, so the demo runs on the local engine.")
+        terminal.note("pyspark is not installed, so the demo runs on the local engine.")
         options["engine"] = "local"
     truth = api.simulate(f"{out}/ticks", preset="bund", days=5)
     results = api.run(f"{out}/ticks", out=out, config="bund", **options)

@@ -1,77 +1,27 @@
-"""What the commands print. Results go to standard output and warnings to standard error."""
+"""What the commands print of their results."""
 
 import json
-import re
-import sys
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from rich.console import Console
-from rich.table import Table
 
-from lobhawkes.events.quality import SET_ASIDE
+from lobhawkes.cli.terminal import as_json_alone, edges_text, say, table, warn
 from lobhawkes.hawkes.fit import Fit
 from lobhawkes.hawkes.process import HawkesProcess
 from lobhawkes.pipeline.index import Failure
-from lobhawkes.pipeline.inspection import Inspection
 from lobhawkes.pipeline.results import Results
-from lobhawkes.pipeline.solving import name_days
 from lobhawkes.reporting.words import duration
 from lobhawkes.synthetic.market import Market
 
 _DETAILED_FITS = 6
-_LISTED_DAYS = 30
-
-
-def _printable(text: object) -> str:
-    """A name cannot carry terminal control codes."""
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", str(text))
-
-
-def say(text: str = "") -> None:
-    encoding = sys.stdout.encoding or "utf-8"
-    print(_printable(text).encode(encoding, "replace").decode(encoding))
-
-
-def note(text: str) -> None:
-    print(_printable(text), file=sys.stderr)
-
-
-def warn(warnings: Iterable[str]) -> None:
-    for warning in dict.fromkeys(warnings):
-        note(f"warning: {warning}")
-
-
-def table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    grid = Table(box=None, pad_edge=False, header_style=None)
-    for position, name in enumerate(head):
-        grid.add_column(name, justify="right" if position else "left")
-    for row in rows:
-        grid.add_row(
-            *("-" if cell is None else f"{cell:.4g}" if isinstance(cell, float) else _printable(cell) for cell in row)
-        )
-    console = Console(markup=False, emoji=False, highlight=False, width=200, color_system=None)
-    with console.capture() as captured:
-        console.print(grid)
-    say(captured.get().rstrip("\n"))
-
-
-def _json(values: Any) -> None:
-    print(json.dumps(values, allow_nan=False))
-
-
-def _edges(edges: Sequence[float]) -> str:
-    return ",".join(f"{edge:.10g}" for edge in edges) or "none"
 
 
 def results(outcome: Results, *, as_json: bool | None, brief: bool = False) -> None:
     summary, manifest = outcome.summary, outcome._manifest
     if as_json:
-        _json(summary)
+        as_json_alone(summary)
     else:
         for one in summary if len(summary) <= _DETAILED_FITS and not brief else []:
             say(f"\n{one['instrument']}, {one['model']} model")
@@ -90,7 +40,7 @@ def results(outcome: Results, *, as_json: bool | None, brief: bool = False) -> N
                 (
                     one["instrument"],
                     one["model"],
-                    _edges(one["bins"]),
+                    edges_text(one["bins"]),
                     one["days"],
                     f"{sum(one['events']):,}",
                     one["spectral_radius"],
@@ -119,112 +69,13 @@ def _tallies(days: dict[str, Any]) -> str:
     )
 
 
-def _quality(days: list[dict[str, Any]]) -> None:
-    counts, shares = (
-        ("rows", "limits", "cancels", "trades"),
-        ("tie", "side_declared", "side_by_quotes", "side_by_tick_test", "unmatched"),
-    )
-    table(
-        (
-            "instrument",
-            "day",
-            *counts,
-            "clock",
-            "ties",
-            "side given",
-            "by quotes",
-            "by tick test",
-            "unmatched",
-            "tolerance",
-        ),
-        (
-            (
-                one["instrument"],
-                one["day"],
-                *(f"{quality[name]:,.0f}" for name in counts),
-                duration(quality["clock_ns"] / 1e9),
-                *(f"{quality[f'{name}_share']:.1%}" for name in shares),
-                duration(quality["match_tolerance_s"]),
-            )
-            for one in days[:_LISTED_DAYS]
-            for quality in [one["quality"]]
-        ),
-    )
-    if len(days) > _LISTED_DAYS:
-        say(f"and {len(days) - _LISTED_DAYS:,} more days")
-    totals = {name: int(sum(one["quality"][name] for one in days)) for name in (*SET_ASIDE, "rows_out_of_order")}
-    say(
-        "Set aside: "
-        + ("; ".join(f"{why}: {totals[name]:,}" for name, why in SET_ASIDE.items() if totals[name]) or "nothing")
-    )
-    if totals["rows_out_of_order"]:
-        say(f"Rows out of order, put in order: {totals['rows_out_of_order']:,}")
-
-
-def _day_warnings(days: list[dict[str, Any]]) -> None:
-    grouped = defaultdict(list)
-    for one in days:
-        for warning in one["warnings"]:
-            grouped[warning].append(f"{one['instrument']} {one['day']}")
-    warn(f"{warning} ({name_days(names)})" for warning, names in grouped.items())
-
-
-def exported(days: list[dict[str, Any]], skipped: list[Failure], out: str, *, as_json: bool) -> None:
-    if as_json:
-        _json(days)
-    else:
-        _quality(days)
-        say(
-            f"{sum(one['quality']['events'] for one in days):,.0f} events are in {out}/events, and each day's figures"
-            " in quality.csv."
-        )
-    _day_warnings(days)
-    warn(f"Skipped as unreadable: {one}" for one in skipped)
-
-
-def inspected(found: Inspection, *, as_json: bool) -> None:
-    if as_json:
-        _json(asdict(found))
-    else:
-        partly = "; the longest only in part" if found.cut_short else ""
-        say(f"Format: {found.format}. Read {found.files_read:,} of {found.files:,} file(s) or pair(s){partly}.")
-        say(
-            f"Instruments seen: {', '.join(found.instruments[:20])}"
-            + (f" and {len(found.instruments) - 20:,} more" * (len(found.instruments) > 20))
-        )
-        if found.named_days:
-            say(
-                f"Dates in the file names: {len(found.named_days):,}, from {found.named_days[0]} to"
-                f" {found.named_days[-1]}"
-            )
-        say()
-        _quality(found.days)
-        if found.first_events:
-            say("\nFirst events")
-            names = [name for name in found.first_events[0] if name != "ts_ns"]
-            table(
-                ("time (UTC)", *names),
-                (
-                    (np.datetime64(row["ts_ns"], "ns"), *(str(row[name]) for name in names))
-                    for row in found.first_events
-                ),
-            )
-        say("\nSuggested size bins (what --bins quantile would choose from these days)")
-        table(
-            ("instrument", "unsigned", "signed", "book"),
-            ((name, *map(_edges, bins.values())) for name, bins in found.suggested_bins.items()),
-        )
-    _day_warnings(found.days)
-    warn(found.errors)
-
-
 def checked(outcome: Results, *, as_json: bool | None) -> None:
     components, types = (
         outcome.table(name).drop_columns(["run_id", "version"]).to_pylist()
         for name in ("check_components", "check_types")
     )
     if as_json:
-        _json({"components": components, "types": types})
+        as_json_alone({"components": components, "types": types})
         return
 
     def gains(row: dict[str, Any]) -> tuple[float, float]:
@@ -270,7 +121,7 @@ def checked(outcome: Results, *, as_json: bool | None) -> None:
 def compared(differences: pa.Table, *, as_json: bool | None) -> None:
     rows = differences.to_pylist()
     if as_json:
-        _json(rows)
+        as_json_alone(rows)
         return
     fits = defaultdict(list)
     for row in rows:
@@ -302,7 +153,7 @@ def compared(differences: pa.Table, *, as_json: bool | None) -> None:
 
 def status(state: dict[str, Any], *, as_json: bool | None) -> None:
     if as_json:
-        _json(state)
+        as_json_alone(state)
         return
     say(
         f"{state['out']}: {state['stored_days']:,} stored day(s); "
@@ -327,7 +178,7 @@ def status(state: dict[str, Any], *, as_json: bool | None) -> None:
                 (
                     fit["instrument"],
                     fit["model"],
-                    _edges(one["bins"][fit["model"]]),
+                    edges_text(one["bins"][fit["model"]]),
                     len(one["days_in_source"]),
                     len(one["days_stored"]),
                     fit["days"],
@@ -356,7 +207,7 @@ def simulated(market: Market, days: int, floor_share: np.ndarray, out: str) -> N
         " _truth.json and _truth.zip."
     )
     say(
-        f"Size bins: {_edges(market.model.size_edges)}. The intensity was at its floor of zero for"
+        f"Size bins: {edges_text(market.model.size_edges)}. The intensity was at its floor of zero for"
         f" {floor_share.mean():.2%} of the time"
     )
     say(f"(most for {market.process.components[int(floor_share.argmax())]}: {floor_share.max():.2%}).")

@@ -39,9 +39,8 @@ def encode(counts: DayCounts) -> tuple[dict[str, Any], dict[str, bytes]]:
 
 def decode(head: Mapping[str, Any], members: Mapping[str, bytes], grid: Grid) -> DayCounts:
     size, rows = head["components"], len(grid.edges)
-    pairs = _expand(members["pairs"]).reshape(rows, -1)
-    _restore(pairs, _ratios(grid, head["clock_ns"]))
-    pairs = pairs.reshape(rows, size, size)
+    pairs = _expand(members["pairs"]).reshape(rows, size, size)
+    _restore(pairs.reshape(rows, -1), _ratios(grid, head["clock_ns"]))
     seen = _expand(members["seen"]).reshape(rows, size)
     _restore(seen, np.ones(rows))
     return DayCounts(

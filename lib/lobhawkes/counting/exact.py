@@ -29,7 +29,6 @@ def count_exact(
 
     `sources` must not cut a run of equal times. `split` forces the edge at which cursors take over.
     """
-    size = out.shape[1]
     edges = grid.edges[: grid.exact_rows]
     table, bits = _bin_table(grid)
     _count_ties(ts_ns, component, sources.start, sources.stop, out[0])

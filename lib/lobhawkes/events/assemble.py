@@ -78,7 +78,7 @@ def _mark_repeats(earlier: Piece, piece: Piece, interleaved: bool) -> None:
         if not len(times[0]) or not len(times[1]):
             continue
         start, end = max(one.min() for one in times), min(one.max() for one in times)
-        whole = len(times[0]) == len(times[1]) and np.array_equal(*times)
+        whole = np.array_equal(times[0], times[1])
         if start > end or (start == end and not whole):
             continue  # files that merely meet at one timestamp
         shared = [index[(one >= start) & (one <= end)] for (_, index), one in zip(sides, times, strict=True)]

@@ -70,25 +70,35 @@ def check_spread(two_sided: int, crossed: int) -> None:
 
 def day_warnings(quality: Mapping[str, float], *, has_book: bool, from_ticks: bool) -> list[str]:
     """Worded without the day's own figures, which are in the table, so that days can be grouped."""
-    checks = {
-        "Over a fifth of declared trade sides contradict the quotes. The side codes may be flipped, or trades and quotes may be on different clocks or from different venues.": (
-            quality["side_contradicted_share"] > 0.2
+    checks = [
+        (
+            quality["side_contradicted_share"] > 0.2,
+            "Over a fifth of declared trade sides contradict the quotes. The side codes may be flipped, or trades "
+            "and quotes may be on different clocks or from different venues.",
         ),
-        "Over a quarter of the traded size matches no decrease of the book. Where the book did fall, that is counted as a cancel. Check --match-tolerance, the size scales, and that trades and quotes are of one venue.": (
-            quality["unmatched_share"] > 0.25
+        (
+            quality["unmatched_share"] > 0.25,
+            "Over a quarter of the traded size matches no decrease of the book. Where the book did fall, that is "
+            "counted as a cancel. Check --match-tolerance, the size scales, and that trades and quotes are of one "
+            "venue.",
         ),
-        "Quotes but no trades: every decrease of the book is counted as a cancel. Is a trades file missing?": (
-            from_ticks and has_book and quality["executions"] == 0
+        (
+            from_ticks and has_book and quality["executions"] == 0,
+            "Quotes but no trades: every decrease of the book is counted as a cancel. Is a trades file missing?",
         ),
-        "The book is crossed in over 5% of quotes. Keep one venue, or leave auctions out with --hours.": (
-            quality["quotes_crossed"] > 0.05 * quality["quotes"]
+        (
+            quality["quotes_crossed"] > 0.05 * quality["quotes"],
+            "The book is crossed in over 5% of quotes. Keep one venue, or leave auctions out with --hours.",
         ),
-        "Over a tenth of the day passes without an event, which inflates the kernels if the market was shut or the feed down. Narrow --hours, or set --max-gap.": (
-            quality["events"] >= 1000 and quality["longest_silence_s"] > 0.1 * quality["observed_s"]
+        (
+            quality["events"] >= 1000 and quality["longest_silence_s"] > 0.1 * quality["observed_s"],
+            "Over a tenth of the day passes without an event, which inflates the kernels if the market was shut or "
+            "the feed down. Narrow --hours, or set --max-gap.",
         ),
-        "Most rows fall outside the trading hours. Check --hours and --timezone.": (
-            quality["rows_outside_hours"] > 0.8 * quality["rows"]
+        (
+            quality["rows_outside_hours"] > 0.8 * quality["rows"],
+            "Most rows fall outside the trading hours. Check --hours and --timezone.",
         ),
-        "Some rows were given twice, and were used once.": quality["rows_duplicate"] > 0,
-    }
-    return [text for text, applies in checks.items() if applies]
+        (quality["rows_duplicate"] > 0, "Some rows were given twice, and were used once."),
+    ]
+    return [text for applies, text in checks if applies]

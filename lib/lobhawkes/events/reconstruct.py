@@ -88,9 +88,8 @@ def _tally_rows(ticks: Ticks, rules: Rules, quality: dict[str, float]) -> np.nda
             quality[f"rows_{kind.name.lower()}"] = kinds[kind]
     if rules.session_ns:
         outside = row[(ts_ns < rules.session_ns[0]) | (ts_ns >= rules.session_ns[1])]
-        quality["rows_outside_hours"] = np.sum((outside <= LAST_TRADING) | (outside >= FIRST_EVENT)) - np.sum(
-            outside >= FIRST_SET_ASIDE
-        )
+        used = (outside <= LAST_TRADING) | ((outside >= FIRST_EVENT) & (outside < FIRST_SET_ASIDE))
+        quality["rows_outside_hours"] = int(used.sum())
     return kinds
 
 
@@ -188,7 +187,7 @@ def _from_events(ticks: Ticks, quality: dict[str, float]) -> Events:
 def _describe(events: Events, observed: np.ndarray, clock_ns: int, quality: dict[str, float]) -> None:
     quality.update(events=len(events), clock_ns=clock_ns, observed_s=length_ns(observed) / NS)
     for name, kind in (("limits", LIMIT), ("cancels", CANCEL), ("trades", TRADE)):
-        quality[name] = np.count_nonzero(events.kind == kind)
+        quality[name] = int(np.count_nonzero(events.kind == kind))
     if len(events):
         quality["unobserved_s"] = (observed[-1, 1] - observed[0, 0] - length_ns(observed)) / NS
         elapsed = events.ts_ns - observed[0, 0] if len(observed) == 1 else observed_before(observed, events.ts_ns)

@@ -74,7 +74,7 @@ def _cut_records(data: np.ndarray) -> tuple[np.ndarray, int, bool]:
     heads = np.empty((len(data) // 16, 72), np.uint8)
     count = at = 0
     while at < len(data) and at + 4 * np.int64(data[at]) <= len(data):
-        length = 4 * np.int64(data[at])
+        length = 4 * int(np.int64(data[at]))
         if length < 16:
             return heads[:count], at, True
         for byte in range(72):

@@ -29,6 +29,8 @@ class Dialect:
     """Of each column, by its key."""
     fields: int
     decimal_comma: bool
+    whole_numbers: frozenset[int]
+    """The positions that hold nothing but digits in the first rows."""
 
 
 @dataclass(frozen=True)
@@ -140,7 +142,8 @@ def _dialect(
     # Between semicolons a comma marks decimals. Elsewhere 1,234 could be either, so one must be unlike that.
     certain = any(not re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell) for cell in commas)
     decimal_comma = certain or (delimiter == ";" and not points)
-    return Dialect(text.encoding, text.newline, delimiter, first_line, header, positions, fields, decimal_comma)
+    whole = frozenset(at for at, column in enumerate(zip(*data, strict=False)) if all(map(str.isdigit, column)))
+    return Dialect(text.encoding, text.newline, delimiter, first_line, header, positions, fields, decimal_comma, whole)
 
 
 def closest_header(text: Sample, layouts: Sequence[Layout]) -> str:

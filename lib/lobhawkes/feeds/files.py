@@ -109,7 +109,7 @@ def find_files(location: str) -> list[File]:
     except (OSError, pa.ArrowException) as error:
         raise InputError(f"cannot reach the input {location}: {error}") from None
     files = [
-        _file(_rebase(location, path, info), info)
+        _file(_rebase(location, path, root, info), info)
         for info in sorted(found, key=lambda info: info.path)
         if info.is_file
         and not _NOT_DATA.search(info.path[len(root) + 1 :])
@@ -120,10 +120,9 @@ def find_files(location: str) -> list[File]:
     return files
 
 
-def _rebase(location: str, path: str, info: fs.FileInfo) -> str:
-    """The path or URI of a file that was listed under `location`, whose path on its filesystem is `path`."""
-    shared = len(os.path.commonprefix([location[::-1], path[::-1]]))
-    return location[: len(location) - shared] + info.path[len(path) - shared :]
+def _rebase(location: str, path: str, root: str, info: fs.FileInfo) -> str:
+    """The path or URI of a file listed under `root`, which is `path` or a folder above it, on its filesystem."""
+    return location.removesuffix(path[len(root) :]) + info.path[len(root) :]
 
 
 def _matches(parts: list[str], pattern: list[str]) -> bool:

@@ -95,7 +95,9 @@ class LobsterUnit(Unit):
 
 def _read(file: File, columns: Sequence[str], parts: dict[str, str]) -> Iterator[Rows]:
     saved_as = dialect.by_position(dialect.sample(file.name, file.head(dialect.HEAD_BYTES)), columns)
-    return read_text(file, saved_as, [column_key(name) for name in columns if name != "order_id"], parts)
+    types = {column_key(name): pa.string() if name in ("type", "direction") else pa.float64() for name in columns}
+    types.pop("orderid", None)
+    return read_text(file, saved_as, types, parts)
 
 
 class _Levels:

@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Mapping
 from functools import reduce
 
 import numpy as np
@@ -13,24 +13,31 @@ from pyarrow import csv
 from lobhawkes.errors import InputError
 from lobhawkes.feeds.dialect import Dialect
 from lobhawkes.feeds.files import READ_ERRORS, File
+from lobhawkes.feeds.mapping import QUOTE_FIELDS, Layout, column_key
 from lobhawkes.feeds.rows import Rows
 from lobhawkes.limits import MAX_LINE_BYTES
 
 _READ_BYTES = MAX_LINE_BYTES
-_BLOCK_BYTES = 8 << 20
+_BLOCK_BYTES = 4 << 20
 
 
 def read_text(
-    file: File, dialect: Dialect, keys: Iterable[str], path_parts: dict[str, str], footer: str | None = None
+    file: File,
+    dialect: Dialect,
+    types: Mapping[str, pa.DataType],
+    path_parts: dict[str, str],
+    footer: str | None = None,
 ) -> Iterator[Rows]:
-    wanted = {key: str(dialect.positions[key]) for key in keys if key in dialect.positions}
+    """`types` holds the columns to read, by key. A block that does not parse as those types comes as text."""
+    wanted = {key: str(dialect.positions[key]) for key in types if key in dialect.positions}
+    hoped = {position: pa.string() if dialect.decimal_comma else types[key] for key, position in wanted.items()}
     skipped = dialect.first_line - (dialect.header is not None)
     for first_line, block in _blocks(file, dialect):
         if dialect.header and (header := dialect.header.encode()) in block:
             block = re.sub(rb"(?m)^(\xef\xbb\xbf)?" + re.escape(header) + rb"\r?$", b"", block)
         if footer and re.search(footer.encode(), block[(last := block.rstrip().rfind(b"\n") + 1) :]):
             block = block[:last] + b"\n"
-        table = _parse(file.name, block, first_line, dialect, list(wanted.values()))
+        table = _parse(file.name, block, first_line, dialect, hoped)
         columns = {key: table[position].combine_chunks() for key, position in wanted.items()}
         numbers = np.arange(first_line, first_line + table.num_rows)
         if all(column.null_count for column in columns.values()):
@@ -41,6 +48,17 @@ def read_text(
         if len(numbers):
             yield Rows(file.name, columns, numbers, path_parts, dialect.decimal_comma, skipped)
             skipped = 0
+
+
+def column_types(layout: Layout, dialect: Dialect) -> dict[str, pa.DataType]:
+    """Prices and sizes as floats, and times and sequence numbers as integers if the first rows have them so."""
+    types = dict.fromkeys(layout.used, pa.string())
+    for name in filter(None, (getattr(layout, field) for field in ("price", "size", *QUOTE_FIELDS))):
+        types[column_key(name)] = pa.float64()
+    for name in filter(None, (layout.time, layout.sequence)):
+        if (position := dialect.positions.get(column_key(name))) is not None and position in dialect.whole_numbers:
+            types[column_key(name)] = pa.int64()
+    return types
 
 
 def _blocks(file: File, dialect: Dialect) -> Iterator[tuple[int, bytes]]:
@@ -78,10 +96,10 @@ def _blocks(file: File, dialect: Dialect) -> Iterator[tuple[int, bytes]]:
         raise InputError(f"{file.name}, row {line + lines} or later: {cause}") from None
 
 
-def _parse(name: str, block: bytes, first_line: int, dialect: Dialect, positions: list[str]) -> pa.Table:
-    """Every line becomes a row, blank ones too, and every cell stays text."""
+def _parse(name: str, block: bytes, first_line: int, dialect: Dialect, hoped: dict[str, pa.DataType]) -> pa.Table:
+    """Every line becomes a row, blank ones too."""
 
-    def parse(data: bytes) -> pa.Table:
+    def parse(data: bytes, types: dict[str, pa.DataType]) -> pa.Table:
         return csv.read_csv(
             pa.BufferReader(data),
             csv.ReadOptions(
@@ -90,19 +108,21 @@ def _parse(name: str, block: bytes, first_line: int, dialect: Dialect, positions
             csv.ParseOptions(delimiter=dialect.delimiter, ignore_empty_lines=False),
             csv.ConvertOptions(
                 check_utf8=False,
-                column_types=dict.fromkeys(positions, pa.string()),
-                include_columns=positions,
+                column_types=types,
+                include_columns=list(types),
                 null_values=[""],
                 strings_can_be_null=True,
             ),
         )
 
     try:
-        return parse(block)
+        return parse(block, hoped)
     except pa.ArrowInvalid:
-        block = re.sub(rb'(?m)^(?:[ \t,;|"\r]+|#[^\n]*)$', b"", block)
+        block = re.sub(rb'(?m)^(?:[ \t,;|"\r]+|# [^\n]*)$', b"", block)
     try:
-        return parse(re.sub(rb"(?<=%b) +(?=\")" % re.escape(dialect.delimiter.encode()), b"", block))
+        if b' "' in block:  # a quote after a space would not open a quoted cell
+            block = re.sub(rb'(?<=%b) +(?=")' % re.escape(dialect.delimiter.encode()), b"", block)
+        return parse(block, dict.fromkeys(hoped, pa.string()))
     except pa.ArrowInvalid as error:
         found = re.search(r"Row #(\d+): Expected (\d+) columns, got (\d+)", str(error))
         if not found:

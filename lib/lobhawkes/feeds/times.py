@@ -37,7 +37,7 @@ def read_times(rows: Rows, layout: Layout, timezone: str, name: str | None = Non
     if pa.types.is_string(column.type) and b":" in column[:1].cast(pa.binary())[0].as_py():
         return _spelled(rows, name, column, layout, timezone)
     whole, nanos = _whole_and_billionths(rows, name, layout)
-    unit = layout.time_unit
+    unit: str = layout.time_unit
     if unit == "hhmmss":
         return _localise(rows, name, _dates(rows, layout) + _packed_clock(rows, name, whole, nanos), timezone)
     if layout.time_origin == "epoch":

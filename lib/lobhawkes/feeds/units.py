@@ -19,7 +19,7 @@ from lobhawkes.feeds.dialect import Dialect
 from lobhawkes.feeds.files import File
 from lobhawkes.feeds.mapping import Layout, Mapping, column_key
 from lobhawkes.feeds.rows import Rows, from_arrow
-from lobhawkes.feeds.text import read_text
+from lobhawkes.feeds.text import column_types, read_text
 from lobhawkes.feeds.ticks import Chunk
 from lobhawkes.feeds.times import read_times
 
@@ -131,7 +131,8 @@ class FileUnit(Unit):
         layout, saved_as = self.understand(feed.mapping)
         parts = layout.name_parts(self.name) or {}
         if isinstance(saved_as, Dialect):
-            blocks = read_text(self.file, saved_as, [*layout.used, *extra_columns(feed.mapping)], parts, layout.footer)
+            types = column_types(layout, saved_as) | dict.fromkeys(extra_columns(feed.mapping), pa.string())
+            blocks = read_text(self.file, saved_as, types, parts, layout.footer)
         else:
             blocks = dbn.read_dbn(self.file) if saved_as == "dbn" else self._read_parquet(layout, feed.mapping, parts)
         for rows in blocks:

@@ -55,7 +55,8 @@ def fit(
 ) -> Fit:
     """`count` each day, then `solve`, holding one day's counts at a time. `duration` may be one per day."""
     days = list(days)
-    durations = list(np.ravel(np.array(duration))) if np.ndim(np.array(duration)) else [duration] * len(days)
+    given = np.array(duration)
+    durations = given.ravel().tolist() if given.ndim else [given.item()] * len(days)
     if len(durations) != len(days):
         raise SettingsError(f"{len(durations)} durations for {len(days)} days")
     counted = (

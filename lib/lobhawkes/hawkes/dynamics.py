@@ -60,7 +60,7 @@ def integrate(
     rescaled = np.empty(len(ts))
     next_edge = np.zeros(len(ts), np.int64)
     pending = [(np.int64(end), np.int64(-1))]
-    now = event = 0
+    now, event = np.int64(0), 0
     while True:
         is_event = event < len(ts) and ts[event] <= pending[0][0]
         time = ts[event] if is_event else pending[0][0]

@@ -112,7 +112,8 @@ def take_inventory(index: Index, previous: Index, default_name: str | None) -> I
     bad = {(failure.instrument, failure.day) for failure in failures}
 
     days: dict[str, dict[str, SourceDay]] = defaultdict(dict)
-    labels, unusable = defaultdict(set), []
+    labels: dict[str, set[str]] = defaultdict(set)
+    unusable = []
     for (raw, day), found in sorted(held.items()):
         name, pieces = names[raw], [piece for _, piece in found]
         if (name, day) in bad or (None, day) in bad:

@@ -53,9 +53,8 @@ def open_source(settings: Settings, engine: Engine, frames: Sequence[DataFrame] 
             opened += members(file)
         except InputError as error:
             unreadable.append(UnreadableUnit(file, str(error)))
-    headers = {table.name: table.frame.columns for table in tables} | {
-        unit.location: unit.columns for unit in partitions
-    }
+    headers: dict[str, Sequence[str]] = {table.name: table.frame.columns for table in tables}
+    headers |= {unit.location: unit.columns for unit in partitions}
     if not (opened or headers):
         raise InputError(unreadable[0].error)
     mapping = _mapping(settings, opened, headers)

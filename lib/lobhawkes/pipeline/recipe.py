@@ -74,7 +74,8 @@ def resolve_models(
         model: int(bins.partition(":")[2]) for model, bins in recipe["bins"].items() if isinstance(bins, str)
     }
     key = f"bins/{digest(recipe)}.json"
-    edges = ((by_quantile and store.get_json(key, "lobhawkes-bins")) or {"edges": {}})["edges"]
+    kept = store.get_json(key, "lobhawkes-bins") if by_quantile else None
+    edges: dict[str, Any] = kept["edges"] if kept else {}
     new = [name for name in chosen if name not in edges] if by_quantile else []
     spread = [days[index] for name in new for days in [chosen[name]] for index in _spread(len(days))]
     sampled, _ = run_days("Choosing size bins", source, engine, None, spread, _size_sample)

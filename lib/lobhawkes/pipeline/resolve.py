@@ -55,7 +55,7 @@ def restated(recorded: dict[str, Any], options: dict[str, Any]) -> Settings:
 
 def solve_again(store: Store, engine: Engine, previous: Manifest, settings: Settings, command: str) -> Manifest:
     """The caller holds the lock."""
-    manifest = previous | {"run_id": commit.new_run_id(), "command": command, "days": {}}
+    manifest: Manifest = previous | {"run_id": commit.new_run_id(), "command": command, "days": {}}
     if absent := [model for model in settings.model if model not in manifest["recipe"]["bins"]]:
         raise SettingsError(f"{store.name} has no counts of the {absent[0]} model: run with --model and --recount")
     names = settings.instrument or list(manifest["instruments"])

@@ -212,7 +212,7 @@ def _files(order: Order, study: Study, cores: int) -> Iterator[Record]:
 def plain(values: Any) -> Any:
     """Arrays as nested lists with None for NaN, which JSON can hold."""
     array = np.asarray(values)
-    return np.where(np.isfinite(array), array.astype(object), None).tolist()
+    return np.where(np.isfinite(array), array.astype(object), np.array(None)).tolist()
 
 
 def _summary(study: Study, one: ModelStudy) -> dict[str, Any]:

@@ -47,7 +47,7 @@ def trade_sizes(facts: Facts) -> Figure:
     sizes, shares = facts.signed_sizes, facts.signed_size_counts / facts.signed_size_counts.sum()
     absolute, index = np.unique(np.abs(sizes), return_inverse=True)
     pooled = np.bincount(index, shares)
-    reach = absolute[min(np.searchsorted(np.cumsum(pooled), 0.99), len(absolute) - 1)]
+    reach = absolute[np.argmax(np.cumsum(pooled) >= 0.99)]
     figure, (axis,) = canvas.panels(1, 1, width=7.5, height=3.3)
     floor = shares[np.abs(sizes) <= reach].min() / 2
     axis.vlines(sizes, floor, shares, color=np.where(sizes > 0, canvas.BLUE, canvas.RED).tolist(), linewidth=1.2)

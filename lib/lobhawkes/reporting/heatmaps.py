@@ -83,7 +83,7 @@ def draw_matrix(
     axis.spines[:].set_visible(False)
     canvas.label(axis, title, "source", "target")
 
-    box, (figure_width, _) = axis.get_position(), axis.figure.bbox.size / axis.figure.dpi
+    box, figure_width = axis.get_position(), axis.figure.bbox.width / axis.figure.dpi
     points = min(box.width * figure_width * 72 / max(rows, columns) / 3.5, 9.5)
     if points >= 4:
         ink = np.where(unsure | ~known, 0.45, np.abs(np.nan_to_num(shade)) > 0.65).ravel()

@@ -1,5 +1,7 @@
 """Level-I ticks that give back a stream of events exactly when they are reconstructed."""
 
+from typing import Any
+
 import numpy as np
 import pyarrow as pa
 
@@ -55,7 +57,7 @@ def _play(
 ) -> np.ndarray:
     """Rows of (time, trade side or -1, price, size, ask price, bid price, ask size, bid size)."""
     price, queue = np.array([_START_TICKS + 1, _START_TICKS]), np.array([depth, depth])
-    rows = [(opens_ns, -1, 0, 0, price[ASK], price[BID], queue[ASK], queue[BID])]
+    rows: list[tuple[Any, ...]] = [(opens_ns, -1, 0, 0, price[ASK], price[BID], queue[ASK], queue[BID])]
     for event in range(len(ts_ns)):
         time, at, left = ts_ns[event], np.int64(side[event]), size[event]
         away = 1 if at == ASK else -1

@@ -170,7 +170,7 @@ def _write_day(market: Market, seed: int, day: str) -> list[Record]:
 
 
 def write_market(market: Market, days: list[str], seed: int, out: str) -> np.ndarray:
-    """Write one Parquet file per day, and the truth beside them. Returns each component's share of time at the floor."""
+    """Write a Parquet file per day and the truth beside them. Returns each component's share of time at the floor."""
     if market.duration_s > 86_400 - (market.calendar.hours or (0, 0))[0]:
         raise SettingsError(f"a day of {market.duration_s:g} s would run past midnight")
     store, process = FolderStore(out), market.process
