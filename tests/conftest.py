@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from helpers import ROOT, call, quiet_session
+from helpers import ROOT, call
 from lobhawkes.engines.session import java_environment
 
 settings.register_profile(
@@ -33,7 +33,20 @@ def amzn(data):
 
 @pytest.fixture(scope="module")
 def spark(tmp_path_factory):
-    session = quiet_session(tmp_path_factory.mktemp("warehouse"))
+    from pyspark.sql import SparkSession
+
+    os.environ["PYSPARK_PYTHON"] = sys.executable
+    builder = SparkSession.builder.master("local[2]")
+    for name, value in {
+        "driver.bindAddress": "127.0.0.1",
+        "driver.host": "127.0.0.1",
+        "driver.extraJavaOptions": "-XX:TieredStopAtLevel=1",
+        "ui.enabled": "false",
+        "sql.shuffle.partitions": "2",
+        "sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),
+    }.items():
+        builder = builder.config(f"spark.{name}", value)
+    session = builder.getOrCreate()
     yield session
     session.stop()
 

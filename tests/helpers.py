@@ -17,7 +17,6 @@ import pyarrow.parquet as pq
 
 import lobhawkes
 from lobhawkes.cli import main
-from lobhawkes.engines import session
 from lobhawkes.synthetic.market import business_days, preset_market
 
 ROOT = Path(__file__).parents[1]
@@ -56,14 +55,6 @@ def own_environment(**more):
     """For a child process that must start a Spark of its own."""
     inherited = {key: value for key, value in os.environ.items() if not key.startswith(("PYSPARK_", "SPARK_"))}
     return inherited | {"SPARK_LOCAL_IP": "127.0.0.1", **more}
-
-
-def quiet_session(warehouse):
-    from pyspark.sql import SparkSession
-
-    SparkSession.builder.config("spark.sql.warehouse.dir", str(warehouse))
-    SparkSession.builder.config("spark.sql.shuffle.partitions", "4")
-    return session.start_session("local[2]", catalog=False)
 
 
 @cache

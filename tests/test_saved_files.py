@@ -144,6 +144,21 @@ def test_headerless_files_may_gain_a_header_and_an_index(options, tmp_path):
     assert on_clock(events_of(tmp_path, tmp_path / "out")[0], 1) == on_clock(TRUTH, 1)
 
 
+@pytest.mark.parametrize("write", [vendor_files.databento_raw_csv, vendor_files.databento_pretty_csv])
+def test_databento_csv_may_be_saved_with_semicolons(write, tmp_path):
+    (path,) = write(ROWS, tmp_path)
+    pd.read_csv(path).to_csv(path, sep=";", decimal=",")
+    assert on_clock(events_of(path, tmp_path / "out")[0], 1) == on_clock(TRUTH, 1)
+
+
+def test_quotes_that_never_gave_a_price_are_counted_and_warned_of(tmp_path):
+    (path,) = vendor_files.lseg(ROWS, tmp_path)
+    pd.read_csv(path).assign(**{"Bid Price": None}).to_csv(path)
+    (day,) = events_of(path, tmp_path / "out")[1]
+    assert day["quality"]["quotes_incomplete"] == (ROWS.type == "quote").sum()
+    assert any("whole quote" in warning for warning in day["warnings"])
+
+
 def test_a_repeated_local_time_is_refused(tmp_path):
     (tmp_path / "e.csv").write_text("ts_ns,kind,side,size\n2024-11-03 01:30:00,trade,ask,1\n")
     assert "repeated or skipped" in refusal(tmp_path / "e.csv", "--timezone", "America/New_York")

@@ -139,16 +139,18 @@ def test_identical_components_fall_back_with_a_warning():
     assert fit.norms[0].sum() == pytest.approx(0.4, abs=0.03)
 
 
-def test_a_negative_baseline_and_a_radius_of_one_warn_with_advice():
+def test_a_negative_baseline_warns_with_advice():
     random = np.random.default_rng(0)
     (sources,) = poisson([10], 20_000, 1)
     crowded = sources[2:][sources[2:] - sources[:-2] < 0.05]
     fit = lobhawkes.fit([[sources, crowded + random.uniform(0, 1e-3, len(crowded))]], 20_001.0, max_lag=1)
     assert fit.baseline[1] < 0 and any("Negative baseline for 1" in one and "Try" in one for one in fit.warnings)
-    # Pairs of bursts at a fixed distance, in an otherwise empty day.
-    growing = [np.sort(np.log(random.uniform(1, np.e**3, 4000)) + 100), np.sort(random.uniform(102.5, 103, 4000))]
-    fit = lobhawkes.fit([growing], 200.0, max_lag=1)
-    assert (fit.spectral_radius >= 1) == any("not stationary" in one for one in fit.warnings)
+
+
+def test_a_metronome_is_no_hawkes_process_and_its_radius_warns_with_advice():
+    beats = np.arange(1, 3000) * 0.02 + np.random.default_rng(0).uniform(0, 1e-3, 2999)
+    fit = lobhawkes.fit([[beats]], 60.1, max_lag=1)
+    assert fit.spectral_radius >= 1 and any("not stationary" in one and "Try" in one for one in fit.warnings)
 
 
 def seasonal_day(seed=0, rate=3.0, components=2):

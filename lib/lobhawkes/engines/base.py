@@ -65,5 +65,7 @@ def local_job(task: Task, items: Sequence[Any], threads: int = 1) -> Job:
 
 def failure(error: Exception) -> str:
     """A task reports what went wrong instead of failing, so that one bad day does not end the others."""
+    if isinstance(error, MemoryError):
+        return "out of memory: a day needs about 150 bytes per row of input"
     from_us = type(error).__module__.startswith("lobhawkes")
     return str(error) if from_us else f"{type(error).__name__}: {error}"

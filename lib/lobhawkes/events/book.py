@@ -69,6 +69,8 @@ class Book:
     locked: int
     crossed: int
     empty: int
+    unknown: int
+    """Quotes after which a side's price or size has still not been given."""
 
 
 def difference(ticks: Ticks, scales: Scales, *, book_before_trade: bool) -> Book:
@@ -77,7 +79,7 @@ def difference(ticks: Ticks, scales: Scales, *, book_before_trade: bool) -> Book
     if "ask_size" not in ticks.columns:
         ticks = ticks.take(slice(0, 0))
     quotes = [ticks[name] for name in ("ask_price", "ask_size", "bid_price", "bid_size")]
-    in_force, tallies = np.full((trades, 2), np.nan), np.zeros(4, np.int64)
+    in_force, tallies = np.full((trades, 2), np.nan), np.zeros(5, np.int64)
     arrays = [_read_only(array) for array in (ticks["ts_ns"], ticks["row"], *quotes)]
     changes = _difference(*arrays, scales.price, scales.size, book_before_trade, in_force, tallies)
     return Book(Changes(*changes), in_force, *tallies.tolist())
@@ -157,4 +159,5 @@ def _difference(
             tallies[1] += both and price[ASK] == price[BID]
             tallies[2] += both and price[ASK] < price[BID]
             tallies[3] += size[ASK] == 0 or size[BID] == 0
+            tallies[4] += np.isnan(size[ASK]) or np.isnan(size[BID])
     return times[:count], kinds[:count], sides[:count], prices[:count], sizes[:count], moves[:count]

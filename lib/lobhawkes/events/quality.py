@@ -41,6 +41,7 @@ COLUMNS = (
     "quotes_locked",
     "quotes_crossed",
     "quotes_empty",
+    "quotes_incomplete",
     "rows_out_of_order",
     "events_merged",
     "halts",
@@ -98,6 +99,11 @@ def day_warnings(quality: Mapping[str, float], *, has_book: bool, from_ticks: bo
         (
             quality["rows_outside_hours"] > 0.8 * quality["rows"],
             "Most rows fall outside the trading hours. Check --hours and --timezone.",
+        ),
+        (
+            quality["quotes_incomplete"] > max(0.05 * quality["quotes"], _ENOUGH),
+            "Over 5% of quotes come before a side's price and size have both been given, so that side made no events. "
+            "Does the input start with a whole quote?",
         ),
         (quality["rows_duplicate"] > 0, "Some rows were given twice, and were used once."),
     ]

@@ -122,7 +122,9 @@ def _from_ticks(ticks: Ticks, rules: Rules, quoted_ns: tuple[int, int] | None, q
     book = difference(ticks, scales, book_before_trade=rules.book_before_trade)
     ticks.columns.clear()
     checks.check_spread(book.two_sided, book.crossed)
-    quality.update(quotes_locked=book.locked, quotes_crossed=book.crossed, quotes_empty=book.empty)
+    quality.update(
+        quotes_locked=book.locked, quotes_crossed=book.crossed, quotes_empty=book.empty, quotes_incomplete=book.unknown
+    )
     # Quotes seen only at trades (tbbo) tell sides, but their differences are not events.
     changes, quotes = book.changes if has_book else book.changes.none(), book.quotes_at_trades[order]
     covered = np.zeros(len(fills), bool)

@@ -16,7 +16,7 @@ from lobhawkes.feeds.rows import Rows
 from lobhawkes.feeds.text import read_text
 from lobhawkes.feeds.ticks import Chunk, Row, Ticks
 from lobhawkes.feeds.times import read_times
-from lobhawkes.feeds.units import Outline, Unit
+from lobhawkes.feeds.units import BYTES_PER_ROW, Outline, Unit
 
 _MESSAGE = ("time", "type", "order_id", "size", "price", "direction")
 _BOOK = ("ask_price", "ask_size", "bid_price", "bid_size")
@@ -47,7 +47,8 @@ class LobsterUnit(Unit):
 
     def outline(self, feed: Feed) -> Outline:
         opens, closes = self._coverage_ns(feed).tolist()
-        return Outline(self._parts()["instrument"], opens, closes, "+".join(file.digest() for file in self.files))
+        digest = "+".join(file.digest() for file in self.files)
+        return Outline(self._parts()["instrument"], opens, closes, digest, self.size // BYTES_PER_ROW)
 
     def chunks(self, feed: Feed) -> Iterator[Chunk]:
         parts, coverage = self._parts(), self._coverage_ns(feed)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import NoReturn
@@ -91,8 +92,8 @@ class Rows:
         if pa.types.is_float32(column.type) or pa.types.is_decimal(column.type):
             column = column.cast(pa.string())  # by way of its digits, so that 0.1 stays 0.1
         try:
-            if self.decimal_comma:
-                raise pa.ArrowInvalid
+            if self.decimal_comma and pa.types.is_string(self[name].type):
+                raise pa.ArrowInvalid  # a point in such a file must be questioned, so take the careful way
             column = column.cast(pa.float64(), safe=False)
         except pa.ArrowInvalid:
             column = self.cast(name, self.numeric_text(name), lambda part: part.cast(pa.float64()), "not a number")
@@ -112,7 +113,7 @@ class Rows:
         texts = []
         for position, raw in enumerate([*values.to_pylist(), b""]):
             try:
-                texts.append((raw or b"").decode().strip())
+                texts.append(unicodedata.normalize("NFC", (raw or b"").decode().strip()))
             except UnicodeDecodeError:
                 self.require(index != position, name, "the text is not UTF-8: save the file as UTF-8")
                 texts.append("")

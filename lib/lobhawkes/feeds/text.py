@@ -35,7 +35,7 @@ def read_text(
     for first_line, block in _blocks(file, dialect):
         if dialect.header and (header := dialect.header.encode()) in block:
             block = re.sub(rb"(?m)^(\xef\xbb\xbf)?" + re.escape(header) + rb"\r?$", b"", block)
-        if footer and re.search(footer.encode(), block[(last := block.rstrip().rfind(b"\n") + 1) :]):
+        if footer and re.search(footer.encode(), block[(last := block.rstrip(b' \t\r\n,;|"').rfind(b"\n") + 1) :]):
             block = block[:last] + b"\n"
         table = _parse(file.name, block, first_line, dialect, hoped)
         columns = {key: table[position].combine_chunks() for key, position in wanted.items()}

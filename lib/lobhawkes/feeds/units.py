@@ -24,6 +24,7 @@ from lobhawkes.feeds.ticks import Chunk
 from lobhawkes.feeds.times import read_times
 
 _BATCH_ROWS = 1 << 18
+BYTES_PER_ROW = 60
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,8 @@ class Outline:
     first_ns: int
     last_ns: int
     digest: str
+    rows: int
+    """Exact for Parquet, and else a guess from the size."""
 
 
 class Unit(ABC):
@@ -159,7 +162,11 @@ class FileUnit(Unit):
             return None  # reading the rows will name the one at fault
         if len(np.unique(index)) > 1:
             return None
-        return Outline(names[index[0]], int(times.min()), int(times.max()), self.file.digest())
+        count = self.size // BYTES_PER_ROW
+        if saved_as == "parquet":
+            with self._parquet() as parquet:
+                count = parquet.metadata.num_rows
+        return Outline(names[index[0]], int(times.min()), int(times.max()), self.file.digest(), count)
 
     def _with_partitions(self, rows: Rows, layout: Layout) -> Rows:
         constant = {

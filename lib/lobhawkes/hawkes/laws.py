@@ -10,6 +10,7 @@ import numpy as np
 from lobhawkes.counting.counts import DayCounts
 from lobhawkes.counting.exposure import SEEN_UNIT
 from lobhawkes.counting.grid import NS, Grid
+from lobhawkes.jit import jit
 
 
 def ratio(numerator: np.ndarray, denominator: np.ndarray | float, otherwise: float = 0.0) -> np.ndarray:
@@ -69,8 +70,21 @@ def centre(day: DayCounts, window_s: float | None, rows: int | None = None) -> M
     grid = day.grid
     seen = day.seen[:rows] / SEEN_UNIT
     exposure_s = seen * grid.widths_s(day.clock_ns)[:rows, None]
-    expected = exposure_s[:, :, None] * _rate_met(day, window_s, grid.edges[:rows] / NS)
-    return Moments(np.subtract(day.pairs[:rows], expected, out=expected), seen, day.observed_s)
+    met, position = _rates_met(day, window_s, grid.edges[:rows] / NS)
+    return Moments(_less_expected(day.pairs[:rows], exposure_s, met, position), seen, day.observed_s)
+
+
+@jit
+def _less_expected(pairs: np.ndarray, exposure_s: np.ndarray, met: np.ndarray, position: np.ndarray) -> np.ndarray:
+    excess = np.empty(pairs.shape)
+    for row in range(len(pairs)):
+        lower = min(int(position[row]), len(met) - 2)
+        beyond, near, far = position[row] - lower, met[lower], met[lower + 1]
+        for source in range(pairs.shape[1]):
+            for target in range(pairs.shape[2]):
+                rate = near[source, target] + beyond * (far[source, target] - near[source, target])
+                excess[row, source, target] = pairs[row, source, target] - exposure_s[row, source] * rate
+    return excess
 
 
 def centre_blocks(day: DayCounts, window_s: float | None, whole: Moments) -> Iterator[Moments]:
@@ -107,22 +121,19 @@ def _per_window(day: DayCounts, window: np.ndarray) -> tuple[np.ndarray, np.ndar
     return events, np.add.reduceat(day.slot_observed_ns, first)[:, None] / NS
 
 
-def _rate_met(day: DayCounts, window_s: float | None, lags_s: np.ndarray) -> np.ndarray:
-    """[lag, source, target]: the target's windowed rate that a source meets, on average, at that lag."""
+def _rates_met(day: DayCounts, window_s: float | None, lags_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The target's windowed rate that a source meets on average, `[shift, source, target]`, a whole number of
+    windows later; and each lag's position among those shifts, between which the rate is linear."""
     events, observed_s = _per_window(day, _window_of_slot(day, window_s))
     rates = ratio(events, observed_s)
     if window_s is None or len(events) == 1:
-        return rates[None]
+        return np.tile(rates, (2, rates.shape[1], 1)), np.zeros(len(lags_s))
     position = np.minimum(lags_s / window_s, len(events) - 1)
-    lower = np.minimum(position.astype(np.int64), len(events) - 2)
-    met = np.stack(
-        [
-            ratio(sources.T @ rates[shift:], sources.T @ (observed_s[shift:] > 0))
-            for shift in range(lower[-1] + 2)
-            for sources in [events[: len(events) - shift]]
-        ]
-    )
-    return met[lower] + (position - lower)[:, None, None] * np.diff(met, axis=0)[lower]
+    met = []
+    for shift in range(min(int(position[-1]) + 2, len(events))):
+        sources = events[: len(events) - shift].T
+        met.append(ratio(sources @ rates[shift:], sources @ (observed_s[shift:] > 0)))
+    return np.stack(met), position
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,7 @@
 """Sums of days, taken one day at a time in memory that does not grow with their number."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -25,14 +26,13 @@ class Tally:
     days: int = 0
     clocks_ns: set[int] = field(default_factory=set)
     groups: dict[int, Moments] = field(default_factory=dict)
-    _total: Moments | None = None
+    _sums: dict[str, Moments] = field(default_factory=dict)
 
     def add(self, day: DayCounts) -> Moments:
         """Add a day, and return its centred short rows."""
         moments = centre(day, self.window_s)
-        self._total = moments if self._total is None else self._total + moments
-        head = moments.head(self.grid.short_rows)
-        short = Moments(head.excess.copy(), head.seen, head.observed_s)  # a view would keep all the rows alive
+        accumulate(self._sums, "total", moments)
+        short = moments.head(self.grid.short_rows)
         if self.expected_days >= FEW_DAYS:
             self._join(self.days, self.expected_days, short)
         else:
@@ -48,9 +48,7 @@ class Tally:
 
     @property
     def total(self) -> Moments:
-        if self._total is None:
-            raise InputError("no days to fit")
-        return self._total
+        return self._sums["total"]
 
     @property
     def unit(self) -> str:
@@ -73,5 +71,10 @@ class Tally:
         return Discretisation(self.grid.edges[: self.grid.short_rows] // finest * finest, cells, finest)
 
 
-def accumulate(sums: dict, key: object, moments: Moments) -> None:
-    sums[key] = sums[key] + moments if key in sums else moments
+def accumulate(sums: dict[Any, Moments], key: object, moments: Moments) -> None:
+    """The large array is added to in place; the first one under a key is copied."""
+    if total := sums.get(key):
+        excess = np.add(total.excess, moments.excess, out=total.excess)
+        sums[key] = Moments(excess, total.seen + moments.seen, total.observed_s + moments.observed_s)
+    else:
+        sums[key] = replace(moments, excess=moments.excess.copy())

@@ -17,6 +17,7 @@ from lobhawkes.events.assemble import Piece
 from lobhawkes.events.events import Day
 from lobhawkes.feeds.ticks import Ticks, concatenate
 from lobhawkes.feeds.units import Unit
+from lobhawkes.limits import MAX_ROWS_PER_DAY
 from lobhawkes.pipeline.index import Index, SourceDay, Summary, piece_entry
 from lobhawkes.pipeline.reading import Reading, check_rows, digest
 from lobhawkes.store.base import Store, storing
@@ -28,7 +29,6 @@ _DRIVER_BYTES = 48 << 20
 """Up to this much changed input is indexed on the driver, which is quicker than starting tasks."""
 _TASK_BYTES = 64 << 20
 _STAGE_ROWS = 2_000_000
-_BYTES_PER_ROW = 20
 
 
 class Source(ABC):
@@ -121,9 +121,11 @@ def _outline(reading: Reading, unit: Unit) -> list[dict[str, Any]] | None:
     days, _ = reading.calendar.days(np.array([outline.first_ns, outline.last_ns]))
     if len(days) > 1:
         return None
+    if outline.rows > MAX_ROWS_PER_DAY:
+        return None  # a scan counts the rows in bounded memory, and refuses them if they really are too many
     opens, closes = reading.calendar.session_ns(days[0]) or (0, 2**63)
     usable = outline.first_ns < closes and outline.last_ns >= opens
-    return [piece_entry(outline.instrument, days[0], outline.digest, unit.size // _BYTES_PER_ROW, usable)]
+    return [piece_entry(outline.instrument, days[0], outline.digest, outline.rows, usable)]
 
 
 def _scan(reading: Reading, unit: Unit, scratch: Store | None, folder: str) -> list[dict[str, Any]]:
