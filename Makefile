@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
 INSTALL := -m pip install --quiet --no-compile --disable-pip-version-check
 # What Databricks 15.4 LTS ships, and the lower bounds of pyproject.toml.
 OLDEST := "pyspark==3.5.*" numpy==1.23.5 pyarrow==14.0.1 pandas==1.5.3 scipy==1.11.1 matplotlib==3.7.2 \
@@ -12,10 +13,10 @@ demo: .venv/.spark
 	$(BIN)/lobhawkes demo --out out/demo
 
 test: .venv/.dev
-	$(BIN)/pytest -n 2 --dist loadfile -m "not platforms"
+	$(PYTEST) -m "not platforms"
 
 test-platforms: .venv/.dev .venv-oldest/.ready
-	$(BIN)/pytest -n 2 --dist loadfile -m platforms
+	$(PYTEST) -m platforms
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -42,6 +42,7 @@ def spark(tmp_path_factory):
         "driver.host": "127.0.0.1",
         "driver.extraJavaOptions": "-XX:TieredStopAtLevel=1",
         "ui.enabled": "false",
+        "executorEnv.OPENBLAS_NUM_THREADS": "2",  # which tasks must bring down to their own core
         "sql.shuffle.partitions": "2",
         "sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),
     }.items():
