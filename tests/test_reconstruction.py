@@ -225,6 +225,7 @@ def test_components_are_in_the_papers_order_with_inclusive_edges():
 def test_quantile_edges_share_events_evenly_around_a_dominant_size():
     assert quantile_edges(np.arange(1.0, 101), np.ones(100), 4) == (25, 50, 75)
     assert quantile_edges(np.array([1.0, 2, 3, 4]), np.array([70, 10, 10, 10]), 4) == (1, 2, 3)
+    assert quantile_edges(np.array([7.0, 100, 200, 900]), np.array([1, 700, 298, 1]), 4) == (100,)
 
 
 @pytest.mark.parametrize(

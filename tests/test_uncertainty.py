@@ -50,6 +50,12 @@ def test_moderate_inhibition_comes_back_negative_and_clear_of_zero():
     assert (fit.interval("norms")[1][truth.norms < 0] < 0).all()
 
 
+def test_rare_independent_components_are_not_taken_for_inhibitors():
+    random = np.random.default_rng(0)
+    fit = lobhawkes.fit([[random.uniform(0, 20_000, 150) for _ in range(6)]], 20_000.0, max_lag=1)
+    assert (fit.norms < 0).sum() > 10 and (fit.interval("norms")[1] < 0).sum() == 0
+
+
 def test_smoothing_keeps_the_norms_and_brings_the_kernels_nearer_the_truth():
     truth = two_way()
     fit = lobhawkes.fit(days_of(truth, 10, 2000), 2000.0, max_lag=1)

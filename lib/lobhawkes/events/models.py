@@ -140,7 +140,12 @@ def quantile_edges(sizes: np.ndarray, counts: np.ndarray, bins: int) -> tuple[fl
     start = 0
     while len(edges) < bins - 1 and start < len(sizes) - 1:
         done = reached[start - 1] if start else 0
-        aim = done + (reached[-1] - done) / (bins - len(edges))
-        start += int(np.argmin(np.abs(reached[start:-1] - aim))) + 1
+        share = (reached[-1] - done) / (bins - len(edges))
+        candidates = reached[start:-1]
+        # No bin, the last included, is made for a handful of events.
+        enough = (candidates - done >= share / 4) & (reached[-1] - candidates >= share / 4)
+        if not enough.any():
+            break
+        start += int(np.argmin(np.where(enough, np.abs(candidates - done - share), np.inf))) + 1
         edges.append(float(sizes[start - 1]))
     return tuple(edges)

@@ -16,6 +16,7 @@ from lobhawkes.hawkes.uncertainty import Replicates, jackknife
 from lobhawkes.hawkes.wiener_hopf import Discretisation, Solution, as_kernels, solve_system
 
 THIN_COMPONENT = 300
+_FEW_PAIRS = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +69,13 @@ class Problem:
             for quantity, values in samples.items():
                 values.append(observed[quantity] if quantity in observed else getattr(process, quantity))
         values_by_name = {quantity: replicates.stderr(np.array(values)) for quantity, values in samples.items()}
+        # Where few pairs are expected none may occur in any group, and the groups would agree on an inhibition.
+        events, rates = self.moments.events, self.moments.rates
+        expected = np.outer(rates, events) * self.cells.widths_s.sum()
+        least = np.where(expected < _FEW_PAIRS, ratio(np.sqrt(expected), events), 0)
+        values_by_name["norms"] = np.maximum(values_by_name["norms"], least)
+        rescaled = least * ratio(rates, rates[:, None])
+        values_by_name["rescaled_norms"] = np.maximum(values_by_name["rescaled_norms"], rescaled)
         return StandardErrors(len(replicates.shares), values_by_name)
 
 

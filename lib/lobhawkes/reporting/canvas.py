@@ -109,7 +109,7 @@ def signed_axis(axis: Axes, low: float, high: float, linear: float) -> None:
     axis.axhline(0, color="black", linewidth=0.6)
     largest = max(high, -low, 1e-12)
     linear = max(linear, largest * 1e-7)
-    if largest < 4 * linear:
+    if largest < 10 * linear:
         axis.set_ylim(min(low, 0) - 0.05 * largest, max(high, 0) + 0.05 * largest)
         axis.yaxis.set_major_locator(MaxNLocator(5))
         axis.yaxis.set_major_formatter(FuncFormatter(_short))

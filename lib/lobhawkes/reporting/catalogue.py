@@ -51,7 +51,8 @@ def _kernel_plots(one: ModelStudy) -> Iterator[Plot]:
     fit, model = one.fit, one.model
     yield Plot("events", "Events per component and per day.", partial(descriptive.event_counts, one))
     caption = (
-        "Conditional laws: the target's rate after a source event, above its mean. The scale is linear near zero and"
+        "Conditional laws: the target's rate after a source event, above its mean, with sparse bins joined. "
+        "The scale is linear near zero and"
         " logarithmic beyond."
     )
     yield Plot("conditional-laws", caption, partial(curves.conditional_laws, fit))

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
@@ -16,7 +15,7 @@ from lobhawkes.reporting.words import duration
 
 Panel = tuple[str, list[int], list[int]]
 """A title, and the target and source of each curve."""
-_LAW_POINTS = 400
+_POINTS_PER_DECADE, _PAIRS_PER_POINT = 45, 25
 
 
 def _bins_of(process: HawkesProcess) -> int:
@@ -89,7 +88,9 @@ def _kernel_panels(
     colours = canvas.colours(len(legend), _bins_of(process))
     for axis, (title, targets, sources) in zip(axes, drawn, strict=True):
         curves, margins = values[targets, sources], margin[targets, sources]
-        _draw_curves(axis, lags, curves, colours)
+        axis.set_autoscale_on(False)
+        for curve, colour in zip(curves, colours, strict=True):
+            axis.plot(lags, curve, color=colour, linewidth=1, marker="." if len(lags) < 3 else "")
         bands = [
             np.column_stack([np.r_[lags, lags[::-1]], np.r_[one + wide, (one - wide)[::-1]]])
             for one, wide in zip(curves, margins, strict=True)
@@ -115,32 +116,35 @@ def _kernel_panels(
     return figure
 
 
-def _draw_curves(axis: Axes, lags: np.ndarray, curves: np.ndarray, colours: Sequence[canvas.Colour]) -> None:
-    axis.set_autoscale_on(False)
-    for curve, colour in zip(curves, colours, strict=True):
-        axis.plot(lags, curve, color=colour, linewidth=1, marker="." if len(lags) < 3 else "")
-
-
 def conditional_laws(fit: Fit, target: str | None = None) -> Figure:
     """The diagonal, beside one target's row (by default the last with events), over all observed lags."""
     laws, every = fit.conditional_laws, list(range(len(fit.components)))
     row = positions(fit, [target])[0] if target else int(np.flatnonzero(fit.events)[-1])
-    observed = np.flatnonzero(~np.isnan(laws.values).all(axis=(0, 1)))
-    # Bins are joined to about the width of a pixel.
-    position = np.log(laws.lags_s[observed] / laws.lags_s[0] + 1e-9)
-    starts = np.flatnonzero(np.diff(np.floor(position / max(position[-1], 1) * _LAW_POINTS), prepend=-2))
-    widths = np.add.reduceat(laws.widths_s[observed], starts)
-    lags = np.add.reduceat((laws.lags_s * laws.widths_s)[observed], starts) / widths
+    observed = laws.lags_s[~np.isnan(laws.values).all(axis=(0, 1))]
     figure, axes = canvas.panels(1, 2, height=2.9, legend=canvas.legend_width(fit.components))
     titles = "each component on itself", f"{canvas.text(fit.components[row])}, after each source"
     for axis, title, targets in zip(axes, titles, (every, [row] * len(every)), strict=True):
-        curves = np.add.reduceat((laws.values[targets, every] * laws.widths_s)[:, observed], starts, axis=1) / widths
-        _draw_curves(axis, lags, curves, canvas.colours(len(every), _bins_of(fit)))
-        canvas.lag_axis(axis, lags[0], lags[-1], most=5)
-        typical = (
-            np.median(fit.mean_intensity[targets][fit.mean_intensity[targets] > 0]) if fit.events[targets].any() else 1
-        )
-        canvas.signed_axis(axis, np.nan_to_num(curves).min(), np.nan_to_num(curves).max(), typical / 3)
+        curves = [_pooled_law(fit, *pair) for pair in zip(targets, every, strict=True)]
+        axis.set_autoscale_on(False)
+        for (lags, values), colour in zip(curves, canvas.colours(len(every), _bins_of(fit)), strict=True):
+            axis.plot(lags, values, color=colour, linewidth=1)
+        canvas.lag_axis(axis, observed[0], observed[-1], most=5)
+        shown, rates = np.concatenate([[0], *(values for _, values in curves)]), fit.mean_intensity[targets]
+        canvas.signed_axis(axis, shown.min(), shown.max(), np.median(rates[rates > 0]) / 3 if rates.any() else 1)
         canvas.label(axis, title, "lag", "g (per s)")
     canvas.side_legend(figure, axes[0], fit.components)
     return figure
+
+
+def _pooled_law(fit: Fit, target: int, source: int) -> tuple[np.ndarray, np.ndarray]:
+    """Lags and values, with bins joined until they are about a pixel wide and hold enough pairs to show."""
+    laws = fit.conditional_laws
+    known = ~np.isnan(laws.values[target, source])
+    lags, widths, values = laws.lags_s[known], laws.widths_s[known], laws.values[target, source, known]
+    if not known.any():
+        return lags, values
+    pairs = np.maximum(values + fit.mean_intensity[target], 0) * widths * fit.events[source]
+    pixels = np.flatnonzero(np.diff(np.floor(np.log10(lags) * _POINTS_PER_DECADE), prepend=-np.inf))
+    starts = pixels[np.diff((np.cumsum(pairs) - pairs)[pixels] // _PAIRS_PER_POINT, prepend=-1) > 0]
+    joined = np.add.reduceat(widths, starts)
+    return np.add.reduceat(lags * widths, starts) / joined, np.add.reduceat(values * widths, starts) / joined

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lobhawkes.events.quality import SET_ASIDE
+from lobhawkes.events.quality import COLUMNS, SET_ASIDE
 from lobhawkes.filesystems import slug
 from lobhawkes.reporting import words
 from lobhawkes.reporting.catalogue import all_plots
@@ -102,9 +102,10 @@ def _daily(one: ModelStudy) -> Table:
 
 def _quality(study: Study) -> Table:
     rows = list(study.quality.values())
+    spelled = {"share": "{:.2%}", "s": "{:,.6g}"}
     columns = {
-        name.replace("_", " "): [f"{row[name]:.2%}" if name.endswith("_share") else f"{row[name]:,.9g}" for row in rows]
-        for name in rows[0]
+        name.replace("_", " "): [spelled.get(name.rpartition("_")[2], "{:,.0f}").format(row[name]) for row in rows]
+        for name in COLUMNS
         if any(row[name] for row in rows)
     }
     return _table(
