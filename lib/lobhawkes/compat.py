@@ -30,6 +30,7 @@ with suppress(ImportError):
     importlib.import_module("tick.hawkes")
 
 __all__ = ["HawkesConditionalLaw"]
+_REFINED_UNKNOWNS = 4000
 _COUNTED_WITH = ("delta_lag", "min_lag", "max_lag", "claw_method", "marked_components", "delayed_component", "delay")
 
 
@@ -126,8 +127,8 @@ class HawkesConditionalLaw:
             raise InputError("no realization has been given")
         self._check_unchanged()
         points, cells = self._quadrature()
-        grid = replace(self._days[0].grid, cell_edges_ns=edges_ns(cells))
         node = self._node_of_component
+        grid = replace(self._days[0].grid, cell_edges_ns=edges_ns(_refined(cells, self._lag_edges(), len(node))))
         check_size(len(node), grid)
         tally = Tally(grid, len(self._days), None)
         for day in self._days:
@@ -166,8 +167,10 @@ class HawkesConditionalLaw:
     def get_kernel_values(self, i: int, j: int, abscissa_array: np.ndarray) -> np.ndarray:
         """The kernel from source `j` to target `i`: linear between the cells' middles, zero outside the support."""
         self._require_computed()
-        lags = np.asarray(abscissa_array, dtype=np.float64)
-        return np.where((lags >= 0) & (lags <= self._support), np.interp(lags, self._lags, self._values[i, j]), 0.0)
+        lags, known = np.asarray(abscissa_array, dtype=np.float64), self._values[i, j]
+        slope = (known[1] - known[0]) / (self._lags[1] - self._lags[0]) if len(known) > 1 else 0.0
+        values = np.interp(lags, self._lags, known) + slope * np.minimum(lags - self._lags[0], 0)
+        return np.where((lags >= 0) & (lags <= self._support), values, 0.0)
 
     def get_kernel_norms(self) -> np.ndarray:
         self._require_computed()
@@ -298,6 +301,14 @@ class HawkesConditionalLaw:
             return np.array([1]), np.array([1])
         bounds = [self._mark_ranges[node][0], *self.marked_components[node], self._mark_ranges[node][1]]
         return np.linspace(bounds[:-1], bounds[1:], 100).T.ravel(), np.repeat(factors, 100)
+
+
+def _refined(cells: np.ndarray, lag_edges: np.ndarray, components: int) -> np.ndarray:
+    """A step resolves less than a quadrature point does, so cells are cut in up to four, on edges of lag bins."""
+    parts = int(np.clip(_REFINED_UNKNOWNS // (components * len(cells)), 1, 4))
+    wanted = np.linspace(cells[:-1], cells[1:], parts, endpoint=False).ravel()
+    nearest = np.unique(np.rint(np.interp(wanted, lag_edges, np.arange(len(lag_edges)))).astype(int))
+    return _ending_at(lag_edges[nearest][lag_edges[nearest] < cells[-1]], cells[-1])
 
 
 def _linear_then_log(bend: float, end: float, step: float) -> np.ndarray:
