@@ -13,15 +13,18 @@ from inputs import BUND, DAY_S, busier, with_burst
 from measuring import best_time, row
 
 
-def tick_counts(day, max_lag):
-    """tick's estimator after counting on exactly our bins, and the seconds that took."""
-    learner = HawkesConditionalLaw(
-        claw_method="log", max_lag=max_lag, quad_method="log", n_quad=10, min_support=5e-4, max_support=0.5
-    )
-    learner._lags = lobhawkes.count([[0.0]], 1.0, max_lag=max_lag).edges_ns / 1e9
-    started = time.perf_counter()
-    learner.incremental_fit(day, T=DAY_S, compute=False)
-    return learner, time.perf_counter() - started
+def tick_counts(day, max_lag, repeats):
+    """tick's estimator after counting on exactly our bins, and the least seconds that took."""
+    times = []
+    for _ in range(repeats):
+        learner = HawkesConditionalLaw(
+            claw_method="log", max_lag=max_lag, quad_method="log", n_quad=10, min_support=5e-4, max_support=0.5
+        )
+        learner._lags = lobhawkes.count([[0.0]], 1.0, max_lag=max_lag).edges_ns / 1e9
+        started = time.perf_counter()
+        learner.incremental_fit(day, T=DAY_S, compute=False)
+        times.append(time.perf_counter() - started)
+    return learner, min(times)
 
 
 def cholesky_time(size):
@@ -34,12 +37,12 @@ def cholesky_time(size):
 def main(quick):
     """Returns a tick-day in seconds."""
     day = BUND.simulate(DAY_S, seed=1).events
-    learner, tick_day = tick_counts(day, 20_000)
+    learner, tick_day = tick_counts(day, 20_000, 1 if quick else 2)
     row(f"A tick-day: tick counts {sum(map(len, day)):,} events in 1,550 bins", f"{tick_day:.1f} s")
     ordinary = best_time(lambda: lobhawkes.count(day, DAY_S), 5)
     row("Counting that day", f"{ordinary:.2f} s, {tick_day / ordinary:.0f}× tick", "60×, aim 150×")
     if not quick:
-        ours, theirs = (best_time(lambda: lobhawkes.count(day, DAY_S, max_lag=0.5), 5), tick_counts(day, 0.5)[1])
+        ours, theirs = (best_time(lambda: lobhawkes.count(day, DAY_S, max_lag=0.5), 5), tick_counts(day, 0.5, 2)[1])
         row("Counting to 0.5 s", f"{ours:.3f} s, {theirs / ours:.0f}× tick ({theirs:.1f} s)", "250×, aim 500×")
     ours = best_time(lambda: lobhawkes.count(day, DAY_S, exact_lag=math.inf))
     row("Counting with every lag exact", f"{ours:.2f} s, {tick_day / ours:.0f}× tick", "15×, aim 40×")
