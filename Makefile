@@ -2,6 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
 INSTALL := -m pip install --quiet --no-compile --disable-pip-version-check
+# Bytecode is written on first import instead of at install. Without any, each process starts seconds later.
+unexport PYTHONDONTWRITEBYTECODE
 # What Databricks 15.4 LTS ships, and the lower bounds of pyproject.toml.
 OLDEST := "pyspark==3.5.*" numpy==1.23.5 pyarrow==14.0.1 pandas==1.5.3 scipy==1.11.1 matplotlib==3.7.2 \
 	"numba==0.60.*" "pydantic==2.7.*" "typer==0.16.*" "rich==13.*" "jinja2==3.1.*" threadpoolctl==2.2.0 \

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import time
+from contextlib import suppress
 
 import psutil
 
@@ -30,25 +31,19 @@ def job(*arguments, cores=2, environment=None):
         preexec_fn=lambda: os.sched_setaffinity(0, allowed),
     )
     while process.poll() is None:
-        try:
+        with suppress(psutil.Error):
             for one in (process, *process.children(recursive=True)):
-                role = (
-                    "driver"
-                    if one is process
-                    else "jvm"
-                    if one.name() == "java"
-                    else "worker"
-                    if "pyspark.daemon" in one.cmdline()
-                    else None
-                )
-                if role:
-                    peaks[role] = max(peaks[role], _peak_mb(one.pid))
-        except (psutil.Error, OSError):
-            pass  # a process ended while it was being looked at
+                with suppress(psutil.Error, OSError):  # it ended while it was being looked at
+                    if role := "driver" if one is process else _role(one):
+                        peaks[role] = max(peaks[role], _peak_mb(one.pid))
         time.sleep(0.25)
     if process.returncode:
         raise RuntimeError(f"lobhawkes {' '.join(map(str, arguments))} ended with {process.returncode}")
     return time.perf_counter() - started, peaks
+
+
+def _role(child):
+    return "jvm" if child.name() == "java" else "worker" if "pyspark.daemon" in child.cmdline() else None
 
 
 def _peak_mb(pid):
