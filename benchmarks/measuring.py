@@ -4,9 +4,10 @@ import os
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 
 import psutil
+from threadpoolctl import threadpool_limits
 
 
 def best_time(function, repeats=3):
@@ -17,6 +18,18 @@ def best_time(function, repeats=3):
         function()
         times.append(time.perf_counter() - started)
     return min(times)
+
+
+@contextmanager
+def on_cores(count):
+    """Keeps this thread, BLAS and whatever they start to so many cores."""
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, sorted(allowed)[:count])
+    try:
+        with threadpool_limits(count):
+            yield
+    finally:
+        os.sched_setaffinity(0, allowed)
 
 
 def job(*arguments, cores=2, environment=None):
@@ -43,7 +56,7 @@ def job(*arguments, cores=2, environment=None):
 
 
 def _role(child):
-    return "jvm" if child.name() == "java" else "worker" if "pyspark.daemon" in child.cmdline() else None
+    return "jvm" if child.name() == "java" else "worker" if "lobhawkes.engines.daemon" in child.cmdline() else None
 
 
 def _peak_mb(pid):

@@ -2,8 +2,6 @@
 
 import shutil
 
-from threadpoolctl import threadpool_limits
-
 import inputs
 import lobhawkes
 from lobhawkes.engines.base import Engine, Record
@@ -12,7 +10,7 @@ from lobhawkes.pipeline.index import take_inventory
 from lobhawkes.pipeline.inputs import open_source
 from lobhawkes.pipeline.stored_day import count_models
 from lobhawkes.settings import make_settings
-from measuring import best_time, job, row
+from measuring import best_time, job, on_cores, row
 
 
 def fresh_run(files, out, *flags, **options):
@@ -81,13 +79,7 @@ def main(quick, work, tick_day):
     )
     report_cost(out, days + 1)
     if not quick:
-        for flags, what in (((), "the whole job"), (("--no-report",), "without the report")):
-            one, two = (fresh_run(files[:40], out, *flags, cores=cores)[0] for cores in (1, 2))
-            row(
-                f"Two cores against one on 40 days, {what}",
-                f"{one / two:.2f}× ({one:.0f} s and {two:.0f} s)",
-                "1.7×, aim 1.9×",
-            )
+        scaling(files[:40], out)
         report_cost(out, 40)
         shutil.rmtree(work / "numba", ignore_errors=True)
         cold = fresh_run(files[:2], out, environment={"NUMBA_CACHE_DIR": str(work / "numba")})[0]
@@ -97,15 +89,27 @@ def main(quick, work, tick_day):
         )
 
 
+def scaling(files, out):
+    """The best of three runs each, taken in turn. Counting alone is timed from the first day stored to the last."""
+    whole, counting = {1: [], 2: []}, {1: [], 2: []}
+    for cores in (1, 2) * 3:
+        whole[cores].append(fresh_run(files, out, cores=cores)[0])
+        stored = sorted(path.stat().st_mtime for path in out.glob("counts/*/*.zip"))
+        counting[cores].append((stored[-1] - stored[cores - 1]) * len(files) / (len(files) - cores))
+    for what, times, target in (("the whole job", whole, "1.7×, aim 1.9×"), ("counting alone", counting, "")):
+        one, two = min(times[1]), min(times[2])
+        measure = f"Two cores against one on {len(files)} days, {what}"
+        row(measure, f"{one / two:.2f}× ({one:.0f} s and {two:.0f} s)", target)
+
+
 def report_cost(out, days):
     counts = lobhawkes.count(inputs.BUND.simulate(inputs.DAY_S, seed=1).events, inputs.DAY_S)
-    with threadpool_limits(2):
-        plain, whole = (
-            best_time(lambda: lobhawkes.solve(counts)),
-            best_time(lambda: lobhawkes.report(out, model="book"), 1),
+    for cores in (1, 2):
+        with on_cores(cores):
+            plain = best_time(lambda: lobhawkes.solve(counts))
+            whole = best_time(lambda: lobhawkes.report(out, model="book"), 2)
+        row(
+            f"The book model's sum, solve, error bars and report: {days} days, {cores} core(s)",
+            f"{whole:.1f} s, {whole / plain:.0f}× a plain solve ({plain:.2f} s)",
+            "25×",
         )
-    row(
-        f"The book model's sum, solve, error bars and report, {days} days",
-        f"{whole:.1f} s, {whole / plain:.0f}× a plain solve ({plain:.2f} s)",
-        "25×",
-    )

@@ -78,6 +78,7 @@ def start_session(master: str | None, *, catalog: bool) -> SparkSession:
             "spark.driver.bindAddress": "127.0.0.1",
             "spark.driver.host": "127.0.0.1",
             "spark.ui.enabled": "false",
+            "spark.python.daemon.module": "lobhawkes.engines.daemon",
         }
     builder = SparkSession.builder.master(master).appName("lobhawkes")
     for key, value in (options | {"spark.driver.extraJavaOptions": java_options}).items():

@@ -5,12 +5,12 @@ from __future__ import annotations
 import importlib
 import json
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain, pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -31,6 +31,9 @@ from lobhawkes.study import tables
 from lobhawkes.study.analyse import ModelAnalysis
 from lobhawkes.study.study import ModelStudy, Study
 from lobhawkes.version import VERSION
+
+if TYPE_CHECKING:
+    from lobhawkes.reporting.drawing import Helper
 
 _COARSE_CLOCK_NS = 100_000
 _MANY_TIES = 0.2
@@ -69,6 +72,16 @@ def warm_up(settings: Settings) -> None:
 
 def solve_instrument(order: Order, blobs: Blobs, cores: int = 1) -> Iterator[Record]:
     """The last record is the instrument's outcome: `summary`, or else `damaged` keys or an `error`."""
+    if order.settings.no_report:
+        yield from _solve(order, blobs, ())
+        return
+    from lobhawkes.reporting.drawing import started_helpers  # matplotlib is loaded only for a report
+
+    with started_helpers(min(cores - 1, len(order.models))) as helpers:
+        yield from _solve(order, blobs, helpers)
+
+
+def _solve(order: Order, blobs: Blobs, helpers: Sequence[Helper]) -> Iterator[Record]:
     outcome: dict[str, Any] = {"instrument": order.instrument}
     key = f"outcome/{slug(order.instrument)}"
     try:
@@ -79,7 +92,7 @@ def solve_instrument(order: Order, blobs: Blobs, cores: int = 1) -> Iterator[Rec
     if study is None:
         yield Record(key, outcome | {"damaged": damaged})
         return
-    yield from _files(order, study, cores)
+    yield from _files(order, study, helpers)
     yield Record(key, outcome | {"summary": [_summary(study, one) for one in study.models.values()]})
 
 
@@ -182,7 +195,7 @@ def name_days(days: list[str]) -> str:
     return ", ".join(days[:3]) + (f" and {len(days) - 3} more" if len(days) > 3 else "")
 
 
-def _files(order: Order, study: Study, cores: int) -> Iterator[Record]:
+def _files(order: Order, study: Study, helpers: Sequence[Helper]) -> Iterator[Record]:
     root, name = f"results/{order.run_id}", slug(order.instrument)
     settings_json = json.dumps(order.settings.record())
     for model, one in study.models.items():
@@ -201,9 +214,9 @@ def _files(order: Order, study: Study, cores: int) -> Iterator[Record]:
     for table, rows in made.items():
         yield Record(f"{root}/csv/{name}/{table}.csv", {}, tables.to_csv(rows))
 
-    from lobhawkes.reporting.instrument import render_instrument  # matplotlib is loaded only for a report
+    from lobhawkes.reporting.instrument import render_instrument
 
-    files, findings, page = render_instrument(study, order.settings, order.run_id, cores)
+    files, findings, page = render_instrument(study, order.settings, order.run_id, helpers)
     for file, content in files.items():
         yield Record(f"{root}/figures/{name}/{file}", {}, content)
     yield Record(f"{root}/pages/{name}.html", {"instrument": order.instrument, "findings": findings}, page.encode())

@@ -14,7 +14,7 @@ import warnings
 from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from matplotlib import style
@@ -22,7 +22,7 @@ from matplotlib.figure import Figure
 
 from lobhawkes.reporting.catalogue import Plot
 
-_PLOTS_PER_HELPER = 10
+Helper = subprocess.Popen[bytes]
 _HELPER = "from lobhawkes.reporting.drawing import serve; serve()"
 
 
@@ -54,13 +54,31 @@ def _collecting_afterwards() -> Iterator[None]:
             gc.enable()
 
 
-def draw_all(plots: Sequence[Plot], cores: int) -> dict[str, bytes]:
+@contextmanager
+def started_helpers(count: int) -> Iterator[list[Helper]]:
+    """They take a second to start, so this is best entered before there is anything to draw."""
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"}
+    pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    with ExitStack() as running:
+        helpers = []
+        with suppress(OSError):  # where no process can be started, the caller draws alone
+            for _ in range(count):
+                helpers.append(subprocess.Popen([sys.executable, "-P", "-c", _HELPER], env=environment, **pipes))
+                running.callback(_end, helpers[-1])
+        yield helpers
+
+
+def _end(helper: Helper) -> None:
+    with suppress(BrokenPipeError), helper:
+        helper.kill()
+
+
+def draw_all(plots: Sequence[Plot], helpers: Sequence[Helper]) -> dict[str, bytes]:
     """Files by name. Whatever a helper fails to draw is drawn here."""
     waiting, drawn = deque(range(len(plots))), dict[int, dict[str, bytes]]()
-    helpers = min(cores - 1, len(plots) // _PLOTS_PER_HELPER)
-    with ThreadPoolExecutor(max(helpers, 1)) as pool:
-        for _ in range(helpers):
-            pool.submit(_use_helper, plots, waiting, drawn)
+    with ThreadPoolExecutor(max(len(helpers), 1)) as pool:
+        for helper in helpers:
+            pool.submit(_use_helper, helper, plots, waiting, drawn)
         try:
             for index in _taken(waiting):
                 drawn[index] = _draw(plots[index])
@@ -75,17 +93,13 @@ def _taken(waiting: deque[int]) -> Iterator[int]:
             yield waiting.pop()  # the book's large figures come last in the list, and are started first
 
 
-def _use_helper(plots: Sequence[Plot], waiting: deque[int], drawn: dict[int, dict[str, bytes]]) -> None:
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"}
-    pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-    with subprocess.Popen([sys.executable, "-P", "-c", _HELPER], env=environment, **pipes) as helper:
-        assert helper.stdin and helper.stdout
-        helper.stdin.write(pickle.dumps(plots))
-        for index in _taken(waiting):
-            pickle.dump(index, helper.stdin)
-            helper.stdin.flush()
-            drawn[index] = pickle.load(helper.stdout)
-        helper.kill()
+def _use_helper(helper: Helper, plots: Sequence[Plot], waiting: deque[int], drawn: dict[int, dict[str, bytes]]) -> None:
+    assert helper.stdin and helper.stdout
+    helper.stdin.write(pickle.dumps(plots))
+    for index in _taken(waiting):
+        pickle.dump(index, helper.stdin)
+        helper.stdin.flush()
+        drawn[index] = pickle.load(helper.stdout)
 
 
 def serve() -> None:

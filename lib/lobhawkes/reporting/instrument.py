@@ -1,6 +1,7 @@
 """One instrument's part of the report: its figures as files, and its page."""
 
 import base64
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from lobhawkes.events.quality import COLUMNS, SET_ASIDE
 from lobhawkes.filesystems import slug
 from lobhawkes.reporting import words
 from lobhawkes.reporting.catalogue import all_plots
-from lobhawkes.reporting.drawing import draw_all
+from lobhawkes.reporting.drawing import Helper, draw_all
 from lobhawkes.reporting.page import render, whole_page
 from lobhawkes.reporting.words import number
 from lobhawkes.settings import Settings
@@ -23,11 +24,11 @@ def image(png: bytes) -> str:
 
 
 def render_instrument(
-    study: Study, settings: Settings, run_id: str, cores: int
+    study: Study, settings: Settings, run_id: str, helpers: Sequence[Helper]
 ) -> tuple[dict[str, bytes], list[str], str]:
     """The figure files by name, the findings, and the page."""
     plots = all_plots(study)
-    files = draw_all([plot for section in plots.values() for plot in section], cores)
+    files = draw_all([plot for section in plots.values() for plot in section], helpers)
     sections = []
     for name, section in plots.items():
         one = study.models.get(name)
