@@ -37,7 +37,7 @@ def saved(figure: Figure, kind: str) -> bytes:
 
 def _draw(plot: Plot) -> dict[str, bytes]:
     # The report looks the same whatever style the caller has set.
-    with style.context("default"), _collecting_afterwards():
+    with style.context(["default", {"pdf.compression": 1}]), _collecting_afterwards():
         figure = plot.draw()
         return {f"{plot.name}.{kind}": saved(figure, kind) for kind in ("png", "pdf")}
 
