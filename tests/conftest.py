@@ -1,8 +1,10 @@
 import os
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
+import boto3
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -73,3 +75,33 @@ def checkout(tmp_path_factory):
 def wheel(checkout):
     call(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", "dist", ".", cwd=checkout)
     return next(checkout.glob("dist/lobhawkes-*-py3-none-any.whl"))
+
+
+MOTO = """
+import sys
+from moto.server import ThreadedMotoServer
+
+server = ThreadedMotoServer(ip_address="127.0.0.1", port=0, verbose=False)
+server.start()
+print(server.get_host_and_port()[1], flush=True)
+sys.stdin.read()
+"""
+
+
+@pytest.fixture
+def s3(monkeypatch):
+    """In a process of its own, since deltalake holds the GIL while it waits for the server."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen([sys.executable, "-c", MOTO], **pipes) as server:
+        endpoint = f"http://127.0.0.1:{int(server.stdout.readline())}"
+        settings = {
+            "ENDPOINT_URL": endpoint,
+            "ACCESS_KEY_ID": "test",
+            "SECRET_ACCESS_KEY": "test",
+            "REGION": "us-east-1",
+        }
+        for name, value in settings.items():
+            monkeypatch.setenv(f"AWS_{name}", value)
+        boto3.client("s3", endpoint_url=endpoint, region_name="us-east-1").create_bucket(Bucket="lake")
+        yield "s3://lake"
+        server.kill()

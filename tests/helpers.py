@@ -129,3 +129,11 @@ def call(*arguments, cwd, **environment):
     )
     assert ended.returncode == 0, ended.stdout[-3000:] + ended.stderr[-3000:]
     return ended.stdout
+
+
+def days_of_last_run(out):
+    run = cli("status", out, "--json").json["runs"][-1]
+    return {
+        what: [one["day"] if what == "failed" else one[1] for one in run[what]]
+        for what in ("counted", "withdrawn", "failed")
+    }
