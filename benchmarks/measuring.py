@@ -34,15 +34,15 @@ def on_cores(count):
 
 def job(*arguments, cores=2, environment=None):
     """Run the command line on so many cores. Returns seconds, and peak MB of the driver, its JVM and a worker."""
-    allowed = sorted(os.sched_getaffinity(0))[:cores]
-    started, peaks = time.perf_counter(), {"driver": 0, "jvm": 0, "worker": 0}
-    process = psutil.Popen(
-        [sys.executable, "-m", "lobhawkes", *map(str, arguments)],
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-        env=os.environ | (environment or {}),
-        preexec_fn=lambda: os.sched_setaffinity(0, allowed),
-    )
+    peaks = {"driver": 0, "jvm": 0, "worker": 0}
+    with on_cores(cores):
+        started = time.perf_counter()
+        process = psutil.Popen(
+            [sys.executable, "-m", "lobhawkes", *map(str, arguments)],
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | (environment or {}),
+        )
     while process.poll() is None:
         with suppress(psutil.Error):
             for one in (process, *process.children(recursive=True)):
