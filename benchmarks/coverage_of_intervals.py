@@ -3,9 +3,9 @@
 import numpy as np
 
 import lobhawkes
-from lobhawkes.hawkes.estimate import estimate
-from lobhawkes.hawkes.size_effects import size_test
-from lobhawkes.hawkes.tally import Tally
+from lobhawkes.hawkes.wiener_hopf.estimate import estimate
+from lobhawkes.hawkes.wiener_hopf.size_effects import size_test
+from lobhawkes.hawkes.wiener_hopf.sums import DaySums
 from processes import days_of, two_way, with_sizes
 
 
@@ -23,7 +23,7 @@ def rejection_rate(truth, days, seconds, simulations):
     rejected = 0
     for seed in range(simulations):
         counts = sum(lobhawkes.count(day, float(seconds), max_lag=0.5) for day in days_of(truth, days, seconds, seed))
-        tally = Tally(counts._days[0].grid, days, None)
+        tally = DaySums(counts._days[0].grid, days, None)
         for day in counts._days:
             tally.add(day)
         fit, problem, replicates = estimate(tally, counts.components, resample_now=True)

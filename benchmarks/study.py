@@ -4,8 +4,8 @@ import shutil
 
 import inputs
 import lobhawkes
+from lobhawkes.components import PAPER_BINS, Model
 from lobhawkes.engines.base import Engine, Record
-from lobhawkes.events.models import PAPER_BINS, Model
 from lobhawkes.pipeline.index import take_inventory
 from lobhawkes.pipeline.inputs import open_source
 from lobhawkes.pipeline.stored_day import count_models

@@ -6,11 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lobhawkes
+from lobhawkes.base.times import NS, detect_clock_ns
 from lobhawkes.counting import codec
 from lobhawkes.counting.counts import count_day
 from lobhawkes.counting.exact import count_exact
 from lobhawkes.counting.exposure import SEEN_UNIT
-from lobhawkes.counting.grid import NS, Grid, detect_clock_ns, paper_grid
+from lobhawkes.counting.grid import Grid, paper_grid
 
 PAPER = paper_grid()
 EXACT = paper_grid(exact_lag_s=math.inf)

@@ -5,10 +5,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from helpers import cli, events_of
-from lobhawkes.events.models import Model, quantile_edges
-from lobhawkes.events.reconstruct import Rules, reconstruct
+from lobhawkes.base.calendar import Calendar, parse_hours
+from lobhawkes.components import Model, quantile_edges
+from lobhawkes.events.reconstruct import Reconstruction, reconstruct
 from lobhawkes.feeds.ticks import Row, Ticks
-from lobhawkes.trading_days import Calendar, parse_hours
 from vendor_files import on_clock, simulated_day, ticks_csv
 
 NAN = float("nan")
@@ -32,7 +32,7 @@ def day_of(rows, **rules):
     columns = {
         name: np.array(values, kind) for name, values, kind in zip(FIELDS, zip(*rows, strict=True), types, strict=True)
     }
-    return reconstruct(Ticks(columns), Rules(**rules))
+    return reconstruct(Ticks(columns), Reconstruction(**rules))
 
 
 def listed(rows, **rules):

@@ -7,8 +7,8 @@ from deltalake import DeltaTable, write_deltalake
 
 import lobhawkes
 from helpers import DAYS, cli, days_of_last_run, quick_run, snapshot, stored_counts, ticks, write_days
+from lobhawkes.base.locations import resolve
 from lobhawkes.feeds.units import FileUnit
-from lobhawkes.filesystems import resolve
 from lobhawkes.store.folder import FolderStore
 
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lobhawkes
-from lobhawkes.hawkes.wiener_hopf import Discretisation, as_kernels, assemble, solve_system, symmetric
+from lobhawkes.hawkes.wiener_hopf.system import Discretisation, as_kernels, assemble, solve_system, symmetric
 from processes import bump, days_of, exponential, process, two_way
 
 

@@ -3,9 +3,9 @@ import pytest
 
 import lobhawkes
 from coverage_of_intervals import coverage, rejection_rate
-from lobhawkes.hawkes.estimate import estimate
-from lobhawkes.hawkes.size_effects import fit_factorised
-from lobhawkes.hawkes.tally import Tally
+from lobhawkes.hawkes.wiener_hopf.estimate import estimate
+from lobhawkes.hawkes.wiener_hopf.size_effects import fit_factorised
+from lobhawkes.hawkes.wiener_hopf.sums import DaySums
 from processes import days_of, exponential, process, two_way, with_sizes
 
 
@@ -31,7 +31,7 @@ def test_the_size_test_rejects_when_shape_depends_on_size():
 def test_the_factorised_model_recovers_f_and_the_common_kernel():
     truth = with_sizes(factorised=True)
     counts = sum(lobhawkes.count(day, 20_000.0, max_lag=0.1) for day in days_of(truth, 4, 20_000))
-    tally = Tally(counts._days[0].grid, 4, None)
+    tally = DaySums(counts._days[0].grid, 4, None)
     for day in counts._days:
         tally.add(day)
     fitted = fit_factorised(estimate(tally, counts.components)[1], 3)

@@ -19,7 +19,7 @@ from lobhawkes.pipeline.resolve import restated, solve_again
 from lobhawkes.pipeline.results import Results
 from lobhawkes.settings import Settings, make_settings
 from lobhawkes.store.folder import FolderStore
-from lobhawkes.store.locations import open_store
+from lobhawkes.store.opening import open_store
 from lobhawkes.synthetic.market import business_days, preset_market, write_market
 
 if TYPE_CHECKING:

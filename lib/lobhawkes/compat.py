@@ -13,16 +13,18 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from lobhawkes.base.arrays import ratio
+from lobhawkes.base.limits import MAX_LAG_BINS
+from lobhawkes.base.times import detect_clock_ns
 from lobhawkes.counting.counts import DayCounts, check_size, count_day
-from lobhawkes.counting.grid import Grid, detect_clock_ns, edges_ns
+from lobhawkes.counting.grid import Grid, edges_ns
 from lobhawkes.engines.base import cores
 from lobhawkes.errors import InputError, SettingsError
-from lobhawkes.hawkes.estimate import estimate
 from lobhawkes.hawkes.fit import Fit
-from lobhawkes.hawkes.laws import Moments, ratio
 from lobhawkes.hawkes.streams import merge_stream
-from lobhawkes.hawkes.tally import Tally
-from lobhawkes.limits import MAX_LAG_BINS
+from lobhawkes.hawkes.wiener_hopf.estimate import estimate
+from lobhawkes.hawkes.wiener_hopf.moments import Moments
+from lobhawkes.hawkes.wiener_hopf.sums import DaySums
 
 # tick.plot fails on a circular import unless tick.hawkes comes first, and the import that this module
 # replaces is what saw to that. Without tick, nothing is lost.
@@ -130,7 +132,7 @@ class HawkesConditionalLaw:
         node = self._node_of_component
         grid = replace(self._days[0].grid, cell_edges_ns=edges_ns(_refined(cells, self._lag_edges(), len(node))))
         check_size(len(node), grid)
-        tally = Tally(grid, len(self._days), None)
+        tally = DaySums(grid, len(self._days), None)
         for day in self._days:
             tally.add(replace(day, grid=grid))
         membership = np.eye(self.n_nodes)[node]

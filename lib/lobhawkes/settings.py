@@ -13,13 +13,13 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from lobhawkes.base.limits import MAX_SIZE_BINS
+from lobhawkes.base.times import parse_window
+from lobhawkes.base.validation import Strict, parse_toml, validate
+from lobhawkes.components import MODELS, PAPER_BINS
 from lobhawkes.counting.grid import DEFAULT_EXACT_LAG_S, PAPER_MAX_LAG_S, Grid, paper_grid
 from lobhawkes.errors import SettingsError
-from lobhawkes.events.models import MODELS, PAPER_BINS
 from lobhawkes.feeds.mapping import FORMATS, Hours, Timezone
-from lobhawkes.hawkes.api import parse_window
-from lobhawkes.limits import MAX_SIZE_BINS
-from lobhawkes.validation import Strict, parse_toml, validate
 
 Bins = tuple[float, ...] | str
 """Upper edges, or "quantile" or "quantile:N"."""

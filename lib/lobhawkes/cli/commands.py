@@ -30,7 +30,7 @@ from lobhawkes.pipeline.export import export_events
 from lobhawkes.pipeline.status import read_status
 from lobhawkes.settings import make_settings
 from lobhawkes.store.folder import FolderStore
-from lobhawkes.store.locations import open_store
+from lobhawkes.store.opening import open_store
 from lobhawkes.study.tables import to_csv
 from lobhawkes.synthetic import market as markets
 from lobhawkes.version import VERSION

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from lobhawkes.base.times import duration
 from lobhawkes.cli.terminal import as_json_alone, edges_text, say, table, warn
 from lobhawkes.hawkes.fit import Fit
 from lobhawkes.hawkes.process import HawkesProcess
 from lobhawkes.pipeline.index import Failure
 from lobhawkes.pipeline.results import Results
-from lobhawkes.reporting.words import duration
 from lobhawkes.synthetic.market import Market
 
 _DETAILED_FITS = 6

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from lobhawkes.base.text import name_days
+from lobhawkes.base.times import duration
 from lobhawkes.cli.terminal import as_json_alone, edges_text, say, table, warn
 from lobhawkes.events.quality import SET_ASIDE
 from lobhawkes.pipeline.index import Failure
 from lobhawkes.pipeline.inspection import Inspection
-from lobhawkes.pipeline.solving import name_days
-from lobhawkes.reporting.words import duration
 
 _LISTED_DAYS = 30
 

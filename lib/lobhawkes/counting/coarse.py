@@ -7,9 +7,9 @@ from one (cell, source component) are then one multiply-add over a contiguous ru
 import numpy as np
 from numba import uint64
 
+from lobhawkes.base.jit import jit
 from lobhawkes.counting.grid import Grid
 from lobhawkes.counting.vectors import STRIP, add_strip
-from lobhawkes.jit import jit
 
 _PANEL = 1024
 """Source cells handled together, so that their targets stay in cache."""

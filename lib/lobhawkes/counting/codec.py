@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from lobhawkes.base.jit import jit
 from lobhawkes.counting.counts import DayCounts
 from lobhawkes.counting.grid import Grid
-from lobhawkes.jit import jit
 
 
 def encode(counts: DayCounts) -> tuple[dict[str, Any], dict[str, bytes]]:

@@ -8,12 +8,14 @@ from functools import partial
 
 import numpy as np
 
+from lobhawkes.base.intervals import observed_before
+from lobhawkes.base.limits import MAX_COMPONENTS, MAX_ROWS_PER_DAY, MAX_UNKNOWNS
+from lobhawkes.base.times import NS
 from lobhawkes.counting.coarse import count_coarse
 from lobhawkes.counting.exact import count_exact
-from lobhawkes.counting.exposure import SEEN_UNIT, observed_before, sources_seeing
-from lobhawkes.counting.grid import NS, Grid
+from lobhawkes.counting.exposure import SEEN_UNIT, sources_seeing
+from lobhawkes.counting.grid import Grid
 from lobhawkes.errors import InputError, SettingsError
-from lobhawkes.limits import MAX_COMPONENTS, MAX_ROWS_PER_DAY, MAX_UNKNOWNS
 
 BLOCKS = 8
 """A day's short lags are also kept in this many blocks, for error bars when days are few."""

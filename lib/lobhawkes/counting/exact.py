@@ -12,9 +12,9 @@ import numpy as np
 from numba import uint64
 from numba.cpython.unsafe.numbers import leading_zeros
 
+from lobhawkes.base.jit import jit
 from lobhawkes.counting.grid import Grid
 from lobhawkes.counting.vectors import LANES, locate_eight, sum_rows
-from lobhawkes.jit import jit
 
 _STRETCH = 4096
 _STRETCHES_PER_WALK = 8

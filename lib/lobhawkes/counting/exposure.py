@@ -8,13 +8,6 @@ SEEN_UNIT = 1024
 """Exposure is kept in whole 1/1024ths of a source, so that it is stored without loss."""
 
 
-def observed_before(observed_ns: np.ndarray, ts_ns: np.ndarray) -> np.ndarray:
-    """Observed nanoseconds up to each time, given sorted, disjoint (start, end) rows."""
-    lengths = observed_ns[:, 1] - observed_ns[:, 0]
-    interval = np.maximum(np.searchsorted(observed_ns[:, 0], ts_ns, side="right") - 1, 0)
-    return (np.cumsum(lengths) - lengths)[interval] + np.clip(ts_ns - observed_ns[interval, 0], 0, lengths[interval])
-
-
 def sources_seeing(
     ts_ns: np.ndarray, component: np.ndarray, size: int, observed_ns: np.ndarray, grid: Grid, clock_ns: int
 ) -> np.ndarray:

@@ -6,10 +6,10 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from lobhawkes.base.limits import MAX_LAG_BINS, MAX_LAG_S
+from lobhawkes.base.times import NS, to_ns
 from lobhawkes.errors import SettingsError
-from lobhawkes.limits import MAX_LAG_BINS, MAX_LAG_S
 
-NS = 1_000_000_000
 PAPER_MAX_LAG_S = 20_000.0
 PAPER_SUPPORT_S = 0.5
 DEFAULT_EXACT_LAG_S = 3.0
@@ -92,20 +92,3 @@ def paper_grid(
 
 def edges_ns(edges_s: np.ndarray) -> tuple[int, ...]:
     return tuple(np.unique(to_ns(edges_s)).tolist())
-
-
-def to_ns(seconds: np.ndarray) -> np.ndarray:
-    return np.rint(np.asarray(seconds, dtype=np.float64) * NS).astype(np.int64)
-
-
-def detect_clock_ns(ts_ns: np.ndarray) -> int:
-    """The resolution of a feed: the largest divisor of one second that divides every time difference."""
-    head = np.unique(ts_ns[:4096])
-    if len(head) < 8 and len(head := np.unique(ts_ns)) < 8:
-        return 1  # so few times can share a divisor by chance
-    clock = math.gcd(int(np.gcd.reduce(head - head[0])), NS)
-    if clock > 1:
-        for part in np.array_split(ts_ns, len(ts_ns) // 65_536 + 1):  # in parts that stay in cache
-            offsets = part - head[0]
-            clock = math.gcd(clock, int(np.gcd.reduce(offsets[offsets // clock * clock != offsets])))
-    return clock

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lobhawkes.base.jit import jit
 from lobhawkes.events.events import ASK, BID, CANCEL, LIMIT
 from lobhawkes.feeds.ticks import LAST_TRADING, LAST_WITH_BOOK, Row, Ticks
-from lobhawkes.jit import jit
 
 _TRADE, _FIRST_RESET, _LAST_RESET = int(Row.TRADE), int(Row.CLEAR), int(Row.CLOSE)
 _MAX_DECIMALS = 12

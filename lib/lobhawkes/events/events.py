@@ -48,13 +48,3 @@ class Day:
     clock_ns: int
     quality: dict[str, float]
     warnings: list[str] = field(default_factory=list)
-
-
-def within(observed_ns: np.ndarray, ts_ns: np.ndarray) -> np.ndarray:
-    """Whether each time lies in an observed interval, both ends included."""
-    if len(observed_ns) == 0:
-        return np.zeros(len(ts_ns), bool)
-    if len(observed_ns) == 1:
-        return (ts_ns >= observed_ns[0, 0]) & (ts_ns <= observed_ns[0, 1])
-    interval = np.searchsorted(observed_ns[:, 0], ts_ns, side="right") - 1
-    return (interval >= 0) & (ts_ns <= observed_ns[interval, 1])

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from lobhawkes.base.jit import jit
 from lobhawkes.events.book import Changes, Scales
 from lobhawkes.events.events import Events
-from lobhawkes.jit import jit
 
 
 def merge(changes: Changes, trades: Changes, scales: Scales) -> tuple[Events, int]:

@@ -39,12 +39,3 @@ def observed_intervals(
             intervals.append((start_ns, min(low, span_ns[1])))
         start_ns = max(start_ns, high)
     return np.array(intervals, np.int64).reshape(-1, 2)
-
-
-def clip(observed_ns: np.ndarray, start_ns: int, end_ns: int) -> np.ndarray:
-    clipped = np.clip(observed_ns, start_ns, end_ns)
-    return clipped[clipped[:, 1] > clipped[:, 0]]
-
-
-def length_ns(observed_ns: np.ndarray) -> int:
-    return int(np.diff(observed_ns).sum())

@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lobhawkes.counting.exposure import observed_before
-from lobhawkes.counting.grid import NS, detect_clock_ns
+from lobhawkes.base.intervals import clip, length_ns, observed_before, within
+from lobhawkes.base.times import NS, detect_clock_ns
 from lobhawkes.events import quality as checks
 from lobhawkes.events import trades as matching
 from lobhawkes.events.book import Changes, Scales, difference
-from lobhawkes.events.events import CANCEL, LIMIT, TRADE, Day, Events, within
+from lobhawkes.events.events import CANCEL, LIMIT, TRADE, Day, Events
 from lobhawkes.events.merging import merge
-from lobhawkes.events.observed import clip, length_ns, observed_intervals
+from lobhawkes.events.observed import observed_intervals
 from lobhawkes.feeds.ticks import FIRST_EVENT, FIRST_SET_ASIDE, LAST_TRADING, Row, Ticks
 
 _UNQUOTED_NS = 60 * NS
@@ -19,7 +19,7 @@ _UNQUOTED_NS = 60 * NS
 
 
 @dataclass(frozen=True)
-class Rules:
+class Reconstruction:
     session_ns: tuple[int, int] | None = None
     tolerance_ns: int = 0
     keep_hidden: bool = False
@@ -28,7 +28,7 @@ class Rules:
     book_before_trade: bool = False
 
 
-def reconstruct(ticks: Ticks, rules: Rules) -> Day:
+def reconstruct(ticks: Ticks, rules: Reconstruction) -> Day:
     """Consumes `ticks`: its columns are released as soon as they have served."""
     quality = dict.fromkeys(checks.COLUMNS, 0.0)
     kinds = _tally_rows(ticks, rules, quality)
@@ -78,7 +78,7 @@ def _keep(events: Events, mask: np.ndarray) -> Events:
     return events if mask.all() else events.take(np.flatnonzero(mask))
 
 
-def _tally_rows(ticks: Ticks, rules: Rules, quality: dict[str, float]) -> np.ndarray:
+def _tally_rows(ticks: Ticks, rules: Reconstruction, quality: dict[str, float]) -> np.ndarray:
     ts_ns, row = ticks["ts_ns"], ticks["row"]
     kinds = np.array([np.count_nonzero(row == kind) for kind in range(len(Row))])
     quality["rows"] = len(row) - kinds[Row.OPEN] - kinds[Row.CLOSE]
@@ -93,7 +93,7 @@ def _tally_rows(ticks: Ticks, rules: Rules, quality: dict[str, float]) -> np.nda
     return kinds
 
 
-def _keep_and_order(ticks: Ticks, rules: Rules) -> None:
+def _keep_and_order(ticks: Ticks, rules: Reconstruction) -> None:
     """Drop the rows that were set aside and put the others in the book's order, a column at a time."""
 
     def rearrange(index: np.ndarray) -> None:
@@ -112,7 +112,9 @@ def _keep_and_order(ticks: Ticks, rules: Rules) -> None:
     ticks.columns.pop("seq", None)
 
 
-def _from_ticks(ticks: Ticks, rules: Rules, quoted_ns: tuple[int, int] | None, quality: dict[str, float]) -> Events:
+def _from_ticks(
+    ticks: Ticks, rules: Reconstruction, quoted_ns: tuple[int, int] | None, quality: dict[str, float]
+) -> Events:
     scales, row, has_book = Scales.of(ticks), ticks["row"], quoted_ns is not None
     index = np.flatnonzero((row >= Row.TRADE) & (row <= LAST_TRADING))
     order = np.argsort(ticks["ts_ns"][index], kind="stable")

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lobhawkes.base.jit import jit
 from lobhawkes.events.book import Changes
 from lobhawkes.events.events import ASK, BID, CANCEL
-from lobhawkes.jit import jit
 
 DECLARED, BY_QUOTES, BY_TICK_TEST, UNSIGNED = range(4)
 

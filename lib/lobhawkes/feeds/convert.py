@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from lobhawkes.base.limits import MAX_COMPONENTS
 from lobhawkes.errors import InputError
 from lobhawkes.feeds.mapping import Condition, Conditions, Layout, Mapping
-from lobhawkes.feeds.rows import Rows, code_key
+from lobhawkes.feeds.text.rows import Rows, code_key
+from lobhawkes.feeds.text.times import read_times
 from lobhawkes.feeds.ticks import FIRST_EVENT, LAST_TRADING, LAST_WITH_BOOK, VENUE_MARK, Chunk, Row, Ticks
-from lobhawkes.feeds.times import read_times
-from lobhawkes.limits import MAX_COMPONENTS
 
 UNNAMED = "unnamed"
 _ASK, _BID, _BAD = 0, 1, -2

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from lobhawkes.errors import InputError
-from lobhawkes.feeds import lobster
 from lobhawkes.feeds.files import File
 from lobhawkes.feeds.mapping import FORMATS, builtin, column_key
 from lobhawkes.feeds.units import FileUnit
+from lobhawkes.feeds.vendors import lobster
 
 _ADVICE = "Give --format, or describe the columns with --format table --mapping FILE.toml"
 

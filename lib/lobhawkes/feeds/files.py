@@ -18,8 +18,8 @@ from typing import Any, BinaryIO
 import pyarrow as pa
 from pyarrow import fs
 
+from lobhawkes.base.locations import absolute, is_remote, resolve
 from lobhawkes.errors import InputError, SetupError
-from lobhawkes.filesystems import absolute, is_remote, resolve
 
 READ_ERRORS = (OSError, EOFError, zipfile.BadZipFile, zlib.error, pa.ArrowException)
 _MAGIC = {b"\x1f\x8b": "gzip", b"\x28\xb5\x2f\xfd": "zstd", b"BZh": "bz2"}

@@ -8,9 +8,9 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from lobhawkes.base.calendar import check_timezone, parse_hours
+from lobhawkes.base.validation import Strict, parse_toml, validate
 from lobhawkes.errors import SettingsError
-from lobhawkes.trading_days import check_timezone, parse_hours
-from lobhawkes.validation import Strict, parse_toml, validate
 
 FORMATS = ("lobster", "databento", "tardis", "binance", "lean", "ticks", "events", "taq", "lseg")
 QUOTE_FIELDS = ("bid_price", "bid_size", "ask_price", "ask_size")
@@ -162,7 +162,7 @@ class Mapping(Strict):
 
 @lru_cache
 def builtin(name: str) -> Mapping:
-    content = resources.files("lobhawkes.feeds").joinpath(f"mappings/{name}.toml").read_bytes()
+    content = resources.files("lobhawkes.feeds.vendors").joinpath(f"mappings/{name}.toml").read_bytes()
     return validate(Mapping, parse_toml(content, name))
 
 

@@ -13,15 +13,16 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from lobhawkes.errors import InputError
-from lobhawkes.feeds import dbn, dialect
 from lobhawkes.feeds.convert import Feed, convert, name_instruments
-from lobhawkes.feeds.dialect import Dialect
 from lobhawkes.feeds.files import File
 from lobhawkes.feeds.mapping import Layout, Mapping, column_key
-from lobhawkes.feeds.rows import Rows, from_arrow
-from lobhawkes.feeds.text import column_types, read_text
+from lobhawkes.feeds.text import dialect
+from lobhawkes.feeds.text.dialect import Dialect
+from lobhawkes.feeds.text.lines import column_types, read_text
+from lobhawkes.feeds.text.rows import Rows, from_arrow
+from lobhawkes.feeds.text.times import read_times
 from lobhawkes.feeds.ticks import Chunk
-from lobhawkes.feeds.times import read_times
+from lobhawkes.feeds.vendors import databento as dbn
 
 _BATCH_ROWS = 1 << 18
 BYTES_PER_ROW = 60

@@ -1,18 +1,18 @@
 """`count`, `solve` and `fit` for event times held in memory."""
 
-import re
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lobhawkes.base.times import detect_clock_ns, parse_window
 from lobhawkes.counting.counts import PairCounts, count_day
-from lobhawkes.counting.grid import DEFAULT_EXACT_LAG_S, PAPER_MAX_LAG_S, detect_clock_ns, paper_grid
+from lobhawkes.counting.grid import DEFAULT_EXACT_LAG_S, PAPER_MAX_LAG_S, paper_grid
 from lobhawkes.errors import InputError, SettingsError
-from lobhawkes.hawkes.estimate import estimate
 from lobhawkes.hawkes.fit import Fit
 from lobhawkes.hawkes.streams import component_names, merge_stream
-from lobhawkes.hawkes.tally import Tally
+from lobhawkes.hawkes.wiener_hopf.estimate import estimate
+from lobhawkes.hawkes.wiener_hopf.sums import DaySums
 
 
 def count(
@@ -70,7 +70,7 @@ def _solve(parts: Iterable[PairCounts], days: int, baseline_window: str) -> Fit:
     window_s = parse_window(baseline_window)
     tally, names = None, None
     for part in parts:
-        tally, names = tally or Tally(part._days[0].grid, days, window_s), names or part.components
+        tally, names = tally or DaySums(part._days[0].grid, days, window_s), names or part.components
         if part.components != names:
             raise InputError(f"day {tally.days} has {len(part.components)} components and day 0 has {len(names)}")
         for day in part._days:
@@ -78,13 +78,3 @@ def _solve(parts: Iterable[PairCounts], days: int, baseline_window: str) -> Fit:
     if tally is None or names is None:
         raise InputError("no days to fit")
     return estimate(tally, names)[0]
-
-
-def parse_window(text: str) -> float | None:
-    """Seconds, or None for a whole day."""
-    if text == "day":
-        return None
-    match = re.fullmatch(r"([1-9]\d{0,4}) ?(min|h)", str(text))
-    if not match:
-        raise SettingsError(f"baseline_window must be 'day' or a length such as '15min' or '1h', not {text!r}")
-    return int(match[1]) * (60.0 if match[2] == "min" else 3600.0)

@@ -8,7 +8,7 @@ import heapq
 
 import numpy as np
 
-from lobhawkes.jit import jit
+from lobhawkes.base.jit import jit
 
 
 @jit

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from lobhawkes import archive
+from lobhawkes.base import archive
 from lobhawkes.errors import SettingsError
 from lobhawkes.hawkes.laws import ConditionalLaws
 from lobhawkes.hawkes.process import FORMAT, FORMAT_VERSION, HawkesProcess, frozen

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from lobhawkes.counting.grid import NS
+from lobhawkes.base.arrays import ratio
+from lobhawkes.base.times import NS
 from lobhawkes.hawkes import dynamics
-from lobhawkes.hawkes.laws import ratio
 from lobhawkes.hawkes.process import HawkesProcess
 
 RIVALS = ("hawkes", "no_size", "poisson")

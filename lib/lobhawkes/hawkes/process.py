@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lobhawkes import archive
-from lobhawkes.counting.grid import NS, to_ns
+from lobhawkes.base import archive
+from lobhawkes.base.arrays import ratio
+from lobhawkes.base.limits import MAX_COMPONENTS, MAX_DURATION_S, MAX_ROWS_PER_DAY
+from lobhawkes.base.times import NS, to_ns
 from lobhawkes.errors import InputError, SettingsError
 from lobhawkes.hawkes import dynamics
-from lobhawkes.hawkes.laws import ratio
 from lobhawkes.hawkes.streams import check_duration, component_names, merge_stream, split_stream
-from lobhawkes.limits import MAX_COMPONENTS, MAX_DURATION_S, MAX_ROWS_PER_DAY
 
 FORMAT, FORMAT_VERSION = "lobhawkes-process", 1
 _FLOOR_PROBES = 20_000

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lobhawkes.counting.grid import NS, to_ns
+from lobhawkes.base.limits import MAX_COMPONENTS, MAX_DURATION_S, MAX_ROWS_PER_DAY
+from lobhawkes.base.times import NS, to_ns
 from lobhawkes.errors import InputError, SettingsError
-from lobhawkes.limits import MAX_COMPONENTS, MAX_DURATION_S, MAX_ROWS_PER_DAY
 
 
 def merge_stream(day: Sequence[ArrayLike], duration_s: float | None) -> tuple[np.ndarray, np.ndarray, int]:

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lobhawkes.components import Model
 from lobhawkes.engines.base import Engine, Record
 from lobhawkes.errors import InputError
 from lobhawkes.events.events import Day
-from lobhawkes.events.models import Model
 from lobhawkes.hawkes.goodness import Score, score_day
 from lobhawkes.hawkes.process import HawkesProcess
 from lobhawkes.pipeline import commit

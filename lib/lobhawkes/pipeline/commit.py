@@ -17,11 +17,12 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from lobhawkes.base.locations import absolute
+from lobhawkes.base.progress import progress
+from lobhawkes.base.text import slug
 from lobhawkes.engines.base import Engine, Record, cores, local_job
 from lobhawkes.engines.spark import SparkEngine
 from lobhawkes.errors import BusyError, InputError
-from lobhawkes.filesystems import absolute, slug
-from lobhawkes.pipeline.progress import progress
 from lobhawkes.pipeline.solving import Order, solve_instrument
 from lobhawkes.reporting.page import join_pages
 from lobhawkes.settings import Settings

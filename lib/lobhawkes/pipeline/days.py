@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING, Any
 
+from lobhawkes.base.progress import progress
 from lobhawkes.engines.base import Engine
 from lobhawkes.engines.spark import SparkEngine, plain_errors
 from lobhawkes.errors import FailedDaysError, InputError
 from lobhawkes.pipeline.index import Failure, Index, Inventory, SourceDay, take_inventory
-from lobhawkes.pipeline.progress import progress
 from lobhawkes.pipeline.source import DayFunction, Source, Staging
 from lobhawkes.settings import Settings
 from lobhawkes.store.base import Store

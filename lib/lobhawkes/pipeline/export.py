@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from lobhawkes.base.text import slug
 from lobhawkes.engines.base import Engine, Record
 from lobhawkes.errors import SettingsError
 from lobhawkes.events.events import KINDS, SIDES, Day, Events
-from lobhawkes.filesystems import slug
 from lobhawkes.pipeline import commit
 from lobhawkes.pipeline.days import choose, refuse_failures, run_days, surveyed
 from lobhawkes.pipeline.index import Failure, SourceDay

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from lobhawkes.base.calendar import Calendar
 from lobhawkes.events.assemble import mix, row_hashes
 from lobhawkes.feeds.convert import UNNAMED
 from lobhawkes.feeds.ticks import COLUMNS, FIRST_SET_ASIDE, VENUE_MARK, Row, Ticks
-from lobhawkes.trading_days import Calendar
 
 Index = dict[str, dict[str, Any]]
 """Per unit: its `stamp`, and either its `pieces` (see `Summary.piece`) or an `error`."""

@@ -5,17 +5,17 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from lobhawkes.base.locations import absolute
 from lobhawkes.engines.base import Engine
 from lobhawkes.engines.spark import SparkEngine, spark_of
 from lobhawkes.errors import InputError, SettingsError
-from lobhawkes.feeds.delta import DeltaUnit, delta_units, is_delta_table
 from lobhawkes.feeds.detect import detect_format, detect_table_format
 from lobhawkes.feeds.files import File, find_files, members
-from lobhawkes.feeds.lobster import pair_up
 from lobhawkes.feeds.mapping import Mapping, builtin, column_key, load_mapping
-from lobhawkes.feeds.spark_table import SparkTable
 from lobhawkes.feeds.units import FileUnit, Unit, UnreadableUnit
-from lobhawkes.filesystems import absolute
+from lobhawkes.feeds.vendors.lobster import pair_up
+from lobhawkes.inputs.delta import DeltaUnit, delta_units, is_delta_table
+from lobhawkes.inputs.spark_table import SparkTable
 from lobhawkes.pipeline.reading import Reading
 from lobhawkes.pipeline.source import Source, UnitSource
 from lobhawkes.pipeline.spark_source import SparkSource

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from lobhawkes.components import PAPER_MODELS
 from lobhawkes.engines.base import Engine, failure
 from lobhawkes.errors import InputError, SettingsError
 from lobhawkes.events.assemble import Piece
-from lobhawkes.events.models import PAPER_MODELS
 from lobhawkes.feeds.ticks import VENUE_MARK, Ticks, concatenate
 from lobhawkes.feeds.units import Unit
 from lobhawkes.pipeline.export import events_table

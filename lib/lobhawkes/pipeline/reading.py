@@ -2,30 +2,25 @@
 
 from __future__ import annotations
 
-import hashlib
-import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from lobhawkes.counting.grid import NS
+from lobhawkes.base.calendar import Calendar, parse_hours
+from lobhawkes.base.limits import MAX_ROWS_PER_DAY
+from lobhawkes.base.text import digest
+from lobhawkes.base.times import NS
 from lobhawkes.errors import InputError
 from lobhawkes.events import timestamps
 from lobhawkes.events.assemble import Piece, assemble, out_of_order
 from lobhawkes.events.events import Day
-from lobhawkes.events.reconstruct import Rules, reconstruct
+from lobhawkes.events.reconstruct import Reconstruction, reconstruct
 from lobhawkes.feeds.convert import Feed
 from lobhawkes.feeds.mapping import Mapping
 from lobhawkes.feeds.ticks import Chunk, Ticks
-from lobhawkes.limits import MAX_ROWS_PER_DAY
 from lobhawkes.settings import Settings
-from lobhawkes.trading_days import Calendar, parse_hours
-
-
-def digest(values: Any) -> str:
-    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def check_rows(rows: int, day: str) -> None:
@@ -92,7 +87,7 @@ class Reading:
         settings = self.settings
         sources = ", ".join(piece.source for piece in pieces[:3])
         disordered = sum(out_of_order(piece.ticks) for piece in pieces)
-        rules = Rules(
+        rules = Reconstruction(
             session_ns=self.calendar.session_ns(day),
             tolerance_ns=round(self.tolerance_s * NS),
             keep_hidden=settings.keep_hidden,

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from lobhawkes.base.text import digest, slug
+from lobhawkes.components import MODELS, PAPER_MODELS, Model, quantile_edges
 from lobhawkes.counting.counts import check_size
 from lobhawkes.engines.base import Engine, Record
 from lobhawkes.errors import SettingsError, StoreError
 from lobhawkes.events.events import TRADE, Day
-from lobhawkes.events.models import MODELS, PAPER_MODELS, Model, quantile_edges
-from lobhawkes.filesystems import slug
 from lobhawkes.pipeline import stored_day
 from lobhawkes.pipeline.days import run_days
 from lobhawkes.pipeline.index import SourceDay
-from lobhawkes.pipeline.reading import Reading, digest
+from lobhawkes.pipeline.reading import Reading
 from lobhawkes.pipeline.source import Source
 from lobhawkes.store.base import Store
 

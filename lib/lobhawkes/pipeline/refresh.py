@@ -9,19 +9,20 @@ from dataclasses import asdict
 from functools import partial
 from typing import TYPE_CHECKING
 
+from lobhawkes.base.text import name_days
+from lobhawkes.components import Model
 from lobhawkes.counting.grid import Grid
 from lobhawkes.engines.base import Engine, Record
 from lobhawkes.engines.spark import SparkEngine
 from lobhawkes.errors import StoreError
 from lobhawkes.events.events import Day
-from lobhawkes.events.models import Model
 from lobhawkes.pipeline import commit, recipe
 from lobhawkes.pipeline.commit import Manifest, Solved
 from lobhawkes.pipeline.days import choose, refuse_failures, run_days, surveyed
 from lobhawkes.pipeline.index import Index, Inventory, SourceDay
 from lobhawkes.pipeline.inputs import open_source
 from lobhawkes.pipeline.resolve import make_order, stored_models
-from lobhawkes.pipeline.solving import name_days, warm_up
+from lobhawkes.pipeline.solving import warm_up
 from lobhawkes.pipeline.source import Source
 from lobhawkes.pipeline.stored_day import count_models
 from lobhawkes.settings import Settings

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
+from lobhawkes.base.text import digest, name_days
+from lobhawkes.components import Model
 from lobhawkes.engines.base import Engine
 from lobhawkes.errors import DamagedError, InputError, SettingsError
-from lobhawkes.events.models import Model
 from lobhawkes.pipeline import commit
 from lobhawkes.pipeline.commit import Manifest, Solved
 from lobhawkes.pipeline.index import Failure
-from lobhawkes.pipeline.reading import digest
-from lobhawkes.pipeline.solving import Order, name_days
+from lobhawkes.pipeline.solving import Order
 from lobhawkes.settings import Settings, make_settings
 from lobhawkes.store.base import Store
 

@@ -14,14 +14,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lobhawkes.base.arrays import plain
+from lobhawkes.base.text import name_days, slug
+from lobhawkes.components import Model
 from lobhawkes.counting import codec
 from lobhawkes.counting.counts import DayCounts, PairCounts, count_day
 from lobhawkes.counting.grid import paper_grid
 from lobhawkes.engines.base import Record
 from lobhawkes.errors import DamagedError, InputError
-from lobhawkes.events.facts import Facts, linear_step_ns
-from lobhawkes.events.models import Model
-from lobhawkes.filesystems import slug
 from lobhawkes.hawkes.api import solve
 from lobhawkes.hawkes.goodness import Score
 from lobhawkes.pipeline.stored_day import StoredDay
@@ -29,6 +29,7 @@ from lobhawkes.settings import Settings
 from lobhawkes.store.base import Blobs
 from lobhawkes.study import tables
 from lobhawkes.study.analyse import ModelAnalysis
+from lobhawkes.study.descriptive import Descriptives, linear_step_ns
 from lobhawkes.study.study import ModelStudy, Study
 from lobhawkes.version import VERSION
 
@@ -104,7 +105,7 @@ def make_study(order: Order, blobs: Blobs) -> tuple[Study | None, list[str]]:
         for model in order.models
     ]
     quality, noticed, damaged = {}, defaultdict(list), []
-    facts: dict[int, Facts] = {}
+    facts: dict[int, Descriptives] = {}
     for day, (key, stored, by_model) in zip(order.days, _one_ahead(partial(_decode, order), blobs), strict=True):
         if stored is None:
             damaged.append(key)
@@ -181,7 +182,7 @@ def _finish(
     return models, refusals
 
 
-def _pooled(facts: dict[int, Facts], clock_ns: int) -> Facts | None:
+def _pooled(facts: dict[int, Descriptives], clock_ns: int) -> Descriptives | None:
     """Linear histograms add only between days whose clocks give the same step."""
     total = None
     for clock, one in sorted(facts.items()):
@@ -189,10 +190,6 @@ def _pooled(facts: dict[int, Facts], clock_ns: int) -> Facts | None:
             one = replace(one, short_durations=0 * one.short_durations)
         total = one if total is None else total + one
     return total
-
-
-def name_days(days: list[str]) -> str:
-    return ", ".join(days[:3]) + (f" and {len(days) - 3} more" if len(days) > 3 else "")
 
 
 def _files(order: Order, study: Study, helpers: Sequence[Helper]) -> Iterator[Record]:
@@ -220,12 +217,6 @@ def _files(order: Order, study: Study, helpers: Sequence[Helper]) -> Iterator[Re
     for file, content in files.items():
         yield Record(f"{root}/figures/{name}/{file}", {}, content)
     yield Record(f"{root}/pages/{name}.html", {"instrument": order.instrument, "findings": findings}, page.encode())
-
-
-def plain(values: Any) -> Any:
-    """Arrays as nested lists with None for NaN, which JSON can hold."""
-    array = np.asarray(values)
-    return np.where(np.isfinite(array), array.astype(object), np.array(None)).tolist()
 
 
 def _summary(study: Study, one: ModelStudy) -> dict[str, Any]:

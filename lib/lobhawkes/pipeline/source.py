@@ -11,15 +11,16 @@ from typing import Any
 
 import numpy as np
 
+from lobhawkes.base.limits import MAX_ROWS_PER_DAY
+from lobhawkes.base.text import digest
 from lobhawkes.engines.base import Engine, Job, Record, failure
 from lobhawkes.errors import InputError
 from lobhawkes.events.assemble import Piece
 from lobhawkes.events.events import Day
 from lobhawkes.feeds.ticks import Ticks, concatenate
 from lobhawkes.feeds.units import Unit
-from lobhawkes.limits import MAX_ROWS_PER_DAY
 from lobhawkes.pipeline.index import Index, SourceDay, Summary, piece_entry
-from lobhawkes.pipeline.reading import Reading, check_rows, digest
+from lobhawkes.pipeline.reading import Reading, check_rows
 from lobhawkes.store.base import Store, storing
 
 DayFunction = Callable[[SourceDay, Day], Record]

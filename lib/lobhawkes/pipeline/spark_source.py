@@ -16,13 +16,14 @@ import pyarrow as pa
 
 from lobhawkes.engines.base import Engine, Job, Record, failure
 from lobhawkes.engines.spark import map_to_records, partition_keys, rows_of, task_threads
+from lobhawkes.engines.sql import identifier
 from lobhawkes.errors import InputError
 from lobhawkes.events.assemble import Piece
 from lobhawkes.feeds.mapping import Layout
-from lobhawkes.feeds.rows import from_arrow
-from lobhawkes.feeds.spark_table import SparkTable, identifier
+from lobhawkes.feeds.text.rows import from_arrow
 from lobhawkes.feeds.ticks import Ticks, concatenate
 from lobhawkes.feeds.units import columns_to_read, layout_of_table, to_chunk
+from lobhawkes.inputs.spark_table import SparkTable
 from lobhawkes.pipeline.index import Index, SourceDay, Summary
 from lobhawkes.pipeline.reading import Reading, check_rows
 from lobhawkes.pipeline.source import DayFunction, Source, Staging, day_records

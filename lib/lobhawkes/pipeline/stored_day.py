@@ -6,14 +6,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
-from lobhawkes import archive
+from lobhawkes.base import archive
+from lobhawkes.components import Model
 from lobhawkes.counting import codec
 from lobhawkes.counting.counts import DayCounts, count_day
 from lobhawkes.counting.grid import Grid
 from lobhawkes.errors import DamagedError
 from lobhawkes.events.events import Day
-from lobhawkes.events.facts import Facts, gather
-from lobhawkes.events.models import Model
+from lobhawkes.study.descriptive import Descriptives, gather
 
 FORMAT, FORMAT_VERSION = "lobhawkes-counts", 1
 
@@ -53,6 +53,6 @@ class StoredDay:
         return head and codec.decode(head, parts, grid)
 
     @property
-    def facts(self) -> Facts | None:
-        names = [f"facts/{field.name}" for field in fields(Facts)]
-        return Facts(*(self.members[name] for name in names)) if names[0] in self.members else None
+    def facts(self) -> Descriptives | None:
+        names = [f"facts/{field.name}" for field in fields(Descriptives)]
+        return Descriptives(*(self.members[name] for name in names)) if names[0] in self.members else None

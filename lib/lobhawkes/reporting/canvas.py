@@ -12,7 +12,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
 
-from lobhawkes.reporting.words import duration
+from lobhawkes.base.times import duration
 
 BLUE, RED, GREY = "#1f5fa8", "#c0392b", "#777777"
 _FAMILIES = ("Blues", "Oranges", "Greens", "Purples", "Greys", "RdPu")

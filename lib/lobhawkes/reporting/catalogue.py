@@ -7,8 +7,9 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure
 
+from lobhawkes.base.times import duration
 from lobhawkes.reporting import curves, descriptive, diagnostics, heatmaps
-from lobhawkes.reporting.words import duration, number
+from lobhawkes.reporting.words import number
 from lobhawkes.study.study import ModelStudy, Study
 
 _GREY = "Grey cells cannot be told from zero at 95%."

@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
+from lobhawkes.base.times import duration
 from lobhawkes.errors import SettingsError
 from lobhawkes.hawkes.fit import Fit
 from lobhawkes.hawkes.process import HawkesProcess
 from lobhawkes.reporting import canvas
 from lobhawkes.reporting.heatmaps import positions
-from lobhawkes.reporting.words import duration
 
 Panel = tuple[str, list[int], list[int]]
 """A title, and the target and source of each curve."""

@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from lobhawkes.events import facts as described
-from lobhawkes.events.facts import Facts
+from lobhawkes.base.times import duration
 from lobhawkes.reporting import canvas
-from lobhawkes.reporting.words import duration
+from lobhawkes.study import descriptive as described
+from lobhawkes.study.descriptive import Descriptives
 from lobhawkes.study.study import ModelStudy
 
 
@@ -18,7 +18,7 @@ def _inset(axis: Axes) -> Axes:
     return inset
 
 
-def durations(facts: Facts, clock_ns: int) -> Figure:
+def durations(facts: Descriptives, clock_ns: int) -> Figure:
     series = zip(("all events", "trades"), facts.durations, facts.short_durations, strict=True)
     shown = [(name, counts[1:], short) for name, counts, short in series if counts[1:].any()]
     figure, axes = canvas.panels(1, len(shown), width=4.4, height=3.1)
@@ -43,7 +43,7 @@ def durations(facts: Facts, clock_ns: int) -> Figure:
     return figure
 
 
-def trade_sizes(facts: Facts) -> Figure:
+def trade_sizes(facts: Descriptives) -> Figure:
     sizes, shares = facts.signed_sizes, facts.signed_size_counts / facts.signed_size_counts.sum()
     absolute, index = np.unique(np.abs(sizes), return_inverse=True)
     pooled = np.bincount(index, shares)
@@ -62,7 +62,7 @@ def trade_sizes(facts: Facts) -> Figure:
     return figure
 
 
-def autocorrelations(facts: Facts) -> Figure:
+def autocorrelations(facts: Descriptives) -> Figure:
     by_trade, volume, number = facts.autocorrelation[:, 1:]
     lags = np.arange(1, len(by_trade) + 1)
     varied = bool(np.isfinite(by_trade).any())

@@ -4,11 +4,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from lobhawkes.base.arrays import ratio
 from lobhawkes.hawkes.fit import Fit
 from lobhawkes.hawkes.goodness import Score
-from lobhawkes.hawkes.laws import ratio
 from lobhawkes.hawkes.process import HawkesProcess
-from lobhawkes.hawkes.size_effects import Factorised
+from lobhawkes.hawkes.wiener_hopf.size_effects import Factorised
 from lobhawkes.reporting import canvas, heatmaps
 from lobhawkes.study.study import ModelStudy
 

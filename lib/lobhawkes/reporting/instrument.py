@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from lobhawkes.base.text import slug
+from lobhawkes.base.times import duration
 from lobhawkes.events.quality import COLUMNS, SET_ASIDE
-from lobhawkes.filesystems import slug
 from lobhawkes.reporting import words
 from lobhawkes.reporting.catalogue import all_plots
 from lobhawkes.reporting.drawing import Helper, draw_all
@@ -62,7 +63,7 @@ def _data_opening(study: Study) -> str:
     aside = "; ".join(f"{why}: {totals[name]:,}" for name, why in SET_ASIDE.items() if totals[name])
     return (
         f"{totals['rows']:,} rows gave {totals['events']:,} events. The clock ticks every"
-        f" {words.duration(study.clock_ns / 1e9)}, and {study.tie_share:.2%} of events share their time with another."
+        f" {duration(study.clock_ns / 1e9)}, and {study.tie_share:.2%} of events share their time with another."
         f" Set aside: {aside or 'nothing'}."
     )
 

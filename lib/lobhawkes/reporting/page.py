@@ -7,7 +7,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from lobhawkes.filesystems import slug
+from lobhawkes.base.text import slug
 from lobhawkes.settings import Settings
 from lobhawkes.version import VERSION
 

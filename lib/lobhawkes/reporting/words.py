@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from lobhawkes.events.models import Model
+from lobhawkes.base.times import duration
+from lobhawkes.components import Model
 from lobhawkes.hawkes.fit import Fit
 from lobhawkes.study.study import ModelStudy, Study
 
@@ -13,14 +14,6 @@ TITLES = {
     "price": "The mid-price and the book",
     "custom": "Named events",
 }
-
-
-def duration(seconds: float) -> str:
-    for unit, size in (("s", 1), ("ms", 1e-3), ("µs", 1e-6), ("ns", 0)):
-        if seconds >= size * 0.9995:
-            value = seconds / (size or 1e-9)
-            return f"{value:,.0f} {unit}" if value >= 100 else f"{value:.3g} {unit}"
-    return "–"
 
 
 def number(value: float, digits: int = 3) -> str:

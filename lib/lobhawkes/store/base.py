@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
-from lobhawkes.archive import check_version
+from lobhawkes.base.archive import check_version
 from lobhawkes.engines.base import Engine, Job, Record, Task
 from lobhawkes.errors import DamagedError
 

@@ -21,7 +21,7 @@ import pyarrow.parquet as pq
 
 from lobhawkes.engines.base import Engine, Job, Record
 from lobhawkes.engines.spark import RECORD_SCHEMA, join_parts, map_to_records, partition_keys, rows_of, to_batch
-from lobhawkes.feeds.spark_table import table_name, table_provider
+from lobhawkes.engines.sql import table_name, table_provider
 from lobhawkes.store.base import Blobs, Reducer, Store
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 from lobhawkes.engines.base import Engine
 from lobhawkes.engines.spark import SparkEngine
 from lobhawkes.errors import BusyError, StoreError
-from lobhawkes.feeds.delta import import_deltalake, storage_options
+from lobhawkes.store.deltalake import import_deltalake, storage_options
 from lobhawkes.store.folder import FolderStore
 
 

@@ -12,9 +12,9 @@ from typing import Any
 
 from pyarrow import ArrowException, fs
 
+from lobhawkes.base.locations import absolute, is_remote, resolve
 from lobhawkes.engines.base import Engine, Job, Record
 from lobhawkes.errors import BusyError, StoreError
-from lobhawkes.filesystems import absolute, is_remote, resolve
 from lobhawkes.store.base import Reducer, Store, storing
 
 

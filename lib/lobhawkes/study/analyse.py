@@ -7,20 +7,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from lobhawkes.base.times import parse_window
+from lobhawkes.components import Model
 from lobhawkes.counting.counts import DayCounts
 from lobhawkes.counting.grid import Grid
 from lobhawkes.errors import InputError
-from lobhawkes.events.models import Model
-from lobhawkes.hawkes.api import parse_window
-from lobhawkes.hawkes.estimate import Problem, estimate
 from lobhawkes.hawkes.fit import Fit
-from lobhawkes.hawkes.laws import Moments, centre
 from lobhawkes.hawkes.process import HawkesProcess
-from lobhawkes.hawkes.size_effects import fit_factorised, size_test
 from lobhawkes.hawkes.smoothing import smoothed
-from lobhawkes.hawkes.tally import Tally, accumulate
-from lobhawkes.hawkes.uncertainty import Replicates, critical_value
-from lobhawkes.hawkes.wiener_hopf import Discretisation
+from lobhawkes.hawkes.uncertainty import critical_value
+from lobhawkes.hawkes.wiener_hopf.estimate import Problem, estimate
+from lobhawkes.hawkes.wiener_hopf.jackknife import Replicates
+from lobhawkes.hawkes.wiener_hopf.moments import Moments, centre
+from lobhawkes.hawkes.wiener_hopf.size_effects import fit_factorised, size_test
+from lobhawkes.hawkes.wiener_hopf.sums import DaySums, accumulate
+from lobhawkes.hawkes.wiener_hopf.system import Discretisation
 from lobhawkes.study.reaction import reaction_peak_s
 from lobhawkes.study.study import ModelStudy, Period, Symmetry
 
@@ -45,7 +46,7 @@ class ModelAnalysis:
     def __init__(self, model: Model, grid: Grid, days: Sequence[str], baseline_window: str, symmetric: bool) -> None:
         self.model, self._period_of = model, period_names(days)
         self._mirror = model.mirror if symmetric else None
-        self._tally = Tally(grid, len(days), parse_window(baseline_window))
+        self._tally = DaySums(grid, len(days), parse_window(baseline_window))
         self._other_window_s = None if self._tally.window_s else _INTRADAY_S
         self._sums: dict[str | None, Moments] = {}
         self.days: list[str] = []

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lobhawkes.events.facts import Facts
-from lobhawkes.events.models import Model
+from lobhawkes.components import Model
 from lobhawkes.hawkes.fit import Fit
 from lobhawkes.hawkes.goodness import Score
 from lobhawkes.hawkes.process import HawkesProcess
-from lobhawkes.hawkes.size_effects import Factorised, SizeTest
+from lobhawkes.hawkes.wiener_hopf.size_effects import Factorised, SizeTest
+from lobhawkes.study.descriptive import Descriptives
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +60,7 @@ class Study:
     models: dict[str, ModelStudy]
     quality: dict[str, dict[str, float]]
     """By day."""
-    facts: Facts | None
+    facts: Descriptives | None
     clock_ns: int
     baseline_window: str
     warnings: list[str]

@@ -12,12 +12,12 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from pyarrow import csv
 
-from lobhawkes.events import facts as described
+from lobhawkes.base.arrays import ratio
 from lobhawkes.events.events import KINDS, SIDES
 from lobhawkes.events.quality import COLUMNS
 from lobhawkes.hawkes.fit import Fit
 from lobhawkes.hawkes.goodness import RIVALS
-from lobhawkes.hawkes.laws import ratio
+from lobhawkes.study import descriptive as described
 from lobhawkes.study.study import ModelStudy, Study
 
 TABLES_VERSION = 1

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from lobhawkes.base.jit import jit
 from lobhawkes.events.events import ASK, BID, LIMIT, TRADE
-from lobhawkes.jit import jit
 
 _START_TICKS, _TICKS_PER_UNIT = 14_000, 100
 

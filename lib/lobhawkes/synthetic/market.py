@@ -11,21 +11,21 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from lobhawkes.counting.grid import NS
+from lobhawkes.base.arrays import plain
+from lobhawkes.base.calendar import Calendar
+from lobhawkes.base.progress import progress
+from lobhawkes.base.times import NS
+from lobhawkes.components import Model
 from lobhawkes.engines.base import Engine, Record
 from lobhawkes.errors import SettingsError
-from lobhawkes.events.models import Model
 from lobhawkes.hawkes.process import HawkesProcess
 from lobhawkes.hawkes.streams import merge_stream
-from lobhawkes.pipeline.progress import progress
 from lobhawkes.pipeline.resolve import stored_models
 from lobhawkes.pipeline.results import Results
-from lobhawkes.pipeline.solving import plain
 from lobhawkes.store.base import storing
 from lobhawkes.store.folder import FolderStore
 from lobhawkes.synthetic import presets
 from lobhawkes.synthetic.book import ticks_table
-from lobhawkes.trading_days import Calendar
 from lobhawkes.version import VERSION
 
 FIRST_DAY = "2024-01-02"

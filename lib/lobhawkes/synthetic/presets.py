@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lobhawkes.counting.grid import NS, paper_grid
+from lobhawkes.base.times import NS
+from lobhawkes.components import Model
+from lobhawkes.counting.grid import paper_grid
 from lobhawkes.errors import SettingsError
-from lobhawkes.events.models import Model
 from lobhawkes.hawkes.process import HawkesProcess
 
 REACTION_S = 300e-6

@@ -1,6 +1,5 @@
 """Paths and URIs to pyarrow filesystems, and users' text to safe file names."""
 
-import hashlib
 import os
 import re
 from functools import lru_cache
@@ -41,11 +40,3 @@ def _connect(scheme: str, authority: str, endpoint: str | None) -> tuple[fs.File
         return fs.FileSystem.from_uri(f"{scheme}://{authority}/")
     except (ArrowException, OSError) as error:
         raise InputError(f"cannot reach {scheme}://{authority}: {error}") from None
-
-
-def slug(text: str) -> str:
-    """A file name for any text. Unless it is plain, a digest keeps it distinct, whatever the case rules."""
-    if re.fullmatch(r"[A-Z0-9][A-Z0-9-]{0,39}", text):
-        return text
-    plain = re.sub(r"[^A-Za-z0-9]+", "-", text).strip("-")[:40] or "x"
-    return f"{plain}_{hashlib.sha256(text.encode()).hexdigest()[:8]}"

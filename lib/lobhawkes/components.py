@@ -6,7 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from lobhawkes.events.events import ASK, BID, CANCEL, LIMIT, TRADE, Day, Events, within
+from lobhawkes.base.intervals import within
+from lobhawkes.events.events import ASK, BID, CANCEL, LIMIT, TRADE, Day, Events
 
 PAPER_MODELS = ("unsigned", "signed", "book")
 MODELS = (*PAPER_MODELS, "price", "custom")

@@ -1,7 +1,6 @@
 """Delta tables through deltalake, where Spark has no Delta of its own. A unit is a partition."""
 
 import hashlib
-import os
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,26 +12,15 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import fs
 
-from lobhawkes.errors import InputError, LobhawkesError, SetupError
+from lobhawkes.base.locations import resolve
+from lobhawkes.errors import InputError, LobhawkesError
 from lobhawkes.feeds.convert import Feed
-from lobhawkes.feeds.rows import from_arrow
+from lobhawkes.feeds.text.rows import from_arrow
 from lobhawkes.feeds.ticks import Chunk
 from lobhawkes.feeds.units import Unit, columns_to_read, layout_of_table, to_chunk
-from lobhawkes.filesystems import resolve
+from lobhawkes.store.deltalake import import_deltalake, storage_options
 
 _BATCH_ROWS = 1 << 18
-
-
-def import_deltalake() -> Any:
-    try:
-        import deltalake
-    except ImportError:
-        raise SetupError("Delta tables need deltalake here: pip install deltalake") from None
-    return deltalake
-
-
-def storage_options() -> dict[str, str]:
-    return {"allow_http": "true"} if os.environ.get("AWS_ENDPOINT_URL", "").startswith("http://") else {}
 
 
 def is_delta_table(location: str) -> bool:

@@ -8,12 +8,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lobhawkes.base.jit import jit
+from lobhawkes.base.times import DAY_NS
 from lobhawkes.errors import InputError
 from lobhawkes.feeds.files import READ_ERRORS, File
 from lobhawkes.feeds.mapping import column_key
-from lobhawkes.feeds.rows import Rows
-from lobhawkes.jit import jit
-from lobhawkes.trading_days import DAY_NS
+from lobhawkes.feeds.text.rows import Rows
 
 EXTRA_COLUMNS = ("rtype", "instrumentid")
 _RECORD = np.dtype(

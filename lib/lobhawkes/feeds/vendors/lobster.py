@@ -8,14 +8,14 @@ import numpy as np
 import pyarrow as pa
 
 from lobhawkes.errors import InputError
-from lobhawkes.feeds import dialect
 from lobhawkes.feeds.convert import Feed, convert
 from lobhawkes.feeds.files import File, find_files
 from lobhawkes.feeds.mapping import builtin, column_key
-from lobhawkes.feeds.rows import Rows
-from lobhawkes.feeds.text import read_text
+from lobhawkes.feeds.text import dialect
+from lobhawkes.feeds.text.lines import read_text
+from lobhawkes.feeds.text.rows import Rows
+from lobhawkes.feeds.text.times import read_times
 from lobhawkes.feeds.ticks import Chunk, Row, Ticks
-from lobhawkes.feeds.times import read_times
 from lobhawkes.feeds.units import BYTES_PER_ROW, Outline, Unit
 
 _MESSAGE = ("time", "type", "order_id", "size", "price", "direction")

@@ -8,8 +8,8 @@ import numpy as np
 from lobhawkes.counting.counts import BLOCKS, DayCounts
 from lobhawkes.counting.grid import Grid
 from lobhawkes.errors import InputError
-from lobhawkes.hawkes.laws import Moments, centre, centre_blocks
-from lobhawkes.hawkes.wiener_hopf import Discretisation
+from lobhawkes.hawkes.wiener_hopf.moments import Moments, centre, centre_blocks
+from lobhawkes.hawkes.wiener_hopf.system import Discretisation
 
 MAX_GROUPS = 24
 FEW_DAYS = 8
@@ -17,7 +17,7 @@ FEW_DAYS = 8
 
 
 @dataclass
-class Tally:
+class DaySums:
     """The total over all lags, and the short lags of consecutive groups of days for resampling."""
 
     grid: Grid

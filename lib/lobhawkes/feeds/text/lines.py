@@ -10,12 +10,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
+from lobhawkes.base.limits import MAX_LINE_BYTES
 from lobhawkes.errors import InputError
-from lobhawkes.feeds.dialect import Dialect
 from lobhawkes.feeds.files import READ_ERRORS, File
 from lobhawkes.feeds.mapping import QUOTE_FIELDS, Layout, column_key
-from lobhawkes.feeds.rows import Rows
-from lobhawkes.limits import MAX_LINE_BYTES
+from lobhawkes.feeds.text.dialect import Dialect
+from lobhawkes.feeds.text.rows import Rows
 
 _READ_BYTES = MAX_LINE_BYTES
 _BLOCK_BYTES = 4 << 20

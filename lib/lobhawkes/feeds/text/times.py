@@ -8,10 +8,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lobhawkes.counting.grid import NS
+from lobhawkes.base.times import DAY_NS, NS
 from lobhawkes.feeds.mapping import Layout
-from lobhawkes.feeds.rows import Rows
-from lobhawkes.trading_days import DAY_NS
+from lobhawkes.feeds.text.rows import Rows
 
 _UNITS = {"s": NS, "ms": 10**6, "us": 10**3, "ns": 1}
 _EARLIEST_S, _LATEST_S = 315_532_800, 4_102_444_800  # 1980 and 2100

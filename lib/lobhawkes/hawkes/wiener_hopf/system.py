@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from lobhawkes.counting.grid import NS
+from lobhawkes.base.jit import jit
+from lobhawkes.base.times import NS
 from lobhawkes.errors import InputError
-from lobhawkes.jit import jit
 
 
 @dataclass(frozen=True, eq=False)

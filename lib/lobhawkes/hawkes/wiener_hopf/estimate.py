@@ -6,14 +6,15 @@ from functools import partial
 
 import numpy as np
 
-from lobhawkes.counting.grid import NS
+from lobhawkes.base.arrays import ratio
+from lobhawkes.base.times import NS
 from lobhawkes.errors import InputError
 from lobhawkes.hawkes.fit import QUANTITIES, Fit, Sample, StandardErrors
-from lobhawkes.hawkes.laws import Moments, conditional_laws, ratio
 from lobhawkes.hawkes.process import HawkesProcess
-from lobhawkes.hawkes.tally import Tally
-from lobhawkes.hawkes.uncertainty import Replicates, jackknife
-from lobhawkes.hawkes.wiener_hopf import Discretisation, Solution, as_kernels, solve_system
+from lobhawkes.hawkes.wiener_hopf.jackknife import Replicates, jackknife
+from lobhawkes.hawkes.wiener_hopf.moments import Moments, conditional_laws
+from lobhawkes.hawkes.wiener_hopf.sums import DaySums
+from lobhawkes.hawkes.wiener_hopf.system import Discretisation, Solution, as_kernels, solve_system
 
 THIN_COMPONENT = 300
 _FEW_PAIRS = 50
@@ -84,7 +85,7 @@ def _errors_on_demand(problem: Problem, groups: Sequence[Moments]) -> StandardEr
 
 
 def estimate(
-    tally: Tally,
+    tally: DaySums,
     components: Sequence[str],
     *,
     constrain: Callable[[Moments], Moments] | None = None,
@@ -107,7 +108,7 @@ def estimate(
     return (Fit(process, sample, laws, errors, _warnings(process, events, solution, tally)), problem, replicates)
 
 
-def _warnings(process: HawkesProcess, events: np.ndarray, solution: Solution, tally: Tally) -> list[str]:
+def _warnings(process: HawkesProcess, events: np.ndarray, solution: Solution, tally: DaySums) -> list[str]:
     def named(mask: np.ndarray) -> str:
         return ", ".join(name for name, chosen in zip(process.components, mask, strict=True) if chosen)
 

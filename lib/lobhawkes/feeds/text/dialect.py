@@ -6,9 +6,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from lobhawkes.base.limits import MAX_LINE_BYTES
 from lobhawkes.errors import InputError
 from lobhawkes.feeds.mapping import Layout, column_key
-from lobhawkes.limits import MAX_LINE_BYTES
 
 HEAD_BYTES = MAX_LINE_BYTES + (1 << 16)
 _SAMPLE_LINES = 400

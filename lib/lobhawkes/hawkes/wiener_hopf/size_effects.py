@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lobhawkes.hawkes.estimate import Problem
-from lobhawkes.hawkes.laws import ratio
+from lobhawkes.base.arrays import ratio
 from lobhawkes.hawkes.process import HawkesProcess
-from lobhawkes.hawkes.uncertainty import Replicates
-from lobhawkes.hawkes.wiener_hopf import assemble, symmetric
+from lobhawkes.hawkes.wiener_hopf.estimate import Problem
+from lobhawkes.hawkes.wiener_hopf.jackknife import Replicates
+from lobhawkes.hawkes.wiener_hopf.system import assemble, symmetric
 
 _BAND_EDGES_S = (2e-4, 1e-3, 1e-2, 1e-1)
 _FLIPS = 499

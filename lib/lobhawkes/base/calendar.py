@@ -7,9 +7,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from lobhawkes.counting.grid import NS
+from lobhawkes.base.times import DAY_NS, NS
 
-DAY_NS = 86_400 * NS
 _EPOCH = date(1970, 1, 1)
 
 

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lobhawkes.counting.exposure import observed_before
-from lobhawkes.counting.grid import NS
+from lobhawkes.base.intervals import length_ns, observed_before
+from lobhawkes.base.times import NS
 from lobhawkes.events.events import ASK, TRADE, Day
-from lobhawkes.events.observed import length_ns
 
 LOG_EDGES_NS = np.unique(np.rint(10 ** np.linspace(0, 13, 13 * 20 + 1)).astype(np.int64))
 LINEAR_STEP_NS, LINEAR_BINS = 10_000, 100
@@ -18,7 +17,7 @@ _MAX_DISTINCT_SIZES = 5000
 
 
 @dataclass(frozen=True, eq=False)
-class Facts:
+class Descriptives:
     durations: np.ndarray
     """[(all events, trades), bin]: waits in (a, b] between LOG_EDGES_NS, after a first bin up to 1 ns."""
     short_durations: np.ndarray
@@ -34,12 +33,12 @@ class Facts:
         variance = self.autocovariance[:, :1]
         return self.autocovariance / np.where(variance > 0, variance, np.nan)
 
-    def __add__(self, other: "Facts") -> "Facts":
+    def __add__(self, other: "Descriptives") -> "Descriptives":
         sizes, counts = _distinct(
             np.concatenate([self.signed_sizes, other.signed_sizes]),
             np.concatenate([self.signed_size_counts, other.signed_size_counts]),
         )
-        return Facts(
+        return Descriptives(
             self.durations + other.durations,
             self.short_durations + other.short_durations,
             sizes,
@@ -52,7 +51,7 @@ def linear_step_ns(clock_ns: int) -> int:
     return max(LINEAR_STEP_NS, clock_ns)
 
 
-def gather(day: Day) -> Facts:
+def gather(day: Day) -> Descriptives:
     events = day.events
     trades = events.take(np.flatnonzero(events.kind == TRADE))
     step = linear_step_ns(day.clock_ns)
@@ -69,7 +68,7 @@ def gather(day: Day) -> Facts:
     series = trades.size, np.bincount(second, trades.size, seconds), np.bincount(second, minlength=seconds)
     signed = np.where(trades.side == ASK, trades.size, -trades.size)
     sizes, counts = _distinct(signed, np.ones(len(signed), np.int64))
-    return Facts(np.array(logs), np.array(linears), sizes, counts, np.array([_products(one) for one in series]))
+    return Descriptives(np.array(logs), np.array(linears), sizes, counts, np.array([_products(one) for one in series]))
 
 
 def _products(series: np.ndarray) -> np.ndarray:

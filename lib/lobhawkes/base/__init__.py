@@ -1,0 +1,1 @@
+"""What every layer uses: times, calendars, locations, limits and the archive."""

@@ -1,0 +1,1 @@
+"""Text files: how they were saved, their rows and their times."""

@@ -1,0 +1,1 @@
+"""Finding files and tables, indexing them, and reading each day's rows."""
