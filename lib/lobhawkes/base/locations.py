@@ -1,7 +1,10 @@
-"""Paths and URIs to pyarrow filesystems, and users' text to safe file names."""
+"""Where a file or folder is, in the form that file calls take and in the form that Spark takes."""
+
+from __future__ import annotations
 
 import os
 import re
+from dataclasses import dataclass
 from functools import lru_cache
 
 from pyarrow import ArrowException, fs
@@ -11,10 +14,28 @@ from lobhawkes.errors import InputError
 _URI = re.compile(r"([a-zA-Z][a-zA-Z0-9+.-]+)://([^/]*)/?(.*)", re.DOTALL)
 
 
-def absolute(location: str | os.PathLike[str]) -> str:
-    """A local path made absolute, or a URI without its trailing slash."""
-    text = re.sub(r"^dbfs:/+", "/dbfs/", os.fspath(location).removeprefix("file://"))
-    return text.rstrip("/") if is_remote(text) else os.path.abspath(os.path.expanduser(text))
+@dataclass(frozen=True)
+class Location:
+    local: str
+    """An absolute path, or a URI without its trailing slash, for pyarrow and the operating system."""
+    spark: str
+
+    @staticmethod
+    def of(name: str | os.PathLike[str]) -> Location:
+        text = os.fspath(name)
+        if text.startswith("file:"):
+            path = os.path.abspath(re.sub(r"^file:(//(localhost)?(?=/))?", "", text))
+            return Location(path, f"file:{path}")
+        # A volume has one path for both. The rest of DBFS is mounted under /dbfs.
+        text = re.sub(r"^dbfs:/+(?=Volumes(/|$))", "/", text)
+        text = re.sub(r"^dbfs:/+", "/dbfs/", text)
+        if is_remote(text):
+            return Location(text.rstrip("/"), text.rstrip("/"))
+        path = os.path.abspath(os.path.expanduser(text))
+        return Location(path, re.sub("^/dbfs/", "dbfs:/", path))
+
+    def __truediv__(self, key: str) -> Location:
+        return Location(f"{self.local}/{key}", f"{self.spark}/{key}")
 
 
 def is_remote(location: str) -> bool:
