@@ -19,6 +19,10 @@ class InputError(LobhawkesError, ValueError):
     exit_code = 3
 
 
+class NotTicksError(InputError):
+    """A file holds something else, such as bars or depth. Beside real ticks it is skipped and named."""
+
+
 class FailedDaysError(InputError):
     """Some days could not be read. The other days' counts are stored."""
 

@@ -11,6 +11,8 @@ import numpy as np
 
 from lobhawkes.errors import DamagedError, StoreError
 
+_UNREADABLE = (zipfile.BadZipFile, zlib.error, KeyError, ValueError, EOFError, OSError, RuntimeError)
+
 
 def pack(kind: str, version: int, meta: Mapping[str, Any], members: Mapping[str, bytes | np.ndarray]) -> bytes:
     """Equal content gives equal bytes. Arrays become `.npy` members; bytes are stored as they are."""
@@ -40,9 +42,23 @@ def unpack(blob: bytes, kind: str, version: int, name: str) -> tuple[dict[str, A
                     members[member[:-4]] = np.load(io.BytesIO(content), allow_pickle=False)
                 elif member != "meta.json":
                     members[member] = content
-    except (zipfile.BadZipFile, zlib.error, KeyError, ValueError, EOFError, OSError, RuntimeError) as error:
+    except _UNREADABLE as error:
         raise DamagedError(f"{name} is damaged, or is not a {kind} file ({error})") from None
     return meta, members
+
+
+def under(members: Mapping[str, Any], folder: str) -> dict[str, Any]:
+    return {
+        name.removeprefix(f"{folder}/"): member for name, member in members.items() if name.startswith(f"{folder}/")
+    }
+
+
+def format_of(blob: bytes) -> str | None:
+    try:
+        with zipfile.ZipFile(io.BytesIO(blob)) as archive:
+            return json.loads(archive.read("meta.json")).get("format")
+    except _UNREADABLE:
+        return None
 
 
 def check_version(meta: Mapping[str, Any], kind: str, version: int, name: str) -> None:

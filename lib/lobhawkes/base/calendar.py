@@ -1,13 +1,15 @@
-"""Trading days from opening hours and a time zone."""
+"""Trading days, from opening hours and a time zone or from an exchange's calendar."""
 
 import re
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from lobhawkes.base.times import DAY_NS, NS
+from lobhawkes.errors import SettingsError, SetupError
 
 _EPOCH = date(1970, 1, 1)
 
@@ -31,15 +33,61 @@ def check_timezone(name: str) -> str:
     return name
 
 
+@dataclass(frozen=True, eq=False)
+class Sessions:
+    """An exchange's sessions as plain arrays, so that executors need no calendar library."""
+
+    dates: np.ndarray
+    bounds_ns: np.ndarray
+    """[session, (open, close, start of the break, end of the break)]. No break is two equal times."""
+    timezone: str
+
+    def on(self, day: str) -> list[int]:
+        return self.bounds_ns[np.searchsorted(self.dates, np.datetime64(day))].tolist()
+
+
+@lru_cache(maxsize=4)
+def exchange_sessions(name: str) -> Sessions:
+    """The sessions of an exchange named by its ISO 10383 code, from exchange_calendars."""
+    try:
+        import exchange_calendars
+    except ImportError:
+        raise SetupError("--calendar needs exchange_calendars: install the `calendars` extra of lobhawkes") from None
+    if name.upper() not in exchange_calendars.get_calendar_names():
+        raise SettingsError(f"no calendar {name!r}: use an exchange's code, such as XEUR, XNYS or CMES")
+    earliest = exchange_calendars.get_calendar(name.upper()).bound_min()
+    start = max(date(1995, 1, 1), earliest.date()) if earliest is not None else date(1995, 1, 1)
+    calendar = exchange_calendars.get_calendar(name.upper(), start=start.isoformat())
+    bounds = [calendar.opens_nanos, calendar.closes_nanos, calendar.break_starts_nanos, calendar.break_ends_nanos]
+    return Sessions(calendar.sessions.to_numpy().astype("datetime64[D]"), np.column_stack(bounds), str(calendar.tz))
+
+
 @dataclass(frozen=True)
 class Calendar:
     """Days are local dates. Hours that cross midnight take the date of their close."""
 
     hours: tuple[int, int] | None
     timezone: str
+    sessions: Sessions | None = None
+    """With these, the days are the exchange's, and `hours` can only narrow them."""
+    assumed: bool = False
+    """The hours are the venue's and not the user's, so a file need not cover them."""
 
     def session_ns(self, day: str) -> tuple[int, int] | None:
         """The open, and the close, which is not part of the day."""
+        by_hours = self._hours_ns(day)
+        if self.sessions is None:
+            return by_hours
+        opens, closes, _, _ = self.sessions.on(day)
+        return (max(opens, by_hours[0]), min(closes, by_hours[1])) if by_hours else (opens, closes)
+
+    def break_ns(self, day: str) -> tuple[int, int] | None:
+        if self.sessions is None:
+            return None
+        _, _, starts, ends = self.sessions.on(day)
+        return (starts, ends) if ends > starts else None
+
+    def _hours_ns(self, day: str) -> tuple[int, int] | None:
         if self.hours is None:
             return None
         opens, closes = self.hours
@@ -48,14 +96,22 @@ class Calendar:
 
     def days(self, ts_ns: np.ndarray) -> tuple[list[str], np.ndarray]:
         """Consecutive days that cover these times, and each time's index among them."""
+        if self.sessions is not None:
+            # A time after a close, a holiday included, is outside the hours of the next session.
+            session = np.searchsorted(self.sessions.bounds_ns[:-1, 1], ts_ns, side="right")
+            dates = self.sessions.dates[session.min() : session.max() + 1]
+            return [str(day) for day in dates], session - session.min()
         ends_at = self.hours[1] if self.hours and self.hours[1] <= self.hours[0] else 86_400
         extremes = np.array([ts_ns.min(), ts_ns.max()])
         first, last = (extremes // DAY_NS).tolist()
-        dates = [_EPOCH + timedelta(days=number) for number in range(first - 1, last + 3)]
-        ends = np.array([self._instant(when, ends_at) for when in dates])
+        around = [_EPOCH + timedelta(days=number) for number in range(first - 1, last + 3)]
+        ends = np.array([self._instant(when, ends_at) for when in around])
         low, high = np.searchsorted(ends, extremes, side="right")
         index = np.searchsorted(ends[low:high], ts_ns, side="right") if high > low else np.zeros(len(ts_ns), np.int64)
-        return [when.isoformat() for when in dates[low : high + 1]], index
+        return [when.isoformat() for when in around[low : high + 1]], index
+
+    def midnight_ns(self, when: date) -> int:
+        return self._instant(when, 0)
 
     def _instant(self, when: date, seconds: int) -> int:
         wall = datetime.combine(when, time()) + timedelta(seconds=seconds)

@@ -27,3 +27,18 @@ def clip(observed_ns: np.ndarray, start_ns: int, end_ns: int) -> np.ndarray:
 
 def length_ns(observed_ns: np.ndarray) -> int:
     return int(np.diff(observed_ns).sum())
+
+
+def without(span_ns: tuple[int, int], hidden: list[tuple[int, int]]) -> np.ndarray:
+    """What is left of a span when some (start, end) stretches, which may overlap, are taken out."""
+    intervals, (start_ns, end_ns) = [], span_ns
+    for low, high in [*sorted(stretch for stretch in hidden if stretch[1] > stretch[0]), (end_ns, end_ns)]:
+        if min(low, end_ns) > start_ns:
+            intervals.append((start_ns, min(low, end_ns)))
+        start_ns = max(start_ns, high)
+    return np.array(intervals, np.int64).reshape(-1, 2)
+
+
+def intersect(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The time that both observed."""
+    return np.concatenate([first[:0], *(clip(first, start, end) for start, end in second.tolist())])

@@ -5,6 +5,9 @@ import json
 import re
 from typing import Any
 
+JOINT_MARK = "+"
+"""Between the names of instruments that are fitted together."""
+
 
 def slug(text: str) -> str:
     """A file name for any text. Unless it is plain, a digest keeps it distinct, whatever the case rules."""
@@ -18,5 +21,7 @@ def digest(values: Any) -> str:
     return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:16]
 
 
-def name_days(days: list[str]) -> str:
-    return ", ".join(days[:3]) + (f" and {len(days) - 3} more" if len(days) > 3 else "")
+def name_days(names: list[str], separator: str = ", ") -> str:
+    """The first few of some days, or of anything else."""
+    shown = separator.join(names[:3])
+    return f"{shown} and {len(names) - 3:,} more" if len(names) > 3 else shown

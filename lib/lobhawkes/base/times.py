@@ -46,3 +46,11 @@ def duration(seconds: float) -> str:
             value = seconds / (size or 1e-9)
             return f"{value:,.0f} {unit}" if value >= 100 else f"{value:.3g} {unit}"
     return "–"
+
+
+def jittered_in_order(ts_ns: np.ndarray, clock_ns: int, random: np.random.Generator) -> np.ndarray:
+    """Uniform times within each clock step, handed out in the given order.
+
+    Independent draws would put half of the effects before their causes.
+    """
+    return np.sort(ts_ns + random.integers(0, clock_ns, len(ts_ns)))

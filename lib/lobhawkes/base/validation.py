@@ -35,9 +35,12 @@ def validate(model: type[ModelT], values: Mapping[str, Any], where: str = "") ->
     if problem["type"] == "extra_forbidden":
         known = [field.alias or name for name, field in model.model_fields.items()]
         close = difflib.get_close_matches(key, known, n=1)
-        message = f"unknown setting {key!r}" + (f": did you mean {close[0]!r}?" if close else "")
+        message = f"unknown setting {key!r}: did you mean {close[0]!r}?" if close else f"unknown setting {key!r}"
     elif problem["type"] == "value_error":
-        message = f"{key}: " * bool(key) + problem["msg"].removeprefix("Value error, ")
+        cause = problem["msg"].removeprefix("Value error, ")
+        message = f"{key}: {cause}" if key else cause
+    elif problem["type"] == "missing":
+        message = f"{key}: {problem['msg']}"
     else:
-        message = f"{key}: {problem['msg']}" + f", not {problem['input']!r}" * (problem["type"] != "missing")
-    raise SettingsError(f"{where}: " * bool(where) + message)
+        message = f"{key}: {problem['msg']}, not {problem['input']!r}"
+    raise SettingsError(f"{where}: {message}" if where else message)
