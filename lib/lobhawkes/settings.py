@@ -14,6 +14,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from lobhawkes.base.limits import MAX_SIZE_BINS
+from lobhawkes.base.text import JOINT_MARK
 from lobhawkes.base.times import parse_window
 from lobhawkes.base.validation import Strict, parse_toml, validate
 from lobhawkes.components import MODELS, PAPER_BINS
@@ -21,6 +22,10 @@ from lobhawkes.counting.grid import DEFAULT_EXACT_LAG_S, PAPER_MAX_LAG_S, Grid, 
 from lobhawkes.errors import SettingsError
 from lobhawkes.feeds.mapping import FORMATS, Hours, Timezone
 
+WIENER_HOPF, LIKELIHOOD = METHODS = ("wiener-hopf", "likelihood")
+STATES = ("spread", "imbalance")
+DAY_RANGE = frozenset({"from", "to", "last"})
+_MAX_SHIFT_S = 3600
 Bins = tuple[float, ...] | str
 """Upper edges, or "quantile" or "quantile:N"."""
 
@@ -28,6 +33,32 @@ Bins = tuple[float, ...] | str
 def _several(value: Any) -> list[Any]:
     values = value if isinstance(value, list | tuple) else [value]
     return [os.fspath(one) if isinstance(one, os.PathLike) else one for one in values]
+
+
+def _comma_separated(value: Any) -> list[str]:
+    return list(dict.fromkeys(part.strip() for one in _several(value) for part in str(one).split(",") if part.strip()))
+
+
+def _groups(value: Any) -> list[list[str]]:
+    """Each is "A,B" or a list of names. A list of single names is one group."""
+    given = _several(value)
+    if len(given) > 1 and all(isinstance(one, str) and "," not in one for one in given):
+        given = [given]
+    groups = [_comma_separated(one) if isinstance(one, str) else list(dict.fromkeys(one)) for one in given]
+    if lone := [group for group in groups if len(group) < 2]:
+        raise ValueError(f"a group needs two or more different instruments, such as IBM,SPY, not {lone[0]}")
+    return groups
+
+
+def _shifts(value: Any) -> dict[str, float]:
+    try:
+        pairs = value.items() if isinstance(value, dict) else [str(one).rsplit("=", 1) for one in _several(value)]
+        shifts = {name: float(seconds) for name, seconds in pairs}
+    except ValueError:
+        raise ValueError(f"expected NAME=SECONDS, such as SPY=-0.002, not {value!r}") from None
+    if not all(abs(seconds) <= _MAX_SHIFT_S for seconds in shifts.values()):
+        raise ValueError(f"a shift is at most {_MAX_SHIFT_S} seconds")
+    return shifts
 
 
 def _one_of(choices: tuple[str, ...]) -> AfterValidator:
@@ -81,6 +112,11 @@ class Settings(Strict):
     instrument: Texts = ()
     hours: Hours | None = None
     timezone: Timezone | None = None
+    calendar: str | None = None
+    venue: Annotated[tuple[str, ...], BeforeValidator(_comma_separated)] = ()
+    front: Texts = ()
+    joint: Annotated[tuple[tuple[str, ...], ...], BeforeValidator(_groups)] = ()
+    shift: Annotated[dict[str, float], BeforeValidator(_shifts)] = Field(default_factory=dict)
     keep_hidden: bool = False
     match_tolerance: float | None = Field(default=None, ge=0, le=60)
     max_gap: float | None = Field(default=None, gt=0, le=86_400)
@@ -101,6 +137,9 @@ class Settings(Strict):
     last: int | None = Field(default=None, ge=1)
     baseline_window: Annotated[str, AfterValidator(_window)] = "day"
     symmetric: bool = False
+    method: Annotated[tuple[Annotated[str, _one_of(METHODS)], ...], BeforeValidator(_comma_separated)] = ()
+    state: Annotated[tuple[Annotated[str, _one_of(STATES)], ...], BeforeValidator(_comma_separated)] = ()
+    missing_days: Literal["drop", "keep", "fail"] = "drop"
 
     engine: Literal["spark", "local"] = "spark"
     master: str | None = None
@@ -108,6 +147,7 @@ class Settings(Strict):
     skip_bad_days: bool = False
     recount: bool = False
     no_report: bool = False
+    no_files: bool = False
     report_to: Location | None = None
     as_json: bool = Field(default=False, alias="json")
 
@@ -115,14 +155,29 @@ class Settings(Strict):
     def _consistent(self) -> Settings:
         _ = self.grid
         if self.format == "table" and not self.mapping:
-            raise ValueError("the table format needs --mapping FILE.toml, or --mapping taq or lseg")
+            raise ValueError("the table format needs --mapping FILE.toml, or --mapping taq, wrds or lseg")
         if self.mapping and self.format not in (None, "table"):
             raise ValueError(f"a mapping goes with the table format, not with {self.format}")
         if self.first_day and self.last_day and self.first_day > self.last_day:
             raise ValueError(f"from ({self.first_day}) is after to ({self.last_day})")
         if not self.randomize and (self.randomize_round_us, self.randomize_spread_us) != (10, 50):
             raise ValueError("randomize_round_us and randomize_spread_us need randomize")
+        if self.state and self.joint:
+            raise ValueError("state is that of one book, so it does not go with joint")
+        if self.shift and not self.joint:
+            raise ValueError("shift moves one instrument's times against another's, so it needs joint")
         return self
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        """The first is the one that `Results[instrument, model]` gives. Only the likelihood fit has a state."""
+        if self.state and LIKELIHOOD not in self.method:
+            return (*self.method, LIKELIHOOD)
+        return self.method or (WIENER_HOPF,)
+
+    @property
+    def joint_names(self) -> list[str]:
+        return [JOINT_MARK.join(group) for group in self.joint]
 
     @property
     def grid(self) -> Grid:
@@ -150,7 +205,23 @@ def make_settings(config: str | os.PathLike[str] | None = None, /, **options: An
     values = _normalised(_read_config(os.fspath(config))) if config else {}
     if config:
         _check_keys(values, os.fspath(config))
-    return validate(Settings, values | _normalised({key: value for key, value in options.items() if value is not None}))
+    return validate(Settings, values | given_options(options))
+
+
+def given_options(options: dict[str, Any]) -> dict[str, Any]:
+    """The options that are set, by their names in a config file."""
+    return _normalised({key: value for key, value in options.items() if value is not None})
+
+
+def restated(recorded: Settings, options: dict[str, Any]) -> Settings:
+    """A run's settings, with options in their place. Any part of a range of days replaces the whole range."""
+    given = given_options(options)
+    dropped = {"report_to", "json", "no_report", "no_files", "recount", "engine", "master"}
+    if given.keys() & DAY_RANGE:
+        dropped |= DAY_RANGE
+    if "method" in given and LIKELIHOOD not in _comma_separated(given["method"]):
+        dropped.add("state")
+    return make_settings(**{key: value for key, value in recorded.record().items() if key not in dropped} | given)
 
 
 def _normalised(values: dict[str, Any]) -> dict[str, Any]:
