@@ -8,8 +8,9 @@ import numpy as np
 import pyarrow as pa
 
 from lobhawkes.errors import InputError
-from lobhawkes.feeds.convert import Feed, convert
-from lobhawkes.feeds.files import File, find_files
+from lobhawkes.feeds.convert import convert
+from lobhawkes.feeds.feed import Feed
+from lobhawkes.feeds.files import NEVER_DATA, File, list_folder
 from lobhawkes.feeds.mapping import builtin, column_key
 from lobhawkes.feeds.text import dialect
 from lobhawkes.feeds.text.lines import read_text
@@ -45,10 +46,15 @@ class LobsterUnit(Unit):
     def size(self) -> int:
         return sum(file.size for file in self.files)
 
+    def content_digest(self) -> str:
+        return "+".join(file.digest() for file in self.files)
+
+    def stamp_now(self) -> str:
+        return "+".join(file.stamp_now() for file in self.files)
+
     def outline(self, feed: Feed) -> Outline:
         opens, closes = self._coverage_ns(feed).tolist()
-        digest = "+".join(file.digest() for file in self.files)
-        return Outline(self._parts()["instrument"], opens, closes, digest, self.size // BYTES_PER_ROW)
+        return Outline(self._parts()["instrument"], opens, closes, self.content_digest(), self.size // BYTES_PER_ROW)
 
     def chunks(self, feed: Feed) -> Iterator[Chunk]:
         parts, coverage = self._parts(), self._coverage_ns(feed)
@@ -125,15 +131,21 @@ class _Levels:
         return self._read + sum(map(len, self._blocks))
 
 
-def pair_up(files: Sequence[File]) -> list[LobsterUnit]:
+def is_named_so(file: File) -> bool:
+    return name_parts(file.name) is not None
+
+
+def pair_up(files: Sequence[File]) -> list[Unit]:
     """Halves by name. A loose half that was given alone finds the other in its folder."""
     pairs: dict[str, list[File]] = {}
     for file in files:
         pairs.setdefault(_HALF.sub(r"_\2", file.name), []).append(file)
-    units = []
+    units: list[Unit] = []
     for stem, halves in pairs.items():
         if len(halves) == 1 and not halves[0].member and _HALF.search(halves[0].name):
-            siblings = find_files(halves[0].name.rpartition("/")[0])
+            siblings = [
+                file for file in list_folder(halves[0].name.rpartition("/")[0]) if not NEVER_DATA.search(file.name)
+            ]
             halves = [file for file in siblings if _HALF.sub(r"_\2", file.name) == stem] or halves
         # A half may be there twice, say plain and gzipped: one copy is enough.
         by_half = {found[1].lower() if (found := _HALF.search(file.name)) else "": file for file in halves}
