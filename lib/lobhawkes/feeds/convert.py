@@ -1,67 +1,111 @@
 """Raw columns to ticks, as a layout describes them."""
 
 import re
-from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 
+from lobhawkes.base.calendar import Calendar
 from lobhawkes.base.limits import MAX_COMPONENTS
 from lobhawkes.errors import InputError
-from lobhawkes.feeds.mapping import Condition, Conditions, Layout, Mapping
+from lobhawkes.feeds.feed import UNNAMED, Feed
+from lobhawkes.feeds.mapping import Condition, Conditions, Layout
 from lobhawkes.feeds.text.rows import Rows, code_key
-from lobhawkes.feeds.text.times import read_times
+from lobhawkes.feeds.text.times import read_time_column, read_times
 from lobhawkes.feeds.ticks import FIRST_EVENT, LAST_TRADING, LAST_WITH_BOOK, VENUE_MARK, Chunk, Row, Ticks
 
-UNNAMED = "unnamed"
 _ASK, _BID, _BAD = 0, 1, -2
-
-
-@dataclass(frozen=True)
-class Feed:
-    """A mapping, with what the settings add to it."""
-
-    mapping: Mapping
-    timezone: str
-    """Of times that carry no zone."""
-    instrument: str = UNNAMED
-    """For rows that name none."""
+_SCALES = ("price_scale", "quote_size_scale", "trade_size_scale")
+Scales = dict[str, float | np.ndarray]
+"""Each of _SCALES: one number, or one per row where the scale changes with the date."""
 
 
 def convert(rows: Rows, layout: Layout, feed: Feed) -> Chunk:
-    columns = {"ts_ns": read_times(rows, layout, feed.timezone)}
+    columns = {"ts_ns": read_times(rows, layout, feed.zone_of(layout))}
     row = _row_kinds(rows, layout)
+    other_venues = _keep_venues(rows, layout, feed, row)
     if layout.sequence and rows.has(layout.sequence):
         columns["seq"] = _sequence(rows, layout, layout.sequence, feed)
-    columns |= _quotes(rows, layout, row) | _trades(rows, layout, row)
+    scales = _scales(layout, columns["ts_ns"], feed.zone_of(layout))
+    columns |= _quotes(rows, layout, row, scales) | _trades(rows, layout, row, scales) | _annotations(rows, layout)
     labels: tuple[str, ...] = ()
     if layout.component and rows.has(layout.component):
         columns["label"], labels = _labels(rows, layout.component)
-    if layout.move and rows.has(layout.move):
-        columns["move"] = np.sign(np.nan_to_num(rows.floats(layout.move))).astype(np.int8)
     ticks = Ticks(columns | {"row": row}, labels)
     instrument, instruments = name_instruments(rows, layout, feed)
-    if rows.skipped:  # they ride with the first row, so that its day's quality table counts them
+    if rows.skipped:
+        # Lines without data have no time. They become copies of the first row, so that its day counts them.
         index = np.concatenate([np.arange(len(row)), np.zeros(rows.skipped, np.int64)])
         ticks, instrument = ticks.take(index), instrument[index]
         ticks["row"][len(row) :] = Row.NOT_DATA
-    return Chunk(ticks, instrument, instruments)
+    return Chunk(ticks, instrument, instruments, other_venues=other_venues)
 
 
 def name_instruments(rows: Rows, layout: Layout, feed: Feed) -> tuple[np.ndarray, list[str]]:
+    """Each row's index among the names, which end in their venue where the feed has one."""
+    parts = rows.path_parts
     if layout.instrument and rows.has(layout.instrument):
         index, names = rows.distinct(layout.instrument)
         rows.require(np.array(list(map(bool, names)))[index], layout.instrument, "every row needs an instrument")
     else:
-        name = rows.path_parts.get("instrument") or rows.path_parts.get("folder") or feed.instrument
-        index, names = np.zeros(len(rows), np.int32), [name.upper() if feed.mapping.name == "lean" else name]
+        name = (parts.get("instrument") or parts.get("folder") or UNNAMED) + parts.get("expiry", "")
+        index, names = np.zeros(len(rows), np.int32), [name.upper() if feed.mapping.upper_case_names else name]
+    if layout.instrument_suffix and rows.has(layout.instrument_suffix):
+        suffix, suffixes = rows.distinct(layout.instrument_suffix)
+        index = index * len(suffixes) + suffix
+        names = [f"{name}.{ending}" if ending else name for name in names for ending in suffixes]
     if layout.venue and rows.has(layout.venue):
         venue, venues = rows.distinct(layout.venue)
         index, names = (index * len(venues) + venue, [f"{name}{VENUE_MARK}{at}" for name in names for at in venues])
+    elif named_venue := parts.get("venue") or layout.unnamed_venue:
+        names = [f"{name}{VENUE_MARK}{named_venue.lower()}" for name in names]
     if len(set(names)) < len(names):  # names that differed only in padding
         distinct, same = np.unique(names, return_inverse=True)
         index, names = same[index], distinct.tolist()
     return index, names
+
+
+def _keep_venues(rows: Rows, layout: Layout, feed: Feed, row: np.ndarray) -> frozenset[str]:
+    """Set aside the rows of venues that are not kept, and name those venues. A halt holds for all venues."""
+    name = layout.exchange or layout.venue
+    if not (feed.kept_venues and name and rows.has(name)):
+        return frozenset()
+    index, venues = rows.distinct(name)
+    kept = set(map(code_key, feed.kept_venues))
+    elsewhere = np.array([code_key(venue) not in kept for venue in venues])[index]
+    elsewhere &= (row != Row.HALT) & (row != Row.RESUME)
+    row[elsewhere] = Row.FILTERED
+    return frozenset(venues[at] for at in np.flatnonzero(np.bincount(index[elsewhere])))
+
+
+def _annotations(rows: Rows, layout: Layout) -> dict[str, np.ndarray]:
+    columns = {}
+    for field in ("id", "contract"):
+        if rows.has(getattr(layout, field)):
+            columns[field] = rows.identities(getattr(layout, field))
+    for field in ("spread", "imbalance"):
+        if rows.has(getattr(layout, field)):
+            columns[field] = rows.floats(getattr(layout, field)).astype(np.float32)
+    if layout.move and rows.has(layout.move):
+        columns["move"] = np.sign(np.nan_to_num(rows.floats(layout.move))).astype(np.int8)
+    if layout.aggregated:
+        columns["aggregated"] = np.ones(len(rows), np.int8)
+    return columns
+
+
+def _scales(layout: Layout, ts_ns: np.ndarray, timezone: str) -> Scales:
+    scales: Scales = {name: getattr(layout, name) for name in _SCALES}
+    for change in sorted(layout.scale_changes, key=lambda change: change.since):
+        since_ns = Calendar(None, timezone).midnight_ns(change.since)
+        for name in _SCALES:
+            if getattr(change, name) is not None and ts_ns.max() >= since_ns:
+                scales[name] = np.where(ts_ns >= since_ns, getattr(change, name), scales[name])
+    return scales
+
+
+def _row_of(name: str) -> int:
+    """A row with one side of the book is a quote."""
+    return int(Row.QUOTE if name in ("bid", "ask") else Row[name.upper()])
 
 
 def _decode(rows: Rows, name: str, meanings: dict[str, int]) -> np.ndarray:
@@ -72,17 +116,17 @@ def _decode(rows: Rows, name: str, meanings: dict[str, int]) -> np.ndarray:
 
 def _row_kinds(rows: Rows, layout: Layout) -> np.ndarray:
     if layout.type:
-        meanings = {code: int(Row[kind.upper()]) for kind, codes in layout.types.items() for code in codes}
+        meanings = {code: _row_of(kind) for kind, codes in layout.types.items() for code in codes}
         row = _decode(rows, layout.type, meanings)
     elif layout.component:
         row = np.full(len(rows), Row.NAMED_EVENT, np.int8)
-    elif layout.size and layout.bid_price and rows.has(layout.size):
+    elif layout.size and layout.bid_price and rows.has(layout.size) and not layout.cumulative_size:
         row = np.where(np.nan_to_num(rows.floats(layout.size)) != 0, Row.TRADE, Row.QUOTE).astype(np.int8)
     else:
         row = np.full(len(rows), Row.QUOTE if layout.bid_price else Row.TRADE, np.int8)
     for mark in layout.mark:
         if all(map(rows.has, mark.when)):
-            row[_meets(rows, mark.when)] = Row[mark.kind.upper()]
+            row[_meets(rows, mark.when)] = _row_of(mark.kind)
     if layout.keep:
         row[~_meets(rows, layout.keep)] = Row.FILTERED
     if layout.type:
@@ -113,21 +157,24 @@ def _holds(condition: Condition, text: str) -> int:
 def _sequence(rows: Rows, layout: Layout, name: str, feed: Feed) -> np.ndarray:
     column = rows[name]
     if pa.types.is_timestamp(column.type) or ":" in str(column[0]):
-        return read_times(rows, layout, feed.timezone, name)
+        return read_time_column(rows, layout, feed.zone_of(layout), name)
     try:
         return column.cast(pa.int64()).fill_null(0).to_numpy()
     except pa.ArrowInvalid:
         return np.nan_to_num(rows.floats(name)).astype(np.int64)
 
 
-def _scaled(values: np.ndarray, scale: float) -> np.ndarray:
+def _scaled(values: np.ndarray, scale: float | np.ndarray) -> np.ndarray:
     """Dividing by 10,000 gives the float nearest the decimal price; multiplying by 0.0001 does not."""
+    if isinstance(scale, np.ndarray):
+        distinct = np.unique(scale).tolist()
+        return np.select([scale == one for one in distinct], [_scaled(values, one) for one in distinct])
     if scale == 1:
         return values
     return values / round(1 / scale) if abs(round(1 / scale) * scale - 1) < 1e-12 else values * scale
 
 
-def _quotes(rows: Rows, layout: Layout, row: np.ndarray) -> dict[str, np.ndarray]:
+def _quotes(rows: Rows, layout: Layout, row: np.ndarray, scales: Scales) -> dict[str, np.ndarray]:
     quoting, columns = row == Row.QUOTE, {}
     for side in ("bid", "ask"):
         price_name, size_name = getattr(layout, f"{side}_price"), getattr(layout, f"{side}_size")
@@ -137,38 +184,50 @@ def _quotes(rows: Rows, layout: Layout, row: np.ndarray) -> dict[str, np.ndarray
         if not (rows.has(price_name) and rows.has(size_name)):
             continue
         price, size = rows.floats(price_name), rows.floats(size_name)
-        no_price, no_size, used = np.isnan(price), np.isnan(size), row <= LAST_WITH_BOOK
+        used = row <= LAST_WITH_BOOK
+        if layout.type and {"bid", "ask"} <= set(layout.types):
+            on_side = _decode(rows, layout.type, dict.fromkeys(layout.types["bid" if side == "bid" else "ask"], 1)) == 1
+            price, size = np.where(on_side, price, np.nan), np.where(on_side, size, np.nan)
+            used &= on_side
+        no_price, no_size = np.isnan(price), np.isnan(size)
         rows.require(~(used & (size < 0)), size_name, "a size cannot be negative")
         if layout.blank == "empty":
             rows.require(~(used & no_price & (size > 0)), price_name, f"{size_name} is given, so a price is needed")
             rows.require(
                 ~(used & no_size & ~no_price & (price != 0)), size_name, f"{price_name} is given, so it is needed"
             )
-            if (absent := no_size & (quoting | (row == Row.SNAPSHOT))).any():
+            if (absent := used & no_size & (quoting | (row == Row.SNAPSHOT))).any():
                 size = np.where(absent, 0.0, size)
         if (zero := (price == 0) & ~(size > 0)).any():
             # Zeros on a trade's row are padding, not an emptied book.
             unchanged = zero if layout.zero == "unchanged" else zero & ~quoting & (row != Row.SNAPSHOT)
             price, size = (np.where(zero, np.nan, price), np.where(unchanged, np.nan, np.where(zero, 0.0, size)))
-        columns[f"{side}_price"] = _scaled(price, layout.price_scale)
-        columns[f"{side}_size"] = _scaled(size, layout.quote_size_scale)
+        columns[f"{side}_price"] = _scaled(price, scales["price_scale"])
+        columns[f"{side}_size"] = _scaled(size, scales["quote_size_scale"])
     return columns
 
 
-def _trades(rows: Rows, layout: Layout, row: np.ndarray) -> dict[str, np.ndarray]:
+def _trades(rows: Rows, layout: Layout, row: np.ndarray, scales: Scales) -> dict[str, np.ndarray]:
     """Price, size and side of trades and of classified events. Trades of size zero are set aside in `row`."""
     trading = (row >= Row.TRADE) & (row <= LAST_TRADING)
+    if layout.incomplete_trades == "set_aside":
+        for name in filter(None, (layout.price, layout.size)):
+            incomplete = trading & (np.isnan(rows.floats(name)) if rows.has(name) else False)
+            row[incomplete] = Row.NOT_TICK
+            trading &= ~incomplete
     classified = (row >= FIRST_EVENT) & (row < Row.NAMED_EVENT)
     columns = {}
     for field, scale, needed in (
-        ("price", layout.price_scale, trading),
-        ("size", layout.trade_size_scale, trading | classified | ((row == Row.NAMED_EVENT) & rows.has(layout.size))),
+        ("price", scales["price_scale"], trading),
+        ("size", scales["trade_size_scale"], trading | classified | ((row == Row.NAMED_EVENT) & rows.has(layout.size))),
     ):
         name = getattr(layout, field)
         if rows.has(name):
             columns[field] = _scaled(rows.floats(name), scale)
         rows.require(~needed | ~np.isnan(columns.get(field, np.nan)), name or field, f"this row needs a {field}")
-    if layout.size and "size" in columns:
+    if layout.cumulative_size and "size" in columns:
+        columns["volume"] = columns.pop("size")
+    elif layout.size and "size" in columns:
         rows.require(~((trading | classified) & (columns["size"] < 0)), layout.size, "a size cannot be negative")
         row[(trading | classified) & (columns["size"] == 0)] = Row.ZERO_SIZE
     if layout.side and rows.has(layout.side):

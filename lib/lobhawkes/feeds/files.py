@@ -1,6 +1,5 @@
-"""Finding input files, and opening them through gz, zst, bz2, zip and 7z."""
+"""An input file, opened through gz, zst, bz2, zip and 7z."""
 
-import fnmatch
 import hashlib
 import io
 import os
@@ -18,14 +17,18 @@ from typing import Any, BinaryIO
 import pyarrow as pa
 from pyarrow import fs
 
-from lobhawkes.base.locations import absolute, is_remote, resolve
+from lobhawkes.base.locations import is_remote, resolve
 from lobhawkes.errors import InputError, SetupError
 
 READ_ERRORS = (OSError, EOFError, zipfile.BadZipFile, zlib.error, pa.ArrowException)
 _MAGIC = {b"\x1f\x8b": "gzip", b"\x28\xb5\x2f\xfd": "zstd", b"BZh": "bz2"}
-_NOT_DATA = re.compile(
-    r"(^|/)[._]|(^|/)[^/]*(readme|licen[cs]e)[^/]*$|\.(md|json|toml|ya?ml|html|pdf|png|crc|checksum|log|py)$", re.I
+NEVER_DATA = re.compile(
+    r"(^|/)(\.|_SUCCESS|_started_|_committed_|_common_metadata|_metadata|_truth\.)[^/]*$|_\$folder\$$|(^|/)__MACOSX/"
+    r"|(^|/)[^/]*(readme|licen[cs]e)[^/]*$|(^|/)(thumbs\.db|desktop\.ini|(manifest|metadata|condition|symbology)\.json)$"
+    r"|\.(md|toml|ya?ml|html|pdf|png|crc|checksum|log|py|ipynb)$",
+    re.IGNORECASE,
 )
+"""Markers and papers, which are passed over without a word."""
 _SETTLED_S = 2.0
 
 
@@ -47,7 +50,7 @@ class File:
     def open(self) -> Iterator[BinaryIO]:
         """The decompressed bytes."""
         with ExitStack() as stack:
-            stream: Any = stack.enter_context(self._open_stored())
+            stream: Any = stack.enter_context(self.open_stored())
             head = stream.read(4)
             stream.seek(0)
             for magic, codec in _MAGIC.items():
@@ -56,7 +59,7 @@ class File:
             yield stream
 
     @contextmanager
-    def _open_stored(self) -> Iterator[Any]:
+    def open_stored(self) -> Iterator[Any]:
         filesystem, path = resolve(self.location)
         with filesystem.open_input_file(path) as stream:
             if self.member is None:
@@ -76,13 +79,18 @@ class File:
 
     def digest(self) -> str:
         """Of the content, so that a file that was only touched or copied is not counted again."""
-        if self.member and self.stamp:
-            return self.stamp
-        digest = hashlib.sha1(usedforsecurity=False)
-        with self.reading(), self._open_stored() as stream:
-            while block := stream.read(1 << 22):
-                digest.update(block)
-        return digest.hexdigest()
+        if self.member:
+            return next(
+                (one.stamp or "" for one in members(replace(self, member=None)) if one.member == self.member), ""
+            )
+        with self.reading(), self.open_stored() as stream:
+            return hashlib.file_digest(stream, lambda: hashlib.sha1(usedforsecurity=False)).hexdigest()
+
+    def stamp_now(self) -> str:
+        filesystem, path = resolve(self.location)
+        with self.reading():
+            info = filesystem.get_file_info(path)
+            return f"{info.size}:{info.mtime_ns}:{_changed_ns(self.location, info)}"
 
     @contextmanager
     def reading(self) -> Iterator[None]:
@@ -93,51 +101,20 @@ class File:
             raise InputError(f"{self.name}: cannot be read; it may be truncated or damaged ({error})") from None
 
 
-def find_files(location: str) -> list[File]:
-    """The data files of a file, folder, glob or URI, in name order. Archives are not opened."""
-    location = absolute(location)
-    try:
-        filesystem, path = resolve(location)
-        info = filesystem.get_file_info(path)
-        if info.is_file:
-            return [_file(location, info)]
-        wildcard = re.search(r"[*?\[]", path) if info.type == fs.FileType.NotFound else None
-        root = path[: path.rfind("/", 0, wildcard.start())] if wildcard else path
-        if not wildcard and info.type == fs.FileType.NotFound:
-            raise InputError(f"no input: {location} does not exist")
-        found = filesystem.get_file_info(fs.FileSelector(root or "/", recursive=True, allow_not_found=True))
-    except (OSError, pa.ArrowException) as error:
-        raise InputError(f"cannot reach the input {location}: {error}") from None
-    files = [
-        _file(_rebase(location, path, root, info), info)
-        for info in sorted(found, key=lambda info: info.path)
-        if info.is_file
-        and not _NOT_DATA.search(info.path[len(root) + 1 :])
-        and (not wildcard or _matches(info.path.split("/"), path.split("/")))
-    ]
-    if not files:
-        raise InputError(f"no input: no data files {'match' if wildcard else 'in'} {location}")
-    return files
+def _changed_ns(location: str, info: fs.FileInfo) -> int:
+    """Locally the time of the last change, which a copy cannot preserve as it can the modification time."""
+    return (info.mtime_ns or 0) if is_remote(location) else os.stat(location).st_ctime_ns
 
 
-def _rebase(location: str, path: str, root: str, info: fs.FileInfo) -> str:
-    """The path or URI of a file listed under `root`, which is `path` or a folder above it, on its filesystem."""
-    return location.removesuffix(path[len(root) :]) + info.path[len(root) :]
+def list_folder(folder: str) -> list[File]:
+    """The files directly in a folder."""
+    filesystem, path = resolve(folder)
+    found = filesystem.get_file_info(fs.FileSelector(path, allow_not_found=True))
+    return [file_at(f"{folder}/{info.base_name}", info) for info in found if info.is_file]
 
 
-def _matches(parts: list[str], pattern: list[str]) -> bool:
-    """Whether a path, or a folder above it, matches a glob."""
-    if not pattern or not parts:
-        return not pattern
-    if pattern[0] == "**":
-        return _matches(parts, pattern[1:]) or _matches(parts[1:], pattern)
-    return fnmatch.fnmatchcase(parts[0], pattern[0]) and _matches(parts[1:], pattern[1:])
-
-
-def _file(location: str, info: fs.FileInfo) -> File:
-    changed_ns = info.mtime_ns or 0
-    if not is_remote(location):
-        changed_ns = os.stat(location).st_ctime_ns  # unlike the modification time, a copy cannot preserve it
+def file_at(location: str, info: fs.FileInfo) -> File:
+    changed_ns = _changed_ns(location, info)
     # Where times are whole seconds, a file can change again without its time changing.
     fresh = changed_ns % 10**9 == 0 and abs(time.time() - changed_ns / 1e9) < _SETTLED_S
     return File(location, info.size, None if fresh or not changed_ns else f"{info.size}:{info.mtime_ns}:{changed_ns}")
@@ -147,7 +124,7 @@ def members(file: File) -> list[File]:
     """The data files in an archive, or else the file itself."""
     if not file.location.lower().endswith((".zip", ".7z")):
         return [file]
-    with file.reading(), file._open_stored() as stream:
+    with file.reading(), file.open_stored() as stream:
         if file.location.lower().endswith(".7z"):
             with _seven_zip(stream) as seven:
                 listed = [(one.filename, one.uncompressed, one.crc32) for one in seven.list() if not one.is_directory]
@@ -159,7 +136,7 @@ def members(file: File) -> list[File]:
     inside = [
         replace(file, member=name, size=size, stamp=f"{size}:{crc}")
         for name, size, crc in sorted(listed)
-        if not _NOT_DATA.search(name) and not name.startswith("/")
+        if not NEVER_DATA.search(name) and not name.startswith("/") and ".." not in name.split("/")
     ]
     if not inside:
         raise InputError(f"{file.name}: the archive holds no data files")

@@ -1,5 +1,6 @@
 """Column mappings: the one mechanism behind the `table` format and the vendors' presets."""
 
+import datetime
 import re
 from functools import cached_property, lru_cache
 from importlib import resources
@@ -12,12 +13,16 @@ from lobhawkes.base.calendar import check_timezone, parse_hours
 from lobhawkes.base.validation import Strict, parse_toml, validate
 from lobhawkes.errors import SettingsError
 
-FORMATS = ("lobster", "databento", "tardis", "binance", "lean", "ticks", "events", "taq", "lseg")
+FORMATS = ("lobster", "databento", "tardis", "binance", "lean", "ticks", "events", "taq", "wrds", "lseg")
 QUOTE_FIELDS = ("bid_price", "bid_size", "ask_price", "ask_size")
-_FIELDS = ("time", "date", "instrument", "venue", "sequence", "type", "price", "size", "side", "component", "move")
+NUMBER_FIELDS = ("price", "size", *QUOTE_FIELDS, "spread", "imbalance")
+_OTHER_FIELDS = (
+    "time", "exchange_time", "milliseconds", "date", "instrument", "instrument_suffix", "contract", "venue",
+    "exchange", "sequence", "id", "type", "side", "component", "move",
+)  # fmt: skip
 RowName = Literal[
-    "quote", "trade", "hidden", "maybe_hidden", "auction", "snapshot", "gap", "halt", "resume", "clear",
-    "limit_event", "cancel_event", "trade_event", "filtered", "off_book", "suspicious",
+    "quote", "bid", "ask", "trade", "hidden", "maybe_hidden", "auction", "snapshot", "gap", "halt", "resume", "clear",
+    "limit_event", "cancel_event", "trade_event", "filtered", "off_book", "suspicious", "not_tick",
 ]  # fmt: skip
 
 
@@ -73,23 +78,47 @@ class Mark(Strict):
     kind: RowName
 
 
+class ScaleChange(Strict):
+    """From the day `since`, these scales replace the layout's."""
+
+    since: datetime.date
+    price_scale: Scale | None = None
+    quote_size_scale: Scale | None = None
+    trade_size_scale: Scale | None = None
+
+
 class Layout(Strict):
     """One kind of file or table. Fields named after a role hold the name of the column that has it."""
 
     name: str = "table"
     file: Pattern | None = None
+    example: str | None = None
+    """A name that matches `file`, for messages."""
     columns: tuple[str, ...] = ()
+    max_fields: int | None = None
+    """A file without a header that has more fields is something else."""
+    text_columns: tuple[str, ...] = ()
+    """In a file without a header these hold no numbers, or it is something else."""
     footer: Pattern | None = None
     optional: tuple[str, ...] = ()
 
     time: str
     time_unit: Literal["auto", "s", "ms", "us", "ns", "hhmmss"] = "auto"
     time_origin: Literal["epoch", "midnight"] = "epoch"
+    timezone: Timezone | None = None
+    exchange_time: str | None = None
+    milliseconds: str | None = None
     date: str | None = None
     date_order: Literal["dmy", "mdy"] | None = None
     instrument: str | None = None
+    instrument_suffix: str | None = None
+    contract: str | None = None
     venue: str | None = None
+    unnamed_venue: str | None = None
+    """The venue of a file whose path names none."""
+    exchange: str | None = None
     sequence: str | None = None
+    id: str | None = None
 
     type: str | None = None
     types: dict[RowName, Codes] = Field(default_factory=dict)
@@ -105,16 +134,22 @@ class Layout(Strict):
 
     price: str | None = None
     size: str | None = None
+    cumulative_size: bool = False
+    aggregated: bool = False
+    incomplete_trades: Literal["error", "set_aside"] = "error"
     side: str | None = None
     buy: Codes = ("buy", "b")
     sell: Codes = ("sell", "s")
     unknown: Codes = ("unknown",)
     component: str | None = None
     move: str | None = None
+    spread: str | None = None
+    imbalance: str | None = None
 
     price_scale: Scale = 1.0
     quote_size_scale: Scale = 1.0
     trade_size_scale: Scale = 1.0
+    scale_changes: tuple[ScaleChange, ...] = ()
 
     @model_validator(mode="after")
     def _complete(self) -> "Layout":
@@ -127,14 +162,25 @@ class Layout(Strict):
             raise ValueError("type and types go together")
         if set(self.buy) & set(self.sell):
             raise ValueError("a side code is listed under both buy and sell")
+        if self.bid_price and self.bid_price == self.ask_price and not {"bid", "ask"} <= set(self.types):
+            raise ValueError(
+                f"the bid and the ask are both in {self.bid_price!r}, so each row holds one side. Say which with "
+                'types = { bid = "BID", ask = "ASK", trade = "TRADE" }'
+            )
         return self
 
     @cached_property
     def used(self) -> dict[str, str]:
         """The columns that are read: their keys, and their names as the mapping spells them."""
-        names = [getattr(self, field) for field in (*_FIELDS, *QUOTE_FIELDS)]
+        names = [getattr(self, field) for field in (*_OTHER_FIELDS, *NUMBER_FIELDS)]
         names += [*self.keep, *(name for mark in self.mark for name in mark.when)]
         return {column_key(name): name for name in names if name}
+
+    @property
+    def number_keys(self) -> set[str]:
+        """The columns whose cells may tell a file's decimal mark."""
+        names = (getattr(self, field) for field in ("time", *NUMBER_FIELDS))
+        return {column_key(name) for name in names if name}
 
     def missing(self, keys: set[str]) -> list[str]:
         optional = set(map(column_key, self.optional))
@@ -143,7 +189,17 @@ class Layout(Strict):
     def name_parts(self, path: str) -> dict[str, str] | None:
         """What a file's path tells (`instrument`, `date`), or None if it is not of this layout."""
         match = re.search(self.file or "", path, re.IGNORECASE)
-        return match and {key: value for key, value in match.groupdict().items() if value}  # type: ignore[return-value]
+        if match is None:
+            return None
+        return {key: value for key, value in match.groupdict().items() if value}
+
+
+class VenueDay(Strict):
+    """The trading day of some venues, used unless the settings give hours or a zone."""
+
+    names: Codes
+    timezone: Timezone
+    hours: Hours | None = None
 
 
 class Mapping(Strict):
@@ -157,6 +213,14 @@ class Mapping(Strict):
     trade_row_book: Literal["after", "before"] = "after"
     interleaved_files: bool = True
     """Whether several files may hold different rows of one stretch of time, as a Spark job's parts do."""
+    consolidated: bool = False
+    """Trades of many venues are mixed, so their order within one time does not tell orders apart."""
+    upper_case_names: bool = False
+    numbers_are_daily_ids: bool = False
+    """An instrument named by a number may be another security on another day."""
+    default_venue: Codes = ()
+    """The codes of `exchange` that are kept unless the settings choose others."""
+    venue_days: tuple[VenueDay, ...] = ()
     table: tuple[Layout, ...] = Field(min_length=1)
 
 

@@ -38,6 +38,8 @@ class Row(IntEnum):
     ZERO_SIZE = 19
     DUPLICATE = 20
     NOT_DATA = 21
+    NOT_TICK = 22
+    """A row of data that is neither a quote nor a trade, such as a settlement price."""
 
 
 LAST_TRADING = int(Row.MAYBE_HIDDEN)
@@ -55,6 +57,12 @@ _ABSENT: dict[str, np.generic] = {
     "move": np.int8(0),
     "label": np.int16(-1),
     **dict.fromkeys(("price", "size", "bid_price", "bid_size", "ask_price", "ask_size"), np.float64("nan")),
+    "id": np.int64(0),  # the feed's own identity of a row; zero for none
+    "contract": np.int64(0),  # changes when a continuous symbol rolls
+    "volume": np.float64("nan"),  # traded so far, where a feed gives that in place of trades
+    "aggregated": np.int8(0),  # the row holds all of one order's fills at its price
+    "spread": np.float32("nan"),
+    "imbalance": np.float32("nan"),
 }
 COLUMNS = tuple(_ABSENT)
 
@@ -111,6 +119,15 @@ def concatenate(parts: Iterable[Ticks]) -> Ticks:
     return Ticks(columns, tuple(labels))
 
 
+@dataclass(frozen=True)
+class BadDay:
+    """A day that a bad row spoils. The instrument, or the day too, is None where the row does not tell it."""
+
+    instrument: str | None
+    day: str | None
+    error: str
+
+
 @dataclass(frozen=True, eq=False)
 class Chunk:
     """Consecutive rows of an input, of any instruments and days."""
@@ -119,6 +136,13 @@ class Chunk:
     instrument: np.ndarray
     instruments: list[str]
     """A name, then VENUE_MARK and a venue where the feed has one."""
+    bad_days: tuple[BadDay, ...] = ()
+    other_venues: frozenset[str] = frozenset()
+    """Those whose rows were set aside."""
+
+    @staticmethod
+    def of_bad_days(*bad_days: BadDay) -> Chunk:
+        return Chunk(Ticks({}), np.zeros(0, np.int32), [], bad_days)
 
 
 VENUE_MARK = "\x1f"

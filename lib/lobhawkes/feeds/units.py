@@ -1,4 +1,4 @@
-"""Units of input: what one task reads. Here, a single CSV, Parquet or DBN file."""
+"""Units of input: what one task reads. Here, a single CSV or Parquet file."""
 
 import re
 from abc import ABC, abstractmethod
@@ -12,19 +12,21 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from lobhawkes.errors import InputError
-from lobhawkes.feeds.convert import Feed, convert, name_instruments
+from lobhawkes.errors import InputError, NotTicksError
+from lobhawkes.feeds.bad_rows import to_chunk
+from lobhawkes.feeds.convert import name_instruments
+from lobhawkes.feeds.feed import Feed
 from lobhawkes.feeds.files import File
-from lobhawkes.feeds.mapping import Layout, Mapping, column_key
+from lobhawkes.feeds.lookalikes import refuse_lookalike
+from lobhawkes.feeds.mapping import FORMATS, Layout, Mapping, column_key
 from lobhawkes.feeds.text import dialect
 from lobhawkes.feeds.text.dialect import Dialect
 from lobhawkes.feeds.text.lines import column_types, read_text
 from lobhawkes.feeds.text.rows import Rows, from_arrow
 from lobhawkes.feeds.text.times import read_times
 from lobhawkes.feeds.ticks import Chunk
-from lobhawkes.feeds.vendors import databento as dbn
 
-_BATCH_ROWS = 1 << 18
+BATCH_ROWS = 1 << 18
 BYTES_PER_ROW = 60
 
 
@@ -63,13 +65,18 @@ class Unit(ABC):
     def outline(self, feed: Feed) -> Outline | None:
         return None
 
+    @property
+    def piece_name(self) -> str:
+        """Units that share this are parts of one whole, so equal rows in two of them are not repeats."""
+        return self.name
 
-def extra_columns(mapping: Mapping) -> tuple[str, ...]:
-    return dbn.EXTRA_COLUMNS if mapping.name == "databento" else ()
+    def content_digest(self) -> str:
+        """Of the bytes as they are now. A unit that gives an outline names its rows by this."""
+        raise NotImplementedError
 
-
-def to_chunk(rows: Rows, layout: Layout, feed: Feed) -> Chunk:
-    return convert(dbn.prepare(rows) if feed.mapping.name == "databento" else rows, layout, feed)
+    def stamp_now(self) -> str | None:
+        """Asked of the storage again, to see whether the unit changed while it was read."""
+        return self.stamp
 
 
 def layout_of_table(name: str, columns: Sequence[str], layouts: Sequence[Layout]) -> Layout:
@@ -82,8 +89,8 @@ def layout_of_table(name: str, columns: Sequence[str], layouts: Sequence[Layout]
     return best
 
 
-def columns_to_read(columns: Sequence[str], layout: Layout, mapping: Mapping) -> list[str]:
-    return [name for name in columns if column_key(name) in (*layout.used, *extra_columns(mapping))]
+def columns_to_read(columns: Sequence[str], layout: Layout, feed: Feed) -> list[str]:
+    return [name for name in columns if column_key(name) in (*layout.used, *feed.extra_columns)]
 
 
 @dataclass(frozen=True)
@@ -107,38 +114,66 @@ class FileUnit(Unit):
         """Columns that the path supplies, as in `instrument=FGBL/`."""
         return {column_key(key): unquote(value) for key, value in re.findall(r"([^/=]+)=([^/]*)(?=/)", self.name)}
 
-    def understand(self, mapping: Mapping) -> tuple[Layout, Dialect | str]:
-        """The file's layout, and its dialect or else "parquet" or "dbn"."""
+    def content_digest(self) -> str:
+        return self.file.digest()
+
+    def stamp_now(self) -> str:
+        return self.file.stamp_now()
+
+    def understand(self, mapping: Mapping) -> tuple[Layout, Dialect | None]:
+        """The file's layout, and its dialect unless it is Parquet."""
         magic = self.file.head(4)
-        layouts = [layout for layout in mapping.table if layout.name_parts(self.name) is not None]
+        named = [layout for layout in mapping.table if layout.name_parts(self.name) is not None]
+        # A header is evidence enough, so a file that has one may have been renamed.
+        layouts = named or list(mapping.table)
         if magic.startswith(b"DBN"):
-            if mapping.name != "databento":
-                raise InputError(f"{self.name}: this is a DBN file: use --format databento")
-            return mapping.table[0], "dbn"
-        if not layouts:
-            patterns = " or ".join(dict.fromkeys(str(layout.file) for layout in mapping.table))
-            raise InputError(f"{self.name}: the name of a {mapping.name} file must match {patterns}")
-        if magic == b"PAR1":
-            with self._parquet() as parquet:
-                return layout_of_table(self.name, [*parquet.schema_arrow.names, *self.partitions], layouts), "parquet"
+            raise InputError(f"{self.name}: this is a DBN file: use --format databento")
         if magic.startswith(b"PK\x03\x04"):
             raise InputError(f"{self.name}: a workbook, or a zip not named .zip: save it as CSV, or rename it")
+        if magic == b"PAR1":
+            with self._parquet() as parquet:
+                columns = [*parquet.schema_arrow.names, *self.partitions]
+            self._refuse_lookalike(mapping, layouts, [set(map(column_key, columns))])
+            return layout_of_table(self.name, columns, layouts), None
         text = dialect.sample(self.name, self.file.head(dialect.HEAD_BYTES))
+        if text.lines[0].lstrip().startswith(('{"', "[{")):
+            raise NotTicksError(f"{self.name}: it is JSON, which is not read: ask for CSV, Parquet or DBN")
+        self._refuse_lookalike(mapping, layouts, dialect.header_keys(text))
         if found := dialect.by_header(text, layouts, set(self.partitions)):
             return found
-        if headless := next((layout for layout in layouts if layout.columns), None):
-            counter_first = headless.sequence == headless.columns[0]
-            return headless, dialect.by_position(text, headless.columns, counter_first=counter_first)
+        if headless := next((layout for layout in named if layout.columns), None):
+            return headless, self._without_header(text, headless)
+        examples = [layout.example for layout in mapping.table if layout.example and layout.columns]
+        if examples and not named:
+            raise InputError(
+                f"{self.name}: a {mapping.name} file without a header is known by its name, such as "
+                f"{' or '.join(examples)}"
+            )
         raise InputError(f"{self.name}: not in the {mapping.name} format: {dialect.closest_header(text, layouts)}")
+
+    def _refuse_lookalike(self, mapping: Mapping, layouts: list[Layout], headers: list[set[str]]) -> None:
+        """Columns that a user has named, in a mapping or as our own schemas, are taken at their word."""
+        users_own = mapping.name in ("ticks", "events") or mapping.name not in FORMATS
+        known = set(self.partitions)
+        if not (users_own and any(not layout.missing(keys | known) for layout in layouts for keys in headers)):
+            refuse_lookalike(self.name, headers)
+
+    def _without_header(self, text: dialect.Sample, layout: Layout) -> Dialect:
+        found = dialect.by_position(text, layout.columns, counter_first=layout.sequence == layout.columns[0])
+        fields = found.fields - min(found.positions.values())
+        numbers_for_text = any(found.positions[column_key(name)] in found.numeric for name in layout.text_columns)
+        if numbers_for_text or fields > (layout.max_fields or fields):
+            raise NotTicksError(f"{self.name}: its rows are not {', '.join(layout.columns)}: they may be bars")
+        return found
 
     def chunks(self, feed: Feed) -> Iterator[Chunk]:
         layout, saved_as = self.understand(feed.mapping)
         parts = layout.name_parts(self.name) or {}
-        if isinstance(saved_as, Dialect):
-            types = column_types(layout, saved_as) | dict.fromkeys(extra_columns(feed.mapping), pa.string())
+        if saved_as:
+            types = dict.fromkeys(feed.extra_columns, pa.string()) | column_types(layout, saved_as)
             blocks = read_text(self.file, saved_as, types, parts, layout.footer)
         else:
-            blocks = dbn.read_dbn(self.file) if saved_as == "dbn" else self._read_parquet(layout, feed.mapping, parts)
+            blocks = self._read_parquet(layout, feed, parts)
         for rows in blocks:
             yield to_chunk(self._with_partitions(rows, layout), layout, feed)
 
@@ -146,28 +181,30 @@ class FileUnit(Unit):
         """From a Parquet footer, or from a name that gives the date and the instrument."""
         layout, saved_as = self.understand(feed.mapping)
         parts = layout.name_parts(self.name) or {}
-        if layout.component or feed.mapping.name == "databento":
+        names_its_rows = layout.instrument or layout.venue or layout.date
+        rows_are_filtered = feed.kept_venues or feed.prepare
+        if layout.component or layout.instrument_suffix or layout.milliseconds or rows_are_filtered:
             return None
-        if saved_as == "parquet":
+        if saved_as is None:
             rows = self._extremes(layout, parts)
-        elif layout.time_origin == "midnight" and not (layout.instrument or layout.venue or layout.date):
+        elif layout.time_origin == "midnight" and not names_its_rows:
             rows = Rows(self.name, {column_key(layout.time): pa.array(["00:00:00", "23:59:59.999"])}, None, parts)
         else:
             return None
         if rows is None:
             return None
         try:
-            times = read_times(rows, layout, feed.timezone)
+            times = read_times(rows, layout, feed.zone_of(layout))
             index, names = name_instruments(self._with_partitions(rows, layout), layout, feed)
         except InputError:
             return None  # reading the rows will name the one at fault
         if len(np.unique(index)) > 1:
             return None
         count = self.size // BYTES_PER_ROW
-        if saved_as == "parquet":
+        if saved_as is None:
             with self._parquet() as parquet:
                 count = parquet.metadata.num_rows
-        return Outline(names[index[0]], int(times.min()), int(times.max()), self.file.digest(), count)
+        return Outline(names[index[0]], int(times.min()), int(times.max()), self.content_digest(), count)
 
     def _with_partitions(self, rows: Rows, layout: Layout) -> Rows:
         constant = {
@@ -182,14 +219,14 @@ class FileUnit(Unit):
         with self.file.reading(), self.file.open() as stream:
             yield pq.ParquetFile(stream if stream.seekable() else pa.BufferReader(stream.read()), **options)
 
-    def _read_parquet(self, layout: Layout, mapping: Mapping, parts: dict[str, str]) -> Iterator[Rows]:
+    def _read_parquet(self, layout: Layout, feed: Feed, parts: dict[str, str]) -> Iterator[Rows]:
         with self._parquet() as parquet:
             schema = parquet.schema_arrow
-        names = columns_to_read(schema.names, layout, mapping)
+        names = columns_to_read(schema.names, layout, feed)
         coded = {column_key(name) for name in (layout.instrument, layout.type, layout.side) if name}
         with self._parquet(read_dictionary=[name for name in names if column_key(name) in coded]) as parquet:
             done = 0
-            for batch in parquet.iter_batches(_BATCH_ROWS, columns=names, use_threads=False):
+            for batch in parquet.iter_batches(BATCH_ROWS, columns=names, use_threads=False):
                 if batch.num_rows:
                     yield from_arrow(self.name, batch, done + 1, parts)
                 done += batch.num_rows

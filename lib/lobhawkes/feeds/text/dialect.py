@@ -12,6 +12,7 @@ from lobhawkes.feeds.mapping import Layout, column_key
 
 HEAD_BYTES = MAX_LINE_BYTES + (1 << 16)
 _SAMPLE_LINES = 400
+_SNIFFED_BYTES = 200
 _MAX_TITLE_LINES = 30
 _DELIMITERS = ",;\t|"
 _NUMBER = re.compile(r"[+-]?\d+([.,]\d*)?([eE][+-]?\d+)?")
@@ -31,6 +32,10 @@ class Dialect:
     decimal_comma: bool
     whole_numbers: frozenset[int]
     """The positions that hold nothing but digits in the first rows."""
+    without_decimals: frozenset[int]
+    """The positions in which none of the first rows has a decimal mark."""
+    numeric: frozenset[int]
+    """The positions in which all of the first rows hold numbers."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +61,8 @@ def _fields(line: str, delimiter: str) -> list[str]:
 
 def sample(name: str, head: bytes) -> Sample:
     encoding = _encoding(head)
+    if encoding == "utf-8" and b"\0" in head[:_SNIFFED_BYTES]:
+        raise InputError(f"{name}: this is not text, Parquet or DBN")
     text = head.decode(encoding, errors="replace").removeprefix("\ufeff")
     newline = "\r" if "\r" in text and "\n" not in text else "\n"
     lines = text.split(newline, _SAMPLE_LINES)
@@ -73,11 +80,17 @@ def _encoding(head: bytes) -> str:
         return "utf-32"
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
-    start = head[:200]
+    start = head[:_SNIFFED_BYTES]
     for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
         if start[offset::2].count(0) > 0.4 * len(start):
             return encoding
     return "utf-8"
+
+
+def header_keys(text: Sample) -> list[set[str]]:
+    """The column keys of each line that could be a header, with each delimiter."""
+    lines = text.lines[:_MAX_TITLE_LINES]
+    return [set(map(column_key, _fields(line, mark))) for line in lines for mark in _DELIMITERS if mark in line]
 
 
 def by_header(text: Sample, layouts: Sequence[Layout], known: set[str]) -> tuple[Layout, Dialect] | None:
@@ -99,7 +112,7 @@ def by_header(text: Sample, layouts: Sequence[Layout], known: set[str]) -> tuple
             if fields > len(keys) and not shift and data[0][-1]:
                 fields = len(keys)
             positions = {key: position + shift for position, key in enumerate(keys) if key}
-            return layout, _dialect(text, delimiter, number + 1, line, positions, fields, data)
+            return layout, _dialect(text, delimiter, number + 1, line, positions, fields, data, layout.number_keys)
     return None
 
 
@@ -118,7 +131,7 @@ def by_position(text: Sample, columns: Sequence[str], *, counter_first: bool = F
             shift = int(len(cells) > len(columns) and _counts_rows(data) and (unnamed or not counter_first))
             header = text.lines[number - 1] if number and len(table[number - 1]) == len(cells) else None
             positions = {column_key(name): position + shift for position, name in enumerate(columns)}
-            return _dialect(text, delimiter, number, header, positions, len(cells), data)
+            return _dialect(text, delimiter, number, header, positions, len(cells), data, set(positions))
     raise InputError(f"{text.name}, row 1: expected rows of {', '.join(columns)}, but found {text.lines[0][:80]!r}")
 
 
@@ -135,15 +148,30 @@ def _dialect(
     positions: dict[str, int],
     fields: int,
     data: list[list[str]],
+    number_keys: set[str],
 ) -> Dialect:
-    cells = [cell for row in data for cell in row]
+    """Only the columns that are read as numbers decide the decimal mark."""
+    deciding = [position for key, position in positions.items() if key in number_keys]
+    cells = [row[position] for row in data for position in deciding if position < len(row)]
     commas = [cell for cell in cells if "," in cell and _NUMBER.fullmatch(cell)]
     points = any("." in cell and _NUMBER.fullmatch(cell) for cell in cells)
     # Between semicolons a comma marks decimals. Elsewhere 1,234 could be either, so one must be unlike that.
     certain = any(not re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell) for cell in commas)
     decimal_comma = certain or (delimiter == ";" and not points)
-    whole = frozenset(at for at, column in enumerate(zip(*data, strict=False)) if all(map(str.isdigit, column)))
-    return Dialect(text.encoding, text.newline, delimiter, first_line, header, positions, fields, decimal_comma, whole)
+    columns = list(enumerate(zip(*data, strict=False)))
+    return Dialect(
+        text.encoding,
+        text.newline,
+        delimiter,
+        first_line,
+        header,
+        positions,
+        fields,
+        decimal_comma,
+        whole_numbers=frozenset(at for at, column in columns if all(map(str.isdigit, column))),
+        without_decimals=frozenset(at for at, column in columns if not re.search("[.,]", "".join(column))),
+        numeric=frozenset(at for at, column in columns if all(map(_NUMBER.fullmatch, column))),
+    )
 
 
 def closest_header(text: Sample, layouts: Sequence[Layout]) -> str:

@@ -13,7 +13,7 @@ from pyarrow import csv
 from lobhawkes.base.limits import MAX_LINE_BYTES
 from lobhawkes.errors import InputError
 from lobhawkes.feeds.files import READ_ERRORS, File
-from lobhawkes.feeds.mapping import QUOTE_FIELDS, Layout, column_key
+from lobhawkes.feeds.mapping import NUMBER_FIELDS, Layout, column_key
 from lobhawkes.feeds.text.dialect import Dialect
 from lobhawkes.feeds.text.rows import Rows
 
@@ -32,6 +32,7 @@ def read_text(
     wanted = {key: str(dialect.positions[key]) for key in types if key in dialect.positions}
     hoped = {position: pa.string() if dialect.decimal_comma else types[key] for key, position in wanted.items()}
     skipped = dialect.first_line - (dialect.header is not None)
+    whole = frozenset(key for key in wanted if dialect.positions[key] in dialect.without_decimals)
     for first_line, block in _blocks(file, dialect):
         if dialect.header and (header := dialect.header.encode()) in block:
             block = re.sub(rb"(?m)^(\xef\xbb\xbf)?" + re.escape(header) + rb"\r?$", b"", block)
@@ -46,16 +47,16 @@ def read_text(
             numbers = numbers[filled.to_numpy(zero_copy_only=False)]
         skipped += table.num_rows - len(numbers)
         if len(numbers):
-            yield Rows(file.name, columns, numbers, path_parts, dialect.decimal_comma, skipped)
+            yield Rows(file.name, columns, numbers, path_parts, dialect.decimal_comma, skipped, whole)
             skipped = 0
 
 
 def column_types(layout: Layout, dialect: Dialect) -> dict[str, pa.DataType]:
     """Prices and sizes as floats, and times and sequence numbers as integers if the first rows have them so."""
     types = dict.fromkeys(layout.used, pa.string())
-    for name in filter(None, (getattr(layout, field) for field in ("price", "size", *QUOTE_FIELDS))):
+    for name in filter(None, (getattr(layout, field) for field in NUMBER_FIELDS)):
         types[column_key(name)] = pa.float64()
-    for name in filter(None, (layout.time, layout.sequence)):
+    for name in filter(None, (layout.time, layout.exchange_time, layout.sequence, layout.id, layout.contract)):
         if (position := dialect.positions.get(column_key(name))) is not None and position in dialect.whole_numbers:
             types[column_key(name)] = pa.int64()
     return types
@@ -91,7 +92,10 @@ def _blocks(file: File, dialect: Dialect) -> Iterator[tuple[int, bytes]]:
                 if not raw:
                     return
                 line, lines = line + lines, 0
-    except (*READ_ERRORS, UnicodeDecodeError) as error:
+    except UnicodeDecodeError:
+        cause = f"the file starts as {dialect.encoding} text and then is not; it may be truncated. Save it as UTF-8"
+        raise InputError(f"{file.name}, row {line + lines} or later: {cause}") from None
+    except READ_ERRORS as error:
         cause = f"cannot be read; the file is truncated or damaged ({error})"
         raise InputError(f"{file.name}, row {line + lines} or later: {cause}") from None
 

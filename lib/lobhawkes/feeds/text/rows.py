@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import NoReturn
@@ -18,6 +19,17 @@ from lobhawkes.feeds.mapping import column_key
 _NULLS = pa.array(["", "nan", "NaN", "NA", "N/A", "#N/A", "null", "NULL", "None", "NaT", "<NA>", "\\N"])
 
 
+_IDENTIFYING_CELLS = 3
+
+
+class RowError(InputError):
+    """One row of a block cannot be read."""
+
+    def __init__(self, message: str, index: int = 0) -> None:
+        super().__init__(message)
+        self.index = index
+
+
 @dataclass(frozen=True, eq=False)
 class Rows:
     source: str
@@ -29,6 +41,8 @@ class Rows:
     decimal_comma: bool = False
     skipped: int = 0
     """Lines that held no data: titles, blank rows, repeated headers and footers."""
+    without_decimals: frozenset[str] = frozenset()
+    """The keys of the columns that are written, or typed, as whole numbers."""
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
@@ -43,14 +57,24 @@ class Rows:
     def with_columns(self, **columns: pa.Array) -> Rows:
         return replace(self, columns=self.columns | {column_key(name): column for name, column in columns.items()})
 
+    def take(self, index: np.ndarray) -> Rows:
+        columns = {key: column.take(index) for key, column in self.columns.items()}
+        return replace(self, columns=columns, numbers=None if self.numbers is None else self.numbers[index])
+
     def fail(self, index: int, name: str, cause: str) -> NoReturn:
         where = self.source if self.numbers is None else f"{self.source}, row {self.numbers[index]}"
         if not self.has(name):
             raise InputError(f"{where}: there is no column {name!r}, which this row needs")
+        message = f"{where}: {name} is {self._shown(name, index)}: {cause}"
+        if self.numbers is None:  # a table's row has no number, so its first cells identify it
+            cells = [f"{key} {self._shown(key, index)}" for key in list(self.columns)[:_IDENTIFYING_CELLS]]
+            message += f" (in the row with {', '.join(cells)})"
+        raise RowError(message, index)
+
+    def _shown(self, name: str, index: int) -> str:
         cell = self[name].slice(index, 1)
         raw = (cell if pa.types.is_binary(cell.type) else cell.cast(pa.string()).cast(pa.binary()))[0].as_py()
-        shown = "blank" if raw is None else repr(raw.decode(errors="replace")[:60])
-        raise InputError(f"{where}: {name} is {shown}: {cause}")
+        return "blank" if raw is None else repr(raw.decode(errors="replace")[:60])
 
     def require(self, good: np.ndarray, name: str, cause: str) -> None:
         if not good.all():
@@ -103,6 +127,18 @@ class Rows:
         self.require(~np.isinf(values), name, "not a finite number")
         return values
 
+    def identities(self, name: str) -> np.ndarray:
+        """An int64 per row that is equal where the values are, in any block. Zero for blanks."""
+        column = self[name]
+        try:
+            return np.array(pc.add(column.cast(pa.int64()), 1).fill_null(0))
+        except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+            index, texts = self.distinct(name)
+        return np.array(
+            [int(text) + 1 if text.isdigit() and len(text) < 19 else -zlib.crc32(text.encode()) for text in texts],
+            np.int64,
+        )[index]
+
     def distinct(self, name: str) -> tuple[np.ndarray, list[str]]:
         """Each row's index among the column's distinct values, which are trimmed. Null is ""."""
         column = self.columns[column_key(name)]
@@ -132,4 +168,5 @@ def from_arrow(source: str, data: pa.RecordBatch, first_row: int | None, path_pa
         if str(column.type) in ("string_view", "large_string"):
             columns[key] = column.cast(pa.string())
     numbers = None if first_row is None else np.arange(first_row, first_row + data.num_rows)
-    return Rows(source, columns, numbers, path_parts)
+    whole = frozenset(key for key, column in columns.items() if pa.types.is_integer(column.type))
+    return Rows(source, columns, numbers, path_parts, without_decimals=whole)

@@ -9,6 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from lobhawkes.base.times import DAY_NS, NS
+from lobhawkes.errors import InputError
 from lobhawkes.feeds.mapping import Layout
 from lobhawkes.feeds.text.rows import Rows
 
@@ -16,14 +17,42 @@ _UNITS = {"s": NS, "ms": 10**6, "us": 10**3, "ns": 1}
 _EARLIEST_S, _LATEST_S = 315_532_800, 4_102_444_800  # 1980 and 2100
 _EPOCH = datetime(1970, 1, 1)
 _SPELLED = (
-    r"(?i)^(?P<date>.*?)[ T,_-]*?(?P<h>\d{1,2}):(?P<m>\d\d)(?::(?P<s>\d\d)(?:[.,](?P<f>\d+))?)?"
+    r"(?i)^(?P<date>.*?)[ TD,_-]*?(?P<h>\d{1,2}):(?P<m>\d\d)(?::(?P<s>\d\d)(?:[.,](?P<f>\d+))?)?"
     r" ?(?P<half>[AP]M)? ?(?P<zone>Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?$"
 )
 _NAMED_DATES = ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y", "%Y %b %d", "%d%b%Y")
 
 
-def read_times(rows: Rows, layout: Layout, timezone: str, name: str | None = None) -> np.ndarray:
-    name = name or layout.time
+def read_times(rows: Rows, layout: Layout, timezone: str) -> np.ndarray:
+    """Each row's time: the exchange's own where the row gives one."""
+    ts_ns = read_time_column(rows, layout, timezone, layout.time)
+    if layout.milliseconds and rows.has(layout.milliseconds):
+        milliseconds = rows.floats(layout.milliseconds)
+        rows.require((milliseconds >= 0) & (milliseconds < 1000), layout.milliseconds, "not 0 to 999 milliseconds")
+        ts_ns = ts_ns + np.rint(milliseconds * 1e6).astype(np.int64)
+    if layout.exchange_time and rows.has(layout.exchange_time):
+        given = _is_given(rows, layout.exchange_time)
+        if given.any():
+            # The rows that lack it borrow a neighbour's, so that a bad value is still named by its own row.
+            borrowed = np.where(given, np.arange(len(given)), np.argmax(given))
+            filled = rows.with_columns(**{layout.exchange_time: rows[layout.exchange_time].take(borrowed)})
+            ts_ns = np.where(given, read_time_column(filled, layout, timezone, layout.exchange_time), ts_ns)
+    return ts_ns
+
+
+def _is_given(rows: Rows, name: str) -> np.ndarray:
+    """Feeds leave an absent time blank, or write zeros."""
+    column = rows[name]
+    if pa.types.is_integer(column.type):
+        given = pc.not_equal(column, 0)
+    elif pa.types.is_string(column.type):
+        given = pc.match_substring_regex(rows.text(name), "[1-9]")
+    else:
+        given = column.is_valid()
+    return given.fill_null(False).to_numpy(zero_copy_only=False)
+
+
+def read_time_column(rows: Rows, layout: Layout, timezone: str, name: str) -> np.ndarray:
     column = rows[name]
     if column.null_count:
         rows.require(column.is_valid().to_numpy(zero_copy_only=False), name, "every row needs a time")
@@ -31,6 +60,9 @@ def read_times(rows: Rows, layout: Layout, timezone: str, name: str | None = Non
         values = column.cast(pa.int64()).to_numpy()
         ts_ns = _scaled(rows, name, values, column.type.unit)
         return ts_ns if column.type.tz else _localise(rows, name, ts_ns, timezone)
+    if pa.types.is_duration(column.type):
+        since_midnight = column.cast(pa.duration("ns")).cast(pa.int64()).to_numpy()
+        return _localise(rows, name, _dates(rows, layout) + since_midnight, timezone)
     if pa.types.is_time(column.type):
         column = column.cast(pa.string())
     if pa.types.is_string(column.type) and b":" in column[:1].cast(pa.binary())[0].as_py():
@@ -118,7 +150,10 @@ def _spelled(rows: Rows, name: str, column: pa.Array, layout: Layout, timezone: 
     half = np.array([{"AM": 0, "PM": 12}.get(text.upper(), -1) for text in halves])[index]
     hours = np.where(half < 0, hours, hours % 12 + half)
     index, dates = fields.distinct("spelled date")
-    midnight = _parse_dates(rows, name, index, dates, layout) if any(dates) else _dates(rows, layout)
+    if all(re.fullmatch(r"\d?", text) for text in dates):  # no date, or the whole days of a kdb timespan
+        midnight = _dates(rows, layout) + np.array([int(text or 0) for text in dates])[index] * DAY_NS
+    else:
+        midnight = _parse_dates(rows, name, index, dates, layout)
     wall = midnight + (hours * 3600 + minutes * 60 + seconds) * NS + _billionths(parts.field("f"))
     index, zones = fields.distinct("spelled zone")
     if not any(zones):
@@ -138,7 +173,8 @@ def _dates(rows: Rows, layout: Layout) -> np.ndarray:
         index, dates = rows.distinct(layout.date)
         return _parse_dates(rows, layout.date, index, [re.sub(r"[ T]00:00.*", "", text) for text in dates], layout)
     if "date" not in rows.path_parts:
-        rows.fail(0, layout.time, "a time of day needs a date: map a date column, or a date in the file's name")
+        example = f", as in {layout.example}" if layout.example else ", or a mapped date column"
+        raise InputError(f"{rows.source}: a time of day needs a date in the file's name{example}")
     return _parse_dates(rows, layout.time, np.zeros(1, np.int64), [rows.path_parts["date"]], layout)
 
 
