@@ -1,4 +1,4 @@
-"""Changes of one time, side and kind are one event, with the summed size."""
+"""Changes and executions to events. Those of one time, side and kind are one, unless they are known to be apart."""
 
 import numpy as np
 
@@ -7,46 +7,61 @@ from lobhawkes.events.book import Changes, Scales
 from lobhawkes.events.events import Events
 
 
-def merge(changes: Changes, trades: Changes, scales: Scales) -> tuple[Events, int]:
-    """The events, and how many changes and executions were folded into others."""
-    if (changes.ts_ns[1:] < changes.ts_ns[:-1]).any():
-        order = np.argsort(changes.ts_ns, kind="stable")
-        changes = Changes(*(column[order] for column in vars(changes).values()))
-    ts_ns, kind, side, price, size, move = _merge_simultaneous(
-        tuple(vars(changes).values()), tuple(vars(trades).values())
+def merge(streams: list[Changes], apart: np.ndarray, scales: Scales) -> tuple[Events, int]:
+    """The events in the feed's order, and how many changes were folded into others.
+
+    `apart` tells, for the streams laid end to end, which changes start an event of their own.
+    """
+
+    def column(name: str) -> np.ndarray:
+        return np.concatenate([getattr(stream, name) for stream in streams])
+
+    ts_ns, kind, side = column("ts_ns"), column("kind"), column("side")
+    order = np.argsort(column("position"), kind="stable")
+    in_order = ts_ns[order]
+    if (in_order[1:] < in_order[:-1]).any():
+        order = order[np.argsort(in_order, kind="stable")]
+    del in_order
+    first, size, move = _merge_simultaneous(order, ts_ns, kind, side, column("size"), column("move"), apart)
+    events = Events(
+        ts_ns=ts_ns[first],
+        kind=kind[first],
+        side=side[first],
+        size=size / scales.size,
+        price=column("price")[first] / scales.price,
+        move=move,
+        label=np.full(len(first), -1, np.int16),
+        spread=column("spread")[first],
+        imbalance=column("imbalance")[first],
     )
-    folded = np.count_nonzero(changes.size) + np.count_nonzero(trades.size) - len(ts_ns)
-    price /= scales.price
-    size /= scales.size
-    return Events(ts_ns, kind, side, size, price, move, np.full(len(ts_ns), -1, np.int16)), int(folded)
+    return events, sum(int(np.count_nonzero(stream.size)) for stream in streams) - len(first)
 
 
 @jit
-def _merge_simultaneous(first: tuple[np.ndarray, ...], second: tuple[np.ndarray, ...]) -> tuple[np.ndarray, ...]:
-    """Two sorted streams as one. Events of one time, side and kind become one, with the first one's price."""
-    room = len(first[0]) + len(second[0])
-    times, prices, sizes = np.empty(room, np.int64), np.empty(room), np.empty(room)
-    kinds, sides, moves = np.empty(room, np.int8), np.empty(room, np.int8), np.empty(room, np.int8)
-    slot = np.full(6, -1)
-    count = left = right = 0
-    while left + right < room:
-        if right == len(second[0]) or (left < len(first[0]) and first[0][left] < second[0][right]):
-            time, kind, side = first[0][left], first[1][left], first[2][left]
-            price, size, move = first[3][left], first[4][left], first[5][left]
-            left += 1
-        else:
-            time, kind, side = second[0][right], second[1][right], second[2][right]
-            price, size, move = second[3][right], second[4][right], second[5][right]
-            right += 1
-        if size == 0:
+def _merge_simultaneous(
+    order: np.ndarray,
+    ts_ns: np.ndarray,
+    kind: np.ndarray,
+    side: np.ndarray,
+    size: np.ndarray,
+    move: np.ndarray,
+    apart: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each event's first change, its summed size, and its move of the mid-price."""
+    first, sizes, moves = np.empty(len(order), np.int32), np.empty(len(order), np.int64), np.empty(len(order), np.int8)
+    latest_of_type = np.full(6, -1)
+    count = 0
+    for change in order:
+        if size[change] == 0:
             continue
-        at = slot[2 * kind + side]
-        if at >= 0 and times[at] == time:
-            sizes[at] += size
-            moves[at] = moves[at] if moves[at] else move
+        event_type = 2 * kind[change] + side[change]
+        event = latest_of_type[event_type]
+        if event >= 0 and ts_ns[first[event]] == ts_ns[change] and not apart[change]:
+            sizes[event] += size[change]
+            if moves[event] == 0:
+                moves[event] = move[change]
         else:
-            times[count], kinds[count], sides[count] = time, kind, side
-            prices[count], sizes[count], moves[count] = price, size, move
-            slot[2 * kind + side] = count
+            first[count], sizes[count], moves[count] = change, size[change], move[change]
+            latest_of_type[event_type] = count
             count += 1
-    return times[:count], kinds[:count], sides[:count], prices[:count], sizes[:count], moves[:count]
+    return first[:count], sizes[:count], moves[:count]

@@ -5,7 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from lobhawkes.events.events import Day
+from lobhawkes.base.times import jittered_in_order
+from lobhawkes.events.events import TRADE, Day
+
+_TWO_STREAMS = (
+    "Trades and quotes come in separate files, so their order within one clock step is unknown and jitter draws it "
+    "at random. Kernels between trades and the book mean nothing below that step."
+)
 
 
 def day_generator(seed: int, instrument: str, day: str) -> np.random.Generator:
@@ -15,8 +21,12 @@ def day_generator(seed: int, instrument: str, day: str) -> np.random.Generator:
 
 
 def jitter(day: Day, random: np.random.Generator) -> Day:
-    """Spread each event uniformly over its clock step."""
-    return _moved(day, day.events.ts_ns + random.integers(0, day.clock_ns, len(day.events)))
+    """Spread events over their clock step, in the feed's order. Two streams are each spread on their own."""
+    ts_ns, is_trade = day.events.ts_ns.copy(), day.events.kind == TRADE
+    for stream in [slice(None)] if day.one_stream else [is_trade, ~is_trade]:
+        ts_ns[stream] = jittered_in_order(ts_ns[stream], day.clock_ns, random)
+    moved = _moved(day, ts_ns)
+    return moved if day.one_stream else replace(moved, warnings=[*day.warnings, _TWO_STREAMS])
 
 
 def randomise(day: Day, round_ns: int, spread_ns: int, random: np.random.Generator) -> Day:
