@@ -6,6 +6,7 @@ from lobhawkes.errors import InputError
 
 SET_ASIDE = {
     "rows_not_data": "blank, title or footer lines",
+    "rows_not_tick": "neither a quote nor a trade",
     "rows_duplicate": "given twice",
     "rows_filtered": "left out by a filter",
     "rows_off_book": "off-exchange or late trades",
@@ -17,7 +18,7 @@ SET_ASIDE = {
     "rows_gap": "after a gap",
     "trades_hidden_dropped": "hidden executions",
     "trades_unsigned": "trades whose side nothing tells",
-    "events_unobserved": "events in a halt or an auction",
+    "events_unobserved": "events in a halt, an auction or a crossed book",
 }
 COLUMNS = (
     "rows",
@@ -45,8 +46,16 @@ COLUMNS = (
     "rows_out_of_order",
     "events_merged",
     "halts",
+    "closures",
+    "closed_s",
+    "crossed_s",
+    "median_price",
+    "median_queue",
+    "median_trade_size",
+    "mirrored_share",
     *SET_ASIDE,
 )
+_TRADES_OVER_QUEUES = 20
 _ENOUGH = 20
 
 
@@ -76,6 +85,16 @@ def day_warnings(quality: Mapping[str, float], *, has_book: bool, from_ticks: bo
             quality["side_contradicted_share"] > 0.2,
             "Over a fifth of declared trade sides contradict the quotes. The side codes may be flipped, or trades "
             "and quotes may be on different clocks or from different venues.",
+        ),
+        (
+            quality["executions"] >= _ENOUGH and quality["mirrored_share"] > 0.5,
+            "Most trades are mirrored by a cancel, so their effect on the book is probably counted twice. Check "
+            "--match-tolerance, and that trades and quotes have one clock and one unit of size.",
+        ),
+        (
+            quality["median_trade_size"] > _TRADES_OVER_QUEUES * quality["median_queue"] > 0,
+            "The typical trade is over twenty times the queue that it meets. Trades and quotes may have different "
+            "units of size, or the sizes may be cumulative.",
         ),
         (
             quality["unmatched_share"] > 0.25,

@@ -1,0 +1,82 @@
+"""Whether the events make sense: a defence against misreadings of kinds that no reader knows."""
+
+from collections.abc import Mapping
+from itertools import pairwise
+
+import numpy as np
+
+from lobhawkes.base.text import name_days
+from lobhawkes.base.times import NS
+from lobhawkes.events.book import Changes
+from lobhawkes.events.events import CANCEL, TRADE, Events
+
+_MIRROR_WINDOW_NS = NS
+_LOT_FACTORS = (100, 1000)
+_SAMPLED_EVENTS = 20_000
+_SUDDEN = {"median_price": ("price", 3), "median_queue": ("queue", 30), "median_trade_size": ("trade size", 30)}
+"""A column, its name in words, and the factor from one day to the next that a market does not make by itself."""
+
+
+def mirrored_share(executed: Changes, unmatched: np.ndarray, changes: Changes, tolerance_ns: int) -> float:
+    """The share of executions whose own effect on the book seems to have been counted again, as a cancel.
+
+    That is a cancel of the same size nearby where the execution matched nothing, as on two clocks; or what is left
+    of a removal 100 or 1,000 times the execution, as where quotes are in another unit.
+    """
+    trades = np.flatnonzero(executed.size > 0)[:_SAMPLED_EVENTS]
+    if not len(trades):
+        return 0.0
+    early = changes.ts_ns <= executed.ts_ns[trades[-1]] + _MIRROR_WINDOW_NS
+    cancels = np.flatnonzero(early & (changes.kind == CANCEL) & (changes.size > 0))
+    cancel_keys = _key(changes.side[cancels], changes.price[cancels], changes.size[cancels])
+
+    def has_cancel(sizes: np.ndarray, window_ns: int) -> np.ndarray:
+        keys = _key(executed.side[trades], executed.price[trades], sizes)
+        # Cancels and trades of one key meet if their times fall in the same step, or in neighbouring ones.
+        steps = [executed.ts_ns[trades] // (window_ns + 1) + shift for shift in (-1, 0, 1)]
+        found = np.isin([keys + step for step in steps], cancel_keys + changes.ts_ns[cancels] // (window_ns + 1))
+        return found.any(axis=0)
+
+    mirrored = np.zeros(len(trades), bool)
+    if (alone := unmatched[trades] > 0).any():
+        mirrored = alone & has_cancel(executed.size[trades], _MIRROR_WINDOW_NS)
+    for factor in _LOT_FACTORS:
+        mirrored |= has_cancel(executed.size[trades] * (factor - 1), tolerance_ns)
+    return float(mirrored.mean())
+
+
+def _key(side: np.ndarray, price: np.ndarray, size: np.ndarray) -> np.ndarray:
+    """Equal for equal values, and otherwise far apart."""
+    return ((price * 0x2545F4914F6CDD1D + size) * 0x5851F42D4C957F2D + side) * 0x14057B7EF767814F
+
+
+def typical_values(events: Events) -> dict[str, float]:
+    step = len(events) // _SAMPLED_EVENTS + 1
+    return {
+        "median_price": median(events.price[::step]),
+        "median_trade_size": median(events.size[events.kind == TRADE]),
+    }
+
+
+def median(values: np.ndarray) -> float:
+    """Zero where nothing is known."""
+    known = values[~np.isnan(values)]
+    return float(np.median(known)) if len(known) else 0.0
+
+
+def scale_warnings(quality_by_day: Mapping[str, Mapping[str, float]]) -> list[str]:
+    """For one instrument's days, in order."""
+    warnings = []
+    for column, (words, factor) in _SUDDEN.items():
+        known = [(day, value) for day, quality in quality_by_day.items() if (value := quality.get(column, 0)) > 0]
+        jumps = [
+            f"{day}: {before:.6g} to {after:.6g}"
+            for (_, before), (day, after) in pairwise(known)
+            if max(after / before, before / after) > factor
+        ]
+        if jumps:
+            warnings.append(
+                f"The typical {words} changes suddenly from one day to the next ({name_days(jumps)}). Unless that is "
+                "a split, the feed's scale has changed, or one name stands for two securities."
+            )
+    return warnings
