@@ -9,7 +9,7 @@ import numpy as np
 from lobhawkes.errors import InputError
 from lobhawkes.feeds.ticks import FIRST_EVENT, FIRST_SET_ASIDE, LAST_TRADING, Row, Ticks, concatenate
 
-_VALUES = ("ts_ns", "row", "price", "size", "side", "label", "bid_price", "bid_size", "ask_price", "ask_size")
+VALUE_COLUMNS = ("ts_ns", "row", "price", "size", "side", "label", "bid_price", "bid_size", "ask_price", "ask_size")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +32,15 @@ def out_of_order(ticks: Ticks) -> int:
     used = (row < FIRST_SET_ASIDE) & (row != Row.OPEN) & (row != Row.CLOSE)
     ts_ns = ticks["ts_ns"] if used.all() else ticks["ts_ns"][used]
     return int(np.count_nonzero(ts_ns[1:] < ts_ns[:-1]))
+
+
+def is_one_stream(pieces: list[Piece], *, interleaved: bool) -> bool:
+    """Whether the order of a trade and a quote of one time is the feed's, and not that of two files."""
+    if interleaved and all("seq" in piece.ticks.columns for piece in pieces):
+        return True
+    held = [_streams(piece.ticks["row"]) for piece in pieces]
+    trades_alone = any(one["trades"].any() and not one["quotes"].any() for one in held)
+    return not (trades_alone and any(one["quotes"].any() for one in held))
 
 
 def assemble(pieces: list[Piece], *, interleaved: bool) -> Ticks:
@@ -66,7 +75,7 @@ def assemble(pieces: list[Piece], *, interleaved: bool) -> Ticks:
 
 def _share_rows(pieces: list[Piece]) -> bool:
     """A quick way to spare the many parts of one table a comparison of every two."""
-    hashes = np.concatenate([np.unique(row_hashes(piece.ticks, _VALUES)) for piece in pieces])
+    hashes = np.concatenate([np.unique(row_hashes(piece.ticks, VALUE_COLUMNS)) for piece in pieces])
     return len(np.unique(hashes)) < len(hashes)
 
 
@@ -82,7 +91,7 @@ def _mark_repeats(earlier: Piece, piece: Piece, interleaved: bool) -> None:
         if start > end or (start == end and not whole):
             continue  # files that merely meet at one timestamp
         shared = [index[(one >= start) & (one <= end)] for (_, index), one in zip(sides, times, strict=True)]
-        names = [name for name in _VALUES if stream != "trades" or name[:4] not in ("bid_", "ask_")]
+        names = [name for name in VALUE_COLUMNS if stream != "trades" or name[:4] not in ("bid_", "ask_")]
         if interleaved and "seq" in earlier.ticks.columns and "seq" in piece.ticks.columns:
             names.append("seq")
         their_rows, our_rows = (

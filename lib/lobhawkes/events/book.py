@@ -8,7 +8,8 @@ from lobhawkes.base.jit import jit
 from lobhawkes.events.events import ASK, BID, CANCEL, LIMIT
 from lobhawkes.feeds.ticks import LAST_TRADING, LAST_WITH_BOOK, Row, Ticks
 
-_TRADE, _FIRST_RESET, _LAST_RESET = int(Row.TRADE), int(Row.CLEAR), int(Row.CLOSE)
+_QUOTE, _TRADE, _GAP, _HALT, _CLEAR, _CLOSE = map(int, (Row.QUOTE, Row.TRADE, Row.GAP, Row.HALT, Row.CLEAR, Row.CLOSE))
+_TWO_SIDED, _LOCKED, _CROSSED, _EMPTY, _UNKNOWN = range(5)
 _MAX_DECIMALS = 12
 
 
@@ -55,9 +56,14 @@ class Changes:
     size: np.ndarray
     move: np.ndarray
     """The sign of the mid-price's net change at that time, where this change moved a price."""
+    position: np.ndarray
+    """The row that showed it, in the feed's order."""
+    spread: np.ndarray
+    """Before that row, as is `imbalance`."""
+    imbalance: np.ndarray
 
-    def none(self) -> "Changes":
-        return Changes(*(column[:0] for column in vars(self).values()))
+    def take(self, which: np.ndarray | slice) -> "Changes":
+        return Changes(*(column[which] for column in vars(self).values()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +71,10 @@ class Book:
     changes: Changes
     quotes_at_trades: np.ndarray
     """[trade row, (ask, bid)]: prices in force, NaN where a side was empty or unknown."""
+    queues_at_trades: np.ndarray
+    """The sizes at those prices."""
+    crossed_ns: np.ndarray
+    """(start, end) of each stretch with the bid above the ask."""
     two_sided: int
     locked: int
     crossed: int
@@ -79,10 +89,21 @@ def difference(ticks: Ticks, scales: Scales, *, book_before_trade: bool) -> Book
     if "ask_size" not in ticks.columns:
         ticks = ticks.take(slice(0, 0))
     quotes = [ticks[name] for name in ("ask_price", "ask_size", "bid_price", "bid_size")]
-    in_force, tallies = np.full((trades, 2), np.nan), np.zeros(5, np.int64)
-    arrays = [_read_only(array) for array in (ticks["ts_ns"], ticks["row"], *quotes)]
-    changes = _difference(*arrays, scales.price, scales.size, book_before_trade, in_force, tallies)
-    return Book(Changes(*changes), in_force, *tallies.tolist())
+    in_force, queues, tallies = np.full((trades, 2), np.nan), np.full((trades, 2), np.nan), np.zeros(5, np.int64)
+    crossed = np.zeros(len(ticks), bool)
+    arrays = [_read_only(array) for array in (ticks["ts_ns"], ticks["row"], _rolls(ticks), *quotes)]
+    changes = _difference(*arrays, scales.price, scales.size, book_before_trade, in_force, queues, crossed, tallies)
+    turns = np.flatnonzero(np.diff(crossed, prepend=False, append=False))
+    crossed_ns = ticks["ts_ns"][np.minimum(turns, len(crossed) - 1)].reshape(-1, 2)
+    return Book(Changes(*changes), in_force, queues, crossed_ns, *tallies.tolist())
+
+
+def _rolls(ticks: Ticks) -> np.ndarray:
+    """Whether each row is the first of another contract, whose book has nothing to do with the last one's."""
+    contract = ticks.columns.get("contract")
+    if contract is None or not len(contract):
+        return np.zeros(len(ticks), bool)
+    return np.diff(contract, prepend=contract[0]) != 0
 
 
 def _read_only(array: np.ndarray) -> np.ndarray:
@@ -96,6 +117,7 @@ def _read_only(array: np.ndarray) -> np.ndarray:
 def _difference(
     ts_ns: np.ndarray,
     row: np.ndarray,
+    rolls: np.ndarray,
     ask_price: np.ndarray,
     ask_size: np.ndarray,
     bid_price: np.ndarray,
@@ -104,11 +126,14 @@ def _difference(
     size_scale: float,
     book_before_trade: bool,
     in_force: np.ndarray,
+    queues: np.ndarray,
+    crossed: np.ndarray,
     tallies: np.ndarray,
 ) -> tuple[np.ndarray, ...]:
     room = 2 * len(row)  # pages that are never written cost nothing
     times, prices, sizes = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room, np.int64)
     kinds, sides, moves = np.empty(room, np.int8), np.empty(room, np.int8), np.empty(room, np.int8)
+    positions, spreads, imbalances = np.empty(room, np.int32), np.empty(room, np.float32), np.empty(room, np.float32)
     price, size = np.full(2, np.nan), np.full(2, np.nan)
     count = trade = run_start = 0
     net_move = 0.0
@@ -120,10 +145,14 @@ def _difference(
         if index == len(row):
             break
         what = row[index]
+        if rolls[index] or what == _GAP or what == _HALT or _CLEAR <= what <= _CLOSE:  # noqa: SIM109
+            price[ASK] = price[BID] = size[ASK] = size[BID] = np.nan
         if what > LAST_WITH_BOOK:
-            if _FIRST_RESET <= what <= _LAST_RESET:
-                price[ASK] = price[BID] = size[ASK] = size[BID] = np.nan
             continue
+        spread = imbalance = np.nan
+        if size[ASK] > 0 and size[BID] > 0:
+            spread = (price[ASK] - price[BID]) / price_scale
+            imbalance = (size[BID] - size[ASK]) / (size[BID] + size[ASK])
         for side in (ASK, BID):
             old_price, old_size = price[side], size[side]
             given_price = ask_price[index] if side == ASK else bid_price[index]
@@ -136,7 +165,7 @@ def _difference(
             if _TRADE <= what <= LAST_TRADING:
                 quoted, queue = (new_price, new_size) if book_before_trade else (old_price, old_size)
                 if queue > 0:
-                    in_force[trade, side] = quoted
+                    in_force[trade, side], queues[trade, side] = quoted, queue
             if what > LAST_TRADING or np.isnan(old_size) or np.isnan(new_size):
                 continue
             repriced = old_size > 0 and new_size > 0 and new_price != old_price
@@ -149,15 +178,20 @@ def _difference(
             if amount != 0:
                 times[count], prices[count], sizes[count] = ts_ns[index], np.int64(at), np.int64(abs(amount))
                 kinds[count], sides[count], moves[count] = LIMIT if amount > 0 else CANCEL, side, repriced
+                positions[count], spreads[count], imbalances[count] = index, spread, imbalance
                 count += 1
                 if repriced:
                     net_move += new_price - old_price
         trade += _TRADE <= what <= LAST_TRADING
-        if what == 0:
-            both = size[ASK] > 0 and size[BID] > 0
-            tallies[0] += both
-            tallies[1] += both and price[ASK] == price[BID]
-            tallies[2] += both and price[ASK] < price[BID]
-            tallies[3] += size[ASK] == 0 or size[BID] == 0
-            tallies[4] += np.isnan(size[ASK]) or np.isnan(size[BID])
-    return times[:count], kinds[:count], sides[:count], prices[:count], sizes[:count], moves[:count]
+        both = size[ASK] > 0 and size[BID] > 0
+        crossed[index] = both and price[ASK] < price[BID]
+        if what == _QUOTE:
+            tallies[_TWO_SIDED] += both
+            tallies[_LOCKED] += both and price[ASK] == price[BID]
+            tallies[_CROSSED] += crossed[index]
+            tallies[_EMPTY] += size[ASK] == 0 or size[BID] == 0
+            tallies[_UNKNOWN] += np.isnan(size[ASK]) or np.isnan(size[BID])
+    return (
+        times[:count], kinds[:count], sides[:count], prices[:count], sizes[:count], moves[:count],
+        positions[:count], spreads[:count], imbalances[:count],
+    )  # fmt: skip

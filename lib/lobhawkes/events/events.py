@@ -10,7 +10,7 @@ KINDS = ("limit", "cancel", "trade")
 SIDES = ("ask", "bid")
 LIMIT, CANCEL, TRADE = range(3)
 ASK, BID = range(2)
-_COLUMNS = ("ts_ns", "kind", "side", "size", "price", "move", "label")
+_COLUMNS = ("ts_ns", "kind", "side", "size", "price", "move", "label", "spread", "imbalance")
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +27,10 @@ class Events:
     """The sign of the mid-price change that the event took part in."""
     label: np.ndarray
     """An index into `labels`, or -1."""
+    spread: np.ndarray
+    """The ask less the bid just before the event. NaN where a side was empty or unknown."""
+    imbalance: np.ndarray
+    """(bid size - ask size) / (bid size + ask size), just before the event."""
     labels: tuple[str, ...] = ()
 
     def __len__(self) -> int:
@@ -48,3 +52,15 @@ class Day:
     clock_ns: int
     quality: dict[str, float]
     warnings: list[str] = field(default_factory=list)
+    closures_ns: tuple[tuple[int, int], ...] = ()
+    """Silences that were taken for a closed market."""
+    one_stream: bool = True
+    """Whether trades and quotes came in one stream, so that their order within one time means something."""
+
+    def shifted(self, shift_ns: int) -> Day:
+        return replace(
+            self,
+            events=replace(self.events, ts_ns=self.events.ts_ns + shift_ns),
+            observed_ns=self.observed_ns + shift_ns,
+            book_observed_ns=self.book_observed_ns + shift_ns,
+        )

@@ -1,0 +1,120 @@
+"""Quotes and trades to limit orders, cancels and trades."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lobhawkes.base.times import NS
+from lobhawkes.events import quality as checks
+from lobhawkes.events import sense
+from lobhawkes.events import trades as matching
+from lobhawkes.events.book import Changes, Scales, difference
+from lobhawkes.events.events import ASK, BID, TRADE, Events
+from lobhawkes.events.merging import merge
+from lobhawkes.feeds.ticks import LAST_TRADING, Row, Ticks
+
+UNQUOTED_NS = 60 * NS
+"""Trades that run this far beyond the quotes mean that the quotes cover only part of the day."""
+
+
+@dataclass(frozen=True)
+class Reconstruction:
+    """What the format and the settings say of how to reconstruct a day."""
+
+    session_ns: tuple[int, int] | None = None
+    session_is_assumed: bool = False
+    """The hours only sort rows into days, and the observed time runs from the first event to the last."""
+    break_ns: tuple[int, int] | None = None
+    tolerance_ns: int = 0
+    keep_hidden: bool = False
+    max_gap_ns: int | None = None
+    by_sequence: bool = False
+    book_before_trade: bool = False
+    consolidated: bool = False
+
+    def in_hours(self, ts_ns: np.ndarray) -> np.ndarray:
+        if self.session_ns is None:
+            return np.ones(len(ts_ns), bool)
+        return (ts_ns >= self.session_ns[0]) & (ts_ns < self.session_ns[1])
+
+
+def events_from_ticks(
+    ticks: Ticks,
+    rules: Reconstruction,
+    quoted_ns: tuple[int, int] | None,
+    coarse_clock: bool,
+    quality: dict[str, float],
+) -> tuple[Events, np.ndarray]:
+    """The events, and the (start, end) of each crossed book. Fills in `quality`, and consumes `ticks`."""
+    scales, row, has_book = Scales.of(ticks), ticks["row"], quoted_ns is not None
+    trade_rows = np.flatnonzero((row >= Row.TRADE) & (row <= LAST_TRADING))
+    by_time = np.argsort(ticks["ts_ns"][trade_rows], kind="stable")
+    fills = ticks.take(trade_rows[by_time])
+    for name in ("price", "size"):
+        ticks.columns.pop(name, None)
+    book = difference(ticks, scales, book_before_trade=rules.book_before_trade)
+    ticks.columns.clear()
+    checks.check_spread(book.two_sided, book.crossed)
+    quality.update(
+        quotes_locked=book.locked, quotes_crossed=book.crossed, quotes_empty=book.empty, quotes_incomplete=book.unknown
+    )
+    # Quotes seen only at trades (tbbo) tell sides, but their differences are not events.
+    changes = book.changes if has_book else book.changes.take(slice(0, 0))
+    quotes, queues = book.quotes_at_trades[by_time], book.queues_at_trades[by_time]
+    covered = np.zeros(len(fills), bool)
+    if quoted_ns:
+        covered = (fills["ts_ns"] >= quoted_ns[0]) & (fills["ts_ns"] <= quoted_ns[1] + rules.tolerance_ns)
+        quotes[fills["ts_ns"] > quoted_ns[1] + UNQUOTED_NS] = np.nan
+
+    hidden = fills["row"] == Row.HIDDEN
+    price = np.rint(fills["price"] * scales.price).astype(np.int64)
+    size = np.rint(fills["size"] * scales.size).astype(np.int64)
+    # A hidden execution's declared side cannot be trusted, and it takes nothing from the book.
+    trades = matching.Trades(fills["ts_ns"], np.where(hidden, -1, fills["side"]), price, size, quotes)
+    removals = matching.Removals.near(trades, changes, rules.tolerance_ns)
+    by_quotes = matching.sides_by_quotes(trades, removals, rules.tolerance_ns)
+    decided = (trades.side >= 0) & (by_quotes >= 0)
+    agreeing = int(np.sum(decided & (trades.side == by_quotes)))
+    quality["side_contradicted_share"] = checks.check_sides(agreeing, int(decided.sum()) - agreeing)
+    side, how = matching.infer_sides(trades, by_quotes)
+    visible = replace(trades, side=np.where(hidden, -1, side))
+    unmatched, move = matching.explain(visible, removals, changes, rules.tolerance_ns)
+    if (trades.side >= 0).any():
+        hidden |= (fills["row"] == Row.MAYBE_HIDDEN) & (unmatched == size)
+
+    in_hours = rules.in_hours(fills["ts_ns"])
+    wanted = in_hours & (rules.keep_hidden | ~hidden)
+    kept = wanted & (side >= 0)
+    executed = Changes(
+        ts_ns=trades.ts_ns,
+        kind=np.full(len(side), TRADE, np.int8),
+        side=side,
+        price=price,
+        size=size * kept,
+        move=move,
+        position=trade_rows[by_time].astype(np.int32),
+        spread=((quotes[:, ASK] - quotes[:, BID]) / scales.price).astype(np.float32),
+        imbalance=((queues[:, BID] - queues[:, ASK]) / queues.sum(axis=1)).astype(np.float32),
+    )
+    shares = np.bincount(how[wanted], minlength=4) / max(wanted.sum(), 1)
+    matchable = kept & covered & ~hidden
+    quality.update(
+        executions=in_hours.sum(),
+        trades_hidden_dropped=np.sum(in_hours & ~wanted),
+        trades_unsigned=np.sum(wanted & ~kept),
+        side_declared_share=shares[matching.DECLARED],
+        side_by_quotes_share=shares[matching.BY_QUOTES],
+        side_by_tick_test_share=shares[matching.BY_TICK_TEST],
+        match_tolerance_s=rules.tolerance_ns / NS,
+        unmatched_share=unmatched[matchable].sum(dtype=float) / max(size[matchable].sum(dtype=float), 1),
+        median_queue=sense.median(queues[np.flatnonzero(kept), side[kept]]) / scales.size,
+        mirrored_share=sense.mirrored_share(executed, unmatched, changes, rules.tolerance_ns),
+    )
+    # On a fine clock one time is one order. On a coarse one each quote is an order of its own, and so are the
+    # executions that cannot be of one.
+    new_orders = np.zeros(len(side), bool)
+    if coarse_clock and not rules.consolidated:
+        new_orders[kept] = matching.starts_an_order(executed.take(kept), fills["aggregated"][kept])
+    apart = np.concatenate([new_orders, np.full(len(changes.size), coarse_clock)])
+    events, quality["events_merged"] = merge([executed, changes], apart, scales)
+    return events, book.crossed_ns

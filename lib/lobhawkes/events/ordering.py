@@ -1,0 +1,70 @@
+"""A day's rows made ready: repeats set aside, the rest in the book's order, and volumes turned into trades."""
+
+import numpy as np
+
+from lobhawkes.errors import InputError
+from lobhawkes.events.assemble import VALUE_COLUMNS, row_hashes
+from lobhawkes.feeds.ticks import FIRST_SET_ASIDE, Row, Ticks
+
+_SURELY_CUMULATIVE_STEPS = 30
+_FAR_ABOVE_THE_QUEUES = 10
+
+
+def mark_repeated_ids(ticks: Ticks) -> None:
+    """One id with equal content is one row. With other content it is two."""
+    ids = ticks.columns.pop("id", None)
+    if ids is None:
+        return
+    known = np.flatnonzero((ids != 0) & (ticks["row"] < FIRST_SET_ASIDE))
+    by_id = known[np.argsort(ids[known], kind="stable")]
+    same_as_next = np.diff(ids[by_id]) == 0
+    sharing = by_id[np.append(same_as_next, False) | np.append(False, same_as_next)] if len(by_id) else by_id
+    content = row_hashes(ticks.take(sharing).with_columns(id=ids[sharing]), (*VALUE_COLUMNS, "id"))
+    repeats = np.delete(sharing, np.unique(content, return_index=True)[1])
+    ticks["row"][repeats] = Row.DUPLICATE
+
+
+def keep_and_order(ticks: Ticks, *, by_sequence: bool) -> None:
+    """Drop the rows that were set aside and put the others in the book's order, a column at a time."""
+
+    def rearrange(index: np.ndarray) -> None:
+        for name in ticks.columns:
+            ticks.columns[name] = ticks.columns[name][index]
+
+    if (ticks["row"] >= FIRST_SET_ASIDE).any():
+        rearrange(np.flatnonzero(ticks["row"] < FIRST_SET_ASIDE))
+    ts_ns, seq = ticks["ts_ns"], ticks.columns.get("seq")
+    unsequenced = seq is not None and seq[1:] < seq[:-1]
+    if by_sequence:
+        if np.any(unsequenced):
+            rearrange(np.argsort(ticks["seq"], kind="stable"))
+    elif (ts_ns[1:] < ts_ns[:-1]).any() or ((ts_ns[1:] == ts_ns[:-1]) & unsequenced).any():
+        rearrange(np.argsort(ts_ns, kind="stable") if seq is None else np.lexsort((seq, ts_ns)))
+    ticks.columns.pop("seq", None)
+
+
+def trades_from_volume(ticks: Ticks) -> None:
+    """A rise of the cumulative volume is a trade. A fall is a new session, which starts counting again."""
+    volume = ticks.columns.pop("volume", None)
+    if volume is None:
+        _refuse_cumulative_sizes(ticks)
+        return
+    given = np.flatnonzero(~np.isnan(volume) & (ticks["row"] <= Row.TRADE))
+    risen = np.diff(volume[given], prepend=volume[given[:1]])
+    ticks.columns["size"] = np.full(len(ticks), np.nan)
+    ticks["size"][given] = risen
+    ticks["row"][given] = np.where((risen > 0) & ~np.isnan(ticks["price"][given]), Row.TRADE, Row.QUOTE)
+
+
+def _refuse_cumulative_sizes(ticks: Ticks) -> None:
+    sizes = ticks["size"][ticks["row"] == Row.TRADE]
+    steps = np.diff(sizes)
+    if len(sizes) < 3 or (steps < 0).any() or not steps.any():
+        return
+    queues = np.nan_to_num(np.fmax(ticks["ask_size"], ticks["bid_size"]))
+    dwarfs_the_book = queues.any() and sizes[0] > _FAR_ABOVE_THE_QUEUES * queues.max()
+    if dwarfs_the_book or np.count_nonzero(steps) >= _SURELY_CUMULATIVE_STEPS:
+        raise InputError(
+            f"the trade sizes only ever grow ({sizes[0]:g} to {sizes[-1]:g}), so they look like the day's cumulative "
+            "volume. If so, add cumulative_size = true to the mapping"
+        )
