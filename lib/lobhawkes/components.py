@@ -1,66 +1,104 @@
-"""Events to components (step 2 of the paper's algorithm)."""
+"""Events to components (step 2 of the paper's algorithm). A component has three axes: instrument, type and size."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import pairwise
+from math import lcm
 
 import numpy as np
 
-from lobhawkes.base.intervals import within
-from lobhawkes.events.events import ASK, BID, CANCEL, LIMIT, TRADE, Day, Events
+from lobhawkes.base.intervals import intersect, within
+from lobhawkes.events.events import ASK, BID, CANCEL, LIMIT, TRADE, Day
 
 PAPER_MODELS = ("unsigned", "signed", "book")
 MODELS = (*PAPER_MODELS, "price", "custom")
+MODELS_OF_THE_BOOK = ("book", "price")
 PAPER_BINS = {"unsigned": (1, 2, 3, 7, 20), "signed": (1, 3, 10), "book": (1, 3, 10)}
+NEITHER = -1
+"""In place of a kind or a side."""
 
-# Per type of event: its name, kind and side, in the paper's order.
+
+@dataclass(frozen=True)
+class EventType:
+    name: str
+    words: str
+    kind: int = NEITHER
+    side: int = NEITHER
+    direction: int = 0
+    """+1 where the event pushes the price up, -1 where it pushes it down, and 0 where it has no direction."""
+
+
+_LIMITS = (
+    EventType("La", "limit orders at the ask", LIMIT, ASK, -1),
+    EventType("Lb", "limit orders at the bid", LIMIT, BID, 1),
+)
+_CANCELS = EventType("Ca", "cancels at the ask", CANCEL, ASK, 1), EventType("Cb", "cancels at the bid", CANCEL, BID, -1)
+_TRADES = EventType("Ta", "buy trades", TRADE, ASK, 1), EventType("Tb", "sell trades", TRADE, BID, -1)
+_MOVES = (
+    EventType("P+", "rises of the mid-price", NEITHER, ASK, 1),
+    EventType("P-", "falls of the mid-price", NEITHER, BID, -1),
+)
 _TYPES = {
-    "unsigned": [("T", TRADE, -1)],
-    "signed": [("S", TRADE, BID), ("B", TRADE, ASK)],
-    "book": [
-        ("La", LIMIT, ASK),
-        ("Ca", CANCEL, ASK),
-        ("Ta", TRADE, ASK),
-        ("Lb", LIMIT, BID),
-        ("Cb", CANCEL, BID),
-        ("Tb", TRADE, BID),
-    ],
-    "price": [
-        ("P+", -1, ASK),
-        ("P-", -1, BID),
-        ("Ta", TRADE, ASK),
-        ("Tb", TRADE, BID),
-        ("La", LIMIT, ASK),
-        ("Lb", LIMIT, BID),
-        ("Ca", CANCEL, ASK),
-        ("Cb", CANCEL, BID),
-    ],
+    "unsigned": (EventType("T", "trades", TRADE),),
+    "signed": (EventType("S", "sell trades", TRADE, BID, -1), EventType("B", "buy trades", TRADE, ASK, 1)),
+    "book": tuple(pair[side] for side in (ASK, BID) for pair in (_LIMITS, _CANCELS, _TRADES)),
+    "price": (*_MOVES, *_TRADES, *_LIMITS, *_CANCELS),
 }
 
 
 @dataclass(frozen=True)
-class Model:
-    """Components are types of event, each cut into size bins with inclusive upper edges."""
-
+class Component:
     name: str
+    instrument: str
+    """Empty unless the fit is of several."""
+    type: EventType
+    size_bin: int = 0
+    size_above: float = 0.0
+    size_up_to: float | None = None
+
+    @property
+    def words(self) -> str:
+        """Such as "buy trades of size over 100"."""
+        limits = [f"over {self.size_above:.10g}"] if self.size_above else []
+        limits += [] if self.size_up_to is None else [f"up to {self.size_up_to:.10g}"]
+        sized = f"{self.type.words} of size {' and '.join(limits)}" if limits else self.type.words
+        return f"{self.instrument} {sized}".strip()
+
+
+def plain_components(names: Sequence[str]) -> tuple[Component, ...]:
+    """Of which only the names are known: each is a type of its own."""
+    return tuple(Component(name, "", EventType(name, name)) for name in names)
+
+
+def type_index(components: Sequence[Component]) -> np.ndarray:
+    """Each component's number among the distinct (instrument, type) pairs, in order."""
+    numbers: dict[tuple[str, str], int] = {}
+    return np.array([numbers.setdefault((one.instrument, one.type.name), len(numbers)) for one in components])
+
+
+@dataclass(frozen=True)
+class Member:
+    """One instrument's part of a model: types of event, each cut into size bins with inclusive upper edges."""
+
+    scheme: str
+    """The model that gives the types. An instrument with trades alone joins a model of the book as "signed"."""
     size_edges: tuple[float, ...] = ()
     labels: tuple[str, ...] = ()
     """The types of the custom model."""
+    instrument: str = ""
 
     @property
-    def types(self) -> tuple[str, ...]:
-        return self.labels if self.name == "custom" else tuple(name for name, _, _ in _TYPES[self.name])
+    def types(self) -> tuple[EventType, ...]:
+        return (
+            tuple(EventType(label, label) for label in self.labels) if self.scheme == "custom" else _TYPES[self.scheme]
+        )
 
     @property
     def bins(self) -> int:
         return len(self.size_edges) + 1
-
-    @cached_property
-    def components(self) -> tuple[str, ...]:
-        if not self.size_edges:
-            return self.types
-        joint = ":" if self.name == "custom" else ""
-        return tuple(f"{name}{joint}{index + 1}" for name in self.types for index in range(self.bins))
 
     @property
     def size_labels(self) -> list[str]:
@@ -70,64 +108,133 @@ class Model:
         inner = [f"({low}, {high}]" for low, high in pairwise(edges)]
         return [f"≤ {edges[0]}", *inner, f"> {edges[-1]}"]
 
-    @property
-    def membership(self) -> np.ndarray:
-        """[component, type], 1 where the component is of that type."""
-        return np.repeat(np.eye(len(self.types)), self.bins, axis=0)
+    def type_name(self, event_type: EventType) -> str:
+        return f"{self.instrument}:{event_type.name}" if self.instrument else event_type.name
 
-    @property
-    def kinds_and_sides(self) -> np.ndarray:
-        """[component, (kind, side)]; -1 where a component has none."""
-        pairs = [(kind, side) for _, kind, side in _TYPES.get(self.name, [])] or [(-1, -1)] * len(self.labels)
-        return np.repeat(pairs, self.bins, axis=0)
-
-    @property
-    def mirror(self) -> np.ndarray | None:
-        """Each component's counterpart on the other side of the book."""
-        if self.name in ("unsigned", "custom"):
-            return None
-        index = np.arange(len(self.components))
-        return index ^ 1 if self.name == "price" else np.roll(index, len(index) // 2)
+    @cached_property
+    def components(self) -> tuple[Component, ...]:
+        separator = ":" if self.scheme == "custom" else ""
+        components = []
+        for event_type in self.types:
+            for index, (above, up_to) in enumerate(zip((0.0, *self.size_edges), (*self.size_edges, None), strict=True)):
+                size = f"{separator}{index + 1}" if self.size_edges else ""
+                components.append(
+                    Component(self.type_name(event_type) + size, self.instrument, event_type, index, above, up_to)
+                )
+        return tuple(components)
 
     def observed_ns(self, day: Day) -> np.ndarray:
-        """When this model's events could be seen. Empty if the day cannot serve the model."""
-        if (day.events.label if self.name == "custom" else day.events.kind).max(initial=-1) < 0:
+        """When these events could be seen. Empty if the day cannot serve the model."""
+        if (day.events.label if self.scheme == "custom" else day.events.kind).max(initial=-1) < 0:
             return day.observed_ns[:0]
-        if self.name == "price" and not day.events.move.any():
+        if self.scheme == "price" and not day.events.move.any():
             return day.observed_ns[:0]
-        return day.book_observed_ns if self.name in ("book", "price") else day.observed_ns
+        return day.book_observed_ns if self.scheme in MODELS_OF_THE_BOOK else day.observed_ns
 
-    def select(self, day: Day) -> tuple[Events, np.ndarray]:
-        """The model's events, and the index of each one's type."""
+    def classify(self, day: Day) -> np.ndarray:
+        """Each event's component, or -1 for an event that the model does not hold."""
         events = day.events
-        if self.name == "custom":
+        if self.scheme == "custom":
             known = {name: index for index, name in enumerate(self.labels)}
-            types = np.array([*(known.get(name, -1) for name in events.labels), -1])[events.label]
+            types = np.array([*(known.get(name, -1) for name in events.labels), -1], np.int16)[events.label]
         else:
-            table = np.full((4, 3), -1, np.int8)
-            for index, (_, kind, side) in enumerate(_TYPES[self.name]):
-                if kind >= 0:
-                    table[kind, slice(None) if side < 0 else side] = index
-            types = table[events.kind, events.side]
-        keep = (types >= 0) & within(self.observed_ns(day), events.ts_ns)
-        if self.name == "price":
+            by_kind_and_side = np.full((4, 3), -1, np.int16)
+            for index, one in enumerate(self.types):
+                if one.kind != NEITHER:
+                    by_kind_and_side[one.kind, slice(None) if one.side == NEITHER else one.side] = index
+            types = by_kind_and_side[events.kind, events.side]
+        if self.scheme == "price":
             # Everything that moves the mid-price at one time is one event.
             moving = np.flatnonzero(events.move)
             types[moving] = events.move[moving] < 0
             repeated = (np.diff(events.ts_ns[moving]) == 0) & (np.diff(events.move[moving]) == 0)
-            keep[moving[1:][repeated]] = False
-        if keep.all():
-            return events, types
-        chosen = np.flatnonzero(keep)
-        return events.take(chosen), types[chosen]
-
-    def classify(self, day: Day) -> tuple[np.ndarray, np.ndarray]:
-        """Times and components."""
-        events, types = self.select(day)
-        component = types.astype(np.uint8) * np.uint8(self.bins)
+            types[moving[1:][repeated]] = -1
+        component = types * np.int16(self.bins)
         for edge in self.size_edges:
             component += events.size > edge
-        return events.ts_ns, component
+        return np.maximum(component, -1)
+
+
+@dataclass(frozen=True, eq=False)
+class Stream:
+    """One day of one model's events."""
+
+    ts_ns: np.ndarray
+    component: np.ndarray
+    observed_ns: np.ndarray
+    clock_ns: int
+
+
+@dataclass(frozen=True)
+class Model:
+    """The components of one fit: those of each instrument, one after another."""
+
+    name: str
+    members: tuple[Member, ...]
+
+    @staticmethod
+    def of(name: str, size_edges: Sequence[float] = (), labels: Sequence[str] = ()) -> Model:
+        """Of one instrument."""
+        return Model(name, (Member(name, tuple(size_edges), tuple(labels)),))
+
+    @cached_property
+    def axes(self) -> tuple[Component, ...]:
+        return tuple(component for member in self.members for component in member.components)
+
+    @property
+    def components(self) -> tuple[str, ...]:
+        return tuple(component.name for component in self.axes)
+
+    @property
+    def types(self) -> tuple[str, ...]:
+        return tuple(member.type_name(one) for member in self.members for one in member.types)
+
+    @property
+    def membership(self) -> np.ndarray:
+        """[component, type], 1 where the component is of that type."""
+        return np.eye(len(self.types))[type_index(self.axes)]
+
+    @property
+    def sizes(self) -> Member | None:
+        """The one set of size bins, where there is one instrument and it has any."""
+        return self.members[0] if len(self.members) == 1 and self.members[0].size_edges else None
+
+    @property
+    def size_edges(self) -> list[float] | dict[str, list[float]]:
+        """As JSON shows them: by instrument where there are several."""
+        by_instrument = {member.instrument: list(member.size_edges) for member in self.members}
+        return by_instrument if len(self.members) > 1 else list(self.members[0].size_edges)
+
+    @property
+    def mirror(self) -> np.ndarray | None:
+        """Each component's counterpart on the other side of its book."""
+        if any(one.type.side == NEITHER for one in self.axes):
+            return None
+        place = {(one.instrument, one.type.kind, one.type.side, one.size_bin): at for at, one in enumerate(self.axes)}
+        return np.array([place[one.instrument, one.type.kind, 1 - one.type.side, one.size_bin] for one in self.axes])
+
+    def stream(self, days: Sequence[Day]) -> Stream | None:
+        """From each member's day, over the time that all observed. None if the day cannot serve the model."""
+        observed_ns = reduce(
+            intersect, (member.observed_ns(day) for member, day in zip(self.members, days, strict=True))
+        )
+        if not len(observed_ns):
+            return None
+        times, components, offset = [], [], 0
+        for member, day in zip(self.members, days, strict=True):
+            component = member.classify(day)
+            held = (component >= 0) & within(observed_ns, day.events.ts_ns)
+            times.append(day.events.ts_ns[held])
+            components.append((component[held] + offset).astype(np.uint8))
+            offset += len(member.components)
+        if len(days) == 1:
+            return Stream(times[0], components[0], observed_ns, days[0].clock_ns)
+        # Lags between instruments mean nothing below the coarsest clock, so all are read on that one.
+        clock_ns = lcm(*(day.clock_ns for day in days))
+        ts_ns = np.concatenate(times) // clock_ns * clock_ns
+        order = np.argsort(ts_ns, kind="stable")
+        observed_ns = observed_ns // clock_ns * clock_ns
+        return Stream(ts_ns[order], np.concatenate(components)[order], observed_ns, clock_ns)
 
 
 def quantile_edges(sizes: np.ndarray, counts: np.ndarray, bins: int) -> tuple[float, ...]:
