@@ -1,118 +1,86 @@
-"""A day's counts as bytes, without loss.
+"""A day's counts as bytes. Pairs, exposures and events are kept without loss.
 
-A row of pair counts is close to the row before it, scaled by the ratio of their widths. What is left is
-small, so it is stored as byte planes under zstd.
+The blocks of a day serve only for error bars, so they are kept by kernel cell and not by lag bin.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
-from lobhawkes.base.jit import jit
+from lobhawkes.base.arrays import ratio
+from lobhawkes.counting import codec_version_1
 from lobhawkes.counting.counts import DayCounts
 from lobhawkes.counting.grid import Grid
+from lobhawkes.counting.packing import from_planes, from_rice, to_planes, to_rice
 
 
-def encode(counts: DayCounts) -> tuple[dict[str, Any], dict[str, bytes]]:
+def encode(counts: DayCounts, *, whole_blocks: bool = False) -> tuple[dict[str, Any], dict[str, bytes]]:
     """The JSON head and the binary members of one model's day."""
-    blocks = counts.block_pairs()
+    grid, size = counts.grid, counts.pairs.shape[1]
     head = {
+        "coding": 2,
+        "whole_blocks": whole_blocks,
         "clock_ns": counts.clock_ns,
         "slot_ns": counts.slot_ns,
-        "components": counts.pairs.shape[1],
+        "components": size,
         "block_slots": counts.block_slots.tolist(),
     }
-    rows = len(counts.pairs)
+    blocks = counts.block_pairs()[:-1]  # the last is the day less the others
+    if not whole_blocks:
+        blocks = np.add.reduceat(blocks, grid.block_row_starts, axis=1, dtype=np.int64)
     members = {
-        "pairs": _squeeze(_residuals(counts.pairs.reshape(rows, -1), _ratios(counts.grid, counts.clock_ns))),
-        "seen": _squeeze(_residuals(counts.seen, np.ones(rows))),
-        "slot_events": _squeeze(counts.slot_events),
-        "slot_observed_ns": _squeeze(counts.slot_observed_ns),
-        # The last block is the day less the others. Blocks vary fastest, since they are alike.
-        "block_pairs": _squeeze(np.moveaxis(blocks[:-1], 0, 2)),
+        "pairs": to_rice(counts.pairs, _exposure(counts.seen, grid, counts.clock_ns)),
+        "seen": to_rice(counts.seen[:, None], np.ones((len(counts.seen), 1))),
+        "slot_events": to_planes(counts.slot_events),
+        "slot_observed_ns": to_planes(counts.slot_observed_ns),
+        "block_pairs": to_planes(np.moveaxis(blocks, 0, 2)),  # blocks vary fastest, since they are alike
     }
     return head, members
 
 
 def decode(head: Mapping[str, Any], members: Mapping[str, bytes], grid: Grid) -> DayCounts:
     size, rows = head["components"], len(grid.edges)
-    pairs = _expand(members["pairs"]).reshape(rows, size, size)
-    _restore(pairs.reshape(rows, -1), _ratios(grid, head["clock_ns"]))
-    seen = _expand(members["seen"]).reshape(rows, size)
-    _restore(seen, np.ones(rows))
+    if "coding" in head:
+        seen = from_rice(members["seen"], np.ones((rows, 1)), size)[:, 0]
+        pairs = from_rice(members["pairs"], _exposure(seen, grid, head["clock_ns"]), size)
+    else:
+        pairs, seen = codec_version_1.decode_pairs_and_seen(members, grid, size, head["clock_ns"])
+    short = pairs[: grid.short_rows].copy()
+    blocks: Callable[[], np.ndarray] = partial(_decode_blocks, members["block_pairs"], short)
+    if not head.get("whole_blocks", True):
+        blocks = partial(_spread_blocks, members["block_pairs"], short, grid.block_row_starts)
     return DayCounts(
         grid=grid,
         clock_ns=head["clock_ns"],
         pairs=pairs,
         seen=seen,
         slot_ns=head["slot_ns"],
-        slot_events=_expand(members["slot_events"]).reshape(-1, size),
-        slot_observed_ns=_expand(members["slot_observed_ns"]),
+        slot_events=from_planes(members["slot_events"]).reshape(-1, size),
+        slot_observed_ns=from_planes(members["slot_observed_ns"]),
         block_slots=np.array(head["block_slots"]),
-        block_pairs=partial(_decode_blocks, members["block_pairs"], pairs[: grid.short_rows]),
+        block_pairs=blocks,
     )
+
+
+def _exposure(seen: np.ndarray, grid: Grid, clock_ns: int) -> np.ndarray:
+    """[row, source], to which the pairs are roughly proportional. Ties follow no such rule."""
+    lower, upper = grid.snapped_ns(clock_ns)
+    exposure = seen * (upper - lower)[:, None]
+    exposure[0] = 0
+    return exposure
 
 
 def _decode_blocks(blob: bytes, whole: np.ndarray) -> np.ndarray:
     rows, size, _ = whole.shape
-    values = _expand(blob)
+    values = from_planes(blob)
     blocks = np.moveaxis(values.reshape(rows, size, len(values) // whole.size, size), 2, 0)
     return np.concatenate([blocks, (whole - blocks.sum(axis=0))[None]])
 
 
-def _ratios(grid: Grid, clock_ns: int) -> np.ndarray:
-    """Each row's width over the previous row's. IEEE division and rounding make it the same everywhere."""
-    lower, upper = grid.snapped_ns(clock_ns)
-    widths = upper - lower
-    ratios = np.zeros(len(widths))
-    np.divide(widths[2:], widths[1:-1], out=ratios[2:], where=widths[1:-1] > 0)
-    return ratios
-
-
-@jit
-def _residuals(values: np.ndarray, ratios: np.ndarray) -> np.ndarray:
-    """Each row less its prediction, with the sign folded into the lowest bit."""
-    out = np.empty_like(values)
-    for row in range(len(values)):
-        ratio = ratios[row] if row else 0.0
-        earlier = values[max(row - 1, 0)]
-        for column in range(values.shape[1]):
-            residual = values[row, column] - np.int64(np.rint(earlier[column] * ratio))
-            out[row, column] = (residual << 1) ^ (residual >> 63)
-    return out
-
-
-@jit
-def _restore(values: np.ndarray, ratios: np.ndarray) -> None:
-    for row in range(len(values)):
-        ratio = ratios[row] if row else 0.0
-        earlier = values[max(row - 1, 0)]
-        for column in range(values.shape[1]):
-            folded = values[row, column]
-            values[row, column] = ((folded >> 1) ^ -(folded & 1)) + np.int64(np.rint(earlier[column] * ratio))
-
-
-def _squeeze(values: np.ndarray) -> bytes:
-    """Non-negative integers as: their width in bytes, their number, and the compressed byte planes."""
-    narrow = values.astype(np.min_scalar_type(int(values.max(initial=0))).newbyteorder("<"), order="C")
-    planes = np.ascontiguousarray(narrow.reshape(-1).view(np.uint8).reshape(-1, narrow.itemsize).T)
-    packed = pa.Codec("zstd", compression_level=1).compress(planes.tobytes(), asbytes=True)
-    return bytes([narrow.itemsize]) + values.size.to_bytes(8, "little") + packed
-
-
-def _expand(blob: bytes) -> np.ndarray:
-    width, number = blob[0], int.from_bytes(blob[1:9], "little")
-    planes = pa.Codec("zstd").decompress(blob[9:], decompressed_size=width * number)
-    return _join_planes(np.frombuffer(planes, np.uint8).reshape(width, number))
-
-
-@jit
-def _join_planes(planes: np.ndarray) -> np.ndarray:
-    values = np.zeros(planes.shape[1], np.int64)
-    for plane in range(len(planes)):
-        for index in range(len(values)):
-            values[index] |= np.int64(planes[plane, index]) << (8 * plane)
-    return values
+def _spread_blocks(blob: bytes, whole: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """Within a cell, a block has the same share of every row's pairs."""
+    joined = np.add.reduceat(whole, starts)
+    shares = ratio(_decode_blocks(blob, joined), joined)
+    return np.repeat(shares, np.diff(starts, append=len(whole)), axis=1) * whole

@@ -1,8 +1,8 @@
-"""One day's pair counts (step 3 of the paper's algorithm, before any division), and sums of days."""
+"""One day's pair counts (step 3 of the paper's algorithm, before any division)."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -13,12 +13,13 @@ from lobhawkes.base.limits import MAX_COMPONENTS, MAX_ROWS_PER_DAY, MAX_UNKNOWNS
 from lobhawkes.base.times import NS
 from lobhawkes.counting.coarse import count_coarse
 from lobhawkes.counting.exact import count_exact
-from lobhawkes.counting.exposure import SEEN_UNIT, sources_seeing
+from lobhawkes.counting.exposure import sources_seeing
 from lobhawkes.counting.grid import Grid
 from lobhawkes.errors import InputError, SettingsError
 
 BLOCKS = 8
 """A day's short lags are also kept in this many blocks, for error bars when days are few."""
+_FEWEST_SLOTS = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,10 +52,14 @@ class DayCounts:
 
 def check_size(components: int, grid: Grid) -> None:
     if components > MAX_COMPONENTS:
-        raise SettingsError(f"{components:,} components: the limit is {MAX_COMPONENTS}. Use fewer size bins or names")
+        raise SettingsError(
+            f"{components:,} components: the limit is {MAX_COMPONENTS}. Use fewer size bins, names or instruments"
+        )
     unknowns = components * (len(grid.cell_edges_ns) - 1)
     if unknowns > MAX_UNKNOWNS:
-        raise SettingsError(f"{unknowns:,} unknowns (components times kernel cells): the limit is {MAX_UNKNOWNS:,}")
+        raise SettingsError(
+            f"{unknowns:,} unknowns (components times kernel cells): the limit is {MAX_UNKNOWNS:,}. Use fewer size bins"
+        )
 
 
 def count_day(
@@ -67,7 +72,7 @@ def count_day(
     ts_ns, observed_ns = ts_ns - observed_ns[0, 0], observed_ns - observed_ns[0, 0]
     component = np.ascontiguousarray(component, dtype=np.uint8)
     span_ns = int(observed_ns[-1, 1])
-    slot_ns = 60 * NS if span_ns >= 64 * 60 * NS else NS if span_ns >= 64 * NS else max(span_ns // 64, 1)
+    slot_ns = _slot_ns(span_ns)
     slot_edges = np.arange(-(-span_ns // slot_ns) + 1) * slot_ns
     slot_first = np.append(np.searchsorted(ts_ns, slot_edges[:-1]), len(ts_ns))
     slots = len(slot_edges) - 1
@@ -99,57 +104,9 @@ def count_day(
     )
 
 
-class PairCounts:
-    """Pair counts of one or more days. They add with `+` or `sum`, and each day keeps its own rates."""
-
-    def __init__(self, days: Sequence[DayCounts], components: Sequence[str]) -> None:
-        self._days = tuple(days)
-        self.components = tuple(components)
-
-    def __add__(self, other: PairCounts) -> PairCounts:
-        if not isinstance(other, PairCounts):
-            return NotImplemented
-        if self.components != other.components:
-            raise SettingsError(f"cannot add counts of components {self.components} and {other.components}")
-        if self._days[0].grid != other._days[0].grid:
-            raise SettingsError("cannot add counts made with different max_lag, support or exact_lag")
-        return PairCounts(self._days + other._days, self.components)
-
-    def __radd__(self, other: int) -> PairCounts:
-        return self if other == 0 else NotImplemented
-
-    def __repr__(self) -> str:
-        return f"PairCounts({self.days} days, {len(self.components)} components, {self.events.sum():,} events)"
-
-    @property
-    def days(self) -> int:
-        return len(self._days)
-
-    @property
-    def edges_ns(self) -> np.ndarray:
-        """Edges of the (a, b] lag bins."""
-        return self._days[0].grid.edges.copy()
-
-    @property
-    def events(self) -> np.ndarray:
-        return np.sum([day.events for day in self._days], axis=0)
-
-    @property
-    def observed_s(self) -> float:
-        return sum(day.observed_s for day in self._days)
-
-    @property
-    def pairs(self) -> np.ndarray:
-        """[target, source, bin]"""
-        return np.transpose(sum(day.pairs[1:] for day in self._days))
-
-    @property
-    def ties(self) -> np.ndarray:
-        """[target, source]: ordered pairs of distinct events at lag zero."""
-        return np.transpose(sum(day.pairs[0] for day in self._days))
-
-    @property
-    def exposure_s(self) -> np.ndarray:
-        """[source, bin]: summed over sources, the seconds of that bin that were observed."""
-        total = sum(day.seen * day.grid.widths_s(day.clock_ns)[:, None] for day in self._days)
-        return np.transpose(total)[:, 1:] / SEEN_UNIT
+def _slot_ns(span_ns: int) -> int:
+    """A minute, or a second, or less: the longest of which the day has enough."""
+    for slot_ns in (60 * NS, NS):
+        if span_ns >= _FEWEST_SLOTS * slot_ns:
+            return slot_ns
+    return max(span_ns // _FEWEST_SLOTS, 1)

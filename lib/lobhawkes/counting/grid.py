@@ -43,6 +43,13 @@ class Grid:
         return int(np.searchsorted(self.edges, self.cell_edges_ns[-1])) + 1
 
     @cached_property
+    def block_row_starts(self) -> np.ndarray:
+        """A day's blocks are stored with the rows of one kernel cell joined. These are the first row of each."""
+        edges = self.edges[: self.short_rows]
+        nearest_edge = np.rint(np.interp(self.cell_edges_ns, edges, np.arange(len(edges)))).astype(np.int64)
+        return np.union1d([0], nearest_edge[nearest_edge < len(edges) - 1] + 1)
+
+    @cached_property
     def exact_rows(self) -> int:
         rows = int(np.searchsorted(self.edges, self.exact_lag_ns)) + 1
         return min(max(rows, self.short_rows), len(self.edges))
@@ -64,10 +71,6 @@ class Grid:
     def widths_s(self, clock_ns: int) -> np.ndarray:
         lower, upper = self.snapped_ns(clock_ns)
         return (upper - lower) / NS
-
-    def cells_ns(self, clock_ns: int) -> np.ndarray:
-        """Kernel cell edges on whole ticks of the clock, without the cells that hold no tick."""
-        return np.unique(np.array(self.cell_edges_ns, dtype=np.int64) // clock_ns * clock_ns)
 
 
 @lru_cache(maxsize=32)
