@@ -1,8 +1,11 @@
-"""Small simulated processes with known answers, for the benchmarks and the tests."""
+"""Small simulated processes with known answers, for the tests and the benchmarks."""
 
 import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
 
 import lobhawkes
+from lobhawkes.hawkes.process import simulate_with_profile
 
 EDGES_S = np.r_[0, np.geomspace(1e-5, 0.5, 400)]
 
@@ -42,3 +45,48 @@ def with_sizes(*, factorised):
             for share in (0.5, 0.3, 0.2)
         ],
     )
+
+
+def poisson_days(rates, count, seconds, seed=0):
+    random = np.random.default_rng(seed)
+    return [
+        [np.sort(random.uniform(0, seconds, random.poisson(rate * seconds))) for rate in rates] for _ in range(count)
+    ]
+
+
+def long_power_law(norm=0.9):
+    """One component, with a tail that reaches 1,000 s."""
+    edges = np.r_[0, np.geomspace(1e-4, 1000, 300)]
+    shape = lobhawkes.HawkesProcess.from_functions([1.0], [[lambda lags: (lags + 1e-3) ** -1.2]], edges)
+    return lobhawkes.HawkesProcess([0.2], shape.kernels * norm / shape.norms[0, 0], edges)
+
+
+def moving_rate(seconds, random, memory_s=60, spread=0.5):
+    """A positive level with a mean near 1, for each second."""
+    decay = np.exp(-1 / memory_s)
+    level = lfilter([np.sqrt(1 - decay**2)], [1, -decay], random.standard_normal(int(seconds)))
+    return np.exp(spread * level - spread**2 / 2)
+
+
+def warp_of(level):
+    """Turns evenly spread shares of a day into shares that follow the level."""
+    reached = np.r_[0, np.cumsum(level)] / level.sum()
+    return lambda shares: np.interp(shares, reached, np.linspace(0, 1, len(reached)))
+
+
+def with_moving_baselines(truth, seconds, seed, *, one_per_component):
+    """By superposition, which holds without inhibition: each component's immigrants, with their descendants."""
+    random, size = np.random.default_rng(seed), len(truth.baseline)
+    common, parts = moving_rate(seconds, random), []
+    for index in range(size):
+        level = moving_rate(seconds, random) if one_per_component else common
+        alone = lobhawkes.HawkesProcess(truth.baseline * np.eye(size)[index], truth.kernels, truth.edges_s)
+        parts.append(simulate_with_profile(alone, seconds, [*seed, index], warp_of(level)).events)
+    return [np.sort(np.concatenate(times)) for times in zip(*parts, strict=True)]
+
+
+def on_clock_in_order(day, clock_s):
+    """A long DataFrame in the true order of the events, with their times cut to a clock."""
+    frame = pd.DataFrame({"time": np.concatenate(day), "component": np.repeat(range(len(day)), list(map(len, day)))})
+    frame = frame.sort_values("time")
+    return frame.assign(time=np.floor(frame.time / clock_s) * clock_s)

@@ -1,4 +1,4 @@
-"""The conditional laws, as a fit holds them."""
+"""What a fit holds besides its kernels: the conditional laws, and what they say of lags beyond the support."""
 
 from dataclasses import dataclass
 
@@ -13,3 +13,19 @@ class ConditionalLaws:
     """The middle of each bin. Bins that hold no tick of the feed's clock are left out."""
     widths_s: np.ndarray
     values: np.ndarray
+    stderr: np.ndarray | None = None
+    """Of `values`. None in a fit of format version 1."""
+
+
+@dataclass(frozen=True, eq=False)
+class SupportCurve:
+    """The Wiener-Hopf fit at several supports, on coarse cells; and the tail of the pooled conditional law."""
+
+    supports_s: np.ndarray
+    spectral_radius: np.ndarray
+    exogenous_share: np.ndarray
+    """Of all events."""
+    exogenous_share_stderr: np.ndarray
+    tail_exponent: np.ndarray
+    """(estimate, low, high) of β, where the law falls as lag^-β. NaN where no tail stands out from the noise."""
+    tail_range_s: np.ndarray

@@ -1,8 +1,70 @@
-"""Intervals."""
+"""Standard errors from replicates, and intervals. Both estimators use these."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
 from scipy.special import stdtrit
+
+from lobhawkes.base.arrays import ratio
+from lobhawkes.hawkes.process import spectral_radius
+
+MIN_GROUPS, MAX_GROUPS = 3, 24
+FEW_DAYS = 8
+"""With fewer days than this, blocks of days are resampled instead of days."""
+RADIUS_OF_NOISE, RADIUS_BIAS = "radius_of_noise", "radius_bias"
+REPLICATED_NORMS, REPLICATED_RATES, GROUP_SHARES = "replicated_norms", "replicated_rates", "group_shares"
+"""Kept beside the errors, for the errors of other functions of the norms."""
+_NOISE_DRAWS = 60
+
+
+@dataclass(frozen=True, eq=False)
+class StandardErrors:
+    groups: int
+    """Zero where the data were too few to resample."""
+    values: Mapping[str, np.ndarray]
 
 
 def critical_value(groups: int, level: float) -> float:
     """Student's t, since the variance rests on few groups."""
-    return float(stdtrit(groups - 1, (1 + level) / 2))
+    return float(stdtrit(max(groups, 2) - 1, (1 + level) / 2))
+
+
+def jackknife_stderr(values: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """From a statistic with each group left out in turn, along the first axis, and the groups' shares of the events."""
+    kept = (1 - shares).reshape(-1, *[1] * (values.ndim - 1))
+    centre = (kept * values).sum(axis=0) / kept.sum()
+    return np.sqrt((kept * (values - centre) ** 2).sum(axis=0))
+
+
+def errors_of_norms(
+    norms: np.ndarray, baselines: np.ndarray, rates: np.ndarray, shares: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Of everything that follows from the norms. Each argument has a row per replicate."""
+    known, identity = np.nan_to_num(norms), np.eye(norms.shape[1])
+    radii = np.array([spectral_radius(one) for one in known])
+    totals = np.full(norms.shape, np.nan)
+    totals[radii < 1] = np.linalg.inv(identity - known[radii < 1]) - identity
+    samples = {
+        "norms": norms,
+        "rescaled_norms": ratio(norms * rates[:, None], rates[:, :, None], np.nan),
+        "total_effects": np.where(np.isnan(norms), np.nan, totals),
+        "baseline": baselines,
+        "exogenous_ratio": ratio(baselines, rates, np.nan),
+        "spectral_radius": radii,
+    }
+    errors = {quantity: jackknife_stderr(values, shares) for quantity, values in samples.items()}
+    return errors | {REPLICATED_NORMS: known.astype(np.float32), REPLICATED_RATES: rates, GROUP_SHARES: shares}
+
+
+def radius_of_noise(norms_stderr: np.ndarray) -> np.ndarray:
+    """The spectral radius that the errors of the norms would stay under, were every true norm zero."""
+    draws = np.random.default_rng(0).standard_normal((_NOISE_DRAWS, *norms_stderr.shape)) * np.nan_to_num(norms_stderr)
+    return np.asarray(np.quantile(np.abs(np.linalg.eigvals(draws)).max(axis=1), 0.975))
+
+
+def radius_interval(radius: float, half_width: float, errors: Mapping[str, np.ndarray]) -> Sequence[np.ndarray]:
+    """Noise alone has a radius, which adds in squares. And a process near 1 that is seen for a short time seems lower."""
+    net_of_noise = np.sqrt(max(radius**2 - float(errors.get(RADIUS_OF_NOISE, 0)) ** 2, 0))
+    low = np.maximum(np.minimum(radius - half_width, net_of_noise), 0)
+    return low, np.asarray(radius + half_width + float(errors.get(RADIUS_BIAS, 0)))

@@ -1,23 +1,29 @@
-"""From a tally of days to a fit: kernels, then baselines (step 5 of the paper's algorithm), then errors."""
+"""From sums of days to a fit: kernels, then baselines (step 5 of the paper's algorithm), then errors."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from lobhawkes.base.arrays import ratio
+from lobhawkes.base.notices import Cause, Notice, ranked
 from lobhawkes.base.times import NS
+from lobhawkes.components import Component
 from lobhawkes.errors import InputError
-from lobhawkes.hawkes.fit import QUANTITIES, Fit, Sample, StandardErrors
-from lobhawkes.hawkes.process import HawkesProcess
-from lobhawkes.hawkes.wiener_hopf.jackknife import Replicates, jackknife
+from lobhawkes.hawkes.fit import Counted, Details, Fit, Sample
+from lobhawkes.hawkes.laws import SupportCurve
+from lobhawkes.hawkes.process import HawkesProcess, with_axes
+from lobhawkes.hawkes.uncertainty import RADIUS_BIAS, RADIUS_OF_NOISE, StandardErrors, errors_of_norms, radius_of_noise
+from lobhawkes.hawkes.wiener_hopf import assumptions
+from lobhawkes.hawkes.wiener_hopf.jackknife import FEW_PAIRS, Replicates, jackknife, poisson_errors, usable_groups
 from lobhawkes.hawkes.wiener_hopf.moments import Moments, conditional_laws
 from lobhawkes.hawkes.wiener_hopf.sums import DaySums
+from lobhawkes.hawkes.wiener_hopf.support import support_curve
 from lobhawkes.hawkes.wiener_hopf.system import Discretisation, Solution, as_kernels, solve_system
+from lobhawkes.settings import WIENER_HOPF
 
-THIN_COMPONENT = 300
-_FEW_PAIRS = 50
+Constraint = Callable[[Moments], Moments]
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +32,6 @@ class Problem:
 
     moments: Moments
     cells: Discretisation
-    components: Sequence[str] | None = None
 
     @property
     def active(self) -> np.ndarray:
@@ -40,104 +45,181 @@ class Problem:
         return solve_system(moments.rates, moments.response, self.cells)
 
     def process(self, solution: Solution | None = None) -> HawkesProcess:
-        kernels = as_kernels((solution or self.solve()).unknowns)
-        return self.widened(kernels, self.moments.rates[self.active])
+        kernels, rates = as_kernels((solution or self.solve()).unknowns), self.moments.rates[self.active]
+        baseline = rates - kernels @ self.cells.widths_s @ rates
+        return HawkesProcess(self.widened(baseline, 1), self.widened(kernels, 2), self.cells.cell_edges_ns / NS)
 
-    def widened(self, kernels: np.ndarray, rates: np.ndarray) -> HawkesProcess:
-        """The process with these kernels and rates among the active components."""
-        size, active = len(self.moments.events), self.active
-        baseline, full = np.full(size, np.nan), np.full((size, size, kernels.shape[-1]), np.nan)
-        baseline[active] = rates - kernels @ self.cells.widths_s @ rates
-        full[np.ix_(active, active)] = kernels
-        return HawkesProcess(baseline, full, self.cells.cell_edges_ns / NS, components=self.components)
+    def widened(self, values: np.ndarray, axes: int) -> np.ndarray:
+        """Values whose first `axes` axes run over the active components, with NaN for the others."""
+        full = np.full((len(self.moments.events),) * axes + values.shape[axes:], np.nan)
+        full[np.ix_(*[self.active] * axes)] = values
+        return full
 
     def replicates(self, groups: Sequence[Moments], solution: Solution | None = None) -> Replicates | None:
         reduced = [self.reduced(group) for group in groups]
         return jackknife(self.reduced(self.moments), reduced, self.cells, solution or self.solve())
 
-    def errors(self, replicates: Replicates | None) -> StandardErrors:
+    def replicated_norms(self, replicates: Replicates) -> np.ndarray:
+        """[group, target, source]"""
+        return np.array([self.widened(norms, 2) for norms in replicates.kernels @ self.cells.widths_s])
+
+    def errors(
+        self, process: HawkesProcess, replicates: Replicates | None, resampled_rows: int, days: int
+    ) -> StandardErrors:
+        """Beyond the rows that the groups reach, the errors are those of Poisson counts."""
         if replicates is None:
             return StandardErrors(0, {})
-        samples: dict[str, list[np.ndarray]] = {quantity: [] for quantity in QUANTITIES}
-        for kernels, active_rates in zip(replicates.kernels, replicates.rates, strict=True):
-            process = self.widened(kernels, active_rates)
-            rates = np.zeros(len(process.baseline))
-            rates[self.active] = active_rates
-            observed = {
-                "rescaled_norms": ratio(process.norms * rates, rates[:, None], np.nan),
-                "exogenous_ratio": ratio(process.baseline, rates, np.nan),
-            }
-            for quantity, values in samples.items():
-                values.append(observed[quantity] if quantity in observed else getattr(process, quantity))
-        values_by_name = {quantity: replicates.stderr(np.array(values)) for quantity, values in samples.items()}
-        # Where few pairs are expected none may occur in any group, and the groups would agree on an inhibition.
-        events, rates = self.moments.events, self.moments.rates
-        expected = np.outer(rates, events) * self.cells.widths_s.sum()
-        least = np.where(expected < _FEW_PAIRS, ratio(np.sqrt(expected), events), 0)
-        values_by_name["norms"] = np.maximum(values_by_name["norms"], least)
-        rescaled = least * ratio(rates, rates[:, None])
-        values_by_name["rescaled_norms"] = np.maximum(values_by_name["rescaled_norms"], rescaled)
-        return StandardErrors(len(replicates.shares), values_by_name)
+        events, rates, widths_s = self.moments.events, self.moments.rates, self.cells.widths_s
+        norms = self.replicated_norms(replicates)
+        all_rates = np.nan_to_num([self.widened(one, 1) for one in replicates.rates])
+        baselines = np.where(events > 0, all_rates - np.einsum("gts,gs->gt", np.nan_to_num(norms), all_rates), np.nan)
+        errors = errors_of_norms(norms, baselines, all_rates, replicates.shares)
+
+        resampled_ns = int(self.cells.lag_edges_ns[min(resampled_rows, len(self.cells.lag_edges_ns)) - 1])
+        least_of_cell, least_of_cumulative = poisson_errors(process.kernels, self.moments, self.cells, resampled_ns)
+        by_target = np.swapaxes(replicates.kernels, 0, 1)  # one at a time, to spare memory
+        of_cells = np.array([replicates.stderr(one) for one in by_target])
+        of_cumulative = np.array([replicates.stderr(np.cumsum(one * widths_s, axis=-1)) for one in by_target])
+        beyond_s = np.maximum(self.cells.cell_edges_ns[1:] - resampled_ns, 0) / NS
+        not_resampled = ratio(rates[:, None, None] * beyond_s, events[:, None])
+        errors["kernels"] = np.maximum(self.widened(of_cells, 2), least_of_cell)
+        errors["cumulative_kernels"] = np.maximum(
+            np.sqrt(self.widened(of_cumulative, 2) ** 2 + not_resampled), least_of_cumulative
+        )
+
+        expected_pairs = np.outer(rates, events) * widths_s.sum()
+        least = np.where(expected_pairs < FEW_PAIRS, ratio(np.sqrt(expected_pairs), events), 0)
+        more, to_rescaled = np.sqrt(not_resampled[..., -1]), ratio(rates, rates[:, None])
+        errors["norms"] = np.maximum(np.hypot(errors["norms"], more), least)
+        errors["rescaled_norms"] = np.maximum(
+            np.hypot(errors["rescaled_norms"], more * to_rescaled), least * to_rescaled
+        )
+        errors["total_effects"] = np.maximum(errors["total_effects"], errors["norms"] * ((least > 0) | (more > 0)))
+        of_baseline = np.linalg.norm(more * rates, axis=1)
+        errors["baseline"] = np.hypot(errors["baseline"], of_baseline)
+        errors["exogenous_ratio"] = np.hypot(errors["exogenous_ratio"], ratio(of_baseline, rates))
+        errors["spectral_radius"] = np.hypot(errors["spectral_radius"], np.sqrt(beyond_s[-1] / self.moments.observed_s))
+        errors[RADIUS_OF_NOISE] = radius_of_noise(errors["norms"])
+        errors[RADIUS_BIAS] = _radius_bias(process, rates, self.moments.observed_s / days)
+        return StandardErrors(len(replicates.shares), errors)
 
 
-def _errors_on_demand(problem: Problem, groups: Sequence[Moments]) -> StandardErrors:
-    return problem.errors(problem.replicates(groups))
+def _radius_bias(process: HawkesProcess, rates: np.ndarray, day_s: float) -> np.ndarray:
+    """Centring a day on its own rate, and its edges, hide about one mean lag's worth of each day's excitation."""
+    mass = np.einsum("tsc,s->c", np.maximum(np.nan_to_num(process.kernels), 0), rates) * np.diff(process.edges_s)
+    return np.asarray(BIAS_LAGS * ratio(mass @ process.lags_s, mass.sum()) / day_s)
+
+
+BIAS_LAGS = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A fit, with what further analyses of the same counts need."""
+
+    fit: Fit
+    problem: Problem
+    groups: list[Moments]
+    replicates: Replicates | None
+
+
+def symmetry(mirror: np.ndarray | None) -> Constraint:
+    return partial(_symmetrised, mirror)
+
+
+def _symmetrised(mirror: np.ndarray | None, moments: Moments) -> Moments:
+    return moments if mirror is None else moments.symmetrised(mirror)
+
+
+def _sample(sums: DaySums, total: Moments) -> Sample:
+    events = np.rint(sums.total.events).astype(np.int64)
+    if events.sum() == 0:
+        raise InputError("too few events to fit: there are none")
+    return Sample(sums.days, events.tolist(), total.rates.tolist(), total.observed_s, sums.clock_ns, sums.unit)
+
+
+def describe(sums: DaySums, constrain: Constraint) -> tuple[Sample, Counted]:
+    """What the counts say without the main solve."""
+    total = constrain(sums.total)
+    sample, groups = _sample(sums, total), usable_groups(total, list(map(constrain, sums.groups())))
+    curve = support_curve(sums, total, float(sums.discretisation().cell_edges_ns[-1]) / NS)
+    return sample, Counted(conditional_laws(total, groups, sums.grid, sums.clock_ns), curve)
 
 
 def estimate(
-    tally: DaySums,
-    components: Sequence[str],
-    *,
-    constrain: Callable[[Moments], Moments] | None = None,
-    resample_now: bool = False,
-) -> tuple[Fit, Problem, Replicates | None]:
+    sums: DaySums, axes: Sequence[Component], *, constrain: Constraint | None = None, resample_now: bool = False
+) -> Estimate:
     """Solve. `constrain` imposes a symmetry. Replicates come only with `resample_now`, which reuses the factor."""
-    total, groups = tally.total, list(tally.groups.values())
-    events = np.rint(total.events).astype(np.int64)
-    if events.sum() == 0:
-        raise InputError("too few events to fit: there are none")
-    if constrain:
-        total, groups = constrain(total), list(map(constrain, groups))
-    problem = Problem(total.head(tally.grid.short_rows), tally.discretisation, components)
+    constrain = constrain or symmetry(None)
+    total = constrain(sums.total)
+    sample = _sample(sums, total)
+    problem = Problem(total.head(sums.rows), sums.discretisation())
     solution = problem.solve()
-    process = problem.process(solution)
-    replicates = problem.replicates(groups, solution) if resample_now else None
-    errors = problem.errors(replicates) if resample_now else partial(_errors_on_demand, problem, groups)
-    sample = Sample(tally.days, events.tolist(), total.rates.tolist(), total.observed_s, tally.clock_ns, tally.unit)
-    laws = conditional_laws(total, tally.grid, tally.clock_ns)
-    return (Fit(process, sample, laws, errors, _warnings(process, events, solution, tally)), problem, replicates)
-
-
-def _warnings(process: HawkesProcess, events: np.ndarray, solution: Solution, tally: DaySums) -> list[str]:
-    def named(mask: np.ndarray) -> str:
-        return ", ".join(name for name, chosen in zip(process.components, mask, strict=True) if chosen)
-
-    warnings = []
-    if empty := named(np.isnan(process.baseline)):
-        warnings.append(f"No events in {empty}: left out of the solve, with nulls in their place.")
-    if thin := named((events > 0) & (events < THIN_COMPONENT)):
-        warnings.append(
-            f"Too few events (under {THIN_COMPONENT}) for reliable kernels in {thin}. "
-            "Add days, or use fewer size bins or --bins quantile."
+    process = with_axes(problem.process(solution), axes)
+    support_s = float(process.edges_s[-1])
+    curve = support_curve(sums, total, support_s)
+    notices = ranked(_notices(process, np.array(sample.events), total, curve, solution, sums))
+    lazily = _Lazily(sums, problem, process, total, constrain, curve)
+    if not resample_now:
+        return Estimate(
+            Fit(process, Details(WIENER_HOPF, sample, tuple(notices), lazily.counted, lazily.errors)), problem, [], None
         )
+    groups = lazily.groups()
+    replicates = problem.replicates(groups, solution)
+    del solution
+    errors = problem.errors(process, replicates, len(groups[0].seen) if groups else 0, sums.days)
+    details = Details(WIENER_HOPF, sample, tuple(notices), lazily.counted(groups), errors)
+    return Estimate(Fit(process, details), problem, groups, replicates)
+
+
+@dataclass(frozen=True, eq=False)
+class _Lazily:
+    """What a fit computes on first use."""
+
+    sums: DaySums
+    problem: Problem
+    process: HawkesProcess
+    total: Moments
+    constrain: Constraint
+    curve: SupportCurve
+
+    def groups(self) -> list[Moments]:
+        return usable_groups(self.total, list(map(self.constrain, self.sums.groups())))
+
+    def counted(self, groups: list[Moments] | None = None) -> Counted:
+        groups = self.groups() if groups is None else groups
+        return Counted(conditional_laws(self.total, groups, self.sums.grid, self.sums.clock_ns), self.curve)
+
+    def errors(self) -> StandardErrors:
+        groups = self.groups()
+        return self.problem.errors(
+            self.process, self.problem.replicates(groups), len(groups[0].seen) if groups else 0, self.sums.days
+        )
+
+
+def _notices(
+    process: HawkesProcess, events: np.ndarray, total: Moments, curve: SupportCurve, solution: Solution, sums: DaySums
+) -> Iterator[Notice]:
+    yield from assumptions.component_notices(process.components, events)
+    yield from assumptions.process_notices(process, sums.window_s, total.observed_s / sums.days)
+    yield from assumptions.support_notices(curve, float(process.edges_s[-1]))
+    yield from assumptions.floor_notices(process, total.events, total.rates)
     if not solution.positive_definite:
-        warnings.append(
+        yield Notice(
+            Cause.UNSTABLE_SOLVE,
             "The Wiener-Hopf matrix is not positive definite, so it was solved by LU and the kernels may be "
-            "unstable. Add days, use fewer size bins, or merge components that always fire together."
+            "unstable. Add days, use fewer size bins, or merge components that always fire together.",
         )
-    if process.spectral_radius >= 1:
-        warnings.append(
-            f"The spectral radius is {process.spectral_radius:.3f}, so the fitted process is not stationary. "
-            "Try --baseline-window 15min, narrower --hours, fewer size bins or more days."
+    if len(sums.clocks_ns) > 1 and sums.clock_ns > 1000:
+        yield Notice(
+            Cause.MIXED_CLOCKS,
+            f"The days' clocks differ ({min(sums.clocks_ns):,} to {sums.clock_ns:,} ns) and the kernels follow "
+            "the coarsest. Use --from and --to to fit each period alone.",
         )
-    if negative := named(process.baseline < 0):
-        warnings.append(
-            f"Negative baseline for {negative}: the kernels explain more than all of these events. "
-            "Try --baseline-window 15min, fewer size bins or more days."
+    if sums.unit != "days" and sums.rows > sums.grid.short_rows:
+        yield Notice(
+            Cause.APPROXIMATE_ERROR_BARS,
+            f"The days are few and were counted for a support of {sums.grid.cell_edges_ns[-1] / NS:g} s, so beyond "
+            "that the error bars are those of Poisson counts, and too narrow for bursty events. For full ones, run "
+            "with this --support and --recount.",
         )
-    if len(tally.clocks_ns) > 1 and tally.clock_ns > 1000:
-        warnings.append(
-            f"The days' clocks differ ({min(tally.clocks_ns):,} to {tally.clock_ns:,} ns) and the kernels follow "
-            "the coarsest. Use --from and --to to fit each period alone."
-        )
-    return warnings

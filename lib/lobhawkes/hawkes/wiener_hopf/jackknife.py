@@ -8,11 +8,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
+from lobhawkes.base.arrays import ratio
+from lobhawkes.base.times import NS
+from lobhawkes.hawkes.uncertainty import MIN_GROUPS, jackknife_stderr
 from lobhawkes.hawkes.wiener_hopf.moments import Moments
-from lobhawkes.hawkes.wiener_hopf.system import Discretisation, Solution, as_kernels, assemble, multiply
+from lobhawkes.hawkes.wiener_hopf.system import Discretisation, Solution, as_kernels, residual
 
-MIN_GROUPS = 3
+FEW_PAIRS = 50
+"""Where fewer are expected, groups may all have seen none, and would agree on an inhibition."""
+_NEIGHBOURING_CELLS = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,22 +33,44 @@ class Replicates:
 
     def stderr(self, values: np.ndarray) -> np.ndarray:
         """The standard error of a statistic, from its value in each replicate along the first axis."""
-        kept = (1 - self.shares).reshape(-1, *[1] * (values.ndim - 1))
-        centre = (kept * values).sum(axis=0) / kept.sum()
-        return np.sqrt((kept * (values - centre) ** 2).sum(axis=0))
+        return jackknife_stderr(values, self.shares)
+
+
+def usable_groups(total: Moments, groups: Sequence[Moments]) -> list[Moments]:
+    usable = [group for group in groups if group.events.sum() > 0 and 0 < group.observed_s < total.observed_s]
+    return usable if len(usable) >= MIN_GROUPS else []
 
 
 def jackknife(total: Moments, groups: Sequence[Moments], cells: Discretisation, full: Solution) -> Replicates | None:
-    groups = [group for group in groups if group.events.sum() > 0 and 0 < group.observed_s < total.observed_s]
-    if len(groups) < MIN_GROUPS:
+    if not (groups := usable_groups(total, groups)):
         return None
-    matrix, residuals, rates = None, [], []
+    residuals, rates = [], []
     for group in groups:
-        rest = total - group
-        matrix, right = assemble(rest.rates, rest.response, cells, matrix)
-        residuals.append(right - multiply(matrix, full.unknowns))
+        rest = total.without(group)
+        residuals.append(residual(rest.rates, rest.response, cells, full.unknowns))
         rates.append(rest.rates)
-    del matrix
     steps = np.split(full.solve(np.hstack(residuals)), len(groups), axis=1)
     shares = np.array([group.events.sum() for group in groups]) / total.events.sum()
     return Replicates(np.stack([as_kernels(full.unknowns + step) for step in steps]), np.array(rates), shares)
+
+
+def poisson_errors(
+    kernels: np.ndarray, moments: Moments, cells: Discretisation, resampled_ns: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The least errors of the kernels and of the cumulative kernels, where pairs are few or were not resampled."""
+    sources, rates, widths_s = moments.events[:, None], moments.rates[:, None, None], cells.widths_s
+    # Pairs per source and second: as in the neighbouring cells, and never below what independent events would give.
+    nearby = gaussian_filter1d(np.nan_to_num(kernels) * widths_s, _NEIGHBOURING_CELLS, mode="nearest")
+    density = rates + np.maximum(nearby / gaussian_filter1d(widths_s, _NEIGHBOURING_CELLS, mode="nearest"), 0)
+    not_resampled = cells.cell_edges_ns[1:] > resampled_ns
+    in_cell = density * sources * _widths_of_evidence_s(cells)
+    by_cell = np.where((in_cell < FEW_PAIRS) | not_resampled, ratio(density, np.sqrt(in_cell)), 0)
+    up_to_cell = np.cumsum(density * widths_s, axis=-1) * sources
+    return by_cell, np.where(up_to_cell < FEW_PAIRS, ratio(np.sqrt(up_to_cell), sources), 0)
+
+
+def _widths_of_evidence_s(cells: Discretisation) -> np.ndarray:
+    """A cell that is narrower than the lag bins rests on the pairs of whole bins."""
+    lags, edges = cells.lag_edges_ns, cells.cell_edges_ns
+    overlap = np.maximum(np.minimum(lags[1:], edges[1:, None]) - np.maximum(lags[:-1], edges[:-1, None]), 0) / NS
+    return cells.widths_s**2 / ratio(overlap**2, np.diff(lags) / NS).sum(axis=1)

@@ -17,6 +17,8 @@ _BAND_EDGES_S = (2e-4, 1e-3, 1e-2, 1e-1)
 _FLIPS = 499
 _MIN_GROUPS = 6
 _MIN_EVENTS = 100
+NEGLIGIBLE_SHARE = 0.01
+"""A moving baseline or a coarse clock bends the kernels by less than this, so the null allows that much."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +82,7 @@ def _solve(matrix: np.ndarray, sides: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class SizeTest:
-    """Null: between any two types of event, the kernels of all sizes are multiples of one shape."""
+    """Null: between any two types of event, the kernels of all sizes are multiples of one shape, or all but."""
 
     p_value: float
     misfit_ratio: float
@@ -124,7 +126,7 @@ def size_test(problem: Problem, process: HawkesProcess, replicates: Replicates |
         energy += float(np.sum(values**2))
     if energy == 0:
         return None
-    p_value = (1 + np.sum(flipped >= observed * (1 - 1e-9))) / (1 + _FLIPS)
+    p_value = (1 + np.sum(flipped >= observed * (1 - 1e-9) - NEGLIGIBLE_SHARE * energy)) / (1 + _FLIPS)
     # A true departure is in every group's share too, and would inflate the null's mean by this much.
     own = float(np.sum(replicates.shares**2))
     null_mean = max((flipped.mean() - own * observed) / (1 - own), 1e-12)

@@ -35,10 +35,28 @@ class Discretisation:
         return Discretisation(self.lag_edges_ns, edges, self.clock_ns)
 
 
-def assemble(
-    rates: np.ndarray, response: np.ndarray, cells: Discretisation, matrix: np.ndarray | None = None
-) -> tuple[np.ndarray, np.ndarray]:
-    """The upper triangle of the matrix, written into `matrix` if given, and the right-hand sides.
+def assemble(rates: np.ndarray, response: np.ndarray, cells: Discretisation) -> tuple[np.ndarray, np.ndarray]:
+    """The upper triangle of the matrix, and the right-hand sides."""
+    unknowns = len(rates) * len(cells.widths_s)
+    matrix, nothing = np.zeros((unknowns, unknowns)), np.zeros((0, 0))
+    return matrix, _sweep(rates, response, cells, matrix, nothing, nothing)
+
+
+def residual(rates: np.ndarray, response: np.ndarray, cells: Discretisation, unknowns: np.ndarray) -> np.ndarray:
+    """The right-hand sides less the matrix times `unknowns`, without ever holding the matrix."""
+    product = np.zeros(unknowns.shape)
+    return _sweep(rates, response, cells, np.zeros((0, 0)), np.ascontiguousarray(unknowns), product) - product
+
+
+def _sweep(
+    rates: np.ndarray,
+    response: np.ndarray,
+    cells: Discretisation,
+    matrix: np.ndarray,
+    vectors: np.ndarray,
+    product: np.ndarray,
+) -> np.ndarray:
+    """Fills `matrix`, or else adds its product with `vectors` to `product`. Returns the right-hand sides.
 
     `response[row, source, target]` is the conditional law integrated over each row. Row 0, simultaneous
     events, enters the matrix and not the right-hand side: they are joint causes, never each other's.
@@ -48,16 +66,22 @@ def assemble(
     at_zero = np.diag(rates) + (mass[0] + mass[0].T) / 2
     mass[0] = 0
     unknowns = size * len(cells.widths_s)
-    if matrix is None:
-        matrix = np.zeros((unknowns, unknowns))
     row_of_lag = np.searchsorted(edges, np.maximum(cells.cell_edges_ns - cells.cell_edges_ns[:, None], 1))
     summed = _fill(
-        mass.reshape(len(edges), -1), at_zero, edges, cells.cell_edges_ns, row_of_lag, cells.clock_ns, matrix
+        mass.reshape(len(edges), -1),
+        at_zero,
+        edges,
+        cells.cell_edges_ns,
+        row_of_lag,
+        cells.clock_ns,
+        matrix,
+        vectors,
+        product,
     )
     rows = row_of_lag[0]
     beyond = (edges[rows] - cells.cell_edges_ns) / (edges[rows] - edges[rows - 1])
     cumulative = summed[rows].reshape(-1, size, size) - beyond[:, None, None] * mass[rows]
-    return matrix, np.diff(cumulative, axis=0).transpose(0, 2, 1).reshape(unknowns, size)
+    return np.diff(cumulative, axis=0).transpose(0, 2, 1).reshape(unknowns, size)
 
 
 @jit
@@ -69,6 +93,8 @@ def _fill(
     row_of_lag: np.ndarray,
     clock: int,
     matrix: np.ndarray,
+    vectors: np.ndarray,
+    product: np.ndarray,
 ) -> np.ndarray:
     """Second differences of F(u), the sum of mass(lag) * (u - lag) over lags below u.
 
@@ -84,7 +110,7 @@ def _fill(
             summed[row, pair] = summed[row - 1, pair] + mass[row, pair]
             inside = mass[row, pair] * (width - clock / NS) / 2
             twice[row, pair] = twice[row - 1, pair] + summed[row - 1, pair] * width + inside
-    values = np.zeros((2, cells + 1, pairs))
+    values, room = np.zeros((2, cells + 1, pairs)), np.empty(cells * pairs)
     for edge in range(cells + 1):
         now, before = values[edge % 2], values[1 - edge % 2]
         for other in range(edge, cells + 1):
@@ -97,26 +123,37 @@ def _fill(
             continue
         cell = edge - 1
         width = (cell_edges[edge] - cell_edges[cell]) / NS
+        # The cell's own lines of the matrix, from the diagonal on.
+        first = cell * size
+        lines = room[: (cells - cell) * pairs].reshape(size, -1)
         for later in range(size):
-            line = matrix[cell * size + later]
+            line = matrix[first + later, first:] if len(matrix) else lines[later]
             for earlier in range(size):
                 both = before[edge, later * size + earlier] + before[edge, earlier * size + later]
-                line[cell * size + earlier] = both + at_zero[later, earlier] * width
+                line[earlier] = both + at_zero[later, earlier] * width
             for other in range(edge, cells):
-                to, at = np.uint64(other * size), np.uint64(later * size)
+                to, at = np.uint64((other - cell) * size), np.uint64(later * size)
                 for source in range(np.uint64(size)):
                     upper = before[other + 1, at + source] - before[other, at + source]
                     line[to + source] = upper - now[other + 1, at + source] + now[other, at + source]
+        if len(vectors):
+            _add(product[first : first + size], np.dot(lines, vectors[first:]))
+            _add(product[first + size :], np.dot(lines.T, vectors[first : first + size])[size:])
     return summed
 
 
-def multiply(matrix: np.ndarray, solution: np.ndarray) -> np.ndarray:
-    """The product with a symmetric matrix given by its upper triangle."""
-    return linalg.blas.dsymm(1.0, matrix.T, solution, lower=1)
+@jit
+def _add(total: np.ndarray, part: np.ndarray) -> None:
+    for row in range(len(part)):
+        for column in range(part.shape[1]):
+            total[row, column] += part[row, column]
 
 
 def symmetric(matrix: np.ndarray) -> np.ndarray:
-    return np.triu(matrix) + np.triu(matrix, 1).T
+    """Mirrors the upper triangle, in place."""
+    for row in range(1, len(matrix)):
+        matrix[row, :row] = matrix[:row, row]
+    return matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,7 +178,8 @@ def solve_system(rates: np.ndarray, response: np.ndarray, cells: Discretisation)
         variance = np.outer(cells.widths_s, rates).ravel()
         if np.min(np.diag(factor) ** 2 / variance) > 1e-9:
             return Solution(solve(right), solve, True)
-    matrix = symmetric(assemble(rates, response, cells, matrix)[0])
+    _sweep(rates, response, cells, matrix, np.zeros((0, 0)), np.zeros((0, 0)))
+    matrix = symmetric(matrix)
     matrix[np.diag_indices_from(matrix)] += 1e-8 * np.outer(cells.widths_s, rates).ravel()
     factors = linalg.lu_factor(matrix.T, overwrite_a=True, check_finite=False)
     unknowns = linalg.lu_solve(factors, right, check_finite=False)
