@@ -1,0 +1,50 @@
+"""The seam between the estimators and everything that uses one: the same evidence goes in, and a fit comes out."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lobhawkes.components import Component
+from lobhawkes.errors import InputError
+from lobhawkes.hawkes.fit import Fit
+from lobhawkes.hawkes.likelihood import estimate as likelihood
+from lobhawkes.hawkes.likelihood.passes import EventDays
+from lobhawkes.hawkes.state import StateBins
+from lobhawkes.hawkes.wiener_hopf import estimate as wiener_hopf
+from lobhawkes.hawkes.wiener_hopf.sums import DaySums
+from lobhawkes.settings import LIKELIHOOD, WIENER_HOPF
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    axes: Sequence[Component]
+    sums: DaySums
+    events: EventDays | None = None
+    """Only the likelihood method needs these, and what follows."""
+    support_s: float | None = None
+    state_bins: StateBins | None = None
+    mirror: np.ndarray | None = None
+    """Each component's counterpart, where bid/ask symmetry is imposed."""
+
+
+def _by_wiener_hopf(evidence: Evidence) -> Fit:
+    return wiener_hopf.estimate(evidence.sums, evidence.axes, constrain=wiener_hopf.symmetry(evidence.mirror)).fit
+
+
+def _by_likelihood(evidence: Evidence) -> Fit:
+    if evidence.events is None:
+        raise InputError("the likelihood method needs the events, and not only their counts")
+    sample, counted = wiener_hopf.describe(evidence.sums, wiener_hopf.symmetry(evidence.mirror))
+    return likelihood.estimate(
+        evidence.events,
+        evidence.axes,
+        sample,
+        counted,
+        support_s=evidence.support_s,
+        mirror=evidence.mirror,
+        state_bins=evidence.state_bins,
+    )
+
+
+ESTIMATORS: dict[str, Callable[[Evidence], Fit]] = {WIENER_HOPF: _by_wiener_hopf, LIKELIHOOD: _by_likelihood}

@@ -1,0 +1,117 @@
+"""Error bars of a likelihood fit: a jackknife over groups, each left out by one Newton step.
+
+The step moves whole bands of lags, a decade each, which keeps the curvature small enough to hold and to invert.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lobhawkes.base.arrays import ratio
+from lobhawkes.hawkes.likelihood.passes import by_band
+from lobhawkes.hawkes.likelihood.shrinking import Strengths
+from lobhawkes.hawkes.uncertainty import (
+    MIN_GROUPS,
+    RADIUS_OF_NOISE,
+    StandardErrors,
+    errors_of_norms,
+    jackknife_stderr,
+    radius_of_noise,
+)
+
+_FIRST_BAND_S = 1e-4
+_LEVEL_STRENGTH = 0.1
+_CELLS_SHARING_EVIDENCE = 2.0
+
+
+def band_of_cell(edges_s: np.ndarray) -> np.ndarray:
+    return np.unique(np.maximum(np.ceil(np.log10(edges_s[:-1].clip(1e-9) / _FIRST_BAND_S)), 0), return_inverse=True)[1]
+
+
+def band_of_column(edges_s: np.ndarray, size: int) -> np.ndarray:
+    return np.append(0, 1 + (band_of_cell(edges_s)[:, None] * size + np.arange(size)).ravel())
+
+
+def as_kernels(weights: np.ndarray) -> np.ndarray:
+    """[target, source, cell]"""
+    return weights[:, 1:].reshape(len(weights), -1, len(weights)).transpose(0, 2, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """At the fitted weights. Arrays by group are [group, target, ...]."""
+
+    weights: np.ndarray
+    edges_s: np.ndarray
+    strengths: Strengths
+    curvature: np.ndarray
+    offspring: np.ndarray
+    offspring_by_band: np.ndarray
+    exposure_s: np.ndarray
+    """[group, target, column], with any state factors in it."""
+    observed_s: np.ndarray
+
+
+def standard_errors(evidence: Evidence) -> StandardErrors:
+    weights, widths_s, size = evidence.weights, np.diff(evidence.edges_s), len(evidence.weights)
+    events = evidence.offspring_by_band.sum(axis=2)
+    used = np.flatnonzero(events.sum(axis=1) > 0.5)
+    if len(used) < MIN_GROUPS:
+        return StandardErrors(0, {})
+    shares = events[used].sum(axis=1) / events.sum()
+    factors = 1 - _steps(evidence, used) / (1 - shares)[:, None, None]
+    kernels, band = as_kernels(weights), band_of_cell(evidence.edges_s)
+    of_kernels = factors[:, :, 1:].reshape(len(used), size, -1, size).transpose(0, 1, 3, 2)
+    mass_by_band = (kernels * widths_s) @ np.eye(band.max() + 1)[band]
+    rates = (events.sum(axis=0) - events[used]) / (evidence.observed_s.sum() - evidence.observed_s[used, None])
+    errors = errors_of_norms((of_kernels * mass_by_band).sum(axis=-1), factors[:, :, 0] * weights[:, 0], rates, shares)
+
+    # Within its band, a cell is as sure as the offspring that can be told from chance, and the prior, make it.
+    offspring, chance = (
+        as_kernels(evidence.offspring),
+        as_kernels(evidence.exposure_s.sum(axis=0)) * rates.mean(axis=0)[:, None, None],
+    )
+    in_cell = 1 / (
+        _CELLS_SHARING_EVIDENCE * offspring * ratio(offspring, offspring + chance) + evidence.strengths.narrow
+    )
+    errors["kernels"] = kernels * np.sqrt(jackknife_stderr(of_kernels, shares)[..., band] ** 2 + in_cell)
+    by_target = [
+        np.cumsum(of_kernels[:, target][..., band] * kernels[target] * widths_s, axis=-1) for target in range(size)
+    ]
+    errors["cumulative_kernels"] = np.array([jackknife_stderr(one, shares) for one in by_target])
+    errors[RADIUS_OF_NOISE] = radius_of_noise(errors["norms"])
+    return StandardErrors(len(used), errors)
+
+
+def _steps(evidence: Evidence, groups: np.ndarray) -> np.ndarray:
+    """[group, target, band]: how far each group pulls the factor on each band."""
+    weights, size = evidence.weights, len(evidence.weights)
+    bands = band_of_column(evidence.edges_s, size)
+    expected = np.array([by_band(weights * evidence.exposure_s[group], bands) for group in groups])
+    gradients = evidence.offspring_by_band[groups] - expected
+    offspring, random = evidence.offspring_by_band.sum(axis=0), np.random.default_rng(0)
+    same_source = np.pad(np.tile(np.eye(size), ((bands.max()) // size,) * 2), ((1, 0), (1, 0)))
+    steps = np.zeros(gradients.shape)
+    for target in np.flatnonzero(offspring.sum(axis=1) > 0):
+        # An event's shares add to 1, so a row adds to the band's offspring. That fills in what the sample missed.
+        curvature = evidence.curvature[target] + np.diag(
+            np.maximum(offspring[target] - evidence.curvature[target].sum(axis=1), 0)
+        )
+        # The prior holds a pair's bands to one another, and leaves the pair's level free.
+        departure = np.diag(same_source.any(axis=1).astype(float)) - ratio(
+            same_source * offspring[target], (same_source @ offspring[target])[:, None]
+        )
+        prior = evidence.strengths.wide * departure.T @ departure
+        # The prior may be wrong by as much as it allows, which is drawn as part of each group's pull.
+        doubt = (
+            random.standard_normal(gradients[:, target].shape)
+            @ departure
+            * np.sqrt(evidence.strengths.wide / len(groups))
+        )
+        pull = gradients[:, target] + doubt
+        steps[:, target] = np.linalg.solve(
+            curvature + prior + _LEVEL_STRENGTH * np.eye(len(prior)), (pull - pull.mean(axis=0)).T
+        ).T
+    return steps

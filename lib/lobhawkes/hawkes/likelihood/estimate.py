@@ -1,0 +1,226 @@
+"""The likelihood fit: settings chosen on a sample of the events, then a few passes over all of them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lobhawkes.base.arrays import ratio
+from lobhawkes.base.notices import ranked
+from lobhawkes.base.times import NS
+from lobhawkes.components import Component
+from lobhawkes.errors import InputError
+from lobhawkes.hawkes.fit import Counted, Details, Fit, Sample
+from lobhawkes.hawkes.laws import SupportCurve
+from lobhawkes.hawkes.likelihood import errors
+from lobhawkes.hawkes.likelihood.features import DEFAULT_SUPPORT_S, cell_edges_ns
+from lobhawkes.hawkes.likelihood.passes import EventDays, Pass, Totals, by_band
+from lobhawkes.hawkes.likelihood.sample import CrossValidation, EventSample, iterate
+from lobhawkes.hawkes.likelihood.shrinking import Strengths
+from lobhawkes.hawkes.process import HawkesProcess, with_axes
+from lobhawkes.hawkes.state import StateBins, StateFactors
+from lobhawkes.hawkes.uncertainty import FEW_DAYS, StandardErrors
+from lobhawkes.hawkes.wiener_hopf.assumptions import component_notices, support_notices
+from lobhawkes.settings import LIKELIHOOD
+
+_SUPPORTS_S = (0.01, 0.1, 1.0, 10.0)
+_FEWEST_EVENTS = 50
+_STEPS_PER_PASS, _MOST_PASSES, _SETTLED = 40, 4, 2e-3
+"""A fit has settled when a pass moves no row of the norms by more than that."""
+_UNSAMPLED_OFFSPRING = 1.0
+_STATE_STRENGTH = 5.0
+"""In events: the prior that holds a rare state's factor near 1."""
+_CLEAR_OF_NOISE, _LEAST_FALL = 3.0, 0.002
+
+
+@dataclass(frozen=True, eq=False)
+class _Optimum:
+    weights: np.ndarray
+    factors: np.ndarray
+    """[target, state]"""
+    totals: Totals
+    exposure_s: np.ndarray
+    """[group, state, column]"""
+
+
+def estimate(
+    days: EventDays,
+    axes: Sequence[Component],
+    sample_facts: Sample,
+    counted: Counted,
+    *,
+    support_s: float | None = None,
+    mirror: np.ndarray | None = None,
+    state_bins: StateBins | None = None,
+) -> Fit:
+    """Without a `support_s`, the kernels are zero past the lag beyond which the data show nothing."""
+    events = np.array(sample_facts.events)
+    if events.sum() < _FEWEST_EVENTS:
+        raise InputError(
+            f"too few events for the likelihood method: {events.sum()}, where {_FEWEST_EVENTS} is the least"
+        )
+    all_edges_ns = cell_edges_ns(support_s or DEFAULT_SUPPORT_S, sample_facts.clock_ns)
+    if len(all_edges_ns) < 2:
+        raise InputError("the clock of the input is coarser than the kernel support: raise the support, or use jitter")
+    candidates_s = [] if support_s else _candidate_supports_s(counted.support_curve)
+    candidates = [
+        int(np.clip(np.searchsorted(all_edges_ns, one * NS), 1, len(all_edges_ns) - 1)) for one in candidates_s
+    ]
+
+    sample = EventSample.drawn(days, axes, mirror, all_edges_ns, events)
+    validation = CrossValidation(sample)
+    trial = validation.shortest_support([len(all_edges_ns) - 1, *candidates])
+    if not sample.is_whole and trial.cells < len(all_edges_ns) - 1:  # shorter rows leave room for more events
+        del validation, sample
+        sample = EventSample.drawn(days, axes, mirror, all_edges_ns[: trial.cells + 1], events)
+        validation = CrossValidation(sample)
+        trial = validation.trial(trial.cells, trial.strengths)
+    trial, sample = validation.best_strengths(trial), sample.up_to(trial.cells)
+
+    solver = _Solver(days, sample, trial.strengths, state_bins.count if state_bins else 1)
+    optimum = plain = solver.solve(
+        sample.fitted(trial.strengths, trial.weights[0], _STEPS_PER_PASS), None, with_state=False
+    )
+    rates, state = np.array(sample_facts.rates), None
+    if state_bins:
+        optimum = solver.solve(plain.weights, plain.exposure_s, with_state=True)
+        without = _process(_balanced(plain.weights, rates, sample.edges_ns), all_edges_ns, events)
+        state = _state_factors(optimum, state_bins, without, rates)
+    process = with_axes(_process(_balanced(optimum.weights, rates, sample.edges_ns), all_edges_ns, events), axes)
+    notices = list(component_notices(process.components, events))
+    if support_s and counted.support_curve:
+        notices += support_notices(counted.support_curve, support_s)
+    facts = replace(sample_facts, resampled="blocks of a day" if len(days) < FEW_DAYS else "days")
+    return Fit(
+        process, Details(LIKELIHOOD, facts, tuple(ranked(notices)), counted, solver.errors(optimum, process), state)
+    )
+
+
+def _candidate_supports_s(curve: SupportCurve | None) -> list[float]:
+    """None is shorter than the lags at which the pair counts of all the days still show excitation."""
+    needed_s = 0.0
+    if curve is not None:
+        share, noise = curve.exogenous_share, curve.exogenous_share_stderr
+        for at in range(len(share)):
+            needed_s = float(curve.supports_s[at])
+            if not (share[at] - share[at:] > np.maximum(_CLEAR_OF_NOISE * noise[at:], _LEAST_FALL)).any():
+                break
+    return [needed_s, *(support_s for support_s in _SUPPORTS_S if support_s > needed_s)]
+
+
+@dataclass(frozen=True, eq=False)
+class _Solver:
+    days: EventDays
+    sample: EventSample
+    strengths: Strengths
+    states: int
+
+    @property
+    def _bands(self) -> np.ndarray:
+        return errors.band_of_column(self.sample.edges_ns / NS, len(self.sample.axes))
+
+    def solve(self, weights: np.ndarray, exposure_s: np.ndarray | None, *, with_state: bool) -> _Optimum:
+        """Each pass gives the offspring of all events at the current weights. The sample tells how they would move."""
+        for _ in range(_MOST_PASSES):
+            totals = Pass(
+                len(self.days), weights, self.sample.edges_ns, self._bands, self.states, exposure_s is None
+            ).over(self.days)
+            exposure_s = totals.exposure_s if exposure_s is None else exposure_s
+            assert exposure_s is not None
+            at_pass = weights
+            weights, factors = self._climb(weights, totals, exposure_s.sum(axis=0), with_state)
+            widths_s = np.diff(self.sample.edges_ns) / NS
+            if np.abs((errors.as_kernels(weights - at_pass) @ widths_s).sum(axis=1)).max() < _SETTLED:
+                break
+        return _Optimum(
+            weights,
+            factors,
+            replace(totals, offspring_by_band=totals.offspring_by_band * self._moved(at_pass, weights)),
+            exposure_s,
+        )
+
+    def _moved(self, before: np.ndarray, after: np.ndarray) -> np.ndarray:
+        """[target, band]: the factor by which the last climb changed each band's offspring."""
+        sampled = [by_band(self.sample.features.offspring(weights), self._bands) + 1e-9 for weights in (before, after)]
+        return sampled[1] / sampled[0]
+
+    def _climb(
+        self, weights: np.ndarray, totals: Totals, exposure_s: np.ndarray, with_state: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        features, shrinker, events = self.sample.features, self.sample.shrinker(), totals.events.sum(axis=0)
+        cushion = np.where(self.sample.shares < 1, _UNSAMPLED_OFFSPRING, 1e-12)[:, None]
+        scale = totals.offspring / (features.offspring(weights) + cushion)
+        present = events.any(axis=1)[:, None]
+
+        def factors_at(weights: np.ndarray) -> np.ndarray:
+            if not with_state:
+                return np.ones(events.shape)
+            expected = weights @ exposure_s.T
+            factors = (events + _STATE_STRENGTH) / (expected + _STATE_STRENGTH)
+            return factors * ratio(expected.sum(axis=1), (factors * expected).sum(axis=1), 1.0)[:, None]
+
+        def step(weights: np.ndarray) -> np.ndarray:
+            offspring = scale * (features.offspring(weights) + cushion)
+            return shrinker.weights(offspring, present * factors_at(weights) @ exposure_s, self.strengths)
+
+        weights = iterate(step, weights, _STEPS_PER_PASS)
+        return weights, factors_at(weights)
+
+    def errors(self, optimum: _Optimum, process: HawkesProcess) -> StandardErrors:
+        curvature = self.sample.features.curvature(optimum.weights, self._bands)
+        found = errors.standard_errors(
+            errors.Evidence(
+                weights=optimum.weights,
+                edges_s=self.sample.edges_ns / NS,
+                strengths=self.strengths,
+                curvature=ratio(curvature, self.sample.shares[:, None, None]),
+                offspring=optimum.totals.offspring,
+                offspring_by_band=optimum.totals.offspring_by_band,
+                exposure_s=optimum.factors @ optimum.exposure_s,
+                observed_s=optimum.exposure_s[:, :, 0].sum(axis=1),
+            )
+        )
+        values = dict(found.values)
+        if values:
+            beyond = ((0, 0), (0, 0), (0, len(process.edges_s) - len(self.sample.edges_ns)))
+            values["kernels"] = np.pad(values["kernels"], beyond)
+            values["cumulative_kernels"] = np.pad(values["cumulative_kernels"], beyond, mode="edge")
+            for name in (
+                "norms",
+                "rescaled_norms",
+                "total_effects",
+                "baseline",
+                "exogenous_ratio",
+                "kernels",
+                "cumulative_kernels",
+            ):
+                values[name] = np.where(np.isnan(getattr(process, name)), np.nan, values[name])
+        return StandardErrors(found.groups, values)
+
+
+def _balanced(weights: np.ndarray, rates: np.ndarray, edges_ns: np.ndarray) -> np.ndarray:
+    """Each target's weights scaled so that the stationary rates are the observed ones. Near 1, a small gap is a large one."""
+    expected = weights[:, 0] + errors.as_kernels(weights) @ (np.diff(edges_ns) / NS) @ rates
+    return weights * ratio(rates, expected)[:, None]
+
+
+def _process(weights: np.ndarray, edges_ns: np.ndarray, events: np.ndarray) -> HawkesProcess:
+    kernels = errors.as_kernels(weights)
+    kernels = np.pad(kernels, ((0, 0), (0, 0), (0, len(edges_ns) - 1 - kernels.shape[-1])))
+    kernels[events == 0] = kernels[:, events == 0] = np.nan
+    return HawkesProcess(np.where(events > 0, weights[:, 0], np.nan), kernels, edges_ns / NS)
+
+
+def _state_factors(optimum: _Optimum, bins: StateBins, without: HawkesProcess, rates: np.ndarray) -> StateFactors:
+    """A factor's error is from how the groups disagree on it, and at least that of a Poisson count."""
+    expected = np.swapaxes(optimum.exposure_s @ optimum.weights.T, 1, 2)
+    events, groups = optimum.totals.events, len(expected)
+    # A group that is busy in every state says nothing against the factors.
+    level = ratio(events.sum(axis=2), (optimum.factors * expected).sum(axis=2))[..., None]
+    scatter = ((events - level * optimum.factors * expected) ** 2).sum(axis=0) * groups / max(groups - 1, 1)
+    total = expected.sum(axis=0) + _STATE_STRENGTH
+    stderr = np.sqrt(np.maximum(scatter, optimum.factors * total)) / total
+    endogenous = 1 - np.nansum(without.baseline) / rates.sum()
+    return StateFactors(bins, optimum.factors, stderr, events.sum(axis=0), without.spectral_radius, float(endogenous))

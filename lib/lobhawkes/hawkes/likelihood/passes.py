@@ -1,0 +1,134 @@
+"""Passes over all the days. What a pass gathers adds over days, so its memory does not grow with them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from lobhawkes.base.intervals import clip
+from lobhawkes.components import Stream
+from lobhawkes.counting.counts import BLOCKS
+from lobhawkes.hawkes.likelihood.features import exposure_s, features_of
+from lobhawkes.hawkes.state import StatePath
+from lobhawkes.hawkes.uncertainty import FEW_DAYS, MAX_GROUPS
+
+Arrays = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class EventDay:
+    stream: Stream
+    path: StatePath | None = None
+
+
+class EventDays(Protocol):
+    """One model's days of events, wherever they are kept."""
+
+    def __len__(self) -> int: ...
+
+    def read(self, numbers: Sequence[int]) -> Iterable[EventDay]: ...
+
+    def sum(self, function: Callable[[int, EventDay], Arrays], batches: list[list[int]]) -> Iterable[Arrays]:
+        """For each batch of days, in order, `summed` of the function over its days."""
+
+
+def summed(parts: Iterable[Arrays]) -> Arrays:
+    total: Arrays = {}
+    for part in parts:
+        for name, values in part.items():
+            total[name] = total[name] + values if name in total else values
+    return total
+
+
+@dataclass(frozen=True)
+class DaysInMemory:
+    days: Sequence[EventDay]
+
+    def __len__(self) -> int:
+        return len(self.days)
+
+    def read(self, numbers: Sequence[int]) -> Iterable[EventDay]:
+        return [self.days[number] for number in numbers]
+
+    def sum(self, function: Callable[[int, EventDay], Arrays], batches: list[list[int]]) -> Iterable[Arrays]:
+        return (summed(function(number, self.days[number]) for number in batch) for batch in batches)
+
+
+@dataclass(frozen=True, eq=False)
+class Totals:
+    """Groups are runs of days, or blocks of days where those are few."""
+
+    offspring: np.ndarray
+    """[target, column]"""
+    offspring_by_band: np.ndarray
+    """[group, target, band]"""
+    events: np.ndarray
+    """[group, target, state]"""
+    exposure_s: np.ndarray | None
+    """[group, state, column]. It does not depend on the weights, so only the first pass gathers it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Pass:
+    days: int
+    weights: np.ndarray
+    edges_ns: np.ndarray
+    band_of_column: np.ndarray
+    states: int
+    with_exposure: bool
+
+    def over(self, days: EventDays) -> Totals:
+        batches = [batch.tolist() for batch in np.array_split(np.arange(len(days)), min(len(days), MAX_GROUPS))]
+        total = summed(days.sum(self.of_day, batches))
+
+        def by_group(name: str) -> np.ndarray:
+            return np.array([total[f"{name} {group}"] for group in range(MAX_GROUPS) if f"{name} {group}" in total])
+
+        return Totals(
+            total["offspring"],
+            by_group("bands"),
+            by_group("events"),
+            by_group("exposure") if self.with_exposure else None,
+        )
+
+    def of_day(self, number: int, day: EventDay) -> Arrays:
+        return summed(
+            self._of_block(day, group, events, windows) for group, events, windows in self._blocks(number, day.stream)
+        )
+
+    def _blocks(self, number: int, stream: Stream) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+        """Each block's group, events and observed windows."""
+        blocks = BLOCKS if self.days < FEW_DAYS and len(stream.ts_ns) else 1
+        cuts = stream.ts_ns[np.arange(1, blocks) * len(stream.ts_ns) // blocks]
+        bounds = [stream.observed_ns[0, 0] - 1, *cuts, stream.observed_ns[-1, 1]]
+        firsts = np.searchsorted(stream.ts_ns, bounds, side="right")
+        units = self.days * (BLOCKS if self.days < FEW_DAYS else 1)
+        for block in range(blocks):
+            unit = number * (units // self.days) + block
+            windows = clip(stream.observed_ns, bounds[block], bounds[block + 1])
+            yield unit * min(units, MAX_GROUPS) // units, np.arange(firsts[block], firsts[block + 1]), windows
+
+    def _of_block(self, day: EventDay, group: int, events: np.ndarray, windows_ns: np.ndarray) -> Arrays:
+        stream, size = day.stream, len(self.weights)
+        offspring = sum(
+            (part.offspring(self.weights) for part in features_of(stream, events, self.edges_ns, size)),
+            np.zeros(self.weights.shape),
+        )
+        state = day.path.at(stream.ts_ns[events]) if day.path else 0
+        by_state = np.bincount(stream.component[events].astype(int) * self.states + state, minlength=size * self.states)
+        gathered = {
+            "offspring": offspring,
+            f"bands {group}": by_band(offspring, self.band_of_column),
+            f"events {group}": by_state.reshape(size, self.states),
+        }
+        if self.with_exposure:
+            gathered[f"exposure {group}"] = exposure_s(stream, windows_ns, day.path, self.states, self.edges_ns, size)
+        return gathered
+
+
+def by_band(values: np.ndarray, band_of_column: np.ndarray) -> np.ndarray:
+    """[target, band] from [target, column]."""
+    return np.array([np.bincount(band_of_column, row) for row in values])

@@ -1,0 +1,98 @@
+"""The M step: from expected offspring and exposure to kernels that borrow from similar pairs and nearby lags.
+
+The kernels are built up from one shape for all pairs. Each step multiplies them by (observed + k) / (expected + k),
+with both counted over some group of pairs and some window of lags. That is a gamma prior worth k events on the
+factor: where events are many the data decide, and where they are few the coarser estimate stands.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lobhawkes.components import Component, type_index
+
+_POOLED_WIDTHS, _WIDE_WIDTHS, _NARROW_WIDTHS = (1.0, 0.15), (1.5, 0.6), (0.25, 0.1)
+"""Of the Gaussian windows, in the natural logarithm of the lag."""
+_POOLED_STRENGTH, _LEVEL_STRENGTH, _BASELINE_STRENGTH = 10.0, 0.1, 0.5
+_TINY = 1e-300
+
+
+@dataclass(frozen=True)
+class Strengths:
+    """In events. The priors on a pair's broad departures from the pooled shapes, and on its fine detail."""
+
+    wide: float
+    narrow: float
+
+
+class Shrinker:
+    def __init__(self, axes: Sequence[Component], edges_s: np.ndarray, mirror: np.ndarray | None) -> None:
+        self.size, self.cells, self._mirror = len(axes), len(edges_s) - 1, mirror
+        self._lags_s = (edges_s[1:] + edges_s[:-1]) / 2
+        distance = np.log(self._lags_s)[:, None] - np.log(self._lags_s)
+        self._windows = {
+            width: np.exp(-0.5 * (distance / width) ** 2) for width in (*_POOLED_WIDTHS, *_WIDE_WIDTHS, *_NARROW_WIDTHS)
+        }
+        target, source = np.divmod(np.arange(self.size**2), self.size)
+        types, on_itself = type_index(axes), target == source
+        # A component's effect on itself is mostly one order split in parts, and has a shape of its own.
+        groupings = [on_itself.astype(int), np.where(on_itself, -1, source), np.where(on_itself, -1, target)]
+        if types.max() + 1 < self.size:
+            groupings.append((types[target] * self.size + types[source]) * 2 + on_itself)
+        self._groups = [np.unique(grouping, return_inverse=True)[1] for grouping in groupings]
+        self._members = [np.eye(group.max() + 1)[group].T.copy() for group in self._groups]
+
+    def start(self, rates: np.ndarray, edges_s: np.ndarray) -> np.ndarray:
+        """Half of each rate is baseline, and half is spread evenly over the sources and the logarithm of the lag."""
+        shape = 1 / self._lags_s / (np.diff(edges_s) / self._lags_s).sum()
+        kernels = (rates / rates.sum() / 2)[:, None, None] * shape[:, None] * np.ones(self.size)
+        return np.column_stack([rates / 2, kernels.reshape(self.size, -1)])
+
+    def weights(self, offspring: np.ndarray, exposure_s: np.ndarray, strengths: Strengths) -> np.ndarray:
+        """Both arrays, and the result, are [target, column]."""
+        observed, exposure = self._by_pair(offspring), self._by_pair(exposure_s)
+        baseline = (self._mirrored(offspring[:, 0]) + _BASELINE_STRENGTH) / np.maximum(
+            self._mirrored(exposure_s[:, 0]), _TINY
+        )
+
+        def levelled(kernels: np.ndarray) -> np.ndarray:
+            """Each pair expects as many offspring as it was given."""
+            return (
+                kernels
+                * ((observed.sum(axis=1) + _LEVEL_STRENGTH) / ((kernels * exposure).sum(axis=1) + _TINY))[:, None]
+            )
+
+        def factor(seen: np.ndarray, expected: np.ndarray, width: float, strength: float) -> np.ndarray:
+            return (seen @ self._windows[width] + strength) / (expected @ self._windows[width] + strength)
+
+        exposed = exposure.any(axis=1)[:, None]
+        kernels = levelled(exposed / self._lags_s)
+        for group, members in zip(self._groups, self._members, strict=True):
+            seen, expected, factors = members @ observed, members @ (kernels * exposure), 1.0
+            for width in _POOLED_WIDTHS:
+                strength = (
+                    _POOLED_STRENGTH
+                    if group is self._groups[0]
+                    else max(_POOLED_STRENGTH, strengths.wide if width >= 1 else strengths.narrow)
+                )
+                factors = factors * factor(seen, expected * factors, width, strength)
+            kernels *= np.asarray(factors)[group]
+        kernels = levelled(kernels)
+        for widths, strength in ((_WIDE_WIDTHS, strengths.wide), (_NARROW_WIDTHS, strengths.narrow)):
+            for width in widths:
+                kernels *= factor(observed, kernels * exposure, width, strength)
+        by_column = levelled(kernels).reshape(self.size, self.size, -1).transpose(0, 2, 1).reshape(self.size, -1)
+        return np.column_stack([np.where(exposure_s[:, 0] > 0, baseline, 0), by_column])
+
+    def _by_pair(self, values: np.ndarray) -> np.ndarray:
+        """[target * size + source, cell]"""
+        by_pair = values[:, 1:].reshape(self.size, self.cells, self.size).transpose(0, 2, 1)
+        if self._mirror is not None:
+            by_pair = (by_pair + by_pair[np.ix_(self._mirror, self._mirror)]) / 2
+        return by_pair.reshape(-1, self.cells)
+
+    def _mirrored(self, values: np.ndarray) -> np.ndarray:
+        return values if self._mirror is None else (values + values[self._mirror]) / 2
