@@ -1,50 +1,100 @@
 """`count`, `solve` and `fit` for event times held in memory."""
 
-from collections.abc import Iterable, Sequence
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lobhawkes.base.times import detect_clock_ns, parse_window
-from lobhawkes.counting.counts import PairCounts, count_day
-from lobhawkes.counting.grid import DEFAULT_EXACT_LAG_S, PAPER_MAX_LAG_S, paper_grid
+from lobhawkes.base.notices import Cause, Notice, ranked
+from lobhawkes.base.times import parse_window
+from lobhawkes.components import Stream, plain_components
+from lobhawkes.counting.counts import DayCounts, count_day
+from lobhawkes.counting.grid import DEFAULT_EXACT_LAG_S, PAPER_MAX_LAG_S, Grid, paper_grid
+from lobhawkes.counting.pair_counts import PairCounts, days_of, notices_of
 from lobhawkes.errors import InputError, SettingsError
-from lobhawkes.hawkes.fit import Fit
-from lobhawkes.hawkes.streams import component_names, merge_stream
-from lobhawkes.hawkes.wiener_hopf.estimate import estimate
+from lobhawkes.hawkes import days as door
+from lobhawkes.hawkes.estimators import ESTIMATORS, Evidence
+from lobhawkes.hawkes.fit import Fit, with_notices
+from lobhawkes.hawkes.likelihood.passes import DaysInMemory, EventDay
+from lobhawkes.hawkes.streams import component_names
 from lobhawkes.hawkes.wiener_hopf.sums import DaySums
+from lobhawkes.settings import LIKELIHOOD, WIENER_HOPF
 
 
 def count(
-    day: Sequence[ArrayLike],
+    day: Sequence[ArrayLike] | Any,
     duration: float | None = None,
     *,
     components: Sequence[str] | None = None,
     max_lag: float = PAPER_MAX_LAG_S,
     support: float | None = None,
     exact_lag: float = DEFAULT_EXACT_LAG_S,
+    start: Any = None,
+    jitter: bool = False,
+    seed: int = 0,
 ) -> PairCounts:
-    """Count the pairs of one day, given as one array of seconds since its start per component.
+    """Count the pairs of events of one day.
 
-    All lengths are in seconds. `duration` defaults to the last event, and `support`, the length of the
-    kernels, to 0.5. Lags beyond `exact_lag` are counted on coarser clocks; `math.inf` makes all exact.
+    Parameters
+    ----------
+    day : sequence of arrays, or DataFrame
+        As one day of `fit`.
+    duration, components, max_lag, support, exact_lag, start, jitter, seed
+        As for `fit`.
+
+    Returns
+    -------
+    PairCounts
+        To add to other days' and to `solve`.
+
+    Examples
+    --------
+    >>> lobhawkes.count([[0.1, 0.2, 0.7], [0.15]], 1.0)
+    PairCounts(1 days, 2 components, 4 events)
     """
-    grid = paper_grid(max_lag, support, exact_lag)
-    ts_ns, component, duration_ns = merge_stream(day, duration)
-    names = component_names(components, len(day))
-    counts = count_day(ts_ns, component, len(day), np.array([[0, duration_ns]]), grid, detect_clock_ns(ts_ns))
-    return PairCounts([counts], names)
+    grid, notices = paper_grid(max_lag, support, exact_lag), list[Notice]()
+    given, components = door.given_days([day], components)
+    names = component_names(components, len(given[0].times) if given else 0)
+    counted = [_count(stream, len(names), grid) for stream in _streams(given, duration, start, jitter, seed, notices)]
+    return PairCounts(counted, names, ranked(notices))
 
 
-def solve(counts: PairCounts, *, baseline_window: str = "day") -> Fit:
-    """Solve the Wiener-Hopf system. `baseline_window` is "day" or a length such as "15min" or "1h"."""
+def solve(counts: PairCounts, *, baseline_window: str = "day", support: float | None = None) -> Fit:
+    """Solve the Wiener-Hopf system.
+
+    Parameters
+    ----------
+    counts : PairCounts
+        From `count`, or a sum of several.
+    baseline_window : str
+        Over which rates are taken as constant: "day", or a length such as "15min" or "1h".
+    support : float, optional
+        The length of the kernels in seconds, if not the one that the days were counted for.
+
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
+    >>> day = lobhawkes.HawkesProcess([1.0], [[[5.0]]], [0, 0.1]).simulate(20_000.0, seed=0)
+    >>> lobhawkes.solve(lobhawkes.count(day.events, 20_000.0), support=0.2).norms.round(1)
+    array([[0.5]])
+    """
     if not isinstance(counts, PairCounts):
         raise InputError(f"solve takes the result of count, or a sum of them, not a {type(counts).__name__}")
-    return _solve([counts], counts.days, baseline_window)
+    grid = days_of(counts)[0].grid
+    cells = None if support is None else paper_grid(grid.lag_edges_ns[-1] / 1e9, support).cell_edges_ns
+    sums = _summed(days_of(counts), DaySums(grid, parse_window(baseline_window), cells))
+    return _with_door_notices(
+        ESTIMATORS[WIENER_HOPF](Evidence(plain_components(counts.components), sums)), notices_of(counts)
+    )
 
 
 def fit(
-    days: Sequence[Sequence[ArrayLike]],
+    days: Sequence[Sequence[ArrayLike]] | Any,
     duration: float | Sequence[float] | None = None,
     *,
     components: Sequence[str] | None = None,
@@ -52,29 +102,97 @@ def fit(
     max_lag: float = PAPER_MAX_LAG_S,
     support: float | None = None,
     exact_lag: float = DEFAULT_EXACT_LAG_S,
+    method: Literal["wiener-hopf", "likelihood"] = "wiener-hopf",
+    start: Any = None,
+    jitter: bool = False,
+    seed: int = 0,
 ) -> Fit:
-    """`count` each day, then `solve`, holding one day's counts at a time. `duration` may be one per day."""
-    days = list(days)
-    given = np.array(duration)
-    durations = given.ravel().tolist() if given.ndim else [given.item()] * len(days)
-    if len(durations) != len(days):
-        raise SettingsError(f"{len(durations)} durations for {len(days)} days")
-    counted = (
-        count(day, length, components=components, max_lag=max_lag, support=support, exact_lag=exact_lag)
-        for day, length in zip(days, durations, strict=True)
-    )
-    return _solve(counted, len(days), baseline_window)
+    """Fit a Hawkes process to days of event times.
 
+    Parameters
+    ----------
+    days : sequence of days, or DataFrame
+        A day is one array or Series per component, of seconds, seconds since 1970 or datetime64. A DataFrame has a
+        row per event, and the columns `time` and `component`; it is split by its `day` column, or else by date.
+    duration : float or one per day, optional
+        The observed seconds from `start`. By default, to the last event.
+    components : sequence of str, optional
+        Names. For a DataFrame, also their order.
+    baseline_window : str
+        Over which the Wiener-Hopf method takes rates as constant: "day", or a length such as "15min" or "1h".
+    max_lag : float
+        The longest lag counted, in seconds.
+    support : float, optional
+        The length of the kernels, in seconds. By default 0.5 for Wiener-Hopf, and as far as the data show
+        anything, up to 120, for the likelihood method.
+    exact_lag : float
+        Lags beyond this many seconds are counted on coarser clocks. `math.inf` makes all exact.
+    method : {"wiener-hopf", "likelihood"}
+        The first can show inhibition. The second predicts and simulates better.
+    start : float, datetime or one per day, optional
+        When observation began. By default 0, or the first event where times count from 1970; there, a number below
+        86,400 is a time of day in UTC.
+    jitter : bool
+        Spread events within one step of their clock, keeping the order of a DataFrame's rows.
+    seed : int
+        Of the jitter.
 
-def _solve(parts: Iterable[PairCounts], days: int, baseline_window: str) -> Fit:
-    window_s = parse_window(baseline_window)
-    tally, names = None, None
-    for part in parts:
-        tally, names = tally or DaySums(part._days[0].grid, days, window_s), names or part.components
-        if part.components != names:
-            raise InputError(f"day {tally.days} has {len(part.components)} components and day 0 has {len(names)}")
-        for day in part._days:
-            tally.add(day)
-    if tally is None or names is None:
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
+    >>> day = lobhawkes.HawkesProcess([1.0], [[[5.0]]], [0, 0.1]).simulate(20_000.0, seed=0)
+    >>> since_midnight = [times + 34_200 for times in day.events]
+    >>> lobhawkes.fit([since_midnight], 20_000.0, start=34_200.0).norms.round(1)
+    array([[0.5]])
+    """
+    if method not in ESTIMATORS:
+        raise SettingsError(f"method must be one of {', '.join(ESTIMATORS)}, not {method!r}")
+    given, components = door.given_days(days, components)
+    if not given:
         raise InputError("no days to fit")
-    return estimate(tally, names)[0]
+    names, notices = component_names(components, len(given[0].times)), list[Notice]()
+    for number, day in enumerate(given):
+        if len(day.times) != len(names):
+            raise InputError(f"day {number} has {len(day.times)} components and day 0 has {len(names)}")
+    streams: Iterable[Stream] = _streams(given, duration, start, jitter, seed, notices)
+    events = None
+    if method == LIKELIHOOD:
+        streams = list(streams)
+        events = DaysInMemory([EventDay(stream) for stream in streams])
+    grid = paper_grid(max_lag, None if method == LIKELIHOOD else support, exact_lag)
+    sums = _summed(
+        (_count(stream, len(names), grid) for stream in streams), DaySums(grid, parse_window(baseline_window))
+    )
+    return _with_door_notices(ESTIMATORS[method](Evidence(plain_components(names), sums, events, support)), notices)
+
+
+def _streams(
+    days: list[door.GivenDay], duration: Any, start: Any, jitter: bool, seed: int, notices: list[Notice]
+) -> Iterator[Stream]:
+    """One day at a time. What is noticed on the way is added to `notices`."""
+    spans = zip(door.per_day(duration, len(days), "durations"), door.per_day(start, len(days), "starts"), strict=True)
+    for number, (day, span) in enumerate(zip(days, spans, strict=True)):
+        stream, knows_order = door.to_stream(day, *span), day.rows is not None
+        notices += door.stream_notices(stream, jitter=jitter, knows_order=knows_order)
+        yield door.jittered(stream, knows_order, np.random.default_rng([seed, number])) if jitter else stream
+
+
+def _count(stream: Stream, size: int, grid: Grid) -> DayCounts:
+    return count_day(stream.ts_ns, stream.component, size, stream.observed_ns, grid, stream.clock_ns)
+
+
+def _summed(days: Iterable[DayCounts], sums: DaySums) -> DaySums:
+    for day in days:
+        sums.add(day)
+    return sums
+
+
+def _with_door_notices(fitted: Fit, notices: Sequence[Notice]) -> Fit:
+    """Time that was not really observed makes every number wrong, so that is also raised as a Python warning."""
+    unobserved = [notice for notice in ranked(notices) if notice.cause in (Cause.LATE_START, Cause.SILENCE)]
+    for notice in unobserved:
+        warnings.warn(notice.text, stacklevel=3)
+    return with_notices(fitted, notices, explained=[Cause.SUPPORT] if unobserved else [])

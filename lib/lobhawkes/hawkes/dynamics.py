@@ -44,43 +44,60 @@ def linear_intensity(
 
 @jit
 def integrate(
-    ts: np.ndarray, component: np.ndarray, end: int, baseline: np.ndarray, steps: np.ndarray, edges: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    ts: np.ndarray,
+    component: np.ndarray,
+    end: int,
+    baseline: np.ndarray,
+    steps: np.ndarray,
+    edges: np.ndarray,
+    state_ends: np.ndarray,
+    state_factors: np.ndarray,
+    states: np.ndarray,
+) -> tuple[np.ndarray, ...]:
     """Follow the floored intensity exactly through every step, from time zero to `end`.
 
-    `steps[source, edge, row]` is the jump of each row's intensity as an event's age passes that edge.
-    Rows beyond the components are further intensities driven by the same events. Returns each event's
-    own compensator, the summed intensity at events `[component, row]`, and per row the integral of the
-    squared intensity and the seconds at the floor.
+    `steps[source, edge, row]` is the jump of each row's intensity as an event's age passes that edge. Rows beyond
+    the components are further intensities driven by the same events. Each is multiplied by
+    `state_factors[states[k], row]` up to `state_ends[k]`, the last of which is not before `end`. Events before time
+    zero are history: they excite, and are not scored.
+
+    Returns, per event, its own compensator and its own intensity; the summed intensity at events
+    `[component, row]`; and per row the compensator, the integral of the squared intensity and the seconds at the floor.
     """
     rows = len(baseline)
     level = baseline.copy()
     compensator, squared, floored = np.zeros(rows), np.zeros(rows), np.zeros(rows)
     at_events = np.zeros((len(steps), rows))
-    rescaled = np.empty(len(ts))
+    rescaled, own_intensity = np.zeros(len(ts)), np.zeros(len(ts))
     next_edge = np.zeros(len(ts), np.int64)
     pending = [(np.int64(end), np.int64(-1))]
-    now, event = np.int64(0), 0
+    now, event, stretch = np.int64(0), 0, 0
     while True:
         is_event = event < len(ts) and ts[event] <= pending[0][0]
         time = ts[event] if is_event else pending[0][0]
-        seconds = (time - now) * 1e-9
-        now = time
-        for row in range(rows):
-            value = max(level[row], 0.0)
-            compensator[row] += value * seconds
-            squared[row] += value * value * seconds
-            floored[row] += seconds * (level[row] < 0)
-        if is_event:
-            rescaled[event] = compensator[component[event]]
+        while now < time:
+            while state_ends[stretch] <= now:
+                stretch += 1
+            until = min(time, state_ends[stretch])
+            seconds, factors = (until - now) * 1e-9, state_factors[states[stretch]]
+            now = until
             for row in range(rows):
-                at_events[component[event], row] += max(level[row], 0.0)
+                value = max(level[row], 0.0) * factors[row]
+                compensator[row] += value * seconds
+                squared[row] += value * value * seconds
+                floored[row] += seconds * (level[row] < 0)
+        if is_event:
+            if time >= 0:
+                factors, own = state_factors[states[stretch]], component[event]
+                rescaled[event], own_intensity[event] = compensator[own], max(level[own], 0.0) * factors[own]
+                for row in range(rows):
+                    at_events[own, row] += max(level[row], 0.0) * factors[row]
             heapq.heappush(pending, (np.int64(time), np.int64(event)))
             event += 1
             continue
         source = pending[0][1]
         if source < 0:
-            return rescaled, at_events, squared, floored
+            return rescaled, own_intensity, at_events, compensator, squared, floored
         edge = next_edge[source]
         for row in range(rows):
             level[row] += steps[component[source], edge, row]

@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+import copy
+import html
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from lobhawkes.base import archive
+from lobhawkes.base.notices import Cause, Notice, ranked
+from lobhawkes.components import Component, EventType
 from lobhawkes.errors import SettingsError
-from lobhawkes.hawkes.laws import ConditionalLaws
-from lobhawkes.hawkes.process import FORMAT, FORMAT_VERSION, HawkesProcess, frozen
+from lobhawkes.hawkes.laws import ConditionalLaws, SupportCurve
+from lobhawkes.hawkes.process import FORMAT, FORMAT_VERSION, HawkesProcess, axes_of, frozen, with_axes
 from lobhawkes.hawkes.smoothing import smoothed
-from lobhawkes.hawkes.uncertainty import critical_value
+from lobhawkes.hawkes.state import StateBins, StateFactors
+from lobhawkes.hawkes.uncertainty import StandardErrors, critical_value, radius_interval
+from lobhawkes.settings import LIKELIHOOD, WIENER_HOPF
 
 QUANTITIES = (
     "norms",
@@ -25,14 +31,10 @@ QUANTITIES = (
     "spectral_radius",
     "kernels",
     "cumulative_kernels",
+    "conditional_laws",
 )
-
-
-@dataclass(frozen=True, eq=False)
-class StandardErrors:
-    groups: int
-    """Zero where the data were too few to resample."""
-    values: Mapping[str, np.ndarray]
+notebook_views: list[Callable[[Fit], str]] = []
+"""The package puts the report's explorer here, since the mathematics imports no drawing code."""
 
 
 @dataclass(frozen=True)
@@ -47,68 +49,183 @@ class Sample:
     resampled: str
 
 
-class Fit(HawkesProcess):
-    """Made by `solve`, `fit` and `load`. Rows and columns of a component with no events are NaN."""
+@dataclass(frozen=True, eq=False)
+class Counted:
+    """What the pair counts say, whichever method made the kernels."""
 
-    def __init__(
-        self,
-        process: HawkesProcess,
-        sample: Sample,
-        laws: ConditionalLaws,
-        errors: StandardErrors | Callable[[], StandardErrors],
-        warnings: Sequence[str],
-    ) -> None:
+    laws: ConditionalLaws
+    support_curve: SupportCurve | None
+
+
+@dataclass(frozen=True, eq=False)
+class Details:
+    """What the estimator knows besides the process. What is slow to make is a function, called on first use."""
+
+    method: str
+    sample: Sample
+    notices: tuple[Notice, ...]
+    counted: Counted | Callable[[], Counted]
+    errors: StandardErrors | Callable[[], StandardErrors]
+    state: StateFactors | None = None
+
+
+class Fit(HawkesProcess):
+    """A `HawkesProcess` with error bars, made by `fit`, `solve`, `load` and the jobs.
+
+    Rows and columns of a component with no events are NaN.
+
+    Attributes
+    ----------
+    method : str
+        "wiener-hopf" or "likelihood".
+    days : int
+    events : ndarray, shape (component,)
+    observed_s : float
+    clock_ns : int
+        The resolution of the times.
+    warnings : tuple of str
+        One for each cause, the gravest first.
+
+    Examples
+    --------
+    >>> day = lobhawkes.HawkesProcess([1.0], [[[5.0]]], [0, 0.1]).simulate(20_000.0, seed=0)
+    >>> fit = lobhawkes.fit([day.events], 20_000.0)
+    >>> fit.norms.round(1), fit.warnings
+    (array([[0.5]]), ())
+    """
+
+    def __init__(self, process: HawkesProcess, details: Details) -> None:
         super().__init__(process.baseline, process.kernels, process.edges_s, components=process.components)
-        self._sample, self._error_source = sample, errors
-        self.conditional_laws = laws
-        self.warnings = tuple(warnings)
+        self._axes, self._details = axes_of(process), details
+        sample, self.method = details.sample, details.method
+        self.warnings = tuple(notice.text for notice in details.notices)
         self.days, self.observed_s, self.clock_ns = sample.days, sample.observed_s, sample.clock_ns
         self.events = np.array(sample.events, dtype=np.int64)
 
     @property
     def mean_intensity(self) -> np.ndarray:
         """Events per observed second; with bid/ask symmetry imposed, the mean of the two sides."""
-        return frozen(self._sample.rates)
+        return frozen(self._details.sample.rates)
 
     @cached_property
     def _errors(self) -> StandardErrors:
-        if callable(self._error_source):
-            self._error_source = self._error_source()
-        return self._error_source
+        errors = self._details.errors
+        return errors() if callable(errors) else errors
 
-    def stderr(self, quantity: str = "norms") -> np.ndarray:
-        """The standard error of an attribute such as "norms", "baseline", "spectral_radius" or "kernels".
+    @cached_property
+    def _counted(self) -> Counted:
+        counted = self._details.counted
+        return counted() if callable(counted) else counted
 
-        Errors are computed on first use. They are NaN where the data were too few to resample.
-        """
+    @property
+    def conditional_laws(self) -> ConditionalLaws:
+        """`lags_s`, `widths_s`, and `values[target, source, bin]` per second."""
+        return self._counted.laws
+
+    @property
+    def support_curve(self) -> SupportCurve | None:
+        """`spectral_radius` and `exogenous_share` at each of `supports_s`, and the laws' `tail_exponent`."""
+        return self._counted.support_curve
+
+    def _value(self, quantity: str) -> np.ndarray:
         if quantity not in QUANTITIES:
             raise SettingsError(f"no standard error for {quantity!r}: choose from {', '.join(QUANTITIES)}")
-        return self._errors.values.get(quantity, np.full(np.shape(getattr(self, quantity)), np.nan))
+        return self.conditional_laws.values if quantity == "conditional_laws" else getattr(self, quantity)
+
+    def stderr(self, quantity: str = "norms") -> np.ndarray:
+        """A standard error, computed on first use.
+
+        Parameters
+        ----------
+        quantity : str
+            "norms", "rescaled_norms", "total_effects", "baseline", "exogenous_ratio", "spectral_radius", "kernels",
+            "cumulative_kernels" or "conditional_laws".
+
+        Returns
+        -------
+        ndarray
+            In the quantity's shape and unit. NaN where the data were too few to resample.
+
+        Examples
+        --------
+        >>> example_fit.stderr("baseline").shape
+        (2,)
+        """
+        unknown = np.full(np.shape(self._value(quantity)), np.nan)
+        if quantity == "conditional_laws":
+            return unknown if self.conditional_laws.stderr is None else self.conditional_laws.stderr
+        return self._errors.values.get(quantity, unknown)
 
     def interval(self, quantity: str = "norms", level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
-        """Lower and upper ends of the pointwise confidence interval."""
+        """A pointwise confidence interval. That of the spectral radius allows for its bias, and is not symmetric.
+
+        Parameters
+        ----------
+        quantity : str
+            As for `stderr`.
+        level : float
+            Between 0 and 1.
+
+        Returns
+        -------
+        low, high : ndarray
+            In the quantity's shape and unit.
+
+        Examples
+        --------
+        >>> low, high = example_fit.interval("norms")
+        >>> bool((low < high).all())
+        True
+        """
         if not 0 < level < 1:
             raise SettingsError(f"level must be between 0 and 1, not {level}")
-        half = self.stderr(quantity) * critical_value(max(self._errors.groups, 2), level)
-        value = getattr(self, quantity)
-        return value - half, value + half
+        value, half = self._value(quantity), self.stderr(quantity) * critical_value(self._errors.groups, level)
+        if quantity == "spectral_radius":
+            low, high = radius_interval(self.spectral_radius, float(half), self._errors.values)
+            return low, high
+        never_negative = self.method == LIKELIHOOD and quantity != "conditional_laws"
+        return np.maximum(value - half, 0) if never_negative else value - half, value + half
 
     @property
     def norms_stderr(self) -> np.ndarray:
+        """The same as `stderr("norms")`."""
         return self.stderr("norms")
 
     def smoothed(self) -> HawkesProcess:
-        """The process with each kernel smoothed as far as its error bars allow. Norms are unchanged."""
-        return smoothed(self, self.stderr("kernels"))
+        """The process with each kernel smoothed as far as its error bars allow. A likelihood fit is smooth already.
+
+        Returns
+        -------
+        HawkesProcess
+            With the same norms.
+
+        Examples
+        --------
+        >>> bool(np.allclose(example_fit.smoothed().norms, example_fit.norms))
+        True
+        """
+        plain = HawkesProcess(self.baseline, self.kernels, self.edges_s)
+        return with_axes(plain if self.method == LIKELIHOOD else smoothed(plain, self.stderr("kernels")), self._axes)
 
     def summary(self) -> str:
-        """A plain-text table of the components, under the headline figures and above the warnings."""
+        """A table of the components, under the headline figures and above the warnings.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> "spectral radius" in example_fit.summary()
+        True
+        """
         width = max(len("component"), *map(len, self.components))
         lines = [
             (
                 f"{self.events.sum():,} events in {self.days} day(s); spectral radius {self.spectral_radius:.3f} "
                 f"(standard error {self.stderr('spectral_radius'):.3f})"
             ),
+            *filter(None, [support_sentence(self.support_curve)]),
             f"{'component':<{width}} {'events':>11} {'rate /s':>10} {'baseline':>10} {'exogenous':>9} {'self':>7}",
         ]
         columns = self.events, self.mean_intensity, self.baseline, self.exogenous_ratio, np.diag(self.norms)
@@ -117,27 +234,88 @@ class Fit(HawkesProcess):
         return "\n".join([*lines, *(f"warning: {warning}" for warning in self.warnings)])
 
     def _repr_html_(self) -> str:
-        from lobhawkes.reporting.notebook import fit_html  # drawing is loaded only when a notebook asks
+        return notebook_views[-1](self) if notebook_views else f"<pre>{html.escape(self.summary())}</pre>"
 
-        return fit_html(self)
-
-    def _state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        meta, arrays = super()._state()
-        meta |= {"sample": asdict(self._sample), "warnings": self.warnings, "groups": self._errors.groups}
+    def _stored(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        meta, arrays = super()._stored()
+        details = self._details
+        meta |= {"sample": asdict(details.sample), "method": self.method, "groups": self._errors.groups}
+        meta |= {"warnings": self.warnings, "causes": [notice.cause.name for notice in details.notices]}
         arrays |= {f"stderr/{name}": np.asarray(value) for name, value in self._errors.values.items()}
-        arrays |= {f"laws/{name}": value for name, value in vars(self.conditional_laws).items()}
+        for folder, value in (
+            ("laws", self.conditional_laws),
+            ("support", self.support_curve),
+            ("state", details.state),
+        ):
+            fields = {} if value is None else vars(value)
+            arrays |= {
+                f"{folder}/{name}": np.asarray(one)
+                for name, one in fields.items()
+                if one is not None and name != "bins"
+            }
+        if details.state:
+            meta["state_bins"] = asdict(details.state.bins)
         return meta, arrays
 
 
+def support_sentence(curve: SupportCurve | None) -> str:
+    if curve is None or len(curve.supports_s) < 2:
+        return ""
+    shown = np.unique(np.minimum(np.searchsorted(curve.supports_s, [0.5, 10, 100]), len(curve.supports_s) - 1))
+
+    def listed(values: np.ndarray, form: str) -> str:
+        return ", ".join(format(value, form) for value in values[shown])
+
+    return (
+        f"At supports of {listed(curve.supports_s, 'g')} s the Wiener-Hopf radius is "
+        f"{listed(curve.spectral_radius, '.2f')} and the exogenous share {listed(curve.exogenous_share, '.0%')}."
+    )
+
+
+def errors_of(fit: Fit) -> StandardErrors:
+    return fit._errors
+
+
+def sample_of(fit: Fit) -> Sample:
+    return fit._details.sample
+
+
+def state_of(fit: Fit) -> StateFactors | None:
+    return fit._details.state
+
+
+def notices_of(fit: Fit) -> tuple[Notice, ...]:
+    return fit._details.notices
+
+
+def with_notices(fit: Fit, notices: Sequence[Notice], explained: Sequence[Cause] = ()) -> Fit:
+    """With more notices, and without those of its own that these explain."""
+    own = [notice for notice in fit._details.notices if notice.cause not in explained]
+    noticed = copy.copy(fit)
+    noticed._details = replace(fit._details, notices=tuple(ranked([*notices, *own])))
+    noticed.warnings = tuple(notice.text for notice in noticed._details.notices)
+    return noticed
+
+
 def process_from_bytes(blob: bytes, name: str) -> HawkesProcess:
-    """A `Fit` if one was saved, or else the plain process."""
+    """A `Fit` if one was saved, or else the plain process. Format version 1 has no axes, method or causes."""
     meta, arrays = archive.unpack(blob, FORMAT, FORMAT_VERSION, name)
     process = HawkesProcess(arrays["baseline"], arrays["kernels"], arrays["edges_s"], components=meta["components"])
+    if "axes" in meta:
+        process = with_axes(process, [Component(**one | {"type": EventType(**one["type"])}) for one in meta["axes"]])
     if "sample" not in meta:
         return process
-
-    def under(prefix: str) -> dict[str, np.ndarray]:
-        return {key.removeprefix(prefix): value for key, value in arrays.items() if key.startswith(prefix)}
-
-    errors = StandardErrors(meta["groups"], under("stderr/"))
-    return Fit(process, Sample(**meta["sample"]), ConditionalLaws(**under("laws/")), errors, meta["warnings"])
+    causes = [Cause[cause] for cause in meta.get("causes", [Cause.INPUT.name] * len(meta["warnings"]))]
+    curve, state = archive.under(arrays, "support"), None
+    if "state_bins" in meta:
+        bins = StateBins(**{name: tuple(edges) for name, edges in meta["state_bins"].items()})
+        state = StateFactors(bins, **archive.under(arrays, "state"))
+    details = Details(
+        method=meta.get("method", WIENER_HOPF),
+        sample=Sample(**meta["sample"]),
+        notices=tuple(map(Notice, causes, meta["warnings"])),
+        counted=Counted(ConditionalLaws(**archive.under(arrays, "laws")), SupportCurve(**curve) if curve else None),
+        errors=StandardErrors(meta["groups"], archive.under(arrays, "stderr")),
+        state=state,
+    )
+    return Fit(process, details)

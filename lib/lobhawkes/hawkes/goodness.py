@@ -1,4 +1,4 @@
-"""Goodness of fit on days that the fit has not seen: time-rescaled residuals and the least-squares contrast."""
+"""Goodness of fit on events that the fit has not seen: log-likelihood, residuals and the least-squares contrast."""
 
 from __future__ import annotations
 
@@ -9,13 +9,18 @@ import numpy as np
 
 from lobhawkes.base.arrays import ratio
 from lobhawkes.base.times import NS
-from lobhawkes.hawkes import dynamics
-from lobhawkes.hawkes.process import HawkesProcess
+from lobhawkes.components import Stream, type_index
+from lobhawkes.hawkes.fit import Fit, state_of
+from lobhawkes.hawkes.process import HawkesProcess, axes_of, coefficients
+from lobhawkes.hawkes.state import StatePath
+from lobhawkes.hawkes.walk import Coefficients, walk
 
 RIVALS = ("hawkes", "no_size", "poisson")
 RESIDUAL_EDGES = np.concatenate(
     [[0], np.geomspace(1e-6, 5e-4, 12), -np.log1p(-np.arange(1, 990) / 1000), np.geomspace(4.6, 1e4, 160)]
 )
+POISSON_MIX = 0.01
+"""An event at zero intensity makes a log-likelihood infinite, so it is also given with this share of Poisson mixed in."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,16 +36,21 @@ class Score:
     floored_s: np.ndarray
     events: np.ndarray
     observed_s: np.ndarray
+    log_likelihood: np.ndarray
+    """[rival], without the events at zero intensity. NaN, like the next three, in a check of format version 1."""
+    mixed_log_likelihood: np.ndarray
+    at_zero: np.ndarray
+    expected: np.ndarray
 
     def __add__(self, other: Score) -> Score:
         return Score(*(getattr(self, field.name) + getattr(other, field.name) for field in fields(self)))
 
     def to_lists(self) -> dict[str, Any]:
-        return {name: values.tolist() for name, values in vars(self).items()}
+        return {name: np.asarray(values).tolist() for name, values in vars(self).items()}
 
     @staticmethod
     def from_lists(lists: dict[str, Any]) -> Score:
-        return Score(**{name: np.array(values) for name, values in lists.items()})
+        return Score(**{field.name: np.array(lists.get(field.name, [np.nan] * len(RIVALS))) for field in fields(Score)})
 
     @property
     def distances(self) -> np.ndarray:
@@ -56,54 +66,89 @@ class Score:
         return ratio(np.cumsum(self.residuals, axis=-1), self.residuals.sum(axis=-1, keepdims=True), np.nan)
 
 
-def score_day(
-    process: HawkesProcess,
-    no_size: HawkesProcess,
-    rates: np.ndarray,
-    ts_ns: np.ndarray,
-    component: np.ndarray,
-    observed_ns: np.ndarray,
-) -> Score:
-    """Score a day under `process`, under the process of its types alone, and under Poisson at `rates`.
+@dataclass(frozen=True, eq=False)
+class Rivals:
+    """A process; that of its types alone, which draws sizes in the proportions of `rates`; and Poisson at `rates`."""
 
-    The process without sizes draws each event's size independently, in the proportions of `rates`.
-    """
-    size, types = len(process.components), len(no_size.components)
-    type_of = np.arange(size) // (size // types)
-    membership = np.eye(types)[type_of]
-    baseline, kernels, edges = process._coefficients()
-    plain_baseline, plain_kernels, _ = no_size._coefficients()
-    levels = np.concatenate([baseline, baseline @ membership, plain_baseline])
-    stacked = np.concatenate([kernels, kernels @ membership, plain_kernels[type_of]], axis=2)
-    steps = np.diff(stacked, axis=1, prepend=0, append=0)
+    process: HawkesProcess
+    no_size: HawkesProcess
+    rates: np.ndarray
+    state_factors: np.ndarray | None = None
+    """[target, state], of `process`."""
+
+
+def rivals_of(fit: Fit, no_size: HawkesProcess | None) -> Rivals:
+    """Where no process was fitted without sizes, the fit's own kernels are averaged over them."""
+    process, rates, state = fit.smoothed(), np.array(fit.mean_intensity), state_of(fit)
+    if no_size is None:
+        type_of = type_index(axes_of(fit))
+        membership = np.eye(type_of.max() + 1)[type_of]
+        mix = membership * ratio(rates, (rates @ membership)[type_of])[:, None]
+        kernels = np.einsum("ta,tsc,sb->abc", membership, np.nan_to_num(process.kernels), mix, optimize=True)
+        no_size = HawkesProcess(np.nan_to_num(process.baseline) @ membership, kernels, process.edges_s)
+    return Rivals(process, no_size, rates, state.factors if state else None)
+
+
+def score_day(rivals: Rivals, stream: Stream, path: StatePath | None = None) -> Score:
+    """Over the stream's observed time. Its events before that are history."""
+    rates, size, type_of = rivals.rates, len(rivals.rates), type_index(axes_of(rivals.process))
+    membership = np.eye(type_of.max() + 1)[type_of]
+    types, own, plain = membership.shape[1], coefficients(rivals.process), coefficients(rivals.no_size)
+    type_rates = rates @ membership
+    mix = ratio(rates, type_rates[type_of])
+    # The rows are each component's intensity, then each type's.
+    sized = Coefficients(
+        np.append(own.baseline, own.baseline @ membership),
+        np.concatenate([own.kernels, own.kernels @ membership], axis=2),
+        own.edges_ns,
+    )
+    state = None
+    if path is not None and rivals.state_factors is not None:
+        state = path, np.hstack([rivals.state_factors.T, rivals.state_factors.T * mix @ membership])
 
     residuals = np.zeros((2, size, len(RESIDUAL_EDGES) - 1), np.int64)
-    at_events, squared, floored = np.zeros((size, len(levels))), np.zeros(len(levels)), np.zeros(len(levels))
-    for start, end in observed_ns.tolist():
-        span = slice(np.searchsorted(ts_ns, start), np.searchsorted(ts_ns, end, side="right"))
-        times, which = ts_ns[span] - start, component[span]
-        rescaled, *sums = dynamics.integrate(times, which, end - start, levels, steps, edges)
-        for total, part in zip((at_events, squared, floored), sums, strict=True):
-            total += part
+    contrast, type_contrast = np.zeros((len(RIVALS), size)), np.zeros((len(RIVALS), types))
+    likelihoods, floored_s, events = np.zeros((4, len(RIVALS))), np.zeros(size), np.zeros(size, np.int64)
+    for start, end in stream.observed_ns.tolist():
+        span = slice(np.searchsorted(stream.ts_ns, start), np.searchsorted(stream.ts_ns, end, side="right"))
+        times_s, component, seconds = (stream.ts_ns[span] - start) / NS, stream.component[span], (end - start) / NS
+        with_sizes = walk(sized, stream.ts_ns, stream.component, (start, end), state)
+        without = walk(plain, stream.ts_ns, type_of[stream.component].astype(np.uint8), (start, end))
         for index in range(size):
-            mine = which == index
-            for rival, clock in enumerate((rescaled[mine], times[mine] / NS * rates[index])):
+            mine = component == index
+            for rival, clock in enumerate((with_sizes.rescaled[mine], times_s[mine] * rates[index])):
                 waits = np.minimum(np.diff(clock, prepend=0), RESIDUAL_EDGES[-1])
                 residuals[rival, index] += np.histogram(waits, RESIDUAL_EDGES)[0]
 
-    events, seconds = np.bincount(component, minlength=size), np.diff(observed_ns).sum() / NS
-    own, pooled, plain = (
-        at_events[np.arange(size), rows] for rows in (np.arange(size), size + type_of, size + types + type_of)
-    )
-    mix, type_rates = ratio(rates, (rates @ membership)[type_of]), rates @ membership
-    contrast = [
-        squared[:size] - 2 * own,
-        mix**2 * squared[size + types + type_of] - 2 * mix * plain,
-        rates**2 * seconds - 2 * rates * events,
+        counts, plain_at_events = (
+            np.bincount(component, minlength=size),
+            np.bincount(component, without.own_intensity, size),
+        )
+        contrast += [
+            with_sizes.squared[:size] - 2 * np.diag(with_sizes.at_events),
+            mix**2 * without.squared[type_of] - 2 * mix * plain_at_events,
+            rates**2 * seconds - 2 * rates * counts,
+        ]
+        type_contrast += [
+            with_sizes.squared[size:] - 2 * with_sizes.at_events[np.arange(size), size + type_of] @ membership,
+            without.squared - 2 * plain_at_events @ membership,
+            type_rates**2 * seconds - 2 * type_rates * (counts @ membership),
+        ]
+        poisson = rates[component], rates.sum() * seconds
+        intensities = (with_sizes.own_intensity, without.own_intensity * mix[component], poisson[0])
+        expected = (with_sizes.expected[:size].sum(), without.expected.sum(), poisson[1])
+        likelihoods += np.transpose([_likelihoods(*one, *poisson) for one in zip(intensities, expected, strict=True)])
+        floored_s += with_sizes.floored_s[:size]
+        events += counts
+    observed_s = np.array(np.diff(stream.observed_ns).sum() / NS)
+    return Score(residuals, contrast, type_contrast, floored_s, events, observed_s, *likelihoods)
+
+
+def _likelihoods(intensity: np.ndarray, expected: float, poisson: np.ndarray, poisson_expected: float) -> list[float]:
+    mixed = (1 - POISSON_MIX) * intensity + POISSON_MIX * poisson
+    return [
+        np.log(intensity[intensity > 0]).sum() - expected,
+        np.log(mixed[mixed > 0]).sum() - (1 - POISSON_MIX) * expected - POISSON_MIX * poisson_expected,
+        float(np.count_nonzero(intensity <= 0)),
+        expected,
     ]
-    type_contrast = [
-        squared[size : size + types] - 2 * pooled @ membership,
-        squared[size + types :] - 2 * plain @ membership,
-        type_rates**2 * seconds - 2 * type_rates * (events @ membership),
-    ]
-    return Score(residuals, np.array(contrast), np.array(type_contrast), floored[:size], events, np.array(seconds))

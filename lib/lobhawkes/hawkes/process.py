@@ -2,36 +2,52 @@
 
 from __future__ import annotations
 
+import copy
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lobhawkes.base import archive
 from lobhawkes.base.arrays import ratio
-from lobhawkes.base.limits import MAX_COMPONENTS, MAX_DURATION_S, MAX_ROWS_PER_DAY
+from lobhawkes.base.limits import MAX_COMPONENTS, MAX_DURATION_S
 from lobhawkes.base.times import NS, to_ns
+from lobhawkes.components import Component, plain_components
 from lobhawkes.errors import InputError, SettingsError
 from lobhawkes.hawkes import dynamics
+from lobhawkes.hawkes.simulation import Warp, simulate_stream
 from lobhawkes.hawkes.streams import check_duration, component_names, merge_stream, split_stream
+from lobhawkes.hawkes.walk import Coefficients, walk
 
-FORMAT, FORMAT_VERSION = "lobhawkes-process", 1
-_FLOOR_PROBES = 20_000
+FORMAT, FORMAT_VERSION = "lobhawkes-process", 2
 
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """One simulated day."""
+    """One simulated day, made by `HawkesProcess.simulate`.
+
+    Attributes
+    ----------
+    events : list of ndarray
+        One array of seconds per component.
+    duration_s : float
+        The length of the day, in seconds.
+    floor_share : ndarray, shape (component,)
+        The share of 20,000 evenly spaced times at which the intensity was held at zero.
+
+    Examples
+    --------
+    >>> len(lobhawkes.preset("bund").simulate(10.0, seed=0).events)
+    24
+    """
 
     events: list[np.ndarray]
-    """One array of seconds per component."""
     duration_s: float
     floor_share: np.ndarray
-    """Per component, the share of 20,000 evenly spaced times at which the intensity was held at zero."""
 
 
 def spectral_radius(norms: np.ndarray) -> float:
@@ -47,8 +63,22 @@ def frozen(values: ArrayLike) -> np.ndarray:
 class HawkesProcess:
     """Intensity `max(0, baseline[target] + sum of kernels[target, source](lag))`, per second.
 
-    Kernels are constant on the cells (a, b] between `edges_s` and zero beyond. They may be negative.
-    A component whose baseline is NaN, as in a fit where it had no events, never fires.
+    Parameters
+    ----------
+    baseline : array, shape (target,)
+        Events per second. A component whose baseline is NaN, as in a fit where it had no events, never fires.
+    kernels : array, shape (target, source, cell)
+        Per second, constant on each cell and zero beyond the last. They may be negative.
+    edges_s : array, shape (cell + 1,)
+        The edges of the cells (a, b], in seconds, from 0.
+    components : sequence of str, optional
+        Names. By default "0", "1" and so on.
+
+    Examples
+    --------
+    >>> process = lobhawkes.HawkesProcess([1.0], [[[5.0]]], [0, 0.1])
+    >>> process.norms, process.mean_intensity
+    (array([[0.5]]), array([2.]))
     """
 
     def __init__(
@@ -69,6 +99,7 @@ class HawkesProcess:
         if not np.isfinite(self.kernels[present][:, present]).all() or np.isinf(self.baseline).any():
             raise SettingsError("baseline and kernels must be finite")
         self.components = component_names(components, size)
+        self._axes = plain_components(self.components)
 
     @staticmethod
     def from_functions(
@@ -78,7 +109,29 @@ class HawkesProcess:
         *,
         components: Sequence[str] | None = None,
     ) -> HawkesProcess:
-        """Average `kernels[target][source](lags_s)` over each cell. None stands for no effect."""
+        """Average `kernels[target][source](lags_s)` over each cell.
+
+        Parameters
+        ----------
+        baseline : array, shape (target,)
+            Events per second.
+        kernels : nested sequence of functions, shape (target, source)
+            Each maps lags in seconds to a rate per second. None stands for no effect.
+        edges_s : array, shape (cell + 1,)
+            In seconds, from 0.
+        components : sequence of str, optional
+            Names.
+
+        Returns
+        -------
+        HawkesProcess
+
+        Examples
+        --------
+        >>> decay = lambda lags: 30 * np.exp(-100 * lags)
+        >>> lobhawkes.HawkesProcess.from_functions([1.0], [[decay]], np.linspace(0, 0.2, 41)).norms.round(3)
+        array([[0.3]])
+        """
         edges = np.asarray(edges_s, dtype=np.float64)
         nodes, weights = np.polynomial.legendre.leggauss(8)
         lags = (edges[:-1, None] + np.diff(edges)[:, None] * (nodes + 1) / 2).ravel()
@@ -109,6 +162,7 @@ class HawkesProcess:
 
     @property
     def spectral_radius(self) -> float:
+        """Of the norms. The process is stationary below 1."""
         return spectral_radius(self.norms)
 
     @property
@@ -138,76 +192,175 @@ class HawkesProcess:
         return ratio(self.baseline, self.mean_intensity, np.nan)
 
     def intensity(self, events: Sequence[ArrayLike], at: ArrayLike) -> np.ndarray:
-        """[time, component] at the seconds `at`, given one array of seconds per component.
+        """The floored intensity along a stream of events.
 
         Only strictly earlier events count, so at an event's own time this is the rate that predicted it.
+
+        Parameters
+        ----------
+        events : sequence of arrays
+            One array of seconds per component.
+        at : array, shape (time,)
+            Seconds.
+
+        Returns
+        -------
+        ndarray, shape (time, component)
+            Events per second.
+
+        Examples
+        --------
+        >>> lobhawkes.HawkesProcess([1.0], [[[5.0]]], [0, 0.1]).intensity([[2.0]], [2.0, 2.05, 3.0]).ravel()
+        array([1., 6., 1.])
         """
         ts_ns, component = self._stream(events)
-        at_ns = to_ns(np.atleast_1d(np.asarray(at)))
+        at_ns, process = to_ns(np.atleast_1d(np.asarray(at))), coefficients(self)
         order = np.argsort(at_ns)
         out = np.empty((len(at_ns), len(self.components)))
-        out[order] = dynamics.linear_intensity(ts_ns, component, at_ns[order], *self._coefficients())
+        out[order] = dynamics.linear_intensity(
+            ts_ns, component, at_ns[order], process.baseline, process.kernels, process.edges_ns
+        )
         return np.maximum(out, 0)
 
     def residuals(self, events: Sequence[ArrayLike]) -> list[np.ndarray]:
-        """Per component, the integrals of the intensity between its events: unit exponential if all is true."""
+        """The integrals of each component's intensity between its events: unit exponential if the process is true.
+
+        Parameters
+        ----------
+        events : sequence of arrays
+            One array of seconds per component.
+
+        Returns
+        -------
+        list of ndarray
+            One residual per event, by component.
+
+        Examples
+        --------
+        >>> lobhawkes.HawkesProcess([2.0], [[[0.0]]], [0, 0.1]).residuals([[1.0, 1.5]])
+        [array([2., 1.])]
+        """
         ts_ns, component = self._stream(events)
-        baseline, kernels, edges = self._coefficients()
-        steps = np.diff(kernels, axis=1, prepend=0, append=0)
-        rescaled = dynamics.integrate(ts_ns, component, int(ts_ns.max(initial=0)), baseline, steps, edges)[0]
-        return [np.diff(rescaled[component == index], prepend=0) for index in range(len(baseline))]
+        rescaled = walk(coefficients(self), ts_ns, component, (0, int(ts_ns.max(initial=0)))).rescaled
+        return [np.diff(rescaled[component == index], prepend=0) for index in range(len(self.components))]
+
+    def log_likelihood(
+        self, events: Sequence[ArrayLike], duration: float | None = None, *, start: float = 0.0
+    ) -> float:
+        """The log-likelihood of the events from `start` to `start + duration`. A state factor is not applied.
+
+        Parameters
+        ----------
+        events : sequence of arrays
+            One array of seconds per component. Those before `start` excite, and are not scored.
+        duration : float, optional
+            In seconds. By default, to the last event.
+        start : float
+            In seconds.
+
+        Returns
+        -------
+        float
+            In nats, over all the events. Minus infinity if one of them met an intensity of zero.
+
+        Examples
+        --------
+        >>> poisson = lobhawkes.HawkesProcess([2.0], [[[0.0]]], [0, 0.1])
+        >>> round(poisson.log_likelihood([[1.0, 1.5]], 3.0), 3)  # 2 log 2 - 6
+        -4.614
+        """
+        self._require_all_components(events)
+        ts_ns, component, end_ns = merge_stream(events, None if duration is None else start + duration)
+        path = walk(coefficients(self), ts_ns, component, (round(start * NS), end_ns))
+        with np.errstate(divide="ignore"):
+            return float(np.log(path.own_intensity).sum() - path.expected.sum())
 
     def simulate(self, duration: float, *, seed: int | Sequence[int] | None = None) -> Simulation:
-        """Simulate `duration` seconds from an empty past, exactly, with the intensity floored at zero."""
-        check_duration(duration)
-        baseline, kernels, edges = self._coefficients()
-        if self.spectral_radius >= 1:
-            raise SettingsError(f"cannot simulate: the spectral radius is {self.spectral_radius:.3f}, not below 1")
-        expected = max(float(np.nansum(np.maximum(self.mean_intensity, 0))), np.maximum(baseline, 0).sum()) * duration
-        if expected > MAX_ROWS_PER_DAY:
-            raise SettingsError(f"about {expected:,.0f} events in one day: the limit is {MAX_ROWS_PER_DAY:,}")
-        random, end = np.random.default_rng(seed), round(duration * NS)
-        arrivals = random.poisson(np.maximum(baseline, 0) * duration)
-        origins = random.permutation(np.repeat(np.arange(len(baseline)), arrivals))
-        mass = (np.maximum(kernels, 0) * np.diff(edges)[:, None] / NS).reshape(len(baseline), -1)
-        limit = int(min(20 * expected + 100_000, MAX_ROWS_PER_DAY))
-        ts_ns, component = dynamics.branch_and_thin(
-            np.sort(random.integers(0, end, len(origins))),
-            origins,
-            end,
-            baseline,
-            kernels,
-            np.cumsum(np.pad(mass, ((0, 0), (1, 0))), axis=1),
-            (kernels < 0).any(axis=(0, 1)) | (baseline < 0),
-            edges,
-            limit,
-            random,
-        )
-        if len(ts_ns) == limit:
-            raise SettingsError(
-                f"the simulation exploded ({limit:,} events in {ts_ns[-1] / NS:.1f} s): with the intensity floored "
-                "at zero, the negative kernels no longer offset the positive ones. Smooth the fit, or fit more days"
-            )
-        probes = np.linspace(0, end, _FLOOR_PROBES).astype(np.int64)
-        floored = dynamics.linear_intensity(ts_ns, component, probes, baseline, kernels, edges) < 0
-        return Simulation(split_stream(ts_ns, component, len(baseline)), duration, floored.mean(axis=0))
+        """Simulate from an empty past, exactly, with the intensity floored at zero.
 
-    def _stream(self, events: Sequence[ArrayLike]) -> tuple[np.ndarray, np.ndarray]:
+        Parameters
+        ----------
+        duration : float
+            In seconds.
+        seed : int or sequence of int, optional
+            For numpy's generator.
+
+        Returns
+        -------
+        Simulation
+
+        Examples
+        --------
+        >>> day = lobhawkes.HawkesProcess([1.0], [[[5.0]]], [0, 0.1]).simulate(10_000.0, seed=0)
+        >>> round(len(day.events[0]) / day.duration_s)
+        2
+        """
+        return simulate_with_profile(self, duration, seed, None)
+
+    def _require_all_components(self, events: Sequence[ArrayLike]) -> None:
         if len(events) != len(self.components):
             raise InputError(f"the process has {len(self.components)} components and the events have {len(events)}")
+
+    def _stream(self, events: Sequence[ArrayLike]) -> tuple[np.ndarray, np.ndarray]:
+        self._require_all_components(events)
         return merge_stream(events, MAX_DURATION_S)[:2]
 
-    def _coefficients(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        kernels = np.ascontiguousarray(np.nan_to_num(self.kernels).transpose(1, 2, 0))
-        return np.nan_to_num(self.baseline), kernels, to_ns(self.edges_s)
-
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a versioned zip of JSON and arrays, which `lobhawkes.load` reads."""
-        Path(path).write_bytes(self._to_bytes())
+        """Write a versioned zip of JSON and arrays, which `lobhawkes.load` reads.
 
-    def _to_bytes(self) -> bytes:
-        return archive.pack(FORMAT, FORMAT_VERSION, *self._state())
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
 
-    def _state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        Examples
+        --------
+        >>> lobhawkes.preset("dax").save("dax.zip")
+        >>> len(lobhawkes.load("dax.zip").components)
+        24
+        """
+        Path(path).write_bytes(process_to_bytes(self))
+
+    def _stored(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        """For subclasses to add to."""
         arrays = {"baseline": self.baseline, "kernels": self.kernels, "edges_s": self.edges_s}
-        return {"components": self.components}, arrays
+        return {"components": self.components, "axes": [asdict(component) for component in self._axes]}, arrays
+
+
+ProcessT = TypeVar("ProcessT", bound=HawkesProcess)
+
+
+def axes_of(process: HawkesProcess) -> tuple[Component, ...]:
+    """Each component's instrument, type and size. Where only names were given, each is a type of its own."""
+    return process._axes
+
+
+def with_axes(process: ProcessT, axes: Sequence[Component]) -> ProcessT:
+    labelled = copy.copy(process)
+    labelled._axes, labelled.components = tuple(axes), tuple(component.name for component in axes)
+    return labelled
+
+
+def process_to_bytes(process: HawkesProcess) -> bytes:
+    return archive.pack(FORMAT, FORMAT_VERSION, *process._stored())
+
+
+def coefficients(process: HawkesProcess) -> Coefficients:
+    kernels = np.nan_to_num(process.kernels)
+    cells = int(np.flatnonzero(kernels.any(axis=(0, 1))).max(initial=0)) + 1
+    by_source = np.ascontiguousarray(kernels[..., :cells].transpose(1, 2, 0))
+    return Coefficients(np.nan_to_num(process.baseline), by_source, to_ns(process.edges_s[: cells + 1]))
+
+
+def simulate_with_profile(
+    process: HawkesProcess, duration_s: float, seed: int | Sequence[int] | None, warp: Warp | None
+) -> Simulation:
+    check_duration(duration_s)
+    if process.spectral_radius >= 1:
+        raise SettingsError(f"cannot simulate: the spectral radius is {process.spectral_radius:.3f}, not below 1")
+    rate = max(np.nansum(np.maximum(process.mean_intensity, 0)), np.nansum(np.maximum(process.baseline, 0)))
+    random = np.random.default_rng(seed)
+    ts_ns, component, floor_share = simulate_stream(
+        coefficients(process), float(rate) * duration_s, duration_s, random, warp
+    )
+    return Simulation(split_stream(ts_ns, component, len(process.components)), duration_s, floor_share)

@@ -13,6 +13,8 @@ from lobhawkes.hawkes.process import HawkesProcess
 _SPANS = np.array([0.9, 1.3, 1.9, 2.7, 3.8, 5.4, 7.6, 11, 15, 22, 31, 44, 62, 200])
 """Widths of the candidate smoothers, in cells."""
 _NEIGHBOURS = 12
+_COST_PER_DEGREE_OF_FREEDOM = 2.5
+"""Stein's estimate has 2. A little more keeps noise from choosing the narrowest smoother by chance."""
 
 
 def smoothed(process: HawkesProcess, stderr: np.ndarray) -> HawkesProcess:
@@ -40,7 +42,10 @@ def smooth_kernels(kernels: np.ndarray, stderr: np.ndarray, edges_s: np.ndarray)
     for smoother in [np.eye(cells), *_local_quadratics(cells)]:
         fitted = values @ smoother.T
         candidates.append(fitted)
-        risks.append((np.minimum((fitted - values) ** 2 / variance, 1e6) + 2.5 * np.diag(smoother)) @ nearby)
+        risks.append(
+            (np.minimum((fitted - values) ** 2 / variance, 1e6) + _COST_PER_DEGREE_OF_FREEDOM * np.diag(smoother))
+            @ nearby
+        )
     weights = np.exp(-(np.array(risks) - np.min(risks, axis=0)) / 4)
     smooth = (weights * np.array(candidates)).sum(axis=0) / weights.sum(axis=0)
     spread = variance * widths

@@ -29,7 +29,7 @@ def merge_stream(day: Sequence[ArrayLike], duration_s: float | None) -> tuple[np
         if (outside := (times < 0) | (times > duration_s)).any():
             raise InputError(
                 f"component {index}, event {np.argmax(outside)}: the time {times[np.argmax(outside)]:g} is outside "
-                f"[0, {duration_s:g}]. Give seconds since the start of the day"
+                f"[0, {duration_s:g}]. Give seconds since the start of the day, or start="
             )
     ts_ns = to_ns(np.concatenate(arrays))
     component = np.repeat(np.arange(len(arrays), dtype=np.uint8), [len(times) for times in arrays])

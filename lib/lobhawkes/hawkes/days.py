@@ -1,0 +1,199 @@
+"""The door for days of events held in memory: arrays, Series, datetimes or a long DataFrame."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from lobhawkes.base.limits import MAX_COMPONENTS, MAX_DURATION_S
+from lobhawkes.base.notices import Cause, Notice
+from lobhawkes.base.times import COARSE_CLOCK_NS, DAY_NS, NS, detect_clock_ns, duration, jittered_in_order, to_ns
+from lobhawkes.components import Stream
+from lobhawkes.errors import InputError, SettingsError
+from lobhawkes.events.closures import find_closures
+from lobhawkes.hawkes.streams import check_duration, merge_stream
+
+MANY_TIES, _TIES_WORTH_A_WORD = 0.2, 0.01
+_TIME_COLUMNS = ("ts_ns", "time", "timestamp", "ts", "t", "times", "datetime", "seconds")
+_COMPONENT_COLUMNS = ("component", "type", "event", "label", "kind")
+_LATEST_EPOCH_S = 4_102_444_800
+
+
+@dataclass(frozen=True, eq=False)
+class GivenDay:
+    times: list[np.ndarray]
+    """Per component: seconds, or datetime64."""
+    rows: list[np.ndarray] | None = None
+    """Each event's row in a DataFrame, which gives the order of events that share a time."""
+
+
+def is_frame(value: object) -> bool:
+    return hasattr(value, "columns") and hasattr(value, "iloc")
+
+
+def given_days(days: Any, components: Sequence[str] | None) -> tuple[list[GivenDay], Sequence[str] | None]:
+    """The days, and the components' names, which a DataFrame may supply."""
+    days = [days] if is_frame(days) else list(days)
+    frames = [day for day in days if is_frame(day)]
+    if frames and components is None:
+        components = sorted({str(name) for frame in frames for name in frame[_columns(frame)[1]].unique()})
+    given = []
+    for day in days:
+        given += _days_of_frame(day, list(components or ())) if is_frame(day) else [GivenDay(list(map(_as_array, day)))]
+    return given, components
+
+
+def _as_array(times: Any) -> np.ndarray:
+    """A pandas object loses its index, its zone and its nullable type."""
+    dtype = getattr(times, "dtype", None)
+    if hasattr(times, "to_numpy") and getattr(dtype, "kind", "") in ("M", "f", "i", "u"):
+        is_time = getattr(dtype, "kind", "") == "M"
+        return times.to_numpy("datetime64[ns]") if is_time else times.to_numpy("float64", na_value=np.nan)
+    array = np.asarray(times)
+    return array / np.timedelta64(1, "s") if array.dtype.kind == "m" else array
+
+
+def _columns(frame: Any) -> tuple[Any, Any]:
+    """Those of the times and of the components."""
+    by_name = {str(name).lower(): name for name in frame.columns}
+    others = [name for key, name in by_name.items() if key != "day"]
+    of_times = [by_name[key] for key in _TIME_COLUMNS if key in by_name] or [
+        name for name in others if frame[name].dtype.kind in "Mf"
+    ]
+    named = [by_name[key] for key in _COMPONENT_COLUMNS if key in by_name]
+    of_components = named or [name for name in others if name not in of_times[:1]]
+    if not of_times or not of_components or (not named and len(of_components) > 1):
+        raise InputError(
+            f"a DataFrame needs the columns time and component, and perhaps day; it has {list(frame.columns)}"
+        )
+    return of_times[0], of_components[0]
+
+
+def _days_of_frame(frame: Any, names: list[str]) -> Iterator[GivenDay]:
+    """By its `day` column; datetimes without one, by their date in their own zone."""
+    time_column, component_column = _columns(frame)
+    column = frame[time_column]
+    times = column.to_numpy("int64").astype("datetime64[ns]") if time_column == "ts_ns" else _as_array(column)
+    labels, index = np.unique(frame[component_column].astype(str).to_numpy(str), return_inverse=True)
+    if unknown := sorted(set(labels.tolist()) - set(map(str, names))):
+        raise InputError(f"the DataFrame has the component {unknown[0]!r}, which is not among {names}")
+    if len(names) > MAX_COMPONENTS:
+        raise InputError(f"{len(names):,} components: the limit is {MAX_COMPONENTS}")
+    component = np.array([list(map(str, names)).index(label) for label in labels], dtype=int)[index]
+    day_column = next((name for name in frame.columns if str(name).lower() == "day"), None)
+    if day_column is not None:
+        day = frame[day_column].to_numpy()
+    elif times.dtype.kind == "M":
+        day = (_as_array(column.dt.tz_localize(None)) if column.dtype.kind == "M" else times).astype("datetime64[D]")
+    else:
+        day = np.where(times > MAX_DURATION_S, times // 86_400, 0)
+    labels_of_days, day_index = np.unique(day, return_inverse=True)
+    for one in range(len(labels_of_days)):
+        rows = [np.flatnonzero((day_index == one) & (component == number)) for number in range(len(names))]
+        yield GivenDay([times[which] for which in rows], rows)
+
+
+def to_stream(day: GivenDay, duration_s: float | None, start: Any) -> Stream:
+    """Times that count from 1970 start at the first event, unless `start` is an instant or a time of day."""
+    arrays = [times for times in day.times if times.size]
+    from_1970 = any(
+        times.dtype.kind == "M" or (times.dtype.kind in "fiu" and times.max() > MAX_DURATION_S) for times in arrays
+    )
+    if from_1970:
+        instants = [_since_1970_ns(times, index) for index, times in enumerate(day.times)]
+        origin_ns = _origin_ns(start, min(int(times.min()) for times in instants if times.size))
+        seconds = [(times - origin_ns) / NS for times in instants]
+    elif start:
+        seconds = [
+            to_ns(times - start) / NS if times.dtype.kind in "fiu" and np.isfinite(times).all() else times
+            for times in day.times
+        ]
+    else:
+        seconds = day.times
+    ts_ns, component, end_ns = merge_stream(seconds, duration_s)
+    if day.rows is not None:
+        order = np.lexsort((np.concatenate(day.rows), to_ns(np.concatenate(seconds))))
+        component = np.repeat(np.arange(len(seconds), dtype=np.uint8), list(map(len, seconds)))[order]
+    check_duration(end_ns / NS)
+    return Stream(ts_ns, component, np.array([[0, end_ns]]), detect_clock_ns(ts_ns))
+
+
+def _since_1970_ns(times: np.ndarray, index: int) -> np.ndarray:
+    if times.dtype.kind == "M":
+        if np.isnat(times).any():
+            raise InputError(f"component {index}, event {np.argmax(np.isnat(times))}: the time is missing")
+        return times.astype("datetime64[ns]").astype(np.int64)
+    if not (times < _LATEST_EPOCH_S).all():
+        bad = int(np.argmin(times < _LATEST_EPOCH_S))
+        raise InputError(
+            f"component {index}, event {bad}: {times[bad]:g} is not a time in seconds. Convert it, or give datetime64"
+        )
+    return np.rint(times * 1e6).astype(np.int64) * 1000  # a float of that size holds no more than microseconds
+
+
+def _origin_ns(start: Any, first_ns: int) -> int:
+    if start is None:
+        return first_ns
+    if not isinstance(start, int | float | np.integer | np.floating):
+        return int(getattr(start, "value", None) or np.datetime64(start, "ns").astype(np.int64))
+    midnight_ns = first_ns // DAY_NS * DAY_NS if start < 86_400 else 0
+    return midnight_ns + round(float(start) * 1e6) * 1000
+
+
+def per_day(value: Any, days: int, name: str) -> list[Any]:
+    values = list(value) if np.ndim(value) else [value] * days
+    if len(values) != days:
+        raise SettingsError(f"{len(values)} {name} for {days} days")
+    return values
+
+
+def jittered(stream: Stream, knows_order: bool, random: np.random.Generator) -> Stream:
+    """Arrays by component do not say which of two simultaneous events came first, so that is drawn."""
+    order = slice(None) if knows_order else np.lexsort((random.random(len(stream.ts_ns)), stream.ts_ns))
+    ts_ns = np.minimum(jittered_in_order(stream.ts_ns, stream.clock_ns, random), stream.observed_ns[-1, 1])
+    return replace(stream, ts_ns=ts_ns, component=stream.component[order], clock_ns=1)
+
+
+def clock_notice(clock_ns: int, tie_share: float, remedy: str) -> Iterator[Notice]:
+    if clock_ns >= COARSE_CLOCK_NS or tie_share > MANY_TIES:
+        advice = f" {remedy}" if clock_ns > 1 else ""
+        yield Notice(
+            Cause.COARSE_CLOCK,
+            f"The feed's clock is {clock_ns / NS:g} s and {tie_share:.0%} of events share their time with another. "
+            "These count as joint causes, never as each other's, so reactions faster than the clock are missing from "
+            f"the norms.{advice}",
+        )
+
+
+def stream_notices(stream: Stream, *, jitter: bool, knows_order: bool) -> Iterator[Notice]:
+    """Of a day as it was given."""
+    ts_ns, end_ns = stream.ts_ns, int(stream.observed_ns[-1, 1])
+    for start, end in find_closures(ts_ns, stream.observed_ns):
+        length, consequence = duration((end - start) / NS), "That counts as observed time, and looks like excitation"
+        if start == 0:
+            yield Notice(
+                Cause.LATE_START,
+                f"The first event comes {length} after the start of the day. {consequence}: give start=.",
+            )
+        else:
+            remedy = "give a shorter duration" if end == end_ns else "if the market was shut, split the day there"
+            yield Notice(
+                Cause.SILENCE, f"There is a silence of {length} from {start / NS:,.0f} s on. {consequence}: {remedy}."
+            )
+    tied = np.diff(ts_ns, prepend=-1, append=-1) == 0
+    tie_share = float(np.mean(tied[1:] | tied[:-1])) if len(ts_ns) else 0.0
+    if not jitter and tie_share > _TIES_WORTH_A_WORD:
+        yield from clock_notice(
+            stream.clock_ns,
+            tie_share,
+            "jitter=True spreads them within one clock step, in the order of a DataFrame's rows.",
+        )
+    if jitter and not knows_order and ((np.diff(ts_ns) == 0) & (np.diff(stream.component) != 0)).any():
+        yield Notice(
+            Cause.COARSE_CLOCK,
+            "Arrays by component do not give the order of events that share a time, so jitter drew it at random, which "
+            "can invent effects in both directions. Give a DataFrame with its rows in the feed's order.",
+        )

@@ -1,0 +1,62 @@
+"""A process's intensity followed along a stream of events."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lobhawkes.hawkes import dynamics
+from lobhawkes.hawkes.state import StatePath
+
+
+@dataclass(frozen=True, eq=False)
+class Coefficients:
+    """As the numba kernels take them: no NaN, and no cells beyond the last one that acts."""
+
+    baseline: np.ndarray
+    kernels: np.ndarray
+    """[source, cell, row]"""
+    edges_ns: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Walk:
+    rescaled: np.ndarray
+    """[event]: the integral of its own component's intensity up to it."""
+    own_intensity: np.ndarray
+    at_events: np.ndarray
+    """[component, row]: the intensity summed over that component's events."""
+    expected: np.ndarray
+    """[row]: the integral of the intensity."""
+    squared: np.ndarray
+    floored_s: np.ndarray
+
+
+def walk(
+    process: Coefficients,
+    ts_ns: np.ndarray,
+    component: np.ndarray,
+    span_ns: tuple[int, int],
+    state: tuple[StatePath, np.ndarray] | None = None,
+) -> Walk:
+    """Over one span, for the events in it. Earlier ones excite. `state` has the factors as [state, row]."""
+    start, end = span_ns
+    first, inside = np.searchsorted(ts_ns, [start - process.edges_ns[-1], start])
+    stop = np.searchsorted(ts_ns, end, side="right")
+    ends, factors, states = np.zeros(0, np.int64), np.ones((1, len(process.baseline))), np.zeros(1, np.uint8)
+    if state:
+        path, factors = state
+        later = int(np.searchsorted(path.ts_ns, start))
+        ends, states = path.ts_ns[later:] - start, np.append(path.state[later:], path.state[-1])
+    steps = np.diff(process.kernels, axis=1, prepend=0, append=0)
+    rescaled, own, *sums = dynamics.integrate(
+        ts_ns[first:stop] - start,
+        component[first:stop],
+        end - start,
+        process.baseline,
+        steps,
+        process.edges_ns,
+        np.append(ends, np.iinfo(np.int64).max),
+        np.ascontiguousarray(factors),
+        states,
+    )
+    return Walk(rescaled[inside - first :], own[inside - first :], *sums)
