@@ -16,6 +16,7 @@ from threadpoolctl import threadpool_limits
 from lobhawkes.base.arrays import ratio
 from lobhawkes.base.limits import MAX_LAG_BINS
 from lobhawkes.base.times import detect_clock_ns
+from lobhawkes.components import plain_components
 from lobhawkes.counting.counts import DayCounts, check_size, count_day
 from lobhawkes.counting.grid import Grid, edges_ns
 from lobhawkes.engines.base import cores
@@ -39,8 +40,36 @@ _COUNTED_WITH = ("delta_lag", "min_lag", "max_lag", "claw_method", "marked_compo
 class HawkesConditionalLaw:
     """Non-parametric estimation of a (marked) Hawkes process, with tick's arguments, methods and attributes.
 
-    `result` is the underlying `lobhawkes.Fit`, with error bars, conditional laws and simulation. Each mark
-    interval is a component of it.
+    Parameters
+    ----------
+    delta_lag, min_lag, max_lag : float
+        The lag bins, in seconds. The laws are taken as zero past `max_lag`.
+    n_quad : int
+        The number of points at which `kernels` is given.
+    max_support, min_support : float
+        The kernels' length, and the end of their linear part, in seconds.
+    quad_method : {"gauss", "gauss-", "lin", "log"}
+    marked_components : dict, optional
+        The bounds of the mark intervals, by component.
+    delayed_component : sequence of int, optional
+        Components whose times are moved on by `delay` seconds.
+    delay : float
+    model : optional
+        As for `set_model`.
+    n_threads : int
+    claw_method : {"lin", "log"}
+
+    Attributes
+    ----------
+    result : lobhawkes.Fit
+        With error bars, conditional laws and simulation. Each mark interval is a component of it.
+
+    Examples
+    --------
+    >>> day = lobhawkes.HawkesProcess([1.0], [[[5.0]]], [0, 0.1]).simulate(20_000.0, seed=0)
+    >>> learner = lobhawkes.compat.HawkesConditionalLaw(delta_lag=0.01, max_lag=1, max_support=0.5)
+    >>> learner.fit(day.events).get_kernel_norms().round(1)
+    array([[0.5]])
     """
 
     def __init__(
@@ -91,7 +120,6 @@ class HawkesConditionalLaw:
             (claw_method == "lin" and min_lag != 1e-4, "min_lag has no effect unless claw_method is 'log'"),
             (quad_method != "log" and min_support != 1e-4, "min_support has no effect unless quad_method is 'log'"),
             (quad_method == "gauss-", "'gauss-' is solved as 'gauss': cells need no correction at the singularity"),
-            (max_lag < max_support, "max_lag is below max_support, so lags are counted up to max_support"),
         ):
             if unused:
                 warnings.warn(why, stacklevel=2)
@@ -108,10 +136,12 @@ class HawkesConditionalLaw:
 
     def fit(self, events: Sequence[Any], T: float | Sequence[float] | None = None) -> HawkesConditionalLaw:
         """Add one realization, or a list of them, to any that came before, and compute."""
-        if not len(events) or (not len(events[0]) and not isinstance(events[0], np.ndarray)):
+        events = list(events)
+        if not events or (not len(events[0]) and not hasattr(events[0], "dtype")):
             raise InputError("no events were given")
-        flat = not len(events[0]) or np.isscalar(events[0][0])
-        marked = bool(self.marked_components) and isinstance(events[0], tuple) and isinstance(events[0][0], np.ndarray)
+        first = next(iter(events[0]), 0.0)  # by position, since a Series is indexed by label
+        flat = np.isscalar(first)
+        marked = bool(self.marked_components) and isinstance(events[0], tuple) and not flat
         realizations = [events] if flat or marked else events
         self._add(realizations, np.broadcast_to(np.array(T), len(realizations)).tolist())
         self.compute()
@@ -130,20 +160,24 @@ class HawkesConditionalLaw:
         self._check_unchanged()
         points, cells = self._quadrature()
         node = self._node_of_component
-        grid = replace(self._days[0].grid, cell_edges_ns=edges_ns(_refined(cells, self._lag_edges(), len(node))))
+        grid = replace(
+            self._days[0].grid, cell_edges_ns=edges_ns(_refined(cells, self._lag_edges(), self.max_lag, len(node)))
+        )
         check_size(len(node), grid)
-        tally = DaySums(grid, len(self._days), None)
+        sums = DaySums(grid, None)
         for day in self._days:
-            tally.add(replace(day, grid=grid))
+            sums.add(replace(day, grid=grid))
         membership = np.eye(self.n_nodes)[node]
-        if len(empty := np.flatnonzero(tally.total.events @ membership == 0)):
+        if len(empty := np.flatnonzero(sums.total.events @ membership == 0)):
             raise InputError(f"Cannot run estimation: no events for components {empty.tolist()}")
         names = [
             f"{one}:{index - np.argmax(node == one)}" if one in self.marked_components else str(one)
             for index, one in enumerate(node)
         ]
         with threadpool_limits(self.n_threads):
-            self.result = fit = estimate(tally, names, constrain=self._symmetrise, resample_now=True)[0]
+            self.result = fit = estimate(
+                sums, plain_components(names), constrain=self._constrain, resample_now=True
+            ).fit
         for warning in fit.warnings:
             warnings.warn(warning, stacklevel=2)
 
@@ -189,14 +223,16 @@ class HawkesConditionalLaw:
         )
 
     def _lag_edges(self) -> np.ndarray:
-        reach = max(self.max_lag, self.max_support)
+        """Past max_lag the laws are taken as zero, so one more bin reaches the support."""
+        reach = self.max_lag
         if self.claw_method not in ("lin", "log") or not (self.delta_lag > 0 and self.min_lag > 0):
             raise SettingsError("claw_method must be 'lin' or 'log', and delta_lag and min_lag positive")
         linear = self.claw_method == "lin"
         if (bins := (reach if linear else 1 + np.log(reach / self.min_lag)) / self.delta_lag) > MAX_LAG_BINS:
             raise SettingsError(f"{bins:,.0f} lag bins: the limit is {MAX_LAG_BINS:,}. Raise delta_lag")
         edges = np.arange(0, reach, self.delta_lag) if linear else _linear_then_log(self.min_lag, reach, self.delta_lag)
-        return _ending_at(edges, reach)
+        edges = _ending_at(edges, reach)
+        return _ending_at(edges, self.max_support) if self.max_support > reach else edges
 
     def _quadrature(self) -> tuple[np.ndarray, np.ndarray]:
         """tick's quadrature points, and the edges of the cells that stand in for them."""
@@ -282,8 +318,11 @@ class HawkesConditionalLaw:
         warnings.warn("An empty realization was passed, and is not counted.", stacklevel=4)
         return []
 
-    def _symmetrise(self, moments: Moments) -> Moments:
+    def _constrain(self, moments: Moments) -> Moments:
+        """The symmetries, and no law past max_lag, where it would be mostly noise."""
         node, response, seen = self._node_of_component, moments.response, moments.seen.copy()
+        if self.max_support > self.max_lag:
+            response[len(self._lag_edges()) - 1 :] = 0
 
         def alike(nodes: Sequence[int]) -> list[np.ndarray]:
             if len({tuple(self.marked_components.get(one, ())) for one in nodes}) > 1:
@@ -305,12 +344,13 @@ class HawkesConditionalLaw:
         return np.linspace(bounds[:-1], bounds[1:], 100).T.ravel(), np.repeat(factors, 100)
 
 
-def _refined(cells: np.ndarray, lag_edges: np.ndarray, components: int) -> np.ndarray:
+def _refined(cells: np.ndarray, lag_edges: np.ndarray, max_lag: float, components: int) -> np.ndarray:
     """A step resolves less than a quadrature point does, so cells are cut in up to four, on edges of lag bins."""
     parts = int(np.clip(_REFINED_UNKNOWNS // (components * len(cells)), 1, 4))
     wanted = np.linspace(cells[:-1], cells[1:], parts, endpoint=False).ravel()
     nearest = np.unique(np.rint(np.interp(wanted, lag_edges, np.arange(len(lag_edges)))).astype(int))
-    return _ending_at(lag_edges[nearest][lag_edges[nearest] < cells[-1]], cells[-1])
+    starts = np.union1d(lag_edges[nearest], cells[cells > max_lag])
+    return _ending_at(starts[starts < cells[-1]], cells[-1])
 
 
 def _linear_then_log(bend: float, end: float, step: float) -> np.ndarray:
