@@ -36,6 +36,10 @@ class Engine:
 
     shares_driver_disk = True
 
+    def for_little_work(self) -> Engine:
+        """The engine for work that takes less time than this one would to start."""
+        return self
+
     def job(self, task: Task, items: Sequence[Any]) -> Job:
         return local_job(task, items, threads=min(cores(), 8))
 
@@ -63,9 +67,4 @@ def local_job(task: Task, items: Sequence[Any], threads: int = 1) -> Job:
     return Job(records)
 
 
-def failure(error: Exception) -> str:
-    """A task reports what went wrong instead of failing, so that one bad day does not end the others."""
-    if isinstance(error, MemoryError):
-        return "out of memory: a day needs about 150 bytes per row of input"
-    from_us = type(error).__module__.startswith("lobhawkes")
-    return str(error) if from_us else f"{type(error).__name__}: {error}"
+OUT_OF_MEMORY = "out of memory: a day needs about 150 bytes per row of input"

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 _PROVIDED_BY = ("PYSPARK_GATEWAY_PORT", "SPARK_REMOTE", "DATABRICKS_RUNTIME_VERSION")
+_NOT_BUGS = r"lobhawkes\.errors\.|(ModuleNotFound|Import|Memory|OS|Permission|Connection\w*|BrokenPipe|EOF)Error"
 _LOGGING = """rootLogger.level = off
 status = off
 """
@@ -155,6 +156,17 @@ def cause_of(error: BaseException) -> str:
     java = [line for line in lines if "Exception: " in line]
     line = (python[-1:] or java[:1] or lines[:1] or [type(error).__name__])[0]
     return re.sub(r"(?:[a-z0-9_]+\.)+(\w+(?:Exception|Error))", r"\1", line).lstrip(": ")[:500]
+
+
+def is_bug_in_a_task(error: BaseException) -> bool:
+    """A Python error in our own code, other than those that the machine or the set-up cause."""
+    try:
+        text = str(error)
+    except Exception:  # describing a Java error needs the JVM, which may be gone
+        return False
+    raised = re.findall(r"^\s*([\w.]+(?:Error|Exception))\b", text.rpartition("lobhawkes/")[2], re.MULTILINE)
+    in_our_code = re.search(r'File "[^"]*lobhawkes/', text) is not None
+    return in_our_code and bool(raised) and not re.match(_NOT_BUGS, raised[0])
 
 
 def has_delta(spark: SparkSession) -> bool:

@@ -53,6 +53,11 @@ class SparkEngine(Engine):
     def has_delta(self) -> bool:
         return not self.shares_driver_disk and session.has_delta(self.spark)
 
+    def for_little_work(self) -> Engine:
+        """Threads do the same work as a local Spark of our own, unless that is running already."""
+        would_start_a_jvm = self.shares_driver_disk and not self._master and "spark" not in vars(self)
+        return Engine() if would_start_a_jvm else self
+
     def job(self, task: Task, items: Sequence[Any]) -> Job:
         """One Spark task per item, started in the order given."""
 
@@ -143,11 +148,13 @@ def partition_keys(count: int) -> list[int]:
 
 @contextmanager
 def plain_errors() -> Iterator[None]:
-    """Turns whatever Spark raises into one line."""
+    """Turns whatever Spark raises into one line, unless it is a bug in a task, which keeps its traceback."""
     try:
         yield
     except Exception as error:
         if type(error).__module__.split(".")[0] not in ("pyspark", "py4j", "grpc"):
+            raise
+        if session.is_bug_in_a_task(error):
             raise
         cause = session.cause_of(error)
         if "No module named" in cause:

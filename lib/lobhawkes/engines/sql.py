@@ -25,6 +25,21 @@ def table_name(name: str, suffix: str = "") -> str:
     return ".".join(map(identifier, [*parts[:-1], parts[-1] + suffix]))
 
 
+def table_details(spark: SparkSession, quoted_name: str) -> dict[str, str]:
+    """Such as "Provider", "Location" and "View Text"."""
+    return {row[0]: row[1] for row in spark.sql(f"DESCRIBE TABLE EXTENDED {quoted_name}").collect()}
+
+
 def table_provider(spark: SparkSession, quoted_name: str) -> str:
-    rows = spark.sql(f"DESCRIBE TABLE EXTENDED {quoted_name}").collect()
-    return next((row[1].lower() for row in reversed(rows) if row[0] == "Provider"), "")
+    return table_details(spark, quoted_name).get("Provider", "").lower()
+
+
+def drop_rows(spark: SparkSession, quoted_name: str, column: str, values: set[str]) -> None:
+    """By a partition column. The values are identifiers that this package made."""
+    if not values:
+        return
+    if table_provider(spark, quoted_name) in ("delta", "iceberg"):
+        spark.sql(f"DELETE FROM {quoted_name} WHERE {column} IN ({', '.join(map(repr, values))})")
+    else:
+        partitions = ", ".join(f"PARTITION ({column} = {value!r})" for value in values)
+        spark.sql(f"ALTER TABLE {quoted_name} DROP IF EXISTS {partitions}")
