@@ -1,1 +1,1 @@
-"""Outputs: a folder or object store, Delta tables, or catalog tables. Each is a store of files by key."""
+"""Files by key, in a folder, an object store or a catalog table; and result tables in Delta or a catalog."""

@@ -1,21 +1,24 @@
-"""What the pipeline needs of an output."""
+"""What the jobs need of a store."""
 
 from __future__ import annotations
 
-import json
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Protocol
 
-from lobhawkes.base.archive import check_version
-from lobhawkes.engines.base import Engine, Job, Record, Task
-from lobhawkes.errors import DamagedError
+from lobhawkes.engines.base import Engine, Job, Record, Task, local_job
 
 Blobs = Iterable[tuple[str, bytes | None]]
 Reducer = Callable[[Any, Blobs], Iterable[Record]]
-"""Takes an item and the stored files of its `keys`, in order; None stands for one that is missing."""
-JSON_VERSION = 1
+"""Takes an item and the stored files of its keys, in their order; None stands for one that is missing."""
+
+
+class NeedsFiles(Protocol):
+    @property
+    def keys(self) -> list[str]:
+        """Sorted."""
 
 
 class Store(ABC):
@@ -30,31 +33,39 @@ class Store(ABC):
     def put(self, records: Iterable[Record]) -> None: ...
 
     @abstractmethod
-    def keys(self, folder: str) -> set[str]: ...
+    def stamps(self, folder: str) -> dict[str, str]:
+        """The keys under a folder, each with a text that changes when its file does."""
 
     @abstractmethod
     def delete(self, keys: Sequence[str]) -> None: ...
 
     @abstractmethod
-    def delete_folder(self, folder: str) -> None: ...
+    def reduce(self, engine: Engine, reducer: Reducer, items: Sequence[NeedsFiles]) -> Iterator[Record]:
+        """Run the reducer on the engine, and store the files that it makes. Yields its records without them."""
 
-    @abstractmethod
-    def publish(self, run_id: str, history: bytes) -> None:
-        """Show a committed run's report and tables under their stable names, and add to the history."""
+    def reduce_here(self, reducer: Reducer, items: Sequence[NeedsFiles], threads: int = 1) -> Iterator[Record]:
+        return self.absorb(local_job(lambda item: reducer(item, self.read(item.keys)), items, threads))
 
-    @abstractmethod
-    def is_published(self, run_id: str) -> bool: ...
-
-    @abstractmethod
-    def reduce(self, engine: Engine, reducer: Reducer, items: Sequence[Any]) -> Job | None:
-        """A job that runs the reducer on executors, or None if they cannot get at the files."""
+    def keys(self, folder: str) -> set[str]:
+        return set(self.stamps(folder))
 
     def read(self, keys: Sequence[str]) -> Blobs:
         return ((key, self.get(key)) for key in keys)
 
-    def for_workers(self, engine: Engine) -> Store | None:
-        """A store that tasks can use themselves, if they have access."""
-        return None
+    def get_current(self, key: str) -> bytes | None:
+        """As it is now, whoever wrote it, where `get` may rely on an earlier listing."""
+        return self.get(key)
+
+    def replace(self, key: str, blob: bytes, expected: Callable[[bytes | None], bool]) -> bool:
+        """Write a file only if the one that is there is as expected."""
+        if not expected(self.get_current(key)):
+            return False
+        self.put([Record(key, {}, blob)])
+        return True
+
+    def shared(self, engine: Engine) -> AbstractContextManager[SharedStore | None]:
+        """What to hand to tasks that would use the store themselves; None where none can."""
+        return nullcontext()
 
     def absorb(self, job: Job) -> Iterator[Record]:
         """Run a job and store the files that it brings back. Yields its records without them."""
@@ -66,33 +77,30 @@ class Store(ABC):
     def lock(self) -> AbstractContextManager[None]:
         return nullcontext()
 
-    def get_json(self, key: str, kind: str) -> dict[str, Any] | None:
-        blob = self.get(key)
-        return None if blob is None else parse_json(blob, kind, f"{self.name}/{key}")
 
-    def put_json(self, key: str, kind: str, values: dict[str, Any]) -> None:
-        document = {**values, "format": kind, "format_version": JSON_VERSION}
-        self.put([Record(key, {}, json.dumps(document, allow_nan=False).encode())])
+@dataclass(frozen=True)
+class SharedStore:
+    """Each task finds out for itself whether it sees the driver's store, by a file that the driver has just written."""
 
+    store: Store
+    marker: str | None = None
 
-def parse_json(blob: bytes, kind: str, name: str) -> dict[str, Any]:
-    try:
-        document = dict(json.loads(blob))
-    except (ValueError, TypeError):
-        raise DamagedError(f"{name} is damaged. Delete it and run again: the stored counts will be reused") from None
-    check_version(document, kind, JSON_VERSION, name)
-    return document
+    def reach(self) -> Store | None:
+        try:
+            return self.store if self.marker is None or self.store.get(self.marker) is not None else None
+        except Exception:  # no credentials, no route, no such mount: to a task they all mean the same
+            return None
 
 
-def storing(task: Task, store: Store | None) -> Task:
-    """The task, writing its own files where there is a store that it can reach."""
-    if store is None:
-        return task
+def storing(task: Task, shared: SharedStore | None) -> Task:
+    """The task, writing its own files where it can reach the store, and else handing them to the driver."""
 
     def run(item: Any) -> Iterator[Record]:
+        store = shared.reach() if shared else None
         for record in task(item):
-            if record.blob is not None:
+            if store and record.blob is not None:
                 store.put([record])
-            yield record._replace(blob=None)
+                record = record._replace(blob=None)
+            yield record
 
     return run

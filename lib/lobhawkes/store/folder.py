@@ -5,24 +5,33 @@ from __future__ import annotations
 import errno
 import os
 import uuid
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from pyarrow import ArrowException, fs
 
-from lobhawkes.base.locations import absolute, is_remote, resolve
-from lobhawkes.engines.base import Engine, Job, Record
+from lobhawkes.base.locations import Location, is_remote, resolve
+from lobhawkes.engines.base import Engine, Record
+from lobhawkes.engines.messages import Message, parse
 from lobhawkes.errors import BusyError, StoreError
-from lobhawkes.store.base import Reducer, Store, storing
+from lobhawkes.store import s3
+from lobhawkes.store.base import NeedsFiles, Reducer, SharedStore, Store, storing
+
+_OBJECT_STORES = ("s3", "gcs", "abfs")
+"""An object gets its content in one step, and may have no rename: Azure has none without a hierarchical namespace."""
+
+
+class OutOfReach(Message):
+    item: int
 
 
 class FolderStore(Store):
-    def __init__(self, location: str, *, shared: bool | None = None) -> None:
-        self.name = absolute(location)
-        self._remote = is_remote(self.name)
-        self._shared = shared
+    def __init__(self, location: str | os.PathLike[str]) -> None:
+        self.location = Location.of(location)
+        self.name = self.location.local
+        self.is_remote = is_remote(self.name)
 
     @contextmanager
     def _at(self, key: str) -> Iterator[tuple[fs.FileSystem, str]]:
@@ -43,101 +52,113 @@ class FolderStore(Store):
     def put(self, records: Iterable[Record]) -> None:
         for key, _, blob in records:
             with self._at(key) as (filesystem, path):
-                if self._remote and filesystem.type_name in ("s3", "gcs"):  # an object appears when it is whole
+                if filesystem.type_name in _OBJECT_STORES:
                     with filesystem.open_output_stream(path, compression=None) as stream:
                         stream.write(blob)
                     continue
                 folder, _, name = path.rpartition("/")
-                filesystem.create_dir(folder)
+                filesystem.create_dir(folder or "/")
                 partial = f"{folder}/.{name}.{uuid.uuid4().hex[:8]}"
                 with filesystem.open_output_stream(partial, compression=None) as stream:
                     stream.write(blob)
                 filesystem.move(partial, path)
 
-    def keys(self, folder: str) -> set[str]:
+    def replace(self, key: str, blob: bytes, expected: Callable[[bytes | None], bool]) -> bool:
+        with self._at(key) as (filesystem, path):
+            if filesystem.type_name == "s3" and s3.can_write_conditionally():
+                return s3.replace(path, blob, expected)
+        return super().replace(key, blob, expected)
+
+    def is_file(self, key: str) -> bool:
+        with self._at(key) as (filesystem, path):
+            return bool(filesystem.get_file_info(path).is_file)
+
+    def stamps(self, folder: str) -> dict[str, str]:
         with self._at(folder) as (filesystem, path):
             found = filesystem.get_file_info(fs.FileSelector(path, recursive=True, allow_not_found=True))
-        return {(folder + info.path[len(path) :]).lstrip("/") for info in found if info.is_file}
+        return {
+            (folder + info.path[len(path) :]).lstrip("/"): f"{info.size}:{info.mtime_ns}"
+            for info in found
+            if info.is_file
+        }
 
     def delete(self, keys: Sequence[str]) -> None:
+        """And the folders that this leaves empty."""
         for key in keys:
             with self._at(key) as (filesystem, path), suppress(FileNotFoundError):
                 filesystem.delete_file(path)
+        self._remove_empty_folders(keys)
 
-    def delete_folder(self, folder: str) -> None:
-        with self._at(folder) as (filesystem, path):
-            if filesystem.get_file_info(path).type == fs.FileType.Directory:
-                filesystem.delete_dir(path)
-            if not self._remote and "/" in folder:
-                with suppress(OSError):
-                    os.rmdir(path.rpartition("/")[0])
+    def _remove_empty_folders(self, keys: Sequence[str]) -> None:
+        folders = {parent for key in keys for parent in Path(key).parents[:-1]}
+        for folder in sorted(folders, reverse=True) if not self.is_remote else []:
+            with suppress(OSError):
+                Path(self.name, folder).rmdir()
 
     def move(self, key: str, to: str) -> None:
+        if self.is_remote:
+            self.put([Record(to, {}, self.get(key))])
+            self.delete([key])
+            return
         with self._at(key) as (filesystem, path), self._at(to) as (_, destination):
-            if not self._remote:
-                filesystem.create_dir(destination.rpartition("/")[0])
+            filesystem.create_dir(destination.rpartition("/")[0])
             filesystem.move(path, destination)
+        self._remove_empty_folders([key])
 
-    def for_workers(self, engine: Engine) -> Store | None:
-        """On a cluster, a task is asked to read a file that the driver has just written."""
-        if self._shared is None and not engine.shares_driver_disk:
-            key = f".probe-{uuid.uuid4().hex}"
-            self.put([Record(key, {}, b"?")])
-            try:
-                self._shared = all(record.meta["seen"] for record in engine.job(self._probe, [key]).records())
-            finally:
-                self.delete([key])
-        return None if self._shared is False else self
+    def link_target(self, key: str) -> str | None:
+        path = Path(self.name, key)
+        return os.readlink(path) if not self.is_remote and path.is_symlink() else None
 
-    def _probe(self, key: str) -> list[Record]:
-        try:
-            return [Record(key, {"seen": self.get(key) is not None})]
-        except Exception:
-            return [Record(key, {"seen": False})]
-
-    def reduce(self, engine: Engine, reducer: Reducer, items: Sequence[Any]) -> Job | None:
-        if self.for_workers(engine) is None:
-            return None
-        return engine.job(storing(lambda item: reducer(item, self.read(item.keys)), self), items)
-
-    def publish(self, run_id: str, history: bytes) -> None:
-        result = f"results/{run_id}"
-        if not self._link(result):
-            # Without links, each table's files are replaced one by one. Every row names its run.
-            tables = {f"latest{key.removeprefix(result)}": key for key in self.keys(f"{result}/tables")}
-            self.put(Record(copy, {}, self.get(key)) for copy, key in sorted(tables.items()))
-            self.delete(sorted(self.keys("latest") - set(tables)))
-        report = self.get(f"{result}/report.html")
-        if report is None:
-            self.delete(["report.html"])
-        else:
-            self.put([Record("report.html", {}, report)])
-        self._publish_tables(run_id, history)
-        self.put([Record(f"history/{run_id}.parquet", {}, history)])
-
-    def _publish_tables(self, run_id: str, history: bytes) -> None:
-        """For outputs that also keep the tables in another form."""
-
-    def is_published(self, run_id: str) -> bool:
-        return self.get(f"history/{run_id}.parquet") is not None
-
-    def _link(self, result: str) -> bool:
-        """Point `latest` at a result in one step."""
-        if self._remote:
+    def link(self, key: str, target: str) -> bool:
+        """Point `key` at a folder in one step. False where there are no links, or a folder has that name."""
+        if self.is_remote:
             return False
-        link = Path(self.name, f".latest-{uuid.uuid4().hex[:8]}")
+        link = Path(self.name, f".{key}-{uuid.uuid4().hex[:8]}")
         try:
-            link.symlink_to(result, target_is_directory=True)
-            link.replace(Path(self.name, "latest"))
+            link.symlink_to(target, target_is_directory=True)
+            with suppress(OSError):
+                Path(self.name, key).rmdir()  # succeeds only on an empty folder
+            link.replace(Path(self.name, key))
         except OSError:
             link.unlink(missing_ok=True)
             return False
         return True
 
     @contextmanager
+    def shared(self, engine: Engine) -> Iterator[SharedStore]:
+        if engine.shares_driver_disk:
+            yield SharedStore(self)
+            return
+        marker = f".probe-{uuid.uuid4().hex}"
+        self.put([Record(marker, {}, b"?")])
+        try:
+            yield SharedStore(self, marker)
+        finally:
+            self.delete([marker])
+
+    def reduce(self, engine: Engine, reducer: Reducer, items: Sequence[NeedsFiles]) -> Iterator[Record]:
+        """The driver takes over the items whose tasks cannot see the store."""
+        left_over = []
+        with self.shared(engine) as shared:
+
+            def task(numbered: tuple[int, Any]) -> Iterable[Record]:
+                number, item = numbered
+                store = shared.reach()
+                if store is None:
+                    return [OutOfReach(item=number).record(str(number))]
+                return reducer(item, store.read(item.keys))
+
+            for record in self.absorb(engine.job(storing(task, shared), list(enumerate(items)))):
+                if out_of_reach := parse(record.meta, OutOfReach):
+                    left_over.append(items[out_of_reach.item])
+                else:
+                    yield record
+        yield from self.reduce_here(reducer, left_over)
+
+    @contextmanager
     def lock(self) -> Iterator[None]:
         """The system releases this lock when its holder dies, so there is never one to clear by hand."""
-        if self._remote or os.name != "posix":
+        if self.is_remote or os.name != "posix":
             yield
             return
         import fcntl

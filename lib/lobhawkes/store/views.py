@@ -1,0 +1,114 @@
+"""Result tables in a catalog: each is a view of the current run's rows, and one small table says which run that is.
+
+The views are made once, since replacing one drops its grants, and all of them change over in one step.
+"""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from lobhawkes.engines.base import Record
+from lobhawkes.engines.spark import join_parts, rows_of
+from lobhawkes.engines.sql import drop_rows, identifier, table_details
+from lobhawkes.errors import StoreError
+from lobhawkes.store.catalog import CatalogStore
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
+
+_SQL_TYPES = {"string": "string", "double": "double", "int64": "long", "bool": "boolean"}
+_POINTER, _HISTORY = "current", "history"
+_THREADS = 4
+
+
+@dataclass(frozen=True)
+class CatalogViews:
+    store: CatalogStore
+
+    def refuse_taken_names(self, tables: Iterable[str]) -> None:
+        """Before the first write, any table or view under one of our names is someone else's."""
+        if self.store.exists():
+            return
+        for suffix in (_POINTER, _HISTORY, *(name for table in tables for name in (table, f"{table}_runs"))):
+            if self._exists(suffix):
+                raise StoreError(
+                    f"{self.store.named(suffix)} exists and was not made by lobhawkes: choose another --out"
+                )
+
+    def current_run(self) -> str | None:
+        if not self._exists(_POINTER):
+            return None
+        self.store.spark.catalog.refreshTable(self.store.named(_POINTER))
+        return self.store.spark.sql(f"SELECT max(run_id) FROM {self.store.named(_POINTER)}").collect()[0][0]
+
+    def show(self, run_id: str, files: Mapping[str, list[str]], history: bytes) -> None:
+        """`files` has the Parquet files of each table. Safe to repeat."""
+        spark, shown = self.store.spark, self.current_run()
+        samples = dict(self.store.read([keys[0] for keys in files.values()]))
+
+        def load(table: str) -> None:
+            sample = samples[files[table][0]] or b""
+            self._load(self.store.rows_of_files(files[table]), sample, f"{table}_runs", run_id)
+
+        with ThreadPoolExecutor(_THREADS) as pool:
+            list(pool.map(load, files))
+            self.add_history(run_id, history)
+            pointer = spark.sql(f"SELECT {run_id!r} AS run_id")
+            pointer.write.mode("append").saveAsTable(self.store.named(_POINTER))
+            list(pool.map(self._make_view, files))
+            if shown:
+                list(pool.map(lambda table: self._drop_runs_before(table, shown), files))
+
+    def add_history(self, run_id: str, history: bytes) -> None:
+        self._load(self.store.as_rows([Record(_HISTORY, {}, history)]), history, _HISTORY, run_id)
+
+    def _exists(self, suffix: str) -> bool:
+        return bool(self.store.spark.catalog.tableExists(self.store.named(suffix)))
+
+    def _make_view(self, table: str) -> None:
+        """An existing view is altered, which keeps its grants, and only if it lacks a column or the pointer."""
+        spark, view, runs = self.store.spark, self.store.named(table), self.store.named(f"{table}_runs")
+        query = f"SELECT * FROM {runs} WHERE run_id = (SELECT max(run_id) FROM {self.store.named(_POINTER)})"
+        if not self._exists(table):
+            spark.sql(f"CREATE VIEW {view} AS {query}")
+            return
+        text = table_details(spark, view).get("View Text", "")
+        if f"{table}_runs" not in text:
+            raise StoreError(f"{view} exists and was not made by lobhawkes: rename it, and run again")
+        if "max(run_id)" not in text or set(spark.table(view).columns) != set(spark.table(runs).columns):
+            spark.sql(f"ALTER VIEW {view} AS {query}")
+
+    def _drop_runs_before(self, table: str, run_id: str) -> None:
+        """The run that was shown until now stays, for readers that are still at it."""
+        name = self.store.named(f"{table}_runs")
+        older = self.store.spark.table(name).where(f"run_id < {run_id!r}").select("run_id").distinct()
+        drop_rows(self.store.spark, name, "run_id", {row[0] for row in older.collect()})
+
+    def _load(self, files: DataFrame, sample: bytes, table: str, run_id: str) -> None:
+        """Append the rows of some Parquet files, in place of those of an interrupted attempt."""
+        spark, name = self.store.spark, self.store.named(table)
+        types = {
+            field.name: _SQL_TYPES.get(str(field.type), "timestamp") for field in pq.read_schema(io.BytesIO(sample))
+        }
+
+        def declared(columns: Iterable[str]) -> str:
+            return ", ".join(f"{identifier(column)} {types[column]}" for column in columns)
+
+        def run(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+            for record in join_parts(rows_of(batches)):
+                yield from pq.read_table(io.BytesIO(record.blob or b"")).to_batches(50_000)
+
+        if self._exists(table):
+            drop_rows(spark, name, "run_id", {run_id})
+            present = spark.table(name).columns
+            if added := [column for column in types if column not in present]:
+                spark.sql(f"ALTER TABLE {name} ADD COLUMNS ({declared(added)})")
+        rows = files.repartition("key").sortWithinPartitions("key", "part").mapInArrow(run, declared(types))
+        rows.write.mode("append").partitionBy("run_id").saveAsTable(name)
