@@ -1,129 +1,139 @@
-"""Delta tables through deltalake, where Spark has no Delta of its own. A unit is a partition."""
+"""Delta tables where Spark has no Delta of its own. The log is read through deltalake, and a unit is one file.
+
+Listing the files fixes the table's version for the run: tasks read those very files.
+"""
 
 import hashlib
-from collections import defaultdict
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 from urllib.parse import unquote
 
 import numpy as np
 import pyarrow as pa
-from pyarrow import fs
+import pyarrow.parquet as pq
 
-from lobhawkes.base.locations import resolve
-from lobhawkes.errors import InputError, LobhawkesError
-from lobhawkes.feeds.convert import Feed
+from lobhawkes.base.locations import is_remote
+from lobhawkes.errors import InputError
+from lobhawkes.feeds.bad_rows import to_chunk
+from lobhawkes.feeds.feed import Feed
+from lobhawkes.feeds.files import File
 from lobhawkes.feeds.text.rows import from_arrow
 from lobhawkes.feeds.ticks import Chunk
-from lobhawkes.feeds.units import Unit, columns_to_read, layout_of_table, to_chunk
+from lobhawkes.feeds.units import BATCH_ROWS, Unit, columns_to_read, layout_of_table
 from lobhawkes.store.deltalake import import_deltalake, storage_options
-
-_BATCH_ROWS = 1 << 18
-
-
-def is_delta_table(location: str) -> bool:
-    try:
-        filesystem, path = resolve(location)
-        return filesystem.get_file_info(f"{path}/_delta_log").type == fs.FileType.Directory
-    except (OSError, pa.ArrowException):
-        return False  # listing it as files will say what is wrong
-
-
-@contextmanager
-def _table(location: str, version: int | None = None) -> Iterator[Any]:
-    deltalake = import_deltalake()
-    try:
-        yield deltalake.DeltaTable(location, version=version, storage_options=storage_options())
-    except LobhawkesError:
-        raise
-    except Exception as error:  # deltalake raises plain Exception for most failures to read
-        raise InputError(f"{location}: the Delta table cannot be read ({str(error)[:300]})") from None
 
 
 @dataclass(frozen=True)
-class DeltaUnit(Unit):
-    location: str
-    version: int
-    partition: tuple[tuple[str, str | None], ...]
-    columns: tuple[str, ...]
-    files_digest: str
-    bytes: int
+class DeltaColumn:
+    name: str
+    stored_as: str
+    """Under column mapping the files call it something else."""
+    is_instant: bool
+
+
+@dataclass(frozen=True)
+class DeltaFile(Unit):
+    table: str
+    file: File
+    columns: tuple[DeltaColumn, ...]
+    partition: dict[str, str | None]
+    kept_rows: bytes | None
+    """Where rows have been deleted: a bit for each row, compressed."""
     ordered = False
 
     @property
     def name(self) -> str:
-        return "/".join([self.location, *(f"{column}={value}" for column, value in self.partition)])
+        return self.file.location
+
+    @property
+    def piece_name(self) -> str:
+        return self.table
 
     @property
     def stamp(self) -> str:
-        return self.files_digest
+        """A table's files never change; only the rows deleted from them do."""
+        return f"{self.file.size}:{hashlib.sha256(self.kept_rows or b'').hexdigest()[:16]}"
 
     @property
     def size(self) -> int:
-        return self.bytes
+        return self.file.size
 
     def chunks(self, feed: Feed) -> Iterator[Chunk]:
-        """Through `scan`, since the files alone hold deleted rows and, under column mapping, other names."""
-        layout = layout_of_table(self.name, self.columns, feed.mapping.table)
-        conditions = [
-            _quoted(column, '"') + (" IS NULL" if value is None else " = " + _quoted(value, "'"))
-            for column, value in self.partition
-        ]
-        with _table(self.location, self.version) as table:
-            scan = table.scan(columns_to_read(self.columns, layout, feed.mapping), " AND ".join(conditions) or None)
-            for batch in _rebatched(scan):
-                yield to_chunk(from_arrow(self.name, batch, None, {}), layout, feed)
+        names = [column.name for column in self.columns]
+        layout = layout_of_table(self.table, names, feed.mapping.table)
+        wanted = [column for column in self.columns if column.name in columns_to_read(names, layout, feed)]
+        kept = self.kept_rows and np.unpackbits(np.frombuffer(zlib.decompress(self.kept_rows), np.uint8))
+        with self.file.reading(), self.file.open() as stream:
+            parquet, done = pq.ParquetFile(stream), 0
+            stored = [column.stored_as for column in wanted if column.stored_as in parquet.schema_arrow.names]
+            for batch in parquet.iter_batches(BATCH_ROWS, columns=stored, use_threads=False):
+                arrays = {column.name: self._values(column, batch) for column in wanted}
+                rows = from_arrow(self.name, pa.RecordBatch.from_pydict(arrays), done + 1, {})
+                if isinstance(kept, np.ndarray):
+                    deleted = np.flatnonzero(kept[done : done + batch.num_rows] == 0)
+                    rows = rows.take(np.delete(np.arange(batch.num_rows), deleted))
+                done += batch.num_rows
+                yield to_chunk(rows, layout, feed)
+
+    def _values(self, column: DeltaColumn, batch: pa.RecordBatch) -> pa.Array:
+        if column.name in self.partition:
+            return pa.repeat(pa.scalar(self.partition[column.name], pa.string()), batch.num_rows)
+        if column.stored_as not in batch.schema.names:  # added to the table after this file was written
+            return pa.nulls(batch.num_rows, pa.string())
+        values = batch.column(column.stored_as)
+        return values.cast(pa.timestamp(values.type.unit, "UTC")) if column.is_instant else values
 
 
-def _rebatched(scan: Any) -> Iterator[pa.RecordBatch]:
-    held: list[pa.RecordBatch] = []
-    for batch in scan:
-        held.append(pa.record_batch(batch))
-        if sum(map(len, held)) >= _BATCH_ROWS:
-            yield from pa.Table.from_batches(held).combine_chunks().to_batches()
-            held = []
-    if sum(map(len, held)):
-        yield from pa.Table.from_batches(held).combine_chunks().to_batches()
-
-
-def _quoted(text: str, mark: str) -> str:
-    return mark + text.replace(mark, mark * 2) + mark
-
-
-def delta_units(location: str) -> list[DeltaUnit]:
-    """From the log alone. A partition's stamp covers its files and the rows deleted from them."""
-    with _table(location) as table:
+def delta_files(location: str, selected: set[str] | None) -> list[DeltaFile]:
+    """The table's current files, from its log alone; of those, only the `selected` ones if any are given."""
+    deltalake = import_deltalake()
+    try:
+        table = deltalake.DeltaTable(location, storage_options=storage_options())
         actions = pa.table(table.get_add_actions(flatten=True))
-        fields, keys, version = table.schema().fields, table.metadata().partition_columns, table.version()
-        deleted = {}
-        if "deletionVectors" in (table.protocol().reader_features or []):
-            for batch in map(pa.record_batch, table.deletion_vectors()):
-                for path, kept in zip(batch.column(0).to_pylist(), batch.column(1), strict=True):
-                    mask = np.packbits(kept.values.to_numpy(zero_copy_only=False))
-                    deleted[unquote(path).rpartition("/")[2]] = hashlib.sha256(mask.tobytes()).hexdigest()
-    stored_as = {field.name: field.metadata.get("delta.columnMapping.physicalName", field.name) for field in fields}
+        fields, partitioned_by, kept = table.schema().fields, table.metadata().partition_columns, _kept_rows(table)
+    except Exception as error:  # deltalake raises plain Exception for most failures to read
+        raise InputError(f"{location}: the Delta table cannot be read ({str(error)[:300]})") from None
+    columns = {
+        field.name: DeltaColumn(
+            field.name,
+            field.metadata.get("delta.columnMapping.physicalName", field.name),
+            getattr(field.type, "type", None) == "timestamp",
+        )
+        for field in fields
+    }
+    files = []
+    for action in actions.select([name for name in actions.column_names if _is_needed(name)]).to_pylist():
+        path = unquote(action["path"]).removeprefix("file://")
+        path = path if path.startswith("/") or is_remote(path) else f"{location}/{path}"
+        values = {
+            name: action.get(f"partition.{name}", action.get(f"partition.{columns[name].stored_as}"))
+            for name in partitioned_by
+        }
+        partition = {name: None if value is None else str(value) for name, value in values.items()}
+        if selected is None or path in selected:
+            file = File(path, action["size_bytes"], None)
+            files.append(
+                DeltaFile(location, file, tuple(columns.values()), partition, kept.get(path.rpartition("/")[2]))
+            )
     if not actions.num_rows:
         raise InputError(f"no input: the Delta table {location} is empty")
-    values = [
-        actions[name if (name := f"partition.{key}") in actions.column_names else f"partition.{stored_as[key]}"]
-        for key in keys
-    ]
-    files = defaultdict(list)
-    columns = [actions["path"], actions["size_bytes"], *(column.cast(pa.string()) for column in values)]
-    for path, size, *partition in zip(*(column.to_pylist() for column in columns), strict=True):
-        files[tuple(zip(keys, partition, strict=True))].append(
-            (path, size, deleted.get(unquote(path).rpartition("/")[2], ""))
-        )
-    return [
-        DeltaUnit(
-            location,
-            version,
-            partition,
-            tuple(stored_as),
-            hashlib.sha256(repr(sorted(held)).encode()).hexdigest()[:32],
-            sum(size for _, size, _ in held),
-        )
-        for partition, held in files.items()
-    ]
+    return files
+
+
+def _is_needed(action_column: str) -> bool:
+    return action_column in ("path", "size_bytes") or action_column.startswith("partition.")
+
+
+def _kept_rows(table: Any) -> dict[str, bytes]:
+    """By file name, for the files that have a deletion vector."""
+    if "deletionVectors" not in (table.protocol().reader_features or []):
+        return {}
+    kept = {}
+    for batch in map(pa.record_batch, table.deletion_vectors()):
+        for path, mask in zip(batch.column(0).to_pylist(), batch.column(1), strict=True):
+            keep = mask.values.to_numpy(zero_copy_only=False)
+            bits = np.packbits(np.pad(keep, (0, -len(keep) % 8), constant_values=True))
+            kept[unquote(path).rpartition("/")[2]] = zlib.compress(bits.tobytes())
+    return kept

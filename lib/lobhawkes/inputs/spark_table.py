@@ -1,73 +1,86 @@
-"""What Spark's catalog says of a table: its provider, its partitions, and whether they have changed."""
+"""What Spark says of a table: its files, and whether they have changed."""
 
 from __future__ import annotations
 
-import hashlib
-from collections import defaultdict
+import re
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 from urllib.parse import unquote
 
-from lobhawkes.engines.sql import identifier, table_name, table_provider
+from lobhawkes.base.locations import Location
+from lobhawkes.engines.sql import identifier, table_details, table_name
 from lobhawkes.errors import InputError
 
 if TYPE_CHECKING:
     from pyspark.sql import Column, DataFrame, SparkSession
 
-_NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
+_FILE = "_metadata.file_path"
 
 
 @dataclass(frozen=True, eq=False)
 class SparkTable:
-    """A DataFrame. With a provider it is a whole table, whose unchanged partitions can be told unread."""
+    """A DataFrame. With a provider it is a whole table, whose unchanged files can be told unread."""
 
     name: str
     frame: DataFrame
     provider: str = ""
-    partitions: tuple[str, ...] = ()
+    folder: str = ""
 
     @staticmethod
     def from_catalog(spark: SparkSession, name: str) -> SparkTable:
         quoted = table_name(name)
         if not spark.catalog.tableExists(quoted):
             raise InputError(f"no input: the table {name} does not exist")
-        provider = table_provider(spark, quoted)
-        if provider != "delta" and provider:
+        details = table_details(spark, quoted)
+        provider = details.get("Provider", "").lower()
+        if provider == "delta":
+            return SparkTable(f"catalog:{name}", _at_current_version(spark, quoted), provider)
+        if provider:
             spark.catalog.refreshTable(quoted)
-        partitions = tuple(column.name for column in spark.catalog.listColumns(quoted) if column.isPartition)
-        return SparkTable(f"catalog:{name}", spark.table(quoted), provider, partitions)
+        return SparkTable(f"catalog:{name}", spark.table(quoted), provider, details.get("Location", ""))
 
     @staticmethod
-    def from_delta_path(spark: SparkSession, location: str) -> SparkTable:
-        detail = spark.sql(f"DESCRIBE DETAIL delta.{identifier(location)}").collect()[0]
-        return SparkTable(
-            location, spark.read.format("delta").load(location), "delta", tuple(detail["partitionColumns"])
-        )
+    def from_delta_path(spark: SparkSession, location: Location) -> SparkTable:
+        return SparkTable(location.local, _at_current_version(spark, f"delta.{identifier(location.spark)}"), "delta")
+
+    @property
+    def is_tracked_by_file(self) -> bool:
+        return self.provider in ("delta", "parquet", "orc")
 
     @property
     def unit(self) -> Column:
-        """Each row's unit: the table's name, then its partition as `column=value`."""
+        """Each row's unit: its file, or else the table's name."""
         from pyspark.sql import functions as sql
 
-        values = [
-            sql.coalesce(sql.col(identifier(name)).cast("string"), sql.lit(_NULL_PARTITION)) for name in self.partitions
-        ]
-        pairs = [sql.concat(sql.lit(f"/{name}="), value) for name, value in zip(self.partitions, values, strict=True)]
-        return sql.concat(sql.lit(self.name), *pairs)
+        return sql.col(_FILE) if self.is_tracked_by_file else sql.lit(self.name)
 
-    def stamps(self) -> dict[str, str]:
-        """Per unit, a digest of its files. No column of data is read."""
-        files = defaultdict(list)
+    def stamps(self) -> dict[str, str | None]:
+        """Per file, a text that changes when its rows do. No column of data is read."""
         if self.provider == "delta":
             # A deletion vector changes a file's number of rows and not its name.
-            listed = self.frame.select(self.unit.alias("unit"), "_metadata.file_path").groupBy("unit", "file_path")
-            for unit, path, rows in listed.count().collect():
-                files[unit].append(f"{path}:{rows}")
-        elif self.provider in ("parquet", "orc"):
-            # Spark never writes two files under one name.
-            for path in self.frame.inputFiles():
-                folders = dict(unquote(unquote(part)).partition("=")[::2] for part in path.split("/")[:-1])
-                files[self.name + "".join(f"/{name}={folders.get(name)}" for name in self.partitions)].append(path)
-        return {
-            unit: hashlib.sha256("\n".join(sorted(paths)).encode()).hexdigest()[:32] for unit, paths in files.items()
-        }
+            return {
+                path: str(rows)
+                for path, rows in self.frame.select(self.unit.alias("unit")).groupBy("unit").count().collect()
+            }
+        if not (in_table := self.frame.inputFiles() if self.is_tracked_by_file else []):
+            return {}
+        # As binary files, since that lists sizes and times without opening anything.
+        literal_folder = re.sub(r"([*?\[\]{}\\])", r"\\\1", unquote(self.folder))
+        listing = (
+            self.frame.sparkSession.read.format("binaryFile").option("recursiveFileLookup", "true").load(literal_folder)
+        )
+        files = listing.selectExpr(_FILE, "concat(length, ':', unix_millis(modificationTime))").collect()
+        listed = {_plain(path): (path, stamp) for path, stamp in files}
+        # A partition outside the table's folder has no stamp, and is read every time.
+        return dict(listed.get(_plain(path), (path, None)) for path in in_table)
+
+
+def _plain(uri: str) -> str:
+    """Spark spells one file in several ways."""
+    return re.sub(":/+", ":/", unquote(unquote(uri)))
+
+
+def _at_current_version(spark: SparkSession, table: str) -> DataFrame:
+    """A Delta table otherwise moves on between the index and the counting."""
+    version = int(spark.sql(f"DESCRIBE HISTORY {table} LIMIT 1").collect()[0]["version"])
+    return spark.read.option("versionAsOf", version).table(table)

@@ -1,0 +1,114 @@
+"""How an input is read into days: everything that decides which events a day has."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from lobhawkes.base.calendar import Calendar, exchange_sessions, parse_hours
+from lobhawkes.base.limits import MAX_ROWS_PER_DAY
+from lobhawkes.base.text import digest
+from lobhawkes.base.times import NS
+from lobhawkes.errors import InputError, SettingsError
+from lobhawkes.events import timestamps
+from lobhawkes.events.assemble import Piece, assemble, is_one_stream, out_of_order
+from lobhawkes.events.events import Day
+from lobhawkes.events.from_ticks import Reconstruction
+from lobhawkes.events.reconstruct import reconstruct
+from lobhawkes.feeds.feed import DayKey, Feed
+from lobhawkes.feeds.formats import vendor_code
+from lobhawkes.feeds.mapping import FORMATS, Mapping
+from lobhawkes.output.manifest import CountingSettings
+from lobhawkes.settings import Settings
+
+
+def check_rows(rows: int, day: str) -> None:
+    if rows > MAX_ROWS_PER_DAY:
+        raise InputError(f"{day} has {rows:,} rows or more for one instrument: the limit is {MAX_ROWS_PER_DAY:,} a day")
+
+
+def make_feed(mapping: Mapping, settings: Settings) -> Feed:
+    if settings.venue and not any(layout.exchange or layout.venue for layout in mapping.table):
+        raise SettingsError(f"--venue chooses rows by their venue, and the {mapping.name} format has no such column")
+    timezone, code = mapping.timezone or settings.timezone or "UTC", vendor_code(mapping.name)
+    sessions = exchange_sessions(settings.calendar) if settings.calendar else None
+    if sessions or settings.hours or not mapping.hours:
+        zone = settings.timezone or (sessions.timezone if sessions else timezone)
+        calendar = Calendar(parse_hours(settings.hours) if settings.hours else None, zone, sessions)
+    else:  # the format's own hours stay in the format's own zone
+        calendar = Calendar(parse_hours(mapping.hours), timezone)
+    return Feed(
+        mapping,
+        timezone,
+        calendar,
+        use_venue_days=not (settings.hours or settings.timezone or settings.calendar),
+        kept_venues=settings.venue or mapping.default_venue,
+        prepare=code.prepare,
+        extra_columns=code.extra_columns,
+    )
+
+
+@dataclass(frozen=True)
+class DayReader:
+    feed: Feed
+    settings: Settings
+
+    @property
+    def tolerance_s(self) -> float:
+        given = self.settings.match_tolerance
+        return self.feed.mapping.match_tolerance_s if given is None else given
+
+    def counting_settings(self) -> CountingSettings:
+        """All but the size bins, which depend on what the input holds."""
+        settings, mapping, calendar = self.settings, self.feed.mapping, self.feed.calendar
+        shipped = settings.mapping in (None, *FORMATS)
+        clock_times = [f"{at // 3600:02}:{at // 60 % 60:02}:{at % 60:02}" for at in calendar.hours or ()]
+        return CountingSettings(
+            format=mapping.name,
+            mapping=None if shipped else digest(mapping.model_dump(mode="json", exclude_defaults=True)),
+            hours="-".join(clock_times) or None,
+            timezone=calendar.timezone,
+            calendar=settings.calendar and settings.calendar.upper(),
+            venue=() if settings.venue == mapping.default_venue else settings.venue,
+            venue_days=self.feed.use_venue_days and bool(mapping.venue_days),
+            keep_hidden=settings.keep_hidden,
+            match_tolerance=self.tolerance_s,
+            max_gap=settings.max_gap,
+            jitter=settings.jitter,
+            randomize=(settings.randomize_round_us, settings.randomize_spread_us) if settings.randomize else False,
+            seed=settings.seed if settings.jitter or settings.randomize else None,
+            max_lag=settings.max_lag,
+            support=settings.grid.cell_edges_ns[-1] / NS,
+            exact_lag=settings.grid.exact_lag_ns / NS,
+        )
+
+    def day(self, pieces: list[Piece], key: DayKey, instrument: str) -> Day:
+        """A day's events from its pieces, which are consumed."""
+        settings, mapping = self.settings, self.feed.mapping
+        calendar, day = self.feed.calendar_of(key[0]), key[1]
+        sources = ", ".join(piece.source for piece in pieces[:3])
+        disordered = sum(out_of_order(piece.ticks) for piece in pieces)
+        one_stream = is_one_stream(pieces, interleaved=mapping.interleaved_files)
+        rules = Reconstruction(
+            session_ns=calendar.session_ns(day),
+            session_is_assumed=calendar.assumed,
+            break_ns=calendar.break_ns(day),
+            tolerance_ns=round(self.tolerance_s * NS),
+            keep_hidden=settings.keep_hidden,
+            max_gap_ns=round(settings.max_gap * NS) if settings.max_gap else None,
+            by_sequence=mapping.order == "sequence",
+            book_before_trade=mapping.trade_row_book == "before",
+            consolidated=mapping.consolidated,
+        )
+        ticks = assemble(pieces, interleaved=mapping.interleaved_files)
+        try:
+            result = replace(reconstruct(ticks, rules), one_stream=one_stream)
+        except InputError as error:
+            raise InputError(f"{sources}: {error}") from None
+        result = replace(result, quality=result.quality | {"rows_out_of_order": float(disordered)})
+        random = timestamps.day_generator(settings.seed, instrument, day)
+        if settings.jitter:
+            result = timestamps.jitter(result, random)
+        if settings.randomize:
+            steps = round(settings.randomize_round_us * 1000), round(settings.randomize_spread_us * 1000)
+            result = timestamps.randomise(result, *steps, random)
+        return result
