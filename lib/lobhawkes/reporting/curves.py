@@ -1,27 +1,53 @@
-"""Kernels and conditional laws against the lag."""
+"""Kernels and conditional laws against the lag, a few to a panel."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
-from lobhawkes.base.times import duration
 from lobhawkes.errors import SettingsError
 from lobhawkes.hawkes.fit import Fit
 from lobhawkes.hawkes.process import HawkesProcess
-from lobhawkes.reporting import canvas
+from lobhawkes.reporting import canvas, decades
+from lobhawkes.reporting.decades import Curves
 from lobhawkes.reporting.heatmaps import positions
 
-Panel = tuple[str, list[int], list[int]]
-"""A title, and the target and source of each curve."""
-_POINTS_PER_DECADE, _PAIRS_PER_POINT = 45, 25
+CURVES_PER_PANEL = 4
+_MOST_COLUMNS = 4
+Pair = tuple[int, int]
+"""A target and a source."""
 
 
-def _bins_of(process: HawkesProcess) -> int:
-    """The number of sizes per type, from names such as La1, La2."""
-    stems = [name.rstrip("0123456789") for name in process.components]
-    return stems.count(stems[0]) if stems[0] and len(stems) % stems.count(stems[0]) == 0 else 1
+@dataclass(frozen=True)
+class Panel:
+    title: str
+    pairs: dict[str, Pair]
+    """By label."""
+
+
+def strongest(process: HawkesProcess, title: str, pairs: dict[str, Pair]) -> Panel:
+    """Of some pairs, the few whose norms are surely the largest, of either sign."""
+    sizes = np.abs(process.norms) - (2 * np.nan_to_num(process.stderr("norms")) if isinstance(process, Fit) else 0)
+    known = [label for label, pair in pairs.items() if not np.isnan(sizes[pair])]
+    chosen = sorted(known, key=lambda label: -sizes[pairs[label]])[:CURVES_PER_PANEL]
+    return Panel(title, {label: pairs[label] for label in chosen})
+
+
+def _into(process: HawkesProcess, target: int) -> Panel:
+    pairs = {name: (target, source) for source, name in enumerate(process.components)}
+    return strongest(process, f"to {canvas.text(process.components[target])}, from", pairs)
+
+
+def _out_of(process: HawkesProcess, source: int) -> Panel:
+    pairs = {name: (target, source) for target, name in enumerate(process.components)}
+    return strongest(process, f"from {canvas.text(process.components[source])}, to", pairs)
+
+
+def _diagonal(process: HawkesProcess) -> Panel:
+    return strongest(process, "on itself", {name: (at, at) for at, name in enumerate(process.components)})
 
 
 def kernels(
@@ -32,119 +58,135 @@ def kernels(
     cumulative: bool = False,
     reaction_s: float | None = None,
 ) -> Figure:
-    """A panel per target, or per source; by default every target. A fit's curves have 95% bands.
+    """A panel for each target, or each source, with its strongest kernels as mass per decade: area is norm.
 
-    For a source in the book model, targets on its own side are drawn beside those on the opposite side.
+    Parameters
+    ----------
+    process : HawkesProcess
+        A fit's curves have 95% bands.
+    target, source : str or sequence of str, optional
+        One of the two. By default, every target.
+    cumulative : bool
+        Draw the kernels integrated up to each lag.
+    reaction_s : float, optional
+        A lag to mark, in seconds.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> len(lobhawkes.plots.kernels(example_fit).axes)
+    2
     """
     if target is not None and source is not None:
         raise SettingsError("give target or source, not both")
-    names, every = process.components, list(range(len(process.components)))
-    asked = source if source is not None else names if target is None else target
+    asked = source if source is not None else process.components if target is None else target
     chosen = positions(process, [asked] if isinstance(asked, str) else asked)
-    half = len(names) // 2
-    legend: Sequence[str] = names
-    if source is None:
-        panels = [(f"to {canvas.text(names[one])}, by source", [one] * len(names), every) for one in chosen]
-    elif names[0].startswith("La") and names[half].startswith("Lb"):
-        legend = [name[0] + name[2:] for name in names[:half]]
-        panels = [
-            (
-                f"from {names[one]} to the {where} side",
-                every[half:] if (one >= half) == same else every[:half],
-                [one] * half,
-            )
-            for one in chosen
-            for where, same in (("same", True), ("opposite", False))
-        ]
-    else:
-        panels = [(f"from {canvas.text(names[one])}, by target", every, [one] * len(names)) for one in chosen]
-    return _kernel_panels(process, panels, legend, cumulative, reaction_s)
+    panels = [_into(process, one) if source is None else _out_of(process, one) for one in chosen]
+    return kernel_panels(process, panels, cumulative=cumulative, reaction_s=reaction_s)
 
 
 def cumulative_kernels(process: HawkesProcess) -> Figure:
-    """How the norms build up with the lag: on the diagonal, and from the source with the widest effect."""
-    every = list(range(len(process.components)))
-    widest = int(np.argmax(np.nansum(np.abs(process.norms), axis=0) * np.sqrt(np.nan_to_num(process.mean_intensity))))
-    title = f"from {canvas.text(process.components[widest])}, by target"
-    panels = [("each component to itself", every, every), (title, every, [widest] * len(every))]
-    return _kernel_panels(process, panels, process.components, True, None)
+    """How the norms build up with the lag: on the diagonal, and from the source with the widest effect.
+
+    Parameters
+    ----------
+    process : HawkesProcess
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> len(lobhawkes.plots.cumulative_kernels(example_fit).axes)
+    2
+    """
+    effect = np.nansum(np.abs(process.norms), axis=0) * np.sqrt(np.abs(np.nan_to_num(process.mean_intensity)))
+    return kernel_panels(process, [_diagonal(process), _out_of(process, int(np.argmax(effect)))], cumulative=True)
 
 
-def _kernel_panels(
-    process: HawkesProcess, panels: list[Panel], legend: Sequence[str], cumulative: bool, reaction_s: float | None
+def kernel_panels(
+    process: HawkesProcess, panels: list[Panel], *, cumulative: bool = False, reaction_s: float | None = None
 ) -> Figure:
-    quantity = "cumulative_kernels" if cumulative else "kernels"
-    values = getattr(process, quantity)
-    margin = process.interval(quantity)[1] - values if isinstance(process, Fit) else np.full_like(values, np.nan)
-    clock_s = process.clock_ns / 1e9 if isinstance(process, Fit) else 0.0
-    # A cell of a coarse clock stands for its ticks, the first of which is one step after its lower edge.
-    lags = process.edges_s[1:] if cumulative else process.lags_s + clock_s / 2
-    drawn = [panel for panel in panels if not np.isnan(values[panel[1], panel[2]]).all()] or panels[:1]
-    columns = min(len(drawn), 2)
-    rows = -(-len(drawn) // columns)
-    figure, axes = canvas.panels(
-        rows, columns, height=2.6 if rows == 1 else 1.9, legend=canvas.legend_width(legend, 13 * rows), count=len(drawn)
-    )
-    colours = canvas.colours(len(legend), _bins_of(process))
-    for axis, (title, targets, sources) in zip(axes, drawn, strict=True):
-        curves, margins = values[targets, sources], margin[targets, sources]
-        axis.set_autoscale_on(False)
-        for curve, colour in zip(curves, colours, strict=True):
-            axis.plot(lags, curve, color=colour, linewidth=1, marker="." if len(lags) < 3 else "")
-        bands = [
-            np.column_stack([np.r_[lags, lags[::-1]], np.r_[one + wide, (one - wide)[::-1]]])
-            for one, wide in zip(curves, margins, strict=True)
-        ]
-        axis.add_collection(PolyCollection(bands, facecolors=colours, alpha=0.14, linewidths=0), autolim=False)
-        low, high = np.nan_to_num(curves).min(), np.nan_to_num(curves).max()
-        noise = np.median(np.nan_to_num(margins).max(axis=1))
-        canvas.lag_axis(axis, lags[0], lags[-1])
-        canvas.signed_axis(axis, low, high, max(high, -low) if cumulative else max(3 * noise, high / 30))
-        canvas.label(axis, title, "lag", "events per source event" if cumulative else "φ (per s)")
+    curves = decades.cumulative(process) if cumulative else decades.mass_per_decade(process)
+    panels = [panel for panel in panels if panel.pairs] or panels[:1]
+    figure, axes = _grid(panels)
+    for number, (axis, panel) in enumerate(zip(axes, panels, strict=True)):
+        low, high = _draw_curves(axis, curves, panel)
+        canvas.signed_axis(axis, low, high, max(high, -low))
+        is_first_in_row = number % _columns(len(panels)) == 0
+        canvas.label(
+            axis,
+            panel.title,
+            "",
+            ("norm up to the lag" if cumulative else "norm per decade") if is_first_in_row else "",
+        )
         if reaction_s:
             axis.axvline(reaction_s, color=canvas.GREY, linewidth=0.8, linestyle="--")
-            axis.text(
-                1,
-                1.03,
-                f"dashed: {duration(reaction_s)}",
-                transform=axis.transAxes,
-                ha="right",
-                fontsize=8,
-                color=canvas.GREY,
-            )
-    canvas.side_legend(figure, axes[0], legend)
     return figure
 
 
 def conditional_laws(fit: Fit, target: str | None = None) -> Figure:
-    """The diagonal, beside one target's row (by default the last with events), over all observed lags."""
-    laws, every = fit.conditional_laws, list(range(len(fit.components)))
+    """The strongest laws on the diagonal, and of one target, over all observed lags, with 95% bands.
+
+    Parameters
+    ----------
+    fit : Fit
+    target : str, optional
+        By default, the last component that has events.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> len(lobhawkes.plots.conditional_laws(example_fit).axes)
+    2
+    """
     row = positions(fit, [target])[0] if target else int(np.flatnonzero(fit.events)[-1])
-    observed = laws.lags_s[~np.isnan(laws.values).all(axis=(0, 1))]
-    figure, axes = canvas.panels(1, 2, height=2.9, legend=canvas.legend_width(fit.components))
-    titles = "each component on itself", f"{canvas.text(fit.components[row])}, after each source"
-    for axis, title, targets in zip(axes, titles, (every, [row] * len(every)), strict=True):
-        curves = [_pooled_law(fit, *pair) for pair in zip(targets, every, strict=True)]
-        axis.set_autoscale_on(False)
-        for (lags, values), colour in zip(curves, canvas.colours(len(every), _bins_of(fit)), strict=True):
-            axis.plot(lags, values, color=colour, linewidth=1)
-        canvas.lag_axis(axis, observed[0], observed[-1], most=5)
-        shown, rates = np.concatenate([[0], *(values for _, values in curves)]), fit.mean_intensity[targets]
-        canvas.signed_axis(axis, shown.min(), shown.max(), np.median(rates[rates > 0]) / 3 if rates.any() else 1)
-        canvas.label(axis, title, "lag", "g (per s)")
-    canvas.side_legend(figure, axes[0], fit.components)
+    panels, curves = [_diagonal(fit), _into(fit, row)], decades.conditional_laws(fit)
+    figure, axes = _grid(panels)
+    for axis, panel in zip(axes, panels, strict=True):
+        low, high = _draw_curves(axis, curves, panel)
+        rates = [fit.mean_intensity[target] for target, _ in panel.pairs.values()]
+        canvas.signed_axis(axis, low, high, float(np.median(rates)) / 3 if rates else 1)
+        canvas.label(axis, panel.title, "", "g (per s)")
     return figure
 
 
-def _pooled_law(fit: Fit, target: int, source: int) -> tuple[np.ndarray, np.ndarray]:
-    """Lags and values, with bins joined until they are about a pixel wide and hold enough pairs to show."""
-    laws = fit.conditional_laws
-    known = ~np.isnan(laws.values[target, source])
-    lags, widths, values = laws.lags_s[known], laws.widths_s[known], laws.values[target, source, known]
-    if not known.any():
-        return lags, values
-    pairs = np.maximum(values + fit.mean_intensity[target], 0) * widths * fit.events[source]
-    pixels = np.flatnonzero(np.diff(np.floor(np.log10(lags) * _POINTS_PER_DECADE), prepend=-np.inf))
-    starts = pixels[np.diff((np.cumsum(pairs) - pairs)[pixels] // _PAIRS_PER_POINT, prepend=-1) > 0]
-    joined = np.add.reduceat(widths, starts)
-    return np.add.reduceat(lags * widths, starts) / joined, np.add.reduceat(values * widths, starts) / joined
+def _columns(count: int) -> int:
+    return count if count <= 3 else 3 if count in (5, 6, 9) else _MOST_COLUMNS if count > 4 else 2
+
+
+def _grid(panels: list[Panel]) -> tuple[Figure, list[Axes]]:
+    columns, labels = _columns(len(panels)), [label for panel in panels for label in panel.pairs]
+    width, right = 3.9 if columns <= 2 else 2.5, canvas.room_for(labels or [""]) - 0.2
+    return canvas.panels(
+        -(-len(panels) // columns), columns, width=width, height=2.1, right=right, below=0.4, count=len(panels)
+    )
+
+
+def _draw_curves(axis: Axes, curves: Curves, panel: Panel) -> tuple[float, float]:
+    """With their names at the right. Returns the least and the greatest value."""
+    lags, colours, bands, shown = curves.lags_s, canvas.colours(len(panel.pairs)), [], [np.zeros(1)]
+    axis.set_autoscale_on(False)
+    for line, ((label, pair), colour) in enumerate(zip(panel.pairs.items(), colours, strict=True)):
+        values, margins = curves.values[pair], curves.margins[pair]
+        axis.plot(lags, values, color=colour, linewidth=1.3, marker="." if len(lags) < 3 else "")
+        axis.text(
+            1.02, 0.95 - 0.1 * line, canvas.text(label), color=colour, fontsize=8.5, va="top", transform=axis.transAxes
+        )
+        known = ~np.isnan(values + margins)
+        upper, lower = (
+            np.column_stack([lags, values + margins])[known],
+            np.column_stack([lags, values - margins])[known],
+        )
+        bands.append(np.vstack([upper, lower[::-1]]))
+        shown.append(np.nan_to_num(values))
+    axis.add_collection(PolyCollection(bands, facecolors=colours, alpha=0.16, linewidths=0), autolim=False)
+    canvas.lag_axis(axis, lags[0], lags[-1], most=4)
+    return float(np.concatenate(shown).min()), float(np.concatenate(shown).max())

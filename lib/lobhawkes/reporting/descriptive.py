@@ -86,7 +86,11 @@ def event_counts(one: ModelStudy) -> Figure:
     figure, axes = canvas.panels(
         1, 1 + several, width=4.4, left=0.95, below=max(canvas.room_for(names), 0.95 * several)
     )
-    axes[0].bar(range(len(names)), one.daily_events.mean(axis=0), color=canvas.colours(len(names), one.model.bins))
+    axes[0].bar(
+        range(len(names)),
+        one.daily_events.mean(axis=0),
+        color=canvas.colours(len(names), one.model.members[0].bins if one.model.sizes else 1),
+    )
     canvas.name_ticks(axes[0], names, most=30)
     canvas.label(axes[0], "By component", "", "events per day")
     if several:

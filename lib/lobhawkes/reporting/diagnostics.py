@@ -5,16 +5,37 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lobhawkes.base.arrays import ratio
+from lobhawkes.components import type_index
 from lobhawkes.hawkes.fit import Fit
 from lobhawkes.hawkes.goodness import Score
-from lobhawkes.hawkes.process import HawkesProcess
+from lobhawkes.hawkes.laws import SupportCurve
+from lobhawkes.hawkes.process import HawkesProcess, axes_of
+from lobhawkes.hawkes.state import StateFactors
 from lobhawkes.hawkes.wiener_hopf.size_effects import Factorised
 from lobhawkes.reporting import canvas, heatmaps
 from lobhawkes.study.study import ModelStudy
 
+_MOST_PANELS = 12
+
 
 def exogenous_ratios(fit: Fit, difference: np.ndarray | None = None) -> Figure:
-    """Baseline over mean intensity with 95% intervals, and beside it a `difference` from another model."""
+    """Each component's baseline over its mean intensity, with 95% intervals.
+
+    Parameters
+    ----------
+    fit : Fit
+    difference : ndarray, shape (component,), optional
+        From the same shares in another model, drawn beside them.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> len(lobhawkes.plots.exogenous_ratios(example_fit).axes)
+    1
+    """
     names = fit.components
     width = 4.4 if difference is not None else float(np.clip(0.33 * len(names), 4.4, 9.5))
     figure, axes = canvas.panels(1, 1 + (difference is not None), width=width, height=2.3, below=canvas.room_for(names))
@@ -42,7 +63,7 @@ def _against(axis: Axes, x: np.ndarray, y: np.ndarray) -> None:
 def robustness(one: ModelStudy, baseline_window: str) -> Figure:
     mirror = one.model.mirror
     figure, axes = canvas.panels(1, 1 + (one.symmetry is not None), width=3.4, height=3.0)
-    _against(axes[0], one.fit.norms, one.other_window.norms)
+    _against(axes[0], one.wiener_hopf.norms, one.other_window.norms)
     other = "15min" if baseline_window == "day" else "day"
     canvas.label(
         axes[0], "Intraday seasonality", f"norm, baseline per {baseline_window}", f"norm, baseline per {other}"
@@ -56,16 +77,16 @@ def robustness(one: ModelStudy, baseline_window: str) -> Figure:
 
 def factorised(one: ModelStudy, fitted: Factorised) -> Figure:
     """Each type's effect on itself under the factorised model, and what the sizes' own kernels look like."""
-    model, fit = one.model, one.fit
+    model, fit, sizes = one.model, one.wiener_hopf, one.model.members[0]
     figure, axes = canvas.panels(
-        1, 3, width=2.7, below=canvas.room_for(model.size_labels), legend=canvas.legend_width(model.types)
+        1, 3, width=2.7, below=canvas.room_for(sizes.size_labels), legend=canvas.legend_width(model.types)
     )
     lags = (fitted.edges_s[1:] + fitted.edges_s[:-1] + fit.clock_ns / 1e9) / 2
     own = np.arange(len(model.types))
     for index, colour in zip(own, canvas.colours(len(own)), strict=True):
         axes[0].plot(fitted.factors[index, index], color=colour, marker="o", markersize=3)
         axes[1].plot(lags, fitted.kernels[index, index], color=colour, linewidth=1)
-    canvas.name_ticks(axes[0], model.size_labels, most=16)
+    canvas.name_ticks(axes[0], sizes.size_labels, most=16)
     axes[0].axhline(0, color="black", linewidth=0.6)
     canvas.label(axes[0], "Size factor, f(v)", "size", "f")
     curves = fitted.kernels[own, own]
@@ -75,16 +96,50 @@ def factorised(one: ModelStudy, fitted: Factorised) -> Figure:
     canvas.side_legend(figure, axes[0], model.types)
 
     busiest = int(np.argmax(fit.events @ model.membership))
-    block = slice(busiest * model.bins, (busiest + 1) * model.bins)
+    block = slice(busiest * sizes.bins, (busiest + 1) * sizes.bins)
     built = np.nansum(fit.cumulative_kernels[block, block], axis=0)
-    for curve, name, colour in zip(built, model.size_labels, canvas.colours(model.bins, model.bins), strict=True):
+    for curve, name, colour in zip(built, sizes.size_labels, canvas.colours(sizes.bins, sizes.bins), strict=True):
         axes[2].plot(fit.edges_s[1:], ratio(curve, curve[-1], np.nan), color=colour, linewidth=1.1, label=name)
-    axes[2].legend(fontsize=7.5, frameon=False, loc="lower right", ncols=1 + model.bins // 9, handlelength=1)
+    axes[2].legend(fontsize=7.5, frameon=False, loc="lower right", ncols=1 + sizes.bins // 9, handlelength=1)
     canvas.lag_axis(axes[2], fit.edges_s[1], fit.edges_s[-1], most=3)
     axes[2].set_ylim(-0.1, 1.2)
     canvas.label(
         axes[2], f"Free shapes, from {canvas.text(model.types[busiest])} by size", "lag", "share of the norm reached"
     )
+    return figure
+
+
+def support(curve: SupportCurve, support_s: float) -> Figure:
+    figure, axes = canvas.panels(1, 2, width=3.9, height=2.3)
+    shown = (curve.spectral_radius, "Spectral radius"), (100 * curve.exogenous_share, "Exogenous share (%)")
+    for axis, (values, title) in zip(axes, shown, strict=True):
+        axis.plot(curve.supports_s, values, color=canvas.BLUE, marker=".")
+        axis.axvline(support_s, color=canvas.GREY, linewidth=0.8, linestyle="--")
+        canvas.lag_axis(axis, curve.supports_s[0] / 1.3, curve.supports_s[-1] * 1.3)
+        axis.set_ylim(min(0, values.min()), 1.1 * max(values.max(), 0.01))
+        canvas.label(axis, title, "support")
+    return figure
+
+
+def state_factors(fit: Fit, state: StateFactors) -> Figure:
+    """Each target's factor against each variable, averaged over the other by the events in each state."""
+    bins = state.bins
+    shape = len(fit.components), len(bins.spread_edges) + 1, len(bins.imbalance_edges) + 1
+    events, expected = (values[:, :-1].reshape(shape) for values in (state.events, ratio(state.events, state.factors)))
+    labels = np.array(bins.labels()[:-1]).reshape(*shape[1:], 2)
+    variables = [("spread", 2, labels[:, 0, 0].tolist()), ("imbalance", 1, labels[0, :, 1].tolist())]
+    variables = [one for one in variables if len(one[2]) > 1]
+    membership = np.eye(type_index(axes_of(fit)).max() + 1)[type_index(axes_of(fit))]
+    types = list(dict.fromkeys(one.type.name for one in axes_of(fit)))
+    figure, axes = canvas.panels(1, len(variables), below=1.7, legend=canvas.legend_width(types))
+    for axis, (name, other, ranges) in zip(axes, variables, strict=True):
+        factors = ratio(membership.T @ events.sum(axis=other), membership.T @ expected.sum(axis=other), np.nan)
+        for curve, colour in zip(factors, canvas.colours(len(types)), strict=True):
+            axis.plot(curve, color=colour, marker=".")
+        axis.axhline(1, color="black", linewidth=0.6)
+        canvas.name_ticks(axis, ranges)
+        canvas.label(axis, f"By {name}", "", "factor")
+    canvas.side_legend(figure, axes[0], types)
     return figure
 
 
@@ -114,15 +169,17 @@ def residuals(one: ModelStudy, score: Score) -> Figure:
     model = one.model
     probabilities = 1 - np.geomspace(0.995, 1e-3, 60)
     expected, quantiles = -np.log1p(-probabilities), score.quantiles(probabilities)
-    types = np.flatnonzero(score.events @ model.membership)
+    types = np.flatnonzero(score.events @ model.membership)[:_MOST_PANELS]
+    sizes = max(model.members, key=lambda member: member.bins)
+    colours = canvas.colours(sizes.bins, sizes.bins)
     columns = min(len(types), 3)
-    legend = [*model.size_labels, "Poisson"]
+    legend = [*(sizes.size_labels if model.sizes or sizes.bins == 1 else map(str, range(1, sizes.bins + 1))), "Poisson"]
     figure, axes = canvas.panels(
         -(-len(types) // columns), columns, width=2.5, height=2.3, legend=canvas.legend_width(legend), count=len(types)
     )
     for axis, index in zip(axes, types, strict=True):
-        block = slice(index * model.bins, (index + 1) * model.bins)
-        for curve, colour in zip(quantiles[0, block], canvas.colours(model.bins, model.bins), strict=True):
+        block = np.flatnonzero(model.membership[:, index])
+        for curve, colour in zip(quantiles[0, block], colours, strict=False):
             axis.plot(expected, curve, color=colour, linewidth=1.2)
         axis.plot(expected, quantiles[1, block].T, color=canvas.GREY, linewidth=0.7, linestyle=":")
         axis.axline((0, 0), slope=1, color="black", linewidth=0.6)

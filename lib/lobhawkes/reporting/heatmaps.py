@@ -6,7 +6,9 @@ from functools import lru_cache
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PathCollection
+from matplotlib.colors import FuncNorm
 from matplotlib.figure import Figure
 from matplotlib.path import Path
 from matplotlib.textpath import TextPath
@@ -14,10 +16,12 @@ from matplotlib.transforms import IdentityTransform
 
 from lobhawkes.errors import SettingsError
 from lobhawkes.hawkes.fit import Fit
-from lobhawkes.hawkes.process import HawkesProcess
+from lobhawkes.hawkes.process import HawkesProcess, axes_of
 from lobhawkes.reporting import canvas
 
 _TITLES = {"norms": "Norms", "rescaled_norms": "Rescaled norms", "total_effects": "Total effects"}
+_BAR_COLOURS = 33
+"""With fifty or more, matplotlib would draw a PDF's bar a second time, as an image."""
 _UNSURE = (0.86, 0.86, 0.86, 1.0)
 
 
@@ -28,7 +32,24 @@ def norms(
     sources: Sequence[str] | None = None,
     targets: Sequence[str] | None = None,
 ) -> Figure:
-    """Heat maps of "norms", "rescaled_norms" or "total_effects". For a fit, what may be zero is grey."""
+    """Heat maps of a process's norms. For a fit, what may be zero is grey.
+
+    Parameters
+    ----------
+    process : HawkesProcess
+    quantities : str or sequence of str
+        "norms", "rescaled_norms" or "total_effects": a panel for each.
+    sources, targets : sequence of str, optional
+        The columns and the rows. By default, all components.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> lobhawkes.plots.norms(example_fit).savefig("norms.png")
+    """
     quantities = [quantities] if isinstance(quantities, str) else quantities
     if unknown := [quantity for quantity in quantities if quantity not in _TITLES]:
         raise SettingsError(f"cannot draw {unknown[0]!r}: choose from {', '.join(_TITLES)}")
@@ -42,6 +63,10 @@ def norms(
             low, high = process.interval(quantity)
             unsure = ((low <= 0) & (high >= 0))[chosen]
         draw_matrix(axis, values, unsure, sources, targets, _TITLES[quantity])
+        for names, line in ((sources, axis.axvline), (targets, axis.axhline)):
+            instruments = np.array([axes_of(process)[at].instrument for at in positions(process, names)])
+            for boundary in np.flatnonzero(instruments[1:] != instruments[:-1]):
+                line(boundary + 0.5, color="black", linewidth=0.8)
     return figure
 
 
@@ -71,7 +96,7 @@ def draw_matrix(
     known = ~np.isnan(values)
     shown = known & ~unsure
     limit = limit or float(np.abs(values[shown if shown.any() else known]).max(initial=1e-3))
-    shade = np.clip(np.sign(values) * np.sqrt(np.abs(values) / limit), -1, 1)
+    shade = np.clip(_signed_root(values / limit), -1, 1)
     palette = colormaps["RdBu_r"]
     colours = palette(np.nan_to_num(shade) / 2 + 0.5)
     colours[unsure], colours[~known] = _UNSURE, 1.0
@@ -99,14 +124,15 @@ def draw_matrix(
         notes.set_transform(IdentityTransform())
         axis.add_collection(notes, autolim=False)
 
-    bar = axis.figure.add_axes((box.x1 + 0.1 / figure_width, box.y0, 0.13 / figure_width, box.height))
-    bar.imshow(
-        np.linspace(1, -1, 128)[:, None], cmap=palette, aspect="auto", extent=(0, 1, -1, 1), interpolation="none"
-    )
-    marks = np.linspace(-1, 1, 5)
-    bar.set_yticks(marks, [f"{mark * abs(mark) * limit:.2g}".replace("-", "−") for mark in marks], fontsize=8)
-    bar.set_xticks([])
-    bar.yaxis.tick_right()
+    scale = FuncNorm((_signed_root, lambda root: root * np.abs(root)), -limit, limit)
+    place = axis.figure.add_axes((box.x1 + 0.1 / figure_width, box.y0, 0.13 / figure_width, box.height))
+    marks = limit * np.array([-1, -0.25, 0, 0.25, 1])
+    bar = axis.figure.colorbar(ScalarMappable(scale, palette.resampled(_BAR_COLOURS)), cax=place)
+    bar.set_ticks(marks.tolist(), labels=[f"{mark:.2g}".replace("-", "−") for mark in marks], fontsize=8)
+
+
+def _signed_root(values: np.ndarray) -> np.ndarray:
+    return np.sign(values) * np.sqrt(np.abs(values))
 
 
 def _note(value: float, roomy: bool) -> str:

@@ -1,0 +1,81 @@
+"""Kernels and laws on a logarithmic axis of lags, as the figures and the explorer draw them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from lobhawkes.base.arrays import ratio
+from lobhawkes.base.times import NS
+from lobhawkes.hawkes.fit import Fit, errors_of
+from lobhawkes.hawkes.process import HawkesProcess
+from lobhawkes.hawkes.uncertainty import critical_value
+from lobhawkes.settings import LIKELIHOOD
+
+_SMOOTHING_DECADES, _SHARED_ERRORS_FROM_S = 0.06, 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    lags_s: np.ndarray
+    values: np.ndarray
+    """[target, source, lag]"""
+    margins: np.ndarray
+    """Half the width of the 95% band. NaN where there is none."""
+
+
+def _margins(process: HawkesProcess, quantity: str, like: np.ndarray) -> np.ndarray:
+    if not isinstance(process, Fit):
+        return np.full(like.shape, np.nan)
+    return process.stderr(quantity) * critical_value(errors_of(process).groups, 0.95)
+
+
+def _log_edges(process: HawkesProcess) -> np.ndarray:
+    """A cell of a coarse clock stands for its ticks, the first of which is one step after its lower edge."""
+    edges_s = process.edges_s + (process.clock_ns / NS / 2 if isinstance(process, Fit) else 0)
+    return np.log10(np.append(max(edges_s[0], edges_s[1] / 4), edges_s[1:]))
+
+
+def raw_kernels(process: HawkesProcess) -> Curves:
+    shift_s = process.clock_ns / NS / 2 if isinstance(process, Fit) else 0
+    return Curves(process.lags_s + shift_s, process.kernels, _margins(process, "kernels", process.kernels))
+
+
+def mass_per_decade(process: HawkesProcess, points_per_decade: int = 12) -> Curves:
+    """Smoothed so that the area under a curve stays the norm."""
+    cells, widths_s = _log_edges(process), np.diff(process.edges_s)
+    edges = np.linspace(cells[0], cells[-1], max(round((cells[-1] - cells[0]) * points_per_decade), 2) + 1)
+    spread = np.hypot(_SMOOTHING_DECADES, np.diff(cells) / 2)
+    shares = np.diff(ndtr((edges[:, None] - (cells[1:] + cells[:-1]) / 2) / spread), axis=0)
+    weights = (shares / shares.sum(axis=0) * widths_s).T / np.diff(edges)
+    margins = _margins(process, "kernels", process.kernels)
+    # Wiener-Hopf cells err nearly independently; the cells of a likelihood fit are smoothed, and err together.
+    together = isinstance(process, Fit) and process.method == LIKELIHOOD
+    margins = margins @ weights if together else np.sqrt(margins**2 @ weights**2)
+    return Curves(10 ** ((edges[1:] + edges[:-1]) / 2), process.kernels @ weights, margins)
+
+
+def cumulative(process: HawkesProcess, points_per_decade: int = 12) -> Curves:
+    """It ends at the norm."""
+    steps = np.floor(np.log10(process.edges_s[1:]) * points_per_decade)
+    kept, values = np.flatnonzero(np.diff(steps, append=np.inf)), process.cumulative_kernels
+    return Curves(
+        process.edges_s[1:][kept], values[..., kept], _margins(process, "cumulative_kernels", values)[..., kept]
+    )
+
+
+def conditional_laws(fit: Fit, points_per_decade: int = 6) -> Curves:
+    laws = fit.conditional_laws
+    starts = np.flatnonzero(np.diff(np.floor(np.log10(laws.lags_s) * points_per_decade), prepend=-np.inf))
+    widths_s = np.where(np.isnan(laws.values), 0, laws.widths_s)
+
+    def joined(values: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(values, starts, axis=-1)
+
+    seen_s, margins = joined(widths_s), np.nan_to_num(_margins(fit, "conditional_laws", laws.values)) * widths_s
+    # Where a bin holds many pairs its error is that of the day's activity, which its neighbours share.
+    margins = np.where(laws.lags_s[starts] > _SHARED_ERRORS_FROM_S, joined(margins), np.sqrt(joined(margins**2)))
+    observed = seen_s.any(axis=(0, 1))
+    lags_s = joined(laws.lags_s * laws.widths_s) / joined(laws.widths_s)
+    values = ratio(joined(np.nan_to_num(laws.values) * widths_s), seen_s, np.nan)
+    return Curves(lags_s[observed], values[..., observed], ratio(margins, seen_s, np.nan)[..., observed])
