@@ -1,11 +1,14 @@
-"""How a fit shows in a notebook."""
+"""How a fit shows in a notebook: its summary, and the report's explorer in a frame of its own."""
+
+import html
 
 from lobhawkes.hawkes.fit import Fit
-from lobhawkes.reporting import heatmaps
-from lobhawkes.reporting.drawing import saved
-from lobhawkes.reporting.instrument import image
+from lobhawkes.reporting import explorer
 from lobhawkes.reporting.page import render
 
 
 def fit_html(fit: Fit) -> str:
-    return render("fit.html", summary=fit.summary(), norms=image(saved(heatmaps.norms(fit), "png")))
+    view = {"name": "", "main": "fit", "models": {"fit": explorer.model_view("The fit", {fit.method: fit})}}
+    page = render("fit.html", [explorer.as_script_text(view)], title="A fit")
+    frame = f'<iframe sandbox="allow-scripts" style="width: 100%; height: 720px; border: 0" srcdoc="{html.escape(page)}"></iframe>'
+    return f"<div><pre>{html.escape(fit.summary())}</pre>{frame}</div>"

@@ -1,56 +1,88 @@
 """HTML pages. Every value goes through the template's escaping, so users' text stays text."""
 
-from collections.abc import Callable
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from importlib import resources
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from lobhawkes.base.text import slug
+from lobhawkes.base.times import duration
+from lobhawkes.reporting import explorer
+from lobhawkes.reporting.helpers import Figures
+from lobhawkes.reporting.overview import Overview, overview_of
+from lobhawkes.reporting.sections import sections_of
 from lobhawkes.settings import Settings
+from lobhawkes.study.study import Study
 from lobhawkes.version import VERSION
 
-_EMBEDDED_INSTRUMENTS = 6
-"""Beyond this many, the report lists each instrument's findings and links to its own page."""
-_START, _END = "<!--instrument-->", "<!--/instrument-->"
+_NOT_SHOWN = ("input", "out", "report_to", "mapping", "master", "json")
+"""Paths would tell a reader of the report about the sender's machine."""
 
 
 @lru_cache
 def _templates() -> Environment:
     loader = PackageLoader("lobhawkes.reporting")
-    return Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    templates = Environment(
+        loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    templates.filters["duration"] = duration
+    return templates
 
 
-def render(template: str, **values: Any) -> str:
-    return _templates().get_template(template).render(**values)
+def plotting_library() -> str:
+    """plotly.js, from the installed plotly package."""
+    return resources.files("plotly").joinpath("package_data/plotly.min.js").read_text(encoding="utf-8")
 
 
-def whole_page(title: str, sections: list[str], settings: Settings, run_id: str, **overview: Any) -> str:
+def render(template: str, views: Sequence[str], *, library_beside: bool = False, **values: Any) -> str:
+    """`views` come from `explorer.as_script_text`."""
+    library = None if library_beside or not views else Markup(plotting_library())
+    return (
+        _templates()
+        .get_template(template)
+        .render(views=list(map(Markup, views)), library=library, version=VERSION, **values)
+    )
+
+
+def _unusual(settings: Settings) -> dict[str, Any]:
     defaults = Settings().record()
-    shown = {key: value for key, value in settings.record().items() if value != defaults[key]}
-    # Paths would tell a reader of the report about the sender's machine.
-    for key in ("input", "out", "report_to", "mapping", "master", "json"):
-        shown.pop(key, None)
-    body = Markup(_START + "\n".join(sections) + _END)
-    values = {"index": [], "not_fitted": [], **overview}
-    return render("page.html", title=title, body=body, settings=shown, run_id=run_id, version=VERSION, **values)
+    return {
+        name: value for name, value in settings.record().items() if value != defaults[name] and name not in _NOT_SHOWN
+    }
 
 
-def join_pages(
-    findings: dict[str, list[str]],
-    page_of: Callable[[str], str],
-    errors: dict[str, str],
+def series_html(study: Study, figures: Figures, settings: Settings, run_id: str, *, library_beside: bool) -> bytes:
+    """With `library_beside`, the page loads the plotting library from its own folder, as many pages can."""
+    views = [explorer.as_script_text(explorer.series_view(study, light=False))]
+    values = {
+        "overview": overview_of(study),
+        "sections": list(sections_of(study, figures)),
+        "settings": _unusual(settings),
+    }
+    return render(
+        "series.html", views, library_beside=library_beside, title=study.name, run_id=run_id, **values
+    ).encode()
+
+
+def light_view(study: Study) -> bytes:
+    return explorer.as_script_text(explorer.series_view(study, light=True)).encode()
+
+
+def overview_html(
+    overviews: Sequence[Overview],
+    views: Sequence[bytes],
+    links: Mapping[str, str],
+    not_fitted: Sequence[str],
     settings: Settings,
     run_id: str,
 ) -> bytes:
-    """The run's report, from its instruments' pages."""
-    embedded = len(findings) <= _EMBEDDED_INSTRUMENTS
-    sections = [page_of(name).partition(_START)[2].rpartition(_END)[0] for name in findings if embedded]
-    index = [
-        (name, f"#{slug(name)}" if embedded else f"results/{run_id}/pages/{slug(name)}.html", sentences)
-        for name, sentences in findings.items()
-        if len(findings) > 1
-    ]
-    title = f"{len(findings)} instruments" if index else next(iter(findings))
-    return whole_page(title, sections, settings, run_id, index=index, not_fitted=list(errors.values())).encode()
+    values = {"overviews": overviews, "links": links, "not_fitted": not_fitted, "settings": _unusual(settings)}
+    return render(
+        "overview.html",
+        [view.decode() for view in views],
+        title=f"{len(overviews)} instruments",
+        run_id=run_id,
+        **values,
+    ).encode()

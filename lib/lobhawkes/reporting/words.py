@@ -2,11 +2,22 @@
 
 import numpy as np
 
-from lobhawkes.base.times import duration
+from lobhawkes.base.text import name_days
+from lobhawkes.base.times import NS, duration
 from lobhawkes.components import Model
-from lobhawkes.hawkes.fit import Fit
+from lobhawkes.hawkes.fit import Fit, state_of, support_sentence
+from lobhawkes.hawkes.process import axes_of
+from lobhawkes.settings import LIKELIHOOD
+from lobhawkes.study.influence import Interval, Lead, influence
 from lobhawkes.study.study import ModelStudy, Study
+from lobhawkes.study.tables import likelihood_table
 
+SLOW_CAVEAT = "Slow excitation and a moving baseline cannot be told apart."
+TWO_METHODS = (
+    "Use the Wiener-Hopf fit to see what triggers and what inhibits. Use the likelihood fit, whose kernels are never "
+    "negative and reach further, to simulate, forecast or backtest."
+)
+_FAST_S, _MOST_LEADS = 0.1, 3
 TITLES = {
     "unsigned": "Unsigned trades",
     "signed": "Signed trades",
@@ -40,66 +51,173 @@ def legend_of(model: Model) -> str:
         ),
         "custom": "Components are named by the input",
     }[model.name]
-    sizes = ", ".join(f"{index} is {label}" for index, label in enumerate(model.size_labels, 1))
-    return f"{types}." + (f" Sizes: {sizes}." if model.size_edges else "")
+    sizes = [
+        f" Sizes{f' of {member.instrument}' if member.instrument else ''}: "
+        + ", ".join(f"{index} is {label}" for index, label in enumerate(member.size_labels, 1))
+        + "."
+        for member in model.members
+        if member.size_edges
+    ]
+    return f"{types}.{''.join(sizes)}"
+
+
+def exogenous_share(fit: Fit) -> float:
+    return float(np.nansum(fit.baseline) / fit.mean_intensity.sum())
 
 
 def findings(study: Study) -> list[str]:
-    main = study.models.get("book") or list(study.models.values())[-1]
+    main = study.main
     fit, days = main.fit, main.days
     span = f"on {days[0]}" if len(days) == 1 else f"over {len(days)} days, from {days[0]} to {days[-1]}"
-    exogenous = np.nansum(fit.baseline) / fit.mean_intensity.sum()
+    tested = next((one for one in study.models.values() if one.size_test), main)
     sentences = [
         f"The {main.model.name} model holds {fit.events.sum():,} events {span}.",
-        (
-            f"Earlier events, within {duration(fit.edges_s[-1])}, account for {1 - exogenous:.0%} of them. The spectral"
-            f" radius is {with_interval(fit, 'spectral_radius')}; at 1, activity would feed itself for ever."
-        ),
-        *_strongest(fit),
+        f"Earlier events, within {duration(fit.edges_s[-1])}, account for {1 - exogenous_share(fit):.0%} of them. "
+        f"The spectral radius is {with_interval(fit, 'spectral_radius')}; at 1, activity would feed itself for ever.",
+        *_interplay(main),
+        _speed(fit),
+        " ".join(filter(None, [support_sentence(main.wiener_hopf.support_curve), _tail(main.wiener_hopf)])),
+        *_strongest(main.wiener_hopf),
+        f"Reactions to other events peak after about {duration(main.reaction_s)}." if main.reaction_s else "",
+        size_sentence(tested),
+        _state(main),
+        _held_out(main),
+        _rolls(study),
+        _closures(study),
     ]
-    if main.reaction_s:
-        sentences.append(f"Reactions to other events peak after about {duration(main.reaction_s)}.")
-    tested = next((one for one in study.models.values() if one.size_test), None)
-    if tested and tested.size_test:
-        verdict = "depends" if tested.size_test.p_value <= 0.05 else "cannot be shown to depend"
-        sentences.append(
-            f"In the {tested.model.name} model, the shape of the kernels {verdict} on size "
-            f"(p = {tested.size_test.p_value:.3f} against the null of one shape for all sizes)."
-        )
-    return [*sentences, *_held_out(main)]
+    return list(filter(None, sentences))
+
+
+def _speed(fit: Fit) -> str:
+    triggered = (
+        np.einsum("tsc,s->c", np.nan_to_num(fit.cumulative_kernels), fit.mean_intensity) / fit.mean_intensity.sum()
+    )
+    fast_s = min(_FAST_S, fit.edges_s[-1] / 5)
+    fast = np.interp(fast_s, fit.edges_s, np.append(0, triggered))
+    return (
+        f"Events within the last {duration(fast_s)} trigger {fast:.0%} of the flow, and slower ones "
+        f"{triggered[-1] - fast:.0%}. {SLOW_CAVEAT}"
+    )
+
+
+def _tail(fit: Fit) -> str:
+    if (curve := fit.support_curve) is None or np.isnan(curve.tail_exponent[0]):
+        return ""
+    exponent, low, high = curve.tail_exponent
+    first, last = map(duration, curve.tail_range_s)
+    return (
+        f"From {first} to {last} the conditional laws fall as the lag to the power −{exponent:.2f} ({low:.2f} to "
+        f"{high:.2f})."
+    )
+
+
+def size_sentence(one: ModelStudy) -> str:
+    if (test := one.size_test) is None:
+        return ""
+    verdict = "depends" if test.p_value <= 0.05 else "cannot be shown to depend"
+    return (
+        f"In the {one.model.name} model, differences between sizes make up {test.shape_share:.1%} of the kernels' "
+        f"shape, so the shape {verdict} on size (p = {test.p_value:.3f})."
+    )
 
 
 def _strongest(fit: Fit) -> list[str]:
     low, high = fit.interval("norms")
-    across = ~np.eye(len(low), dtype=bool)
+    across, known = ~np.eye(len(low), dtype=bool), int(np.sum(~np.isnan(high)))
+
+    def best(mask: np.ndarray, ranking: np.ndarray) -> str:
+        target, source = map(int, np.unravel_index(np.argmax(np.where(mask, ranking, -np.inf)), mask.shape))
+        names = (
+            f"{one.words} ({one.name})" if one.words != one.name else one.name
+            for one in (axes_of(fit)[source], axes_of(fit)[target])
+        )
+        return f"is from {' to '.join(names)}, with a norm of {with_interval(fit, 'norms', (target, source))}."
+
     sentences = []
-    for mask, ranking, opening in (
-        (across & (low > 0), low, "The surest strong effect across components"),
-        (
-            high < 0,
-            -high,
-            (
-                f"{np.sum(high < 0)} of {np.sum(~np.isnan(high))} norms are clearly negative, where chance "
-                f"alone would give up to {0.025 * np.sum(~np.isnan(high)):.0f}. The clearest inhibition"
-            ),
-        ),
-    ):
-        if mask.any():
-            target, source = np.unravel_index(np.argmax(np.where(mask, ranking, -np.inf)), mask.shape)
-            names = fit.components[source], fit.components[target]
-            sentences.append(
-                f"{opening} is from {names[0]} to {names[1]}, with a norm of"
-                f" {with_interval(fit, 'norms', (int(target), int(source)))}."
-            )
+    if (across & (low > 0)).any():
+        sentences.append(f"The surest strong effect across components {best(across & (low > 0), low)}")
+    if (high < 0).any():
+        sentences.append(
+            f"{np.sum(high < 0)} of {known} Wiener-Hopf norms are clearly negative, where chance alone would give up "
+            f"to {0.025 * known:.0f}. The clearest inhibition {best(high < 0, -high)}"
+        )
     return sentences
 
 
-def _held_out(one: ModelStudy) -> list[str]:
-    if one.check is None:
+def _share(interval: Interval, index: tuple[int, ...] = ()) -> str:
+    low, high = (np.asarray(end)[index] for end in interval.ends())
+    return f"{np.asarray(interval.value)[index]:.1%}" + ("" if np.isnan(low) else f" ({low:.1%} to {high:.1%})")
+
+
+def _interplay(one: ModelStudy) -> list[str]:
+    if (found := one.interplay) is None:
         return []
-    hawkes, no_size, poisson = one.check.type_contrast.sum(axis=1) / one.check.observed_s
-    sizes = f", and by {poisson - no_size:.4g} without size bins" if one.model.bins > 1 else ""
-    return [
-        f"On {one.check_days} checked day(s) the fit lowers the least-squares contrast of a Poisson model by "
-        f"{poisson - hawkes:.4g} per s²{sizes}; more is better."
+    shares, sentences = influence(one.fit), []
+    for lead in sorted(found.leads, key=lambda lead: -float(np.nan_to_num(lead.lead.value)))[:_MOST_LEADS]:
+        first, second = found.instruments.index(lead.first), found.instruments.index(lead.second)
+        sentences.append(
+            f"{lead.first} directly triggers {_share(shares.direct, (second, first, 0))} of {lead.second}'s events, "
+            f"and {lead.second} {_share(shares.direct, (first, second, 0))} of {lead.first}'s. {_lead(lead)}"
+        )
+    most = int(np.argmax(np.nan_to_num(found.explained.value)))
+    explained = f"The others explain {_share(found.explained, (most,))} of the flow that seems exogenous"
+    return [*sentences, f"{explained} when {found.instruments[most]} is fitted alone."]
+
+
+def _lead(lead: Lead) -> str:
+    if not lead.is_clear:
+        return "Neither can be shown to lead."
+    if lead.within_resolution:
+        return f"Any lead is within the resolution of the clock, {duration(lead.clock_s)}, so none is claimed."
+    low, high = (duration(max(float(end), 0)) for end in lead.delay_s.ends())
+    return (
+        f"{lead.first} leads by {100 * lead.lead.value:.1f} points, after a median delay of "
+        f"{duration(float(lead.delay_s.value))} ({low} to {high}). Were its clock early by one step "
+        f"({duration(lead.clock_s)}), the lead would be about {100 * lead.after_clock_shift:.1f} points; and by that "
+        f"delay, {100 * lead.after_delay_shift:.1f}."
+    )
+
+
+def _state(one: ModelStudy) -> str:
+    fit = one.fits.get(LIKELIHOOD)
+    if fit is None or (state := state_of(fit)) is None:
+        return ""
+    return (
+        f"Once the book's state is known, earlier events account for {1 - exogenous_share(fit):.0%} of the flow, "
+        f"against {state.endogenous_share_without_state:.0%} without it, and the radius is {fit.spectral_radius:.3f}, "
+        f"against {state.radius_without_state:.3f}."
+    )
+
+
+def _held_out(one: ModelStudy) -> str:
+    if (check := one.check) is None:
+        return ""
+    where = (
+        f"the last {check.held_out_share:.0%} of {check.days} day(s)"
+        if check.held_out_share
+        else f"{check.days} checked day(s)"
+    )
+    rows = {method: likelihood_table(check, method).to_pylist()[0] for method in check.scores}
+    parts = [
+        f"the {method} fit gains {row['mixed_gain_over_poisson']:.3f} nats per event over Poisson, and gives "
+        f"{row['zero_intensity_share']:.1%} of events zero intensity"
+        for method, row in rows.items()
+        if row["expected_events"] is not None
     ]
+    return f"On {where}, {'; '.join(parts)}." if parts else ""
+
+
+def _rolls(study: Study) -> str:
+    rolls = [f"{day}, {old} to {new}" for day, old, new in study.rolls]
+    return f"The series rolls {len(rolls)} time(s): {name_days(rolls, '; ')}." if rolls else ""
+
+
+def _closures(study: Study) -> str:
+    found = [(day, end - start) for day, legs in study.notes.items() for one in legs for start, end in one.closures_ns]
+    if not found:
+        return ""
+    total, days = duration(sum(length for _, length in found) / NS), list(dict.fromkeys(day for day, _ in found))
+    return (
+        f"{len(found):,} silence(s), of {total} in all, were taken for a closed market and not counted "
+        f"({name_days(days)})."
+    )

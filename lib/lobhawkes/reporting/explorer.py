@@ -1,0 +1,82 @@
+"""The data behind the explorer in templates/explorer.js, as JSON with packed arrays."""
+
+import base64
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from lobhawkes.hawkes.fit import Fit
+from lobhawkes.hawkes.process import axes_of
+from lobhawkes.reporting import decades, words
+from lobhawkes.study.study import Period, Study
+
+Json = dict[str, Any]
+_KINDS = ("norms", "rescaled_norms", "total_effects")
+_FULL_POINTS, _LIGHT_POINTS, _MOST_PAIRS_IN_FULL = 12, 3, 1000
+"""Points per decade. Unsmoothed kernels come only with the full number."""
+_LARGEST_HALF = 65_000
+
+
+def _packed(values: np.ndarray, kind: str = "<f4") -> str:
+    return base64.b64encode(np.ascontiguousarray(values, kind).tobytes()).decode()
+
+
+def _curves(curves: decades.Curves, *, per_second: bool = False) -> Json:
+    """In half precision. What is per second is stored times its lag, which keeps it in range."""
+    scale = curves.lags_s if per_second else 1
+    values, margins = (
+        _packed(np.clip(one * scale, -_LARGEST_HALF, _LARGEST_HALF), "<f2") for one in (curves.values, curves.margins)
+    )
+    return {
+        "lags": [float(f"{lag:.5g}") for lag in curves.lags_s],
+        "values": values,
+        "margins": margins,
+        "perSecond": per_second,
+    }
+
+
+def _fit(fit: Fit, points: int) -> Json:
+    matrices = {kind: _packed(np.array([getattr(fit, kind), *fit.interval(kind)])) for kind in _KINDS}
+    return {
+        "radius": words.with_interval(fit, "spectral_radius"),
+        "matrices": matrices,
+        "smooth": _curves(decades.mass_per_decade(fit, points)),
+        "raw": _curves(decades.raw_kernels(fit), per_second=True) if points == _FULL_POINTS else None,
+        "cumulative": _curves(decades.cumulative(fit, max(points // 2, 2))),
+    }
+
+
+def model_view(title: str, fits: Mapping[str, Fit], periods: Sequence[Period] = (), *, light: bool = False) -> Json:
+    first = next(iter(fits.values()))
+    pairs = len(first.components) ** 2
+    points = (
+        _LIGHT_POINTS
+        if light or pairs > 4 * _MOST_PAIRS_IN_FULL
+        else _FULL_POINTS
+        if pairs <= _MOST_PAIRS_IN_FULL
+        else 6
+    )
+    return {
+        "title": title,
+        "components": [{"name": one.name, "words": one.words, "instrument": one.instrument} for one in axes_of(first)],
+        "fits": {method: _fit(fit, points) for method, fit in fits.items()},
+        "laws": _curves(decades.conditional_laws(first, max(points // 2, 1)), per_second=True),
+        "periods": [period.name for period in periods],
+        "periodNorms": _packed(np.array([period.process.norms for period in periods]), "<f2"),
+    }
+
+
+def series_view(study: Study, *, light: bool) -> Json:
+    models = {
+        name: model_view(words.TITLES[name], one.fits, one.periods, light=light) for name, one in study.models.items()
+    }
+    return {"name": study.name, "main": study.main.model.name, "models": models}
+
+
+def as_script_text(view: Json) -> str:
+    """JSON that cannot end its script element, or open a comment in it."""
+    return (
+        json.dumps(view, separators=(",", ":")).replace("<", "\\u003c").replace(">", "\\u003e").replace("&", "\\u0026")
+    )

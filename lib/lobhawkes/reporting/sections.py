@@ -1,0 +1,199 @@
+"""The folded sections under the explorer: the data, then each model's tables and figures."""
+
+import base64
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from lobhawkes.base.times import NS, duration
+from lobhawkes.events.quality import COLUMNS, SET_ASIDE
+from lobhawkes.hawkes.fit import sample_of, state_of
+from lobhawkes.reporting import words
+from lobhawkes.reporting.helpers import Figures
+from lobhawkes.reporting.words import number
+from lobhawkes.settings import LIKELIHOOD
+from lobhawkes.study import tables
+from lobhawkes.study.study import Checked, ModelStudy, Study
+
+_SHORT_TABLE, _MOST_ROWS = 30, 600
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    head: list[str]
+    rows: list[tuple[Any, ...]]
+
+    @staticmethod
+    def of(title: str, columns: dict[str, Sequence[Any]]) -> "Table":
+        """The latest rows of a very long one: the files have them all."""
+        rows = list(zip(*columns.values(), strict=True))
+        cut = f" (the last {_MOST_ROWS} of {len(rows):,} rows)" if len(rows) > _MOST_ROWS else ""
+        return Table(title + cut, list(columns), rows[-_MOST_ROWS:])
+
+    @property
+    def is_folded(self) -> bool:
+        return len(self.rows) > _SHORT_TABLE
+
+
+@dataclass(frozen=True)
+class Picture:
+    name: str
+    source: str
+    caption: str
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    opening: str
+    tables: list[Table]
+    pictures: list[Picture]
+
+
+def sections_of(study: Study, figures: Figures) -> Iterator[Section]:
+    def pictures(section: str) -> list[Picture]:
+        return [
+            Picture(name, "data:image/png;base64," + base64.b64encode(figures.files[f"{name}.png"]).decode(), caption)
+            for name, caption in figures.captions.get(section, {}).items()
+        ]
+
+    yield Section("The data", _data_opening(study), list(_data_tables(study)), pictures("data"))
+    for name, one in study.models.items():
+        yield Section(words.TITLES[name], _opening(one), list(_model_tables(one)), pictures(name))
+
+
+def _data_opening(study: Study) -> str:
+    totals = {name: int(sum(day.get(name, 0) for day in study.qualities)) for name in ("rows", "events", *SET_ASIDE)}
+    aside = "; ".join(f"{why}: {totals[name]:,}" for name, why in SET_ASIDE.items() if totals[name])
+    return (
+        f"{totals['rows']:,} rows gave {totals['events']:,} events. The clock ticks every "
+        f"{duration(study.clock_ns / NS)}, and {study.tie_share:.2%} of events share their time with another. Set "
+        f"aside: {aside or 'nothing'}."
+    )
+
+
+def _opening(one: ModelStudy) -> str:
+    return (
+        f"{words.legend_of(one.model)} The spectral radius is {words.with_interval(one.fit, 'spectral_radius')}. "
+        f"Error bars come from resampling {sample_of(one.fit).resampled}. "
+        f"{words.TWO_METHODS if len(one.fits) > 1 else ''}"
+    )
+
+
+def _data_tables(study: Study) -> Iterator[Table]:
+    days = [(day, one) for day, legs in study.notes.items() for one in legs]
+    columns: dict[str, Sequence[Any]] = {"day": [day for day, _ in days]}
+    if any(one.instrument != study.name for _, one in days):
+        columns["contract"] = [one.instrument for _, one in days]
+    for name in COLUMNS:
+        form = (
+            "{:.2%}"
+            if name.endswith("_share")
+            else "{:,.6g}"
+            if name.endswith("_s") or name.startswith("median")
+            else "{:,.0f}"
+        )
+        if any(one.quality.get(name) for _, one in days):
+            columns[name.replace("_", " ")] = [
+                form.format(one.quality[name]) if name in one.quality else "–" for _, one in days
+            ]
+    yield Table.of("Quality by day (columns of zeros are left out)", columns)
+    if study.rolls:
+        yield Table("Rolls", ["day", "from", "to"], list(study.rolls))
+    closures = [
+        (
+            day,
+            one.instrument,
+            np.datetime64(start // NS, "s"),
+            np.datetime64(end // NS, "s"),
+            duration((end - start) / NS),
+        )
+        for day, one in days
+        for start, end in one.closures_ns
+    ]
+    if closures:
+        yield Table(
+            "Closures, which are not observed time",
+            ["day", "instrument", "from (UTC)", "to", "length"],
+            list(closures[-_MOST_ROWS:]),
+        )
+
+
+def _model_tables(one: ModelStudy) -> Iterator[Table]:
+    if one.interplay:
+        shares = tables.influence_table(one.fit, one.interplay.instruments)
+        yield _from_tidy("The share of each instrument's events that each triggers, directly and in total", shares)
+        titles = {"leads": "Who leads", "exogenous_explained": "Exogenous flow that the others explain"}
+        yield from (_from_tidy(titles[name], rows) for name, rows in tables.interplay_tables(one.interplay))
+    yield _components(one)
+    if curve := one.wiener_hopf.support_curve:
+        shown = {
+            "spectral radius": list(map(number, curve.spectral_radius)),
+            "exogenous share": [f"{share:.1%}" for share in curve.exogenous_share],
+        }
+        yield Table.of("The Wiener-Hopf fit by support", {"support": list(map(duration, curve.supports_s)), **shown})
+    if (fit := one.fits.get(LIKELIHOOD)) and (state := state_of(fit)):
+        yield _from_tidy("Factors of the book's state", tables.state_table(fit, state).drop_columns(["state"]))
+    if one.check:
+        yield from _check_tables(one, one.check)
+    counts = {f"{name} ": column.tolist() for name, column in zip(one.fit.components, one.daily_events.T, strict=True)}
+    yield Table.of("Events per day", {"day": one.days, **counts})
+
+
+def _from_tidy(title: str, rows: pa.Table) -> Table:
+    def shown(value: object) -> object:
+        return "–" if value is None else f"{value:.4g}" if isinstance(value, float) else value
+
+    names = [name for name in rows.column_names if not name.endswith("_stderr")]
+    return Table.of(title, {name.replace("_", " "): list(map(shown, rows[name].to_pylist())) for name in names})
+
+
+def _components(one: ModelStudy) -> Table:
+    fit = one.fit
+    margin = fit.interval("baseline")[1] - fit.baseline
+    columns = {
+        "component": fit.components,
+        "meaning": [component.words for component in one.model.axes],
+        "events": [f"{count:,}" for count in fit.events],
+        "per day": [f"{count / fit.days:,.0f}" for count in fit.events],
+        "rate (per s)": [f"{rate:.4g}" for rate in fit.mean_intensity],
+        "baseline (per s)": [
+            f"{value:.4g} ± {wide:.2g}".replace("nan", "–") for value, wide in zip(fit.baseline, margin, strict=True)
+        ],
+        "exogenous (%)": [number(100 * value, 1) for value in fit.exogenous_ratio],
+        "norm on itself": list(map(number, np.diag(fit.norms))),
+    }
+    return Table.of("Components (± is the 95% interval)", columns)
+
+
+def _check_tables(one: ModelStudy, check: Checked) -> Iterator[Table]:
+    for method, score in check.scores.items():
+
+        def gains(contrast: np.ndarray, seconds: np.ndarray = score.observed_s) -> dict[str, Sequence[Any]]:
+            hawkes, no_size = ([f"{gain:.4g}" for gain in row] for row in (contrast[2] - contrast[:2]) / seconds)
+            return {"gain over Poisson": hawkes, "gain without size bins": no_size}
+
+        yield _from_tidy(
+            f"Held-out log-likelihood per event, by {method}",
+            tables.likelihood_table(check, method).drop_columns(["held_out_share"]),
+        )
+        by_component: dict[str, Sequence[Any]] = {
+            "component": one.fit.components,
+            "events": [f"{count:,}" for count in score.events],
+            "distance": list(map(number, score.distances[0])),
+            "distance of Poisson": list(map(number, score.distances[1])),
+            "time at the floor (%)": [number(100 * value, 2) for value in score.floored_s / score.observed_s],
+        }
+        title = (
+            f"Goodness of fit, by {method}: the residuals' distances (0 is perfect), and gains in least-squares "
+            "contrast"
+        )
+        yield Table.of(title, by_component | gains(score.contrast))
+        totalled = np.column_stack([score.type_contrast, score.type_contrast.sum(axis=1)])
+        yield Table.of(
+            "The gains with each type's sizes pooled", {"type": [*one.model.types, "all"], **gains(totalled)}
+        )
