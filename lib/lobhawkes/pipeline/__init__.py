@@ -1,1 +1,0 @@
-"""The job: find the days, count the new ones on executors, solve, and commit a result."""
