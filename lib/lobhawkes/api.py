@@ -1,95 +1,370 @@
-"""The jobs, from Python. Keyword settings are the command line's options, with underscores."""
+"""The jobs, from Python. Their keywords are the command line's options, with underscores."""
 
 from __future__ import annotations
 
+import datetime
 import os
 import tempfile
 import weakref
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal
 
-from lobhawkes.engines.base import Engine
 from lobhawkes.errors import SettingsError
 from lobhawkes.hawkes.process import HawkesProcess
-from lobhawkes.pipeline import check as checking
-from lobhawkes.pipeline.commit import require_manifest
-from lobhawkes.pipeline.days import open_engine
-from lobhawkes.pipeline.refresh import refresh
-from lobhawkes.pipeline.resolve import restated, solve_again
-from lobhawkes.pipeline.results import Results
-from lobhawkes.settings import Settings, make_settings
-from lobhawkes.store.folder import FolderStore
-from lobhawkes.store.opening import open_store
-from lobhawkes.synthetic.market import business_days, preset_market, write_market
+from lobhawkes.jobs import check as checking
+from lobhawkes.jobs import prune as pruning
+from lobhawkes.jobs import report as reporting
+from lobhawkes.jobs.days import open_engine
+from lobhawkes.jobs.prune import Pruned
+from lobhawkes.jobs.run import refresh
+from lobhawkes.jobs.simulate import write_market
+from lobhawkes.output.output import open_output
+from lobhawkes.output.results import Results
+from lobhawkes.settings import Settings, given_options, make_settings
+from lobhawkes.synthetic.market import business_days, preset_market
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
 Location = str | os.PathLike[str]
-_REPORT_SETTINGS = {"from", "to", "last", "baseline_window", "symmetric", "model", "instrument", "report_to"}
-_CHECK_SETTINGS = {"from", "to", "last", "instrument", "skip_bad_days", "report_to", "input"}
-_ENGINE_SETTINGS = {"engine", "master", "no_report", "json"}
+Names = str | Sequence[str]
+Date = str | datetime.date
+Bins = str | Sequence[float]
+EngineName = Literal["spark", "local"]
+MissingDays = Literal["drop", "keep", "fail"]
+_OTHER_SPELLINGS = {"from", "to", "json"}
 
 
-def run(source: Any = None, *, out: Location | None = None, config: Location | None = None, **settings: Any) -> Results:
-    """The main job, and its refresh. `source` is one or more paths, URIs, `catalog:` names or DataFrames.
+def run(
+    source: Location | DataFrame | Sequence[Location | DataFrame] | None = None,
+    *,
+    out: Location | None = None,
+    config: Location | None = None,
+    format: str | None = None,
+    mapping: Location | None = None,
+    instrument: Names | None = None,
+    venue: Names | None = None,
+    front: Names | None = None,
+    joint: Names | Sequence[Sequence[str]] | None = None,
+    shift: Mapping[str, float] | None = None,
+    hours: str | None = None,
+    timezone: str | None = None,
+    calendar: str | None = None,
+    max_gap: float | None = None,
+    keep_hidden: bool | None = None,
+    match_tolerance: float | None = None,
+    jitter: bool | None = None,
+    randomize: bool | None = None,
+    randomize_round_us: float | None = None,
+    randomize_spread_us: float | None = None,
+    seed: int | None = None,
+    model: Names | None = None,
+    bins: Bins | Mapping[str, Bins] | None = None,
+    max_lag: float | None = None,
+    support: float | None = None,
+    exact_lag: float | None = None,
+    from_: Date | None = None,
+    to: Date | None = None,
+    last: int | None = None,
+    missing_days: MissingDays | None = None,
+    method: Names | None = None,
+    state: Names | None = None,
+    baseline_window: str | None = None,
+    symmetric: bool | None = None,
+    engine: EngineName | None = None,
+    master: str | None = None,
+    days_per_commit: int | None = None,
+    skip_bad_days: bool | None = None,
+    recount: bool | None = None,
+    no_report: bool | None = None,
+    no_files: bool | None = None,
+    report_to: Location | None = None,
+    **settings: Any,
+) -> Results:
+    """The main job, from ticks to kernels, tables and a report. Run it again to refresh.
 
-    A SparkSession that is already running is used, and is neither stopped nor reconfigured. Without `out`
-    the result lives in a temporary folder for as long as the returned object does.
+    A keyword that is None takes its value from `config`, or else its default. A SparkSession that is already running
+    is used, and is neither stopped nor reconfigured.
+
+    Parameters
+    ----------
+    source : str, path, Spark DataFrame, or a sequence of them
+        Files, folders, globs, URIs, Delta tables or "catalog:NAME".
+    out : str or path, optional
+        A folder, URI, "delta:FOLDER" or "catalog:SCHEMA.PREFIX". Without it, the result lasts as long as the object.
+    config : str or path, optional
+        A TOML file of these keywords, or the preset "bund" or "dax".
+    format, mapping : str, optional
+        The vendor's format, which is detected by default; and the column mapping of the "table" format.
+    instrument, venue : str or sequence of str, optional
+        Only these.
+    front : str or sequence of str, optional
+        Patterns such as "FGBL*". Each becomes one series, of each day's most traded contract.
+    joint : str or sequence, optional
+        Groups such as "IBM,SPY". Each is fitted as one process.
+    shift : dict of str to float, optional
+        Seconds to add to an instrument's times in a joint fit.
+    hours, timezone, calendar : str, optional
+        Such as "09:30-16:00", "America/New_York" and "XEUR".
+    max_gap : float, optional
+        A silence of more seconds is not observed time. By default, closures are found from the data.
+    keep_hidden : bool
+        Keep hidden executions as trades.
+    match_tolerance : float, optional
+        How many seconds apart a trade and its book update may be stamped.
+    jitter : bool
+        Spread events within one step of the feed's clock, in the feed's order.
+    randomize, randomize_round_us, randomize_spread_us, seed
+        The paper's robustness check: round times to 10 µs, then subtract up to 50 µs.
+    model : str or sequence of str
+        "unsigned", "signed", "book", "price" or "custom". By default the first three.
+    bins : sequence of float, str, or a dict of either by model
+        Inclusive upper edges of the size bins; or "none", "quantile" or "quantile:N".
+    max_lag, support, exact_lag : float
+        In seconds: the longest lag counted (20,000), the kernels' length (0.5), and the longest exact lag (3).
+    from_, to : str or date, optional
+        The first and the last day.
+    last : int, optional
+        The latest so many days.
+    missing_days : {"drop", "keep", "fail"}
+        What to do with stored days whose ticks are gone.
+    method : str or sequence of str
+        "wiener-hopf", "likelihood", or both.
+    state : str or sequence of str, optional
+        "spread", "imbalance", or both: factors of the likelihood fit.
+    baseline_window : str
+        "day", or a length such as "15min", over which rates are taken as constant.
+    symmetric : bool
+        Impose bid/ask symmetry.
+    engine, master, days_per_commit
+        "spark" or "local"; the master of a session that lobhawkes starts; and the days in each write to a catalog.
+    skip_bad_days, recount : bool
+        Go on without unreadable days; count every day again.
+    no_report, no_files : bool
+        Write the tables alone; or the report too, but no PNG, PDF or CSV files.
+    report_to : str or path, optional
+        Also write the report here.
+    **settings
+        The same settings as a config file spells them, such as "from".
+
+    Returns
+    -------
+    Results
+
+    Examples
+    --------
+    >>> results = lobhawkes.run(example_ticks, engine="local", model="signed", bins="none", max_lag=1, no_report=True)
+    >>> results["signed"].norms.shape
+    (2, 2)
     """
+    options = _keywords(locals(), "source", "config")
     names, frames, spark = _inputs(source)
-    chosen = make_settings(config, **{"input": names or None, "out": out, **settings})
+    chosen = make_settings(config, **{"input": names or None, **options})
     if frames and chosen.engine != "spark":
         raise SettingsError("a DataFrame needs the spark engine")
     scratch = None if chosen.out else tempfile.TemporaryDirectory(prefix="lobhawkes-")
-    with open_engine(chosen, spark) as engine:
-        store = FolderStore(scratch.name) if scratch else open_store(chosen.out, engine)
-        results = Results(store, refresh(chosen, engine, store, frames))
+    with open_engine(chosen, spark) as runner:
+        output = open_output(scratch.name if scratch else chosen.out, runner)
+        results = Results(output.store, refresh(chosen, runner, output, frames))
     if scratch:
         weakref.finalize(results, scratch.cleanup)
     return results
 
 
-def report(out: Location, **settings: Any) -> Results:
-    """Solve and report again from stored counts, with another `baseline_window`, range of days or symmetry."""
-    _only(settings, _REPORT_SETTINGS, "report")
-    with open_engine(_engine_settings(out, settings, "local")) as engine:
-        store = open_store(os.fspath(out), engine)
-        with store.lock():
-            manifest = require_manifest(store)
-            return Results(
-                store, solve_again(store, engine, manifest, restated(manifest["settings"], settings), "report")
-            )
+def report(
+    out: Location,
+    *,
+    instrument: Names | None = None,
+    model: Names | None = None,
+    from_: Date | None = None,
+    to: Date | None = None,
+    last: int | None = None,
+    missing_days: MissingDays | None = None,
+    method: Names | None = None,
+    state: Names | None = None,
+    support: float | None = None,
+    baseline_window: str | None = None,
+    symmetric: bool | None = None,
+    engine: EngineName | None = None,
+    master: str | None = None,
+    no_report: bool | None = None,
+    no_files: bool | None = None,
+    report_to: Location | None = None,
+    **settings: Any,
+) -> Results:
+    """Solve and report again from the stored counts, without reading a tick.
+
+    Parameters
+    ----------
+    out : str or path
+        The output of a run.
+    support : float, optional
+        In seconds, up to the longest lag that was counted.
+    instrument, model, from_, to, last, missing_days, method, state, baseline_window, symmetric
+        As for `run`. By default, as in the last run.
+    engine, master, no_report, no_files, report_to, **settings
+        As for `run`. The default engine is "local".
+
+    Returns
+    -------
+    Results
+
+    Examples
+    --------
+    >>> float(lobhawkes.report("example", support=1.0, no_report=True)["signed"].edges_s[-1])
+    1.0
+    """
+    options = _keywords(locals(), "out")
+    _refuse_others(settings, "report")
+    with open_engine(_engine_settings(out, options, "local")) as runner:
+        output = open_output(os.fspath(out), runner)
+        return Results(output.store, reporting.report(options, runner, output))
 
 
-def check(source: Any = None, *, out: Location, in_sample: bool = False, **settings: Any) -> Results:
-    """Score the fit in `out` on days that it has not seen: those of `source`, or else of its own input."""
+def check(
+    source: Location | DataFrame | Sequence[Location | DataFrame] | None = None,
+    *,
+    out: Location,
+    in_sample: bool = False,
+    hold_out: float | None = None,
+    instrument: Names | None = None,
+    from_: Date | None = None,
+    to: Date | None = None,
+    last: int | None = None,
+    skip_bad_days: bool | None = None,
+    engine: EngineName | None = None,
+    master: str | None = None,
+    no_report: bool | None = None,
+    no_files: bool | None = None,
+    report_to: Location | None = None,
+    **settings: Any,
+) -> Results:
+    """Score each method's fit on events that it has not seen.
+
+    Parameters
+    ----------
+    source : optional
+        As for `run`. By default, the days of the run's own input that were not fitted.
+    out : str or path
+        The output that holds the fit.
+    in_sample : bool
+        Include the days that were fitted.
+    hold_out : float, optional
+        A share, such as 0.4. Each method is fitted again without that last part of each day, and scored on it.
+    instrument, from_, to, last, skip_bad_days, engine, master, no_report, no_files, report_to, **settings
+        As for `run`.
+
+    Returns
+    -------
+    Results
+        With the tables "check_likelihood", "check_components" and "check_types".
+
+    Examples
+    --------
+    >>> checked = lobhawkes.check(out="example", hold_out=0.4, engine="local", no_report=True)
+    >>> checked.table("check_likelihood")["rival"].to_pylist()
+    ['hawkes', 'no_size', 'poisson']
+    """
+    options = _keywords(locals(), "source", "out", "in_sample", "hold_out")
+    _refuse_others({name: value for name, value in settings.items() if name != "input"}, "check")
     names, frames, spark = _inputs(source)
-    _only(settings, _CHECK_SETTINGS, "check")
-    options = {"input": names or None, **settings}
-    with open_engine(_engine_settings(out, options, "spark"), spark) as engine:
-        store = open_store(os.fspath(out), engine)
-        return Results(store, checking.check(options, engine, store, frames, in_sample))
+    options = {"input": names or None, **options}
+    with open_engine(_engine_settings(out, options, "spark"), spark) as runner:
+        output = open_output(os.fspath(out), runner)
+        return Results(
+            output.store, checking.check(options, runner, output, frames, in_sample=in_sample, hold_out=hold_out)
+        )
+
+
+def prune(out: Location, *, dry_run: bool = False, keep_missing: bool = False) -> Pruned:
+    """Delete the counts that the current result does not need, and vacuum its Delta tables.
+
+    Parameters
+    ----------
+    out : str or path
+        The output of a run.
+    dry_run : bool
+        Only say what would go.
+    keep_missing : bool
+        Keep the counts of days whose ticks are gone. They also stay if the last run was told to fit them.
+
+    Returns
+    -------
+    Pruned
+        `missing_days`, `files` and `delta_files`.
+
+    Examples
+    --------
+    >>> lobhawkes.prune("example", dry_run=True).missing_days
+    []
+    """
+    with open_engine(_engine_settings(out, {}, "local")) as runner:
+        return pruning.prune(open_output(os.fspath(out), runner), dry_run=dry_run, keep_missing=keep_missing)
 
 
 def simulate(
-    out: Location, *, preset: str = "bund", days: int = 5, seed: int = 0, duration: float | None = None
+    out: Location,
+    *,
+    preset: str = "bund",
+    days: int = 5,
+    seed: int = 0,
+    duration: float | None = None,
+    chain: bool = False,
 ) -> HawkesProcess:
-    """Write simulated level-I ticks of a preset, one Parquet file per day, and return the true process."""
-    market = preset_market(preset, duration)
+    """Write simulated level-I ticks, one Parquet file for each day.
+
+    Parameters
+    ----------
+    out : str or path
+        A folder or URI.
+    preset : {"bund", "dax", "rough", "bund-dax"}
+        See `preset`. "rough" also has an intraday profile, and days of unequal activity.
+    days, seed : int
+    duration : float, optional
+        Of each day, in seconds. By default 14 hours.
+    chain : bool
+        Write quarterly contracts, for `front` to join.
+
+    Returns
+    -------
+    HawkesProcess
+        The truth.
+
+    Examples
+    --------
+    >>> len(lobhawkes.simulate("simulated", days=1, duration=60).components)
+    24
+    """
+    market = preset_market(preset, duration, chain=chain)
     write_market(market, business_days(days), seed, os.fspath(out))
     return market.process
 
 
 def open_results(out: Location) -> Results:
-    """The last complete result of an output."""
-    with open_engine(_engine_settings(out, {}, "local")) as engine:
-        return results_on(engine, os.fspath(out))
+    """The last complete result of an output.
+
+    Parameters
+    ----------
+    out : str or path
+
+    Returns
+    -------
+    Results
+
+    Examples
+    --------
+    >>> lobhawkes.open_results("example").instruments
+    ['SIMULATED-BUND']
+    """
+    with open_engine(_engine_settings(out, {}, "local")) as runner:
+        output = open_output(os.fspath(out), runner)
+        return Results(output.store, output.require_manifest())
 
 
-def results_on(engine: Engine, out: str) -> Results:
-    store = open_store(out.removeprefix("delta:"), engine)  # reading needs only the folder
-    return Results(store, require_manifest(store))
+def _keywords(arguments: dict[str, Any], *left_out: str) -> dict[str, Any]:
+    """A job's arguments as options, with those that came as `**settings`."""
+    named = {name: value for name, value in arguments.items() if name not in (*left_out, "settings")}
+    return given_options(named) | given_options(arguments["settings"])
 
 
 def _engine_settings(out: Location, options: dict[str, Any], default: str) -> Settings:
@@ -97,21 +372,20 @@ def _engine_settings(out: Location, options: dict[str, Any], default: str) -> Se
     return make_settings(out=out, input=options.get("input"), engine=engine, master=options.get("master"))
 
 
-def _only(settings: dict[str, Any], allowed: set[str], job: str) -> None:
-    given = make_settings(**settings).model_dump(by_alias=True, exclude_unset=True)
-    if others := sorted(given.keys() - allowed - _ENGINE_SETTINGS):
-        raise SettingsError(f"{job} takes {others[0]} from the stored run: to change it, run again")
+def _refuse_others(settings: dict[str, Any], job: str) -> None:
+    known = {field.alias or name for name, field in Settings.model_fields.items()}
+    for name in sorted(given_options(settings).keys() - _OTHER_SPELLINGS):
+        if name in known:
+            raise SettingsError(f"{job} takes {name} from the stored run: to change it, run again")
+        make_settings(**{name: True})  # which names the nearest setting
 
 
 def _inputs(source: Any) -> tuple[list[Location], list[DataFrame], SparkSession | None]:
-    parts = (
-        source if isinstance(source, Sequence) and not isinstance(source, str) else [] if source is None else [source]
-    )
+    if source is None:
+        return [], [], None
+    parts = source if isinstance(source, Sequence) and not isinstance(source, str) else [source]
     frames = [part for part in parts if not isinstance(part, str | os.PathLike)]
     if wrong := [type(frame).__name__ for frame in frames if not hasattr(frame, "mapInArrow")]:
         raise SettingsError(f"the source must be paths or Spark DataFrames, not a {wrong[0]}")
-    return (
-        [part for part in parts if isinstance(part, str | os.PathLike)],
-        frames,
-        frames[0].sparkSession if frames else None,
-    )
+    names = [part for part in parts if isinstance(part, str | os.PathLike)]
+    return names, frames, frames[0].sparkSession if frames else None

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from lobhawkes.api import Location, run
-from lobhawkes.pipeline.results import Results
+from lobhawkes.output.results import Results
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
@@ -17,8 +17,24 @@ __all__ = ["fit"]
 def fit(dataframe: DataFrame | Sequence[DataFrame], *, out: Location | None = None, **settings: Any) -> Results:
     """Fit ticks or events held in a DataFrame, or in one of quotes and one of trades.
 
-    Settings are those of `lobhawkes.run`. Without `out`, nothing is kept and no report is drawn unless
-    `no_report=False` asks for one.
+    Parameters
+    ----------
+    dataframe : pyspark.sql.DataFrame, or a sequence of them
+        In any layout that `lobhawkes.run` reads.
+    out : str or path, optional
+        Without it nothing is kept, and no report is drawn unless `no_report=False` asks for one.
+    **settings
+        The keywords of `lobhawkes.run`.
+
+    Returns
+    -------
+    Results
+
+    Examples
+    --------
+    >>> results = lobhawkes.spark.fit(spark.read.parquet(example_ticks), model="signed", bins="none", max_lag=1)
+    >>> results["signed"].components
+    ('S', 'B')
     """
     defaults: dict[str, Any] = {} if out or settings.get("config") else {"no_report": True}
     return run(dataframe, out=out, **defaults | settings)

@@ -7,13 +7,14 @@ from typing import Annotated, Any
 import typer
 
 from lobhawkes import api
-from lobhawkes.cli import show, show_input, terminal
+from lobhawkes.cli import show, show_check, show_input, show_simulated, terminal
 from lobhawkes.cli.options import (
     CONFIG,
     COUNTING,
     DAYS,
     ENGINE,
     INSTRUMENT,
+    JOINT,
     JSON,
     READING,
     REPORTING,
@@ -23,16 +24,19 @@ from lobhawkes.cli.options import (
 )
 from lobhawkes.engines.base import Record
 from lobhawkes.errors import SettingsError
-from lobhawkes.pipeline import compare as comparing
-from lobhawkes.pipeline import inspection
-from lobhawkes.pipeline.days import open_engine
-from lobhawkes.pipeline.export import export_events
-from lobhawkes.pipeline.status import read_status
+from lobhawkes.jobs.compare import compare as compare_results
+from lobhawkes.jobs.compare import comparison_figures
+from lobhawkes.jobs.days import open_engine
+from lobhawkes.jobs.events import export_events
+from lobhawkes.jobs.inspect import inspect as inspect_input
+from lobhawkes.jobs.simulate import fitted_market, write_market
+from lobhawkes.jobs.status import read_status
+from lobhawkes.output.output import open_output
+from lobhawkes.output.results import Results
 from lobhawkes.settings import make_settings
 from lobhawkes.store.folder import FolderStore
-from lobhawkes.store.opening import open_store
-from lobhawkes.study.tables import to_csv
-from lobhawkes.synthetic import market as markets
+from lobhawkes.study.tidy import to_csv
+from lobhawkes.synthetic.market import business_days, preset_market
 from lobhawkes.version import VERSION
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -61,7 +65,7 @@ def lobhawkes(
 
 
 @app.command()
-@takes(CONFIG, READING, INSTRUMENT, DAYS, SOLVING, COUNTING, ENGINE, SKIP, REPORTING, JSON)
+@takes(CONFIG, READING, INSTRUMENT, JOINT, DAYS, SOLVING, COUNTING, ENGINE, SKIP, REPORTING, JSON)
 def run(inputs: Inputs = None, out: Out = None, **options: Any) -> None:
     """Ticks to kernels, tables and a report. Run it again to refresh."""
     config = options.pop("config")
@@ -77,9 +81,7 @@ def events(inputs: Inputs = None, out: Out = None, **options: Any) -> None:
     """Reconstruct limit orders, cancels and trades into DIR/events/."""
     settings = make_settings(options.pop("config"), input=inputs or None, out=out, **options)
     with open_engine(settings) as engine:
-        store = open_store(settings.out, engine)
-        days, skipped = export_events(settings, engine, store)
-    show_input.exported(days, skipped, store.name, as_json=settings.as_json)
+        show_input.exported(export_events(settings, engine), as_json=settings.as_json)
 
 
 @app.command()
@@ -88,7 +90,7 @@ def inspect(inputs: Inputs = None, **options: Any) -> None:
     """Show what is understood of an input, from a sample of it."""
     settings = make_settings(options.pop("config"), input=inputs or None, engine="local", **options)
     with open_engine(settings) as engine:
-        show_input.inspected(inspection.inspect(settings, engine), as_json=settings.as_json)
+        show_input.inspected(inspect_input(settings, engine), as_json=settings.as_json)
 
 
 @app.command()
@@ -104,10 +106,26 @@ def check(
     out: Annotated[str, typer.Option(metavar="DIR", help="The output that holds the fit.")],
     inputs: Inputs = None,
     in_sample: Annotated[bool, typer.Option("--in-sample", help="Include days that were fitted.")] = False,
+    hold_out: Annotated[
+        float | None, typer.Option(metavar="SHARE", help="Refit without this last part of each day, and score on it.")
+    ] = None,
     **options: Any,
 ) -> None:
     """Score the fit on held-out days: those of INPUT, or else the rest of its own input."""
-    show.checked(api.check(inputs, out=out, in_sample=in_sample, **options), as_json=options["json"])
+    results = api.check(inputs, out=out, in_sample=in_sample, hold_out=hold_out, **options)
+    show_check.checked(results, as_json=options["json"])
+
+
+@app.command()
+@takes(JSON)
+def prune(
+    out: Stored,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would go.")] = False,
+    keep_missing: Annotated[bool, typer.Option("--keep-missing", help="Keep the days whose ticks are gone.")] = False,
+    **options: Any,
+) -> None:
+    """Delete the counts of missing days, older deliveries and other settings, and vacuum Delta tables."""
+    show.pruned(api.prune(out, dry_run=dry_run, keep_missing=keep_missing), as_json=options["json"])
 
 
 @app.command()
@@ -116,14 +134,23 @@ def compare(
     a: Annotated[str, typer.Argument(metavar="A")],
     b: Annotated[str, typer.Argument(metavar="B")],
     csv: Annotated[Path | None, typer.Option(metavar="FILE", help="Write every pair's difference here.")] = None,
+    figures: Annotated[
+        str | None, typer.Option(metavar="DIR", help="Draw durations and norms side by side here.")
+    ] = None,
     **options: Any,
 ) -> None:
     """Relative differences, (A - B) / A, of two runs' rescaled norms."""
     with open_engine(make_settings(engine="spark" if "catalog:" in a + b else "local", input=[a, b])) as engine:
-        table = comparing.compare(api.results_on(engine, a), api.results_on(engine, b))
+        outputs = open_output(a, engine), open_output(b, engine)
+        first, second = (Results(output.store, output.require_manifest()) for output in outputs)
+        table = compare_results(first, second)
+        if figures:
+            FolderStore(figures).put(
+                Record(name, {}, content) for name, content in comparison_figures(first, second).items()
+            )
     if csv:
         FolderStore(str(csv.parent)).put([Record(csv.name, {}, to_csv(table))])
-    show.compared(table, as_json=options["json"])
+    show_check.compared(table, as_json=options["json"])
 
 
 @app.command()
@@ -131,13 +158,15 @@ def compare(
 def status(out: Stored, **options: Any) -> None:
     """Show an output's result, its stored days and its latest runs."""
     with open_engine(make_settings(engine="spark" if out.startswith("catalog:") else "local", out=out)) as engine:
-        show.status(read_status(open_store(out.removeprefix("delta:"), engine)), as_json=options["json"])
+        show.status(read_status(open_output(out, engine)), as_json=options["json"])
 
 
 @app.command()
 def simulate(
     out: Annotated[str, typer.Option(metavar="DIR", help="Where the days and the truth go.")],
-    preset: Annotated[str | None, typer.Option(metavar="bund|dax", help="A known process. Default: bund.")] = None,
+    preset: Annotated[
+        str | None, typer.Option(metavar="NAME", help="bund (the default), dax, rough or bund-dax.")
+    ] = None,
     fitted: Annotated[str | None, typer.Option("--from", metavar="DIR", help="A run whose fit is simulated.")] = None,
     days: Annotated[int, typer.Option(min=1, max=100_000, metavar="N")] = 5,
     seed: Annotated[int, typer.Option(min=0, metavar="N")] = 0,
@@ -145,17 +174,18 @@ def simulate(
     model: Annotated[str | None, typer.Option(metavar="M", help="With --from. Default: book.")] = None,
     instrument: Annotated[str | None, typer.Option(metavar="NAME", help="With --from.")] = None,
     raw: Annotated[bool, typer.Option("--raw", help="With --from: do not smooth the kernels first.")] = False,
+    chain: Annotated[bool, typer.Option("--chain", help="Write a preset as quarterly contracts, for --front.")] = False,
 ) -> None:
     """Write seeded, simulated level-I ticks, with the truth beside them."""
-    if fitted and preset:
-        raise SettingsError("give --preset or --from, not both")
+    if fitted and (preset or chain):
+        raise SettingsError("give --preset or --from, not both" if preset else "--chain goes with a preset")
     if not fitted and (model or instrument or raw):
         raise SettingsError("--model, --instrument and --raw go with --from")
     if fitted:
-        market = markets.fitted_market(api.open_results(fitted), instrument, model, duration, raw=raw)
+        market = fitted_market(api.open_results(fitted), instrument, model, duration, raw=raw)
     else:
-        market = markets.preset_market(preset or "bund", duration)
-    show.simulated(market, days, markets.write_market(market, markets.business_days(days), seed, out), out)
+        market = preset_market(preset or "bund", duration, chain=chain)
+    show_simulated.simulated(market, days, write_market(market, business_days(days), seed, out), out)
 
 
 @app.command()
@@ -174,4 +204,4 @@ def demo(out: Annotated[str, typer.Option(metavar="DIR")] = "out/demo", **option
     store.put([Record("truth.png", {}, saved(against_truth(fit, truth), "png"))])
     show.results(results, as_json=options["json"], brief=True)
     if not options["json"]:
-        show.beside_truth(fit, truth, results.summary[-1]["reaction_time_s"], store.name)
+        show_simulated.beside_truth(fit, truth, results.summary[-1]["reaction_time_s"], store.name)

@@ -12,19 +12,26 @@ _Group = dict[str, tuple[Any, str, str]]
 CONFIG: _Group = {"config": (str, "FILE", "A TOML file of these options, or the preset bund or dax.")}
 READING: _Group = {
     "format": (str, "F", "lobster, databento, tardis, binance, lean, ticks, events or table. Default: detected."),
-    "mapping": (str, "FILE", "The column mapping of the table format, or taq or lseg."),
+    "mapping": (str, "FILE", "The column mapping of the table format, or taq, wrds or lseg."),
+    "venue": (str, "N,T", "Of a consolidated feed, the venues to keep, by the feed's own codes."),
+    "front": (list[str], "'FGBL*'", "One series of each day's most traded matching contract (repeatable)."),
+    "calendar": (str, "XEUR", "Take sessions, holidays and early closes from this exchange's calendar."),
     "hours": (str, "09:30-16:00", "Trading hours; they may cross midnight."),
     "timezone": (str, "ZONE", "Of the hours and days, such as America/New_York."),
     "keep_hidden": (bool, "", "Keep hidden executions as trades."),
     "match_tolerance": (float, "SECONDS", "How far apart a trade and its book update may be stamped."),
-    "max_gap": (float, "SECONDS", "A longer silence is not observed time."),
-    "jitter": (bool, "", "Spread events uniformly within one step of the feed's clock."),
+    "max_gap": (float, "SECONDS", "A longer silence is not observed time. Default: closures are found from the data."),
+    "jitter": (bool, "", "Spread events within one step of the feed's clock, in the feed's order."),
     "randomize": (bool, "", "The paper's robustness check: round times, then subtract a uniform draw."),
     "randomize_round_us": (float, "US", "Round to this. Default: 10."),
     "randomize_spread_us": (float, "US", "Subtract less than this. Default: 50."),
     "seed": (int, "N", "Of jitter and randomisation."),
 }
 INSTRUMENT: _Group = {"instrument": (list[str], "NAME", "Only this one (repeatable), or the name of an unnamed one.")}
+JOINT: _Group = {
+    "joint": (list[str], "IBM,SPY", "Fit these instruments as one process (repeatable)."),
+    "shift": (list[str], "NAME=SECONDS", "Add this to an instrument's times in a joint fit (repeatable)."),
+}
 DAYS: _Group = {
     "from_": (str, "DATE", "The first day, as YYYY-MM-DD."),
     "to": (str, "DATE", "The last day."),
@@ -33,13 +40,20 @@ DAYS: _Group = {
 COUNTING: _Group = {
     "bins": (str, "1,3,10", "Inclusive upper edges of the size bins; or none, quantile or quantile:N."),
     "max_lag": (float, "SECONDS", "The longest lag counted. Default: 20000."),
-    "support": (float, "SECONDS", "The length of the kernels. Default: 0.5."),
     "exact_lag": (float, "SECONDS", "Longer lags are counted on coarser clocks; inf for none. Default: 3."),
     "recount": (bool, "", "Count every day again, replacing counts made with other settings."),
     "days_per_commit": (int, "N", "Days per write, where workers do not write their own. Default: 64."),
 }
 SOLVING: _Group = {
     "model": (list[str], "M", "unsigned, signed, book, price or custom (repeatable). Default: the first three."),
+    "method": (str, "wiener-hopf|likelihood", "Or both, with a comma. Default: wiener-hopf."),
+    "state": (
+        str,
+        "spread,imbalance",
+        "Multiply each intensity of the likelihood fit by a factor of the book's state.",
+    ),
+    "support": (float, "SECONDS", "The length of the kernels. Default: 0.5; the likelihood method chooses its own."),
+    "missing_days": (str, "drop|keep|fail", "What to do with stored days whose ticks are gone. Default: drop."),
     "baseline_window": (str, "day|15min", "Over which rates are taken as constant."),
     "symmetric": (bool, "", "Impose bid/ask symmetry."),
 }
@@ -51,6 +65,7 @@ SKIP: _Group = {"skip_bad_days": (bool, "", "Go on without unreadable days, and 
 JSON: _Group = {"json": (bool, "", "Print JSON, alone, on standard output.")}
 REPORTING: _Group = {
     "no_report": (bool, "", "Write the tables, but no figures, CSV or HTML."),
+    "no_files": (bool, "", "Write the report, but no PNG, PDF or CSV files."),
     "report_to": (str, "FILE", "Also write the report here."),
 }
 
@@ -63,7 +78,8 @@ def takes(*groups: _Group) -> Callable[[Callable[..., None]], Callable[..., None
         parameters = [one for one in signature.parameters.values() if one.kind != one.VAR_KEYWORD]
         for name, (kind, placeholder, text) in (item for group in groups for item in group.items()):
             flag = "--" + name.rstrip("_").replace("_", "-")
-            flag += "/--no-symmetric" * (name == "symmetric")
+            if name == "symmetric":
+                flag += "/--no-symmetric"
             option = typer.Option(flag, metavar=placeholder or None, help=text, show_default=False)
             command.__annotations__[name] = annotation = Annotated[kind | None, option]
             parameters.append(

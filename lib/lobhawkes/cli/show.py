@@ -1,242 +1,130 @@
-"""What the commands print of their results."""
+"""What `run`, `report`, `status` and `prune` print."""
 
 import json
-from collections import defaultdict
+from dataclasses import asdict
 from typing import Any
 
-import numpy as np
-import pyarrow as pa
-
-from lobhawkes.base.times import duration
+from lobhawkes.base.notices import Cause, Notice, one_line_per_cause
+from lobhawkes.base.text import name_days
 from lobhawkes.cli.terminal import as_json_alone, edges_text, say, table, warn
-from lobhawkes.hawkes.fit import Fit
-from lobhawkes.hawkes.process import HawkesProcess
-from lobhawkes.pipeline.index import Failure
-from lobhawkes.pipeline.results import Results
-from lobhawkes.synthetic.market import Market
+from lobhawkes.jobs.prune import Pruned
+from lobhawkes.output.manifest import DayOutcomes, Failure
+from lobhawkes.output.results import Results, stored_result
 
-_DETAILED_FITS = 6
+Summary = dict[str, Any]
+_DETAILED_FITS, _LISTED_FILES = 6, 20
 
 
 def results(outcome: Results, *, as_json: bool | None, brief: bool = False) -> None:
-    summary, manifest = outcome.summary, outcome._manifest
+    summary, stored = outcome.summary, stored_result(outcome)
+    manifest, where = stored.manifest, stored.store.name
     if as_json:
         as_json_alone(summary)
     else:
-        for one in summary if len(summary) <= _DETAILED_FITS and not brief else []:
-            say(f"\n{one['instrument']}, {one['model']} model")
-            rates, baselines = one["mean_intensity"], one["baseline"]
-            exogenous = [
-                None if baseline is None else f"{baseline / rate:.1%}"
-                for baseline, rate in zip(baselines, rates, strict=True)
-            ]
-            own = [row[index] for index, row in enumerate(one["norms"])]
-            head = "component", "events", "rate /s", "baseline", "exogenous", "norm on itself"
-            table(head, zip(one["components"], one["events"], rates, baselines, exogenous, own, strict=True))
+        if len(summary) <= _DETAILED_FITS:
+            for one in summary if not brief else ():
+                _components(one)
+            _findings(summary)
         say()
-        table(
-            ("instrument", "model", "size bins", "days", "events", "spectral radius", "std. error"),
-            (
-                (
-                    one["instrument"],
-                    one["model"],
-                    edges_text(one["bins"]),
-                    one["days"],
-                    f"{sum(one['events']):,}",
-                    one["spectral_radius"],
-                    one["spectral_radius_stderr"],
-                )
-                for one in summary
-            ),
-        )
-        if days := manifest["days"]:
-            say(f"\nDays: {_tallies(days)}.")
-        say(f"Result {outcome.run_id} is in {outcome._store.name}.")
-        if not manifest["result_settings"]["no_report"] and not outcome._store.name.startswith("catalog:"):
-            say(f"Report: {outcome._store.name}/report.html")
-    models = defaultdict(list)
-    for one in summary:
-        for warning in one["warnings"]:
-            models[one["instrument"], warning].append(one["model"])
-    warn(f"{name} ({', '.join(which)}): {warning}" for (name, warning), which in models.items())
+        head = "instrument", "model", "method", "size bins", "days", "events", "spectral radius", "std. error"
+        table(head, map(_headline, summary))
+        if manifest.command == "run" and manifest.days:
+            say(f"\nDays: {_tallies(manifest.days)}.")
+        say(f"Result {outcome.run_id} is in {where}.")
+        if not manifest.result_settings.no_report and not where.startswith("catalog:"):
+            say(f"Report: {where}/report.html")
+    notices = {
+        f"{one['instrument']} ({one['model']})"
+        + (f" by {one['method']}" if len(manifest.result_settings.methods) > 1 else ""): [
+            Notice(Cause[cause.upper()], text)
+            for cause, text in zip(one["warning_causes"], one["warnings"], strict=True)
+        ]
+        for one in summary
+    }
+    warn([*(f"Not fitted: {error}" for error in manifest.not_fitted.values()), *one_line_per_cause(notices)])
 
 
-def _tallies(days: dict[str, Any]) -> str:
-    return ", ".join(
-        f"{len(days[what])} {what}"
-        for what in ("counted", "reused", "withdrawn", "failed", "damaged")
-        if days.get(what) or what in ("counted", "reused")
-    )
+def _components(one: Summary) -> None:
+    say(f"\n{one['instrument']}, {one['model']} model, by {one['method']}")
+    rates, baselines = one["mean_intensity"], one["baseline"]
+    exogenous = [
+        None if baseline is None else f"{baseline / rate:.1%}" for baseline, rate in zip(baselines, rates, strict=True)
+    ]
+    own = [row[index] for index, row in enumerate(one["norms"])]
+    head = "component", "events", "rate /s", "baseline", "exogenous", "norm on itself"
+    table(head, zip(one["components"], one["events"], rates, baselines, exogenous, own, strict=True))
 
 
-def checked(outcome: Results, *, as_json: bool | None) -> None:
-    components, types = (
-        outcome.table(name).drop_columns(["run_id", "version"]).to_pylist()
-        for name in ("check_components", "check_types")
-    )
-    if as_json:
-        as_json_alone({"components": components, "types": types})
-        return
-
-    def gains(row: dict[str, Any]) -> tuple[float, float]:
-        return row["contrast_poisson"] - row["contrast_hawkes"], row["contrast_poisson"] - row["contrast_no_size"]
-
-    for key in outcome:
-        rows, pooled = (
-            [row for row in rows if (row["instrument"], row["model"]) == key] for rows in (components, types)
-        )
-        if rows:
-            say(f"\n{key[0]}, {key[1]} model, on {rows[0]['days']} day(s)")
-            head = (
-                "component",
-                "events",
-                "distance",
-                "Poisson's",
-                "at the floor",
-                "gain over Poisson",
-                "without sizes",
-            )
-            table(
-                head,
-                (
-                    (
-                        row["component"],
-                        row["events"],
-                        row["distance"],
-                        row["distance_poisson"],
-                        f"{row['floor_share']:.2%}",
-                        *gains(row),
-                    )
-                    for row in rows
-                ),
-            )
-            sized, plain = np.sum([gains(row) for row in pooled], axis=0)
-            say(
-                f"With each type's sizes pooled, the gain is {sized:.5g}, and {plain:.5g} without size bins. More is"
-                " better."
-            )
-    say("\nA distance is Kolmogorov-Smirnov's, of the time-rescaled residuals from the unit exponential: 0 is perfect.")
+def _findings(summary: list[Summary]) -> None:
+    for instrument, sentences in {one["instrument"]: one["findings"] for one in summary}.items():
+        say(f"\n{instrument}")
+        for sentence in sentences:
+            say(f"  {sentence}")
 
 
-def compared(differences: pa.Table, *, as_json: bool | None) -> None:
-    rows = differences.to_pylist()
-    if as_json:
-        as_json_alone(rows)
-        return
-    fits = defaultdict(list)
-    for row in rows:
-        if row["relative_difference"] is not None:
-            fits[row["instrument"], row["model"]].append(row)
-    for (instrument, model), pairs in fits.items():
-        clear = [row for row in pairs if row["differs_from_zero"]] or pairs
-        sizes = np.abs([row["relative_difference"] for row in clear])
-        say(
-            f"\n{instrument}, {model} model: over the {len(clear)} rescaled norms that differ from zero in A, the"
-            " relative"
-        )
-        say(f"difference has a median of {np.median(sizes):.1%} and a maximum of {sizes.max():.1%}. The largest norms:")
-        largest = sorted(pairs, key=lambda row: -abs(row["rescaled_norm_a"]))[:10]
-        table(
-            ("source", "target", "A", "B", "(A - B) / A"),
-            (
-                (
-                    row["source"],
-                    row["target"],
-                    row["rescaled_norm_a"],
-                    row["rescaled_norm_b"],
-                    f"{row['relative_difference']:+.1%}",
-                )
-                for row in largest
-            ),
-        )
+def _headline(one: Summary) -> tuple[object, ...]:
+    names = one["instrument"], one["model"], one["method"], edges_text(one["bins"])
+    return *names, one["days"], f"{sum(one['events']):,}", one["spectral_radius"], one["spectral_radius_stderr"]
+
+
+def _tallies(days: DayOutcomes) -> str:
+    counts = {what: len(getattr(days, what)) for what in DayOutcomes.model_fields}
+    return ", ".join(f"{count} {what}" for what, count in counts.items() if count or what in ("counted", "reused"))
 
 
 def status(state: dict[str, Any], *, as_json: bool | None) -> None:
     if as_json:
         as_json_alone(state)
         return
-    say(
-        f"{state['out']}: {state['stored_days']:,} stored day(s); "
-        + (f"result {state['run_id']}" if state["run_id"] else "no complete result yet")
-    )
+    result = f"result {state['run_id']}" if state["run_id"] else "no complete result yet"
+    say(f"{state['out']}: {state['stored_days']:,} stored day(s); {result}")
     if state["run_id"]:
         say(f"Input: {', '.join(state['input']) or 'a DataFrame'}\nCounted with: {json.dumps(state['counted_with'])}\n")
-        table(
-            (
-                "instrument",
-                "model",
-                "size bins",
-                "in source",
-                "stored",
-                "fitted",
-                "from",
-                "to",
-                "spectral radius",
-                "warnings",
-            ),
-            (
-                (
-                    fit["instrument"],
-                    fit["model"],
-                    edges_text(one["bins"][fit["model"]]),
-                    len(one["days_in_source"]),
-                    len(one["days_stored"]),
-                    fit["days"],
-                    fit["first_day"],
-                    fit["last_day"],
-                    fit["spectral_radius"],
-                    len(fit["warnings"]),
-                )
-                for fit in state["fits"]
-                for one in [state["instruments"][fit["instrument"]]]
-            ),
+        head = (
+            "instrument",
+            "model",
+            "size bins",
+            "in source",
+            "stored",
+            "fitted",
+            "from",
+            "to",
+            "spectral radius",
+            "warnings",
         )
+        table(head, (_fit_status(fit, state["instruments"][fit["instrument"]]) for fit in state["fits"]))
     say("\nLatest runs")
-    table(
-        ("run", "command", "outcome", "seconds", "days"),
-        ((run["run_id"], run["command"], run["outcome"], run["seconds"], _tallies(run)) for run in state["runs"]),
+    runs = (
+        (run["run_id"], run["command"], run["outcome"], run["seconds"], _tallies(DayOutcomes(**run)))
+        for run in state["runs"]
     )
+    table(("run", "command", "outcome", "seconds", "days"), runs)
     for failure in state["runs"][-1]["failed"][:10] if state["runs"] else []:
         say(f"Failed: {Failure(**failure)}")
 
 
-def simulated(market: Market, days: int, floor_share: np.ndarray, out: str) -> None:
-    form = "ticks" if market.model.name == "book" else "events"
-    say(
-        f"{days} simulated day(s) of {market.instrument}, in the {form} format, are in {out}; the truth is in"
-        " _truth.json and _truth.zip."
+def _fit_status(fit: Summary, series: dict[str, Any]) -> tuple[object, ...]:
+    days = len(series["days_in_source"]), len(series["days_stored"]), fit["days"], fit["first_day"], fit["last_day"]
+    return (
+        fit["instrument"],
+        fit["model"],
+        edges_text(series["bins"][fit["model"]]),
+        *days,
+        fit["spectral_radius"],
+        len(fit["warnings"]),
     )
-    say(
-        f"Size bins: {edges_text(market.model.size_edges)}. The intensity was at its floor of zero for"
-        f" {floor_share.mean():.2%} of the time"
-    )
-    say(f"(most for {market.process.components[int(floor_share.argmax())]}: {floor_share.max():.2%}).")
 
 
-def beside_truth(fit: Fit, truth: HawkesProcess, reaction_s: float | None, out: str) -> None:
-    low, high = fit.interval("norms")
-    errors, order = np.abs(fit.norms - truth.norms), np.argsort(truth.norms, axis=None)
-    say("\nThe book model beside the simulated truth: its largest norms, and its strongest inhibitions")
-    table(
-        ("source", "target", "truth", "estimate", "95% interval"),
-        (
-            (
-                fit.components[pair[1]],
-                fit.components[pair[0]],
-                f"{truth.norms[pair]:.3f}",
-                f"{fit.norms[pair]:.3f}",
-                f"{low[pair]:.3f} to {high[pair]:.3f}",
-            )
-            for pair in zip(*np.unravel_index([*order[::-1][:6], *order[:3]], errors.shape), strict=True)
-        ),
-    )
-    covered = np.mean((low <= truth.norms) & (truth.norms <= high))
-    say(
-        f"All {errors.size} norms: mean error {errors.mean():.4f}, worst {errors.max():.4f}; {covered:.0%} of the"
-        " intervals hold the truth."
-    )
-    say(
-        f"Spectral radius {fit.spectral_radius:.3f} (truth {truth.spectral_radius:.3f}). Reaction time"
-        f" {duration(reaction_s or np.nan)} (truth 300 µs)."
-    )
-    say(f"Picture: {out}/truth.png")
+def pruned(outcome: Pruned, *, as_json: bool | None) -> None:
+    if as_json:
+        as_json_alone(asdict(outcome))
+        return
+    verb = "Would delete" if outcome.dry_run else "Deleted"
+    say(f"{verb} {len(outcome.files):,} stored file(s), and {outcome.delta_files:,} that Delta tables no longer need.")
+    if outcome.missing_days:
+        days = [" ".join(day) for day in outcome.missing_days]
+        say(f"Among them are the counts of {len(days):,} day(s) whose ticks are gone: {name_days(days)}.")
+    for key in outcome.files[:_LISTED_FILES]:
+        say(f"  {key}")
+    if len(outcome.files) > _LISTED_FILES:
+        say(f"  and {len(outcome.files) - _LISTED_FILES:,} more, which --json lists")

@@ -1,115 +1,114 @@
 """What `events` and `inspect` print of an input."""
 
 from collections import defaultdict
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from lobhawkes.base.text import name_days
-from lobhawkes.base.times import duration
+from lobhawkes.base.times import NS, duration
 from lobhawkes.cli.terminal import as_json_alone, edges_text, say, table, warn
 from lobhawkes.events.quality import SET_ASIDE
-from lobhawkes.pipeline.index import Failure
-from lobhawkes.pipeline.inspection import Inspection
+from lobhawkes.events.sense import scale_warnings
+from lobhawkes.jobs.events import DayRead, Exported
+from lobhawkes.jobs.inspect import Inspection
 
-_LISTED_DAYS = 30
+_LISTED_DAYS, _LISTED_INSTRUMENTS = 30, 20
+_COUNTS = ("rows", "limits", "cancels", "trades", "closures")
+_SHARES = {
+    "tie_share": "ties",
+    "side_declared_share": "side given",
+    "side_by_quotes_share": "by quotes",
+    "side_by_tick_test_share": "by tick test",
+    "unmatched_share": "unmatched",
+    "mirrored_share": "mirrored",
+}
 
 
-def _quality(days: list[dict[str, Any]]) -> None:
-    counts, shares = (
-        ("rows", "limits", "cancels", "trades"),
-        ("tie", "side_declared", "side_by_quotes", "side_by_tick_test", "unmatched"),
+def _as_json(day: DayRead) -> dict[str, Any]:
+    notes = day.notes
+    return {
+        "instrument": day.series,
+        "day": day.day,
+        "quality": notes.quality,
+        "warnings": notes.warnings,
+        "closures_ns": notes.closures_ns,
+    }
+
+
+def _quality_row(day: DayRead) -> tuple[str, ...]:
+    quality = day.notes.quality
+    counts, shares = (f"{quality[name]:,.0f}" for name in _COUNTS), (f"{quality[name]:.1%}" for name in _SHARES)
+    return (
+        day.series,
+        day.day,
+        *counts,
+        duration(quality["clock_ns"] / NS),
+        *shares,
+        duration(quality["match_tolerance_s"]),
     )
+
+
+def _quality(days: list[DayRead]) -> None:
     table(
-        (
-            "instrument",
-            "day",
-            *counts,
-            "clock",
-            "ties",
-            "side given",
-            "by quotes",
-            "by tick test",
-            "unmatched",
-            "tolerance",
-        ),
-        (
-            (
-                one["instrument"],
-                one["day"],
-                *(f"{quality[name]:,.0f}" for name in counts),
-                duration(quality["clock_ns"] / 1e9),
-                *(f"{quality[f'{name}_share']:.1%}" for name in shares),
-                duration(quality["match_tolerance_s"]),
-            )
-            for one in days[:_LISTED_DAYS]
-            for quality in [one["quality"]]
-        ),
+        ("instrument", "day", *_COUNTS, "clock", *_SHARES.values(), "tolerance"), map(_quality_row, days[:_LISTED_DAYS])
     )
     if len(days) > _LISTED_DAYS:
         say(f"and {len(days) - _LISTED_DAYS:,} more days")
-    totals = {name: int(sum(one["quality"][name] for one in days)) for name in (*SET_ASIDE, "rows_out_of_order")}
-    say(
-        "Set aside: "
-        + ("; ".join(f"{why}: {totals[name]:,}" for name, why in SET_ASIDE.items() if totals[name]) or "nothing")
-    )
+    totals = {name: int(sum(day.notes.quality[name] for day in days)) for name in (*SET_ASIDE, "rows_out_of_order")}
+    set_aside = "; ".join(f"{why}: {totals[name]:,}" for name, why in SET_ASIDE.items() if totals[name])
+    say(f"Set aside: {set_aside or 'nothing'}")
     if totals["rows_out_of_order"]:
         say(f"Rows out of order, put in order: {totals['rows_out_of_order']:,}")
 
 
-def _day_warnings(days: list[dict[str, Any]]) -> None:
-    grouped = defaultdict(list)
-    for one in days:
-        for warning in one["warnings"]:
-            grouped[warning].append(f"{one['instrument']} {one['day']}")
-    warn(f"{warning} ({name_days(names)})" for warning, names in grouped.items())
+def _day_warnings(days: list[DayRead]) -> list[str]:
+    grouped, qualities = defaultdict(list), defaultdict[str, dict[str, dict[str, float]]](dict)
+    for day in days:
+        qualities[day.series][day.day] = day.notes.quality
+        for warning in day.notes.warnings:
+            grouped[warning].append(f"{day.series} {day.day}")
+    of_scale = [f"{name}: {warning}" for name, by_day in qualities.items() for warning in scale_warnings(by_day)]
+    return [*(f"{warning} ({name_days(names)})" for warning, names in grouped.items()), *of_scale]
 
 
-def exported(days: list[dict[str, Any]], skipped: list[Failure], out: str, *, as_json: bool) -> None:
+def exported(outcome: Exported, *, as_json: bool) -> None:
     if as_json:
-        as_json_alone(days)
+        as_json_alone(list(map(_as_json, outcome.days)))
     else:
-        _quality(days)
-        say(
-            f"{sum(one['quality']['events'] for one in days):,.0f} events are in {out}/events, and each day's figures"
-            " in quality.csv."
-        )
-    _day_warnings(days)
-    warn(f"Skipped as unreadable: {one}" for one in skipped)
+        _quality(outcome.days)
+        events = sum(day.notes.quality["events"] for day in outcome.days)
+        say(f"{events:,.0f} events are in {outcome.out}/events, and each day's figures in quality.csv.")
+    warn([*_day_warnings(outcome.days), *outcome.notes])
 
 
 def inspected(found: Inspection, *, as_json: bool) -> None:
     if as_json:
-        as_json_alone(asdict(found))
+        as_json_alone(vars(found) | {"days": list(map(_as_json, found.days))})
     else:
-        partly = "; the longest only in part" if found.cut_short else ""
-        say(f"Format: {found.format}. Read {found.files_read:,} of {found.files:,} file(s) or pair(s){partly}.")
-        say(
-            f"Instruments seen: {', '.join(found.instruments[:20])}"
-            + (f" and {len(found.instruments) - 20:,} more" * (len(found.instruments) > 20))
-        )
-        if found.named_days:
-            say(
-                f"Dates in the file names: {len(found.named_days):,}, from {found.named_days[0]} to"
-                f" {found.named_days[-1]}"
-            )
-        say()
-        _quality(found.days)
-        if found.first_events:
-            say("\nFirst events")
-            names = [name for name in found.first_events[0] if name != "ts_ns"]
-            table(
-                ("time (UTC)", *names),
-                (
-                    (np.datetime64(row["ts_ns"], "ns"), *(str(row[name]) for name in names))
-                    for row in found.first_events
-                ),
-            )
-        say("\nSuggested size bins (what --bins quantile would choose from these days)")
-        table(
-            ("instrument", "unsigned", "signed", "book"),
-            ((name, *map(edges_text, bins.values())) for name, bins in found.suggested_bins.items()),
-        )
-    _day_warnings(found.days)
-    warn(found.errors)
+        _inspection(found)
+    warn([*_day_warnings(found.days), *found.errors, *found.notes])
+
+
+def _inspection(found: Inspection) -> None:
+    partly = "; the longest only in part" if found.cut_short else ""
+    say(f"Format: {found.format}. Read {found.files_read:,} of {found.files:,} file(s) or pair(s){partly}.")
+    unlisted = len(found.instruments) - _LISTED_INSTRUMENTS
+    say(
+        f"Instruments seen: {', '.join(found.instruments[:_LISTED_INSTRUMENTS])}"
+        + (f" and {unlisted:,} more" if unlisted > 0 else "")
+    )
+    if days := found.named_days:
+        say(f"Dates in the file names: {len(days):,}, from {days[0]} to {days[-1]}")
+    say()
+    _quality(found.days)
+    if found.first_events:
+        say("\nFirst events")
+        names = [name for name in found.first_events[0] if name not in ("ts_ns", "spread", "imbalance")]
+        rows = ((np.datetime64(row["ts_ns"], "ns"), *(str(row[name]) for name in names)) for row in found.first_events)
+        table(("time (UTC)", *names), rows)
+    say("\nSuggested size bins (what --bins quantile would choose from these days)")
+    table(
+        ("instrument", "unsigned", "signed", "book"),
+        ((name, *map(edges_text, bins.values())) for name, bins in found.suggested_bins.items()),
+    )

@@ -47,5 +47,7 @@ def as_json_alone(values: Any) -> None:
     print(json.dumps(values, allow_nan=False))
 
 
-def edges_text(edges: Sequence[float]) -> str:
+def edges_text(edges: Sequence[float] | dict[str, Sequence[float]]) -> str:
+    if isinstance(edges, dict):
+        return " / ".join(dict.fromkeys(map(edges_text, edges.values())))
     return ",".join(f"{edge:.10g}" for edge in edges) or "none"

@@ -1,162 +1,174 @@
-"""One model's analysis: days go in one at a time, and everything that the report shows comes out."""
+"""One model's analysis: days or months go in one at a time, and everything that the report shows comes out."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from lobhawkes.base.times import parse_window
-from lobhawkes.components import Model
+from lobhawkes.base.notices import Cause, Notice
+from lobhawkes.components import Model, plain_components
 from lobhawkes.counting.counts import DayCounts
-from lobhawkes.counting.grid import Grid
 from lobhawkes.errors import InputError
-from lobhawkes.hawkes.fit import Fit
-from lobhawkes.hawkes.process import HawkesProcess
+from lobhawkes.hawkes.fit import Fit, with_notices
+from lobhawkes.hawkes.process import HawkesProcess, with_axes
 from lobhawkes.hawkes.smoothing import smoothed
 from lobhawkes.hawkes.uncertainty import critical_value
-from lobhawkes.hawkes.wiener_hopf.estimate import Problem, estimate
-from lobhawkes.hawkes.wiener_hopf.jackknife import Replicates
+from lobhawkes.hawkes.wiener_hopf.assumptions import allows_window
+from lobhawkes.hawkes.wiener_hopf.estimate import Estimate, Problem, estimate, symmetry
 from lobhawkes.hawkes.wiener_hopf.moments import Moments, centre
 from lobhawkes.hawkes.wiener_hopf.size_effects import fit_factorised, size_test
-from lobhawkes.hawkes.wiener_hopf.sums import DaySums, accumulate
+from lobhawkes.hawkes.wiener_hopf.sums import DaySums, add_into
 from lobhawkes.hawkes.wiener_hopf.system import Discretisation
+from lobhawkes.settings import WIENER_HOPF
+from lobhawkes.study.days import INTRADAY_WINDOW_S, ModelSum, other_window_s
+from lobhawkes.study.influence import interplay
 from lobhawkes.study.reaction import reaction_peak_s
 from lobhawkes.study.study import ModelStudy, Period, Symmetry
 
 MIN_EVENTS = 50
-_INTRADAY_S = 900.0
 _MATERIAL = 0.05
 _MAX_PERIODS = 24
-_SIDE_UNKNOWNS = 960
-"""Monthly and factorised fits join cells to stay this small, which hardly moves a norm."""
+_SIDE_UNKNOWNS, _FEWEST_SIDE_CELLS = 960, 20
+"""Every fit but the main one joins cells to stay this small, which hardly moves a norm."""
+_CROWDED_BIN = 0.75
 
 
 def period_names(days: Sequence[str]) -> dict[str, str]:
     """Each day's month; its quarter or year where there would be too many months."""
-    for name in (lambda day: day[:7], lambda day: f"{day[:4]}-Q{(int(day[5:7]) + 2) // 3}", lambda day: day[:4]):
-        names = {day: name(day) for day in days}
+    months = {day: day[:7] for day in days}
+    quarters = {day: f"{day[:4]}-Q{(int(day[5:7]) + 2) // 3}" for day in days}
+    for names in (months, quarters):
         if len(set(names.values())) <= _MAX_PERIODS:
-            break
-    return names
+            return names
+    return {day: day[:4] for day in days}
 
 
 class ModelAnalysis:
-    def __init__(self, model: Model, grid: Grid, days: Sequence[str], baseline_window: str, symmetric: bool) -> None:
-        self.model, self._period_of = model, period_names(days)
-        self._mirror = model.mirror if symmetric else None
-        self._tally = DaySums(grid, len(days), parse_window(baseline_window))
-        self._other_window_s = None if self._tally.window_s else _INTRADAY_S
-        self._sums: dict[str | None, Moments] = {}
-        self.days: list[str] = []
-        self._events: list[np.ndarray] = []
+    def __init__(self, model: Model, sums: DaySums, days: Sequence[str], symmetric: bool) -> None:
+        self.model, self.sums, self._period_of = model, sums, period_names(days)
+        self.mirror = model.mirror if symmetric else None
+        self.events: dict[str, np.ndarray] = {}
+        """By day, for the days that serve this model."""
+        self._constrain = symmetry(self.mirror)
+        self._by_period: dict[str, Moments] = {}
+        self._other_window: Moments | None = None
 
-    def add(self, day: str, counts: DayCounts) -> None:
-        short = self._tally.add(counts)
-        accumulate(self._sums, self._period_of[day], short)
-        accumulate(self._sums, None, centre(counts, self._other_window_s, len(short.seen)))
-        self.days.append(day)
-        self._events.append(counts.events)
+    def add_day(self, day: str, counts: DayCounts) -> None:
+        moments = self.sums.add(counts)
+        self._add(moments, centre(counts, other_window_s(self.sums.window_s), self.sums.rows), {day: counts.events})
 
-    def finish(self) -> ModelStudy:
-        model, events = self.model, int(np.sum(self._events))
-        if events < MIN_EVENTS:
-            raise InputError(f"too few events to fit the {model.name} model: {events}, where {MIN_EVENTS} is the least")
-        fit, problem, replicates = estimate(self._tally, model.components, constrain=self._constrain, resample_now=True)
-        small = problem.cells.coarsened(max(_SIDE_UNKNOWNS // len(model.components), 20))
-        other = self._problem(self._sums.pop(None), problem.cells).process()
-        sized = model.bins > 1
+    def add_month(self, month: ModelSum) -> None:
+        self.sums.add_centred(month.moments, len(month.events), month.clocks)
+        self._add(month.moments, month.other_window, month.events)
+
+    def _add(self, moments: Moments, other_window: Moments, events: dict[str, np.ndarray]) -> None:
+        period = self._period_of[next(iter(events))]
+        if len(set(self._period_of.values())) > 1:
+            self._by_period[period] = add_into(self._by_period.get(period), moments.head(self.sums.rows))
+        self._other_window = add_into(self._other_window, other_window)
+        self.events |= events
+
+    def finish(self, feed_clock_ns: int) -> ModelStudy:
+        model, daily_events = self.model, np.array(list(self.events.values()))
+        if daily_events.sum() < MIN_EVENTS or self._other_window is None:
+            raise InputError(
+                f"too few events to fit the {model.name} model: {daily_events.sum()}, where {MIN_EVENTS} is the least"
+            )
+        small = self.sums.discretisation().coarsened(max(_SIDE_UNKNOWNS // len(model.axes), _FEWEST_SIDE_CELLS))
+        periods = self._periods(small)
+        found = estimate(self.sums, model.axes, constrain=self._constrain, resample_now=True)
+        fit, sizes = found.fit, model.sizes
+        other = self._with_other_window(found, small, self._other_window)
         return ModelStudy(
             model=model,
-            fit=fit,
-            days=self.days,
-            daily_events=np.array(self._events),
+            fits={WIENER_HOPF: with_notices(fit, list(self._notices(found, other)))},
+            days=list(self.events),
+            daily_events=daily_events,
             other_window=other,
-            periods=self._periods(small),
+            periods=periods,
             reaction_s=reaction_peak_s(fit),
-            no_size=self._without_sizes(problem) if sized else fit.smoothed(),
-            factorised=fit_factorised(Problem(problem.moments, small), model.bins) if sized else None,
-            size_test=size_test(problem, fit, replicates, model.bins),
-            symmetry=self._symmetry(fit, problem, replicates, small),
-            warnings=[*fit.warnings, *self._warnings(fit, other, replicates)],
+            no_size=self._without_sizes(found) if len(model.types) < len(model.axes) else fit.smoothed(),
+            factorised=fit_factorised(Problem(found.problem.moments, small), sizes.bins) if sizes else None,
+            size_test=size_test(found.problem, fit, found.replicates, sizes.bins) if sizes else None,
+            symmetry=self._symmetry(found, small),
+            interplay=interplay(found, small, feed_clock_ns) if len(model.members) > 1 else None,
         )
 
-    def _problem(self, moments: Moments, cells: Discretisation) -> Problem:
-        return Problem(self._constrain(moments), cells, self.model.components)
-
-    def _constrain(self, moments: Moments) -> Moments:
-        return moments if self._mirror is None else moments.symmetrised(self._mirror)
+    def _with_other_window(self, found: Estimate, cells: Discretisation, moments: Moments) -> HawkesProcess:
+        """The window changes only what is slow, so coarse cells show the change, which is added to the fit."""
+        own, other = Problem(found.problem.moments, cells).process(), Problem(self._constrain(moments), cells).process()
+        coarse_cell = np.searchsorted(cells.cell_edges_ns, found.problem.cells.cell_edges_ns[1:]) - 1
+        kernels = found.fit.kernels + (other.kernels - own.kernels)[..., coarse_cell]
+        return HawkesProcess(found.fit.baseline + other.baseline - own.baseline, kernels, found.fit.edges_s)
 
     def _periods(self, cells: Discretisation) -> list[Period]:
-        days = Counter(self._period_of[day] for day in self.days)
-        problems = {name: self._problem(self._sums[name], cells) for name in days if len(days) > 1}
-        return [
-            Period(name, days[name], problem.process(), problem.moments.rates)
-            for name, problem in problems.items()
-            if problem.moments.events.sum() >= MIN_EVENTS
-        ]
+        """Each period's sum is released once it is solved."""
+        days, periods = Counter(self._period_of[day] for day in self.events), []
+        for name in days if len(days) > 1 else ():
+            moments = self._constrain(self._by_period.pop(name))
+            if moments.events.sum() >= MIN_EVENTS:
+                periods.append(Period(name, days[name], Problem(moments, cells).process(), moments.rates))
+        return periods
 
-    def _without_sizes(self, problem: Problem) -> HawkesProcess:
+    def _without_sizes(self, found: Estimate) -> HawkesProcess:
         """The rival that `check` scores, smoothed like the fit that it is compared with."""
         membership = self.model.membership
-        pooled = Problem(problem.moments.merged(membership), problem.cells, self.model.types)
-        solution = pooled.solve()
-        errors = pooled.errors(
-            pooled.replicates([one.merged(membership) for one in self._tally.groups.values()], solution)
-        )
+        pooled = Problem(found.problem.moments.merged(membership), found.problem.cells)
+        solution, groups = pooled.solve(), [group.merged(membership) for group in found.groups]
         process = pooled.process(solution)
-        return smoothed(process, errors.values.get("kernels", np.full_like(process.kernels, np.nan)))
+        errors = pooled.errors(
+            process, pooled.replicates(groups, solution), len(groups[0].seen) if groups else 0, self.sums.days
+        )
+        smooth = smoothed(process, errors.values.get("kernels", np.full_like(process.kernels, np.nan)))
+        return with_axes(smooth, plain_components(self.model.types))
 
-    def _symmetry(
-        self, fit: Fit, problem: Problem, replicates: Replicates | None, cells: Discretisation
-    ) -> Symmetry | None:
+    def _symmetry(self, found: Estimate, cells: Discretisation) -> Symmetry | None:
         mirror = self.model.mirror
         if mirror is None:
             return None
-        free: HawkesProcess = fit
-        if self._mirror is not None:
-            problem = Problem(self._tally.total, cells)
-            free, replicates = problem.process(), problem.replicates(list(self._tally.groups.values()))
+        norms, problem, replicates = found.fit.norms, found.problem, found.replicates
+        if self.mirror is not None:
+            problem = Problem(self.sums.total, cells)
+            norms, replicates = problem.process().norms, problem.replicates(self.sums.groups())
 
-        def asymmetry(norms: np.ndarray) -> np.ndarray:
-            return norms - norms[np.ix_(mirror, mirror)]
+        def asymmetry(values: np.ndarray) -> np.ndarray:
+            return values - values[..., mirror, :][..., mirror]
 
-        difference = asymmetry(free.norms)
+        difference = asymmetry(norms)
         known = ~np.isnan(difference)
         if not known.any():
             return None
         share = np.nan
         if replicates is not None:
-            stderr = replicates.stderr(
-                np.array(
-                    [
-                        asymmetry(problem.widened(*one).norms)
-                        for one in zip(replicates.kernels, replicates.rates, strict=True)
-                    ]
-                )
-            )
+            stderr = replicates.stderr(asymmetry(problem.replicated_norms(replicates)))
             share = np.mean(np.abs(difference[known]) > critical_value(len(replicates.shares), 0.95) * stderr[known])
-        relative = np.linalg.norm(difference[known]) / np.linalg.norm(free.norms[known])
-        return Symmetry(free.norms, float(relative), float(share))
+        return Symmetry(norms, float(np.linalg.norm(difference[known]) / np.linalg.norm(norms[known])), float(share))
 
-    def _warnings(self, fit: Fit, other: HawkesProcess, replicates: Replicates | None) -> list[str]:
-        warnings = []
-        rates = fit.mean_intensity
-        # A rare source's norms move with noise alone, so the change is weighed by the sources' rates.
-        change = np.nansum(np.abs(fit.norms - other.norms) * rates) / rates.sum()
-        if self._other_window_s and max(abs(fit.spectral_radius - other.spectral_radius), change) > _MATERIAL:
-            warnings.append(
+    def _notices(self, found: Estimate, other: HawkesProcess) -> Iterator[Notice]:
+        fit, sizes = found.fit, self.model.sizes
+        if self.sums.window_s is None and allows_window(INTRADAY_WINDOW_S, fit.edges_s[-1]) and _differs(fit, other):
+            yield Notice(
+                Cause.SEASONALITY,
                 "Intraday seasonality matters here: with 15-minute baselines the spectral radius is "
-                f"{other.spectral_radius:.3f}, not {fit.spectral_radius:.3f}. A rate that varies through the day looks "
-                "like excitation; try --baseline-window 15min."
+                f"{other.spectral_radius:.3f}, not {fit.spectral_radius:.3f}. A rate that varies through the day "
+                "looks like excitation; try --baseline-window 15min.",
             )
-        by_size = fit.events.reshape(-1, self.model.bins).sum(axis=0)
-        if self.model.bins > 2 and by_size.max() > 0.75 * by_size.sum():
-            warnings.append(
-                f"{by_size.max() / by_size.sum():.0%} of events fall in one size bin "
-                f"({self.model.size_labels[int(by_size.argmax())]}): try --bins quantile."
-            )
-        if replicates is None:
-            warnings.append("Too few events to resample, so there are no error bars.")
-        return warnings
+        if sizes and sizes.bins > 2:
+            by_size = fit.events.reshape(-1, sizes.bins).sum(axis=0) / fit.events.sum()
+            if by_size.max() > _CROWDED_BIN:
+                label = sizes.size_labels[int(by_size.argmax())]
+                yield Notice(
+                    Cause.SIZE_BINS,
+                    f"{by_size.max():.0%} of events fall in one size bin ({label}): try --bins quantile.",
+                )
+        if found.replicates is None:
+            yield Notice(Cause.NO_ERROR_BARS, "Too few events to resample, so there are no error bars.")
+
+
+def _differs(fit: Fit, other: HawkesProcess) -> bool:
+    """A rare source's norms move with noise alone, so the change is weighed by the sources' rates."""
+    rates = fit.mean_intensity
+    change = np.nansum(np.abs(fit.norms - other.norms) * rates) / rates.sum()
+    return bool(max(abs(fit.spectral_radius - other.spectral_radius), change) > _MATERIAL)

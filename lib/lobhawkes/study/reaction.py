@@ -4,6 +4,8 @@ import numpy as np
 
 from lobhawkes.hawkes.fit import Fit
 
+_SLOWEST_REACTION_S, _CLEAR_OF_NOISE, _SHARE_OF_ITS_HEIGHT = 0.01, 3.0, 0.25
+
 
 def reaction_peak_s(fit: Fit) -> float | None:
     """The lag of the most prominent peak of cross-excitation below 10 ms, or None if none stands out.
@@ -17,11 +19,12 @@ def reaction_peak_s(fit: Fit) -> float | None:
     if len(profile) < 8 or not noise.any():
         return None
     smooth = np.convolve(np.pad(profile, 2, mode="edge"), np.array([1, 2, 3, 2, 1]) / 9, mode="valid")
-    best, best_prominence = None, 0.0
-    for cell in np.flatnonzero((fit.lags_s < 0.01) & (fit.lags_s > 2 * fit.clock_ns * 1e-9)):
-        higher = np.flatnonzero(smooth > smooth[cell])
-        left, right = higher[higher < cell].max(initial=0), higher[higher > cell].min(initial=len(smooth))
-        prominence = smooth[cell] - max(smooth[left : cell + 1].min(), smooth[cell:right].min())
-        if prominence > max(best_prominence, 3 * noise[cell], 0.25 * smooth[cell]):
-            best, best_prominence = float(fit.lags_s[cell]), prominence
-    return best
+    peaks = np.flatnonzero((smooth[1:-1] > smooth[:-2]) & (smooth[1:-1] >= smooth[2:])) + 1
+    peaks = peaks[(fit.lags_s[peaks] < _SLOWEST_REACTION_S) & (fit.lags_s[peaks] > 2 * fit.clock_ns * 1e-9)]
+    if not len(peaks):
+        return None
+    from scipy.signal import peak_prominences  # slow to import, and most commands never need it
+
+    prominences = peak_prominences(smooth, peaks)[0]
+    clear = prominences > np.maximum(_CLEAR_OF_NOISE * noise[peaks], _SHARE_OF_ITS_HEIGHT * smooth[peaks])
+    return float(fit.lags_s[peaks[np.argmax(prominences * clear)]]) if clear.any() else None

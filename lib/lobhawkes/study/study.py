@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from lobhawkes.base.notices import Notice, ranked
 from lobhawkes.components import Model
-from lobhawkes.hawkes.fit import Fit
+from lobhawkes.hawkes.fit import Fit, notices_of
 from lobhawkes.hawkes.goodness import Score
 from lobhawkes.hawkes.process import HawkesProcess
 from lobhawkes.hawkes.wiener_hopf.size_effects import Factorised, SizeTest
+from lobhawkes.settings import WIENER_HOPF
+from lobhawkes.study.days import DayNotes
 from lobhawkes.study.descriptive import Descriptives
+from lobhawkes.study.influence import Interplay
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +39,21 @@ class Symmetry:
 
 
 @dataclass(frozen=True, eq=False)
+class Checked:
+    days: int
+    scores: dict[str, Score]
+    """By method."""
+    held_out_share: float | None
+    """Of each day, where its later hours were held out of a refit."""
+
+
+@dataclass(frozen=True, eq=False)
 class ModelStudy:
+    """Apart from `fits` and `check`, everything here comes from the pair counts, by Wiener-Hopf."""
+
     model: Model
-    fit: Fit
+    fits: dict[str, Fit]
+    """By method. The Wiener-Hopf fit is always there."""
     days: list[str]
     daily_events: np.ndarray
     """[day, component]"""
@@ -49,35 +65,80 @@ class ModelStudy:
     factorised: Factorised | None
     size_test: SizeTest | None
     symmetry: Symmetry | None
-    warnings: list[str]
-    check: Score | None = None
-    check_days: int = 0
+    interplay: Interplay | None
+    check: Checked | None = None
+
+    @property
+    def wiener_hopf(self) -> Fit:
+        return self.fits[WIENER_HOPF]
+
+    @property
+    def fit(self) -> Fit:
+        """By the first method that was asked for."""
+        return next(iter(self.fits.values()))
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    instrument: str
+    name: str
     models: dict[str, ModelStudy]
-    quality: dict[str, dict[str, float]]
-    """By day."""
-    facts: Descriptives | None
+    methods: tuple[str, ...]
+    """Those that were asked for."""
+    notes: dict[str, list[DayNotes]]
+    """By day, and then for each instrument."""
+    descriptives: Descriptives | None
     clock_ns: int
     baseline_window: str
-    warnings: list[str]
+    notices: list[Notice]
     """Those that concern every model."""
+    contracts: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """By day, where the series has chains of contracts."""
+
+    @property
+    def main(self) -> ModelStudy:
+        return self.models.get("book") or list(self.models.values())[-1]
+
+    @property
+    def qualities(self) -> list[dict[str, float]]:
+        return [one.quality for day in self.notes.values() for one in day]
 
     @property
     def tie_share(self) -> float:
-        """Of all events, those that share their time with another."""
-        events = [day["events"] for day in self.quality.values()]
-        return float(np.dot(events, [day["tie_share"] for day in self.quality.values()]) / max(sum(events), 1))
+        return tie_share(self.qualities)
+
+    @property
+    def rolls(self) -> list[tuple[str, str, str]]:
+        """The day, the contract before and the contract after."""
+        days = list(self.contracts.items())
+        return [
+            (day, old, new)
+            for (_, before), (day, after) in zip(days, days[1:], strict=False)  # noqa: RUF007
+            for old, new in zip(before, after, strict=False)
+            if old != new
+        ]
+
+    def asked_fits(self, one: ModelStudy) -> list[Fit]:
+        return [one.fits[method] for method in self.methods if method in one.fits] or [one.wiener_hopf]
+
+    def notices_of(self, fit: Fit) -> list[Notice]:
+        return ranked([*self.notices, *notices_of(fit)])
 
     @property
     def exogenous_difference(self) -> np.ndarray | None:
         """Per component of the signed model, its baseline over mean intensity less that in the book model."""
         signed, book = self.models.get("signed"), self.models.get("book")
-        if not signed or not book or signed.model.size_edges != book.model.size_edges:
+        if not signed or not book:
             return None
-        in_book = [row.tolist() for row in book.model.kinds_and_sides[:: book.model.bins]]
-        types = [in_book.index(row.tolist()) for row in signed.model.kinds_and_sides[:: book.model.bins]]
-        return signed.fit.exogenous_ratio - book.fit.exogenous_ratio.reshape(-1, book.model.bins)[types].ravel()
+        signed_keys, book_keys = (
+            [(one.instrument, one.type.kind, one.type.side, one.size_above, one.size_up_to) for one in study.model.axes]
+            for study in (signed, book)
+        )
+        if not set(signed_keys) <= set(book_keys):
+            return None
+        return signed.fit.exogenous_ratio - book.fit.exogenous_ratio[list(map(book_keys.index, signed_keys))]
+
+
+def tie_share(qualities: list[dict[str, float]]) -> float:
+    """Of all events, those that share their time with another."""
+    events = [day["events"] for day in qualities]
+    return float(np.dot(events, [day["tie_share"] for day in qualities]) / max(sum(events), 1))

@@ -1,227 +1,273 @@
-"""A study as tidy tables, with column types that pandas, Spark 3.5 and Delta all read."""
+"""A study as tidy tables."""
 
 from __future__ import annotations
 
-import io
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
-import pyarrow.parquet as pq
-from pyarrow import csv
 
 from lobhawkes.base.arrays import ratio
 from lobhawkes.events.events import KINDS, SIDES
 from lobhawkes.events.quality import COLUMNS
-from lobhawkes.hawkes.fit import Fit
+from lobhawkes.hawkes.fit import Fit, errors_of, state_of
 from lobhawkes.hawkes.goodness import RIVALS
-from lobhawkes.study import descriptive as described
-from lobhawkes.study.study import ModelStudy, Study
+from lobhawkes.hawkes.state import StateFactors
+from lobhawkes.hawkes.uncertainty import critical_value
+from lobhawkes.study import descriptive
+from lobhawkes.study.days import DayNotes
+from lobhawkes.study.influence import DIRECTIONS, Interplay, Interval, influence
+from lobhawkes.study.study import Checked, ModelStudy, Study
+from lobhawkes.study.tidy import labelled, tidy
 
-TABLES_VERSION = 1
 NAN = float("nan")
-_FORMULA = r"^[=+\-@\t\r]"
-
-
-def tidy(axes: Mapping[str, Any], **values: Any) -> pa.Table:
-    """One row per combination of the axes' labels. Values broadcast over the axes; NaN becomes null."""
-    shape = tuple(len(labels) for labels in axes.values())
-    columns = {}
-    for position, (name, labels) in enumerate(axes.items()):
-        index = np.arange(shape[position], dtype=np.int32).reshape(-1, *[1] * (len(shape) - position - 1))
-        columns[name] = pa.array(labels).take(np.broadcast_to(index, shape).ravel())
-    for name, value in values.items():
-        columns[name] = pa.array(np.broadcast_to(value, shape).ravel(), from_pandas=True)
-    return pa.table(columns)
-
-
-def labelled(table: pa.Table, **constants: Any) -> pa.Table:
-    for position, (name, value) in enumerate(constants.items()):
-        table = table.add_column(position, name, pa.repeat(value, table.num_rows))
-    return table
-
-
-def _with_errors(fit: Fit, quantity: str, column: str) -> dict[str, Any]:
-    low, high = fit.interval(quantity)
-    return {
-        column: getattr(fit, quantity),
-        f"{column}_stderr": fit.stderr(quantity),
-        f"{column}_low": low,
-        f"{column}_high": high,
-    }
+Tables = Iterator[tuple[str, pa.Table]]
 
 
 def study_tables(study: Study, settings_json: str) -> dict[str, pa.Table]:
     parts: dict[str, list[pa.Table]] = {}
     for name, one in study.models.items():
-        for table, rows in (*_model_tables(study, one, settings_json), *_check_tables(one)):
+        of_fits = [
+            (table, labelled(rows, method=fit.method))
+            for fit in study.asked_fits(one)
+            for table, rows in _fit_tables(study, one, fit, settings_json)
+        ]
+        of_check = _check_tables(study, one, one.check) if one.check else []
+        of_instruments = interplay_tables(one.interplay) if one.interplay else []
+        for table, rows in (*of_fits, *_count_tables(one), *of_check, *of_instruments):
             parts.setdefault(table, []).append(labelled(rows, model=name))
     tables = {name: pa.concat_tables(rows) for name, rows in parts.items()}
-    tables |= {"quality": quality_table(study.quality), **dict(_fact_tables(study))}
-    return {name: labelled(table, instrument=study.instrument) for name, table in tables.items()}
+    tables |= {"quality": quality_table(study.notes), **dict(_closures(study)), **dict(_descriptive_tables(study))}
+    return {name: labelled(table, instrument=study.name) for name, table in tables.items()}
 
 
-def quality_table(quality: Mapping[str, Mapping[str, float]]) -> pa.Table:
-    def column(name: str) -> np.ndarray:
-        values = np.array([day[name] for day in quality.values()])
-        return values if name.endswith(("_s", "_share")) else values.astype(np.int64)
-
-    return tidy({"day": list(quality)}, **{name: column(name) for name in COLUMNS})
+def _estimate(column: str, value: Any, stderr: Any, ends: tuple[Any, Any]) -> dict[str, Any]:
+    return {column: value, f"{column}_stderr": stderr, f"{column}_low": ends[0], f"{column}_high": ends[1]}
 
 
-def _model_tables(study: Study, one: ModelStudy, settings_json: str) -> Iterator[tuple[str, pa.Table]]:
-    fit, model, test, symmetry = one.fit, one.model, one.size_test, one.symmetry
-    pairs = {"target": fit.components, "source": fit.components}
-    other = "15min" if study.baseline_window == "day" else "day"
+def _with_errors(fit: Fit, quantity: str, column: str) -> dict[str, Any]:
+    return _estimate(column, getattr(fit, quantity), fit.stderr(quantity), fit.interval(quantity))
+
+
+def _with_interval(column: str, interval: Interval) -> dict[str, Any]:
+    return _estimate(column, interval.value, interval.stderr, interval.ends())
+
+
+def quality_table(notes: Mapping[str, list[DayNotes]]) -> pa.Table:
+    """`contract` is the instrument that was read. A figure that a day was stored without is null."""
+    rows = [(day, one) for day, legs in notes.items() for one in legs]
+    columns = {"day": pa.array([day for day, _ in rows])}
+    for name in COLUMNS:
+        is_measure = name.endswith(("_s", "_share")) or name.startswith("median_")
+        values = pa.array([one.quality.get(name) for _, one in rows], pa.float64())
+        columns[name] = values if is_measure else values.cast(pa.int64())
+    return pa.table(columns | {"contract": pa.array([one.instrument for _, one in rows])})
+
+
+def _closures(study: Study) -> Tables:
+    rows = [
+        {"day": day, "contract": one.instrument, "start_ns": start, "end_ns": end, "length_s": (end - start) / 1e9}
+        for day, legs in study.notes.items()
+        for one in legs
+        for start, end in one.closures_ns
+    ]
+    if rows:
+        yield "closures", pa.Table.from_pylist(rows)
+
+
+def _fit_tables(study: Study, one: ModelStudy, fit: Fit, settings_json: str) -> Tables:
+    yield "fits", _fit_row(study, one, fit, settings_json)
+    axes, pairs = one.model.axes, {"target": fit.components, "source": fit.components}
+    difference = study.exogenous_difference if one.model.name == "signed" and fit is one.fit else None
+    components = tidy(
+        {"component": fit.components},
+        kind=np.array([*KINDS, ""])[[component.type.kind for component in axes]],
+        side=np.array([*SIDES, ""])[[component.type.side for component in axes]],
+        size_above=[float(component.size_above) for component in axes],
+        size_up_to=[NAN if component.size_up_to is None else float(component.size_up_to) for component in axes],
+        events=fit.events,
+        events_per_day=fit.events / fit.days,
+        mean_intensity=fit.mean_intensity,
+        **_with_errors(fit, "baseline", "baseline"),
+        **_with_errors(fit, "exogenous_ratio", "exogenous_ratio"),
+        exogenous_ratio_less_book=NAN if difference is None else difference,
+        member=[component.instrument for component in axes],
+    )
+    yield "components", components
+    norms = _with_errors(fit, "norms", "norm") | _with_errors(fit, "rescaled_norms", "rescaled_norm")
+    norms |= _with_errors(fit, "total_effects", "total_effect")
+    yield "norms", tidy(pairs, **norms, other_window_norm=one.other_window.norms if fit is one.wiener_hopf else NAN)
+    kernels = _with_errors(fit, "kernels", "kernel")
+    kernels |= {"cumulative": fit.cumulative_kernels, "cumulative_stderr": fit.stderr("cumulative_kernels")}
+    yield "kernels", tidy(pairs | {"lag_s": fit.lags_s}, width_s=np.diff(fit.edges_s), **kernels)
+    if state := state_of(fit):
+        yield "state_factors", state_table(fit, state)
+    if one.interplay:
+        yield "influence", influence_table(fit, one.interplay.instruments)
+
+
+def state_table(fit: Fit, state: StateFactors) -> pa.Table:
+    half = state.stderr * critical_value(errors_of(fit).groups, 0.95)
+    spreads, imbalances = zip(*state.bins.labels(), strict=True)
+    factors = _estimate(
+        "factor", state.factors, state.stderr, (np.maximum(state.factors - half, 0), state.factors + half)
+    )
+    by_state = {"target": fit.components, "state": np.arange(state.bins.count)}
+    return tidy(by_state, spread=spreads, imbalance=imbalances, events=state.events, **factors)
+
+
+def _fit_row(study: Study, one: ModelStudy, fit: Fit, settings_json: str) -> pa.Table:
+    test, symmetry, state, curve = one.size_test, one.symmetry, state_of(fit), one.wiener_hopf.support_curve
+    tail = curve.tail_exponent if curve else np.full(3, NAN)
+    return tidy(
+        {"first_day": one.days[:1]},
+        last_day=one.days[-1],
+        days=fit.days,
+        events=fit.events.sum(),
+        observed_s=fit.observed_s,
+        clock_ns=fit.clock_ns,
+        tie_share=study.tie_share,
+        **_with_errors(fit, "spectral_radius", "spectral_radius"),
+        baseline_window=study.baseline_window,
+        other_window="15min" if study.baseline_window == "day" else "day",
+        other_window_spectral_radius=one.other_window.spectral_radius if fit is one.wiener_hopf else NAN,
+        reaction_time_s=one.reaction_s or NAN,
+        size_test_p_value=test.p_value if test else NAN,
+        size_test_misfit_ratio=test.misfit_ratio if test else NAN,
+        size_test_shape_share=test.shape_share if test else NAN,
+        factorised_explained=one.factorised.explained if one.factorised else NAN,
+        asymmetry=symmetry.relative_difference if symmetry else NAN,
+        asymmetric_share=symmetry.share_differing if symmetry else NAN,
+        warnings="\n".join(notice.text for notice in study.notices_of(fit)),
+        settings=settings_json,
+        support_s=fit.edges_s[-1],
+        tail_exponent=tail[0],
+        tail_exponent_low=tail[1],
+        tail_exponent_high=tail[2],
+        spectral_radius_without_state=float(state.radius_without_state) if state else NAN,
+    )
+
+
+def _count_tables(one: ModelStudy) -> Tables:
+    fit, model = one.wiener_hopf, one.model
+    pairs, laws = {"target": fit.components, "source": fit.components}, fit.conditional_laws
     yield (
-        "fits",
+        "conditional_laws",
         tidy(
-            {"first_day": one.days[:1]},
-            last_day=one.days[-1],
-            days=fit.days,
-            events=fit.events.sum(),
-            observed_s=fit.observed_s,
-            clock_ns=fit.clock_ns,
-            tie_share=study.tie_share,
-            **_with_errors(fit, "spectral_radius", "spectral_radius"),
-            baseline_window=study.baseline_window,
-            other_window=other,
-            other_window_spectral_radius=one.other_window.spectral_radius,
-            reaction_time_s=one.reaction_s or NAN,
-            size_test_p_value=test.p_value if test else NAN,
-            size_test_misfit_ratio=test.misfit_ratio if test else NAN,
-            size_test_shape_share=test.shape_share if test else NAN,
-            factorised_explained=one.factorised.explained if one.factorised else NAN,
-            asymmetry=symmetry.relative_difference if symmetry else NAN,
-            asymmetric_share=symmetry.share_differing if symmetry else NAN,
-            warnings="\n".join([*study.warnings, *one.warnings]),
-            settings=settings_json,
+            pairs | {"lag_s": laws.lags_s},
+            width_s=laws.widths_s,
+            law=laws.values,
+            law_stderr=fit.stderr("conditional_laws").astype(np.float64),
         ),
     )
-    difference = study.exogenous_difference if model.name == "signed" else None
-    kinds, sides = model.kinds_and_sides.T
-    edges = np.array([0, *model.size_edges, NAN])
-    yield (
-        "components",
-        tidy(
-            {"component": fit.components},
-            kind=np.array([*KINDS, ""])[kinds],
-            side=np.array([*SIDES, ""])[sides],
-            size_above=np.tile(edges[:-1], len(model.types)),
-            size_up_to=np.tile(edges[1:], len(model.types)),
-            events=fit.events,
-            events_per_day=fit.events / fit.days,
-            mean_intensity=fit.mean_intensity,
-            **_with_errors(fit, "baseline", "baseline"),
-            **_with_errors(fit, "exogenous_ratio", "exogenous_ratio"),
-            exogenous_ratio_less_book=NAN if difference is None else difference,
-        ),
-    )
-    yield (
-        "norms",
-        tidy(
-            pairs,
-            **_with_errors(fit, "norms", "norm"),
-            **_with_errors(fit, "rescaled_norms", "rescaled_norm"),
-            **_with_errors(fit, "total_effects", "total_effect"),
-            other_window_norm=one.other_window.norms,
-        ),
-    )
-    yield (
-        "kernels",
-        tidy(
-            pairs | {"lag_s": fit.lags_s},
-            width_s=np.diff(fit.edges_s),
-            **_with_errors(fit, "kernels", "kernel"),
-            cumulative=fit.cumulative_kernels,
-            cumulative_stderr=fit.stderr("cumulative_kernels"),
-        ),
-    )
-    laws = fit.conditional_laws
-    yield "conditional_laws", tidy(pairs | {"lag_s": laws.lags_s}, width_s=laws.widths_s, law=laws.values)
     yield "daily_events", tidy({"day": one.days, "component": fit.components}, events=one.daily_events)
+    if curve := fit.support_curve:
+        shares = {"exogenous_share": curve.exogenous_share, "exogenous_share_stderr": curve.exogenous_share_stderr}
+        yield "support", tidy({"support_s": curve.supports_s}, spectral_radius=curve.spectral_radius, **shares)
     for period in one.periods:
         process = period.process
+        exogenous = ratio(process.baseline, period.rates, NAN)[:, None]
         rows = tidy(
-            pairs,
-            norm=process.norms,
-            target_exogenous_ratio=ratio(process.baseline, period.rates, NAN)[:, None],
-            spectral_radius=process.spectral_radius,
+            pairs, norm=process.norms, target_exogenous_ratio=exogenous, spectral_radius=process.spectral_radius
         )
         yield "periods", labelled(rows, period=period.name, days=period.days)
-    if factorised := one.factorised:
-        types = {"target": model.types, "source": model.types}
-        yield "factorised_sizes", tidy(types | {"size": model.size_labels}, factor=factorised.factors)
-        lags = (factorised.edges_s[1:] + factorised.edges_s[:-1]) / 2
+    if (factorised := one.factorised) and model.sizes:
+        types, lags = (
+            {"target": model.types, "source": model.types},
+            (factorised.edges_s[1:] + factorised.edges_s[:-1]) / 2,
+        )
+        yield "factorised_sizes", tidy(types | {"size": model.sizes.size_labels}, factor=factorised.factors)
         yield (
             "factorised_kernels",
             tidy(types | {"lag_s": lags}, width_s=np.diff(factorised.edges_s), kernel=factorised.kernels),
         )
 
 
-def _check_tables(one: ModelStudy) -> Iterator[tuple[str, pa.Table]]:
-    if (score := one.check) is None:
-        return
+def influence_table(fit: Fit, instruments: list[str]) -> pa.Table:
+    shares = influence(fit)
+    axes = {"target": instruments, "source": instruments, "direction": DIRECTIONS}
+    return tidy(axes, **_with_interval("direct_share", shares.direct), **_with_interval("total_share", shares.total))
 
-    def contrasts(values: np.ndarray) -> dict[str, np.ndarray]:
-        return {f"contrast_{rival}": row / score.observed_s for rival, row in zip(RIVALS, values, strict=True)}
 
-    yield (
-        "check_components",
+def interplay_tables(found: Interplay) -> Tables:
+    rows = [
         tidy(
+            {"first": [one.first], "second": [one.second]},
+            first_leads=one.is_claimed,
+            within_resolution=one.within_resolution,
+            **_with_interval("lead", one.lead),
+            **_with_interval("delay_s", one.delay_s),
+            clock_s=one.clock_s,
+            lead_after_clock_shift=one.after_clock_shift,
+            lead_after_delay_shift=one.after_delay_shift,
+        )
+        for one in found.leads
+    ]
+    yield "leads", pa.concat_tables(rows)
+    shares = {"exogenous_alone": found.exogenous_alone, "exogenous_together": found.exogenous_together}
+    yield (
+        "exogenous_explained",
+        tidy({"member": found.instruments}, **shares, **_with_interval("explained", found.explained)),
+    )
+
+
+def _check_tables(study: Study, one: ModelStudy, check: Checked) -> Tables:
+    for method, score in check.scores.items():
+        yield "check_likelihood", labelled(likelihood_table(check, method), method=method)
+        if method not in study.methods:
+            continue
+        by_component, by_type = (
+            {f"contrast_{rival}": row / score.observed_s for rival, row in zip(RIVALS, values, strict=True)}
+            for values in (score.contrast, score.type_contrast)
+        )
+        rows = tidy(
             {"component": one.fit.components},
-            days=one.check_days,
+            days=check.days,
             events=score.events.astype(np.int64),
             distance=score.distances[0],
             distance_poisson=score.distances[1],
             floor_share=score.floored_s / score.observed_s,
-            **contrasts(score.contrast),
-        ),
+            **by_component,
+        )
+        yield "check_components", labelled(rows, method=method)
+        yield "check_types", labelled(tidy({"type": one.model.types}, **by_type), method=method)
+
+
+def likelihood_table(check: Checked, method: str) -> pa.Table:
+    """Per event, in nats. The plain figure is null where an event met an intensity of zero."""
+    score = check.scores[method]
+    events = max(int(score.events.sum()), 1)
+    plain, mixed = np.where(score.at_zero > 0, NAN, score.log_likelihood) / events, score.mixed_log_likelihood / events
+    return tidy(
+        {"rival": RIVALS},
+        log_likelihood=plain,
+        gain_over_poisson=plain - mixed[-1],
+        mixed_gain_over_poisson=mixed - mixed[-1],
+        zero_intensity_share=score.at_zero / events,
+        expected_events=score.expected,
+        observed_events=int(score.events.sum()),
+        held_out_share=check.held_out_share or NAN,
     )
-    yield "check_types", tidy({"type": one.model.types}, **contrasts(score.type_contrast))
 
 
-def _fact_tables(study: Study) -> Iterator[tuple[str, pa.Table]]:
-    if (facts := study.facts) is None:
+def _descriptive_tables(study: Study) -> Tables:
+    if (found := study.descriptives) is None:
         return
     between = {"between": ["events", "trades"]}
-    linear = np.arange(described.LINEAR_BINS + 1) * described.linear_step_ns(study.clock_ns) / 1e9
+    linear = np.arange(descriptive.LINEAR_BINS + 1) * descriptive.linear_step_ns(study.clock_ns) / 1e9
     for scale, edges, counts in (
-        ("log", np.append(0, described.LOG_EDGES_NS / 1e9), facts.durations),
-        ("linear", linear, facts.short_durations),
+        ("log", np.append(0, descriptive.LOG_EDGES_NS / 1e9), found.durations),
+        ("linear", linear, found.short_durations),
     ):
         yield f"durations_{scale}", tidy(between | {"above_s": edges[:-1]}, up_to_s=edges[1:], count=counts)
-    if len(facts.signed_sizes):
-        yield "trade_sizes", tidy({"signed_size": facts.signed_sizes}, count=facts.signed_size_counts)
+    if len(found.signed_sizes):
+        yield "trade_sizes", tidy({"signed_size": found.signed_sizes}, count=found.signed_size_counts)
         axes = {
             "series": ["size by trade", "volume by second", "trades by second"],
-            "lag": np.arange(described.ACF_LAGS + 1),
+            "lag": np.arange(descriptive.ACF_LAGS + 1),
         }
-        yield "autocorrelations", tidy(axes, autocorrelation=facts.autocorrelation)
-
-
-def to_parquet(table: pa.Table, metadata: Mapping[str, str]) -> bytes:
-    buffer = io.BytesIO()
-    marked = table.replace_schema_metadata({"format_version": str(TABLES_VERSION), **metadata})
-    repeating = [
-        field.name for field in table.schema if not pa.types.is_floating(field.type) or field.name.endswith("_s")
-    ]
-    pq.write_table(marked, buffer, compression="snappy", use_dictionary=repeating, write_statistics=False)
-    return buffer.getvalue()
-
-
-def to_csv(table: pa.Table) -> bytes:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    columns = {}
-    for name, column in zip(table.column_names, table.columns, strict=True):
-        if pa.types.is_string(column.type) and pc.any(pc.match_substring_regex(column.unique(), _FORMULA)).as_py():
-            column = pc.replace_substring_regex(column, _FORMULA, r"'\0")
-        columns[name] = column
-    buffer = io.BytesIO()
-    csv.write_csv(pa.table(columns), buffer)
-    return buffer.getvalue()
+        yield "autocorrelations", tidy(axes, autocorrelation=found.autocorrelation)
 
 
 def wide_laws(fit: Fit) -> pa.Table:

@@ -1,0 +1,109 @@
+"""What `check` and `compare` print."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from lobhawkes.cli.terminal import as_json_alone, say, table
+from lobhawkes.output.results import Results
+
+Row = dict[str, Any]
+_LARGEST_SHOWN = 10
+
+
+def _by_fit(rows: list[Row]) -> dict[tuple[str, str], list[Row]]:
+    grouped = defaultdict(list)
+    for row in rows:
+        grouped[row["instrument"], row["model"]].append(row)
+    return grouped
+
+
+def _gains(row: Row) -> tuple[float, float]:
+    return row["contrast_poisson"] - row["contrast_hawkes"], row["contrast_poisson"] - row["contrast_no_size"]
+
+
+def checked(outcome: Results, *, as_json: bool | None) -> None:
+    rows = {
+        name: outcome.table(f"check_{name}").drop_columns(["run_id", "version"]).to_pylist()
+        for name in ("components", "types", "likelihood")
+    }
+    if as_json:
+        as_json_alone(rows)
+        return
+    types, likelihoods = _by_fit(rows["types"]), _by_fit(rows["likelihood"])
+    for key, components in _by_fit(rows["components"]).items():
+        method = components[0]["method"]
+        say(f"\n{key[0]}, {key[1]} model, by {method}, on {components[0]['days']} day(s)")
+        table(
+            ("component", "events", "distance", "Poisson's", "at the floor", "gain over Poisson", "without sizes"),
+            (
+                (
+                    row["component"],
+                    row["events"],
+                    row["distance"],
+                    row["distance_poisson"],
+                    f"{row['floor_share']:.2%}",
+                    *_gains(row),
+                )
+                for row in components
+                if row["method"] == method
+            ),
+        )
+        sized, plain = np.sum([_gains(row) for row in types[key] if row["method"] == method], axis=0)
+        say(
+            f"With each type's sizes pooled, the gain is {sized:.5g}, and {plain:.5g} without size bins. More is "
+            "better.\n"
+        )
+        table(
+            (
+                "method",
+                "rival",
+                "log-likelihood per event",
+                "over Poisson",
+                "with 1% Poisson",
+                "at zero intensity",
+                "expected",
+                "observed",
+            ),
+            map(_likelihood_row, likelihoods[key]),
+        )
+    say("\nA distance is Kolmogorov-Smirnov's, of the time-rescaled residuals from the unit exponential: 0 is perfect.")
+    say("One event at zero intensity makes a log-likelihood minus infinity, shown as -.")
+
+
+def _likelihood_row(row: Row) -> tuple[object, ...]:
+    known = row["expected_events"] is not None
+    return (
+        *(row[name] for name in ("method", "rival", "log_likelihood", "gain_over_poisson", "mixed_gain_over_poisson")),
+        f"{row['zero_intensity_share']:.2%}" if known else None,
+        f"{row['expected_events']:,.0f}" if known else None,
+        f"{row['observed_events']:,}",
+    )
+
+
+def compared(differences: pa.Table, *, as_json: bool | None) -> None:
+    rows = differences.to_pylist()
+    if as_json:
+        as_json_alone(rows)
+        return
+    for (instrument, model), pairs in _by_fit([row for row in rows if row["relative_difference"] is not None]).items():
+        clear = [row for row in pairs if row["differs_from_zero"]] or pairs
+        sizes = np.abs([row["relative_difference"] for row in clear])
+        say(f"\n{instrument}, {model} model: over the {len(clear)} rescaled norms that differ from zero in A,")
+        say(f"the relative difference has a median of {np.median(sizes):.1%} and a maximum of {sizes.max():.1%}.")
+        largest = sorted(pairs, key=lambda row: -abs(row["rescaled_norm_a"]))[:_LARGEST_SHOWN]
+        table(
+            ("source", "target", "A", "B", "(A - B) / A"),
+            (
+                (
+                    row["source"],
+                    row["target"],
+                    row["rescaled_norm_a"],
+                    row["rescaled_norm_b"],
+                    f"{row['relative_difference']:+.1%}",
+                )
+                for row in largest
+            ),
+        )

@@ -1,0 +1,70 @@
+"""What `simulate` and `demo` print."""
+
+import numpy as np
+
+from lobhawkes.base.arrays import ratio
+from lobhawkes.base.times import duration
+from lobhawkes.cli.terminal import edges_text, say, table, warn
+from lobhawkes.hawkes.fit import Fit
+from lobhawkes.hawkes.process import HawkesProcess
+from lobhawkes.jobs.simulate import Written
+from lobhawkes.settings import LIKELIHOOD
+from lobhawkes.synthetic.market import Market
+
+_TOLERATED, _CLEAR_OF_NOISE = 0.1, 4
+
+
+def simulated(market: Market, days: int, written: Written, out: str) -> None:
+    floor_share, names = written.floor_share, market.process.components
+    say(f"{days} simulated day(s) of {market.name} are in {out}; the truth is in _truth.json and _truth.zip.")
+    say(f"Size bins: {edges_text(market.model.size_edges)}.")
+    say(f"The intensity was at its floor of zero for {floor_share.mean():.2%} of the time")
+    say(f"(most for {names[int(floor_share.argmax())]}: {floor_share.max():.2%}).")
+    if market.imitates:
+        _rates(market.imitates, written.rates, days * market.duration_s)
+
+
+def _rates(fit: Fit, simulated_rates: np.ndarray, simulated_s: float) -> None:
+    names = [*fit.components, "all"]
+    ours, theirs = (np.append(rates, rates.sum()) for rates in (simulated_rates, fit.mean_intensity))
+    gaps = ratio(ours, theirs, 1.0) - 1
+    say(f"\nRates per second, from the {fit.method} fit")
+    table(
+        ("component", "simulated", "observed", "difference"),
+        zip(names, ours, theirs, (f"{gap:+.0%}" for gap in gaps), strict=True),
+    )
+    off = (np.abs(gaps) > _TOLERATED) & (np.abs(gaps) * np.sqrt(theirs * simulated_s) > _CLEAR_OF_NOISE)
+    if off.any():
+        worst = len(names) - 1 if off[-1] else int(np.argmax(np.abs(gaps) * off))
+        remedy = "Fit with --method likelihood, whose intensity stays positive."
+        if fit.method == LIKELIHOOD:
+            remedy = (
+                "Near a spectral radius of 1 single days vary widely, and each starts empty: simulate more or longer "
+                "--days."
+            )
+        warn([f"The simulated rate of {names[worst]} events is {gaps[worst]:+.0%} from the observed one. {remedy}"])
+
+
+def beside_truth(fit: Fit, truth: HawkesProcess, reaction_s: float | None, out: str) -> None:
+    low, high = fit.interval("norms")
+    errors, order = np.abs(fit.norms - truth.norms), np.argsort(truth.norms, axis=None)
+    rows = []
+    for pair in zip(*np.unravel_index([*order[::-1][:6], *order[:3]], errors.shape), strict=True):
+        source, target = fit.components[pair[1]], fit.components[pair[0]]
+        rows.append(
+            (
+                source,
+                target,
+                f"{truth.norms[pair]:.3f}",
+                f"{fit.norms[pair]:.3f}",
+                f"{low[pair]:.3f} to {high[pair]:.3f}",
+            )
+        )
+    say("\nThe book model beside the simulated truth: its largest norms, and its strongest inhibitions")
+    table(("source", "target", "truth", "estimate", "95% interval"), rows)
+    covered = np.mean((low <= truth.norms) & (truth.norms <= high))
+    say(f"All {errors.size} norms: mean error {errors.mean():.4f}, worst {errors.max():.4f}.")
+    say(f"{covered:.0%} of the intervals hold the truth.")
+    say(f"Spectral radius {fit.spectral_radius:.3f} (truth {truth.spectral_radius:.3f}).")
+    say(f"Reaction time {duration(reaction_s or np.nan)} (truth 300 µs).")
+    say(f"Picture: {out}/truth.png")

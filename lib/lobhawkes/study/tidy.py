@@ -1,0 +1,56 @@
+"""Tidy tables, and their files. The column types are ones that pandas, Spark 3.5 and Delta all read."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+from pyarrow import csv
+
+TABLES_VERSION = 1
+_FORMULA = r"^[=+\-@\t\r]"
+
+
+def tidy(axes: Mapping[str, Any], **values: Any) -> pa.Table:
+    """One row per combination of the axes' labels. Values broadcast over the axes; NaN becomes null."""
+    shape = tuple(len(labels) for labels in axes.values())
+    columns = {}
+    for position, (name, labels) in enumerate(axes.items()):
+        index = np.arange(shape[position], dtype=np.int32).reshape(-1, *[1] * (len(shape) - position - 1))
+        columns[name] = pa.array(labels).take(np.broadcast_to(index, shape).ravel())
+    for name, value in values.items():
+        columns[name] = pa.array(np.broadcast_to(value, shape).ravel(), from_pandas=True)
+    return pa.table(columns)
+
+
+def labelled(table: pa.Table, **constants: Any) -> pa.Table:
+    for position, (name, value) in enumerate(constants.items()):
+        table = table.add_column(position, name, pa.repeat(value, table.num_rows))
+    return table
+
+
+def to_parquet(table: pa.Table, metadata: Mapping[str, str]) -> bytes:
+    buffer = io.BytesIO()
+    marked = table.replace_schema_metadata({"format_version": str(TABLES_VERSION), **metadata})
+    repeating = [
+        field.name for field in table.schema if not pa.types.is_floating(field.type) or field.name.endswith("_s")
+    ]
+    pq.write_table(marked, buffer, compression="snappy", use_dictionary=repeating, write_statistics=False)
+    return buffer.getvalue()
+
+
+def to_csv(table: pa.Table) -> bytes:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    columns = {}
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        if pa.types.is_string(column.type) and pc.any(pc.match_substring_regex(column.unique(), _FORMULA)).as_py():
+            column = pc.replace_substring_regex(column, _FORMULA, r"'\0")
+        columns[name] = column
+    buffer = io.BytesIO()
+    csv.write_csv(pa.table(columns), buffer)
+    return buffer.getvalue()
