@@ -9,7 +9,7 @@ from numba import uint64
 
 from lobhawkes.base.jit import jit
 from lobhawkes.counting.grid import Grid
-from lobhawkes.counting.vectors import STRIP, add_strip
+from lobhawkes.counting.steps import STRIP, add_strip
 
 _PANEL = 1024
 """Source cells handled together, so that their targets stay in cache."""

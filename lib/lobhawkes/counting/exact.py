@@ -10,11 +10,10 @@ from functools import lru_cache
 
 import numpy as np
 from numba import uint64
-from numba.cpython.unsafe.numbers import leading_zeros
 
 from lobhawkes.base.jit import jit
 from lobhawkes.counting.grid import Grid
-from lobhawkes.counting.vectors import LANES, locate_eight, sum_rows
+from lobhawkes.counting.steps import LANES, leading_zeros, locate_eight, sum_rows
 
 _STRETCH = 4096
 _STRETCHES_PER_WALK = 8

@@ -118,4 +118,4 @@ def _read_code(words: np.ndarray, position: int, bits: int) -> tuple[int, int]:
 @jit
 def _next_32_bits(words: np.ndarray, position: int) -> int:
     word = np.uint64(position >> 5)
-    return (np.int64(words[word]) | np.int64(words[word + np.uint64(1)]) << 32) >> (position & 31) & 0xFFFFFFFF
+    return (np.int64(words[word]) | np.int64(words[word + np.uint64(1)]) << 32) >> (position & 31) & 0xFFFFFFFF  # type: ignore[return-value]

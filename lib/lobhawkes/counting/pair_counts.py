@@ -104,7 +104,8 @@ class PairCounts:
         >>> lobhawkes.load("counts.zip")
         PairCounts(1 days, 1 components, 2 events)
         """
-        heads, members = [], {}
+        heads = []
+        members: dict[str, bytes | np.ndarray] = {}
         for number, day in enumerate(self._days):
             head, parts = codec.encode(day, whole_blocks=True)
             heads.append(head)

@@ -1,17 +1,19 @@
-"""The inner loops of counting, as LLVM vector code, which compiles for whatever processor runs it.
+"""The steps of steps.py as LLVM vector code, which compiles for whatever processor runs it.
 
 numba's cache does not notice a change here: after one, delete the `__pycache__` folder beside this file.
 """
 
 from typing import Any
 
+import numba
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.cpython.unsafe.numbers import leading_zeros
 from numba.extending import intrinsic
 
-LANES = 8
-STRIP = 64
+from lobhawkes.counting.steps import LANES, STRIP
 
 
 class _Arguments:
@@ -41,10 +43,6 @@ def _spread(builder: Any, value: Any, lanes: int) -> Any:
 
 @intrinsic
 def locate_eight(typing: Any, found: Any, sources: Any, at: Any, lag: Any, times: Any, cursor: Any) -> Any:
-    """`found[at + k]` = how many `times` are at most `sources[at + k] + lag`, for k < 8. Returns the last.
-
-    `cursor` is a lower bound on all eight, and `times` ends in sixteen sentinels.
-    """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         arguments, word = _Arguments(context, builder, signature, values), ir.IntType(64)
@@ -76,10 +74,6 @@ def locate_eight(typing: Any, found: Any, sources: Any, at: Any, lag: Any, times
 def sum_rows(
     typing: Any, total: Any, to: Any, rows: Any, found: Any, order: Any, start: Any, stop: Any, vectors: Any
 ) -> Any:
-    """Row `to` of `total` = the sum of rows `found[order[k]]` of `rows`, for k in range(start, stop).
-
-    Both are flat arrays of uint32, with rows eight times `len(vectors)` long.
-    """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         arguments, vector = (
@@ -98,7 +92,6 @@ def sum_rows(
 
 @intrinsic
 def add_strip(typing: Any, totals: Any, to: Any, dense: Any, at: Any, offsets: Any, weights: Any, count: Any) -> Any:
-    """`totals.flat[to:][:STRIP] += weights[k] * dense[at + offsets[k]:][:STRIP]` for k < count."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         arguments, vector = (
@@ -114,3 +107,19 @@ def add_strip(typing: Any, totals: Any, to: Any, dense: Any, at: Any, offsets: A
         return context.get_dummy_value()
 
     return types.none(totals, types.int64, dense, types.int64, offsets, weights, types.int64), generate
+
+
+@numba.njit
+def _trial(times: np.ndarray, ones: np.ndarray, found: np.ndarray, total: np.ndarray) -> tuple[int, int]:
+    last = locate_eight(found, times, 0, 2, times, 0)
+    sum_rows(total, 0, ones, found, times, 0, 3, (0,))
+    add_strip(total, 0, ones, 0, times, ones, 2)
+    return last, leading_zeros(np.uint64(5))
+
+
+def passes_trial() -> bool:
+    found, total = np.zeros(LANES, np.int64), np.zeros(STRIP, np.uint32)
+    answers = _trial(np.arange(4 * LANES), np.ones(2 * STRIP, np.uint32), found, total)
+    return (
+        answers == (10, 61) and found.tolist() == list(range(3, 11)) and total[LANES - 1 : LANES + 1].tolist() == [5, 2]
+    )
