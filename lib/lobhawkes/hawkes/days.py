@@ -40,7 +40,7 @@ def given_days(days: Any, components: Sequence[str] | None) -> tuple[list[GivenD
     frames = [day for day in days if is_frame(day)]
     if frames and components is None:
         components = sorted({str(name) for frame in frames for name in frame[_columns(frame)[1]].unique()})
-    given = []
+    given: list[Any] = []
     for day in days:
         given += _days_of_frame(day, list(components or ())) if is_frame(day) else [GivenDay(list(map(_as_array, day)))]
     return given, components

@@ -20,7 +20,7 @@ RESIDUAL_EDGES = np.concatenate(
     [[0], np.geomspace(1e-6, 5e-4, 12), -np.log1p(-np.arange(1, 990) / 1000), np.geomspace(4.6, 1e4, 160)]
 )
 POISSON_MIX = 0.01
-"""An event at zero intensity makes a log-likelihood infinite, so it is also given with this share of Poisson mixed in."""
+"""An event at zero intensity makes a log-likelihood infinite, so it is also given with this share of Poisson."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,10 +12,13 @@ from lobhawkes.hawkes.process import spectral_radius
 MIN_GROUPS, MAX_GROUPS = 3, 24
 FEW_DAYS = 8
 """With fewer days than this, blocks of days are resampled instead of days."""
-RADIUS_OF_NOISE, RADIUS_BIAS = "radius_of_noise", "radius_bias"
+RADIUS_OF_NOISE = "radius_of_noise"
 REPLICATED_NORMS, REPLICATED_RATES, GROUP_SHARES = "replicated_norms", "replicated_rates", "group_shares"
 """Kept beside the errors, for the errors of other functions of the norms."""
-_NOISE_DRAWS = 60
+_NOISE_DRAWS, _NOISE_MARGIN = 60, 1.3
+"""The margin is for the slight negative bias of thin data, which adds to the radius. It was set on Poisson streams."""
+_CRITICAL_ERROR, _MANY_CASCADES = 2.0, 100
+"""Set on simulations with norms of 0.9 to 0.99."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,11 +63,21 @@ def errors_of_norms(
 def radius_of_noise(norms_stderr: np.ndarray) -> np.ndarray:
     """The spectral radius that the errors of the norms would stay under, were every true norm zero."""
     draws = np.random.default_rng(0).standard_normal((_NOISE_DRAWS, *norms_stderr.shape)) * np.nan_to_num(norms_stderr)
-    return np.asarray(np.quantile(np.abs(np.linalg.eigvals(draws)).max(axis=1), 0.975))
+    return np.asarray(_NOISE_MARGIN * np.quantile(np.abs(np.linalg.eigvals(draws)).max(axis=1), 0.975))
+
+
+def widened_near_one(errors: Mapping[str, np.ndarray], norms: np.ndarray, events: float) -> dict[str, np.ndarray]:
+    """Near a radius of 1 a few huge cascades hold most events, and resampling misses the larger ones not seen."""
+    radius = spectral_radius(np.nan_to_num(norms))
+    cascades = events * max(1 - radius, 0) ** 2
+    least = _CRITICAL_ERROR * min(radius, 1) ** 2 / np.sqrt(events * (1 + cascades / _MANY_CASCADES))
+    return {
+        "spectral_radius": np.maximum(errors["spectral_radius"], least),
+        "norms": np.maximum(errors["norms"], least * np.abs(norms) / max(radius, 1e-9)),
+    }
 
 
 def radius_interval(radius: float, half_width: float, errors: Mapping[str, np.ndarray]) -> Sequence[np.ndarray]:
-    """Noise alone has a radius, which adds in squares. And a process near 1 that is seen for a short time seems lower."""
+    """Noise alone has a radius, which adds in squares."""
     net_of_noise = np.sqrt(max(radius**2 - float(errors.get(RADIUS_OF_NOISE, 0)) ** 2, 0))
-    low = np.maximum(np.minimum(radius - half_width, net_of_noise), 0)
-    return low, np.asarray(radius + half_width + float(errors.get(RADIUS_BIAS, 0)))
+    return np.maximum(np.minimum(radius - half_width, net_of_noise), 0), np.asarray(radius + half_width)

@@ -118,9 +118,7 @@ class ModelAnalysis:
         pooled = Problem(found.problem.moments.merged(membership), found.problem.cells)
         solution, groups = pooled.solve(), [group.merged(membership) for group in found.groups]
         process = pooled.process(solution)
-        errors = pooled.errors(
-            process, pooled.replicates(groups, solution), len(groups[0].seen) if groups else 0, self.sums.days
-        )
+        errors = pooled.errors(process, pooled.replicates(groups, solution), len(groups[0].seen) if groups else 0)
         smooth = smoothed(process, errors.values.get("kernels", np.full_like(process.kernels, np.nan)))
         return with_axes(smooth, plain_components(self.model.types))
 

@@ -21,7 +21,7 @@ from lobhawkes.hawkes.likelihood.sample import CrossValidation, EventSample, ite
 from lobhawkes.hawkes.likelihood.shrinking import Strengths
 from lobhawkes.hawkes.process import HawkesProcess, with_axes
 from lobhawkes.hawkes.state import StateBins, StateFactors
-from lobhawkes.hawkes.uncertainty import FEW_DAYS, StandardErrors
+from lobhawkes.hawkes.uncertainty import FEW_DAYS, StandardErrors, widened_near_one
 from lobhawkes.hawkes.wiener_hopf.assumptions import component_notices, support_notices
 from lobhawkes.settings import LIKELIHOOD
 
@@ -32,7 +32,7 @@ _STEPS_PER_PASS, _MOST_PASSES, _SETTLED = 40, 4, 2e-3
 _UNSAMPLED_OFFSPRING = 1.0
 _STATE_STRENGTH = 5.0
 """In events: the prior that holds a rare state's factor near 1."""
-_CLEAR_OF_NOISE, _LEAST_FALL = 3.0, 0.002
+_CLEAR_OF_NOISE, _LEAST_FALL, _ROOM_FOR_THE_TAIL = 3.0, 0.002, 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +107,7 @@ def _candidate_supports_s(curve: SupportCurve | None) -> list[float]:
             needed_s = float(curve.supports_s[at])
             if not (share[at] - share[at:] > np.maximum(_CLEAR_OF_NOISE * noise[at:], _LEAST_FALL)).any():
                 break
+    needed_s *= _ROOM_FOR_THE_TAIL
     return [needed_s, *(support_s for support_s in _SUPPORTS_S if support_s > needed_s)]
 
 
@@ -128,12 +129,14 @@ class _Solver:
                 len(self.days), weights, self.sample.edges_ns, self._bands, self.states, exposure_s is None
             ).over(self.days)
             exposure_s = totals.exposure_s if exposure_s is None else exposure_s
+
             assert exposure_s is not None
             at_pass = weights
             weights, factors = self._climb(weights, totals, exposure_s.sum(axis=0), with_state)
             widths_s = np.diff(self.sample.edges_ns) / NS
             if np.abs((errors.as_kernels(weights - at_pass) @ widths_s).sum(axis=1)).max() < _SETTLED:
                 break
+        assert exposure_s is not None
         return _Optimum(
             weights,
             factors,
@@ -184,6 +187,7 @@ class _Solver:
         )
         values = dict(found.values)
         if values:
+            values |= widened_near_one(values, process.norms, optimum.totals.events.sum())
             beyond = ((0, 0), (0, 0), (0, len(process.edges_s) - len(self.sample.edges_ns)))
             values["kernels"] = np.pad(values["kernels"], beyond)
             values["cumulative_kernels"] = np.pad(values["cumulative_kernels"], beyond, mode="edge")
@@ -201,7 +205,7 @@ class _Solver:
 
 
 def _balanced(weights: np.ndarray, rates: np.ndarray, edges_ns: np.ndarray) -> np.ndarray:
-    """Each target's weights scaled so that the stationary rates are the observed ones. Near 1, a small gap is a large one."""
+    """Each target's weights, scaled so that the stationary rates are the observed ones. Near 1, small gaps grow."""
     expected = weights[:, 0] + errors.as_kernels(weights) @ (np.diff(edges_ns) / NS) @ rates
     return weights * ratio(rates, expected)[:, None]
 

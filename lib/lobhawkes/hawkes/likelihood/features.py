@@ -179,8 +179,8 @@ def _attribute(
         intensities[row] = even + odd
         if len(shares):
             out, inverse = shares[target[row]], 1 / intensities[row]
-            for entry in range(start, stop):
-                out[column[entry]] += count[entry] * inverse
+            for place in range(start, stop):
+                out[column[place]] += count[place] * inverse
     return intensities
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from lobhawkes.base.arrays import ratio
 from lobhawkes.base.times import NS
 from lobhawkes.components import Component
+from lobhawkes.errors import InputError
 from lobhawkes.hawkes.likelihood.features import Features, exposure_s, features_of
 from lobhawkes.hawkes.likelihood.passes import EventDays
 from lobhawkes.hawkes.likelihood.shrinking import Shrinker, Strengths
@@ -53,7 +54,8 @@ class EventSample:
         days: EventDays, axes: Sequence[Component], mirror: np.ndarray | None, edges_ns: np.ndarray, events: np.ndarray
     ) -> EventSample:
         numbers = np.unique(np.linspace(0, len(days) - 1, _MOST_DAYS).round().astype(int)).tolist()
-        size, parts, exposure, kept = len(axes), [], 0.0, None
+        size, exposure, kept = len(axes), 0.0, None
+        parts: list[Features] = []
         for number, day in zip(numbers, days.read(numbers), strict=True):
             stream = day.stream
             if kept is None and len(stream.ts_ns):
@@ -66,6 +68,8 @@ class EventSample:
                 )
                 parts += features_of(stream, chosen, edges_ns, size)
             exposure = exposure + exposure_s(stream, stream.observed_ns, None, 1, edges_ns, size)
+        if kept is None:
+            raise InputError("too few events to fit: the days that were sampled have none")
         features = Features.joined(parts)
         shares = ratio(np.bincount(features.target, minlength=size), events)
         return EventSample(axes, mirror, edges_ns, features, np.outer(np.where(events > 0, kept, 0), exposure), shares)

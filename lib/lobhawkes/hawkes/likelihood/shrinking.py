@@ -68,7 +68,7 @@ class Shrinker:
         def factor(seen: np.ndarray, expected: np.ndarray, width: float, strength: float) -> np.ndarray:
             return (seen @ self._windows[width] + strength) / (expected @ self._windows[width] + strength)
 
-        exposed = exposure.any(axis=1)[:, None]
+        exposed = np.asarray(exposure.any(axis=1, keepdims=True))
         kernels = levelled(exposed / self._lags_s)
         for group, members in zip(self._groups, self._members, strict=True):
             seen, expected, factors = members @ observed, members @ (kernels * exposure), 1.0

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from lobhawkes.base.arrays import ratio
 from lobhawkes.base.notices import Cause, Notice
 from lobhawkes.hawkes.laws import SupportCurve
 from lobhawkes.hawkes.process import HawkesProcess
@@ -74,7 +75,7 @@ def support_notices(curve: SupportCurve, support_s: float) -> Iterator[Notice]:
         f"fallen from {share[at]:.0%} to {share[far]:.0%}. That is slow excitation or a moving baseline, which cannot "
         "be told apart. Quote the norms with their support, or solve with a longer --support."
         + (
-            " Nearly all of it lies beyond the support: check that the unit of time is seconds."
+            " Nearly all of it lies beyond the support: if the unit of time is not seconds, convert it."
             if mostly_beyond
             else ""
         ),
@@ -87,7 +88,9 @@ def floor_notices(process: HawkesProcess, events: np.ndarray, rates: np.ndarray)
     ends = np.unique(np.linspace(0, cells, _FLOOR_BANDS + 1).astype(int))
     mass = np.add.reduceat(np.nan_to_num(process.kernels) * np.diff(process.edges_s), ends[:-1], axis=-1)
     by_chance = rates[:, None, None] * np.diff(process.edges_s[ends])
-    binding = (mass < -_NEAR_THE_FLOOR * by_chance) & (by_chance * events[:, None] > _ENOUGH_PAIRS)
+    # Between its own bursts, a target has only its baseline to lose.
+    at_rest = np.clip(ratio(np.nan_to_num(process.baseline), rates), 0.5, 1)[:, None, None] * by_chance
+    binding = (mass < -_NEAR_THE_FLOOR * at_rest) & (by_chance * events[:, None] > _ENOUGH_PAIRS)
     lost = -np.where(binding, mass, 0).sum(axis=-1)
     if lost.max() > _MATERIAL_INHIBITION:
         target, source = np.unravel_index(np.argmax(lost), lost.shape)

@@ -14,7 +14,13 @@ from lobhawkes.errors import InputError
 from lobhawkes.hawkes.fit import Counted, Details, Fit, Sample
 from lobhawkes.hawkes.laws import SupportCurve
 from lobhawkes.hawkes.process import HawkesProcess, with_axes
-from lobhawkes.hawkes.uncertainty import RADIUS_BIAS, RADIUS_OF_NOISE, StandardErrors, errors_of_norms, radius_of_noise
+from lobhawkes.hawkes.uncertainty import (
+    RADIUS_OF_NOISE,
+    StandardErrors,
+    errors_of_norms,
+    radius_of_noise,
+    widened_near_one,
+)
 from lobhawkes.hawkes.wiener_hopf import assumptions
 from lobhawkes.hawkes.wiener_hopf.jackknife import FEW_PAIRS, Replicates, jackknife, poisson_errors, usable_groups
 from lobhawkes.hawkes.wiener_hopf.moments import Moments, conditional_laws
@@ -63,9 +69,7 @@ class Problem:
         """[group, target, source]"""
         return np.array([self.widened(norms, 2) for norms in replicates.kernels @ self.cells.widths_s])
 
-    def errors(
-        self, process: HawkesProcess, replicates: Replicates | None, resampled_rows: int, days: int
-    ) -> StandardErrors:
+    def errors(self, process: HawkesProcess, replicates: Replicates | None, resampled_rows: int) -> StandardErrors:
         """Beyond the rows that the groups reach, the errors are those of Poisson counts."""
         if replicates is None:
             return StandardErrors(0, {})
@@ -100,17 +104,7 @@ class Problem:
         errors["exogenous_ratio"] = np.hypot(errors["exogenous_ratio"], ratio(of_baseline, rates))
         errors["spectral_radius"] = np.hypot(errors["spectral_radius"], np.sqrt(beyond_s[-1] / self.moments.observed_s))
         errors[RADIUS_OF_NOISE] = radius_of_noise(errors["norms"])
-        errors[RADIUS_BIAS] = _radius_bias(process, rates, self.moments.observed_s / days)
-        return StandardErrors(len(replicates.shares), errors)
-
-
-def _radius_bias(process: HawkesProcess, rates: np.ndarray, day_s: float) -> np.ndarray:
-    """Centring a day on its own rate, and its edges, hide about one mean lag's worth of each day's excitation."""
-    mass = np.einsum("tsc,s->c", np.maximum(np.nan_to_num(process.kernels), 0), rates) * np.diff(process.edges_s)
-    return np.asarray(BIAS_LAGS * ratio(mass @ process.lags_s, mass.sum()) / day_s)
-
-
-BIAS_LAGS = 2.0
+        return StandardErrors(len(replicates.shares), errors | widened_near_one(errors, process.norms, events.sum()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,7 +161,7 @@ def estimate(
     groups = lazily.groups()
     replicates = problem.replicates(groups, solution)
     del solution
-    errors = problem.errors(process, replicates, len(groups[0].seen) if groups else 0, sums.days)
+    errors = problem.errors(process, replicates, len(groups[0].seen) if groups else 0)
     details = Details(WIENER_HOPF, sample, tuple(notices), lazily.counted(groups), errors)
     return Estimate(Fit(process, details), problem, groups, replicates)
 
@@ -192,9 +186,7 @@ class _Lazily:
 
     def errors(self) -> StandardErrors:
         groups = self.groups()
-        return self.problem.errors(
-            self.process, self.problem.replicates(groups), len(groups[0].seen) if groups else 0, self.sums.days
-        )
+        return self.problem.errors(self.process, self.problem.replicates(groups), len(groups[0].seen) if groups else 0)
 
 
 def _notices(
