@@ -55,7 +55,9 @@ class Features:
         return whole.rows(np.argsort(whole.target, kind="stable"))
 
     def rows(self, which: np.ndarray) -> Features:
-        return Features(self.target[which], self.starts[which], self.stops[which], self.column, self.count)
+        """Copied side by side, since every step of a fit reads them in turn."""
+        starts, column, count = _gathered(self.starts[which], self.stops[which], self.column, self.count)
+        return Features(self.target[which], starts[:-1], starts[1:], column, count)
 
     def up_to(self, columns: int) -> Features:
         return Features(
@@ -143,6 +145,18 @@ def _features(
             unseen = oldest
         starts[row + 1] = used
     return starts, column[:used].copy(), count[:used].copy()
+
+
+@jit
+def _gathered(starts: np.ndarray, stops: np.ndarray, column: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, ...]:
+    new_starts = np.zeros(len(starts) + 1, np.int64)
+    new_starts[1:] = np.cumsum(stops - starts)
+    new_column, new_count = np.empty(new_starts[-1], column.dtype), np.empty(new_starts[-1], count.dtype)
+    for row in range(len(starts)):
+        for entry in range(stops[row] - starts[row]):
+            new_column[new_starts[row] + entry] = column[starts[row] + entry]
+            new_count[new_starts[row] + entry] = count[starts[row] + entry]
+    return new_starts, new_column, new_count
 
 
 @jit
