@@ -12,6 +12,7 @@ import numpy as np
 from lobhawkes.base.arrays import ratio
 from lobhawkes.hawkes.likelihood.passes import by_band
 from lobhawkes.hawkes.likelihood.shrinking import Strengths
+from lobhawkes.hawkes.process import spectral_radius
 from lobhawkes.hawkes.uncertainty import (
     MIN_GROUPS,
     RADIUS_OF_NOISE,
@@ -24,6 +25,8 @@ from lobhawkes.hawkes.uncertainty import (
 _FIRST_BAND_S = 1e-4
 _LEVEL_STRENGTH = 0.1
 _CELLS_SHARING_EVIDENCE = 2.0
+_OF_THE_DOUBTFUL = 1 / 3
+"""Set on simulations, so that intervals of 95% hold 90 to 98%."""
 
 
 def band_of_cell(edges_s: np.ndarray) -> np.ndarray:
@@ -68,6 +71,10 @@ def standard_errors(evidence: Evidence) -> StandardErrors:
     rates = (events.sum(axis=0) - events[used]) / (evidence.observed_s.sum() - evidence.observed_s[used, None])
     errors = errors_of_norms((of_kernels * mass_by_band).sum(axis=-1), factors[:, :, 0] * weights[:, 0], rates, shares)
 
+    band_widths_s, mean_rates = widths_s @ np.eye(band.max() + 1)[band], rates.mean(axis=0)
+    by_chance = np.sqrt(ratio(mean_rates[:, None, None] * band_widths_s, events.sum(axis=0)[:, None]))
+    _allow_for_bias(errors, mass_by_band, by_chance, mean_rates)
+
     # Within its band, a cell is as sure as the offspring that can be told from chance, and the prior, make it.
     offspring, chance = (
         as_kernels(evidence.offspring),
@@ -83,6 +90,24 @@ def standard_errors(evidence: Evidence) -> StandardErrors:
     errors["cumulative_kernels"] = np.array([jackknife_stderr(one, shares) for one in by_target])
     errors[RADIUS_OF_NOISE] = radius_of_noise(errors["norms"])
     return StandardErrors(len(used), errors)
+
+
+def _allow_for_bias(errors: dict[str, np.ndarray], mass: np.ndarray, by_chance: np.ndarray, rates: np.ndarray) -> None:
+    """A kernel cannot go below zero, so noise only adds to it. An interval must reach past what chance could give.
+
+    `mass` and its error `by_chance` are [target, source, band].
+    """
+    norms, doubtful = mass.sum(axis=-1), (mass * ratio(by_chance**2, by_chance**2 + (mass / 2) ** 2)).sum(axis=-1)
+    shifts = {
+        "norms": doubtful,
+        "total_effects": doubtful,
+        "rescaled_norms": ratio(doubtful * rates, rates[:, None]),
+        "baseline": doubtful @ rates,
+        "exogenous_ratio": ratio(doubtful @ rates, rates),
+        "spectral_radius": spectral_radius(norms) - spectral_radius(norms - doubtful),
+    }
+    for quantity, shift in shifts.items():
+        errors[quantity] = errors[quantity] + shift * _OF_THE_DOUBTFUL
 
 
 def _steps(evidence: Evidence, groups: np.ndarray) -> np.ndarray:

@@ -25,7 +25,7 @@ from lobhawkes.hawkes.uncertainty import FEW_DAYS, StandardErrors, widened_near_
 from lobhawkes.hawkes.wiener_hopf.assumptions import component_notices, support_notices
 from lobhawkes.settings import LIKELIHOOD
 
-_SUPPORTS_S = (0.01, 0.1, 1.0, 10.0)
+_SHORTEST_SUPPORT_S, _MIDDLE_SUPPORT_S = 1.0, 10.0
 _FEWEST_EVENTS = 50
 _STEPS_PER_PASS, _MOST_PASSES, _SETTLED = 40, 4, 2e-3
 """A fit has settled when a pass moves no row of the norms by more than that."""
@@ -107,8 +107,8 @@ def _candidate_supports_s(curve: SupportCurve | None) -> list[float]:
             needed_s = float(curve.supports_s[at])
             if not (share[at] - share[at:] > np.maximum(_CLEAR_OF_NOISE * noise[at:], _LEAST_FALL)).any():
                 break
-    needed_s *= _ROOM_FOR_THE_TAIL
-    return [needed_s, *(support_s for support_s in _SUPPORTS_S if support_s > needed_s)]
+    needed_s = max(_ROOM_FOR_THE_TAIL * needed_s, _SHORTEST_SUPPORT_S)
+    return [needed_s, max(needed_s, _MIDDLE_SUPPORT_S)]
 
 
 @dataclass(frozen=True, eq=False)
