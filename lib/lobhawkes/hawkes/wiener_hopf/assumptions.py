@@ -13,7 +13,7 @@ THIN_COMPONENT = 300
 SUPPORTS_PER_WINDOW = 50
 """Centring on a window's own rate takes about support / window from the exogenous share's complement."""
 _MATERIAL_RISE, _CLEAR_OF_NOISE = 0.03, 4.0
-_NEAR_THE_FLOOR, _MATERIAL_INHIBITION, _ENOUGH_PAIRS = 0.6, 0.03, 100
+_NEAR_THE_FLOOR, _MATERIAL_INHIBITION, _ENOUGH_PAIRS = 0.55, 0.05, 100
 _FLOOR_BANDS = 12
 
 
@@ -91,7 +91,7 @@ def floor_notices(process: HawkesProcess, events: np.ndarray, rates: np.ndarray)
     # Between its own bursts, a target has only its baseline to lose.
     at_rest = np.clip(ratio(np.nan_to_num(process.baseline), rates), 0.5, 1)[:, None, None] * by_chance
     binding = (mass < -_NEAR_THE_FLOOR * at_rest) & (by_chance * events[:, None] > _ENOUGH_PAIRS)
-    lost = -np.where(binding, mass, 0).sum(axis=-1)
+    lost = -np.where(binding.any(axis=-1), mass.sum(axis=-1), 0)
     if lost.max() > _MATERIAL_INHIBITION:
         target, source = np.unravel_index(np.argmax(lost), lost.shape)
         yield Notice(
