@@ -7,7 +7,7 @@ unexport PYTHONDONTWRITEBYTECODE
 # What Databricks 15.4 LTS ships, and the lower bounds of pyproject.toml.
 OLDEST := "pyspark==3.5.*" numpy==1.23.5 pyarrow==14.0.1 pandas==1.5.3 scipy==1.11.1 matplotlib==3.7.2 \
 	"numba==0.60.*" "pydantic==2.7.*" "typer==0.16.*" "rich==13.*" "jinja2==3.1.*" threadpoolctl==2.2.0 \
-	"databento-dbn==0.35.*" tzdata
+	"databento-dbn==0.35.*" "plotly==5.9.*" tzdata
 
 .PHONY: demo test test-platforms lint bench bench-full wheel executors
 
@@ -15,15 +15,16 @@ demo: .venv/.spark
 	$(BIN)/lobhawkes demo --out out/demo
 
 test: .venv/.dev
-	$(PYTEST) -m "not platforms"
+	$(PYTEST) -m "not platforms and not slow"
 
 test-platforms: .venv/.dev .venv-oldest/.ready
-	$(PYTEST) -m platforms
+	$(PYTEST) -m "platforms or slow"
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 bench: .venv/.bench
 	$(BIN)/python benchmarks/run.py --quick
@@ -45,8 +46,8 @@ $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "lobhawkes needs Python 3.11 or later: set PYTHON=")'
 	$(PYTHON) -m venv .venv
 
-.venv/.spark: pyproject.toml | $(BIN)/python
-	$(BIN)/python $(INSTALL) --editable ".[spark]"
+.venv/.spark: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python $(INSTALL) --constraint constraints.txt --editable ".[spark]"
 	$(BIN)/python -c 'from lobhawkes.engines.session import java_version; exit(java_version() < 17)' \
 		|| $(BIN)/python $(INSTALL) --editable ".[java]"
 	touch $@
@@ -57,7 +58,7 @@ $(BIN)/python:
 
 # tick is the benchmarks' peer, and never a dependency of the package.
 .venv/.bench: .venv/.spark
-	$(BIN)/python $(INSTALL) tick==0.8.0.2 numpydoc psutil
+	$(BIN)/python $(INSTALL) tick==0.8.0.2 numpydoc psutil tttrlib
 	touch $@
 
 .venv-oldest/.ready: Makefile

@@ -3,7 +3,7 @@
 import json
 import re
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from rich.console import Console
@@ -47,7 +47,7 @@ def as_json_alone(values: Any) -> None:
     print(json.dumps(values, allow_nan=False))
 
 
-def edges_text(edges: Sequence[float] | dict[str, Sequence[float]]) -> str:
-    if isinstance(edges, dict):
+def edges_text(edges: Sequence[float] | Mapping[str, Sequence[float]]) -> str:
+    if isinstance(edges, Mapping):
         return " / ".join(dict.fromkeys(map(edges_text, edges.values())))
     return ",".join(f"{edge:.10g}" for edge in edges) or "none"

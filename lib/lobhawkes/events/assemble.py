@@ -116,7 +116,7 @@ def row_hashes(ticks: Ticks, names: tuple[str, ...] | list[str]) -> np.ndarray:
         if name == "label":
             column = np.array([*(zlib.crc32(label.encode()) for label in ticks.labels), -1])[column]
         if column.dtype.kind == "f":
-            column = np.where(np.isnan(column), np.inf, column).view(np.int64)
+            column = np.where(np.isnan(column), np.inf, column).astype(np.float64, copy=False).view(np.int64)
         hashes = mix(hashes ^ column.astype(np.int64, copy=False).view(np.uint64))
     return hashes
 

@@ -35,7 +35,7 @@ def mirrored_share(executed: Changes, unmatched: np.ndarray, changes: Changes, t
         # Cancels and trades of one key meet if their times fall in the same step, or in neighbouring ones.
         steps = [executed.ts_ns[trades] // (window_ns + 1) + shift for shift in (-1, 0, 1)]
         found = np.isin([keys + step for step in steps], cancel_keys + changes.ts_ns[cancels] // (window_ns + 1))
-        return found.any(axis=0)
+        return np.asarray(found.any(axis=0))
 
     mirrored = np.zeros(len(trades), bool)
     if (alone := unmatched[trades] > 0).any():

@@ -63,8 +63,8 @@ def find(location: str, out: str | None) -> Found:
             passed_over.setdefault("JSON is not read: ask the vendor for CSV, Parquet or DBN", []).append(name)
         else:
             found.files.append(file_at(name, listed[name]))
-    if name := location if location in listed else None:
-        found.files = found.files if found.delta_tables else [file_at(name, listed[name])]
+    if location in listed and not found.delta_tables:
+        found.files = [file_at(location, listed[location])]
     else:
         found.files = _without_exported_events(found.files, root, out, passed_over)
     found.notes = [f"Files not read, since {why}: {name_days(names)}." for why, names in passed_over.items()]

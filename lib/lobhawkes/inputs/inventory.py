@@ -114,7 +114,8 @@ def _failures(index: Index, previous: Index, name_of: Callable[[str], str], name
         found = [one.updated(instrument=one.instrument and name_of(one.instrument)) for one in entry.bad_days]
         if entry.error is not None:
             parts = entry.parts or (previous[unit].parts if unit in previous else ())
-            spoiled = [(name_of(part.instrument), part.day) for part in parts] or [_named_in(unit, names)]
+            spoiled: list[tuple[str | None, str | None]] = [(name_of(part.instrument), part.day) for part in parts]
+            spoiled = spoiled or [_named_in(unit, names)]
             found += [Failure(instrument=name, day=day, error=entry.error) for name, day in spoiled]
         for failure in found:  # one for each day, and each of those that name no day
             failures.setdefault((failure.instrument, failure.day) if failure.day else failure, failure)

@@ -101,7 +101,8 @@ def _write_day(market: Market, seed: int, day: str) -> Iterator[Record]:
 
 def _refuse_taken_names(store: FolderStore, days: list[str]) -> None:
     """Only the days of an earlier simulation, which its truth lists, may be replaced."""
-    present, earlier = store.keys(""), []
+    present = store.keys("")
+    earlier: list[str] = []
     if _TRUTH in present:
         try:
             truth = json.loads(store.get(_TRUTH) or b"")

@@ -75,7 +75,7 @@ def _solve(store: Store, engine: Engine, plans: Sequence[FitPlan], run_id: str) 
         records += _run_tasks(store, engine, again, result, is_alone=len(plans) == 1)
         raise_damage(records)
         solved = {one.series: one for record in records if (one := parse(record.meta, SeriesSolved))}
-        refused = {one.series: one.error for record in records if (one := parse(record.meta, Refused))}
+        refused = {refusal.series: refusal.error for record in records if (refusal := parse(record.meta, Refused))}
         if not solved:
             raise InputError("\n".join(refused.values()))
         in_order = [solved[plan.series] for plan in plans if plan.series in solved]

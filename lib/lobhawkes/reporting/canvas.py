@@ -130,7 +130,12 @@ def _place(ruler: Axis, ticks: np.ndarray) -> None:
 
 
 def _short(value: float, _: object = None) -> str:
-    return f"{value:.4g}".replace("e+0", "e").replace("e-0", "e-").replace("-", "−")
+    return (
+        (f"{value:.1e}".replace(".0e", "e") if 0 < abs(value) < 0.001 else f"{value:.4g}")
+        .replace("e+0", "e")
+        .replace("e-0", "e-")
+        .replace("-", "−")
+    )
 
 
 def name_ticks(axis: Axes, names: Sequence[str], most: int = 48) -> None:

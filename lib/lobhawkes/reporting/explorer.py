@@ -63,6 +63,7 @@ def model_view(title: str, fits: Mapping[str, Fit], periods: Sequence[Period] = 
         "components": [{"name": one.name, "words": one.words, "instrument": one.instrument} for one in axes_of(first)],
         "fits": {method: _fit(fit, points) for method, fit in fits.items()},
         "laws": _curves(decades.conditional_laws(first, max(points // 2, 1)), per_second=True),
+        "rates": first.mean_intensity.tolist(),
         "periods": [period.name for period in periods],
         "periodNorms": _packed(np.array([period.process.norms for period in periods]), "<f2"),
     }

@@ -26,7 +26,7 @@ def cross_kernels(fit: Fit) -> Figure:
     return curves.kernel_panels(fit, panels)
 
 
-def _short(fit: Fit, component: int, instrument: str) -> str:
+def _short(fit: Fit, component: np.integer, instrument: str) -> str:
     return fit.components[component][len(instrument) + 1 :]
 
 

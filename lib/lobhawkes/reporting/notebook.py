@@ -6,9 +6,11 @@ from lobhawkes.hawkes.fit import Fit
 from lobhawkes.reporting import explorer
 from lobhawkes.reporting.page import render
 
+_FRAME_STYLE = "width: 100%; height: 720px; border: 0"
+
 
 def fit_html(fit: Fit) -> str:
     view = {"name": "", "main": "fit", "models": {"fit": explorer.model_view("The fit", {fit.method: fit})}}
     page = render("fit.html", [explorer.as_script_text(view)], title="A fit")
-    frame = f'<iframe sandbox="allow-scripts" style="width: 100%; height: 720px; border: 0" srcdoc="{html.escape(page)}"></iframe>'
+    frame = f'<iframe sandbox="allow-scripts" style="{_FRAME_STYLE}" srcdoc="{html.escape(page)}"></iframe>'
     return f"<div><pre>{html.escape(fit.summary())}</pre>{frame}</div>"

@@ -78,7 +78,12 @@ def overview_html(
     settings: Settings,
     run_id: str,
 ) -> bytes:
-    values = {"overviews": overviews, "links": links, "not_fitted": not_fitted, "settings": _unusual(settings)}
+    values: dict[str, Any] = {
+        "overviews": overviews,
+        "links": links,
+        "not_fitted": not_fitted,
+        "settings": _unusual(settings),
+    }
     return render(
         "overview.html",
         [view.decode() for view in views],

@@ -171,9 +171,9 @@ def preset_market(name: str, duration_s: float | None = None, *, chain: bool = F
     )
     if name != "bund-dax":
         return market
-    instruments = tuple(one.instrument for one in presets.PAIR_MODEL.members)
-    facts = {"leader": instruments[0], "delay_s": presets.PAIR_DELAY_S, "shares_of_trades": presets.PAIR_SHARES}
-    return replace(market, instruments=instruments, model=presets.PAIR_MODEL, facts=facts)
+    pair = tuple(one.instrument for one in presets.PAIR_MODEL.members)
+    facts = {"leader": pair[0], "delay_s": presets.PAIR_DELAY_S, "shares_of_trades": presets.PAIR_SHARES}
+    return replace(market, instruments=pair, model=presets.PAIR_MODEL, facts=facts)
 
 
 def business_days(count: int, first: str = FIRST_DAY) -> list[str]:

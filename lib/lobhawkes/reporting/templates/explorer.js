@@ -112,6 +112,12 @@
     return { yaxis: { tickvals: marks.map(squeezed), ticktext: marks.map(mark => mark.toLocaleString("en")), zerolinecolor: "#555" } };
   }
 
+  // No law is below minus the target's rate, where the target would be silent.
+  function lawTraces(choice, colour) {
+    const least = -modelOf(choice).rates[choice.target];
+    return curveTraces(modelOf(choice).laws, choice, colour, value => squeezed(Math.max(value, least)));
+  }
+
   function historyTrace(choice, colour) {
     const model = modelOf(choice), size = sizeOf(choice);
     const y = model.periods.map((_, at) => halves(model.periodNorms, (at * size + choice.target) * size + choice.source, 1)[0]);
@@ -131,7 +137,7 @@
       plot("kernel", "Kernel per decade of lag: area is norm", each((one, colour) => curveTraces(fitOf(one).smooth, one, colour)));
     }
     plot("cumulative", "Norm up to each lag", each((one, colour) => curveTraces(fitOf(one).cumulative, one, colour)));
-    plot("law", "Conditional law, per second", each((one, colour) => curveTraces(modelOf(one).laws, one, colour, squeezed)), squeezedAxis());
+    plot("law", "Conditional law, per second", each(lawTraces), squeezedAxis());
     const hasHistory = modelOf(state).periods.length > 0;
     plot("history", hasHistory ? "Wiener-Hopf norm by month" : "By month: needs more than one", each(historyTrace),
       { xaxis: { type: "category", automargin: true, visible: hasHistory }, ...(hasHistory ? {} : { yaxis: { visible: false } }) });
