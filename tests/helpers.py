@@ -12,6 +12,8 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -111,7 +113,26 @@ def counts_in(blobs):
 
 
 def stored_counts(out):
-    return counts_in((str(path.relative_to(out)), path.read_bytes()) for path in Path(out).glob("counts/*/[!.]*.zip"))
+    """The latest delivery of each day."""
+    files = sorted(Path(out).glob("counts/*/[!.]*.zip"), key=lambda path: path.stat().st_mtime_ns)
+    return counts_in((str(path.relative_to(out)), path.read_bytes()) for path in files)
+
+
+def figures_of(summary):
+    """A summary without what tells of the output's past."""
+    return [
+        {name: value for name, value in one.items() if name not in ("days_counted", "warnings", "warning_causes")}
+        for one in summary
+    ]
+
+
+def write_events(path, day, names=("S", "B"), date=DAYS[0], instrument="SIM", start_s=0):
+    """Sells and buys, from their times in seconds."""
+    ts_ns = np.rint((np.concatenate(day) + start_s) * 1e9).astype(np.int64) + pd.Timestamp(date).value
+    sides = np.repeat([{"S": "bid", "B": "ask"}[name] for name in names], list(map(len, day)))
+    frame = pd.DataFrame({"instrument": instrument, "ts_ns": ts_ns, "kind": "trade", "side": sides, "size": 1})
+    Path(path).parent.mkdir(parents=True, exist_ok=True)
+    frame.sort_values("ts_ns").to_parquet(path)
 
 
 def snapshot(folder):
