@@ -10,7 +10,7 @@ import pytest
 
 import lobhawkes
 from helpers import DAYS, QUICK_FLAGS, cli, command, days_of_last_run, quick_run, stored_counts, ticks, write_days
-from lobhawkes.output import commit
+from lobhawkes.jobs import finishing
 from lobhawkes.store.folder import FolderStore
 
 
@@ -108,14 +108,14 @@ def test_two_refreshes_at_once_end_correctly_or_one_is_refused(tmp_path):
 
 
 def test_without_locks_a_refresh_that_was_overtaken_does_not_commit(s3, tmp_path, monkeypatch):
-    source, solve_all = write_days(tmp_path / "in", DAYS[:2]), commit.solve_all
+    source, solve_all = write_days(tmp_path / "in", DAYS[:2]), finishing.solve_all
 
     def overtaken(*arguments):
-        monkeypatch.setattr(commit, "solve_all", solve_all)
+        monkeypatch.setattr(finishing, "solve_all", solve_all)
         quick_run(write_days(source, DAYS[2:3]), f"{s3}/out")
-        solve_all(*arguments)
+        return solve_all(*arguments)
 
-    monkeypatch.setattr(commit, "solve_all", overtaken)
+    monkeypatch.setattr(finishing, "solve_all", overtaken)
     with pytest.raises(lobhawkes.BusyError, match="another refresh committed"):
         quick_run(source, f"{s3}/out")
     assert lobhawkes.open_results(f"{s3}/out")["book"].days == 3

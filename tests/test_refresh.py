@@ -1,12 +1,13 @@
 """Refreshing a folder, a Delta table and an object store."""
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from deltalake import DeltaTable, write_deltalake
 
 import lobhawkes
-from helpers import DAYS, cli, days_of_last_run, quick_run, snapshot, stored_counts, ticks, write_days
+from helpers import DAYS, cli, days_of_last_run, figures_of, quick_run, snapshot, ticks, write_days
 from lobhawkes.base.locations import resolve
 from lobhawkes.feeds.units import FileUnit
 from lobhawkes.store.folder import FolderStore
@@ -50,7 +51,7 @@ class OneFile(Files):
         self.put(*self.seeds.popitem())
 
 
-@pytest.mark.parametrize("kind", ["files", "one file", "delta", "s3"])
+@pytest.mark.parametrize("kind", ["files", "one file", "delta", pytest.param("s3", marks=pytest.mark.slow)])
 def test_one_day_added_one_corrected_and_one_withdrawn_cost_two_counts(kind, tmp_path, request):
     root = request.getfixturevalue("s3") if kind == "s3" else tmp_path
     source = {"one file": OneFile, "delta": Delta}.get(kind, Files)(f"{root}/in")
@@ -63,7 +64,9 @@ def test_one_day_added_one_corrected_and_one_withdrawn_cost_two_counts(kind, tmp
     source.withdraw(DAYS[3])
     refreshed, fresh = quick_run(source.location, out), quick_run(source.location, tmp_path / "fresh")
     assert days_of_last_run(out) == {"counted": [DAYS[10], DAYS[30]], "withdrawn": [DAYS[3]], "failed": []}
-    assert refreshed.summary == [fresh.summary[0] | {"days_counted": 2}] and fresh.summary[0]["days"] == 30
+    assert figures_of(refreshed.summary) == figures_of(fresh.summary) and fresh.summary[0]["days"] == 30
+    assert len(FolderStore(f"{root}/out").keys("counts")) == 32
+    assert lobhawkes.prune(out).missing_days == [("SIM", DAYS[3])]
     assert len(FolderStore(f"{root}/out").keys("counts")) == 30
     if kind == "delta":
         history, norms = (pa.table(DeltaTable(f"{root}/out/delta/{name}").scan()) for name in ("history", "norms"))
@@ -121,7 +124,9 @@ def test_other_settings_are_refused_until_recount_is_asked_for(tmp_path):
     with pytest.raises(lobhawkes.StoreError, match=r"bins: stored \[\], now \[2.0\].*--recount"):
         quick_run(source, tmp_path / "out", bins="2")
     assert quick_run(source, tmp_path / "out", bins="2", recount=True).summary[0]["days_counted"] == 2
-    assert len(stored_counts(tmp_path / "out")) == len(list((tmp_path / "out").glob("counts/*/*"))) == 2
+    assert len(list((tmp_path / "out").glob("counts/*/*"))) == 4
+    assert len(lobhawkes.prune(tmp_path / "out").files) == 2
+    assert quick_run(source, tmp_path / "out", bins="2").summary[0]["days_counted"] == 0
 
 
 def test_an_emptied_source_is_an_error_and_not_a_withdrawal(tmp_path):
@@ -133,3 +138,30 @@ def test_an_emptied_source_is_an_error_and_not_a_withdrawal(tmp_path):
     with pytest.raises(lobhawkes.InputError, match="is empty"):
         quick_run(source.location, tmp_path / "out")
     assert snapshot(tmp_path / "out") == before
+
+
+def test_a_refresh_with_nothing_new_keeps_its_result_and_starts_no_spark(tmp_path, monkeypatch):
+    source, out = write_days(tmp_path / "in", DAYS[:2]), tmp_path / "out"
+    monkeypatch.setattr("lobhawkes.engines.session.is_provided", lambda: False)
+    monkeypatch.setattr("lobhawkes.engines.session.start_session", None)
+    quick_run(source, out)
+    first = quick_run(source, out, engine="spark")
+    monkeypatch.setattr("lobhawkes.jobs.finishing.solve_all", None)
+    assert quick_run(source, out, engine="spark").run_id == first.run_id
+    assert len(cli("status", out, "--json").json["runs"]) == 3
+
+
+def test_monthly_sums_spare_the_history_and_equal_a_fresh_run(tmp_path, monkeypatch):
+    days = [f"2024-{month:02}-{day}" for month in range(1, 10) for day in (10, 11)]
+    source, out = write_days(tmp_path / "in", days[:-1], seconds=100), tmp_path / "out"
+    quick_run(source, out)
+    read, get = [], FolderStore.get
+    monkeypatch.setattr(FolderStore, "get", lambda store, key: read.append(key) or get(store, key))
+    refreshed = quick_run(write_days(source, days[-1:], seconds=100), out)
+    assert sorted(key.split("/")[-1][:10] for key in read if key.startswith("counts")) == days[-2:]
+    assert figures_of(refreshed.summary) == figures_of(quick_run(source, tmp_path / "fresh").summary)
+    monkeypatch.setattr("lobhawkes.output.plan.FEWEST_MONTHS", 99)
+    np.testing.assert_allclose(quick_run(source, tmp_path / "by day")["book"].norms, refreshed["book"].norms, atol=1e-6)
+    monkeypatch.undo()
+    next(out.glob("sums/*/*.zip")).write_bytes(b"damaged")
+    assert figures_of(lobhawkes.report(out, no_report=True).summary) == figures_of(refreshed.summary)

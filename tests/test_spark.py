@@ -1,7 +1,9 @@
 """On a session that the caller owns: DataFrames, catalog tables and the notebooks."""
 
 import json
+import os
 import runpy
+from contextlib import nullcontext
 from pathlib import Path
 from types import SimpleNamespace
 from urllib.parse import urlparse
@@ -16,12 +18,14 @@ from matplotlib.figure import Figure
 from pyspark.sql import functions as sql
 
 import lobhawkes
-from helpers import DAYS, QUICK, ROOT, cli, counts_in, quick_run, stored_counts, ticks, write_days
+from helpers import DAYS, QUICK, ROOT, cli, counts_in, figures_of, quick_run, stored_counts, ticks, write_days
 from lobhawkes.engines.base import Record
 from lobhawkes.engines.spark import SparkEngine, partition_keys
+from lobhawkes.store.base import SharedStore
 from lobhawkes.store.catalog import CatalogStore
 from lobhawkes.store.folder import FolderStore
 
+pytestmark = pytest.mark.slow
 ON_SPARK = QUICK | {"engine": "spark"}
 
 
@@ -61,7 +65,9 @@ def test_randomised_times_do_not_depend_on_the_partitioning(spark, source, expec
 def test_workers_that_cannot_reach_the_output_hand_their_counts_to_the_driver(
     spark, source, expected, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(FolderStore, "for_workers", lambda store, engine: None)
+    monkeypatch.setattr(
+        FolderStore, "shared", lambda store, engine: nullcontext(SharedStore(store, "a marker that no task finds"))
+    )
     lobhawkes.spark.fit(spark.read.parquet(str(source)), out=tmp_path, days_per_commit=3, **ON_SPARK)
     assert stored_counts(tmp_path) == expected.counts
 
@@ -90,7 +96,7 @@ def test_many_instruments_are_solved_on_the_executors(spark, tmp_path, monkeypat
     for seed, name in enumerate("ABC"):
         write_days(tmp_path / "in", DAYS[:1], seed=seed, instrument=name)
     local = quick_run(tmp_path / "in", tmp_path / "local")
-    monkeypatch.setattr("lobhawkes.pipeline.commit.local_job", None)
+    monkeypatch.setattr("lobhawkes.store.base.local_job", None)
     for out in (tmp_path / "out", "catalog:many"):
         results = lobhawkes.run(tmp_path / "in", out=out, **ON_SPARK)
         for key in local:
@@ -100,7 +106,7 @@ def test_many_instruments_are_solved_on_the_executors(spark, tmp_path, monkeypat
 
 def test_a_bad_value_in_a_dataframe_is_named_without_a_stack_trace(spark, source):
     frame = spark.read.parquet(str(source)).withColumn("type", sql.regexp_replace("type", "trade", "print"))
-    with pytest.raises(lobhawkes.InputError, match="DataFrame 1: type is 'print': expected one of"):
+    with pytest.raises(lobhawkes.InputError, match=r"DataFrame 1.*type is 'print'"):
         lobhawkes.spark.fit(frame, **ON_SPARK)
 
 
@@ -114,17 +120,91 @@ def test_catalog_tables_refresh_without_scanning_unchanged_days(spark, tmp_path)
     lobhawkes.run("catalog:ticks", out="catalog:default.fit", **ON_SPARK)
     spark.sql(f"ALTER TABLE ticks DROP PARTITION (day = '{DAYS[0]}'), PARTITION (day = '{DAYS[1]}')")
     for uri in spark.table("ticks").inputFiles():
-        Path(urlparse(uri).path).write_bytes(b"unreadable")
+        path = Path(urlparse(uri).path)
+        before = path.stat()
+        path.write_bytes(bytes(before.st_size))
+        os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
     save_days(spark, "ticks", [ticks(DAYS[1], 1), ticks(DAYS[4])], tmp_path)
     results = lobhawkes.run("catalog:ticks", out="catalog:default.fit", **ON_SPARK)
 
     fresh = quick_run(write_days(write_days(tmp_path / "in", DAYS[2:5]), DAYS[1:2], seed=1), tmp_path / "fresh")
-    assert results.summary == [fresh.summary[0] | {"days_counted": 2}]
+    assert figures_of(results.summary) == figures_of(fresh.summary) and results.summary[0]["days_counted"] == 2
+    assert cli("status", "catalog:default.fit", "--json").json["runs"][-1]["withdrawn"] == [["SIM", DAYS[0]]]
+    assert len(lobhawkes.prune("catalog:default.fit").files) == 2
     store = CatalogStore("default.fit", spark)
     assert counts_in(store.read(sorted(store.keys("counts")))) == stored_counts(tmp_path / "fresh")
     assert sorted(row.norm for row in spark.table("fit_norms").collect()) == sorted(fresh["book"].norms.ravel())
     assert spark.table("fit_history").select("run_id").distinct().count() == 2
-    assert cli("status", "catalog:default.fit", "--json").json["runs"][-1]["withdrawn"] == [["SIM", DAYS[0]]]
+
+
+def test_a_catalog_file_rewritten_under_its_name_is_counted_again(spark, tmp_path):
+    write_days(tmp_path / "in", DAYS[:2])
+    spark.sql(f"CREATE TABLE rewritten USING parquet LOCATION '{tmp_path / 'in'}'")
+    lobhawkes.run("catalog:rewritten", out=tmp_path / "out", **ON_SPARK)
+    write_days(tmp_path / "in", DAYS[1:2], seed=1)
+    results = lobhawkes.run("catalog:rewritten", out=tmp_path / "out", **ON_SPARK)
+    assert results.summary == [quick_run(tmp_path / "in", tmp_path / "fresh").summary[0] | {"days_counted": 1}]
+
+
+def test_one_bad_row_of_a_dataframe_fails_its_own_day_alone(spark, source):
+    frame = spark.read.parquet(str(source))
+    spoiled = (sql.col("day") == DAYS[2]) & (sql.col("seq") == 7)
+    frame = frame.withColumn("type", sql.when(spoiled, "print").otherwise(sql.col("type"))).coalesce(1)
+    with pytest.raises(lobhawkes.InputError, match=rf"{DAYS[2]}.*'print'"):
+        lobhawkes.spark.fit(frame, **ON_SPARK)
+    assert lobhawkes.spark.fit(frame, skip_bad_days=True, **ON_SPARK)["book"].days == 3
+
+
+def test_views_are_made_once_and_outlive_a_run_that_died(spark, source, monkeypatch):
+    def definition():
+        return spark.sql("DESCRIBE EXTENDED steady_norms").collect()
+
+    def die(*_):
+        raise KeyboardInterrupt
+
+    first = lobhawkes.run(source, out="catalog:steady", to=DAYS[1], **ON_SPARK)
+    before = definition()
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr("lobhawkes.output.commit.commit", die)
+        lobhawkes.run(source, out="catalog:steady", to=DAYS[2], **ON_SPARK)
+    assert {row.run_id for row in spark.table("steady_norms").collect()} == {first.run_id}
+    last = lobhawkes.run(source, out="catalog:steady", **ON_SPARK)
+    assert [row.run_id for row in spark.table("steady_norms").collect()] == [last.run_id] * 36
+    assert definition() == before
+
+
+def test_a_bug_in_a_task_keeps_its_traceback(spark, source, tmp_path, monkeypatch):
+
+    counter = lobhawkes.jobs.run._CountDay
+    monkeypatch.setattr("lobhawkes.jobs.run._CountDay", lambda grid, models, keys: counter(grid, models, {}))
+    with pytest.raises(Exception, match="KeyError") as raised:
+        lobhawkes.run(source, out=tmp_path, skip_bad_days=True, **ON_SPARK)
+    assert not isinstance(raised.value, lobhawkes.LobhawkesError)
+
+
+def test_the_likelihood_fit_is_the_same_on_spark(spark, tmp_path):
+    source = write_days(tmp_path / "in", DAYS[:9], seconds=100)
+    options = {"method": "likelihood", "state": "imbalance"}
+    local, on_spark = (
+        quick_run(source, tmp_path / "a", **options),
+        lobhawkes.run(source, out=tmp_path / "b", **ON_SPARK, **options),
+    )
+    np.testing.assert_allclose(
+        on_spark["book"].interval("kernels"), local["book"].interval("kernels"), rtol=1e-6, atol=1e-9
+    )
+
+
+def test_chains_and_groups_are_read_from_a_table(spark, tmp_path):
+    lobhawkes.simulate(tmp_path / "in", preset="bund-dax", days=2, duration=200, chain=True)
+    options = {"front": ["SIMULATED-BUND*", "SIMULATED-DAX*"], "joint": "SIMULATED-BUND,SIMULATED-DAX"}
+    quick_run(tmp_path / "in", tmp_path / "a", **options)
+    results = lobhawkes.spark.fit(spark.read.parquet(str(tmp_path / "in")), out=tmp_path / "b", **ON_SPARK, **options)
+    assert results.instruments == ["SIMULATED-BUND*+SIMULATED-DAX*"]
+    assert stored_counts(tmp_path / "a") == stored_counts(tmp_path / "b")
+
+
+def test_the_example_of_spark_fit_runs(spark, examples):
+    examples(lobhawkes.spark.fit, spark=spark)
 
 
 def test_a_table_name_is_only_ever_a_name(spark):
