@@ -1,5 +1,7 @@
 """How often intervals hold a simulated truth, and how often tests reject one. The benchmarks print these too."""
 
+from functools import partial
+
 import numpy as np
 
 import lobhawkes
@@ -8,7 +10,7 @@ from lobhawkes.counting.pair_counts import days_of as counted_days
 from lobhawkes.hawkes.wiener_hopf.estimate import estimate
 from lobhawkes.hawkes.wiener_hopf.size_effects import size_test
 from lobhawkes.hawkes.wiener_hopf.sums import DaySums
-from processes import days_of, poisson_days
+from processes import days_of, exponential, poisson_days, process, with_moving_baselines, with_sizes
 
 
 def true_kernels(truth, fit):
@@ -71,3 +73,27 @@ def size_tests(make_days, seconds, simulations):
 
 def rejection_rate(make_days, seconds, simulations):
     return float(np.mean([test.p_value <= 0.05 for test in size_tests(make_days, seconds, simulations)]))
+
+
+def near_one():
+    shape = process([0.05], [[exponential(1.0, 50)]])
+    return lobhawkes.HawkesProcess(shape.baseline, shape.kernels * 0.99 / shape.norms[0, 0], shape.edges_s)
+
+
+def _on_a_coarse_clock(seed):
+    return [
+        [np.floor(times * 1000) / 1000 for times in day] for day in days_of(with_sizes(factorised=True), 10, 2000, seed)
+    ]
+
+
+def _moving(seed, *, one_per_component):
+    truth = with_sizes(factorised=True)
+    return [with_moving_baselines(truth, 2000, [seed, day], one_per_component=one_per_component) for day in range(10)]
+
+
+BROKEN_SIZE_NULLS = {
+    "a 1 ms clock": _on_a_coarse_clock,
+    "a common random baseline": partial(_moving, one_per_component=False),
+    "a random baseline for each size": partial(_moving, one_per_component=True),
+}
+"""Days of 2,000 s in which shape does not depend on size, by seed."""

@@ -90,3 +90,16 @@ def on_clock_in_order(day, clock_s):
     frame = pd.DataFrame({"time": np.concatenate(day), "component": np.repeat(range(len(day)), list(map(len, day)))})
     frame = frame.sort_values("time")
     return frame.assign(time=np.floor(frame.time / clock_s) * clock_s)
+
+
+TICKS_EXAMPLE_OPTIONS = {
+    "claw_method": "log", "delta_lag": 0.1, "min_lag": 0.002, "max_lag": 100, "quad_method": "log", "n_quad": 50,
+    "min_support": 0.002, "max_support": 2000,
+}  # fmt: skip
+
+
+def ticks_example():
+    """The power laws of the example in tick's manual."""
+    multipliers = [[0.012, 0.008], [0.004, 0.005]]
+    kernels = [[lambda lags, factor=factor: factor * (0.0005 + lags) ** -1.3 for factor in row] for row in multipliers]
+    return lobhawkes.HawkesProcess.from_functions([0.05, 0.05], kernels, np.r_[0, np.geomspace(1e-5, 2000, 500)])

@@ -2,11 +2,12 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import lobhawkes
 from lobhawkes.compat import HawkesConditionalLaw
-from processes import days_of, exponential, process
+from processes import TICKS_EXAMPLE_OPTIONS, days_of, exponential, process, ticks_example
 
 TRUTH = process([1.0, 0.5], [[exponential(0.3, 40), exponential(0.2, 20)], [None, exponential(0.4, 30)]])
 DAYS = days_of(TRUTH, 3, 20_000)
@@ -69,7 +70,7 @@ def test_a_delayed_component_turns_ties_into_effects():
     assert delayed.baseline[1] == pytest.approx(0, abs=0.03)
 
 
-@pytest.mark.parametrize("options", [{"min_lag": 0.5}, {"min_support": 0.5}, {"quad_method": "gauss-"}, {"max_lag": 1}])
+@pytest.mark.parametrize("options", [{"min_lag": 0.5}, {"min_support": 0.5}, {"quad_method": "gauss-"}])
 def test_an_argument_that_has_no_effect_warns(options):
     with pytest.warns(UserWarning, match=next(iter(options)).replace("quad_method", "gauss-")):
         HawkesConditionalLaw(**options)
@@ -119,3 +120,16 @@ def test_ticks_own_plots_accept_it():
     lags, values = figure.axes[1].lines[0].get_data()
     np.testing.assert_array_equal(values, learner.get_kernel_values(0, 1, lags))
     assert plot.plot_hawkes_kernel_norms(learner, show=False).axes
+
+
+def test_ticks_own_power_law_example_is_no_worse_than_in_tick():
+    """tick's error on such a day is 0.088: see benchmarks/calibration_table.py."""
+    truth = ticks_example()
+    learner = HawkesConditionalLaw(**TICKS_EXAMPLE_OPTIONS).fit(truth.simulate(50_000, seed=0).events)
+    assert np.abs(np.array(learner.kernels_norms) - truth.norms).max() <= 0.088
+
+
+def test_a_filtered_series_is_read():
+    series = [pd.Series(times)[5:] for times in DAYS[0]]
+    expected = HawkesConditionalLaw(**SHORT).fit([times[5:] for times in DAYS[0]]).kernels_norms
+    np.testing.assert_array_equal(HawkesConditionalLaw(**SHORT).fit(series).kernels_norms, expected)

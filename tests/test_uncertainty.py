@@ -2,10 +2,8 @@ import numpy as np
 import pytest
 
 import lobhawkes
-from coverage_of_intervals import coverage, rejection_rate
-from lobhawkes.hawkes.wiener_hopf.estimate import estimate
+from calibration import coverage, estimated, rejection_rate
 from lobhawkes.hawkes.wiener_hopf.size_effects import fit_factorised
-from lobhawkes.hawkes.wiener_hopf.sums import DaySums
 from processes import days_of, exponential, process, two_way, with_sizes
 
 
@@ -21,20 +19,18 @@ def test_the_one_step_jackknife_is_close_to_solving_without_each_day():
 
 
 def test_the_size_test_keeps_its_level_on_factorised_kernels():
-    assert rejection_rate(with_sizes(factorised=True), 10, 1000, simulations=40) <= 0.125
+    assert (
+        rejection_rate(lambda seed: days_of(with_sizes(factorised=True), 10, 1000, seed), 1000, simulations=40) <= 0.125
+    )
 
 
 def test_the_size_test_rejects_when_shape_depends_on_size():
-    assert rejection_rate(with_sizes(factorised=False), 10, 2000, simulations=10) == 1
+    assert rejection_rate(lambda seed: days_of(with_sizes(factorised=False), 10, 2000, seed), 2000, simulations=10) == 1
 
 
 def test_the_factorised_model_recovers_f_and_the_common_kernel():
     truth = with_sizes(factorised=True)
-    counts = sum(lobhawkes.count(day, 20_000.0, max_lag=0.1) for day in days_of(truth, 4, 20_000))
-    tally = DaySums(counts._days[0].grid, 4, None)
-    for day in counts._days:
-        tally.add(day)
-    fitted = fit_factorised(estimate(tally, counts.components)[1], 3)
+    fitted = fit_factorised(estimated(days_of(truth, 4, 20_000), 20_000, max_lag=0.1).problem, 3)
     mean = np.dot([0.3, 0.5, 0.8], [0.5, 0.3, 0.2])
     np.testing.assert_allclose(fitted.factors[0, 0], np.array([0.3, 0.5, 0.8]) / mean, rtol=0.03)
     assert fitted.kernels[0, 0] @ np.diff(fitted.edges_s) == pytest.approx(mean, abs=0.01)
