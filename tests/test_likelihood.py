@@ -1,0 +1,92 @@
+"""The likelihood method, its factors of the book's state, and what uses them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import lobhawkes
+from calibration import coverage
+from helpers import DAYS, cli, figures_of, quick_run, write_days
+from lobhawkes.hawkes.state import StateBins
+from processes import days_of, two_way
+from states import FACTORS, state_factors, write_state_days
+
+LIKELIHOOD = {"method": "likelihood"}
+
+
+def test_norms_and_rates_come_back_and_no_kernel_is_negative(tmp_path):
+    truth = two_way()
+    fit = lobhawkes.fit(days_of(truth, 2, 20_000), 20_000.0, **LIKELIHOOD)
+    np.testing.assert_allclose(fit.norms, truth.norms, atol=0.015)
+    np.testing.assert_allclose(np.linalg.solve(np.eye(2) - fit.norms, fit.baseline), fit.events / 40_000, rtol=1e-6)
+    assert fit.kernels.min() >= 0 and fit.baseline.min() > 0 and fit.warnings == ()
+    (unseen,) = days_of(truth, 1, 5000, seed=1)
+    loss = truth.log_likelihood(unseen, 5000.0) - fit.log_likelihood(unseen, 5000.0)
+    assert loss / sum(map(len, unseen)) < 0.003
+    fit.save(tmp_path / "fit.zip")
+    assert lobhawkes.load(tmp_path / "fit.zip").method == "likelihood"
+
+
+@pytest.mark.slow
+def test_intervals_cover_the_truth():
+    held = coverage(two_way(), 1, 10_000, simulations=30, **LIKELIHOOD)
+    assert 0.90 <= held["norms"] <= 0.98
+
+
+def test_amzn_is_predicted_better_than_by_tick_and_better_still_with_the_state(amzn, tmp_path):
+    quick_run(amzn, tmp_path, bins="18,99,100", max_lag=200, state="spread,imbalance", **LIKELIHOOD)
+    rows = (
+        lobhawkes.check(out=tmp_path, hold_out=0.4, engine="local", no_report=True)
+        .table("check_likelihood")
+        .to_pandas()
+    )
+    ours, wiener_hopf = rows[rows.rival == "hawkes"].itertuples()
+    assert ours.gain_over_poisson > 3.29 and ours.zero_intensity_share == 0 and wiener_hopf.zero_intensity_share > 0.05
+    assert ours.expected_events == pytest.approx(ours.observed_events, rel=0.05)
+
+
+@pytest.mark.parametrize("factors", [FACTORS, (1, 1)], ids=["with factors", "without"])
+def test_state_factors_are_recovered_and_flat_where_there_are_none(factors, tmp_path):
+    found = state_factors(write_state_days(tmp_path / "in", factors), tmp_path / "out")
+    assert found.factor.iloc[1] / found.factor.iloc[0] == pytest.approx(factors[1] / factors[0], rel=0.04)
+    assert ((found.factor_low < 1) & (found.factor_high > 1)).all() == (factors == (1, 1))
+
+
+def test_a_spread_that_is_nearly_always_one_tick_still_has_two_bins():
+    bins = StateBins.chosen_from(np.array([0.01, 0.02]), np.array([9950, 50]), np.array([0.0]), np.array([10_000]))
+    assert bins == StateBins((0.015,), ())
+
+
+def test_the_job_keeps_streams_and_fits_and_a_refresh_equals_a_fresh_run(tmp_path):
+    source, out = write_days(tmp_path / "in", DAYS[:2]), tmp_path / "out"
+    quick_run(source, out)
+    assert "lobhawkes run --method likelihood" in cli("report", out, "--method", "likelihood").err
+    assert quick_run(source, out, **LIKELIHOOD).summary[0]["days_counted"] == 0
+    next(out.glob("streams/*/*")).write_bytes(b"damaged")
+    refreshed = quick_run(write_days(source, DAYS[2:3]), out, **LIKELIHOOD)
+    assert figures_of(refreshed.summary) == figures_of(quick_run(source, tmp_path / "fresh", **LIKELIHOOD).summary)
+    for path in source.iterdir():
+        path.unlink()
+    both = lobhawkes.report(out, method="wiener-hopf,likelihood", state="imbalance", no_report=True)
+    assert [both["SIM", "book", method].method for method in ("likelihood", "wiener-hopf")] == [
+        "likelihood",
+        "wiener-hopf",
+    ]
+    assert {"book-methods", "book-state"} <= both.figures().keys()
+
+
+def test_simulating_from_a_fit_prints_the_rates_and_prefers_the_likelihood(tmp_path):
+    source = write_days(tmp_path / "in", DAYS[:2], seconds=3000)
+    quick_run(source, tmp_path / "out", method="wiener-hopf,likelihood")
+    outcome = cli("simulate", "--from", tmp_path / "out", "--out", tmp_path / "again", "--days", 6)
+    assert "from the likelihood fit" in outcome.out and "warning" not in outcome.err
+    observed, simulated = (
+        quick_run(path, tmp_path / f"of {path.name}")["book"] for path in (source, tmp_path / "again")
+    )
+    np.testing.assert_allclose(simulated.mean_intensity, observed.mean_intensity, rtol=0.1)
+
+
+def test_a_wiener_hopf_fit_that_simulates_the_wrong_rate_says_so(amzn, tmp_path):
+    quick_run(amzn, tmp_path / "out", bins="18,99,100")
+    outcome = cli("simulate", "--from", tmp_path / "out", "--out", tmp_path / "again", "--days", 1)
+    assert "--method likelihood" in outcome.err and len(pd.read_parquet(tmp_path / "again")) > 0
