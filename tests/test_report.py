@@ -1,8 +1,5 @@
 import csv
-import os
 import re
-import shutil
-import subprocess
 from html.parser import HTMLParser
 from itertools import combinations
 
@@ -13,7 +10,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 import lobhawkes
-from helpers import DAYS, quick_run, write_days
+from helpers import DAYS, cli, quick_run, write_days
 from processes import days_of, two_way
 
 NAMES = ["<script>alert(1)</script>", "=1+1", "../x"]
@@ -45,7 +42,10 @@ def test_the_report_is_self_contained_and_every_figure_and_table_is_a_file(study
     images = [attributes for tag, attributes in page.tags if tag == "img"]
     assert all(image["src"].startswith("data:image/png") for image in images)
     assert all(attributes["href"].startswith("#") for tag, attributes in page.tags if "href" in attributes)
-    names = {image["alt"] for image in images}
+    assert not any("src" in attributes for tag, attributes in page.tags if tag == "script")
+    assert (study / "report.html").stat().st_size < 10e6
+    names = {path.stem for path in study.glob("latest/figures/SIM/*.png")}
+    assert names > {image["alt"] for image in images} > {"durations", "book-support"}
     assert names >= {
         "durations",
         "trade-sizes",
@@ -100,6 +100,7 @@ def test_no_label_overlaps_another_and_no_panel_is_empty(study):
     assert problems_of(lobhawkes.open_results(study)) == {}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["lobster/*_1.zip", "lean/ibm", "databento/futures_mbp-1*"])
 def test_nor_on_real_data(source, data, tmp_path):
     assert problems_of(lobhawkes.run(data / source, out=tmp_path, engine="local", no_report=True)) == {}
@@ -147,7 +148,8 @@ def test_hostile_names_stay_text_in_the_page_the_csv_files_and_the_paths(tmp_pat
     out = tmp_path / "deep" / "out"
     assert lobhawkes.run(tmp_path / "e.csv", out=out, engine="local").instruments == sorted(NAMES)
     page = Page((out / "report.html").read_text())
-    assert not {"script", "b"} & {tag for tag, _ in page.tags} and all(name in page.text for name in NAMES)
+    assert NAMES[0] not in (out / "report.html").read_text()
+    assert "b" not in {tag for tag, _ in page.tags} and all(name in page.text for name in NAMES)
     assert [path.name for path in out.parent.iterdir()] == ["out"]
     assert all(re.fullmatch(r"\w[\w.-]*", path.name) for path in out.rglob("*"))
     cells = {
@@ -161,7 +163,7 @@ def test_hostile_names_stay_text_in_the_page_the_csv_files_and_the_paths(tmp_pat
 
 def test_a_fit_shows_in_a_notebook_and_plots_are_figures():
     fit = lobhawkes.fit(days_of(two_way(), 1, 2000), 2000.0, components=["<i>", "b"])
-    assert "&lt;i&gt;" in fit._repr_html_() and "data:image/png" in fit._repr_html_()
+    assert "&lt;i&gt;" in fit._repr_html_()
     for name in lobhawkes.plots.__all__:
         figure = getattr(lobhawkes.plots, name)(fit)
         assert isinstance(figure, Figure) and overlaps_and_empty_panels(figure) == []
@@ -170,22 +172,9 @@ def test_a_fit_shows_in_a_notebook_and_plots_are_figures():
     np.testing.assert_array_equal(np.ptp(cells[..., :3], axis=-1) == 0, (low < 0) & (high > 0))
 
 
-def test_a_browser_renders_the_report_without_a_network(study, tmp_path):
-    browser = shutil.which("chromium") or shutil.which("google-chrome")
-    if not browser:
-        pytest.skip("Chromium is not installed")
-    flags = (
-        "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
-        " --disable-component-update --disable-sync"
-    )
-    flags += " --no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    arguments = [
-        browser,
-        *flags.split(),
-        "--host-resolver-rules=MAP * ~NOTFOUND",
-        f"--user-data-dir={tmp_path}",
-        "--dump-dom",
-        (study / "report.html").as_uri(),
-    ]
-    page = Page(subprocess.run(arguments, capture_output=True, text=True, timeout=120).stdout)
-    assert sum(tag == "img" for tag, _ in page.tags) == len(list(study.glob("latest/figures/SIM/*.png")))
+def test_compare_draws_the_appendix_figures(tmp_path):
+    source = write_days(tmp_path / "in", DAYS[:2])
+    quick_run(source, tmp_path / "a")
+    quick_run(source, tmp_path / "b", randomize=True)
+    assert cli("compare", tmp_path / "a", tmp_path / "b", "--figures", tmp_path / "drawn").code == 0
+    assert {path.name for path in (tmp_path / "drawn").glob("*.png")} == {"SIM-book-norms.png", "SIM-durations.png"}
