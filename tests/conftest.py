@@ -1,15 +1,21 @@
+import doctest
+import inspect
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 import boto3
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
+import lobhawkes
 from helpers import ROOT, call
 from lobhawkes.engines.session import java_environment
+from processes import days_of, two_way
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=60, database=None, suppress_health_check=list(HealthCheck)
@@ -105,3 +111,29 @@ def s3(monkeypatch):
         boto3.client("s3", endpoint_url=endpoint, region_name="us-east-1").create_bucket(Bucket="lake")
         yield "s3://lake"
         server.kill()
+
+
+@pytest.fixture(scope="session")
+def example_names(tmp_path_factory):
+    """What the docstrings' examples take for granted."""
+    folder = tmp_path_factory.mktemp("examples")
+    lobhawkes.simulate(folder / "ticks", days=1, duration=2000)
+    options = {"engine": "local", "model": "signed", "bins": "none", "max_lag": 2, "no_report": True}
+    lobhawkes.run(folder / "ticks", out=folder / "example", **options)
+    fit = lobhawkes.fit(days_of(two_way(), 1, 2000), 2000.0, max_lag=2)
+    return {"lobhawkes": lobhawkes, "np": np, "example_fit": fit, "example_ticks": str(folder / "ticks")}, folder
+
+
+@pytest.fixture
+def examples(example_names, tmp_path, monkeypatch):
+    """Runs the examples in an object's docstring."""
+    names, folder = example_names
+    shutil.copytree(folder / "example", tmp_path / "example", symlinks=True)
+    monkeypatch.chdir(tmp_path)
+
+    def run(subject, **more):
+        known = names | {"example_results": lobhawkes.open_results("example")} | more
+        test = doctest.DocTestParser().get_doctest(inspect.getdoc(subject), known, subject.__name__, None, None)
+        assert test.examples and doctest.DocTestRunner().run(test).failed == 0
+
+    return run

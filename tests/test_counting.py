@@ -1,4 +1,5 @@
 import math
+import sys
 
 import numpy as np
 import pytest
@@ -6,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lobhawkes
+from helpers import call
 from lobhawkes.base.times import NS, detect_clock_ns
 from lobhawkes.counting import codec
 from lobhawkes.counting.counts import count_day
@@ -120,10 +122,31 @@ def test_exposure_is_the_observed_time_that_each_source_saw():
 def test_stored_counts_come_back_whole(stream, clock_ns):
     ts_ns, component, size = stream
     counts = count_day(ts_ns // clock_ns * clock_ns, component, size, whole_day(ts_ns), PAPER, clock_ns)
-    back = codec.decode(*codec.encode(counts), PAPER)
+    back = codec.decode(*codec.encode(counts, whole_blocks=True), PAPER)
     for name in ("pairs", "seen", "slot_events", "slot_observed_ns", "block_slots"):
         np.testing.assert_array_equal(getattr(back, name), getattr(counts, name))
     np.testing.assert_array_equal(back.block_pairs(), counts.block_pairs())
+    compact = codec.decode(*codec.encode(counts), PAPER)
+    np.testing.assert_array_equal(compact.pairs, counts.pairs)
+    np.testing.assert_allclose(compact.block_pairs().sum(axis=1), counts.block_pairs().sum(axis=1), atol=1e-3)
+
+
+COUNT_A_DAY = """
+import hashlib, sys
+if sys.argv[1] == "broken":
+    sys.modules["lobhawkes.counting.vectors"] = None
+import lobhawkes
+from lobhawkes.counting import steps
+counts = lobhawkes.count(lobhawkes.preset("bund").simulate(600, seed=0).events[:9], 600.0, exact_lag=30)
+print(steps.vector_steps() is None, hashlib.sha256(counts.pairs.tobytes()).hexdigest())
+"""
+
+
+@pytest.mark.slow
+def test_without_the_vector_code_the_counts_are_the_same(tmp_path):
+    fast = call(sys.executable, "-c", COUNT_A_DAY, "whole", cwd=tmp_path).split()
+    plain = call(sys.executable, "-c", COUNT_A_DAY, "broken", cwd=tmp_path, NUMBA_CACHE_DIR=str(tmp_path)).split()
+    assert (fast[0], plain[0]) == ("False", "True") and fast[1] == plain[1]
 
 
 @pytest.mark.parametrize("clock_ns", [1, 1000, 10_000, 250_000, 10**6, 10**9])

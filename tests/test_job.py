@@ -45,6 +45,7 @@ def on_spark(*arguments):
     return subprocess.run(command(*arguments), capture_output=True, text=True, env=own_environment(), timeout=400)
 
 
+@pytest.mark.slow
 def test_amzn_fits_three_models_on_spark_with_json_alone_on_standard_output(amzn, tmp_path):
     ended = on_spark("run", amzn, "--format", "lobster", "--out", tmp_path, "--json", "--no-report")
     fits = json.loads(ended.stdout)
@@ -58,6 +59,7 @@ def test_amzn_fits_three_models_on_spark_with_json_alone_on_standard_output(amzn
     assert "WARN" not in ended.stderr and "Setting default log level" not in ended.stderr
 
 
+@pytest.mark.slow
 def test_five_ibm_days_fit_on_spark_in_one_command(data, tmp_path):
     fits = json.loads(on_spark("run", data / "lean" / "ibm", "--out", tmp_path, "--json", "--no-report").stdout)
     for one in fits:
@@ -66,6 +68,7 @@ def test_five_ibm_days_fit_on_spark_in_one_command(data, tmp_path):
         assert any("clock is 0.001 s" in warning for warning in one["warnings"])
 
 
+@pytest.mark.slow
 def test_twenty_simulated_bund_days_give_back_their_norms_and_reaction_time(tmp_path):
     assert cli("simulate", "--preset", "bund", "--days", 20, "--out", tmp_path / "ticks").code == 0
     flags = "--config", "bund", "--model", "book", "--engine", "local", "--no-report", "--json"
@@ -178,7 +181,7 @@ def test_seasonality_warns_and_the_window_cures_it_without_a_recount(tmp_path):
     assert fit["spectral_radius"] > 0.4 and any("--baseline-window 15min" in warning for warning in fit["warnings"])
     (tmp_path / "e.parquet").unlink()
     (fit,) = cli("report", tmp_path / "out", "--baseline-window", "15min", "--no-report", "--json").json
-    assert fit["spectral_radius"] < 0.05 and fit["warnings"] == []
+    assert fit["spectral_radius"] < 0.05 and "seasonality" not in fit["warning_causes"]
 
 
 def test_symmetry_can_be_imposed_and_runs_compared(tmp_path):

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import lobhawkes
-from lobhawkes.hawkes.goodness import score_day
+from lobhawkes.components import Stream
+from lobhawkes.hawkes.goodness import Rivals, score_day
 from lobhawkes.hawkes.streams import merge_stream
 from processes import days_of, exponential, process, two_way
 
@@ -22,6 +23,11 @@ def small_case(seed):
     random = np.random.default_rng(seed)
     hawkes = lobhawkes.HawkesProcess(random.uniform(0, 2, 2), random.normal(0, 2, (2, 2, 3)), [0, 0.002, 0.005, 0.02])
     return hawkes, [np.sort(random.integers(0, 100, 8)) / 1000 for _ in range(2)]
+
+
+def score_of(hawkes, events, seconds):
+    stream = Stream(*merge_stream(events, seconds)[:2], np.array([[0, round(seconds * 1e9)]]), 1)
+    return score_day(Rivals(hawkes, hawkes, np.ones(2)), stream)
 
 
 def intensity_by_hand(hawkes, events, at):
@@ -44,9 +50,13 @@ def test_intensity_residuals_and_contrast_equal_sums_by_hand(seed):
         np.testing.assert_allclose(
             np.cumsum(residuals), compensator[np.rint(events[index] * 1000).astype(int), index], atol=1e-10
         )
-    score = score_day(hawkes, hawkes, np.ones(2), *merge_stream(events, 0.1)[:2], np.array([[0, 10**8]]))
+    score = score_of(hawkes, events, 0.1)
     at_events = [sum(intensity_by_hand(hawkes, events, at)[index] for at in events[index]) for index in range(2)]
     np.testing.assert_allclose(score.contrast[0], (by_hand**2).sum(axis=0) / 1000 - 2 * np.array(at_events), atol=1e-9)
+    at_each = np.array([intensity_by_hand(hawkes, events, at)[index] for index in range(2) for at in events[index]])
+    assert score.at_zero[0] == np.sum(at_each == 0)
+    with np.errstate(divide="ignore"):
+        assert hawkes.log_likelihood(events, 0.1) == pytest.approx(np.log(at_each).sum() - by_hand.sum() / 1000)
 
 
 def test_simulated_rates_are_the_stationary_ones_and_a_seed_repeats():
@@ -78,7 +88,7 @@ def test_residuals_are_unit_exponential_under_the_true_model_and_not_under_a_wro
 
 def test_a_scores_distance_is_kolmogorov_smirnovs():
     events = two_way().simulate(3000, seed=0).events
-    score = score_day(FLOORED, FLOORED, np.ones(2), *merge_stream(events, 3000.0)[:2], np.array([[0, 3000 * 10**9]]))
+    score = score_of(FLOORED, events, 3000.0)
     expected = [stats.kstest(residuals, "expon").statistic for residuals in FLOORED.residuals(events)]
     np.testing.assert_allclose(score.distances[0], expected, atol=0.003)
 
@@ -114,13 +124,13 @@ def test_a_fit_saves_and_loads_whole_without_pickle(tmp_path):
     np.testing.assert_array_equal(back.conditional_laws.values, fit.conditional_laws.values)
     np.testing.assert_array_equal(back.simulate(50, seed=1).events[0], fit.simulate(50, seed=1).events[0])
     with zipfile.ZipFile(tmp_path / "fit.zip") as archive:
-        assert json.loads(archive.read("meta.json"))["format_version"] == 1
+        assert json.loads(archive.read("meta.json"))["format_version"] == 2
         assert all(np.load(io.BytesIO(archive.read(name))).dtype != object for name in archive.namelist()[1:])
 
 
 def test_a_newer_or_damaged_file_is_refused(tmp_path):
     with zipfile.ZipFile(tmp_path / "new.zip", "w") as archive:
-        archive.writestr("meta.json", '{"format": "lobhawkes-process", "format_version": 2}')
+        archive.writestr("meta.json", '{"format": "lobhawkes-process", "format_version": 99}')
     with pytest.raises(lobhawkes.StoreError, match="upgrade lobhawkes"):
         lobhawkes.load(tmp_path / "new.zip")
     two_way().save(tmp_path / "cut.zip")

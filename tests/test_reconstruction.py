@@ -189,7 +189,7 @@ def test_halts_gaps_and_long_silences_are_not_observed_time():
     ]
     day = day_of(rows, session_ns=(0, 100))
     assert day.observed_ns.tolist() == [[0, 20], [40, 50], [60, 100]]
-    assert day.events.ts_ns.tolist() == [10, 50, 70] and day.quality["events_unobserved"] == 1
+    assert day.events.ts_ns.tolist() == [10, 50, 70] and day.quality["halts"] == 1
     assert day_of(rows, session_ns=(0, 100), max_gap_ns=25).observed_ns.tolist()[-1] == [60, 70]
 
 
@@ -210,8 +210,9 @@ def test_the_price_model_separates_what_moves_the_mid_price():
         quote(5, 100, 2, 102, 3),
         quote(6, 99, 2, 103, 3),
     ]
-    model = Model("price")
-    ts_ns, component = model.classify(day_of(rows))
+    model = Model.of("price")
+    stream = model.stream([day_of(rows)])
+    ts_ns, component = stream.ts_ns, stream.component
     named = sorted((int(time), model.components[index]) for time, index in zip(ts_ns, component, strict=True))
     assert named == [(1, "P+"), (2, "P-"), (3, "Ta"), (4, "P+"), (5, "Ca"), (5, "Lb"), (6, "Ca"), (6, "Cb")]
 
@@ -219,7 +220,7 @@ def test_the_price_model_separates_what_moves_the_mid_price():
 def test_components_are_in_the_papers_order_with_inclusive_edges():
     day = day_of([START, trade(1, 101, 3, "buy"), trade(2, 99, 4, "sell"), quote(3, 99, 11, 101, 10)])
     for name, expected in (("unsigned", [1, 2]), ("signed", [5, 2]), ("book", [9, 22, 12])):
-        assert Model(name, (1, 3, 10)).classify(day)[1].tolist() == expected
+        assert Model.of(name, (1, 3, 10)).stream([day]).component.tolist() == expected
 
 
 def test_quantile_edges_share_events_evenly_around_a_dominant_size():
@@ -260,7 +261,8 @@ def test_flipped_sides_and_swapped_quotes_are_errors_that_name_the_cause(tmp_pat
 def test_jitter_and_randomisation_are_seeded_and_stay_within_their_bounds(tmp_path):
     rows, truth = simulated_day()
     source = ticks_csv(rows.assign(ts_ns=rows.ts_ns // 10**6 * 10**6), tmp_path)
-    plain = np.array([event[0] for event in on_clock(truth, 10**6)])
+    plain = events_of(source, tmp_path / "out")[0].ts_ns.to_numpy()
+    assert set(plain) == {event[0] for event in on_clock(truth, 10**6)}
     jittered = [
         events_of(source, tmp_path / "out", "--jitter", "--seed", seed)[0].ts_ns.to_numpy() for seed in (1, 1, 2)
     ]

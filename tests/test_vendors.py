@@ -76,7 +76,7 @@ def test_lobster_archives_of_any_depth_and_halts(day, tmp_path):
     with py7zr.SevenZipFile(tmp_path / "order.7z", "w") as archive:
         for path in (message, book):
             archive.write(path, path.name)
-    events, days = events_of(tmp_path / "order.7z", tmp_path / "out")
+    events, days = events_of(tmp_path / "order.7z", tmp_path / "out", "--max-gap", 86_400)
     assert on_clock(events, 1) == on_clock(truth, 1)
     assert days[0]["quality"]["observed_s"] == 23_400 - 600
 
