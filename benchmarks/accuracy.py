@@ -71,7 +71,8 @@ def ticks(truth, day, setting):
     return errors(truth, learner.kernels_norms, lambda i, j: np.interp(LAGS_S, *learner.kernels[i][j]))
 
 
-def main(quick):
+def main(options):
+    quick = options.quick
     seeds = 2 if quick else 8
     print(
         f"\nError against the truth, mean of {seeds} simulated days of {SECONDS:,.0f} s (± is of the paired difference)"

@@ -1,17 +1,21 @@
 """Simulated inputs for the benchmarks, kept between runs in the work folder."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 import lobhawkes
+from lobhawkes.jobs.simulate import write_market
 from lobhawkes.synthetic.book import ticks_table
-from lobhawkes.synthetic.market import business_days, preset_market, write_market
+from lobhawkes.synthetic.market import business_days, preset_market
 
 BUND = lobhawkes.preset("bund")
 DAY_S = 50_400.0
+DATA = Path(__file__).parents[2] / "shared" / "data"
+AMZN = DATA / "lobster" / "LOBSTER_SampleFile_AMZN_2012-06-21_1.zip"
 
 
 def busier(times):
@@ -30,9 +34,9 @@ def with_burst(day):
 def bund_days(work, count):
     """The first `count` days, as Parquet files."""
     days = business_days(count)
-    folder = work / f"bund-{count}"
-    if not (folder / "_truth.json").exists():
-        write_market(preset_market("bund"), days, 0, str(folder))
+    folder = work / ("bund-351" if count > 41 or (work / "bund-351").exists() else "bund-41")
+    if not (folder / "_truth.zip").exists():
+        write_market(preset_market("bund"), business_days(int(folder.name.removeprefix("bund-"))), 0, str(folder))
     return [folder / f"day={day}" / "ticks.parquet" for day in days]
 
 

@@ -1,13 +1,49 @@
 """Timing, memory and the printed table."""
 
 import os
+import shutil
+import statistics
 import subprocess
 import sys
 import time
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
 
 import psutil
 from threadpoolctl import threadpool_limits
+
+
+@dataclass(frozen=True)
+class Options:
+    quick: bool
+    work: Path
+
+    @property
+    def days(self):
+        return 40 if self.quick else 350
+
+    @property
+    def repeats(self):
+        """Of a whole job, whose median is quoted."""
+        return 1 if self.quick else 3
+
+
+def median_job(repeats, before, *arguments, **options):
+    """The median seconds of a command, and its highest peaks of memory. `before` sets each run up."""
+    runs = []
+    for _ in range(repeats):
+        before()
+        runs.append(job(*arguments, **options))
+    return statistics.median(seconds for seconds, _ in runs), {
+        role: max(peaks[role] for _, peaks in runs) for role in runs[0][1]
+    }
+
+
+def fresh_job(repeats, out, *arguments, **options):
+    return median_job(
+        repeats, lambda: shutil.rmtree(out, ignore_errors=True), "run", *arguments, "--out", out, **options
+    )
 
 
 def best_time(function, repeats=3):
@@ -49,7 +85,8 @@ def job(*arguments, cores=2, environment=None):
                 with suppress(psutil.Error, OSError):  # it ended while it was being looked at
                     if role := "driver" if one is process else _role(one):
                         peaks[role] = max(peaks[role], _peak_mb(one.pid))
-        time.sleep(0.25)
+        with suppress(psutil.TimeoutExpired, subprocess.TimeoutExpired):
+            process.wait(0.5)
     if process.returncode:
         raise RuntimeError(f"lobhawkes {' '.join(map(str, arguments))} ended with {process.returncode}")
     return time.perf_counter() - started, peaks
@@ -64,5 +101,5 @@ def _peak_mb(pid):
         return next((int(line.split()[1]) * 1024 / 1e6 for line in status if line.startswith("VmHWM")), 0)
 
 
-def row(measure, figure, target=""):
-    print(f"| {measure} | {figure} | {target} |", flush=True)
+def row(*cells):
+    print(f"| {' | '.join(cells)} |", flush=True)

@@ -10,7 +10,7 @@ import inputs
 from lobhawkes.engines.base import Engine
 from lobhawkes.events.assemble import Piece
 from lobhawkes.feeds.ticks import concatenate
-from lobhawkes.pipeline.inputs import open_source
+from lobhawkes.inputs.opening import open_source
 from lobhawkes.settings import make_settings
 from measuring import best_time, row
 
@@ -72,21 +72,20 @@ def write_layouts(table, folder):
 
 def reconstruct(paths):
     source = open_source(make_settings(input=paths), Engine())
-    reading = source.reading
+    feed = source.reader.feed
     pieces = [
-        Piece(name, concatenate(ticks for chunk in unit.chunks(reading.feed) for _, ticks in reading.split(chunk)))
+        Piece(name, concatenate(ticks for chunk in unit.chunks(feed) for _, ticks in feed.split(chunk)))
         for name, unit in source.units.items()
     ]
-    return reading.day(pieces, "", "2024-01-02")
+    return source.reader.day(pieces, ("SIM", "2024-01-02"), "SIM")
 
 
-def main(quick, work):
-    table = pq.ParquetFile(inputs.bund_days(work, 41 if quick else 351)[0]).read()
-    for name, paths in write_layouts(table, work / "csv").items():
+def main(options):
+    table = pq.ParquetFile(inputs.bund_days(options.work, 1)[0]).read()
+    for name, paths in write_layouts(table, options.work / "csv").items():
         ours = best_time(lambda paths=paths: reconstruct(paths))
         bare = best_time(lambda paths=paths: [csv.read_csv(path, csv.ReadOptions(use_threads=False)) for path in paths])
         row(
             f"Reading and reconstructing CSV: {name}",
             f"{table.num_rows / ours / 1e6:.1f} million rows/s, {ours / bare:.1f}× a bare read",
-            "1 million rows/s",
         )

@@ -4,42 +4,52 @@ import contextlib
 import io
 import shutil
 import zipfile
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import inputs
 import lobhawkes
+from inputs import AMZN
 from lobhawkes.cli import main as command
+from measuring import row
 
-AMZN = Path(__file__).parents[2] / "shared/data/lobster/LOBSTER_SampleFile_AMZN_2012-06-21_1.zip"
 BOOK = {"engine": "local", "model": "book", "no_report": True}
 
 
-def bund(quick, work):
-    results = lobhawkes.run(inputs.bund_days(work, 41 if quick else 351)[:20], config="bund", **BOOK)
-    errors = np.abs(results["book"].norms - inputs.BUND.norms)
-    print(
-        f"\nTwenty Bund days: mean error of the norms {errors.mean():.4f}, worst {errors.max():.4f} (targets 0.002 and"
-        " 0.02);"
+def accuracy(name, fit, truth):
+    errors, (low, high) = np.abs(fit.norms - truth), fit.interval("norms")
+    row(
+        name,
+        f"{errors.mean():.4f}",
+        f"{errors.max():.3f}",
+        f"{np.mean((low <= truth) & (truth <= high)):.0%}",
+        f"{fit.spectral_radius:.3f}",
     )
-    print(f"reaction time {results.summary[0]['reaction_time_s'] * 1e6:.0f} µs (truth 300)")
 
 
-def round_trip():
-    fit = lobhawkes.run(AMZN, bins="none", **BOOK)["book"]
-    for name, process in (("as fitted", fit), ("smoothed", fit.smoothed())):
-        days = [process.simulate(fit.observed_s, seed=day) for day in range(40)]
-        refit = lobhawkes.fit([day.events for day in days], fit.observed_s, max_lag=1)
-        errors, floor = refit.norms - fit.norms, np.mean([day.floor_share for day in days], axis=0)
-        target, source = np.unravel_index(np.abs(errors).argmax(), errors.shape)
-        print(
-            f"AMZN round trip, {name}: mean error {np.abs(errors).mean():.4f}, worst {errors[target, source]:+.4f}"
-            f" ({fit.components[source]} to {fit.components[target]}, fitted {fit.norms[target, source]:+.3f}); rates"
-            f" {refit.mean_intensity.sum() / fit.mean_intensity.sum() - 1:+.1%}; at the floor {floor.min():.1%} to"
-            f" {floor.max():.1%} of the time"
-        )
+def presets(work):
+    row("Twenty days, from ticks", "Mean error of a norm", "Worst", "Intervals that hold", "Radius")
+    results = lobhawkes.run(inputs.bund_days(work, 20), config="bund", **BOOK)
+    accuracy("bund", results["book"], inputs.BUND.norms)
+    print(
+        f"Reaction time {results.summary[0]['reaction_time_s'] * 1e6:.0f} µs (truth 300); true radius "
+        f"{inputs.BUND.spectral_radius:.3f}"
+    )
+    rough, source, out = lobhawkes.preset("rough"), work / "rough", work / "of-rough"
+    if not (source / "_truth.zip").exists():
+        lobhawkes.simulate(source, preset="rough", days=20)
+    shutil.rmtree(out, ignore_errors=True)
+    results = lobhawkes.run(source, out=out, config="bund", method="wiener-hopf,likelihood", **BOOK)
+    (name,) = results.instruments
+    accuracy("rough, against the whole norms", results["book"], rough.norms)
+    accuracy(
+        "rough, against the norms within 0.5 s",
+        results["book"],
+        rough.cumulative_kernels[..., np.searchsorted(rough.edges_s, 0.5) - 1],
+    )
+    accuracy("rough, by likelihood", results[name, "book", "likelihood"], rough.norms)
+    print(f"True radius {rough.spectral_radius:.3f}; warnings: {[one['warning_causes'] for one in results.summary]}")
 
 
 def hidden_sides(work):
@@ -73,12 +83,13 @@ def hidden_sides(work):
         )
 
 
-def main(quick, work):
-    bund(quick, work)
+def main(options):
+    work = options.work
+    presets(work)
     if not AMZN.exists():
         print("The AMZN sample is absent, so its figures are left out.")
         return
-    round_trip()
+
     with contextlib.redirect_stdout(io.StringIO()):
         lines = list(hidden_sides(work))
     print(*lines, sep="\n")

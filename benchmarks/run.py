@@ -1,37 +1,26 @@
-"""The figures of docs/benchmarks.md. Needs Linux, two cores, and 3 GB of disk for the full form."""
+"""The figures of docs/benchmarks.md. Needs Linux, two cores, and 4 GB of disk for the full form."""
 
 import argparse
+import importlib
+import sys
 import tempfile
 from pathlib import Path
 
-import accuracy
-import coverage_of_intervals
-import reading
-import recovery
-import speed
-import study
+sys.path.append(str(Path(__file__).parents[1] / "tests"))  # the simulated processes are the tests' own
 
-PARTS = ("speed", "reading", "recovery", "accuracy", "coverage")
+from measuring import Options
+
+PARTS = ("speed", "study", "scaling", "reading", "joint", "likelihood", "recovery", "accuracy", "calibration_table")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="40 days instead of 350, and fewer simulations")
     parser.add_argument("--only", choices=PARTS, action="append")
     parser.add_argument("--work", type=Path, help="a folder in which to keep the simulated inputs between runs")
-    options = parser.parse_args()
-    parts, quick = options.only or PARTS, options.quick
+    given = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        work = options.work or Path(scratch)
-        work.mkdir(exist_ok=True)
-        if {"speed", "reading"} & set(parts):
-            print("| Measure | Figure | Target |\n|---|---|---|")
-        if "speed" in parts:
-            study.main(quick, work, speed.main(quick))
-        if "reading" in parts:
-            reading.main(quick, work)
-        if "recovery" in parts:
-            recovery.main(quick, work)
-        if "accuracy" in parts:
-            accuracy.main(quick)
-        if "coverage" in parts:
-            coverage_of_intervals.main(quick)
+        options = Options(given.quick, given.work or Path(scratch))
+        options.work.mkdir(exist_ok=True)
+        for part in given.only or PARTS:
+            print(f"\n## {part}", flush=True)
+            importlib.import_module(part).main(options)

@@ -1,115 +1,50 @@
-"""The whole job on Spark, from simulated Parquet ticks to the report."""
+"""The whole job on Spark, from simulated Parquet ticks to the report, and its refreshes."""
 
 import shutil
 
 import inputs
 import lobhawkes
-from lobhawkes.components import PAPER_BINS, Model
-from lobhawkes.engines.base import Engine, Record
-from lobhawkes.pipeline.index import take_inventory
-from lobhawkes.pipeline.inputs import open_source
-from lobhawkes.pipeline.stored_day import count_models
-from lobhawkes.settings import make_settings
-from measuring import best_time, job, on_cores, row
+from measuring import fresh_job, job, median_job, row
+from speed import tick_day
+
+BUND = "--config", "bund"
 
 
-def fresh_run(files, out, *flags, **options):
-    shutil.rmtree(out, ignore_errors=True)
-    return job("run", *files, "--config", "bund", "--out", out, *flags, **options)
+def in_tick_days(seconds):
+    return f"{seconds:.1f} s, {seconds / tick_day():.2f} tick-days"
 
 
-def day_task_time(path):
-    """One executor task: read, reconstruct, count three models and encode."""
-    settings, engine = make_settings("bund", input=path), Engine()
-    source = open_source(settings, engine)
-    (days,) = take_inventory(source.index({}, engine, None), {}, None).days.values()
-    models = [Model(*one) for one in PAPER_BINS.items()]
-
-    def count(_, day):
-        return Record("", {}, count_models("", day, models, settings.grid))
-
-    def task():
-        (record,) = source.job(engine, list(days.values()), count, None).records()
-        assert record.blob, record.meta
-
-    return best_time(task)
+def megabytes(folder):
+    return sum(path.stat().st_size for path in folder.rglob("*.zip")) / 1e6
 
 
-def megabytes(peaks):
-    return f"driver {peaks['driver']:.0f} MB and its JVM {peaks['jvm']:.0f} MB"
+def refresh_time(files, out, repeats):
+    """With the last file new each time: it is withdrawn and pruned in between."""
+
+    def forget_the_last_day():
+        job("run", *files[:-1], *BUND, "--out", out, "--no-report")
+        lobhawkes.prune(out)
+
+    return median_job(repeats, forget_the_last_day, "run", *files, *BUND, "--out", out)[0]
 
 
-def main(quick, work, tick_day):
-    days, out = 40 if quick else 350, work / "out"
-    files = inputs.bund_days(work, days + 1)
-    ordinary = day_task_time(files[0])
-    row("One day's task: read, reconstruct, count three models, encode", f"{ordinary:.2f} s")
-    for name, path, target in (
-        ("10× the events", inputs.ten_times_day(work), "15×, aim 10×; 1 GB"),
-        ("a million events in one second", inputs.burst_day(work), "15×"),
-    ):
-        seconds, peaks = day_task_time(path), fresh_run([path], out, "--no-report")[1]
-        row(
-            f"The task with {name}",
-            f"{seconds:.1f} s, {seconds / ordinary:.1f}×; worker {peaks['worker']:.0f} MB",
-            target,
-        )
-
-    tenth, small = fresh_run(files[: days // 10], out)
-    whole, peaks = fresh_run(files[:days], out)
+def main(options):
+    files, out = inputs.bund_days(options.work, options.days + 1), options.work / "out"
+    row("A tick-day", f"{tick_day():.1f} s")
+    seconds, peaks = fresh_job(options.repeats, out, *files[:-1], *BUND)
     events = lobhawkes.open_results(out)["book"].events.sum()
+    row(f"The study: {options.days} days, {events / 1e6:.0f} million events", in_tick_days(seconds))
     row(
-        f"The study: {days} days, {events / 1e6:.0f} million events, to the report",
-        f"{whole:.0f} s, {whole / tick_day:.1f} tick-days",
-        "" if quick else "6, aim 2",
+        "Memory: largest worker, driver, JVM",
+        ", ".join(f"{peaks[role]:.0f} MB" for role in ("worker", "driver", "jvm")),
     )
-    row("Its largest worker", f"{peaks['worker']:.0f} MB", "1 GB")
+    row("Stored counts; monthly sums", f"{megabytes(out / 'counts'):.0f} MB; {megabytes(out / 'sums'):.0f} MB")
+    one_day = refresh_time(files, out, options.repeats)
+    row("A refresh with one new day", in_tick_days(one_day))
     row(
-        f"Against {days // 10} days ({tenth:.0f} s, {megabytes(small)})",
-        f"{whole / tenth:.1f}× the time; {megabytes(peaks)}",
-        "11×; level, 2 GB",
+        "A refresh with nothing new",
+        in_tick_days(median_job(options.repeats, lambda: None, "run", *files, *BUND, "--out", out)[0]),
     )
-    stored = sum(path.stat().st_size for path in out.glob("counts/*/*.zip")) / 1e6
-    row("Stored counts", f"{stored:.0f} MB, {stored / days:.2f} MB a day", "" if quick else "1 GB, aim 300 MB")
-    seconds = job("run", *files, "--config", "bund", "--out", out)[0]
-    row(
-        "A refresh with one new day, report included",
-        f"{seconds:.0f} s, {seconds / tick_day:.2f} tick-days",
-        "" if quick else "1, aim 0.3",
-    )
-    report_cost(out, days + 1)
-    if not quick:
-        scaling(files[:40], out)
-        report_cost(out, 40)
-        shutil.rmtree(work / "numba", ignore_errors=True)
-        cold = fresh_run(files[:2], out, environment={"NUMBA_CACHE_DIR": str(work / "numba")})[0]
-        row(
-            "Two days, to the report: first run after installing, and later",
-            f"{cold:.0f} s and {fresh_run(files[:2], out)[0]:.0f} s",
-        )
-
-
-def scaling(files, out):
-    """The best of three runs each, taken in turn. Counting alone is timed from the first day stored to the last."""
-    whole, counting = {1: [], 2: []}, {1: [], 2: []}
-    for cores in (1, 2) * 3:
-        whole[cores].append(fresh_run(files, out, cores=cores)[0])
-        stored = sorted(path.stat().st_mtime for path in out.glob("counts/*/*.zip"))
-        counting[cores].append((stored[-1] - stored[cores - 1]) * len(files) / (len(files) - cores))
-    for what, times, target in (("the whole job", whole, "1.7×, aim 1.9×"), ("counting alone", counting, "")):
-        one, two = min(times[1]), min(times[2])
-        measure = f"Two cores against one on {len(files)} days, {what}"
-        row(measure, f"{one / two:.2f}× ({one:.0f} s and {two:.0f} s)", target)
-
-
-def report_cost(out, days):
-    counts = lobhawkes.count(inputs.BUND.simulate(inputs.DAY_S, seed=1).events, inputs.DAY_S)
-    for cores in (1, 2):
-        with on_cores(cores):
-            plain = best_time(lambda: lobhawkes.solve(counts))
-            whole = best_time(lambda: lobhawkes.report(out, model="book"), 2)
-        row(
-            f"The book model's sum, solve, error bars and report: {days} days, {cores} core(s)",
-            f"{whole:.1f} s, {whole / plain:.0f}× a plain solve ({plain:.2f} s)",
-            "25×",
-        )
+    seconds, peaks = fresh_job(1, options.work / "by-likelihood", *files[:-1], *BUND, "--method", "likelihood")
+    row("The study by likelihood, one run", f"{in_tick_days(seconds)}; worker {peaks['worker']:.0f} MB")
+    shutil.rmtree(options.work / "by-likelihood")
