@@ -12,7 +12,7 @@ from lobhawkes.events.events import CANCEL, TRADE, Events
 
 _MIRROR_WINDOW_NS = NS
 _LOT_FACTORS = (100, 1000)
-_SAMPLED_EVENTS = 20_000
+_SAMPLED_EVENTS, _SAMPLED_TRADES = 20_000, 1000
 _SUDDEN = {"median_price": ("price", 3), "median_queue": ("queue", 30), "median_trade_size": ("trade size", 30)}
 """A column, its name in words, and the factor from one day to the next that a market does not make by itself."""
 
@@ -23,7 +23,7 @@ def mirrored_share(executed: Changes, unmatched: np.ndarray, changes: Changes, t
     That is a cancel of the same size nearby where the execution matched nothing, as on two clocks; or what is left
     of a removal 100 or 1,000 times the execution, as where quotes are in another unit.
     """
-    trades = np.flatnonzero(executed.size > 0)[:_SAMPLED_EVENTS]
+    trades = np.flatnonzero(executed.size > 0)[:_SAMPLED_TRADES]
     if not len(trades):
         return 0.0
     early = changes.ts_ns <= executed.ts_ns[trades[-1]] + _MIRROR_WINDOW_NS
@@ -33,8 +33,8 @@ def mirrored_share(executed: Changes, unmatched: np.ndarray, changes: Changes, t
     def has_cancel(sizes: np.ndarray, window_ns: int) -> np.ndarray:
         keys = _key(executed.side[trades], executed.price[trades], sizes)
         # Cancels and trades of one key meet if their times fall in the same step, or in neighbouring ones.
-        steps = [executed.ts_ns[trades] // (window_ns + 1) + shift for shift in (-1, 0, 1)]
-        found = np.isin([keys + step for step in steps], cancel_keys + changes.ts_ns[cancels] // (window_ns + 1))
+        steps = executed.ts_ns[trades] // (window_ns + 1) + np.array([[-1], [0], [1]])
+        found = np.isin(keys + steps, cancel_keys + changes.ts_ns[cancels] // (window_ns + 1))
         return np.asarray(found.any(axis=0))
 
     mirrored = np.zeros(len(trades), bool)
