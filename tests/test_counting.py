@@ -129,6 +129,7 @@ def test_stored_counts_come_back_whole(stream, clock_ns):
     compact = codec.decode(*codec.encode(counts), PAPER)
     np.testing.assert_array_equal(compact.pairs, counts.pairs)
     np.testing.assert_allclose(compact.block_pairs().sum(axis=1), counts.block_pairs().sum(axis=1), atol=1e-3)
+    assert compact.block_pairs().min() >= 0
 
 
 COUNT_A_DAY = """

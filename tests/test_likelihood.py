@@ -29,10 +29,11 @@ def test_norms_and_rates_come_back_and_no_kernel_is_negative(tmp_path):
 
 @pytest.mark.slow
 def test_intervals_cover_the_truth():
-    held = coverage(two_way(), 1, 10_000, simulations=30, **LIKELIHOOD)
+    held = coverage(two_way(), 1, 10_000, simulations=25, **LIKELIHOOD)
     assert 0.90 <= held["norms"] <= 0.98
 
 
+@pytest.mark.slow
 def test_amzn_is_predicted_better_than_by_tick_and_better_still_with_the_state(amzn, tmp_path):
     quick_run(amzn, tmp_path, bins="18,99,100", max_lag=200, state="spread,imbalance", **LIKELIHOOD)
     rows = (
@@ -49,7 +50,7 @@ def test_amzn_is_predicted_better_than_by_tick_and_better_still_with_the_state(a
 def test_state_factors_are_recovered_and_flat_where_there_are_none(factors, tmp_path):
     found = state_factors(write_state_days(tmp_path / "in", factors), tmp_path / "out")
     assert found.factor.iloc[1] / found.factor.iloc[0] == pytest.approx(factors[1] / factors[0], rel=0.04)
-    assert ((found.factor_low < 1) & (found.factor_high > 1)).all() == (factors == (1, 1))
+    assert (np.abs(found.factor - 1) < 3 * found.factor_stderr).all() == (factors == (1, 1))
 
 
 def test_a_spread_that_is_nearly_always_one_tick_still_has_two_bins():

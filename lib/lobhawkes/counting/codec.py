@@ -28,14 +28,21 @@ def encode(counts: DayCounts, *, whole_blocks: bool = False) -> tuple[dict[str, 
         "block_slots": counts.block_slots.tolist(),
     }
     blocks = counts.block_pairs()[:-1]  # the last is the day less the others
-    if not whole_blocks:
-        blocks = np.add.reduceat(blocks, grid.block_row_starts, axis=1, dtype=np.int64)
+    if whole_blocks:
+        packed_blocks = to_planes(np.moveaxis(blocks, 0, 2))  # blocks vary fastest, since they are alike
+    else:
+        joined = np.add.reduceat(counts.pairs[: grid.short_rows], grid.block_row_starts).ravel()
+        by_cell = np.add.reduceat(blocks, grid.block_row_starts, axis=1, dtype=np.int64).reshape(
+            len(blocks), len(joined)
+        )
+        order = _order_of_coding(joined)
+        packed_blocks = to_planes(_unsigned(by_cell[:, order] - joined[order] // (len(blocks) + 1)).T)
     members = {
         "pairs": to_rice(counts.pairs, _exposure(counts.seen, grid, counts.clock_ns)),
         "seen": to_rice(counts.seen[:, None], np.ones((len(counts.seen), 1))),
         "slot_events": to_planes(counts.slot_events),
         "slot_observed_ns": to_planes(counts.slot_observed_ns),
-        "block_pairs": to_planes(np.moveaxis(blocks, 0, 2)),  # blocks vary fastest, since they are alike
+        "block_pairs": packed_blocks,
     }
     return head, members
 
@@ -50,7 +57,9 @@ def decode(head: Mapping[str, Any], members: Mapping[str, bytes], grid: Grid) ->
     short = pairs[: grid.short_rows].copy()
     blocks: Callable[[], np.ndarray] = partial(_decode_blocks, members["block_pairs"], short)
     if not head.get("whole_blocks", True):
-        blocks = partial(_spread_blocks, members["block_pairs"], short, grid.block_row_starts)
+        blocks = partial(
+            _spread_blocks, members["block_pairs"], short, grid.block_row_starts, len(head["block_slots"]) - 1
+        )
     return DayCounts(
         grid=grid,
         clock_ns=head["clock_ns"],
@@ -79,8 +88,26 @@ def _decode_blocks(blob: bytes, whole: np.ndarray) -> np.ndarray:
     return np.concatenate([blocks, (whole - blocks.sum(axis=0))[None]])
 
 
-def _spread_blocks(blob: bytes, whole: np.ndarray, starts: np.ndarray) -> np.ndarray:
+def _order_of_coding(totals: np.ndarray) -> np.ndarray:
+    """Cells of like totals have like blocks, which compress well side by side. Empty cells need no blocks."""
+    order = np.argsort(np.minimum(totals, np.iinfo(np.uint16).max).astype(np.uint16), kind="stable")
+    return order[totals[order] > 0]
+
+
+def _unsigned(values: np.ndarray) -> np.ndarray:
+    """0, -1, 1, -2, ... become 0, 1, 2, 3, ..."""
+    return (values << 1) ^ (values >> 63)
+
+
+def _spread_blocks(blob: bytes, whole: np.ndarray, starts: np.ndarray, count: int) -> np.ndarray:
     """Within a cell, a block has the same share of every row's pairs."""
     joined = np.add.reduceat(whole, starts)
-    shares = ratio(_decode_blocks(blob, joined), joined)
+    totals, order = joined.ravel(), _order_of_coding(joined.ravel())
+    coded, blocks = (
+        from_planes(blob).astype(np.int64).reshape(len(order), count - 1).T,
+        np.zeros((count, len(totals)), np.int64),
+    )
+    blocks[:-1, order] = ((coded >> 1) ^ -(coded & 1)) + totals[order] // count
+    blocks[-1] = totals - blocks.sum(axis=0)
+    shares = ratio(blocks.reshape(count, *joined.shape), joined)
     return np.repeat(shares, np.diff(starts, append=len(whole)), axis=1) * whole
