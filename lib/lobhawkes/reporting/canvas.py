@@ -40,6 +40,7 @@ def panels(
     for row, column in list(np.ndindex(rows, columns))[:count]:
         x, y = column * cell_width + left, (rows - 1 - row) * cell_height + below
         axis = figure.add_axes((x / total_width, y / total_height, width / total_width, height / total_height))
+        axis.locator_params(nbins=4)
         axis.spines[["top", "right"]].set_visible(False)
         axis.tick_params(labelsize=8.5)
         axis.xaxis.set_label_coords(0.5, (0.24 - below) / height)
@@ -111,7 +112,7 @@ def signed_axis(axis: Axes, low: float, high: float, linear: float) -> None:
     linear = max(linear, largest * 1e-7)
     if largest < 10 * linear:
         axis.set_ylim(min(low, 0) - 0.05 * largest, max(high, 0) + 0.05 * largest)
-        axis.yaxis.set_major_locator(MaxNLocator(5))
+        axis.yaxis.set_major_locator(MaxNLocator(3))
         axis.yaxis.set_major_formatter(FuncFormatter(_short))
         return
     axis.set_yscale("symlog", linthresh=linear)
