@@ -1,5 +1,7 @@
 """Held-out log-likelihood per event, over Poisson at the training rates, beside tick's HawkesEM."""
 
+import contextlib
+import io
 import tempfile
 import time
 
@@ -54,7 +56,7 @@ def compare(name, training, seconds, scored, start_s, end_s, first_edge_s=1e-5):
 
 def stock_days(source, edges):
     """24 components, in seconds from the open."""
-    with tempfile.TemporaryDirectory() as out:
+    with tempfile.TemporaryDirectory() as out, contextlib.redirect_stdout(io.StringIO()):
         command(["events", str(source), "--out", out, "--engine", "local"])
         events = pd.read_parquet(f"{out}/events")
     days = []

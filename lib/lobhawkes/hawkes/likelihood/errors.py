@@ -73,7 +73,8 @@ def standard_errors(evidence: Evidence) -> StandardErrors:
 
     band_widths_s, mean_rates = widths_s @ np.eye(band.max() + 1)[band], rates.mean(axis=0)
     by_chance = np.sqrt(ratio(mean_rates[:, None, None] * band_widths_s, events.sum(axis=0)[:, None]))
-    _allow_for_bias(errors, mass_by_band, by_chance, mean_rates)
+    doubt = ratio(by_chance**2, by_chance**2 + (mass_by_band / 2) ** 2)
+    _allow_for_bias(errors, mass_by_band, doubt, mean_rates)
 
     # Within its band, a cell is as sure as the offspring that can be told from chance, and the prior, make it.
     offspring, chance = (
@@ -88,16 +89,18 @@ def standard_errors(evidence: Evidence) -> StandardErrors:
         np.cumsum(of_kernels[:, target][..., band] * kernels[target] * widths_s, axis=-1) for target in range(size)
     ]
     errors["cumulative_kernels"] = np.array([jackknife_stderr(one, shares) for one in by_target])
+    doubtful_kernels = _OF_THE_DOUBTFUL * kernels * doubt[..., band]
+    errors["cumulative_kernels"] += np.cumsum(doubtful_kernels * widths_s, axis=-1)
     errors[RADIUS_OF_NOISE] = radius_of_noise(errors["norms"])
     return StandardErrors(len(used), errors)
 
 
-def _allow_for_bias(errors: dict[str, np.ndarray], mass: np.ndarray, by_chance: np.ndarray, rates: np.ndarray) -> None:
+def _allow_for_bias(errors: dict[str, np.ndarray], mass: np.ndarray, doubt: np.ndarray, rates: np.ndarray) -> None:
     """A kernel cannot go below zero, so noise only adds to it. An interval must reach past what chance could give.
 
-    `mass` and its error `by_chance` are [target, source, band].
+    `mass`, and the share of it that is in `doubt`, are [target, source, band].
     """
-    norms, doubtful = mass.sum(axis=-1), (mass * ratio(by_chance**2, by_chance**2 + (mass / 2) ** 2)).sum(axis=-1)
+    norms, doubtful = mass.sum(axis=-1), (mass * doubt).sum(axis=-1)
     shifts = {
         "norms": doubtful,
         "total_effects": doubtful,
