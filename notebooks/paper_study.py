@@ -8,9 +8,10 @@
 
 dbutils.widgets.text("table", "", "A table of ticks (blank: simulate)")
 dbutils.widgets.text("folder", "/Volumes/main/default/scratch/paper_study", "A folder to write in")
-dbutils.widgets.text("days", "10", "Days to simulate")
+dbutils.widgets.text("days", "30", "Days to simulate")
+dbutils.widgets.text("front", "SIMULATED-BUND*", "The contracts of the future, such as FGBL*")
 dbutils.widgets.text("seconds", "50400", "Length of a simulated day")
-table, folder, days, seconds = map(dbutils.widgets.get, ("table", "folder", "days", "seconds"))
+table, folder, days, front, seconds = map(dbutils.widgets.get, ("table", "folder", "days", "front", "seconds"))
 
 # COMMAND ----------
 
@@ -20,18 +21,18 @@ import lobhawkes
 from lobhawkes import plots
 
 if not table:
-    lobhawkes.simulate(f"{folder}/ticks", preset="bund", days=int(days), duration=float(seconds))
+    lobhawkes.simulate(f"{folder}/ticks", preset="bund", days=int(days), duration=float(seconds), chain=True)
 ticks = spark.table(table) if table else spark.read.parquet(f"{folder}/ticks")
 
 # COMMAND ----------
 
 # MAGIC %md
 # MAGIC ## Count once
-# MAGIC Each day is one task. It reconstructs the events and counts pairs for all three models.
+# MAGIC Each day is one task, on that day's most traded contract. It reconstructs the events and counts pairs for all three models.
 
 # COMMAND ----------
 
-results = lobhawkes.spark.fit(ticks, out=f"{folder}/fit", no_report=True)
+results = lobhawkes.spark.fit(ticks, out=f"{folder}/fit", front=front, no_report=True)
 figures = results.figures()
 display(results.table("quality").to_pandas())
 
@@ -87,6 +88,6 @@ display(plots.kernels(results["book"], source=["Ta1", "Ta4"]))
 
 # COMMAND ----------
 
-randomised = lobhawkes.spark.fit(ticks, model="unsigned", randomize=True)["unsigned"]
+randomised = lobhawkes.spark.fit(ticks, front=front, model="unsigned", randomize=True)["unsigned"]
 differences = (unsigned.rescaled_norms - randomised.rescaled_norms) / unsigned.rescaled_norms
 print(f"Median relative difference of the rescaled norms: {np.nanmedian(np.abs(differences)):.2%}")

@@ -25,7 +25,13 @@ def test_a_chain_rolls_and_is_the_front_contracts_days(tmp_path):
     np.testing.assert_array_equal(
         results["book"].norms, quick_run(tmp_path / "plain", tmp_path / "expected")["book"].norms
     )
-    assert set(results.table("quality")["contract"].to_pylist()) == {"SIMULATED-BUND202403"}
+    assert results.summary[0]["rolls"] == [
+        {"day": "2024-02-05", "from": "SIMULATED-BUND202403", "to": "SIMULATED-BUND202406"}
+    ]
+    assert results.table("quality")["contract"].to_pylist()[-3:] == [
+        "SIMULATED-BUND202403",
+        *["SIMULATED-BUND202406"] * 2,
+    ]
 
 
 def test_a_roll_follows_the_traded_size_through_a_refresh(tmp_path):

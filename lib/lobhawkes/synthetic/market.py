@@ -22,7 +22,7 @@ from lobhawkes.synthetic.book import ticks_table
 
 FIRST_DAY = "2024-01-02"
 _LARGEST_SIZE, _MOST_DECIMALS = 1000, 12
-_ROLL_DAY_OF_MONTH, _BACK_MONTH_ROWS = 5, 0.03
+_ROLL_DAY_OF_MONTH, _MONTHS_BEFORE_EXPIRY, _BACK_MONTH_ROWS = 5, 1, 0.03
 _DAILY_SPREAD = 0.35
 """Of the logarithm of a day's activity, in an uneven market."""
 
@@ -140,9 +140,10 @@ def _named(rows: pa.Table, instrument: str) -> pa.Table:
 
 
 def _contract(day: str, ahead: int) -> str:
-    """The year and month of the front contract's expiry, or of a later one's."""
-    month = (np.datetime64(day) - np.timedelta64(_ROLL_DAY_OF_MONTH - 1, "D")).astype("datetime64[M]").astype(int) + 1
-    return str(np.datetime64(int(month // 3 * 3 + 2 + 3 * ahead), "M")).replace("-", "")
+    """The year and month of the front contract's expiry, or of a later one's. The first roll is on 5 February."""
+    month = (np.datetime64(day) - np.timedelta64(_ROLL_DAY_OF_MONTH - 1, "D")).astype("datetime64[M]").astype(int)
+    expiry = (int(month) + _MONTHS_BEFORE_EXPIRY + 1) // 3 * 3 + 2 + 3 * ahead
+    return str(np.datetime64(expiry, "M")).replace("-", "")
 
 
 def _busy_at_both_ends(shares: np.ndarray) -> np.ndarray:
