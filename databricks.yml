@@ -12,7 +12,7 @@ artifacts:
 
 variables:
   ticks:
-    description: The table of ticks, partitioned by day
+    description: The table of ticks
     default: main.market.ticks
   results:
     description: The prefix of the result tables
@@ -22,6 +22,13 @@ variables:
     default: /Volumes/main/market/reports/hawkes.html
 
 targets:
+  # Development mode deploys the schedule paused.
   dev:
     mode: development
     default: true
+  prod:
+    mode: production
+    workspace:
+      root_path: /Workspace/Users/${workspace.current_user.userName}/.bundle/${bundle.name}/${bundle.target}
+    presets:
+      trigger_pause_status: UNPAUSED

@@ -281,6 +281,11 @@ def test_the_databricks_job_validates_and_its_arguments_are_ours(monkeypatch):
     assert "${" not in text and outcome.code == 6 and "needs Spark" in outcome.err
 
 
+def test_the_bundle_has_a_target_whose_schedule_runs():
+    target = yaml.safe_load((ROOT / "databricks.yml").read_text())["targets"]["prod"]
+    assert (target["mode"], target["presets"]["trigger_pause_status"]) == ("production", "UNPAUSED")
+
+
 def test_the_source_uses_nothing_that_serverless_lacks():
     source = "".join(path.read_text() for path in (ROOT / "lib").rglob("*.py"))
     assert [word for word in (".rdd", "sparkContext", ".cache(", ".persist(", "conf.set(") if word in source] == []
