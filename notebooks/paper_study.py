@@ -28,7 +28,8 @@ ticks = spark.table(table) if table else spark.read.parquet(f"{folder}/ticks")
 
 # MAGIC %md
 # MAGIC ## Count once
-# MAGIC Each day is one task, on that day's most traded contract. It reconstructs the events and counts pairs for all three models.
+# MAGIC Each day is one task, on that day's most traded contract.
+# MAGIC It reconstructs the events and counts pairs for all three models.
 
 # COMMAND ----------
 

@@ -49,7 +49,7 @@ def events_table(events: Events) -> pa.Table:
         columns["size"] = pa.array(events.size)
     if events.labels:
         columns["component"] = names(events.labels, events.label)
-    if not np.isnan(events.spread).all():
+    if "kind" in columns:
         columns |= {
             name: pa.array(getattr(events, name), pa.float64(), from_pandas=True) for name in ("spread", "imbalance")
         }
