@@ -11,6 +11,7 @@ from lobhawkes.base.arrays import ratio
 from lobhawkes.base.notices import ranked
 from lobhawkes.base.times import NS
 from lobhawkes.components import Component
+from lobhawkes.counting.grid import PAPER_SUPPORT_S
 from lobhawkes.errors import InputError
 from lobhawkes.hawkes.fit import Counted, Details, Fit, Sample
 from lobhawkes.hawkes.laws import SupportCurve
@@ -25,7 +26,7 @@ from lobhawkes.hawkes.uncertainty import FEW_DAYS, StandardErrors, widened_near_
 from lobhawkes.hawkes.wiener_hopf.assumptions import component_notices, support_notices
 from lobhawkes.settings import LIKELIHOOD
 
-_SHORTEST_SUPPORT_S, _MIDDLE_SUPPORT_S = 1.0, 10.0
+_SHORTEST_SUPPORT_S, _MIDDLE_SUPPORT_S = PAPER_SUPPORT_S, 10.0
 _FEWEST_EVENTS = 50
 _STEPS_PER_PASS, _MOST_PASSES, _SETTLED = 40, 4, 2e-3
 """A fit has settled when a pass moves no row of the norms by more than that."""

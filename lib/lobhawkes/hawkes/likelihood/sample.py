@@ -20,8 +20,8 @@ _MOST_ENTRIES, _MOST_DAYS, _TRIAL_EVENTS = 10_000_000, 12, 500
 _FOLDS, _ENOUGH_HELD_OUT = 5, 12_000
 _FIRST_STEPS, _LATER_STEPS = 30, 10
 _MOMENTUM, _LARGEST_LEAP = 0.75, 1.5
-_CLEARLY_BETTER = 2.0
-"""In standard errors of the held-out log-likelihood."""
+_CLEARLY_BETTER = 4.0
+"""In standard errors of the held-out log-likelihood. A support that is too long adds noise to every norm."""
 _STRENGTH_STEP, _WEAKEST, _STRONGEST = 3.0, 0.3, 3000.0
 FIRST_STRENGTHS = Strengths(wide=3.0, narrow=10.0)
 
