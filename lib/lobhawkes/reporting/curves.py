@@ -15,7 +15,8 @@ from lobhawkes.reporting import canvas, decades
 from lobhawkes.reporting.decades import Curves
 from lobhawkes.reporting.heatmaps import positions
 
-CURVES_PER_PANEL = 4
+CURVES_PER_PANEL = 3
+_SMALL_NORM = 0.02
 _MOST_COLUMNS = 4
 Pair = tuple[int, int]
 """A target and a source."""
@@ -29,8 +30,10 @@ class Panel:
 
 
 def strongest(process: HawkesProcess, title: str, pairs: dict[str, Pair]) -> Panel:
-    """Of some pairs, the few whose norms are surely the largest, of either sign."""
-    sizes = np.abs(process.norms) - (2 * np.nan_to_num(process.stderr("norms")) if isinstance(process, Fit) else 0)
+    """Of some pairs, the few whose norms are the surest, of either sign."""
+    sizes = np.abs(process.norms)
+    if isinstance(process, Fit):
+        sizes = sizes / (np.nan_to_num(process.stderr("norms")) + _SMALL_NORM)
     known = [label for label, pair in pairs.items() if not np.isnan(sizes[pair])]
     chosen = sorted(known, key=lambda label: -sizes[pairs[label]])[:CURVES_PER_PANEL]
     return Panel(title, {label: pairs[label] for label in chosen})

@@ -12,7 +12,8 @@ from lobhawkes.hawkes.process import HawkesProcess
 from lobhawkes.hawkes.uncertainty import critical_value
 from lobhawkes.settings import LIKELIHOOD
 
-_SMOOTHING_DECADES, _SHARED_ERRORS_FROM_S = 0.06, 1.0
+_SMOOTHING_DECADES = (0.4, 0.2, 0.1, 0.06)
+_CLEAR_OF_ITS_BAND, _SHARED_ERRORS_FROM_S = 3.0, 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,10 +43,21 @@ def raw_kernels(process: HawkesProcess) -> Curves:
 
 
 def mass_per_decade(process: HawkesProcess, points_per_decade: int = 12) -> Curves:
-    """Smoothed so that the area under a curve stays the norm."""
+    """Each curve is smoothed until it stands out from its band, in a way that keeps its area the norm."""
+    widest, *narrower = (_smoothed(process, points_per_decade, width) for width in _SMOOTHING_DECADES)
+    values, margins = widest.values, widest.margins
+    for curves in narrower:
+        is_noise = (curves.values**2).sum(axis=-1, keepdims=True) < _CLEAR_OF_ITS_BAND * (curves.margins**2).sum(
+            axis=-1, keepdims=True
+        )
+        values, margins = np.where(is_noise, values, curves.values), np.where(is_noise, margins, curves.margins)
+    return Curves(widest.lags_s, values, margins)
+
+
+def _smoothed(process: HawkesProcess, points_per_decade: int, decades: float) -> Curves:
     cells, widths_s = _log_edges(process), np.diff(process.edges_s)
     edges = np.linspace(cells[0], cells[-1], max(round((cells[-1] - cells[0]) * points_per_decade), 2) + 1)
-    spread = np.hypot(_SMOOTHING_DECADES, np.diff(cells) / 2)
+    spread = np.hypot(decades, np.diff(cells) / 2)
     shares = np.diff(ndtr((edges[:, None] - (cells[1:] + cells[:-1]) / 2) / spread), axis=0)
     weights = (shares / shares.sum(axis=0) * widths_s).T / np.diff(edges)
     margins = _margins(process, "kernels", process.kernels)
