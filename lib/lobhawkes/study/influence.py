@@ -189,7 +189,8 @@ class _Flows:
 
         after_clock = after_shift(clock_s)
         is_clear = bool(lead.ends(level)[0] > 0 and lead.value > _LEAST_LEAD)
-        within_resolution = bool(delay.value <= 1.5 * clock_s or after_clock <= 0)
+        margin = np.nan_to_num(lead.value - lead.ends(level)[0])
+        within_resolution = bool(delay.value <= clock_s or after_clock <= margin)
         return Lead(
             names[first],
             names[second],
