@@ -160,7 +160,8 @@ class FileUnit(Unit):
 
     def _without_header(self, text: dialect.Sample, layout: Layout) -> Dialect:
         found = dialect.by_position(text, layout.columns, counter_first=layout.sequence == layout.columns[0])
-        fields = found.fields - min(found.positions.values())
+        first_row = text.lines[found.first_line].rstrip(f"{found.delimiter} \r")
+        fields = first_row.count(found.delimiter) + 1 - min(found.positions.values())
         numbers_for_text = any(found.positions[column_key(name)] in found.numeric for name in layout.text_columns)
         if numbers_for_text or fields > (layout.max_fields or fields):
             raise NotTicksError(f"{self.name}: its rows are not {', '.join(layout.columns)}: they may be bars")
