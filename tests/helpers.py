@@ -100,13 +100,21 @@ def events_of(source, out, *flags):
     return pq.read_table(Path(out, "events")).to_pandas(), days
 
 
+def decompressed(member):
+    """Releases of zstd compress the same bytes differently."""
+    head, magic, frame = member.partition(b"\x28\xb5\x2f\xfd")
+    return head + pa.CompressedInputStream(pa.BufferReader(magic + frame), "zstd").read()
+
+
 def counts_in(blobs):
     """The pair counts and exposures of stored days, without what depends on where they were read from."""
     days = {}
     for key, blob in blobs:
         with zipfile.ZipFile(io.BytesIO(blob)) as archive:
             members = {
-                name: archive.read(name) for name in archive.namelist() if not name.startswith(("meta", "facts"))
+                name: decompressed(archive.read(name))
+                for name in archive.namelist()
+                if not name.startswith(("meta", "facts"))
             }
         days[key.partition("_")[0]] = hashlib.sha256(repr(sorted(members.items())).encode()).hexdigest()
     return days
