@@ -153,7 +153,8 @@ class FolderStore(Store):
                     left_over.append(items[out_of_reach.item])
                 else:
                     yield record
-        yield from self.reduce_here(reducer, left_over)
+        if left_over:
+            yield from self.reduce_here(reducer, left_over)
 
     @contextmanager
     def lock(self) -> Iterator[None]:
