@@ -165,3 +165,7 @@ def test_a_cause_is_one_line_however_many_fits_have_it(tmp_path):
         write_days(tmp_path / "in", DAYS[:1], instrument=name)
     outcome = cli("run", tmp_path / "in", "--out", tmp_path / "out", "--engine", "local", "--max-lag", 1, "--no-report")
     assert outcome.err.count("Too few events") == 1
+
+
+def test_a_negative_kernel_that_only_offsets_others_is_not_taken_for_the_floor(amzn, tmp_path):
+    assert quick_run(amzn, tmp_path, bins="quantile", max_lag=200).summary[0]["warning_causes"] == ["support"]

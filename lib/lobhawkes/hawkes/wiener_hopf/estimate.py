@@ -195,7 +195,7 @@ def _notices(
     yield from assumptions.component_notices(process.components, events)
     yield from assumptions.process_notices(process, sums.window_s, total.observed_s / sums.days)
     yield from assumptions.support_notices(curve, float(process.edges_s[-1]))
-    yield from assumptions.floor_notices(process, total.events, total.rates)
+    yield from assumptions.floor_notices(process, total.head(sums.rows), sums.discretisation().lag_edges_ns / NS)
     if not solution.positive_definite:
         yield Notice(
             Cause.UNSTABLE_SOLVE,
