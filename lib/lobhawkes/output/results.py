@@ -18,7 +18,7 @@ from lobhawkes.hawkes.process import HawkesProcess, with_axes
 from lobhawkes.output import paths
 from lobhawkes.output.manifest import Manifest
 from lobhawkes.output.paths import ResultPaths
-from lobhawkes.output.plan import make_plan, make_study
+from lobhawkes.output.plan import TooFewMonthsError, make_plan, make_study
 from lobhawkes.settings import WIENER_HOPF
 from lobhawkes.store.base import Store
 
@@ -156,8 +156,11 @@ class Results(Mapping[tuple[str, str], Fit]):
         kept = {model.name: plan.likelihood_key(model.name) for model in plan.models}
         plan = replace(plan, likelihood_fits={model: key for model, key in kept.items() if key in manifest.derived})
         by_month = plan.with_month_sums(store.stamps(paths.COUNTS))
-        plan = by_month if set(by_month.month_sums.values()) <= set(manifest.derived) else plan
-        study = make_study(plan, store.read(plan.keys))
+        summed = by_month if set(by_month.month_sums.values()) <= set(manifest.derived) else plan
+        try:
+            study = make_study(summed, store.read(summed.keys))
+        except TooFewMonthsError:
+            study = make_study(plan, store.read(plan.keys))
         return {plot.name: plot.draw() for plots in all_plots(study).values() for plot in plots}
 
     @property
