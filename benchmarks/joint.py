@@ -13,6 +13,8 @@ def main(options):
         lobhawkes.simulate(source, preset="bund-dax", days=days)
     flags = source, "--config", "bund", "--model", "book"
     apart = sum(fresh_job(1, out, *flags, "--instrument", name)[0] for name in NAMES)
+    worker = fresh_job(1, out, source, "--config", "bund")[1]["worker"]
+    row("The largest worker, where each instrument is solved and drawn in a task", f"{worker:.0f} MB")
     together, peaks = fresh_job(1, out, *flags, "--joint", ",".join(NAMES))
     row(
         f"Two books of 24 components over {days} days, one run each",

@@ -28,6 +28,12 @@ def main(options):
     files, out, repeats = inputs.bund_days(options.work, 40), options.work / "scaled", options.repeats
     one, two = (fresh_job(repeats, out, *files, *BUND, cores=cores)[0] for cores in (1, 2))
     row("Two cores against one, 40 days", f"{one / two:.2f}× ({one:.0f} s and {two:.0f} s)")
+    for name, day in (
+        ("ten times the events", inputs.ten_times_day),
+        ("a million events in one second", inputs.burst_day),
+    ):
+        peaks = fresh_job(1, out, day(options.work), *BUND, "--no-report")[1]
+        row(f"The worker of a day with {name}", f"{peaks['worker']:.0f} MB")
     if inputs.AMZN.exists():
         whole, plain, page = (
             fresh_job(repeats, out, inputs.AMZN, "--engine", "local", *flags)[0]
