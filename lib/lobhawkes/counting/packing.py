@@ -45,7 +45,7 @@ def from_rice(blob: bytes, scales: np.ndarray, columns: int) -> np.ndarray:
 
 
 def _zstd() -> pa.Codec:
-    return pa.Codec("zstd", compression_level=4)
+    return pa.Codec("zstd", compression_level=1)
 
 
 @jit
