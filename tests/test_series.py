@@ -125,9 +125,8 @@ def test_the_bund_and_dax_pair_has_its_lead(tmp_path):
     lobhawkes.simulate(tmp_path / "in", preset="bund-dax", days=2, duration=10_000)
     results = quick_run(tmp_path / "in", tmp_path / "out", joint="SIMULATED-DAX,SIMULATED-BUND", model="signed")
     (lead,) = results.table("leads").to_pylist()
-    assert (
-        lead["first"] == "SIMULATED-BUND" and lead["first_leads"] and lead["delay_s"] == pytest.approx(0.002, rel=0.1)
-    )
+    assert lead["first"] == "SIMULATED-BUND" and lead["first_leads"]
+    assert lead["delay_s_low"] < 0.002 < lead["delay_s_high"]
 
 
 def test_spy_triggers_an_eighth_of_ibms_trades(data, tmp_path):

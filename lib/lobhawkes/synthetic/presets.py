@@ -91,7 +91,7 @@ def _pair() -> HawkesProcess:
     """Each book keeps its rates: what the other triggers is taken from its baselines."""
     books = preset("bund"), preset("dax")
     lags, widths = books[0].lags_s, np.diff(books[0].edges_s)
-    delay = np.exp(-0.5 * (np.log(lags / PAIR_DELAY_S) / 0.25) ** 2)
+    delay = np.exp(-0.5 * (np.log(lags / PAIR_DELAY_S) / 0.25) ** 2) / lags  # log-normal, so that is its median
     direction = np.array([one.type.direction * (one.type.kind == _TRADE) for one in MODEL.axes])
     same_way = np.outer(direction, direction) > 0
     kernels, baseline = np.zeros((2, 24, 2, 24, len(lags))), np.array([book.baseline for book in books])
