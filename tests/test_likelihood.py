@@ -8,7 +8,7 @@ import lobhawkes
 from calibration import coverage
 from helpers import DAYS, cli, figures_of, quick_run, write_days
 from lobhawkes.hawkes.state import StateBins
-from processes import days_of, two_way
+from processes import days_of, two_way, with_moving_baselines
 from states import FACTORS, state_factors, write_state_days
 
 LIKELIHOOD = {"method": "likelihood"}
@@ -91,3 +91,8 @@ def test_a_wiener_hopf_fit_that_simulates_the_wrong_rate_says_so(amzn, tmp_path)
     quick_run(amzn, tmp_path / "out", bins="18,99,100")
     outcome = cli("simulate", "--from", tmp_path / "out", "--out", tmp_path / "again", "--days", 1)
     assert "--method likelihood" in outcome.err and len(pd.read_parquet(tmp_path / "again")) > 0
+
+
+def test_a_moving_baseline_is_not_passed_off_as_slow_excitation_in_silence():
+    day = with_moving_baselines(two_way(), 3000, [0], one_per_component=False)
+    assert any("moving baseline" in warning for warning in lobhawkes.fit([day], 3000.0, method="likelihood").warnings)

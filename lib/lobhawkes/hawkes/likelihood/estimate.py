@@ -23,7 +23,7 @@ from lobhawkes.hawkes.likelihood.shrinking import Strengths
 from lobhawkes.hawkes.process import HawkesProcess, with_axes
 from lobhawkes.hawkes.state import StateBins, StateFactors
 from lobhawkes.hawkes.uncertainty import FEW_DAYS, StandardErrors, widened_near_one
-from lobhawkes.hawkes.wiener_hopf.assumptions import component_notices, support_notices
+from lobhawkes.hawkes.wiener_hopf.assumptions import component_notices, slow_share_notices, support_notices
 from lobhawkes.settings import LIKELIHOOD
 
 _SHORTEST_SUPPORT_S, _MIDDLE_SUPPORT_S = PAPER_SUPPORT_S, 10.0
@@ -90,7 +90,7 @@ def estimate(
         without = _process(_balanced(plain.weights, rates, sample.edges_ns), all_edges_ns, events)
         state = _state_factors(optimum, state_bins, without, rates)
     process = with_axes(_process(_balanced(optimum.weights, rates, sample.edges_ns), all_edges_ns, events), axes)
-    notices = list(component_notices(process.components, events))
+    notices = [*component_notices(process.components, events), *slow_share_notices(process, rates)]
     if support_s and counted.support_curve:
         notices += support_notices(counted.support_curve, support_s)
     facts = replace(sample_facts, resampled="blocks of a day" if len(days) < FEW_DAYS else "days")

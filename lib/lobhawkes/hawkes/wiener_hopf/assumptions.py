@@ -7,7 +7,7 @@ import numpy as np
 from lobhawkes.base.arrays import ratio
 from lobhawkes.base.notices import Cause, Notice
 from lobhawkes.hawkes.laws import SupportCurve
-from lobhawkes.hawkes.process import HawkesProcess
+from lobhawkes.hawkes.process import HawkesProcess, spectral_radius
 from lobhawkes.hawkes.wiener_hopf.moments import Moments
 
 THIN_COMPONENT = 300
@@ -16,6 +16,7 @@ SUPPORTS_PER_WINDOW = 50
 _MATERIAL_RISE, _CLEAR_OF_NOISE = 0.03, 4.0
 _NEAR_THE_FLOOR, _MATERIAL_INHIBITION, _ENOUGH_PAIRS = 0.55, 0.05, 100
 _FLOOR_BANDS = 24
+_SLOW_FROM_S, _MATERIAL_SLOW_SHARE = 1.0, 0.05
 
 
 def component_notices(names: tuple[str, ...], events: np.ndarray) -> Iterator[Notice]:
@@ -81,6 +82,21 @@ def support_notices(curve: SupportCurve, support_s: float) -> Iterator[Notice]:
             else ""
         ),
     )
+
+
+def slow_share_notices(process: HawkesProcess, rates: np.ndarray) -> Iterator[Notice]:
+    """For a fit with one baseline for all hours and days, whose slow kernels take up any drift of the rate."""
+    slow = process.edges_s[:-1] >= _SLOW_FROM_S
+    mass = np.nan_to_num(process.kernels) * np.diff(process.edges_s)
+    slow_share = (mass[..., slow].sum(axis=-1) @ rates).sum() / rates.sum()
+    if slow_share > _MATERIAL_SLOW_SHARE:
+        yield Notice(
+            Cause.SEASONALITY,
+            f"The likelihood fit puts {slow_share:.0%} of the flow down to lags over {_SLOW_FROM_S:g} s. It has one "
+            "baseline for all hours and days, so a moving baseline counts as slow excitation. That helps it predict, "
+            "but its norms may be too high: without those lags the spectral radius is "
+            f"{spectral_radius(mass[..., ~slow].sum(axis=-1)):.2f}, not {process.spectral_radius:.2f}.",
+        )
 
 
 def floor_notices(process: HawkesProcess, moments: Moments, lag_edges_s: np.ndarray) -> Iterator[Notice]:
