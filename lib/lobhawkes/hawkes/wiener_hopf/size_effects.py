@@ -17,7 +17,7 @@ _BAND_EDGES_S = (2e-4, 1e-3, 1e-2, 1e-1)
 _FLIPS = 499
 _MIN_GROUPS = 6
 _MIN_EVENTS = 100
-NEGLIGIBLE_SHARE = 0.015
+NEGLIGIBLE_SHARE = 0.012
 """A moving baseline or a coarse clock bends the kernels by less than this, so the null allows that much."""
 
 
