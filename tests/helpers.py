@@ -116,7 +116,8 @@ def counts_in(blobs):
                 for name in archive.namelist()
                 if not name.startswith(("meta", "facts"))
             }
-        days[key.partition("_")[0]] = hashlib.sha256(repr(sorted(members.items())).encode()).hexdigest()
+        series_and_day = key.rpartition("_")[0]  # a series' folder may have an underscore too
+        days[series_and_day] = hashlib.sha256(repr(sorted(members.items())).encode()).hexdigest()
     return days
 
 

@@ -200,6 +200,7 @@ def test_chains_and_groups_are_read_from_a_table(spark, tmp_path):
     quick_run(tmp_path / "in", tmp_path / "a", **options)
     results = lobhawkes.spark.fit(spark.read.parquet(str(tmp_path / "in")), out=tmp_path / "b", **ON_SPARK, **options)
     assert results.instruments == ["SIMULATED-BUND*+SIMULATED-DAX*"]
+    assert len(stored_counts(tmp_path / "a")) == 2
     assert stored_counts(tmp_path / "a") == stored_counts(tmp_path / "b")
 
 
