@@ -14,6 +14,7 @@ from lobhawkes.counting.counts import count_day
 from lobhawkes.counting.exact import count_exact
 from lobhawkes.counting.exposure import SEEN_UNIT
 from lobhawkes.counting.grid import Grid, paper_grid
+from lobhawkes.counting.lookup import histogram
 
 PAPER = paper_grid()
 EXACT = paper_grid(exact_lag_s=math.inf)
@@ -89,6 +90,27 @@ def test_a_long_day_with_a_burst_equals_counting_by_binary_search():
     sources, targets = (np.rint(times * 1e9).astype(np.int64) for times in day)
     reached = [np.searchsorted(targets, sources + edge, side="right").sum() for edge in counts.edges_ns]
     np.testing.assert_array_equal(counts.pairs[1, 0], np.diff(reached))
+
+
+@pytest.mark.parametrize("per_second", [1, 100, 254, 255, 256, 2047, 2048])
+def test_sums_in_16_bits_do_not_wrap(per_second):
+    """So many events on each whole second make the same number of pairs at each lag, less those past the end."""
+    seconds, grid = 40, Grid(tuple(range(0, 31 * NS, NS)), (0, NS), NS)
+    ts_ns = np.repeat(np.arange(seconds) * NS, per_second)
+    component, expected = np.zeros(len(ts_ns), np.uint8), (seconds - np.arange(1, 31)) * per_second**2
+    assert (grid.ladder_ns[2:] == NS).all()
+    np.testing.assert_array_equal(count_day(ts_ns, component, 1, whole_day(ts_ns), grid, 1).pairs[1:, 0, 0], expected)
+    by_cursors, exact = np.zeros((31, 1, 1), np.int64), Grid(grid.lag_edges_ns, (0, NS), 30 * NS)
+    count_exact(ts_ns, component, range(len(ts_ns)), exact, by_cursors, split=0)
+    np.testing.assert_array_equal(by_cursors[1:, 0, 0], expected)
+
+
+@given(st.lists(st.integers(0, 400), min_size=1, max_size=40), st.lists(st.integers(-1, 2 * 10**15), max_size=40))
+def test_the_table_of_bins_equals_a_search(powers, others):
+    edges = np.unique(np.rint(1.09 ** np.array(powers)).astype(np.int64))
+    lags = np.concatenate([edges - 1, edges, edges + 1, np.array(others, np.int64)])
+    expected = np.bincount(np.searchsorted(edges, lags[lags > 0]), minlength=len(edges) + 1)[:-1]
+    np.testing.assert_array_equal(histogram(lags, edges), expected)
 
 
 def test_counts_beyond_32_bits_do_not_wrap():

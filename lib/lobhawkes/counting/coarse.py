@@ -11,12 +11,12 @@ from lobhawkes.base.jit import jit
 from lobhawkes.counting.grid import Grid
 from lobhawkes.counting.steps import STRIP, add_strip
 
-_PANEL = 1024
+_PANEL = 2048
 """Source cells handled together, so that their targets stay in cache."""
 
 
 def count_coarse(ts_ns: np.ndarray, component: np.ndarray, grid: Grid, out: np.ndarray) -> None:
-    """Fill `out[row, source, target]` for the rows past the exact ones."""
+    """Add to `out[row, source, target]`, for the rows past the exact ones."""
     if len(ts_ns) == 0:
         return
     size, edges, ladder = out.shape[1], grid.edges, grid.ladder_ns
@@ -32,12 +32,26 @@ def count_coarse(ts_ns: np.ndarray, component: np.ndarray, grid: Grid, out: np.n
         finer = max(known for known in rungs if step % known == 0)
         occupied = _coarsen(*rungs[finer], step // finer, size)
         rungs = {1: finest, finer: rungs[finer], step: occupied}
-        dtype = np.uint32 if int(occupied[2].max()) * busiest < 2**32 else np.uint64
+        most = int(occupied[2].max())
+        total_type = np.uint32 if most * busiest < 2**32 else np.uint64
+        # Where no cell is crowded, cells are bytes and are summed in 16 bits, which is three times as fast.
+        cell_type, sum_type = (np.uint8, np.uint16) if most < 2**8 else (total_type, total_type)
         lags = int(steps[-1] - steps[0])
-        totals = np.zeros((size, -(-lags * size // STRIP) * STRIP), dtype)
-        _correlate(*occupied, int(steps[0]) + 1, lags, totals)
-        by_lag = totals[:, : lags * size].reshape(size, lags, size)
-        out[run] = np.add.reduceat(by_lag, steps[:-1] - steps[0], axis=1, dtype=np.int64).transpose(1, 0, 2)
+        totals = np.zeros((size, -(-lags * size // STRIP) * STRIP), total_type)
+        dense, weights = np.zeros((_PANEL + lags) * size + STRIP, cell_type), np.empty((size, _PANEL), sum_type)
+        events_per_sum = min(np.iinfo(sum_type).max // most, busiest)
+        _correlate(*occupied, int(steps[0]) + 1, lags, totals, dense, weights, events_per_sum)
+        _add_lags_to_rows(totals, steps - steps[0], out[run[0] : run[-1] + 1])
+
+
+@jit
+def _add_lags_to_rows(totals: np.ndarray, first_lags: np.ndarray, out: np.ndarray) -> None:
+    rows, size, _ = out.shape
+    for row in range(rows):
+        for source in range(size):
+            for lag in range(first_lags[row], first_lags[row + 1]):
+                for target in range(uint64(size)):
+                    out[row, source, target] += np.int64(totals[source, uint64(lag * size) + target])
 
 
 @jit
@@ -64,13 +78,22 @@ def _coarsen(
 
 @jit
 def _correlate(
-    cell: np.ndarray, component: np.ndarray, weight: np.ndarray, first_lag: int, lags: int, totals: np.ndarray
+    cell: np.ndarray,
+    component: np.ndarray,
+    weight: np.ndarray,
+    first_lag: int,
+    lags: int,
+    totals: np.ndarray,
+    dense: np.ndarray,
+    weights: np.ndarray,
+    events_per_sum: int,
 ) -> None:
-    """`totals[source, (lag - first_lag) * size + target]`, for `lags` consecutive lags in cells."""
+    """`totals[source, (lag - first_lag) * size + target]`, for `lags` consecutive lags in cells.
+
+    `dense` and `weights` are room for a panel's targets and sources. So many events can be summed in the latter's type.
+    """
     size, width = totals.shape
-    dense = np.zeros((_PANEL + lags) * size + STRIP, totals.dtype)
     offsets = np.empty((size, _PANEL), np.int64)
-    weights = np.empty((size, _PANEL), totals.dtype)
     used = np.zeros(size, np.int64)
     source = first_target = 0
     while source < len(cell):
@@ -88,9 +111,16 @@ def _correlate(
             dense[(cell[target] - origin - first_lag) * size + component[target]] = weight[target]
             target += 1
         for which in range(size):
-            if used[which] and target > first_target:
+            start = stop = which * _PANEL
+            end = start + used[which] if target > first_target else start
+            while start < end:
+                events = 0
+                while stop < end and events + np.int64(weights.flat[stop]) <= events_per_sum:
+                    events += np.int64(weights.flat[stop])
+                    stop += 1
                 for strip in range(0, width, STRIP):
-                    add_strip(totals, which * width + strip, dense, strip, offsets[which], weights[which], used[which])
+                    add_strip(totals, which * width + strip, dense, strip, offsets, weights, start, stop)
+                start = stop
             used[which] = 0
         for entry in range(first_target, target):
             dense[(cell[entry] - origin - first_lag) * size + component[entry]] = 0

@@ -11,38 +11,30 @@ from functools import cache
 from types import ModuleType
 from typing import Any
 
-import numpy as np
 from numba.extending import overload
 
-LANES, STRIP = 8, 64
+LANES, STRIP = 8, 128
 
 
-def leading_zeros(value: Any) -> Any:
-    """Of a positive 64-bit integer."""
-    zeros = np.uint64(0)
-    for shift in (32, 16, 8, 4, 2, 1):
-        if value >> np.uint64(64 - shift) == 0:
-            value <<= np.uint64(shift)
-            zeros += np.uint64(shift)
-    return zeros
+def locate(found: Any, sources: Any, lag: Any, times: Any, cursor: Any) -> None:
+    """`found[k]` = how many `times` are at most `sources[k] + lag`.
 
-
-def locate_eight(found: Any, sources: Any, at: Any, lag: Any, times: Any, cursor: Any) -> Any:
-    """`found[at + k]` = how many `times` are at most `sources[at + k] + lag`, for k < 8. Returns the last.
-
-    `cursor` is a lower bound on all eight, and `times` ends in sixteen sentinels.
+    `cursor` is a lower bound on them all. There is a multiple of eight sources, and `times` ends in sixteen sentinels.
     """
-    for source in range(at, at + LANES):
+    for source in range(len(sources)):
         while times[cursor] <= sources[source] + lag:
             cursor += 1
         found[source] = cursor
-    return cursor
+
+
+def prefetch(array: Any, index: Any) -> None:
+    """A hint that `array[index]` will soon be read."""
 
 
 def sum_rows(total: Any, to: Any, rows: Any, found: Any, order: Any, start: Any, stop: Any, vectors: Any) -> None:
     """Row `to` of `total` = the sum of rows `found[order[k]]` of `rows`, for k in range(start, stop).
 
-    Both are flat arrays of uint32, with rows eight times `len(vectors)` long.
+    Both are flat arrays of one unsigned type, in which the sum wraps, with rows eight times `len(vectors)` long.
     """
     width = LANES * len(vectors)
     total[to * width : (to + 1) * width] = 0
@@ -52,11 +44,14 @@ def sum_rows(total: Any, to: Any, rows: Any, found: Any, order: Any, start: Any,
             total[to * width + column] += rows[row * width + column]
 
 
-def add_strip(totals: Any, to: Any, dense: Any, at: Any, offsets: Any, weights: Any, count: Any) -> None:
-    """`totals.flat[to:][:STRIP] += weights[k] * dense[at + offsets[k]:][:STRIP]` for k < count."""
-    for source in range(count):
+def add_strip(totals: Any, to: Any, dense: Any, at: Any, offsets: Any, weights: Any, start: Any, stop: Any) -> None:
+    """`totals[to:][:STRIP] += weights[k] * dense[at + offsets[k]:][:STRIP]` for k in range(start, stop), all flat.
+
+    What one call adds must fit the type of `weights`, which is at least as wide as that of `dense`.
+    """
+    for source in range(start, stop):
         for column in range(STRIP):
-            totals.flat[to + column] += weights[source] * dense[at + offsets[source] + column]
+            totals.flat[to + column] += weights.flat[source] * dense[at + offsets.flat[source] + column]
 
 
 @cache
@@ -82,5 +77,5 @@ def _compile_with_vectors(plain: Callable[..., Any]) -> None:
     overload(plain, strict=False)(choose)
 
 
-for _step in (leading_zeros, locate_eight, sum_rows, add_strip):
+for _step in (locate, prefetch, sum_rows, add_strip):
     _compile_with_vectors(_step)

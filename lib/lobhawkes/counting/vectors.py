@@ -10,7 +10,6 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.cpython.unsafe.numbers import leading_zeros
 from numba.extending import intrinsic
 
 from lobhawkes.counting.steps import LANES, STRIP
@@ -22,18 +21,28 @@ class _Arguments:
     def __init__(self, context: Any, builder: Any, signature: Any, values: Any) -> None:
         self._context, self._builder, self._types, self._values = context, builder, signature.args, values
 
+    def _array(self, array: int) -> Any:
+        return self._context.make_array(self._types[array])(self._context, self._builder, self._values[array])
+
+    def length(self, array: int) -> Any:
+        return self._array(array).nitems
+
     def element(self, array: int, index: Any) -> Any:
-        data = self._context.make_array(self._types[array])(self._context, self._builder, self._values[array]).data
-        return self._builder.gep(data, [index])
+        return self._builder.gep(self._array(array).data, [index])
 
     def item(self, array: int, index: Any) -> Any:
         return self._builder.load(self.element(array, index))
 
-    def load(self, array: int, index: Any, vector: Any) -> Any:
-        return self._builder.load(self._builder.bitcast(self.element(array, index), vector.as_pointer()), align=4)
+    def load(self, array: int, index: Any, lanes: int) -> Any:
+        vector = _vector(self._types[array], lanes)
+        return self._builder.load(self._builder.bitcast(self.element(array, index), vector.as_pointer()), align=1)
 
     def store(self, array: int, index: Any, value: Any) -> None:
-        self._builder.store(value, self._builder.bitcast(self.element(array, index), value.type.as_pointer()), align=4)
+        self._builder.store(value, self._builder.bitcast(self.element(array, index), value.type.as_pointer()), align=1)
+
+
+def _vector(array_type: Any, lanes: int) -> Any:
+    return ir.VectorType(ir.IntType(array_type.dtype.bitwidth), lanes)
 
 
 def _spread(builder: Any, value: Any, lanes: int) -> Any:
@@ -42,47 +51,63 @@ def _spread(builder: Any, value: Any, lanes: int) -> Any:
 
 
 @intrinsic
-def locate_eight(typing: Any, found: Any, sources: Any, at: Any, lag: Any, times: Any, cursor: Any) -> Any:
+def locate(typing: Any, found: Any, sources: Any, lag: Any, times: Any, cursor: Any) -> Any:
+    """A merge without branches: each step compares eight sources with eight times, and moves on in one of them."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         arguments, word = _Arguments(context, builder, signature, values), ir.IntType(64)
-        vector, last = ir.VectorType(word, LANES), ir.IntType(32)(LANES - 1)
-        limits = builder.add(arguments.load(1, values[2], vector), _spread(builder, values[3], LANES))
-        position = cgutils.alloca_once_value(builder, values[5])
-        passed = cgutils.alloca_once_value(builder, _spread(builder, values[5], LANES))
+        vector, lag, count = _vector(found, LANES), values[2], arguments.length(1)
+
+        def in_every_lane(value: Any) -> Any:
+            return _spread(builder, builder.trunc(value, vector.element), LANES)
+
+        source, time = cgutils.alloca_once_value(builder, word(0)), cgutils.alloca_once_value(builder, values[4])
+        passed = cgutils.alloca_once_value(builder, in_every_lane(values[4]))
         loop, done = builder.append_basic_block("loop"), builder.append_basic_block("done")
         builder.branch(loop)
         builder.position_at_end(loop)
-        start, counts = builder.load(position), builder.load(passed)
+        first_source, first_time, counts = builder.load(source), builder.load(time), builder.load(passed)
+        limits = builder.add(arguments.load(1, first_source, LANES), _spread(builder, lag, LANES))
         for step in range(LANES):
-            time = arguments.item(4, builder.add(start, word(step)))
-            passing = builder.icmp_signed("<=", _spread(builder, time, LANES), limits)
+            one_time = arguments.item(3, builder.add(first_time, word(step)))
+            passing = builder.icmp_signed("<=", _spread(builder, one_time, LANES), limits)
             counts = builder.sub(counts, builder.sext(passing, vector))
-        builder.store(counts, passed)
-        builder.store(following := builder.add(start, word(LANES)), position)
-        builder.cbranch(
-            builder.icmp_signed("<=", arguments.item(4, following), builder.extract_element(limits, last)), loop, done
-        )
+        arguments.store(0, first_source, counts)
+        last_limit = builder.add(arguments.item(1, builder.add(first_source, word(LANES - 1))), lag)
+        sources_done = builder.ashr(builder.sub(last_limit, one_time), word(63))  # all ones or all zeros
+        source_step = builder.and_(sources_done, word(LANES))
+        builder.store(next_source := builder.add(first_source, source_step), source)
+        builder.store(builder.sub(builder.add(first_time, word(LANES)), source_step), time)
+        kept = builder.and_(counts, in_every_lane(builder.not_(sources_done)))
+        builder.store(builder.or_(kept, in_every_lane(builder.and_(first_time, sources_done))), passed)
+        builder.cbranch(builder.icmp_signed("<", next_source, count), loop, done)
         builder.position_at_end(done)
-        arguments.store(0, values[2], counts)
-        return builder.extract_element(counts, last)
+        return context.get_dummy_value()
 
-    return types.int64(found, sources, types.int64, types.int64, times, types.int64), generate
+    return types.none(found, sources, types.int64, times, types.int64), generate
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _Arguments(context, builder, signature, values).element(0, values[1])
+        builder.load_atomic(address, "monotonic", array.dtype.bitwidth // 8)  # atomic, so that it is not left out
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64), generate
 
 
 @intrinsic
 def sum_rows(
     typing: Any, total: Any, to: Any, rows: Any, found: Any, order: Any, start: Any, stop: Any, vectors: Any
 ) -> Any:
-
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        arguments, vector = (
-            _Arguments(context, builder, signature, values),
-            ir.VectorType(ir.IntType(32), LANES * len(vectors)),
-        )
-        width, summed = (ir.IntType(64)(vector.count), cgutils.alloca_once_value(builder, ir.Constant(vector, None)))
+        arguments, lanes = _Arguments(context, builder, signature, values), LANES * len(vectors)
+        width = ir.IntType(64)(lanes)
+        summed = cgutils.alloca_once_value(builder, ir.Constant(_vector(rows, lanes), None))
         with cgutils.for_range(builder, values[6], start=values[5]) as loop:
-            row = arguments.load(2, builder.mul(arguments.item(3, arguments.item(4, loop.index)), width), vector)
+            position = builder.zext(arguments.item(3, arguments.item(4, loop.index)), width.type)
+            row = arguments.load(2, builder.mul(position, width), lanes)
             builder.store(builder.add(builder.load(summed), row), summed)
         arguments.store(0, builder.mul(values[1], width), builder.load(summed))
         return context.get_dummy_value()
@@ -91,35 +116,32 @@ def sum_rows(
 
 
 @intrinsic
-def add_strip(typing: Any, totals: Any, to: Any, dense: Any, at: Any, offsets: Any, weights: Any, count: Any) -> Any:
-
+def add_strip(
+    typing: Any, totals: Any, to: Any, dense: Any, at: Any, offsets: Any, weights: Any, start: Any, stop: Any
+) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        arguments, vector = (
-            _Arguments(context, builder, signature, values),
-            ir.VectorType(ir.IntType(totals.dtype.bitwidth), STRIP),
-        )
-        summed = cgutils.alloca_once_value(builder, arguments.load(0, values[1], vector))
-        with cgutils.for_range(builder, values[6]) as loop:
-            strip = arguments.load(2, builder.add(values[3], arguments.item(4, loop.index)), vector)
-            weighted = builder.mul(strip, _spread(builder, arguments.item(5, loop.index), STRIP))
+        arguments, sums = _Arguments(context, builder, signature, values), _vector(weights, STRIP)
+        summed = cgutils.alloca_once_value(builder, ir.Constant(sums, None))
+        with cgutils.for_range(builder, values[7], start=values[6]) as loop:
+            strip = arguments.load(2, builder.add(values[3], arguments.item(4, loop.index)), STRIP)
+            weighted = builder.mul(builder.zext(strip, sums), _spread(builder, arguments.item(5, loop.index), STRIP))
             builder.store(builder.add(builder.load(summed), weighted), summed)
-        arguments.store(0, values[1], builder.load(summed))
+        added = builder.zext(builder.load(summed), _vector(totals, STRIP))
+        arguments.store(0, values[1], builder.add(arguments.load(0, values[1], STRIP), added))
         return context.get_dummy_value()
 
-    return types.none(totals, types.int64, dense, types.int64, offsets, weights, types.int64), generate
+    return types.none(totals, types.int64, dense, types.int64, offsets, weights, types.int64, types.int64), generate
 
 
 @numba.njit
-def _trial(times: np.ndarray, ones: np.ndarray, found: np.ndarray, total: np.ndarray) -> tuple[int, int]:
-    last = locate_eight(found, times, 0, 2, times, 0)
+def _trial(times: np.ndarray, ones: np.ndarray, found: np.ndarray, total: np.ndarray) -> None:
+    prefetch(ones, 0)
+    locate(found, times[:LANES], 2, times, 0)
     sum_rows(total, 0, ones, found, times, 0, 3, (0,))
-    add_strip(total, 0, ones, 0, times, ones, 2)
-    return last, leading_zeros(np.uint64(5))
+    add_strip(total, 0, ones, 0, times, ones, 0, 2)
 
 
 def passes_trial() -> bool:
-    found, total = np.zeros(LANES, np.int64), np.zeros(STRIP, np.uint32)
-    answers = _trial(np.arange(4 * LANES), np.ones(2 * STRIP, np.uint32), found, total)
-    return (
-        answers == (10, 61) and found.tolist() == list(range(3, 11)) and total[LANES - 1 : LANES + 1].tolist() == [5, 2]
-    )
+    found, total = np.zeros(LANES, np.int32), np.zeros(STRIP, np.uint32)
+    _trial(np.arange(4 * LANES), np.ones(2 * STRIP, np.uint32), found, total)
+    return found.tolist() == list(range(3, 11)) and total[LANES - 1 : LANES + 1].tolist() == [5, 2]
