@@ -6,6 +6,7 @@ import numpy as np
 
 from lobhawkes.base.intervals import length_ns, observed_before
 from lobhawkes.base.times import NS
+from lobhawkes.counting.lookup import histogram
 from lobhawkes.events.events import ASK, TRADE, Day
 
 LOG_EDGES_NS = np.unique(np.rint(10 ** np.linspace(0, 13, 13 * 20 + 1)).astype(np.int64))
@@ -60,9 +61,8 @@ def gather(day: Day) -> Descriptives:
         waits = np.diff(ts_ns)
         if len(day.observed_ns) > 1:  # a wait across a halt is not a duration
             waits = waits[np.diff(observed_before(day.observed_ns, ts_ns)) == waits]
-        waits.sort()
-        logs.append(np.diff(np.searchsorted(waits, LOG_EDGES_NS, side="right"), prepend=np.searchsorted(waits, 1)))
-        linears.append(np.diff(np.searchsorted(waits, np.arange(LINEAR_BINS + 1) * step, side="right")))
+        logs.append(histogram(waits, LOG_EDGES_NS))
+        linears.append(histogram(waits, np.arange(1, LINEAR_BINS + 1) * step))
     second = observed_before(day.observed_ns, trades.ts_ns) // (CLOCK_TIME_STEP_S * NS)
     seconds = length_ns(day.observed_ns) // (CLOCK_TIME_STEP_S * NS) + 1
     series = trades.size, np.bincount(second, trades.size, seconds), np.bincount(second, minlength=seconds)
