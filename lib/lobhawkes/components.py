@@ -11,6 +11,7 @@ from math import lcm
 import numpy as np
 
 from lobhawkes.base.intervals import intersect, within
+from lobhawkes.base.jit import jit
 from lobhawkes.events.events import ASK, BID, CANCEL, LIMIT, TRADE, Day
 
 PAPER_MODELS = ("unsigned", "signed", "book")
@@ -142,17 +143,34 @@ class Member:
             for index, one in enumerate(self.types):
                 if one.kind != NEITHER:
                     by_kind_and_side[one.kind, slice(None) if one.side == NEITHER else one.side] = index
-            types = by_kind_and_side[events.kind, events.side]
+            types = _look_up(by_kind_and_side, events.kind, events.side)
         if self.scheme == "price":
             # Everything that moves the mid-price at one time is one event.
             moving = np.flatnonzero(events.move)
             types[moving] = events.move[moving] < 0
             repeated = (np.diff(events.ts_ns[moving]) == 0) & (np.diff(events.move[moving]) == 0)
             types[moving[1:][repeated]] = -1
-        component = types * np.int16(self.bins)
-        for edge in self.size_edges:
-            component += events.size > edge
-        return np.maximum(component, -1)
+        return _with_size_bins(types, events.size, np.array(self.size_edges, np.float64))
+
+
+@jit
+def _look_up(table: np.ndarray, kind: np.ndarray, side: np.ndarray) -> np.ndarray:
+    types = np.empty(len(kind), table.dtype)
+    for event in range(len(kind)):
+        types[event] = table[kind[event], side[event]]
+    return types
+
+
+@jit
+def _with_size_bins(types: np.ndarray, size: np.ndarray, size_edges: np.ndarray) -> np.ndarray:
+    component = np.full(len(types), -1, np.int16)
+    for event in range(len(types)):
+        if types[event] >= 0:
+            number = types[event] * (len(size_edges) + 1)
+            for edge in size_edges:
+                number += size[event] > edge
+            component[event] = number
+    return component
 
 
 @dataclass(frozen=True, eq=False)
@@ -223,7 +241,7 @@ class Model:
         times, components, offset = [], [], 0
         for member, day in zip(self.members, days, strict=True):
             component = member.classify(day)
-            held = (component >= 0) & within(observed_ns, day.events.ts_ns)
+            held = np.flatnonzero((component >= 0) & within(observed_ns, day.events.ts_ns))
             times.append(day.events.ts_ns[held])
             components.append((component[held] + offset).astype(np.uint8))
             offset += len(member.components)
