@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from lobhawkes.base.arrays import ratio
+from lobhawkes.base.jit import jit
 from lobhawkes.counting import codec_version_1
 from lobhawkes.counting.counts import DayCounts
 from lobhawkes.counting.grid import Grid
@@ -31,12 +32,9 @@ def encode(counts: DayCounts, *, whole_blocks: bool = False) -> tuple[dict[str, 
     if whole_blocks:
         packed_blocks = to_planes(np.moveaxis(blocks, 0, 2))  # blocks vary fastest, since they are alike
     else:
-        joined = np.add.reduceat(counts.pairs[: grid.short_rows], grid.block_row_starts).ravel()
-        by_cell = np.add.reduceat(blocks, grid.block_row_starts, axis=1, dtype=np.int64).reshape(
-            len(blocks), len(joined)
-        )
-        order = _order_of_coding(joined)
-        packed_blocks = to_planes(_unsigned(by_cell[:, order] - joined[order] // (len(blocks) + 1)).T)
+        joined = _join_rows(counts.pairs[None, : grid.short_rows], grid.block_row_starts).ravel()
+        by_cell = _join_rows(blocks, grid.block_row_starts).reshape(len(blocks), len(joined))
+        packed_blocks = to_planes(_deviations(by_cell, joined, _order_of_coding(joined)))
     members = {
         "pairs": to_rice(counts.pairs, _exposure(counts.seen, grid, counts.clock_ns)),
         "seen": to_rice(counts.seen[:, None], np.ones((len(counts.seen), 1))),
@@ -94,9 +92,30 @@ def _order_of_coding(totals: np.ndarray) -> np.ndarray:
     return order[totals[order] > 0]
 
 
-def _unsigned(values: np.ndarray) -> np.ndarray:
-    """0, -1, 1, -2, ... become 0, 1, 2, 3, ..."""
-    return (values << 1) ^ (values >> 63)
+@jit
+def _join_rows(blocks: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """[block, cell, source, target], given the first row of each cell."""
+    count, rows, size, _ = blocks.shape
+    joined = np.zeros((count, len(starts), size, size), np.int64)
+    for block in range(count):
+        for cell in range(len(starts)):
+            for row in range(starts[cell], starts[cell + 1] if cell + 1 < len(starts) else rows):
+                for source in range(size):
+                    for target in range(size):
+                        joined[block, cell, source, target] += np.int64(blocks[block, row, source, target])
+    return joined
+
+
+@jit
+def _deviations(by_cell: np.ndarray, totals: np.ndarray, order: np.ndarray) -> np.ndarray:
+    """[cell in order, block]: from an even share of the total, with 0, -1, 1, -2, ... written as 0, 1, 2, 3, ..."""
+    coded = np.empty((len(order), len(by_cell)), np.int64)
+    for place, cell in enumerate(order):
+        share = totals[cell] // (len(by_cell) + 1)
+        for block in range(len(by_cell)):
+            deviation = by_cell[block, cell] - share
+            coded[place, block] = (deviation << 1) ^ (deviation >> 63)
+    return coded
 
 
 def _spread_blocks(blob: bytes, whole: np.ndarray, starts: np.ndarray, count: int) -> np.ndarray:

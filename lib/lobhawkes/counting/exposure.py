@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lobhawkes.base.jit import jit
 from lobhawkes.counting.grid import Grid
 
 SEEN_UNIT = 1024
@@ -18,8 +19,8 @@ def sources_seeing(
     lower[0], upper[0] = 0, 1
     # Each end of an interval hides the lags beyond it, and each later start shows them again.
     boundaries = observed_ns.ravel()[1:]
-    by_component = ts_ns[np.argsort(component, kind="stable")]
     events = np.bincount(component, minlength=size)
+    by_component = _sorted_by_component(ts_ns, component, np.cumsum(events) - events)
     seen = np.empty((len(lower), size))
     for source, times in enumerate(np.split(by_component, np.cumsum(events)[:-1])):
         seen[:, source] = len(times)
@@ -33,3 +34,12 @@ def sources_seeing(
             seen[:, source] += beyond if index % 2 else -beyond
     seen[0] = events
     return np.rint(np.maximum(seen, 0) * SEEN_UNIT).astype(np.int64)
+
+
+@jit
+def _sorted_by_component(ts_ns: np.ndarray, component: np.ndarray, next_place: np.ndarray) -> np.ndarray:
+    in_order = np.empty_like(ts_ns)
+    for event in range(len(ts_ns)):
+        in_order[next_place[component[event]]] = ts_ns[event]
+        next_place[component[event]] += 1
+    return in_order
