@@ -114,7 +114,7 @@ def _correlate(
             start = stop = which * _PANEL
             end = start + used[which] if target > first_target else start
             while start < end:
-                events = 0
+                events = np.int64(0)
                 while stop < end and events + np.int64(weights.flat[stop]) <= events_per_sum:
                     events += np.int64(weights.flat[stop])
                     stop += 1
