@@ -17,6 +17,12 @@ from lobhawkes.components import Component, type_index
 _POOLED_WIDTHS, _WIDE_WIDTHS, _NARROW_WIDTHS = (1.0, 0.15), (1.5, 0.6), (0.25, 0.1)
 """Of the Gaussian windows, in the natural logarithm of the lag."""
 _POOLED_STRENGTH, _LEVEL_STRENGTH, _BASELINE_STRENGTH = 10.0, 0.1, 0.5
+_PENALTY_OF_ALL_PAIRS, _LARGEST_PENALTY, _PENALTY_WIDTH = 24.0, 0.8, 0.6
+"""In nats, on the logarithm of a kernel's mass in a window. Among many pairs, faint true kernels add up to much, and
+pooling already holds the noise down. So the pairs share one penalty. A larger one than the largest here erases true
+kernels that stand two standard errors above the noise."""
+_MUCH_CHANCE = 10.0
+"""In pairs of events. Where chance gives fewer, every pair that is seen is evidence."""
 _TINY = 1e-300
 
 
@@ -34,7 +40,8 @@ class Shrinker:
         self._lags_s = (edges_s[1:] + edges_s[:-1]) / 2
         distance = np.log(self._lags_s)[:, None] - np.log(self._lags_s)
         self._windows = {
-            width: np.exp(-0.5 * (distance / width) ** 2) for width in (*_POOLED_WIDTHS, *_WIDE_WIDTHS, *_NARROW_WIDTHS)
+            width: np.exp(-0.5 * (distance / width) ** 2)
+            for width in (*_POOLED_WIDTHS, *_WIDE_WIDTHS, *_NARROW_WIDTHS, _PENALTY_WIDTH)
         }
         target, source = np.divmod(np.arange(self.size**2), self.size)
         types, on_itself = type_index(axes), target == source
@@ -57,6 +64,9 @@ class Shrinker:
         baseline = (self._mirrored(offspring[:, 0]) + _BASELINE_STRENGTH) / np.maximum(
             self._mirrored(exposure_s[:, 0]), _TINY
         )
+
+        rates = np.repeat(offspring.sum(axis=1) / np.maximum(exposure_s[:, 0], _TINY), self.size)
+        exposure = exposure * (1 + self._penalty(observed, exposure * rates[:, None]))
 
         def levelled(kernels: np.ndarray) -> np.ndarray:
             """Each pair expects as many offspring as it was given."""
@@ -86,6 +96,15 @@ class Shrinker:
                 kernels *= factor(observed, kernels * exposure, width, strength)
         by_column = levelled(kernels).reshape(self.size, self.size, -1).transpose(0, 2, 1).reshape(self.size, -1)
         return np.column_stack([np.where(exposure_s[:, 0] > 0, baseline, 0), by_column])
+
+    def _penalty(self, observed: np.ndarray, by_chance: np.ndarray) -> np.ndarray:
+        """[pair, cell]: a share to add to the exposure, which holds down the mass that chance could have given.
+
+        Noise can only add to a kernel that cannot go below zero. The penalty fades as the mass rises above the noise.
+        """
+        mass, chance = observed @ self._windows[_PENALTY_WIDTH], by_chance @ self._windows[_PENALTY_WIDTH]
+        strength = min(_PENALTY_OF_ALL_PAIRS / self.size**2, _LARGEST_PENALTY)
+        return strength * chance / (chance + mass + _MUCH_CHANCE) / (mass + np.sqrt(chance) / 2 + 1)
 
     def _by_pair(self, values: np.ndarray) -> np.ndarray:
         """[target * size + source, cell]"""
