@@ -29,6 +29,11 @@ def intervals(count):
             f"Likelihood intervals, {days} day(s)",
             percent(calibration.coverage(two_way(), days, seconds, count // 2, method="likelihood")),
         )
+    bund = calibration.without_inhibition(lobhawkes.preset("bund"))
+    row(
+        "Likelihood intervals, 24 components",
+        percent(calibration.coverage(bund, 1, 8000, max(count // 25, 1), method="likelihood")),
+    )
     row("Intervals at a norm of 0.99", percent(calibration.coverage(calibration.near_one(), 10, 2000, count)))
     for support in (0.5, 100):
         row(

@@ -12,6 +12,7 @@ from tick.hawkes import HawkesEM
 import inputs
 import lobhawkes
 from accuracy import CASES, LAGS_S, SECONDS, errors
+from calibration import without_inhibition
 from lobhawkes.cli import main as command
 from lobhawkes.components import Stream
 from lobhawkes.hawkes.goodness import Rivals, score_day
@@ -96,7 +97,7 @@ def accuracy(seeds):
         "Wiener-Hopf | HawkesEM |"
     )
     for name, case in CASES.items():
-        truth, found = lobhawkes.HawkesProcess(case.baseline, np.maximum(case.kernels, 0), case.edges_s), []
+        truth, found = without_inhibition(case), []
         for day in days_of(truth, seeds, SECONDS):
             ours = [lobhawkes.fit([day], SECONDS, method=method).smoothed() for method in ("likelihood", "wiener-hopf")]
             fits = [*ours, by_tick([day], SECONDS, np.r_[0, np.geomspace(1e-4, 0.5, 40)])]

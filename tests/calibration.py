@@ -38,6 +38,12 @@ def coverage(truth, days, seconds, simulations, **options):
     return {quantity: float(np.mean(outcomes)) for quantity, outcomes in held.items()}
 
 
+def without_inhibition(truth):
+    return lobhawkes.HawkesProcess(
+        truth.baseline, np.maximum(truth.kernels, 0), truth.edges_s, components=truth.components
+    )
+
+
 def false_inhibition(rate, days, seconds, simulations, size=3):
     """Of independent Poisson streams: the share of each kind of band that lies wholly below zero."""
     below = {quantity: [] for quantity in ("kernels", "cumulative_kernels", "conditional_laws")}

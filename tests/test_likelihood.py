@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 import lobhawkes
-from calibration import coverage
+from calibration import coverage, without_inhibition
 from helpers import DAYS, cli, figures_of, quick_run, write_days
 from lobhawkes.hawkes.state import StateBins
-from processes import days_of, two_way, with_moving_baselines
+from processes import days_of, exponential, process, two_way, with_moving_baselines
 from states import FACTORS, state_factors, write_state_days
 
 LIKELIHOOD = {"method": "likelihood"}
@@ -28,9 +28,26 @@ def test_norms_and_rates_come_back_and_no_kernel_is_negative(tmp_path):
 
 
 @pytest.mark.slow
-def test_intervals_cover_the_truth():
-    held = coverage(two_way(), 1, 10_000, simulations=25, **LIKELIHOOD)
-    assert 0.90 <= held["norms"] <= 0.98
+@pytest.mark.parametrize(
+    ("truth", "seconds", "simulations"),
+    [(two_way(), 10_000, 25), (without_inhibition(lobhawkes.preset("bund")), 8000, 1)],
+    ids=["2 components", "24 components"],
+)
+def test_intervals_cover_the_truth(truth, seconds, simulations):
+    held = coverage(truth, 1, seconds, simulations, **LIKELIHOOD)
+    for quantity in ("norms", "kernels", "cumulative_kernels"):
+        assert 0.90 <= held[quantity] <= 0.98, quantity
+
+
+def test_a_faint_kernel_is_neither_erased_nor_ruled_out():
+    """The cross kernels are about as large as the noise of a norm, √(0.5 s / 2,000 s)."""
+    truth = process(
+        [4.0, 4.0], [[exponential(0.3, 50), exponential(0.02, 10)], [exponential(0.01, 20), exponential(0.2, 50)]]
+    )
+    fits = [lobhawkes.fit([day], 2000.0, support=0.5, **LIKELIHOOD) for day in days_of(truth, 6, 2000)]
+    low, high = np.swapaxes([fit.interval("norms") for fit in fits], 0, 1)
+    assert np.mean((low <= truth.norms) & (truth.norms <= high)) >= 0.9
+    assert np.mean([fit.norms[0, 1] for fit in fits]) == pytest.approx(0.02, abs=0.01)
 
 
 @pytest.mark.slow
