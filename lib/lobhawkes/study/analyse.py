@@ -11,11 +11,11 @@ from lobhawkes.base.notices import Cause, Notice
 from lobhawkes.components import Model, plain_components
 from lobhawkes.counting.counts import DayCounts
 from lobhawkes.errors import InputError
+from lobhawkes.hawkes.assumptions import allows_window
 from lobhawkes.hawkes.fit import Fit, with_notices
 from lobhawkes.hawkes.process import HawkesProcess, with_axes
 from lobhawkes.hawkes.smoothing import smoothed
 from lobhawkes.hawkes.uncertainty import critical_value
-from lobhawkes.hawkes.wiener_hopf.assumptions import allows_window
 from lobhawkes.hawkes.wiener_hopf.estimate import Estimate, Problem, estimate, symmetry
 from lobhawkes.hawkes.wiener_hopf.moments import Moments, centre
 from lobhawkes.hawkes.wiener_hopf.size_effects import fit_factorised, size_test

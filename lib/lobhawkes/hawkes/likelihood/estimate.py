@@ -13,6 +13,7 @@ from lobhawkes.base.times import NS
 from lobhawkes.components import Component
 from lobhawkes.counting.grid import PAPER_SUPPORT_S
 from lobhawkes.errors import InputError
+from lobhawkes.hawkes.assumptions import component_notices, slow_share_notices, support_notices
 from lobhawkes.hawkes.fit import Counted, Details, Fit, Sample
 from lobhawkes.hawkes.laws import SupportCurve
 from lobhawkes.hawkes.likelihood import errors
@@ -23,7 +24,6 @@ from lobhawkes.hawkes.likelihood.shrinking import Strengths
 from lobhawkes.hawkes.process import HawkesProcess, with_axes
 from lobhawkes.hawkes.state import StateBins, StateFactors
 from lobhawkes.hawkes.uncertainty import FEW_DAYS, StandardErrors, widened_near_one
-from lobhawkes.hawkes.wiener_hopf.assumptions import component_notices, slow_share_notices, support_notices
 from lobhawkes.settings import LIKELIHOOD
 
 _SHORTEST_SUPPORT_S, _MIDDLE_SUPPORT_S = PAPER_SUPPORT_S, 10.0

@@ -11,6 +11,7 @@ from lobhawkes.base.notices import Cause, Notice, ranked
 from lobhawkes.base.times import NS
 from lobhawkes.components import Component
 from lobhawkes.errors import InputError
+from lobhawkes.hawkes import assumptions
 from lobhawkes.hawkes.fit import Counted, Details, Fit, Sample
 from lobhawkes.hawkes.laws import SupportCurve
 from lobhawkes.hawkes.process import HawkesProcess, with_axes
@@ -21,7 +22,7 @@ from lobhawkes.hawkes.uncertainty import (
     radius_of_noise,
     widened_near_one,
 )
-from lobhawkes.hawkes.wiener_hopf import assumptions
+from lobhawkes.hawkes.wiener_hopf.floor import floor_notices
 from lobhawkes.hawkes.wiener_hopf.jackknife import FEW_PAIRS, Replicates, jackknife, poisson_errors, usable_groups
 from lobhawkes.hawkes.wiener_hopf.moments import Moments, conditional_laws
 from lobhawkes.hawkes.wiener_hopf.sums import DaySums
@@ -195,7 +196,7 @@ def _notices(
     yield from assumptions.component_notices(process.components, events)
     yield from assumptions.process_notices(process, sums.window_s, total.observed_s / sums.days)
     yield from assumptions.support_notices(curve, float(process.edges_s[-1]))
-    yield from assumptions.floor_notices(process, total.head(sums.rows), sums.discretisation().lag_edges_ns / NS)
+    yield from floor_notices(process, total.head(sums.rows), sums.discretisation().lag_edges_ns / NS)
     if not solution.positive_definite:
         yield Notice(
             Cause.UNSTABLE_SOLVE,

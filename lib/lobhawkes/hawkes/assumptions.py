@@ -4,18 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lobhawkes.base.arrays import ratio
 from lobhawkes.base.notices import Cause, Notice
 from lobhawkes.hawkes.laws import SupportCurve
 from lobhawkes.hawkes.process import HawkesProcess, spectral_radius
-from lobhawkes.hawkes.wiener_hopf.moments import Moments
 
 THIN_COMPONENT = 300
 SUPPORTS_PER_WINDOW = 50
 """Centring on a window's own rate takes about support / window from the exogenous share's complement."""
 _MATERIAL_RISE, _CLEAR_OF_NOISE = 0.03, 4.0
-_NEAR_THE_FLOOR, _MATERIAL_INHIBITION, _ENOUGH_PAIRS = 0.55, 0.05, 100
-_FLOOR_BANDS = 24
 _SLOW_FROM_S, _MATERIAL_SLOW_SHARE = 1.0, 0.05
 
 
@@ -96,28 +92,6 @@ def slow_share_notices(process: HawkesProcess, rates: np.ndarray) -> Iterator[No
             "baseline for all hours and days, so a moving baseline counts as slow excitation. That helps it predict, "
             "but its norms may be too high: without those lags the spectral radius is "
             f"{spectral_radius(mass[..., ~slow].sum(axis=-1)):.2f}, not {process.spectral_radius:.2f}.",
-        )
-
-
-def floor_notices(process: HawkesProcess, moments: Moments, lag_edges_s: np.ndarray) -> Iterator[Notice]:
-    """A linear fit cannot show more inhibition than silences the target, so a kernel near that limit is understated.
-
-    The conditional law must show the silence. A negative kernel may only offset others, while the target is busy.
-    """
-    rates, ends = moments.rates, np.unique(np.geomspace(1, len(lag_edges_s) - 1, _FLOOR_BANDS).round().astype(int))
-    laws = np.diff(np.cumsum(moments.response, axis=0)[np.append(0, ends)], axis=0).T
-    by_chance = rates[:, None, None] * np.diff(lag_edges_s[np.append(0, ends)])
-    # Between its own bursts, a target has only its baseline to lose.
-    at_rest = np.clip(ratio(np.nan_to_num(process.baseline), rates), 0.5, 1)[:, None, None] * by_chance
-    binding = (laws < -_NEAR_THE_FLOOR * at_rest) & (by_chance * moments.events[:, None] > _ENOUGH_PAIRS)
-    lost = -np.where(binding.any(axis=-1), process.norms, 0)
-    if lost.max() > _MATERIAL_INHIBITION:
-        target, source = np.unravel_index(np.argmax(lost), lost.shape)
-        yield Notice(
-            Cause.FLOOR,
-            f"{process.components[source]} all but silences {process.components[target]}, so the intensity is at its "
-            f"floor of zero and the norm of {process.norms[target, source]:.2f} understates the inhibition, perhaps "
-            "several times over.",
         )
 
 
