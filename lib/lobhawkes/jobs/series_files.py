@@ -62,9 +62,9 @@ def solve_series(result: ResultPaths, is_alone: bool, cores: int, plan: FitPlan,
             finish_drawing = helpers.start_drawing(study, drawers, stack) if draws else helpers.nothing_drawn
             yield from _fits(result, study)
             yield from _tables(result, study, settings, with_csv=draws)
-            if not settings.no_report:
-                yield from _pages(result, study, settings, finish_drawing(), is_alone=is_alone)
             overview = overview_of(study)
+            if not settings.no_report:
+                yield from _pages(result, study, overview, settings, finish_drawing(), is_alone=is_alone)
             summary = [one | {"findings": overview.findings} for one in summarise(study)]
             yield SeriesSolved(series=study.name, summary=summary, overview=overview).record(study.name)
 
@@ -89,14 +89,20 @@ def _tables(result: ResultPaths, study: Study, settings: Settings, *, with_csv: 
 
 
 def _pages(
-    result: ResultPaths, study: Study, settings: Settings, figures: helpers.Figures, *, is_alone: bool
+    result: ResultPaths,
+    study: Study,
+    overview: Overview,
+    settings: Settings,
+    figures: helpers.Figures,
+    *,
+    is_alone: bool,
 ) -> Iterator[Record]:
     for name, content in figures.files.items():
         yield Record(result.figure(name, study.name), {}, content)
     yield Record(
         result.page(study.name),
         {},
-        page.series_html(study, figures, settings, result.run_id, library_beside=not is_alone),
+        page.series_html(study, overview, figures, settings, result.run_id, library_beside=not is_alone),
     )
     if not is_alone:
         yield Record(result.view(study.name), {}, page.light_view(study))

@@ -11,7 +11,7 @@ from markupsafe import Markup
 from lobhawkes.base.times import duration
 from lobhawkes.reporting import explorer
 from lobhawkes.reporting.helpers import Figures
-from lobhawkes.reporting.overview import Overview, overview_of
+from lobhawkes.reporting.overview import Overview
 from lobhawkes.reporting.sections import sections_of
 from lobhawkes.settings import Settings
 from lobhawkes.study.study import Study
@@ -53,11 +53,13 @@ def _unusual(settings: Settings) -> dict[str, Any]:
     }
 
 
-def series_html(study: Study, figures: Figures, settings: Settings, run_id: str, *, library_beside: bool) -> bytes:
+def series_html(
+    study: Study, overview: Overview, figures: Figures, settings: Settings, run_id: str, *, library_beside: bool
+) -> bytes:
     """With `library_beside`, the page loads the plotting library from its own folder, as many pages can."""
     views = [explorer.as_script_text(explorer.series_view(study, light=False))]
     values = {
-        "overview": overview_of(study),
+        "overview": overview,
         "sections": list(sections_of(study, figures)),
         "settings": _unusual(settings),
     }
