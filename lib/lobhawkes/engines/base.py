@@ -36,9 +36,17 @@ class Engine:
 
     shares_driver_disk = True
 
+    @property
+    def starts_on_this_machine(self) -> bool:
+        """Whether the first job would have to wait for a JVM to start here, on cores that are the driver's too."""
+        return False
+
+    def start(self) -> None:
+        """Get ready for jobs."""
+
     def for_little_work(self) -> Engine:
         """The engine for work that takes less time than this one would to start."""
-        return self
+        return Engine() if self.starts_on_this_machine else self
 
     def job(self, task: Task, items: Sequence[Any]) -> Job:
         return local_job(task, items, threads=min(cores(), 8))

@@ -16,7 +16,7 @@ import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
 from lobhawkes.engines import session
-from lobhawkes.engines.base import Engine, Job, Record, Task
+from lobhawkes.engines.base import Engine, Job, Record, Task, cores
 from lobhawkes.errors import SetupError
 
 if TYPE_CHECKING:
@@ -53,10 +53,16 @@ class SparkEngine(Engine):
     def has_delta(self) -> bool:
         return not self.shares_driver_disk and session.has_delta(self.spark)
 
-    def for_little_work(self) -> Engine:
-        """Threads do the same work as a local Spark of our own, unless that is running already."""
-        would_start_a_jvm = self.shares_driver_disk and not self._master and "spark" not in vars(self)
-        return Engine() if would_start_a_jvm else self
+    @property
+    def starts_on_this_machine(self) -> bool:
+        return self.shares_driver_disk and not self._master and "spark" not in vars(self)
+
+    def start(self) -> None:
+        """Much of a new session's start is its first job, which loads the planner and the Python workers."""
+        is_new = self.starts_on_this_machine
+        _ = self.spark
+        if is_new:
+            list(self.job(lambda _: (), range(cores())).records())
 
     def job(self, task: Task, items: Sequence[Any]) -> Job:
         """One Spark task per item, started in the order given."""
@@ -94,9 +100,9 @@ def task_threads() -> Iterator[None]:
     from pyspark import TaskContext
 
     context = TaskContext.get()
-    cores = int(max(1, context.cpus())) if context else 1
-    pa.set_cpu_count(cores)
-    with threadpool_limits(cores):
+    its_cores = int(max(1, context.cpus())) if context else 1
+    pa.set_cpu_count(its_cores)
+    with threadpool_limits(its_cores):
         yield
     # Before each task Spark has every zip importer read its archive again, which takes 0.2 s for its own
     # archives. Those never change, and an importer that is dropped is made again on demand.

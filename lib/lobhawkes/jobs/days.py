@@ -5,20 +5,22 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass
+from itertools import chain
 from typing import TYPE_CHECKING, Generic, NoReturn, TypeVar
 
 from lobhawkes.base.progress import progress
-from lobhawkes.engines.base import Engine
+from lobhawkes.engines.base import Engine, Record
 from lobhawkes.engines.messages import parse
 from lobhawkes.engines.spark import SparkEngine, plain_errors
 from lobhawkes.errors import FailedDaysError, InputError
 from lobhawkes.inputs.inventory import Inventory, take_inventory
 from lobhawkes.inputs.series import Series, SeriesDay
 from lobhawkes.inputs.source import DayFailed, DayFunction, DayMessage, Source, Staging
+from lobhawkes.jobs.head_start import days_for_the_driver, work_while_starting
 from lobhawkes.output import paths
 from lobhawkes.output.manifest import Failure, Index
 from lobhawkes.settings import Settings
-from lobhawkes.store.base import Store
+from lobhawkes.store.base import SharedStore, Store
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -72,22 +74,27 @@ class Survey:
         if not days:
             return Outcome(done, failures)
         pending = sorted(days, key=lambda day: -day.rows)
-        if isinstance(engine, SparkEngine):
-            _ = engine.spark  # started before the bar, since starting borrows standard error
+
+        def run(on: Engine, some: Sequence[SeriesDay], shared: SharedStore | None = None) -> Iterable[Record]:
+            job = self.source.job(on, some, function, shared)
+            return self.store.absorb(job) if stores_files else job.records()
+
+        # The engine starts before the bar, since starting borrows standard error.
+        early = work_while_starting(engine, days_for_the_driver(engine, pending), lambda day: run(Engine(), [day]))
+        del pending[len(pending) - len(early) :]
         with (
             self.store.shared(engine) if stores_files else nullcontext() as shared,
             progress(title, len(days), poll if shared else None) as report,
         ):
             writes_itself = shared is not None and engine.shares_driver_disk
             step = _TASKS_PER_JOB if writes_itself or not stores_files else self.source.reader.settings.days_per_commit
-            for start in range(0, len(pending), step):
-                job = self.source.job(engine, pending[start : start + step], function, shared)
-                for record in self.store.absorb(job) if stores_files else job.records():
-                    if failed := parse(record.meta, DayFailed):
-                        failures.append(Failure(instrument=failed.series, day=failed.day, error=failed.error))
-                    elif message := parse(record.meta, kind):
-                        done.append(message)
-                    report(len(done) + len(failures))
+            jobs = (run(engine, pending[start : start + step], shared) for start in range(0, len(pending), step))
+            for record in chain.from_iterable(chain(early, jobs)):
+                if failed := parse(record.meta, DayFailed):
+                    failures.append(Failure(instrument=failed.series, day=failed.day, error=failed.error))
+                elif message := parse(record.meta, kind):
+                    done.append(message)
+                report(len(done) + len(failures))
         if len(done) + len(failures) != len(days):
             raise InputError("the input changed while it was being read: run again")
         return Outcome(sorted(done, key=lambda one: (one.series, one.day)), sorted(failures, key=str))

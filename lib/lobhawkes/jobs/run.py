@@ -11,7 +11,6 @@ from lobhawkes.base.text import name_days
 from lobhawkes.components import Model
 from lobhawkes.counting.grid import Grid
 from lobhawkes.engines.base import Engine
-from lobhawkes.engines.spark import SparkEngine
 from lobhawkes.errors import InputError, StoreError
 from lobhawkes.events.events import Day
 from lobhawkes.inputs import contracts
@@ -172,7 +171,7 @@ class _Refresh:
         engine = self.engine.for_little_work() if is_little else self.engine
         task = _CountDay(self.shelves.counting.grid, {name: one.before.models for name, one in ledgers.items()}, keys)
         with ThreadPoolExecutor(1) as idle:
-            if days and isinstance(engine, SparkEngine):
+            if days:
                 idle.submit(warm_up, self.settings)
             poll = self._progress({counts_key for counts_key, _ in keys.values() if counts_key})
             outcome = self.survey.run_days(

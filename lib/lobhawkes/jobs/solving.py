@@ -42,10 +42,11 @@ class Solved:
 
 
 def warm_up(settings: Settings) -> None:
-    """Load the solver's kernels and the drawing code, which the driver can do while it waits for Spark."""
+    """Load the solver's kernels and the drawing code, which the driver can do while days are counted."""
     grid, ts_ns = paper_grid(0.002), np.arange(1, 200) ** 3
     counts = count_day(ts_ns, np.zeros(len(ts_ns), np.uint8), 1, np.array([[0, ts_ns[-1]]]), grid, 1)
     solve(PairCounts([codec.decode(*codec.encode(counts), grid)], ["warm"]))
+    importlib.import_module("scipy.signal")
     if not (settings.no_report or settings.no_files):
         importlib.import_module("lobhawkes.reporting.catalogue")
 
