@@ -16,6 +16,7 @@ from processes import days_of, two_way
 pytestmark = pytest.mark.slow
 HOSTILE = ["</script><script>alert(1)</script>", "<img src=x onerror=alert(2)>", "<!--<script>"]
 PAGE = {"no_report": False, "no_files": True}
+PATIENCE_MS = 180_000  # Every wait is for a state. This only ends a hang, so it must outlast a very busy machine.
 
 
 @pytest.fixture
@@ -27,6 +28,8 @@ def visit():
     with sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=chromium, args=["--host-resolver-rules=MAP * ~NOTFOUND"])
         page = browser.new_context(offline=True, viewport={"width": 1400, "height": 900}).new_page()
+        page.set_default_timeout(PATIENCE_MS)
+        expect.set_options(timeout=PATIENCE_MS)
         page.on("pageerror", faults.append)
         page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
         page.on(
@@ -37,12 +40,19 @@ def visit():
     assert faults == []
 
 
+NOTE_THE_HOVERED_CELL = """matrix => {
+    matrix.on("plotly_hover", event => { matrix.dataset.hovered = `${event.points[0].y},${event.points[0].x}`; });
+}"""
+
+
 def point_at(page, target, source, size):
-    box = page.locator("#matrix .nsewdrag").bounding_box()
+    """Returns once the plot has seen the pointer, which it does a little later. A click before that is lost."""
+    matrix, box = page.locator("#matrix"), page.locator("#matrix .nsewdrag").bounding_box()
+    matrix.evaluate(NOTE_THE_HOVERED_CELL)
     page.mouse.move(
         box["x"] + box["width"] * (source + 0.5) / size, box["y"] + box["height"] * (target + 0.5) / size, steps=3
     )
-    page.wait_for_timeout(400)
+    expect(matrix).to_have_attribute("data-hovered", f"{target},{source}")
 
 
 def click(page, *cell):
@@ -105,6 +115,7 @@ def test_many_instruments_with_hostile_names_are_a_sortable_table(visit, tmp_pat
     point_at(page, 0, 1, 2)
     expect(page.locator("#matrix .hovertext")).to_contain_text(HOSTILE[1])
     page.locator("#instruments a").first.click()
+    page.wait_for_url("**/pages/*.html")
     expect(page.locator("h1")).to_contain_text(HOSTILE[2])
     expect(page.locator("#matrix .main-svg").first).to_be_visible()
 
