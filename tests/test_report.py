@@ -1,5 +1,7 @@
 import csv
 import re
+import shutil
+import sys
 from html.parser import HTMLParser
 from itertools import combinations
 
@@ -178,3 +180,25 @@ def test_compare_draws_the_appendix_figures(tmp_path):
     quick_run(source, tmp_path / "b", randomize=True)
     assert cli("compare", tmp_path / "a", tmp_path / "b", "--figures", tmp_path / "drawn").code == 0
     assert {path.name for path in (tmp_path / "drawn").glob("*.png")} == {"SIM-book-norms.png", "SIM-durations.png"}
+
+
+def pictures_of_two_instruments(folder, cores):
+    for name in "AB":
+        write_days(folder / "in", DAYS[:1], seed=ord(name), seconds=1000, instrument=name)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("lobhawkes.jobs.solving.cores", lambda: cores)
+        quick_run(folder / "in", folder / "out", model=["unsigned", "signed"], no_report=False)
+    return {(path.parent.name, path.name): path.read_bytes() for path in folder.glob("out/latest/figures/*/*.png")}
+
+
+@pytest.fixture(scope="module")
+def drawn_alone(tmp_path_factory):
+    return pictures_of_two_instruments(tmp_path_factory.mktemp("alone"), cores=1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("helper", ["works", "dies", "cannot start"])
+def test_the_figures_are_the_same_whoever_draws_them(helper, drawn_alone, tmp_path, monkeypatch):
+    programs = {"works": sys.executable, "dies": shutil.which("false"), "cannot start": str(tmp_path / "absent")}
+    monkeypatch.setattr(sys, "executable", programs[helper])
+    assert len(drawn_alone) > 20 and pictures_of_two_instruments(tmp_path, cores=2) == drawn_alone

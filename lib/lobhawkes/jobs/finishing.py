@@ -15,6 +15,7 @@ from lobhawkes.output.manifest import DayOutcomes, Manifest
 from lobhawkes.output.output import Output
 from lobhawkes.output.paths import ResultPaths
 from lobhawkes.output.plan import FitPlan
+from lobhawkes.reporting.helpers import Helpers
 from lobhawkes.settings import Settings
 from lobhawkes.version import VERSION
 
@@ -35,7 +36,12 @@ def holding(output: Output, settings: Settings) -> Iterator[Manifest | None]:
 
 
 def finish(
-    output: Output, engine: Engine, manifest: Manifest, previous: Manifest | None, plans: Sequence[FitPlan]
+    output: Output,
+    engine: Engine,
+    helpers: Helpers,
+    manifest: Manifest,
+    previous: Manifest | None,
+    plans: Sequence[FitPlan],
 ) -> Manifest:
     """Solve and commit; or keep the current result, where a refresh would only make it again."""
     store, run_id, settings = output.store, manifest.run_id, manifest.result_settings
@@ -46,7 +52,7 @@ def finish(
     if previous and manifest.command == "run" and _still_stands(output, previous, manifest):
         manifest = _keep_result(output, previous, manifest)
     else:
-        solved = solve_all(store, engine, plans, run_id, stamps)
+        solved = solve_all(store, engine, helpers, plans, run_id, stamps)
         manifest = _with_result(manifest, solved, days)
         commit.commit(output, manifest)
         commit.tidy_up(store, manifest, previous)

@@ -10,6 +10,7 @@ from lobhawkes.counting.grid import paper_grid
 from lobhawkes.engines.base import Engine
 from lobhawkes.errors import DamagedError, InputError, SettingsError
 from lobhawkes.jobs import finishing
+from lobhawkes.jobs.solving import drawing_helpers
 from lobhawkes.output import paths
 from lobhawkes.output.manifest import DayOutcomes, Manifest
 from lobhawkes.output.output import Output
@@ -38,7 +39,8 @@ def solve_again(output: Output, engine: Engine, previous: Manifest, settings: Se
         has_delta_tables=previous.has_delta_tables or output.wants_delta_tables,
     )
     try:
-        return finishing.finish(output, engine, manifest, previous, plans)
+        with drawing_helpers(settings) as helpers:
+            return finishing.finish(output, engine, helpers, manifest, previous, plans)
     except DamagedFilesError as error:
         if all(key.startswith(paths.STREAMS) for key in error.keys):
             raise SettingsError(

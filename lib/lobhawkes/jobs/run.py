@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from lobhawkes.base.text import name_days
 from lobhawkes.components import Model
 from lobhawkes.counting.grid import Grid
-from lobhawkes.engines.base import Engine
+from lobhawkes.engines.base import Engine, cores
 from lobhawkes.errors import InputError, StoreError
 from lobhawkes.events.events import Day
 from lobhawkes.inputs import contracts
@@ -22,7 +22,7 @@ from lobhawkes.jobs.days import Survey, distinct, refuse_failures, refuse_no_day
 from lobhawkes.jobs.ledger import Ledger
 from lobhawkes.jobs.models import ModelChooser, wanted_models
 from lobhawkes.jobs.shelves import Shelves
-from lobhawkes.jobs.solving import warm_up
+from lobhawkes.jobs.solving import drawing_helpers, warm_up
 from lobhawkes.output import commit, paths
 from lobhawkes.output.manifest import DayOutcomes, Failure, Index, Manifest, StoredSeries
 from lobhawkes.output.output import Output
@@ -30,6 +30,7 @@ from lobhawkes.output.plan import make_plan, missing_days_note, wants_likelihood
 from lobhawkes.output.revisions import REVISION
 from lobhawkes.output.stored_day import DamagedFilesError, count_models
 from lobhawkes.output.stored_stream import stream_to_bytes
+from lobhawkes.reporting.helpers import Helpers
 from lobhawkes.settings import Settings
 from lobhawkes.version import VERSION
 
@@ -45,8 +46,11 @@ def refresh(settings: Settings, engine: Engine, output: Output, frames: Sequence
     with finishing.holding(output, settings) as previous:
         Shelves(previous, source.reader.counting_settings(), settings, output.name)  # refuses other settings early
         run_id, stored_names = paths.new_run_id(), previous.series if previous else ()
-        with surveyed(source, engine, output.store, run_id, _known_index(previous, settings), stored_names) as survey:
-            return _Refresh(settings, engine, output, survey, run_id, previous).run()
+        with (
+            surveyed(source, engine, output.store, run_id, _known_index(previous, settings), stored_names) as survey,
+            drawing_helpers(settings) as helpers,
+        ):
+            return _Refresh(settings, engine, output, survey, run_id, previous).run(helpers)
 
 
 def _known_index(previous: Manifest | None, settings: Settings) -> Index:
@@ -92,14 +96,14 @@ class _Refresh:
         self.stored_keys: set[str] = set()
         self.damaged: list[str] = []
 
-    def run(self) -> Manifest:
+    def run(self, helpers: Helpers) -> Manifest:
         self._open_ledgers()
         for _ in range(2):
-            engine = self._count_what_is_needed()
+            engine = self._count_what_is_needed(helpers)
             manifest = self._manifest()
             plans = [plan for name in manifest.fitted if (plan := make_plan(manifest, name, self.settings)).days]
             try:
-                return finishing.finish(self.output, engine, manifest, self.previous, plans)
+                return finishing.finish(self.output, engine, helpers, manifest, self.previous, plans)
             except DamagedFilesError as error:
                 self.damaged += error.keys
                 self.stored_keys -= set(error.keys)
@@ -154,7 +158,7 @@ class _Refresh:
     def _instrument(self, name: str) -> Series:
         return make_series(name, (Leg(name, (name,)),), self.survey.inventory)
 
-    def _count_what_is_needed(self) -> Engine:
+    def _count_what_is_needed(self, helpers: Helpers) -> Engine:
         """Returns the engine that was right for this much work."""
         ledgers, days, keys = {one.series.name: one for one in self.ledgers}, [], {}
         for ledger in self.ledgers:
@@ -170,6 +174,8 @@ class _Refresh:
         is_little = self.previous and not self.settings.recount and sum(day.rows for day in days) < _LITTLE_WORK_ROWS
         engine = self.engine.for_little_work() if is_little else self.engine
         task = _CountDay(self.shelves.counting.grid, {name: one.before.models for name, one in ledgers.items()}, keys)
+        if 0 < len(days) < cores():  # a core is free for them to start on
+            helpers.start()
         with ThreadPoolExecutor(1) as idle:
             if days:
                 idle.submit(warm_up, self.settings)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack
 from typing import Any
 
 from lobhawkes.engines.base import Record
@@ -15,7 +14,8 @@ from lobhawkes.jobs.damage import damage_record
 from lobhawkes.output.paths import ResultPaths
 from lobhawkes.output.plan import FitPlan, TooFewMonthsError, make_study
 from lobhawkes.output.stored_day import DamagedFilesError
-from lobhawkes.reporting import helpers, page
+from lobhawkes.reporting import figures, page
+from lobhawkes.reporting.helpers import Helpers
 from lobhawkes.reporting.overview import Overview, overview_of
 from lobhawkes.settings import Settings
 from lobhawkes.store.base import Blobs, Store
@@ -44,14 +44,19 @@ class NeedsDays(Message):
     series: str
 
 
-def solve_series(result: ResultPaths, is_alone: bool, cores: int, plan: FitPlan, blobs: Blobs) -> Iterator[Record]:
+def draws_figures(settings: Settings) -> bool:
+    return not (settings.no_report or settings.no_files)
+
+
+def solve_series(
+    result: ResultPaths, is_alone: bool, helpers: Helpers, plan: FitPlan, blobs: Blobs
+) -> Iterator[Record]:
     """The last record says what came of it."""
     settings = plan.settings
-    draws = not (settings.no_report or settings.no_files)
-    with ExitStack() as stack:
-        drawers = stack.enter_context(helpers.started(min(cores - 1, len(plan.models)) if draws else 0))
+    draws = draws_figures(settings)
+    with figures.drawing(helpers) as drawing:
         try:
-            study = make_study(plan, blobs)
+            study = make_study(plan, blobs, drawing.offer_model)
         except DamagedFilesError as error:
             yield damage_record(error)
         except TooFewMonthsError:
@@ -59,12 +64,14 @@ def solve_series(result: ResultPaths, is_alone: bool, cores: int, plan: FitPlan,
         except InputError as error:
             yield Refused(series=plan.series, error=str(error)).record(plan.series)
         else:
-            finish_drawing = helpers.start_drawing(study, drawers, stack) if draws else helpers.nothing_drawn
+            if draws:
+                drawing.offer_study(study)
             yield from _fits(result, study)
             yield from _tables(result, study, settings, with_csv=draws)
             overview = overview_of(study)
             if not settings.no_report:
-                yield from _pages(result, study, overview, settings, finish_drawing(), is_alone=is_alone)
+                drawn = drawing.finish(study) if draws else figures.Figures({}, {})
+                yield from _pages(result, study, overview, settings, drawn, is_alone=is_alone)
             summary = [one | {"findings": overview.findings} for one in summarise(study)]
             yield SeriesSolved(series=study.name, summary=summary, overview=overview).record(study.name)
 
@@ -93,16 +100,16 @@ def _pages(
     study: Study,
     overview: Overview,
     settings: Settings,
-    figures: helpers.Figures,
+    drawn: figures.Figures,
     *,
     is_alone: bool,
 ) -> Iterator[Record]:
-    for name, content in figures.files.items():
+    for name, content in drawn.files.items():
         yield Record(result.figure(name, study.name), {}, content)
     yield Record(
         result.page(study.name),
         {},
-        page.series_html(study, overview, figures, settings, result.run_id, library_beside=not is_alone),
+        page.series_html(study, overview, drawn, settings, result.run_id, library_beside=not is_alone),
     )
     if not is_alone:
         yield Record(result.view(study.name), {}, page.light_view(study))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import cast
 
@@ -22,7 +22,7 @@ from lobhawkes.settings import LIKELIHOOD, WIENER_HOPF, Settings
 from lobhawkes.store.base import Blobs
 from lobhawkes.study.days import CountedDay
 from lobhawkes.study.series import SeriesAnalysis
-from lobhawkes.study.study import Checked, Study
+from lobhawkes.study.study import Checked, ModelStudy, Study
 
 FEWEST_MONTHS = 8
 """From this many up, months are summed once and kept, and are the units that error bars resample."""
@@ -189,9 +189,9 @@ def analyse(plan: FitPlan, blobs: Blobs) -> tuple[SeriesAnalysis, dict[str, Fit]
     return analysis, fits
 
 
-def make_study(plan: FitPlan, blobs: Blobs) -> Study:
+def make_study(plan: FitPlan, blobs: Blobs, when_solved: Callable[[ModelStudy], None] | None = None) -> Study:
     analysis, likelihood_fits = analyse(plan, blobs)
-    study = analysis.finish([*plan.notes, *_uncorrected(plan, analysis)], likelihood_fits)
+    study = analysis.finish([*plan.notes, *_uncorrected(plan, analysis)], likelihood_fits, when_solved)
     models = dict(study.models)
     for name, check in plan.checks.items():
         if name in models:

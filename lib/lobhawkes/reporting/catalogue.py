@@ -35,10 +35,18 @@ def all_plots(study: Study) -> dict[str, list[Plot]]:
     """By section: "data", then each model."""
     sections = {"data": list(_data_plots(study))}
     for name, one in study.models.items():
-        explored = [replace(plot, in_page=False) for plot in (*_kernel_plots(one), *_norm_plots(one))]
-        plots = [*_joint_plots(one), *_likelihood_plots(one), *_diagnostic_plots(study, one), *explored]
-        sections[name] = [replace(plot, name=f"{name}-{plot.name}") for plot in plots]
+        in_page = [*_joint_plots(one), *_likelihood_plots(one), *_diagnostic_plots(study, one)]
+        sections[name] = [*_named_after(one, in_page), *explored_plots(one)]
     return sections
+
+
+def explored_plots(one: ModelStudy) -> list[Plot]:
+    """A model's kernels and norms, which the page leaves to the explorer."""
+    return _named_after(one, [replace(plot, in_page=False) for plot in (*_kernel_plots(one), *_norm_plots(one))])
+
+
+def _named_after(one: ModelStudy, plots: list[Plot]) -> list[Plot]:
+    return [replace(plot, name=f"{one.model.name}-{plot.name}") for plot in plots]
 
 
 def _data_plots(study: Study) -> Iterator[Plot]:

@@ -44,15 +44,18 @@ def _collecting_afterwards() -> Iterator[None]:
 
 
 def _serve() -> None:
-    """Reads the plots, then draws one for each index that it is sent."""
+    """Draws the plot of each name that it is sent. A name comes with its batch of plots, unless that came before."""
     warm = Figure()
     warm.add_subplot().set_title("Loads the fonts and both backends while the caller is still solving")
     for kind in ("png", "pdf"):
         saved(warm, kind)
-    plots = pickle.load(sys.stdin.buffer)
     gc.freeze()
+    plots: dict[str, Plot] = {}
     while True:
-        pickle.dump(draw(plots[pickle.load(sys.stdin.buffer)]), sys.stdout.buffer)
+        name, batch = pickle.load(sys.stdin.buffer)
+        if batch:
+            plots = pickle.loads(batch)
+        pickle.dump(draw(plots[name]), sys.stdout.buffer)
         sys.stdout.flush()
 
 

@@ -10,7 +10,7 @@ from markupsafe import Markup
 
 from lobhawkes.base.times import duration
 from lobhawkes.reporting import explorer
-from lobhawkes.reporting.helpers import Figures
+from lobhawkes.reporting.figures import Figures
 from lobhawkes.reporting.overview import Overview
 from lobhawkes.reporting.sections import sections_of
 from lobhawkes.settings import Settings

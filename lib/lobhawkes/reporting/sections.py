@@ -12,7 +12,7 @@ from lobhawkes.base.times import NS, duration
 from lobhawkes.events.quality import COLUMNS, SET_ASIDE
 from lobhawkes.hawkes.fit import sample_of, state_of
 from lobhawkes.reporting import words
-from lobhawkes.reporting.helpers import Figures
+from lobhawkes.reporting.figures import Figures
 from lobhawkes.reporting.words import number
 from lobhawkes.settings import LIKELIHOOD
 from lobhawkes.study import tables

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from lobhawkes.base.notices import Cause, Notice
@@ -52,8 +52,13 @@ class SeriesAnalysis:
         for name, sums in month.models.items():
             self.models[name].add_month(sums)
 
-    def finish(self, notes: Sequence[str], likelihood_fits: Mapping[str, Fit]) -> Study:
-        """Each model's sums are released once it is solved."""
+    def finish(
+        self,
+        notes: Sequence[str],
+        likelihood_fits: Mapping[str, Fit],
+        when_solved: Callable[[ModelStudy], None] | None = None,
+    ) -> Study:
+        """Once a model is solved, its sums are released and `when_solved` is given it."""
         settings, texts = self._settings, [*notes, *self._day_warnings()]
         qualities = [one.quality for day in self.diary.notes.values() for one in day]
         busy_days = {day for day, legs in self.diary.notes.items() if all(one.quality["events"] for one in legs)}
@@ -83,6 +88,8 @@ class SeriesAnalysis:
             studies[name] = replace(
                 study, fits={method: fits[method] for method in (*settings.methods, *fits) if method in fits}
             )
+            if when_solved:
+                when_solved(studies[name])
         if not studies:
             raise InputError(f"{self.name}: {(refusals or ['too few events to fit: there are none'])[0]}")
         notices = [Notice(Cause.INPUT, text) for text in (*texts, *(f"Not fitted: {refusal}." for refusal in refusals))]
