@@ -105,6 +105,17 @@ def test_sums_in_16_bits_do_not_wrap(per_second):
     np.testing.assert_array_equal(by_cursors[1:, 0, 0], expected)
 
 
+@pytest.mark.parametrize("crowd", [1, 4, 5, 6, 51, 255])
+def test_sums_in_bytes_do_not_wrap(crowd):
+    """On a quiet day, 51 lone sources a second apart each meet a crowd at every lag: 5 of them just fill a byte."""
+    grid = Grid(tuple(range(0, 31 * NS, NS)), (0, NS), NS)
+    seconds = np.r_[np.arange(51), np.repeat(np.arange(100), crowd), 1_000_000]
+    component, order = np.r_[np.zeros(51), np.ones(100 * crowd + 1)].astype(np.uint8), np.argsort(seconds)
+    ts_ns = seconds[order] * NS
+    counts = count_day(ts_ns, component[order], 2, whole_day(ts_ns), grid, 1)
+    np.testing.assert_array_equal(counts.pairs[1:, 0, 1], np.full(30, 51 * crowd))
+
+
 @given(st.lists(st.integers(0, 400), min_size=1, max_size=40), st.lists(st.integers(-1, 2 * 10**15), max_size=40))
 def test_the_table_of_bins_equals_a_search(powers, others):
     edges = np.unique(np.rint(1.09 ** np.array(powers)).astype(np.int64))

@@ -9,10 +9,12 @@ from numba import uint64
 
 from lobhawkes.base.jit import jit
 from lobhawkes.counting.grid import Grid
-from lobhawkes.counting.steps import STRIP, add_strip
+from lobhawkes.counting.steps import BYTE_STRIP, FULL_BYTE, STRIP, add_byte_strip, add_strip
 
 _PANEL = 2048
 """Source cells handled together, so that their targets stay in cache."""
+_FEWEST_IN_BYTES, _MOST_IN_BYTES = 16, 256
+"""Sources summed at once in bytes. Fewer would not repay the widening of their sum."""
 
 
 def count_coarse(ts_ns: np.ndarray, component: np.ndarray, grid: Grid, out: np.ndarray) -> None:
@@ -37,11 +39,20 @@ def count_coarse(ts_ns: np.ndarray, component: np.ndarray, grid: Grid, out: np.n
         # Where no cell is crowded, cells are bytes and are summed in 16 bits, which is three times as fast.
         cell_type, sum_type = (np.uint8, np.uint16) if most < 2**8 else (total_type, total_type)
         lags = int(steps[-1] - steps[0])
-        totals = np.zeros((size, -(-lags * size // STRIP) * STRIP), total_type)
-        dense, weights = np.zeros((_PANEL + lags) * size + STRIP, cell_type), np.empty((size, _PANEL), sum_type)
+        totals = np.zeros((size, -(-lags * size // BYTE_STRIP) * BYTE_STRIP), total_type)
+        dense = np.zeros((_PANEL + lags) * size + BYTE_STRIP, cell_type)
+        weights = np.empty((2 * size, _PANEL), sum_type)
         events_per_sum = min(np.iinfo(sum_type).max // most, busiest)
-        _correlate(*occupied, int(steps[0]) + 1, lags, totals, dense, weights, events_per_sum)
+        cells = int(ts_ns[-1] - ts_ns[0]) // step + 1
+        singles_per_sum = _singles_per_sum(busiest / cells) if cell_type is np.uint8 else 0
+        _correlate(*occupied, int(steps[0]) + 1, lags, totals, dense, weights, events_per_sum, singles_per_sum)
         _add_lags_to_rows(totals, steps - steps[0], out[run[0] : run[-1] + 1])
+
+
+def _singles_per_sum(mean_events_per_cell: float) -> int:
+    """A single is a source alone in its cell, which needs no product. So many seldom fill a byte; 0 if too few."""
+    singles = min(int(FULL_BYTE / 4 / mean_events_per_cell), _MOST_IN_BYTES)
+    return singles if singles >= _FEWEST_IN_BYTES else 0
 
 
 @jit
@@ -87,40 +98,76 @@ def _correlate(
     dense: np.ndarray,
     weights: np.ndarray,
     events_per_sum: int,
+    singles_per_sum: int,
 ) -> None:
     """`totals[source, (lag - first_lag) * size + target]`, for `lags` consecutive lags in cells.
 
     `dense` and `weights` are room for a panel's targets and sources. So many events can be summed in the latter's type.
     """
     size, width = totals.shape
-    offsets = np.empty((size, _PANEL), np.int64)
-    used = np.zeros(size, np.int64)
+    offsets = np.empty((2 * size, _PANEL), np.int64)
+    used = np.zeros(2 * size, np.int64)
+    dense_bytes, used_width = dense.view(np.uint8), lags * size
     source = first_target = 0
     while source < len(cell):
         origin = cell[source]
-        while source < len(cell) and cell[source] < origin + _PANEL:
-            which = component[source]
-            offsets[which, used[which]] = (cell[source] - origin) * size
-            weights[which, used[which]] = weight[source]
-            used[which] += 1
-            source += 1
-        while first_target < len(cell) and cell[first_target] < origin + first_lag:
-            first_target += 1
-        target = first_target
-        while target < len(cell) and cell[target] < origin + first_lag + lags + _PANEL:
-            dense[(cell[target] - origin - first_lag) * size + component[target]] = weight[target]
-            target += 1
-        for which in range(size):
+        sources = slice(source, _first_from(cell, source, origin + _PANEL))
+        _list_sources(cell[sources], component[sources], weight[sources], singles_per_sum > 0, offsets, weights, used)
+        first_target = _first_from(cell, first_target, origin + first_lag)
+        targets = slice(first_target, _first_from(cell, first_target, origin + first_lag + lags + _PANEL))
+        source = sources.stop
+        if targets.start == targets.stop:
+            continue
+        places = (cell[targets] - origin - first_lag) * size + component[targets]
+        _put(dense, places, weight[targets])
+        for which in range(2 * size):
+            row, are_singles = which // 2 * width, which % 2 == 1
             start = stop = which * _PANEL
-            end = start + used[which] if target > first_target else start
+            end = start + used[which]
             while start < end:
-                events = np.int64(0)
-                while stop < end and events + np.int64(weights.flat[stop]) <= events_per_sum:
-                    events += np.int64(weights.flat[stop])
-                    stop += 1
-                for strip in range(0, width, STRIP):
-                    add_strip(totals, which * width + strip, dense, strip, offsets, weights, start, stop)
+                if are_singles:
+                    stop = min(start + min(singles_per_sum, events_per_sum), end)
+                else:
+                    events = np.int64(0)
+                    while stop < end and events + np.int64(weights.flat[stop]) <= events_per_sum:
+                        events += np.int64(weights.flat[stop])
+                        stop += 1
+                for wide in range(0, width, BYTE_STRIP):
+                    if are_singles and add_byte_strip(totals, row + wide, dense_bytes, wide, offsets, start, stop):
+                        continue
+                    for strip in range(wide, min(wide + BYTE_STRIP, used_width), STRIP):
+                        add_strip(totals, row + strip, dense, strip, offsets, weights, start, stop)
                 start = stop
-            used[which] = 0
-        for entry in range(first_target, target):
-            dense[(cell[entry] - origin - first_lag) * size + component[entry]] = 0
+        for place in places:
+            dense[uint64(place)] = 0
+
+
+@jit
+def _first_from(cell: np.ndarray, start: int, wanted: int) -> int:
+    return start + int(np.searchsorted(cell[start:], wanted))
+
+
+@jit
+def _put(dense: np.ndarray, places: np.ndarray, weight: np.ndarray) -> None:
+    for entry in range(len(places)):
+        dense[uint64(places[entry])] = weight[entry]
+
+
+@jit
+def _list_sources(
+    cell: np.ndarray,
+    component: np.ndarray,
+    weight: np.ndarray,
+    singles_apart: bool,
+    offsets: np.ndarray,
+    weights: np.ndarray,
+    used: np.ndarray,
+) -> None:
+    """Each component has two rows of `offsets` and `weights`, filled up to `used`. The second is for its singles."""
+    size = len(used) // 2
+    used[:] = 0
+    for entry in range(len(cell)):
+        which = uint64(2 * component[entry] + (singles_apart & (weight[entry] == 1)))
+        place = uint64(used[which])
+        offsets[which, place], weights[which, place] = (cell[entry] - cell[0]) * size, weight[entry]
+        used[which] += 1

@@ -11,9 +11,11 @@ from functools import cache
 from types import ModuleType
 from typing import Any
 
+import numpy as np
 from numba.extending import overload
 
-LANES, STRIP = 8, 128
+LANES, STRIP, BYTE_STRIP = 8, 128, 256
+FULL_BYTE = 255
 
 
 def locate(found: Any, sources: Any, lag: Any, times: Any, cursor: Any) -> None:
@@ -54,6 +56,19 @@ def add_strip(totals: Any, to: Any, dense: Any, at: Any, offsets: Any, weights: 
             totals.flat[to + column] += weights.flat[source] * dense[at + offsets.flat[source] + column]
 
 
+def add_byte_strip(totals: Any, to: Any, dense: Any, at: Any, offsets: Any, start: Any, stop: Any) -> bool:
+    """As `add_strip` with weights of one, for BYTE_STRIP bytes. If a sum would fill a byte, it adds nothing: False."""
+    sums = np.zeros(BYTE_STRIP, np.int64)
+    for source in range(start, stop):
+        for column in range(BYTE_STRIP):
+            sums[column] += dense[at + offsets.flat[source] + column]
+    if sums.max() >= FULL_BYTE:
+        return False
+    for column in range(BYTE_STRIP):
+        totals.flat[to + column] += sums[column]
+    return True
+
+
 @cache
 def vector_steps() -> ModuleType | None:
     """Asked only while a kernel is being compiled."""
@@ -77,5 +92,5 @@ def _compile_with_vectors(plain: Callable[..., Any]) -> None:
     overload(plain, strict=False)(choose)
 
 
-for _step in (locate, prefetch, sum_rows, add_strip):
+for _step in (locate, prefetch, sum_rows, add_strip, add_byte_strip):
     _compile_with_vectors(_step)

@@ -12,7 +12,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from lobhawkes.counting.steps import LANES, STRIP
+from lobhawkes.counting.steps import BYTE_STRIP, FULL_BYTE, LANES, STRIP
 
 
 class _Arguments:
@@ -43,6 +43,11 @@ class _Arguments:
 
 def _vector(array_type: Any, lanes: int) -> Any:
     return ir.VectorType(ir.IntType(array_type.dtype.bitwidth), lanes)
+
+
+def _llvm_function(builder: Any, name: str, result: Any, vectors: list[Any]) -> Any:
+    full_name = f"{name}.v{vectors[0].count}i{vectors[0].element.width}"
+    return cgutils.get_or_insert_function(builder.module, ir.FunctionType(result, vectors), full_name)
 
 
 def _spread(builder: Any, value: Any, lanes: int) -> Any:
@@ -133,15 +138,37 @@ def add_strip(
     return types.none(totals, types.int64, dense, types.int64, offsets, weights, types.int64, types.int64), generate
 
 
+@intrinsic
+def add_byte_strip(typing: Any, totals: Any, to: Any, dense: Any, at: Any, offsets: Any, start: Any, stop: Any) -> Any:
+    """The sums saturate, so one that is not full is exact."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        arguments, sums = _Arguments(context, builder, signature, values), _vector(dense, BYTE_STRIP)
+        saturating_add = _llvm_function(builder, "llvm.uadd.sat", sums, [sums, sums])
+        largest = _llvm_function(builder, "llvm.vector.reduce.umax", sums.element, [sums])
+        summed = cgutils.alloca_once_value(builder, ir.Constant(sums, None))
+        with cgutils.for_range(builder, values[6], start=values[5]) as loop:
+            strip = arguments.load(2, builder.add(values[3], arguments.item(4, loop.index)), BYTE_STRIP)
+            builder.store(builder.call(saturating_add, [builder.load(summed), strip]), summed)
+        fits = builder.icmp_unsigned("<", builder.call(largest, [builder.load(summed)]), sums.element(FULL_BYTE))
+        with builder.if_then(fits, likely=True):
+            added = builder.zext(builder.load(summed), _vector(totals, BYTE_STRIP))
+            arguments.store(0, values[1], builder.add(arguments.load(0, values[1], BYTE_STRIP), added))
+        return fits
+
+    return types.boolean(totals, types.int64, dense, types.int64, offsets, types.int64, types.int64), generate
+
+
 @numba.njit
 def _trial(times: np.ndarray, ones: np.ndarray, found: np.ndarray, total: np.ndarray) -> None:
     prefetch(ones, 0)
     locate(found, times[:LANES], 2, times, 0)
     sum_rows(total, 0, ones, found, times, 0, 3, (0,))
     add_strip(total, 0, ones, 0, times, ones, 0, 2)
+    add_byte_strip(total, 0, ones.view(np.uint8), 0, times, 0, 4)  # any four bytes in a row hold a single one
 
 
 def passes_trial() -> bool:
-    found, total = np.zeros(LANES, np.int32), np.zeros(STRIP, np.uint32)
+    found, total = np.zeros(LANES, np.int32), np.zeros(BYTE_STRIP, np.uint32)
     _trial(np.arange(4 * LANES), np.ones(2 * STRIP, np.uint32), found, total)
-    return found.tolist() == list(range(3, 11)) and total[LANES - 1 : LANES + 1].tolist() == [5, 2]
+    return found.tolist() == list(range(3, 11)) and total[LANES - 1 : LANES + 1].tolist() == [6, 3]
