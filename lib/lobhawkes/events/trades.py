@@ -9,6 +9,7 @@ from lobhawkes.events.book import Changes
 from lobhawkes.events.events import ASK, BID, CANCEL
 
 DECLARED, BY_QUOTES, BY_TICK_TEST, UNSIGNED = range(4)
+_FEW_STEPS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,32 +35,51 @@ class Removals:
 
     @staticmethod
     def near(trades: Trades, changes: Changes, tolerance_ns: int) -> "Removals":
-        index = np.flatnonzero(changes.kind == CANCEL)
-        times = changes.ts_ns[index]
-        following = np.append(trades.ts_ns, np.iinfo(np.int64).max)[np.searchsorted(trades.ts_ns, times - tolerance_ns)]
-        index = index[following <= times + tolerance_ns]
+        index = _removals_near(changes.ts_ns, changes.kind, trades.ts_ns, tolerance_ns)
         index = index[np.lexsort((changes.ts_ns[index], changes.price[index]))]
         return Removals(index, changes.ts_ns[index], changes.side[index], changes.price[index])
 
     def positions(self, trades: Trades) -> np.ndarray:
         """[(first at the price, first not before the trade, first beyond the price), trade]"""
-        first, stop = (np.searchsorted(self.price, trades.price, side=side) for side in ("left", "right"))  # type: ignore[call-overload]
-        return np.array([first, _bisect(self.ts_ns, first, stop, trades.ts_ns), stop])
+        return _positions(self.price, self.ts_ns, trades.price, trades.ts_ns)
 
 
 @jit
-def _bisect(values: np.ndarray, first: np.ndarray, stop: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    found = np.empty(len(wanted), np.int64)
-    for index in range(len(wanted)):
-        low, high = first[index], stop[index]
-        while low < high:
-            middle = (low + high) // 2
-            if values[middle] < wanted[index]:
-                low = middle + 1
-            else:
-                high = middle
-        found[index] = low
+def _removals_near(ts_ns: np.ndarray, kind: np.ndarray, trade_ts: np.ndarray, tolerance_ns: int) -> np.ndarray:
+    near, count, following = np.empty(len(ts_ns), np.int64), 0, 0
+    for change in range(len(ts_ns)):
+        earliest = ts_ns[change] - tolerance_ns
+        if following and trade_ts[following - 1] >= earliest:  # in the feed's order, time may go back
+            following = 0
+        if following < len(trade_ts) and trade_ts[following] < earliest:
+            following = _first_not_before(trade_ts, following, len(trade_ts), earliest)
+        if following < len(trade_ts):
+            near[count] = change
+            count += (kind[change] == CANCEL) & (trade_ts[following] <= ts_ns[change] + tolerance_ns)
+    return near[:count]
+
+
+@jit
+def _positions(price: np.ndarray, ts_ns: np.ndarray, trade_price: np.ndarray, trade_ts: np.ndarray) -> np.ndarray:
+    found = np.empty((3, len(trade_ts)), np.int64)
+    first = at = stop = 0
+    for trade in range(len(trade_ts)):
+        if trade == 0 or trade_price[trade] != trade_price[trade - 1]:
+            first = at = int(np.searchsorted(price, trade_price[trade]))
+            stop = int(np.searchsorted(price, trade_price[trade], side="right"))
+        at = _first_not_before(ts_ns, at, stop, trade_ts[trade])
+        found[0, trade], found[1, trade], found[2, trade] = first, at, stop
     return found
+
+
+@jit
+def _first_not_before(ts_ns: np.ndarray, start: int, stop: int, wanted: int) -> int:
+    """Among the sorted times from `start` to `stop`. It is usually close to `start`."""
+    if start + _FEW_STEPS < stop and ts_ns[start + _FEW_STEPS] < wanted:
+        return start + int(np.searchsorted(ts_ns[start:stop], wanted))
+    while start < stop and ts_ns[start] < wanted:
+        start += 1
+    return start
 
 
 def sides_by_quotes(trades: Trades, removals: Removals, tolerance_ns: int) -> np.ndarray:
