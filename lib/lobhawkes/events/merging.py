@@ -48,7 +48,7 @@ def _merge_simultaneous(
     apart: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each event's first change, its summed size, and its move of the mid-price."""
-    first, sizes, moves = np.empty(len(order), np.int32), np.empty(len(order), np.int64), np.empty(len(order), np.int8)
+    first, sizes, moves = np.empty(len(order), np.int64), np.empty(len(order), np.int64), np.empty(len(order), np.int8)
     latest_of_type = np.full(6, -1)
     count = 0
     for change in order:
