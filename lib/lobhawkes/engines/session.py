@@ -80,6 +80,9 @@ def start_session(master: str | None, *, catalog: bool) -> SparkSession:
             "spark.driver.host": "127.0.0.1",
             "spark.ui.enabled": "false",
             "spark.python.daemon.module": "lobhawkes.engines.daemon",
+            # A worker's next day needs the memory that its last one freed, so glibc is told to keep it.
+            "spark.executorEnv.MALLOC_MMAP_THRESHOLD_": str(32 << 20),
+            "spark.executorEnv.MALLOC_TRIM_THRESHOLD_": str(256 << 20),
         }
     builder = SparkSession.builder.master(master).appName("lobhawkes")
     for key, value in (options | {"spark.driver.extraJavaOptions": java_options}).items():
