@@ -2,7 +2,7 @@
 
 It saves the workers two costs. Spark puts its zipped sources first on the path, and those are compiled at every
 start; the installed copy has bytecode. And a worker collects garbage after each task, which would visit every
-object of every imported library.
+object of every imported library, and of the compiler that numba sets up at its first call.
 """
 
 import gc
@@ -16,5 +16,6 @@ if __name__ == "__main__":
         sys.path[:] = unzipped
     for name in ("pyspark.worker", "pandas", "lobhawkes.jobs.run"):
         importlib.import_module(name)
+    importlib.import_module("lobhawkes.base.jit").load_compiler()
     gc.freeze()
     importlib.import_module("pyspark.daemon").manager()
