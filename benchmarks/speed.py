@@ -20,8 +20,7 @@ def bund_day():
     return BUND.simulate(DAY_S, seed=1).events
 
 
-@cache
-def tick_day():
+def time_tick_day():
     """The seconds that tick takes to count a Bund day on exactly our bins."""
     learner = HawkesConditionalLaw(
         claw_method="log", max_lag=20_000, quad_method="log", n_quad=10, min_support=5e-4, max_support=0.5
@@ -52,14 +51,15 @@ def cholesky_time(size):
 def main(_):
     day = bund_day()
     with on_cores(1):
-        row(f"A tick-day: tick counts {sum(map(len, day)):,} events in 1,550 bins", f"{tick_day():.1f} s")
+        tick_day = time_tick_day()
+        row(f"A tick-day: tick counts {sum(map(len, day)):,} events in 1,550 bins", f"{tick_day:.1f} s")
         ours, theirs = best_time(lambda: lobhawkes.count(day, DAY_S), 5), best_time(lambda: multi_tau(day), 1)
         row(
             "Counting that day",
-            f"{ours:.2f} s, {tick_day() / ours:.0f}× tick, {theirs / ours:.0f}× tttrlib ({theirs:.1f} s)",
+            f"{ours:.2f} s, {tick_day / ours:.0f}× tick, {theirs / ours:.0f}× tttrlib ({theirs:.1f} s)",
         )
         ours = best_time(lambda: lobhawkes.count(day, DAY_S, exact_lag=math.inf))
-        row("Counting with every lag exact", f"{ours:.2f} s, {tick_day() / ours:.0f}× tick")
+        row("Counting with every lag exact", f"{ours:.2f} s, {tick_day / ours:.0f}× tick")
         counts = lobhawkes.count(day, DAY_S)
         ours, bare = best_time(lambda: lobhawkes.solve(counts)), cholesky_time(24 * 160)
         row("Solving 24 × 160", f"{ours:.2f} s, {ours / bare:.1f}× a bare Cholesky ({bare:.2f} s)")

@@ -1,17 +1,14 @@
 """The whole job on Spark, from simulated Parquet ticks to the report, and its refreshes."""
 
 import shutil
+import statistics
 
 import inputs
 import lobhawkes
 from measuring import fresh_job, job, median_job, row
-from speed import tick_day
+from speed import time_tick_day
 
 BUND = "--config", "bund"
-
-
-def in_tick_days(seconds):
-    return f"{seconds:.1f} s, {seconds / tick_day():.2f} tick-days"
 
 
 def megabytes(folder):
@@ -28,10 +25,27 @@ def refresh_time(files, out, repeats):
     return median_job(repeats, forget_the_last_day, "run", *files, *BUND, "--out", out)[0]
 
 
+def study_in_turns_with_tick(files, out, repeats):
+    """The study's median seconds and its peaks, and tick's times. They take turns, as a machine's speed drifts."""
+    tick_days = []
+
+    def time_tick_and_start_afresh():
+        tick_days.append(time_tick_day())
+        shutil.rmtree(out, ignore_errors=True)
+
+    seconds, peaks = median_job(repeats, time_tick_and_start_afresh, "run", *files, *BUND, "--out", out)
+    return seconds, peaks, tick_days
+
+
 def main(options):
     files, out = inputs.bund_days(options.work, options.days + 1), options.work / "out"
-    row("A tick-day", f"{tick_day():.1f} s")
-    seconds, peaks = fresh_job(options.repeats, out, *files[:-1], *BUND)
+    seconds, peaks, tick_days = study_in_turns_with_tick(files[:-1], out, options.repeats)
+    tick_day = statistics.median(tick_days)
+
+    def in_tick_days(seconds):
+        return f"{seconds:.1f} s, {seconds / tick_day:.2f} tick-days"
+
+    row("A tick-day", f"{tick_day:.1f} s, between {min(tick_days):.1f} and {max(tick_days):.1f} s")
     events = lobhawkes.open_results(out)["book"].events.sum()
     row(f"The study: {options.days} days, {events / 1e6:.0f} million events", in_tick_days(seconds))
     row(
