@@ -124,4 +124,4 @@ def main(options):
             0,
             inputs.DAY_S,
         )
-        accuracy(2 if options.quick else 6)
+        accuracy(2 if options.quick else 24)
