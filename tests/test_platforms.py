@@ -16,6 +16,8 @@ pytestmark = pytest.mark.platforms
 CLUSTER = ["--master", "local-cluster[2,1,1024]"]
 for setting in ("driver.bindAddress=127.0.0.1", "driver.host=127.0.0.1", "ui.enabled=false"):
     CLUSTER += ["--conf", f"spark.{setting}"]
+# These JVMs live for a minute, too short a time to gain from Java's optimising compiler.
+SHORT_LIVED_JAVA = {"JAVA_TOOL_OPTIONS": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"}
 
 
 @pytest.fixture(scope="module")
@@ -35,6 +37,7 @@ def submit(python, *arguments):
         "SPARK_HOME": home,
         "PYSPARK_PYTHON": str(python),
         "SPARK_SCALA_VERSION": "2.12",
+        **SHORT_LIVED_JAVA,
     }
 
 
@@ -102,5 +105,5 @@ spark.stop()
 
 
 def test_spark_connect(source, expected, tmp_path):
-    call(sys.executable, "-c", CONNECT, source, cwd=tmp_path, PYSPARK_PYTHON=sys.executable)
+    call(sys.executable, "-c", CONNECT, source, cwd=tmp_path, PYSPARK_PYTHON=sys.executable, **SHORT_LIVED_JAVA)
     assert stored_counts(tmp_path / "files") == stored_counts(tmp_path / "frame") == expected
