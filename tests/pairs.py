@@ -17,6 +17,13 @@ def led_pair(seed):
     return days_of(truth, 4, SECONDS, seed)
 
 
+def quiet_follower(seed):
+    """B has a tenth of A's rate. Its norm on A is the larger, yet it triggers 1.5% of A's events, and A 40% of B's."""
+    shape = process([1.0, 1.0], [[None, bump(0.15, 0.002, 0.0004)], [bump(0.04, 0.002, 0.0004), None]])
+    truth = lobhawkes.HawkesProcess([4.925, 0.3], shape.kernels, shape.edges_s)
+    return days_of(truth, 4, SECONDS, seed)
+
+
 def independent_pair(seed):
     """They share only a profile of activity, and one is five times as busy."""
     truth = process([2.5, 0.5], [[exponential(0.4, 300), None], [None, exponential(0.4, 300)]])

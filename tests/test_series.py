@@ -1,5 +1,7 @@
 """Chains of contracts, and several instruments in one fit."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -8,7 +10,7 @@ from helpers import DAYS, QUICK_FLAGS, cli, events_of, figures_of, quick_run, ti
 from lobhawkes.counting.grid import paper_grid
 from lobhawkes.inputs.contracts import is_outright
 from lobhawkes.output.stored_day import read_day
-from pairs import independent_pair, lead_of, led_pair, write_pair
+from pairs import independent_pair, lead_of, led_pair, quiet_follower, write_pair
 from processes import poisson_days
 
 
@@ -119,6 +121,15 @@ def test_a_common_intraday_profile_is_no_lead(tmp_path):
         for seed in range(20)
     ]
     assert np.mean(claims) <= 0.1
+
+
+def test_a_followers_larger_norm_is_not_told_as_a_lead(tmp_path):
+    write_pair(tmp_path / "in", quiet_follower(seed=0))
+    results = quick_run(tmp_path / "in", tmp_path / "out", joint="A,B", model="unsigned", max_lag=1, support=0.05)
+    findings = " ".join(results.summary[0]["findings"])
+    assert "A leads" in findings and "across components is from B " in findings
+    share = re.search(r"does not say who leads: this one accounts for ([\d.]+)% of A:", findings)
+    assert float(share[1]) == pytest.approx(1.5, abs=0.15)
 
 
 def test_the_bund_and_dax_pair_has_its_lead(tmp_path):

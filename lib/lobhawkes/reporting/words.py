@@ -125,23 +125,39 @@ def _strongest(fit: Fit) -> list[str]:
     low, high = fit.interval("norms")
     across, known = ~np.eye(len(low), dtype=bool), int(np.sum(~np.isnan(high)))
 
-    def best(mask: np.ndarray, ranking: np.ndarray) -> str:
-        target, source = map(int, np.unravel_index(np.argmax(np.where(mask, ranking, -np.inf)), mask.shape))
-        names = (
-            f"{one.words} ({one.name})" if one.words != one.name else one.name
-            for one in (axes_of(fit)[source], axes_of(fit)[target])
-        )
-        return f"is from {' to '.join(names)}, with a norm of {with_interval(fit, 'norms', (target, source))}."
+    def best(mask: np.ndarray, ranking: np.ndarray) -> tuple[int, int]:
+        target, source = np.unravel_index(np.argmax(np.where(mask, ranking, -np.inf)), mask.shape)
+        return int(target), int(source)
 
     sentences = []
     if (across & (low > 0)).any():
-        sentences.append(f"The surest strong effect across components {best(across & (low > 0), low)}")
+        pair = best(across & (low > 0), low)
+        sentences.append(f"The surest strong effect across components {_effect(fit, *pair)}{_not_a_lead(fit, *pair)}")
     if (high < 0).any():
         sentences.append(
             f"{np.sum(high < 0)} of {known} Wiener-Hopf norms are clearly negative, where chance alone would give up "
-            f"to {0.025 * known:.0f}. The clearest inhibition {best(high < 0, -high)}"
+            f"to {0.025 * known:.0f}. The clearest inhibition {_effect(fit, *best(high < 0, -high))}"
         )
     return sentences
+
+
+def _effect(fit: Fit, target: int, source: int) -> str:
+    names = (
+        f"{one.words} ({one.name})" if one.words != one.name else one.name
+        for one in (axes_of(fit)[source], axes_of(fit)[target])
+    )
+    return f"is from {' to '.join(names)}, with a norm of {with_interval(fit, 'norms', (target, source))}."
+
+
+def _not_a_lead(fit: Fit, target: int, source: int) -> str:
+    """A quiet instrument can have the largest norm on a busy one, and still follow it."""
+    components = axes_of(fit)
+    if components[source].instrument == components[target].instrument:
+        return ""
+    return (
+        " A norm is per source event, so it does not say who leads: this one accounts for "
+        f"{fit.rescaled_norms[target, source]:.1%} of {components[target].name}'s events."
+    )
 
 
 def _share(interval: Interval, index: tuple[int, ...] = ()) -> str:
