@@ -151,6 +151,15 @@ def test_a_refresh_with_nothing_new_keeps_its_result_and_starts_no_spark(tmp_pat
     assert len(cli("status", out, "--json").json["runs"]) == 3
 
 
+def test_a_new_release_solves_again_and_recounts_nothing(tmp_path, monkeypatch):
+    source, out = write_days(tmp_path / "in", DAYS[:2]), tmp_path / "out"
+    first = quick_run(source, out)
+    monkeypatch.setattr("lobhawkes.jobs.finishing.VERSION", "a later release")
+    upgraded = quick_run(source, out)
+    assert upgraded.run_id != first.run_id
+    assert upgraded.summary[0]["days_counted"] == 0
+
+
 def test_monthly_sums_spare_the_history_and_equal_a_fresh_run(tmp_path, monkeypatch):
     days = [f"2024-{month:02}-{day}" for month in range(1, 10) for day in (10, 11)]
     source, out = write_days(tmp_path / "in", days[:-1], seconds=100), tmp_path / "out"

@@ -1,3 +1,6 @@
-"""The release number, read by the build and written into every result."""
+"""The release number, read by the build and written into every result.
 
-VERSION = "0.1.0"
+Raise it with any change to what a run publishes: under the same number, a refresh with nothing new keeps its result.
+"""
+
+VERSION = "0.2.0"
