@@ -125,6 +125,7 @@ def test_a_common_intraday_profile_is_no_lead(tmp_path):
 
 def test_a_followers_larger_norm_is_not_told_as_a_lead(tmp_path):
     write_pair(tmp_path / "in", quiet_follower(seed=0))
+    # At the default support, the share's noise would be as large as the tolerance below.
     results = quick_run(tmp_path / "in", tmp_path / "out", joint="A,B", model="unsigned", max_lag=1, support=0.05)
     findings = " ".join(results.summary[0]["findings"])
     assert "A leads" in findings and "across components is from B " in findings
