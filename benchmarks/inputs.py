@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 import lobhawkes
-from lobhawkes.jobs.simulate import write_market
+from lobhawkes.commands.simulate import write_market
 from lobhawkes.synthetic.book import ticks_table
 from lobhawkes.synthetic.market import business_days, preset_market
 

@@ -10,7 +10,7 @@ import pytest
 
 import lobhawkes
 from helpers import DAYS, QUICK_FLAGS, cli, command, days_of_last_run, quick_run, stored_counts, ticks, write_days
-from lobhawkes.jobs import finishing
+from lobhawkes.pipeline import result as finishing
 from lobhawkes.store.folder import FolderStore
 
 

@@ -175,6 +175,6 @@ def test_a_location_has_a_local_form_and_one_for_spark(given, local, spark):
 
 
 def test_a_bug_is_not_taken_for_bad_input(source, tmp_path, monkeypatch):
-    monkeypatch.setattr("lobhawkes.jobs.run.count_models", lambda *_: {}["bug"])
+    monkeypatch.setattr("lobhawkes.commands.run.count_models", lambda *_: {}["bug"])
     with pytest.raises(KeyError, match="bug"):
         cli("run", source, "--out", tmp_path / "out", "--engine", "local", "--skip-bad-days", *QUICK_FLAGS)

@@ -146,7 +146,7 @@ def test_a_refresh_with_nothing_new_keeps_its_result_and_starts_no_spark(tmp_pat
     monkeypatch.setattr("lobhawkes.engines.session.start_session", None)
     quick_run(source, out)
     first = quick_run(source, out, engine="spark")
-    monkeypatch.setattr("lobhawkes.jobs.finishing.solve_all", None)
+    monkeypatch.setattr("lobhawkes.pipeline.result.solve_all", None)
     assert quick_run(source, out, engine="spark").run_id == first.run_id
     assert len(cli("status", out, "--json").json["runs"]) == 3
 
@@ -154,7 +154,7 @@ def test_a_refresh_with_nothing_new_keeps_its_result_and_starts_no_spark(tmp_pat
 def test_a_new_release_solves_again_and_recounts_nothing(tmp_path, monkeypatch):
     source, out = write_days(tmp_path / "in", DAYS[:2]), tmp_path / "out"
     first = quick_run(source, out)
-    monkeypatch.setattr("lobhawkes.jobs.finishing.VERSION", "a later release")
+    monkeypatch.setattr("lobhawkes.pipeline.result.VERSION", "a later release")
     upgraded = quick_run(source, out)
     assert upgraded.run_id != first.run_id
     assert upgraded.summary[0]["days_counted"] == 0
@@ -169,7 +169,7 @@ def test_monthly_sums_spare_the_history_and_equal_a_fresh_run(tmp_path, monkeypa
     refreshed = quick_run(write_days(source, days[-1:], seconds=100), out)
     assert sorted(key.split("/")[-1][:10] for key in read if key.startswith("counts")) == days[-2:]
     assert figures_of(refreshed.summary) == figures_of(quick_run(source, tmp_path / "fresh").summary)
-    monkeypatch.setattr("lobhawkes.output.plan.FEWEST_MONTHS", 99)
+    monkeypatch.setattr("lobhawkes.pipeline.plan.FEWEST_MONTHS", 99)
     np.testing.assert_allclose(quick_run(source, tmp_path / "by day")["book"].norms, refreshed["book"].norms, atol=1e-6)
     monkeypatch.undo()
     next(out.glob("sums/*/*.zip")).write_bytes(b"damaged")

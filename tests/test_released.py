@@ -13,7 +13,7 @@ from deltalake import DeltaTable
 import lobhawkes
 from helpers import cli, events_of
 from lobhawkes.counting.grid import paper_grid
-from lobhawkes.output.stored_day import read_day
+from lobhawkes.records.day_counts import read_day
 
 LOCAL = {"engine": "local", "no_report": True}
 RUNS = {

@@ -186,7 +186,7 @@ def pictures_of_two_instruments(folder, cores):
     for name in "AB":
         write_days(folder / "in", DAYS[:1], seed=ord(name), seconds=1000, instrument=name)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("lobhawkes.jobs.solving.cores", lambda: cores)
+        patch.setattr("lobhawkes.pipeline.solving.cores", lambda: cores)
         quick_run(folder / "in", folder / "out", model=["unsigned", "signed"], no_report=False)
     return {(path.parent.name, path.name): path.read_bytes() for path in folder.glob("out/latest/figures/*/*.png")}
 

@@ -165,7 +165,7 @@ def test_views_are_made_once_and_outlive_a_run_that_died(spark, source, monkeypa
     first = lobhawkes.run(source, out="catalog:steady", to=DAYS[1], **ON_SPARK)
     before = definition()
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr("lobhawkes.output.commit.commit", die)
+        patch.setattr("lobhawkes.publish.commit.commit", die)
         lobhawkes.run(source, out="catalog:steady", to=DAYS[2], **ON_SPARK)
     assert {row.run_id for row in spark.table("steady_norms").collect()} == {first.run_id}
     last = lobhawkes.run(source, out="catalog:steady", **ON_SPARK)
@@ -175,8 +175,8 @@ def test_views_are_made_once_and_outlive_a_run_that_died(spark, source, monkeypa
 
 def test_a_bug_in_a_task_keeps_its_traceback(spark, source, tmp_path, monkeypatch):
 
-    counter = lobhawkes.jobs.run._CountDay
-    monkeypatch.setattr("lobhawkes.jobs.run._CountDay", lambda grid, models, keys: counter(grid, models, {}))
+    counter = lobhawkes.commands.run._CountDay
+    monkeypatch.setattr("lobhawkes.commands.run._CountDay", lambda grid, models, keys: counter(grid, models, {}))
     with pytest.raises(Exception, match="KeyError") as raised:
         lobhawkes.run(source, out=tmp_path, skip_bad_days=True, **ON_SPARK)
     assert not isinstance(raised.value, lobhawkes.LobhawkesError)

@@ -9,17 +9,17 @@ import weakref
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
+from lobhawkes.commands import check as checking
+from lobhawkes.commands import prune as pruning
+from lobhawkes.commands import report as reporting
+from lobhawkes.commands.prune import Pruned
+from lobhawkes.commands.run import refresh
+from lobhawkes.commands.simulate import write_market
 from lobhawkes.errors import SettingsError
 from lobhawkes.hawkes.process import HawkesProcess
-from lobhawkes.jobs import check as checking
-from lobhawkes.jobs import prune as pruning
-from lobhawkes.jobs import report as reporting
-from lobhawkes.jobs.days import open_engine
-from lobhawkes.jobs.prune import Pruned
-from lobhawkes.jobs.run import refresh
-from lobhawkes.jobs.simulate import write_market
-from lobhawkes.output.output import open_output
-from lobhawkes.output.results import Results
+from lobhawkes.pipeline.index import open_engine
+from lobhawkes.publish.output import open_output
+from lobhawkes.results import Results
 from lobhawkes.settings import Settings, given_options, make_settings
 from lobhawkes.synthetic.market import business_days, preset_market
 

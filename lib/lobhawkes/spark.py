@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from lobhawkes.api import Location, run
-from lobhawkes.output.results import Results
+from lobhawkes.results import Results
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame

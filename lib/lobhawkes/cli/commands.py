@@ -22,17 +22,17 @@ from lobhawkes.cli.options import (
     SOLVING,
     takes,
 )
+from lobhawkes.commands.compare import compare as compare_results
+from lobhawkes.commands.compare import comparison_figures
+from lobhawkes.commands.events import export_events
+from lobhawkes.commands.inspect import inspect as inspect_input
+from lobhawkes.commands.simulate import fitted_market, write_market
+from lobhawkes.commands.status import read_status
 from lobhawkes.engines.base import Record
 from lobhawkes.errors import SettingsError
-from lobhawkes.jobs.compare import compare as compare_results
-from lobhawkes.jobs.compare import comparison_figures
-from lobhawkes.jobs.days import open_engine
-from lobhawkes.jobs.events import export_events
-from lobhawkes.jobs.inspect import inspect as inspect_input
-from lobhawkes.jobs.simulate import fitted_market, write_market
-from lobhawkes.jobs.status import read_status
-from lobhawkes.output.output import open_output
-from lobhawkes.output.results import Results
+from lobhawkes.pipeline.index import open_engine
+from lobhawkes.publish.output import open_output
+from lobhawkes.results import Results
 from lobhawkes.settings import make_settings
 from lobhawkes.store.folder import FolderStore
 from lobhawkes.study.tidy import to_csv

@@ -7,9 +7,9 @@ from typing import Any
 from lobhawkes.base.notices import Cause, Notice, one_line_per_cause
 from lobhawkes.base.text import name_days
 from lobhawkes.cli.terminal import as_json_alone, edges_text, say, table, warn
-from lobhawkes.jobs.prune import Pruned
-from lobhawkes.output.manifest import DayOutcomes, Failure
-from lobhawkes.output.results import Results, stored_result
+from lobhawkes.commands.prune import Pruned
+from lobhawkes.publish.manifest import DayOutcomes, Failure
+from lobhawkes.results import Results, stored_result
 
 Summary = dict[str, Any]
 _DETAILED_FITS, _LISTED_FILES = 6, 20

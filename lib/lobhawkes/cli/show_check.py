@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from lobhawkes.cli.terminal import as_json_alone, say, table
-from lobhawkes.output.results import Results
+from lobhawkes.results import Results
 
 Row = dict[str, Any]
 _LARGEST_SHOWN = 10

@@ -8,10 +8,10 @@ import numpy as np
 from lobhawkes.base.text import name_days
 from lobhawkes.base.times import NS, duration
 from lobhawkes.cli.terminal import as_json_alone, edges_text, say, table, warn
+from lobhawkes.commands.events import DayRead, Exported
+from lobhawkes.commands.inspect import Inspection
 from lobhawkes.events.quality import SET_ASIDE
 from lobhawkes.events.sense import scale_warnings
-from lobhawkes.jobs.events import DayRead, Exported
-from lobhawkes.jobs.inspect import Inspection
 
 _LISTED_DAYS, _LISTED_INSTRUMENTS = 30, 20
 _COUNTS = ("rows", "limits", "cancels", "trades", "closures")

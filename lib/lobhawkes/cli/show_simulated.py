@@ -5,9 +5,9 @@ import numpy as np
 from lobhawkes.base.arrays import ratio
 from lobhawkes.base.times import duration
 from lobhawkes.cli.terminal import edges_text, say, table, warn
+from lobhawkes.commands.simulate import Written
 from lobhawkes.hawkes.fit import Fit
 from lobhawkes.hawkes.process import HawkesProcess
-from lobhawkes.jobs.simulate import Written
 from lobhawkes.settings import LIKELIHOOD
 from lobhawkes.synthetic.market import Market
 

@@ -14,7 +14,7 @@ if __name__ == "__main__":
     unzipped = [path for path in sys.path if not path.endswith(("pyspark.zip", "-src.zip"))]
     if all(PathFinder.find_spec(name, unzipped) for name in ("pyspark", "py4j")):
         sys.path[:] = unzipped
-    for name in ("pyspark.worker", "pandas", "lobhawkes.jobs.run"):
+    for name in ("pyspark.worker", "pandas", "lobhawkes.commands.run"):
         importlib.import_module(name)
     importlib.import_module("lobhawkes.base.jit").load_compiler()
     gc.freeze()

@@ -20,7 +20,7 @@ from lobhawkes.inputs.reading import DayReader, check_rows
 from lobhawkes.inputs.scanning import Scanned, lacks_traded_size, read_chunks, scan_units
 from lobhawkes.inputs.series import SeriesDay
 from lobhawkes.inputs.source import DayFunction, Source, Staging, changed_since_indexing, day_records
-from lobhawkes.output.manifest import DayPart, Index
+from lobhawkes.publish.manifest import DayPart, Index
 from lobhawkes.store.base import SharedStore, storing
 
 _DRIVER_BYTES = 48 << 20

@@ -11,7 +11,8 @@ from lobhawkes.base.locations import resolve
 from lobhawkes.base.text import name_days
 from lobhawkes.errors import InputError
 from lobhawkes.feeds.files import NEVER_DATA, File, file_at
-from lobhawkes.output import ownership, paths
+from lobhawkes.publish import ownership
+from lobhawkes.store import paths
 from lobhawkes.store.folder import FolderStore
 
 _DELTA_LOG = "_delta_log"

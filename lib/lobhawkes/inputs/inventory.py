@@ -11,7 +11,7 @@ from lobhawkes.base.text import name_days
 from lobhawkes.feeds.feed import UNNAMED, DayKey, Feed
 from lobhawkes.feeds.ticks import VENUE_MARK
 from lobhawkes.inputs.index import combined
-from lobhawkes.output.manifest import DayPart, Failure, Index
+from lobhawkes.publish.manifest import DayPart, Failure, Index
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from lobhawkes.events.reconstruct import reconstruct
 from lobhawkes.feeds.feed import DayKey, Feed
 from lobhawkes.feeds.formats import vendor_code
 from lobhawkes.feeds.mapping import FORMATS, Mapping
-from lobhawkes.output.manifest import CountingSettings
+from lobhawkes.publish.manifest import CountingSettings
 from lobhawkes.settings import Settings
 
 

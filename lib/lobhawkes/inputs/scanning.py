@@ -20,7 +20,7 @@ from lobhawkes.inputs import contracts
 from lobhawkes.inputs.index import PartSummary, RowDigest
 from lobhawkes.inputs.reading import DayReader, check_rows
 from lobhawkes.inputs.source import Staging
-from lobhawkes.output.manifest import DayPart, Failure, IndexEntry
+from lobhawkes.publish.manifest import DayPart, Failure, IndexEntry
 from lobhawkes.settings import Settings
 
 _STAGE_ROWS = 2_000_000

@@ -10,7 +10,7 @@ from lobhawkes.base.times import NS
 from lobhawkes.errors import InputError, SettingsError
 from lobhawkes.inputs import contracts
 from lobhawkes.inputs.inventory import InstrumentDay, Inventory
-from lobhawkes.output.manifest import Failure
+from lobhawkes.publish.manifest import Failure
 from lobhawkes.settings import Settings
 
 

@@ -14,7 +14,7 @@ from lobhawkes.events.events import Day
 from lobhawkes.inputs.inventory import InstrumentDay
 from lobhawkes.inputs.reading import DayReader
 from lobhawkes.inputs.series import SeriesDay
-from lobhawkes.output.manifest import Index
+from lobhawkes.publish.manifest import Index
 from lobhawkes.store.base import SharedStore
 
 

@@ -31,7 +31,7 @@ from lobhawkes.inputs.reading import DayReader, check_rows
 from lobhawkes.inputs.series import SeriesDay
 from lobhawkes.inputs.source import DayFunction, Source, Staging, changed_since_indexing, day_records
 from lobhawkes.inputs.spark_table import SparkTable
-from lobhawkes.output.manifest import Failure, Index, IndexEntry
+from lobhawkes.publish.manifest import Failure, Index, IndexEntry
 from lobhawkes.store.base import SharedStore, storing
 
 if TYPE_CHECKING:

@@ -1,0 +1,107 @@
+"""A check for those who have few days: each method is fitted again on each day's first part, and scored on the rest."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from lobhawkes.base.intervals import clip, length_ns
+from lobhawkes.base.times import parse_window
+from lobhawkes.components import Model, Stream
+from lobhawkes.counting.counts import count_day
+from lobhawkes.engines.base import Engine
+from lobhawkes.events.events import Day
+from lobhawkes.hawkes.estimators import ESTIMATORS, Evidence
+from lobhawkes.hawkes.goodness import Rivals, Score, rivals_of, score_day
+from lobhawkes.hawkes.likelihood.passes import Arrays, EventDay, summed
+from lobhawkes.hawkes.uncertainty import MAX_GROUPS
+from lobhawkes.hawkes.wiener_hopf.sums import DaySums
+from lobhawkes.inputs.series import SeriesDay
+from lobhawkes.inputs.source import DayMessage
+from lobhawkes.pipeline.fits import ReadDay, StoredEventDays, usable_state_bins
+from lobhawkes.pipeline.index import Survey
+from lobhawkes.pipeline.plan import FitPlan
+from lobhawkes.publish.manifest import CheckedModel, Failure
+from lobhawkes.records.day_events import read_stream, stream_to_bytes
+from lobhawkes.settings import WIENER_HOPF
+
+
+class Staged(DayMessage):
+    key: str
+    models: list[str]
+
+
+@dataclass(frozen=True)
+class _StageDay:
+    folder: str
+    models: tuple[Model, ...]
+
+    def __call__(self, day: SeriesDay, legs: list[Day]) -> tuple[DayMessage, dict[str, bytes]]:
+        key, served = f"{self.folder}/check-{day.day}.zip", [model.name for model in self.models if model.stream(legs)]
+        return Staged(series=day.series, day=day.day, key=key, models=served), {
+            key: stream_to_bytes(key, legs, self.models)
+        }
+
+
+def check_later_hours(
+    survey: Survey, engine: Engine, folder: str, plan: FitPlan, days: list[SeriesDay], share: float
+) -> tuple[dict[str, CheckedModel], list[Failure]]:
+    outcome = survey.run_days(
+        f"Reading {plan.series}", engine, days, _StageDay(folder, plan.models), Staged, stores_files=True
+    )
+    state_bins, checked = usable_state_bins(plan), {}
+    for model in plan.models:
+        if not (staged := [day for day in outcome.done if model.name in day.models]):
+            continue
+        read = partial(read_stream, model=model.name, state_bins=state_bins)
+        whole = StoredEventDays(survey.store, engine, [day.key for day in staged], read)
+        early = replace(whole, read_day=partial(_early_part, read, share))
+        sums = DaySums(plan.counting.grid, parse_window(plan.settings.baseline_window), plan.cell_edges_ns)
+        for day in early.read(range(len(early))):
+            stream = day.stream
+            sums.add(
+                count_day(
+                    stream.ts_ns, stream.component, len(model.axes), stream.observed_ns, sums.grid, stream.clock_ns
+                )
+            )
+        evidence = Evidence(
+            model.axes,
+            sums,
+            early,
+            plan.settings.support,
+            state_bins,
+            model.mirror if plan.settings.symmetric else None,
+        )
+        batches = [batch.tolist() for batch in np.array_split(np.arange(len(whole)), min(len(whole), MAX_GROUPS))]
+        scores = {}
+        for method in dict.fromkeys((*plan.settings.methods, WIENER_HOPF)):
+            score_rest = partial(_score_later_part, rivals_of(ESTIMATORS[method](evidence), None), share)
+            totals = summed(whole.sum(score_rest, batches))
+            scores[method] = Score(**totals | {"observed_s": totals["observed_s"].sum()}).to_lists()
+        checked[model.name] = CheckedModel(days=tuple(day.day for day in staged), scores=scores, held_out_share=share)
+    return checked, outcome.failures
+
+
+def _cut_ns(stream: Stream, share: float) -> int:
+    """The time after which `share` of the observed time lies."""
+    reached = np.cumsum(np.diff(stream.observed_ns))
+    wanted = round((1 - share) * length_ns(stream.observed_ns))
+    window = int(np.searchsorted(reached, wanted))
+    return int(stream.observed_ns[window, 1] - (reached[window] - wanted)) // stream.clock_ns * stream.clock_ns
+
+
+def _early_part(read: ReadDay, share: float, key: str, blob: bytes | None) -> EventDay:
+    day = read(key, blob)
+    stream, cut_ns = day.stream, _cut_ns(day.stream, share)
+    events, observed_ns = (
+        np.searchsorted(stream.ts_ns, cut_ns),
+        clip(stream.observed_ns, stream.observed_ns[0, 0], cut_ns),
+    )
+    return replace(day, stream=Stream(stream.ts_ns[:events], stream.component[:events], observed_ns, stream.clock_ns))
+
+
+def _score_later_part(rivals: Rivals, share: float, _: int, day: EventDay) -> Arrays:
+    observed_ns = clip(day.stream.observed_ns, _cut_ns(day.stream, share), day.stream.observed_ns[-1, 1])
+    return dict(vars(score_day(rivals, replace(day.stream, observed_ns=observed_ns), day.path)))

@@ -1,0 +1,72 @@
+"""What a few days show of an instrument: its sizes, whether it has quotes, and the states of its book."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lobhawkes.components import MODELS_OF_THE_BOOK, quantile_edges
+from lobhawkes.events.events import TRADE, Day
+from lobhawkes.hawkes.state import StateBins
+from lobhawkes.inputs.series import SeriesDay
+from lobhawkes.inputs.source import DayMessage
+from lobhawkes.records.day_events import stored_imbalances
+
+_SAMPLE_DAYS, _MOST_VALUES = 5, 1000
+Histogram = tuple[list[float], list[int]]
+"""Sorted distinct values, and their counts."""
+
+
+class DaySample(DayMessage):
+    trade_sizes: Histogram
+    event_sizes: Histogram
+    spreads: Histogram
+    imbalances: Histogram
+    has_quotes: bool
+
+
+def spread_out(days: Sequence[SeriesDay]) -> list[SeriesDay]:
+    return [days[at] for at in np.unique(np.linspace(0, len(days) - 1, _SAMPLE_DAYS).round().astype(int))]
+
+
+def sample_of(series: str, date: str, day: Day) -> DaySample:
+    events = day.events
+    return DaySample(
+        series=series,
+        day=date,
+        trade_sizes=_histogram(events.size[events.kind == TRADE]),
+        event_sizes=_histogram(events.size),
+        spreads=_histogram(events.spread),
+        imbalances=_histogram(stored_imbalances(events)),
+        has_quotes=len(day.book_observed_ns) > 0,
+    )
+
+
+def sample_day(day: SeriesDay, legs: list[Day]) -> tuple[DayMessage, dict[str, bytes]]:
+    return sample_of(day.series, day.day, legs[0]), {}
+
+
+def _histogram(values: np.ndarray) -> Histogram:
+    """Quantiles stand in for the values where those are many."""
+    distinct, counts = np.unique(values[~np.isnan(values)].astype(float), return_counts=True)
+    if len(distinct) > _MOST_VALUES:
+        reached = np.cumsum(counts)
+        kept = np.unique(np.searchsorted(reached, np.linspace(1, reached[-1], _MOST_VALUES)))
+        distinct, counts = distinct[kept], np.diff(reached[kept], prepend=0)
+    return distinct.tolist(), counts.tolist()
+
+
+def _pooled(histograms: Sequence[Histogram]) -> tuple[np.ndarray, np.ndarray]:
+    values, counts = np.hstack(histograms)
+    distinct, index = np.unique(values, return_inverse=True)
+    return distinct, np.bincount(index, counts)
+
+
+def suggested_edges(samples: Sequence[DaySample], model: str, bins: int) -> tuple[float, ...]:
+    of_all_events = model in (*MODELS_OF_THE_BOOK, "custom")
+    return quantile_edges(*_pooled([one.event_sizes if of_all_events else one.trade_sizes for one in samples]), bins)
+
+
+def suggested_state_bins(samples: Sequence[DaySample]) -> StateBins:
+    return StateBins.chosen_from(
+        *_pooled([one.spreads for one in samples]), *_pooled([one.imbalances for one in samples])
+    )

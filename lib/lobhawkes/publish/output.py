@@ -1,0 +1,159 @@
+"""An output: a store of files, and the stable names under which it shows its current result."""
+
+from __future__ import annotations
+
+import io
+from abc import ABC, abstractmethod
+
+import pyarrow.parquet as pq
+
+from lobhawkes.engines.base import Engine, Record
+from lobhawkes.engines.spark import spark_of
+from lobhawkes.errors import InputError, SettingsError
+from lobhawkes.publish import ownership
+from lobhawkes.publish.manifest import Manifest
+from lobhawkes.store import paths
+from lobhawkes.store.base import Store
+from lobhawkes.store.catalog import CatalogStore
+from lobhawkes.store.delta import DeltaTables
+from lobhawkes.store.folder import FolderStore
+from lobhawkes.store.paths import ResultPaths
+from lobhawkes.store.views import CatalogViews
+
+
+class Output(ABC):
+    store: Store
+    wants_delta_tables = False
+
+    @property
+    def name(self) -> str:
+        return self.store.name
+
+    def manifest(self) -> Manifest | None:
+        blob = self.store.get_current(paths.MANIFEST)
+        return None if blob is None else Manifest.from_bytes(blob, f"{self.name}/{paths.MANIFEST}")
+
+    def require_manifest(self) -> Manifest:
+        manifest = self.manifest()
+        if manifest is None:
+            raise InputError(f"{self.name} holds no result: make one with `lobhawkes run`")
+        return manifest
+
+    @abstractmethod
+    def refuse_taken_names(self, manifest: Manifest | None, *, writes_report: bool) -> None:
+        """Before any work, so that nothing of anyone else's is ever replaced."""
+
+    @abstractmethod
+    def publish(self, manifest: Manifest, history: bytes) -> None:
+        """Show a committed result under the stable names. Safe to repeat."""
+
+    @abstractmethod
+    def is_published(self, manifest: Manifest) -> bool: ...
+
+    @abstractmethod
+    def add_history(self, manifest: Manifest, run_id: str, history: bytes) -> None: ...
+
+    def vacuum(self, manifest: Manifest, *, dry_run: bool) -> int:
+        """The number of files that Delta tables no longer need."""
+        return 0
+
+
+class FolderOutput(Output):
+    store: FolderStore
+
+    def __init__(self, location: str, engine: Engine, *, delta: bool = False) -> None:
+        self.store, self.wants_delta_tables = FolderStore(location), delta
+        self._delta = DeltaTables(self.store, engine)
+
+    def refuse_taken_names(self, manifest: Manifest | None, *, writes_report: bool) -> None:
+        ownership.refuse_taken_names(self.store, has_manifest=manifest is not None, writes_report=writes_report)
+        has_delta_tables = manifest is not None and manifest.has_delta_tables
+        if self.wants_delta_tables or has_delta_tables:
+            self._delta.require_a_writer()
+        if self.wants_delta_tables and not has_delta_tables:
+            ownership.refuse_taken_delta_tables(self.store)
+
+    def publish(self, manifest: Manifest, history: bytes) -> None:
+        result = ResultPaths(manifest.run_id)
+        self._show_as_latest(result)
+        report, shown = self.store.get(result.report), self.store.get(paths.REPORT)
+        if shown is None or ownership.is_report(shown):
+            if report is None:
+                self.store.delete([paths.REPORT])
+            else:
+                self.store.put([Record(paths.REPORT, {}, report)])
+        if manifest.has_delta_tables:
+            files = result.by_table(self.store.keys(result.tables))
+            for table in sorted({*files, *self._delta_tables()} - {paths.HISTORY}):
+                if table in files:
+                    self._delta.overwrite(paths.delta_table(table), files[table])
+                else:
+                    self._delta.empty(paths.delta_table(table))
+        self.add_history(manifest, manifest.run_id, history)
+
+    def add_history(self, manifest: Manifest, run_id: str, history: bytes) -> None:
+        if manifest.has_delta_tables:
+            rows = pq.read_table(io.BytesIO(history))
+            self._delta.replace_rows(paths.delta_table(paths.HISTORY), rows, f"run_id = '{run_id}'")
+        self.store.put([Record(paths.history(run_id), {}, history)])
+
+    def is_published(self, manifest: Manifest) -> bool:
+        store = self.store
+        lacks_report = store.is_file(ResultPaths(manifest.run_id).report) and not store.is_file(paths.REPORT)
+        return store.is_file(paths.history(manifest.run_id)) and bool(store.keys(paths.LATEST)) and not lacks_report
+
+    def vacuum(self, manifest: Manifest, *, dry_run: bool) -> int:
+        tables = self._delta_tables() if manifest.has_delta_tables else []
+        return sum(self._delta.vacuum(paths.delta_table(table), dry_run=dry_run) for table in tables)
+
+    def _delta_tables(self) -> list[str]:
+        folders = {key.partition("/_delta_log/")[0] for key in self.store.keys(paths.DELTA)}
+        return [table for table in (*paths.TABLES, paths.HISTORY) if paths.delta_table(table) in folders]
+
+    def _show_as_latest(self, result: ResultPaths) -> None:
+        """By a link where there are links. What a user has saved under `latest` stays there."""
+        store, shown = self.store, self.store.keys(paths.LATEST)
+        others = sorted(key for key in shown if not paths.is_ours(key))
+        if store.link_target(paths.LATEST) is not None:
+            for key in others:
+                store.move(key, result.from_latest(key))
+        if store.link(paths.LATEST, result.root):
+            return
+        # A folder, as on an object store or in a copy. Its files are replaced one by one, and every row names its run.
+        tables_alone = store.is_remote and all(
+            result.from_latest(key).startswith(result.tables) for key in paths.ours(shown)
+        )
+        copies = {
+            result.in_latest(key): key for key in paths.ours(store.keys(result.tables if tables_alone else result.root))
+        }
+        store.put(Record(copy, {}, store.get(key)) for copy, key in copies.items())
+        store.delete(paths.ours(shown - copies.keys()))
+
+
+class CatalogOutput(Output):
+    store: CatalogStore
+
+    def __init__(self, store: CatalogStore) -> None:
+        self.store, self._views = store, CatalogViews(store)
+
+    def refuse_taken_names(self, manifest: Manifest | None, *, writes_report: bool) -> None:
+        self._views.refuse_taken_names(paths.TABLES)
+
+    def publish(self, manifest: Manifest, history: bytes) -> None:
+        result = ResultPaths(manifest.run_id)
+        self._views.show(manifest.run_id, result.by_table(self.store.keys(result.tables)), history)
+
+    def add_history(self, manifest: Manifest, run_id: str, history: bytes) -> None:
+        self._views.add_history(run_id, history)
+
+    def is_published(self, manifest: Manifest) -> bool:
+        ended = paths.run_record(manifest.run_id) in self.store.keys(paths.RUNS)
+        return ended and self._views.current_run() == manifest.run_id
+
+
+def open_output(out: str | None, engine: Engine) -> Output:
+    if not out:
+        raise SettingsError("no output: give --out DIR, or `out` in the config")
+    if out.startswith("catalog:"):
+        return CatalogOutput(CatalogStore(out.removeprefix("catalog:"), spark_of(engine, "output to catalog tables")))
+    return FolderOutput(out.removeprefix("delta:"), engine, delta=out.startswith("delta:"))

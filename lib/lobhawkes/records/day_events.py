@@ -1,0 +1,82 @@
+"""A day's events in a compact form, so that the likelihood method's passes read no vendor file."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from lobhawkes.base import archive
+from lobhawkes.components import Model, Stream
+from lobhawkes.counting.packing import from_planes, to_planes
+from lobhawkes.events.events import Day, Events
+from lobhawkes.hawkes.likelihood.passes import EventDay
+from lobhawkes.hawkes.state import IMBALANCE_STEPS, StateBins, StatePath
+from lobhawkes.records.day_counts import unpack_checked
+
+FORMAT, FORMAT_VERSION = "lobhawkes-stream", 1
+_UNKNOWN_IMBALANCE = 2 * IMBALANCE_STEPS + 1
+
+
+def stream_to_bytes(key: str, legs: Sequence[Day], models: Sequence[Model]) -> bytes:
+    """Each model's events; and for one instrument, the book's state at every event, before any binning."""
+    heads: dict[str, Any] = {}
+    members: dict[str, Any] = {}
+    for model in models:
+        if stream := model.stream(legs):
+            heads[model.name] = {"observed_ns": stream.observed_ns.tolist(), "clock_ns": stream.clock_ns}
+            members[f"{model.name}/component"] = to_planes(stream.component)
+            if len(legs) > 1 or not np.array_equal(stream.ts_ns, legs[0].events.ts_ns):
+                members[f"{model.name}/times"] = _pack_times(stream.ts_ns, stream.clock_ns)
+    if len(legs) == 1:
+        events = legs[0].events
+        members["times"] = _pack_times(events.ts_ns, legs[0].clock_ns)
+        members["spread"] = to_planes(np.ascontiguousarray(events.spread, np.float32).view(np.uint32))
+        members["imbalance"] = to_planes(_imbalance_codes(events))
+    return archive.pack(FORMAT, FORMAT_VERSION, {"key": key, "models": heads}, members)
+
+
+def read_stream(key: str, blob: bytes | None, model: str, state_bins: StateBins | None) -> EventDay:
+    meta, members = unpack_checked(key, blob, FORMAT, FORMAT_VERSION)
+    head, ts_ns = meta["models"][model], _unpack_times(members.get(f"{model}/times") or members["times"])
+    stream = Stream(
+        ts_ns,
+        from_planes(members[f"{model}/component"]).astype(np.uint8),
+        np.array(head["observed_ns"]),
+        head["clock_ns"],
+    )
+    if state_bins is None:
+        return EventDay(stream)
+    all_ns, spread = _unpack_times(members["times"]), from_planes(members["spread"]).astype(np.uint32).view(np.float32)
+    return EventDay(
+        stream, StatePath(all_ns, state_bins.classify(all_ns, spread, _imbalances(from_planes(members["imbalance"]))))
+    )
+
+
+def stored_imbalances(events: Events) -> np.ndarray:
+    """As they will be once stored, so that a day has the same states however it is read."""
+    return _imbalances(_imbalance_codes(events))
+
+
+def state_path(events: Events, state_bins: StateBins) -> StatePath:
+    return StatePath(events.ts_ns, state_bins.classify(events.ts_ns, events.spread, stored_imbalances(events)))
+
+
+def _imbalance_codes(events: Events) -> np.ndarray:
+    codes = np.rint((np.clip(events.imbalance, -1, 1) + 1) * IMBALANCE_STEPS)
+    return np.nan_to_num(codes, nan=_UNKNOWN_IMBALANCE).astype(np.uint8)
+
+
+def _imbalances(codes: np.ndarray) -> np.ndarray:
+    return np.where(codes == _UNKNOWN_IMBALANCE, np.nan, codes / IMBALANCE_STEPS - 1)
+
+
+def _pack_times(ts_ns: np.ndarray, clock_ns: int) -> bytes:
+    """The first time, the step that divides every wait, and the waits in those steps."""
+    first, waits = int(ts_ns[0]) if len(ts_ns) else 0, np.diff(ts_ns, prepend=ts_ns[:1])
+    step = 1 if (waits % clock_ns).any() else clock_ns
+    return np.array([first, step], "<i8").tobytes() + to_planes(waits // step)
+
+
+def _unpack_times(blob: bytes) -> np.ndarray:
+    first, step = np.frombuffer(blob[:16], "<i8")
+    return first + np.cumsum(from_planes(blob[16:])) * step
