@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from lobhawkes.engines.base import Engine, Job, Record, Task, local_job
+from lobhawkes.errors import StoreError
 
 Blobs = Iterable[tuple[str, bytes | None]]
 Reducer = Callable[[Any, Blobs], Iterable[Record]]
@@ -25,6 +26,7 @@ class Store(ABC):
     """Files appear whole or not at all."""
 
     name: str
+    has_locks = False
 
     @abstractmethod
     def get(self, key: str) -> bytes | None: ...
@@ -93,14 +95,19 @@ class SharedStore:
 
 
 def storing(task: Task, shared: SharedStore | None) -> Task:
-    """The task, writing its own files where it can reach the store, and else handing them to the driver."""
+    """The task, writing its own files where it may write to the store, and else handing them to the driver."""
 
     def run(item: Any) -> Iterator[Record]:
         store = shared.reach() if shared else None
         for record in task(item):
             if store and record.blob is not None:
-                store.put([record])
-                record = record._replace(blob=None)
+                try:
+                    store.put([record])
+                    record = record._replace(blob=None)
+                except StoreError:
+                    if shared and shared.marker is None:
+                        raise  # the driver has the same disk, and would do no better
+                    store = None
             yield record
 
     return run
