@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from lobhawkes.errors import SettingsError
@@ -43,3 +44,10 @@ def drop_rows(spark: SparkSession, quoted_name: str, column: str, values: set[st
     else:
         partitions = ", ".join(f"PARTITION ({column} = {value!r})" for value in values)
         spark.sql(f"ALTER TABLE {quoted_name} DROP IF EXISTS {partitions}")
+
+
+def forget_cached_files(spark: SparkSession, quoted_name: str) -> None:
+    """Spark remembers the files of a plain table. Delta and Iceberg need no refresh, and serverless refuses one."""
+    if table_provider(spark, quoted_name) not in ("delta", "iceberg"):
+        with suppress(Exception):  # compute that refuses it keeps no such cache
+            spark.catalog.refreshTable(quoted_name)

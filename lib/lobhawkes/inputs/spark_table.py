@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import logging
 import re
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 from urllib.parse import unquote
 
 from lobhawkes.base.locations import Location
-from lobhawkes.engines.sql import identifier, table_details, table_name
+from lobhawkes.engines.session import cause_of
+from lobhawkes.engines.sql import forget_cached_files, identifier, table_details, table_name
 from lobhawkes.errors import InputError
 
 if TYPE_CHECKING:
     from pyspark.sql import Column, DataFrame, SparkSession
 
 _FILE = "_metadata.file_path"
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,14 +37,14 @@ class SparkTable:
         details = table_details(spark, quoted)
         provider = details.get("Provider", "").lower()
         if provider == "delta":
-            return SparkTable(f"catalog:{name}", _at_current_version(spark, quoted), provider)
+            return _delta_table(spark, f"catalog:{name}", quoted)
         if provider:
-            spark.catalog.refreshTable(quoted)
+            forget_cached_files(spark, quoted)
         return SparkTable(f"catalog:{name}", spark.table(quoted), provider, details.get("Location", ""))
 
     @staticmethod
     def from_delta_path(spark: SparkSession, location: Location) -> SparkTable:
-        return SparkTable(location.local, _at_current_version(spark, f"delta.{identifier(location.spark)}"), "delta")
+        return _delta_table(spark, location.local, f"delta.{identifier(location.spark)}")
 
     @property
     def is_tracked_by_file(self) -> bool:
@@ -80,7 +83,17 @@ def _plain(uri: str) -> str:
     return re.sub(":/+", ":/", unquote(unquote(uri)))
 
 
-def _at_current_version(spark: SparkSession, table: str) -> DataFrame:
-    """A Delta table otherwise moves on between the index and the counting."""
-    version = int(spark.sql(f"DESCRIBE HISTORY {table} LIMIT 1").collect()[0]["version"])
-    return spark.read.option("versionAsOf", version).table(table)
+def _delta_table(spark: SparkSession, name: str, table: str) -> SparkTable:
+    """At its current version, since it would otherwise move on between the index and the counting.
+
+    Row filters, column masks and materialised views allow no time travel. Such a table is read as any DataFrame is,
+    and a day that changes meanwhile fails its task's check of the rows.
+    """
+    try:
+        version = int(spark.sql(f"DESCRIBE HISTORY {table} LIMIT 1").collect()[0]["version"])
+        frame = spark.read.option("versionAsOf", version).table(table)
+        frame.select(_FILE).limit(1).collect()  # Spark Connect refuses only when it runs
+    except Exception as error:  # each platform refuses with a class of its own
+        _log.info("%s is read whole, since it allows no time travel: %s", name, cause_of(error))
+        return SparkTable(name, spark.table(table))
+    return SparkTable(name, frame, "delta")

@@ -9,7 +9,6 @@ import json
 import time
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cached_property
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +16,7 @@ import pyarrow as pa
 
 from lobhawkes.engines.base import Engine, Job, Record
 from lobhawkes.engines.spark import RECORD_SCHEMA, join_parts, map_to_records, partition_keys, rows_of, to_batch
-from lobhawkes.engines.sql import drop_rows, table_name, table_provider
+from lobhawkes.engines.sql import drop_rows, forget_cached_files, table_name
 from lobhawkes.errors import StoreError
 from lobhawkes.store.base import Blobs, NeedsFiles, Reducer, Store
 
@@ -44,10 +43,6 @@ class CatalogStore(Store):
     def exists(self) -> bool:
         return bool(self.spark.catalog.tableExists(self._table))
 
-    @cached_property
-    def _caches_files(self) -> bool:
-        return table_provider(self.spark, self._table) not in ("delta", "iceberg")
-
     def _listing(self) -> list[tuple[str, str, int]]:
         """(batch, key, parts) of every write, oldest first. Read once, and kept up with our own writes."""
         if self._heads is None:
@@ -55,8 +50,7 @@ class CatalogStore(Store):
             if self.exists():
                 if set(self.spark.table(self._table).columns) != _COLUMNS:
                     raise StoreError(f"the table {self._table} was not made by lobhawkes: choose another --out")
-                if self._caches_files:
-                    self.spark.catalog.refreshTable(self._table)  # Spark caches a Parquet table's files
+                forget_cached_files(self.spark, self._table)
                 heads = self.spark.table(self._table).where("part = 0").select("batch", "key", "parts")
                 self._heads = sorted(map(tuple, heads.collect()))
         return self._heads
