@@ -93,7 +93,7 @@ def job(*arguments, cores=2, environment=None):
 
 
 def _role(child):
-    return "jvm" if child.name() == "java" else "worker" if "lobhawkes.engines.daemon" in child.cmdline() else None
+    return "jvm" if child.name() == "java" else "worker" if "pyspark.daemon" in child.cmdline() else None
 
 
 def _peak_mb(pid):

@@ -16,13 +16,3 @@ def jit(function: Callable[..., Any]) -> Callable[..., Any]:
         except RuntimeError:
             pass
     return numba.njit(**options)(function)  # type: ignore[call-overload]
-
-
-def load_compiler() -> None:
-    """Even a cached kernel needs it, and the first call waits half a second for it."""
-    _nothing()
-
-
-@jit
-def _nothing() -> None:
-    pass

@@ -79,7 +79,6 @@ def start_session(master: str | None, *, catalog: bool) -> SparkSession:
             "spark.driver.bindAddress": "127.0.0.1",
             "spark.driver.host": "127.0.0.1",
             "spark.ui.enabled": "false",
-            "spark.python.daemon.module": "lobhawkes.engines.daemon",
             # A worker's next day needs the memory that its last one freed, so glibc is told to keep it.
             "spark.executorEnv.MALLOC_MMAP_THRESHOLD_": str(32 << 20),
             "spark.executorEnv.MALLOC_TRIM_THRESHOLD_": str(256 << 20),
