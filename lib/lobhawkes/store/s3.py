@@ -1,6 +1,7 @@
 """Conditional writes on S3. pyarrow has none, so they go through boto3 where that is installed."""
 
 import importlib.util
+import logging
 import os
 from collections.abc import Callable
 
@@ -9,6 +10,12 @@ _LOST_THE_RACE = ("PreconditionFailed", "ConditionalRequestConflict")
 
 def can_write_conditionally() -> bool:
     return importlib.util.find_spec("boto3") is not None
+
+
+def warn_unconditional(why: str) -> None:
+    logging.getLogger(__name__).warning(
+        "The commit to S3 is not conditional, so two refreshes at once can overwrite each other, since %s.", why
+    )
 
 
 def replace(path: str, blob: bytes, expected: Callable[[bytes | None], bool]) -> bool:
@@ -34,7 +41,8 @@ def replace(path: str, blob: bytes, expected: Callable[[bytes | None], bool]) ->
                 return False
             if code != "NotImplemented":
                 raise
-            client.put_object(Bucket=bucket, Key=key, Body=blob)  # an old boto3, or a store without conditions
+            warn_unconditional("this boto3 or this store has no conditional writes")
+            client.put_object(Bucket=bucket, Key=key, Body=blob)
     except (BotoCoreError, ClientError) as error:
         raise OSError(str(error)) from None
     return True
