@@ -65,9 +65,7 @@ def radius_of_poisson_holds_zero(support, simulations):
 
 def estimated(days, seconds, axes=None, max_lag=0.5):
     counts = sum(lobhawkes.count(day, float(seconds), max_lag=max_lag) for day in days)
-    sums = DaySums(counted_days(counts)[0].grid, None)
-    for day in counted_days(counts):
-        sums.add(day)
+    sums = DaySums(counted_days(counts)[0].grid, None).add_days(counted_days(counts), counts.days)
     return estimate(sums, axes or Model.of("unsigned", range(1, len(counts.components))).axes, resample_now=True)
 
 

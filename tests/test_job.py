@@ -2,8 +2,6 @@
 
 import json
 import subprocess
-import time
-from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -25,7 +23,6 @@ from helpers import (
     ticks,
     write_days,
 )
-from lobhawkes.engines.base import Engine
 from vendor_files import simulated_day
 
 PROMISED = {
@@ -274,29 +271,3 @@ def test_amzn_fitted_simulated_and_fitted_again(amzn, tmp_path):
     second = quick_run(tmp_path / "ticks", tmp_path / "b")["SIMULATED-AMZN", "book"]
     assert np.abs(second.norms - first.norms).mean() < 0.02
     assert second.spectral_radius == pytest.approx(first.spectral_radius, abs=0.05)
-
-
-class SlowToStart(Engine):
-    """Starts once the driver has stored so many days, and notes the days that it is then given."""
-
-    starts_on_this_machine = True
-
-    def __init__(self, out, days):
-        self.out, self.days, self.given = out, days, []
-
-    def start(self):
-        while len(list(self.out.glob("counts/*/[!.]*.zip"))) < self.days:
-            time.sleep(0.01)
-
-    def job(self, task, items):
-        self.given += [item.day.day for item in items]
-        return super().job(task, items)
-
-
-def test_the_driver_counts_at_most_half_of_the_days_while_spark_starts(tmp_path, monkeypatch):
-    source, engine = write_days(tmp_path / "in", DAYS[:8]), SlowToStart(tmp_path / "b", 4)
-    quick_run(source, tmp_path / "a")
-    monkeypatch.setattr("lobhawkes.api.open_engine", lambda *_: nullcontext(engine))
-    quick_run(source, tmp_path / "b")
-    assert len(engine.given) == 4
-    assert stored_counts(tmp_path / "b") == stored_counts(tmp_path / "a")

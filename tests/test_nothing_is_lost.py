@@ -94,9 +94,10 @@ def test_only_prune_deletes_counts_and_it_has_a_dry_run(source, tmp_path):
     (source / f"GONE-{DAYS[0]}.parquet").unlink()
     assert "GONE" in quick_run(source, f"delta:{out}").summary[0]["warnings"][0]
     before = snapshot(out)
-    assert cli("prune", out, "--dry-run", "--json").json["missing_days"] == [["GONE", DAYS[0]]]
+    assert cli("prune", out, "--delete-missing", "--dry-run", "--json").json["missing_days"] == [["GONE", DAYS[0]]]
     assert snapshot(out) == before and lobhawkes.prune(out, keep_missing=True, dry_run=True).files == []
-    assert cli("prune", out).code == 0 and len(stored_counts(out)) == 3
+    assert "--delete-missing" in cli("prune", out).out and len(stored_counts(out)) == 4
+    assert cli("prune", out, "--delete-missing").code == 0 and len(stored_counts(out)) == 3
     assert DeltaTable(out / "delta" / "norms").to_pandas().shape[0] == 36
 
 
@@ -175,6 +176,6 @@ def test_a_location_has_a_local_form_and_one_for_spark(given, local, spark):
 
 
 def test_a_bug_is_not_taken_for_bad_input(source, tmp_path, monkeypatch):
-    monkeypatch.setattr("lobhawkes.commands.run.count_models", lambda *_: {}["bug"])
+    monkeypatch.setattr("lobhawkes.pipeline.days.count_models", lambda *_: {}["bug"])
     with pytest.raises(KeyError, match="bug"):
         cli("run", source, "--out", tmp_path / "out", "--engine", "local", "--skip-bad-days", *QUICK_FLAGS)

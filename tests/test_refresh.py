@@ -7,10 +7,12 @@ import pytest
 from deltalake import DeltaTable, write_deltalake
 
 import lobhawkes
-from helpers import DAYS, cli, days_of_last_run, figures_of, quick_run, snapshot, ticks, write_days
+from helpers import DAYS, cli, days_of_last_run, figures_of, quick_run, snapshot, ticks, write_days, write_events
 from lobhawkes.base.locations import resolve
 from lobhawkes.feeds.units import FileUnit
 from lobhawkes.store.folder import FolderStore
+from lobhawkes.synthetic.market import business_days
+from processes import days_of, two_way
 
 
 class Files:
@@ -66,7 +68,7 @@ def test_one_day_added_one_corrected_and_one_withdrawn_cost_two_counts(kind, tmp
     assert days_of_last_run(out) == {"counted": [DAYS[10], DAYS[30]], "withdrawn": [DAYS[3]], "failed": []}
     assert figures_of(refreshed.summary) == figures_of(fresh.summary) and fresh.summary[0]["days"] == 30
     assert len(FolderStore(f"{root}/out").keys("counts")) == 32
-    assert lobhawkes.prune(out).missing_days == [("SIM", DAYS[3])]
+    assert lobhawkes.prune(out, delete_missing=True).missing_days == [("SIM", DAYS[3])]
     assert len(FolderStore(f"{root}/out").keys("counts")) == 30
     if kind == "delta":
         history, norms = (pa.table(DeltaTable(f"{root}/out/delta/{name}").scan()) for name in ("history", "norms"))
@@ -154,23 +156,39 @@ def test_a_refresh_with_nothing_new_keeps_its_result_and_starts_no_spark(tmp_pat
 def test_a_new_release_solves_again_and_recounts_nothing(tmp_path, monkeypatch):
     source, out = write_days(tmp_path / "in", DAYS[:2]), tmp_path / "out"
     first = quick_run(source, out)
-    monkeypatch.setattr("lobhawkes.pipeline.result.VERSION", "a later release")
+    monkeypatch.setattr("lobhawkes.version.VERSION", "a later release")
     upgraded = quick_run(source, out)
     assert upgraded.run_id != first.run_id
     assert upgraded.summary[0]["days_counted"] == 0
 
 
-def test_monthly_sums_spare_the_history_and_equal_a_fresh_run(tmp_path, monkeypatch):
-    days = [f"2024-{month:02}-{day}" for month in range(1, 10) for day in (10, 11)]
-    source, out = write_days(tmp_path / "in", days[:-1], seconds=100), tmp_path / "out"
+def test_kept_sums_spare_the_history_and_change_no_number(tmp_path, monkeypatch):
+    days = business_days(54)
+    source, out = write_days(tmp_path / "in", days[:-1], seconds=30), tmp_path / "out"
     quick_run(source, out)
     read, get = [], FolderStore.get
     monkeypatch.setattr(FolderStore, "get", lambda store, key: read.append(key) or get(store, key))
-    refreshed = quick_run(write_days(source, days[-1:], seconds=100), out)
+    refreshed = quick_run(write_days(source, days[-1:], seconds=30), out)
     assert sorted(key.split("/")[-1][:10] for key in read if key.startswith("counts")) == days[-2:]
-    assert figures_of(refreshed.summary) == figures_of(quick_run(source, tmp_path / "fresh").summary)
-    monkeypatch.setattr("lobhawkes.pipeline.plan.FEWEST_MONTHS", 99)
-    np.testing.assert_allclose(quick_run(source, tmp_path / "by day")["book"].norms, refreshed["book"].norms, atol=1e-6)
+    monkeypatch.setattr("lobhawkes.pipeline.sums.FEWEST_DAYS_IN_A_SUM", 99)
+    by_day = quick_run(source, tmp_path / "by day")
+    assert figures_of(by_day.summary) == figures_of(refreshed.summary)
+    assert by_day.table("periods")["norm"] == refreshed.table("periods")["norm"]
     monkeypatch.undo()
     next(out.glob("sums/*/*.zip")).write_bytes(b"damaged")
     assert figures_of(lobhawkes.report(out, no_report=True).summary) == figures_of(refreshed.summary)
+
+    before = set(out.glob("sums/*/*"))
+    monkeypatch.setattr("lobhawkes.cache.keys._source_digest", lambda: "corrected code")
+    quick_run(source, out)
+    assert len(before) == 14 and not before & set(out.glob("sums/*/*"))
+
+
+def test_intervals_do_not_depend_on_the_dates_of_the_days(tmp_path):
+    days = days_of(two_way(), 24, 200)
+    errors = []
+    for name, dates in (("near", DAYS), ("spread", [f"2024-{1 + at // 3:02}-{10 + at % 3}" for at in range(24)])):
+        for day, date in zip(days, dates, strict=False):
+            write_events(tmp_path / name / f"{date}.parquet", day, date=date)
+        errors.append(quick_run(tmp_path / name, None, model="signed")["signed"].stderr("norms"))
+    np.testing.assert_array_equal(*errors)

@@ -12,8 +12,10 @@ from deltalake import DeltaTable
 
 import lobhawkes
 from helpers import cli, events_of
+from lobhawkes.base.archive import under
+from lobhawkes.counting import codec
 from lobhawkes.counting.grid import paper_grid
-from lobhawkes.records.day_counts import read_day
+from lobhawkes.records.day_counts import StoredCounts
 
 LOCAL = {"engine": "local", "no_report": True}
 RUNS = {
@@ -89,13 +91,21 @@ def test_todays_counts_are_the_first_releases_integer_for_integer(summaries):
     lobhawkes.run("ticks", out="today", **RUNS["checked"], **LOCAL)
     then, now = (
         [
-            read_day("", "", str(path.relative_to(out)), path.read_bytes(), ["signed", "book"], paper_grid(10))
+            StoredCounts.opened(str(path.relative_to(out)), path.read_bytes())
             for path in sorted(Path(out).glob("counts/*/*"))
         ]
         for out in ("checked", "today")
     )
     assert len(then) == 3
-    for old, new in zip(then, now, strict=True):
-        for model, counts in old.counts.items():
-            np.testing.assert_array_equal(new.counts[model].pairs, counts.pairs)
-            np.testing.assert_array_equal(new.counts[model].seen, counts.seen)
+    for days in zip(then, now, strict=True):
+        for model in ("signed", "book"):
+            old, new = (
+                codec.decode(day.meta["models"][model], under(day.members, model), paper_grid(10)) for day in days
+            )
+            np.testing.assert_array_equal(new.pairs, old.pairs)
+            np.testing.assert_array_equal(new.seen, old.seen)
+
+
+def test_history_names_the_method_of_every_run_across_the_upgrade(summaries):
+    lobhawkes.run("ticks", out="checked", **RUNS["checked"], **LOCAL)
+    assert set(pd.read_parquet("checked/history").method) == {"wiener-hopf"}

@@ -21,6 +21,7 @@ import lobhawkes
 from helpers import DAYS, QUICK, ROOT, cli, counts_in, figures_of, quick_run, stored_counts, ticks, write_days
 from lobhawkes.engines.base import Record
 from lobhawkes.engines.spark import SparkEngine, partition_keys
+from lobhawkes.pipeline.days import StoreDay
 from lobhawkes.store.base import SharedStore
 from lobhawkes.store.catalog import CatalogStore
 from lobhawkes.store.folder import FolderStore
@@ -130,7 +131,7 @@ def test_catalog_tables_refresh_without_scanning_unchanged_days(spark, tmp_path)
     fresh = quick_run(write_days(write_days(tmp_path / "in", DAYS[2:5]), DAYS[1:2], seed=1), tmp_path / "fresh")
     assert figures_of(results.summary) == figures_of(fresh.summary) and results.summary[0]["days_counted"] == 2
     assert cli("status", "catalog:default.fit", "--json").json["runs"][-1]["withdrawn"] == [["SIM", DAYS[0]]]
-    assert len(lobhawkes.prune("catalog:default.fit").files) == 2
+    assert len(lobhawkes.prune("catalog:default.fit", delete_missing=True).files) == 2
     store = CatalogStore("default.fit", spark)
     assert counts_in(store.read(sorted(store.keys("counts")))) == stored_counts(tmp_path / "fresh")
     assert sorted(row.norm for row in spark.table("fit_norms").collect()) == sorted(fresh["book"].norms.ravel())
@@ -173,10 +174,30 @@ def test_views_are_made_once_and_outlive_a_run_that_died(spark, source, monkeypa
     assert definition() == before
 
 
-def test_a_bug_in_a_task_keeps_its_traceback(spark, source, tmp_path, monkeypatch):
+def test_a_catalog_refreshes_where_a_refresh_of_tables_is_refused_and_leaves_others_tables(spark, source, monkeypatch):
+    def refuse(*_):
+        raise RuntimeError("[NOT_SUPPORTED_WITH_SERVERLESS] REFRESH TABLE is not supported")
 
-    counter = lobhawkes.commands.run._CountDay
-    monkeypatch.setattr("lobhawkes.commands.run._CountDay", lambda grid, models, keys: counter(grid, models, {}))
+    monkeypatch.setattr(type(spark.catalog), "refreshTable", refuse)
+    options = ON_SPARK | {"out": "catalog:serverless", "model": "unsigned"}
+    lobhawkes.run(source, to=DAYS[0], **options)
+    assert lobhawkes.run(source, to=DAYS[1], **options).summary[0]["days"] == 2
+    spark.range(3).write.saveAsTable("serverless_leads")
+    with pytest.raises(lobhawkes.StoreError, match="serverless_leads"):
+        lobhawkes.run(source, **options)
+    assert spark.table("serverless_leads").count() == 3
+
+
+def test_a_table_without_time_travel_is_read_whole_and_rows_loaded_twice_once(spark, source, tmp_path, monkeypatch):
+    save_days(spark, "masked", [ticks(DAYS[0]), ticks(DAYS[0])], tmp_path)
+    monkeypatch.setattr("lobhawkes.inputs.spark_table.table_details", lambda *_: {"Provider": "delta"})
+    lobhawkes.run("catalog:masked", out=tmp_path / "out", **ON_SPARK)
+    quick_run(source, tmp_path / "expected", to=DAYS[0])
+    assert stored_counts(tmp_path / "out") == stored_counts(tmp_path / "expected")
+
+
+def test_a_bug_in_a_task_keeps_its_traceback(spark, source, tmp_path, monkeypatch):
+    monkeypatch.setattr(StoreDay, "__getstate__", lambda task: {"recipes": task.recipes, "work": {}}, raising=False)
     with pytest.raises(Exception, match="KeyError") as raised:
         lobhawkes.run(source, out=tmp_path, skip_bad_days=True, **ON_SPARK)
     assert not isinstance(raised.value, lobhawkes.LobhawkesError)

@@ -276,8 +276,8 @@ def check(
         )
 
 
-def prune(out: Location, *, dry_run: bool = False, keep_missing: bool = False) -> Pruned:
-    """Delete the counts that the current result does not need, and vacuum its Delta tables.
+def prune(out: Location, *, dry_run: bool = False, keep_missing: bool = False, delete_missing: bool = False) -> Pruned:
+    """Delete older deliveries, other settings' counts and stale caches, and vacuum the output's Delta tables.
 
     Parameters
     ----------
@@ -286,20 +286,24 @@ def prune(out: Location, *, dry_run: bool = False, keep_missing: bool = False) -
     dry_run : bool
         Only say what would go.
     keep_missing : bool
-        Keep the counts of days whose ticks are gone. They also stay if the last run was told to fit them.
+        Keep the records of days whose ticks are gone, which is the default.
+    delete_missing : bool
+        Delete those too. They cannot be made again.
 
     Returns
     -------
     Pruned
-        `missing_days`, `files` and `delta_files`.
+        `missing_days`, `files`, `delta_files` and `kept_days`.
 
     Examples
     --------
     >>> lobhawkes.prune("example", dry_run=True).missing_days
     []
     """
+    if keep_missing and delete_missing:
+        raise SettingsError("give --keep-missing or --delete-missing, not both")
     with open_engine(_engine_settings(out, {}, "local")) as runner:
-        return pruning.prune(open_output(os.fspath(out), runner), dry_run=dry_run, keep_missing=keep_missing)
+        return pruning.prune(open_output(os.fspath(out), runner), dry_run=dry_run, delete_missing=delete_missing)
 
 
 def simulate(

@@ -164,9 +164,7 @@ class HawkesConditionalLaw:
             self._days[0].grid, cell_edges_ns=edges_ns(_refined(cells, self._lag_edges(), self.max_lag, len(node)))
         )
         check_size(len(node), grid)
-        sums = DaySums(grid, None)
-        for day in self._days:
-            sums.add(replace(day, grid=grid))
+        sums = DaySums(grid, None).add_days((replace(day, grid=grid) for day in self._days), len(self._days))
         membership = np.eye(self.n_nodes)[node]
         if len(empty := np.flatnonzero(sums.total.events @ membership == 0)):
             raise InputError(f"Cannot run estimation: no events for components {empty.tolist()}")

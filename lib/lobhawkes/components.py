@@ -203,6 +203,10 @@ class Model:
     def components(self) -> tuple[str, ...]:
         return tuple(component.name for component in self.axes)
 
+    def places_in(self, larger: Model) -> np.ndarray:
+        """The number of each component in a model that has all of these, and perhaps more."""
+        return np.array([larger.components.index(name) for name in self.components])
+
     @property
     def types(self) -> tuple[str, ...]:
         return tuple(member.type_name(one) for member in self.members for one in member.types)

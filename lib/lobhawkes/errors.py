@@ -1,5 +1,7 @@
 """Errors that a user can act on. Each carries the exit code that the command line gives it."""
 
+from collections.abc import Sequence
+
 
 class LobhawkesError(Exception):
     """Base class: the message names the cause and, where there is one, the way on."""
@@ -37,6 +39,14 @@ class StoreError(LobhawkesError):
 
 class DamagedError(StoreError):
     """A stored file fails its checksum or is cut short."""
+
+
+class DamagedFilesError(DamagedError):
+    """Stored files that are missing or fail their checksums, by key."""
+
+    def __init__(self, keys: Sequence[str]) -> None:
+        super().__init__(f"damaged or missing: {', '.join(keys[:3])}")
+        self.keys = list(keys)
 
 
 class SetupError(LobhawkesError):

@@ -5,22 +5,29 @@ from __future__ import annotations
 import html
 import io
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, cast
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from lobhawkes.base.notices import Cause, Notice
+from lobhawkes.cache.upkeep import rebuilding_damaged
 from lobhawkes.components import Model
-from lobhawkes.errors import DamagedError, SettingsError
-from lobhawkes.hawkes.fit import Fit, process_from_bytes
+from lobhawkes.engines.base import Engine
+from lobhawkes.errors import DamagedError, SettingsError, StoreError
+from lobhawkes.hawkes.fit import Fit, process_from_bytes, with_notices
 from lobhawkes.hawkes.process import HawkesProcess, with_axes
-from lobhawkes.pipeline.plan import TooFewMonthsError, make_plan, make_study
+from lobhawkes.pipeline.plan import FitPlan, make_plans
+from lobhawkes.pipeline.solving import study_inputs
+from lobhawkes.pipeline.studies import make_study
+from lobhawkes.publish.listing import files_of
 from lobhawkes.publish.manifest import Manifest
-from lobhawkes.settings import WIENER_HOPF
-from lobhawkes.store import paths
+from lobhawkes.records.recovery import reviewed
+from lobhawkes.settings import WIENER_HOPF, Settings
 from lobhawkes.store.base import Store
 from lobhawkes.store.paths import ResultPaths
+from lobhawkes.study.study import Study
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -38,7 +45,12 @@ class StoredResult:
         return ResultPaths(self.manifest.run_id)
 
     def model(self, series: str, name: str) -> Model:
-        return next(model for model in self.manifest.series[series].models if model.name == name)
+        return next(model for model in self.manifest.series[series].recipe.models if model.name == name)
+
+    def plans(self, settings: Settings) -> list[FitPlan]:
+        """Of the series that have fits."""
+        names = list(dict.fromkeys(one["instrument"] for one in self.manifest.summary))
+        return make_plans(self.manifest, reviewed(self.store, self.manifest.records), names, settings)
 
     def methods(self, series: str, model: str) -> tuple[str, ...]:
         """Those that have a fit: the ones that were asked for, and Wiener-Hopf."""
@@ -54,7 +66,18 @@ class StoredResult:
 
     def fit(self, series: str, model: str, method: str | None = None) -> Fit:
         stored = self.process(series, model, None if method in (None, self.methods(series, model)[0]) else method)
-        return with_axes(cast(Fit, stored), self.model(series, model).axes)
+        fit = with_axes(cast(Fit, stored), self.model(series, model).axes)
+        # The fits of earlier releases lack the warnings that concern their whole series.
+        of_model = [one for one in self.manifest.summary if (one["instrument"], one["model"]) == (series, model)]
+        summary = next((one for one in of_model if one.get("method", WIENER_HOPF) == fit.method), {})
+        texts = summary.get("warnings", [])
+        causes = summary.get("warning_causes", ["input"] * len(texts))
+        lacking = [
+            Notice(Cause[cause.upper()], text)
+            for cause, text in zip(causes, texts, strict=True)
+            if text not in fit.warnings
+        ]
+        return with_notices(fit, lacking)
 
 
 class Results(Mapping[tuple[str, str], Fit]):
@@ -76,7 +99,7 @@ class Results(Mapping[tuple[str, str], Fit]):
     """
 
     def __init__(self, store: Store, manifest: Manifest) -> None:
-        self._stored = StoredResult(store, manifest)
+        self.stored = StoredResult(store, manifest)
         self.run_id: str = manifest.run_id
         self.summary: list[dict[str, Any]] = manifest.summary
 
@@ -98,13 +121,13 @@ class Results(Mapping[tuple[str, str], Fit]):
 
     def __contains__(self, key: object) -> bool:
         full = self._full_key(key)
-        methods = self._stored.methods(*full[:2]) if len(full) in (2, 3) else ()
+        methods = self.stored.methods(*full[:2]) if len(full) in (2, 3) else ()
         return bool(methods) and (len(full) == 2 or full[2] in methods)
 
     def __getitem__(self, key: str | tuple[str, str] | tuple[str, str, str]) -> Fit:
         if key not in self:
             raise KeyError(f"no fit {key!r}: choose from {list(self)[:12]}")
-        return self._stored.fit(*self._full_key(key))
+        return self.stored.fit(*self._full_key(key))
 
     def table(self, name: str) -> pa.Table:
         """A result table, for all instruments.
@@ -123,8 +146,8 @@ class Results(Mapping[tuple[str, str], Fit]):
         >>> example_results.table("norms").num_rows
         4
         """
-        store, result = self._stored.store, self._stored.paths
-        files = result.by_table(store.keys(result.tables))
+        store, result = self.stored.store, self.stored.paths
+        files = result.by_table(files_of(store, result))
         if name not in files:
             raise SettingsError(f"no table {name!r}: choose from {', '.join(sorted(files))}")
         return pa.concat_tables(pq.read_table(io.BytesIO(blob or b"")) for _, blob in store.read(files[name]))
@@ -151,22 +174,22 @@ class Results(Mapping[tuple[str, str], Fit]):
 
         if instrument not in self.instruments and (instrument or len(self.instruments) > 1):
             raise SettingsError(f"name one of the instruments: {', '.join(self.instruments[:20])}")
-        store, manifest = self._stored.store, self._stored.manifest
-        plan = make_plan(manifest, instrument or self.instruments[0], manifest.result_settings)
-        kept = {model.name: plan.likelihood_key(model.name) for model in plan.models}
-        plan = replace(plan, likelihood_fits={model: key for model, key in kept.items() if key in manifest.derived})
-        by_month = plan.with_month_sums(store.stamps(paths.COUNTS))
-        summed = by_month if set(by_month.month_sums.values()) <= set(manifest.derived) else plan
-        try:
-            study = make_study(summed, store.read(summed.keys))
-        except TooFewMonthsError:
-            study = make_study(plan, store.read(plan.keys))
+        store, name = self.stored.store, instrument or self.instruments[0]
+        plans = [plan for plan in self.stored.plans(self.stored.manifest.result_settings) if plan.series == name]
+        if not plans:
+            raise StoreError(f"the days that {name} was fitted from have been pruned: run again")
+
+        def solved() -> Study:
+            (inputs,) = study_inputs(store, Engine(), plans)
+            return make_study(inputs, store.read(inputs.keys))
+
+        study = rebuilding_damaged(store, solved)
         return {plot.name: plot.draw() for plots in all_plots(study).values() for plot in plots}
 
     @property
     def report(self) -> str | None:
         """The report's HTML, unless the run made none."""
-        page = self._stored.store.get(self._stored.paths.report)
+        page = self.stored.store.get(self.stored.paths.report)
         return None if page is None else page.decode()
 
     def __repr__(self) -> str:
@@ -179,7 +202,3 @@ class Results(Mapping[tuple[str, str], Fit]):
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>"
-
-
-def stored_result(results: Results) -> StoredResult:
-    return results._stored

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import datetime
+import json
 import math
 import os
 import re
+from enum import Enum, auto
 from importlib import resources
 from itertools import pairwise
 from pathlib import Path
@@ -104,52 +106,66 @@ Texts = Annotated[tuple[str, ...], BeforeValidator(_several)]
 Location = Annotated[str, BeforeValidator(lambda value: _several(value)[0])]
 
 
+class Stage(Enum):
+    """The first stage of a run that a setting changes. Each setting names its own once, and keys follow from that."""
+
+    CHOICE = auto()
+    """Which series, days and models are used. These reach a key through the records that they choose."""
+    COUNTS = auto()
+    SUMS = auto()
+    FITS = auto()
+    RESULT = auto()
+    NOTHING = auto()
+
+
 class Settings(Strict):
-    input: Texts = ()
-    out: Location | None = None
-    format: Annotated[str, _one_of((*FORMATS, "table"))] | None = None
-    mapping: Location | None = None
-    instrument: Texts = ()
-    hours: Hours | None = None
-    timezone: Timezone | None = None
-    calendar: str | None = None
-    venue: Annotated[tuple[str, ...], BeforeValidator(_comma_separated)] = ()
-    front: Texts = ()
-    joint: Annotated[tuple[tuple[str, ...], ...], BeforeValidator(_groups)] = ()
-    shift: Annotated[dict[str, float], BeforeValidator(_shifts)] = Field(default_factory=dict)
-    keep_hidden: bool = False
-    match_tolerance: float | None = Field(default=None, ge=0, le=60)
-    max_gap: float | None = Field(default=None, gt=0, le=86_400)
-    jitter: bool = False
-    randomize: bool = False
-    randomize_round_us: float = Field(default=10.0, ge=0.001, le=1e6)
-    randomize_spread_us: float = Field(default=50.0, ge=0, le=1e6)
-    seed: int = 0
+    input: Annotated[Texts, Stage.CHOICE] = ()
+    instrument: Annotated[Texts, Stage.CHOICE] = ()
+    front: Annotated[Texts, Stage.CHOICE] = ()
+    joint: Annotated[tuple[tuple[str, ...], ...], BeforeValidator(_groups), Stage.CHOICE] = ()
+    shift: Annotated[dict[str, float], BeforeValidator(_shifts), Stage.CHOICE] = Field(default_factory=dict)
+    model: Annotated[tuple[Annotated[str, _one_of(MODELS)], ...], BeforeValidator(_several), Stage.CHOICE] = ()
+    first_day: Annotated[datetime.date | None, Stage.CHOICE] = Field(default=None, alias="from")
+    last_day: Annotated[datetime.date | None, Stage.CHOICE] = Field(default=None, alias="to")
+    last: Annotated[int | None, Stage.CHOICE] = Field(default=None, ge=1)
+    missing_days: Annotated[Literal["drop", "keep", "fail"], Stage.CHOICE] = "drop"
+    skip_bad_days: Annotated[bool, Stage.CHOICE] = False
+    recount: Annotated[bool, Stage.CHOICE] = False
 
-    model: Annotated[tuple[Annotated[str, _one_of(MODELS)], ...], BeforeValidator(_several)] = ()
-    bins: Annotated[dict[str, Bins], BeforeValidator(_bins_by_model)] = Field(default_factory=dict)
-    max_lag: float = PAPER_MAX_LAG_S
-    support: float | None = None
-    exact_lag: float = DEFAULT_EXACT_LAG_S
+    format: Annotated[Annotated[str, _one_of((*FORMATS, "table"))] | None, Stage.COUNTS] = None
+    mapping: Annotated[Location | None, Stage.COUNTS] = None
+    hours: Annotated[Hours | None, Stage.COUNTS] = None
+    timezone: Annotated[Timezone | None, Stage.COUNTS] = None
+    calendar: Annotated[str | None, Stage.COUNTS] = None
+    venue: Annotated[tuple[str, ...], BeforeValidator(_comma_separated), Stage.COUNTS] = ()
+    keep_hidden: Annotated[bool, Stage.COUNTS] = False
+    match_tolerance: Annotated[float | None, Stage.COUNTS] = Field(default=None, ge=0, le=60)
+    max_gap: Annotated[float | None, Stage.COUNTS] = Field(default=None, gt=0, le=86_400)
+    jitter: Annotated[bool, Stage.COUNTS] = False
+    randomize: Annotated[bool, Stage.COUNTS] = False
+    randomize_round_us: Annotated[float, Stage.COUNTS] = Field(default=10.0, ge=0.001, le=1e6)
+    randomize_spread_us: Annotated[float, Stage.COUNTS] = Field(default=50.0, ge=0, le=1e6)
+    seed: Annotated[int, Stage.COUNTS] = 0
+    bins: Annotated[dict[str, Bins], BeforeValidator(_bins_by_model), Stage.COUNTS] = Field(default_factory=dict)
+    max_lag: Annotated[float, Stage.COUNTS] = PAPER_MAX_LAG_S
+    exact_lag: Annotated[float, Stage.COUNTS] = DEFAULT_EXACT_LAG_S
 
-    first_day: datetime.date | None = Field(default=None, alias="from")
-    last_day: datetime.date | None = Field(default=None, alias="to")
-    last: int | None = Field(default=None, ge=1)
-    baseline_window: Annotated[str, AfterValidator(_window)] = "day"
-    symmetric: bool = False
-    method: Annotated[tuple[Annotated[str, _one_of(METHODS)], ...], BeforeValidator(_comma_separated)] = ()
-    state: Annotated[tuple[Annotated[str, _one_of(STATES)], ...], BeforeValidator(_comma_separated)] = ()
-    missing_days: Literal["drop", "keep", "fail"] = "drop"
+    support: Annotated[float | None, Stage.SUMS] = None
+    baseline_window: Annotated[str, AfterValidator(_window), Stage.SUMS] = "day"
 
-    engine: Literal["spark", "local"] = "spark"
-    master: str | None = None
-    days_per_commit: int = Field(default=64, ge=1)
-    skip_bad_days: bool = False
-    recount: bool = False
-    no_report: bool = False
-    no_files: bool = False
-    report_to: Location | None = None
-    as_json: bool = Field(default=False, alias="json")
+    symmetric: Annotated[bool, Stage.FITS] = False
+    method: Annotated[tuple[Annotated[str, _one_of(METHODS)], ...], BeforeValidator(_comma_separated), Stage.FITS] = ()
+    state: Annotated[tuple[Annotated[str, _one_of(STATES)], ...], BeforeValidator(_comma_separated), Stage.FITS] = ()
+
+    out: Annotated[Location | None, Stage.RESULT] = None
+    engine: Annotated[Literal["spark", "local"], Stage.RESULT] = "spark"
+    master: Annotated[str | None, Stage.RESULT] = None
+    days_per_commit: Annotated[int, Stage.RESULT] = Field(default=64, ge=1)
+    no_report: Annotated[bool, Stage.RESULT] = False
+    no_files: Annotated[bool, Stage.RESULT] = False
+
+    report_to: Annotated[Location | None, Stage.NOTHING] = None
+    as_json: Annotated[bool, Stage.NOTHING] = Field(default=False, alias="json")
 
     @model_validator(mode="after")
     def _consistent(self) -> Settings:
@@ -174,6 +190,21 @@ class Settings(Strict):
         if self.state and LIKELIHOOD not in self.method:
             return (*self.method, LIKELIHOOD)
         return self.method or (WIENER_HOPF,)
+
+    @property
+    def methods_of_events(self) -> tuple[str, ...]:
+        """Those that read each day's events, and not only its counts."""
+        return tuple(method for method in self.methods if method != WIENER_HOPF)
+
+    @property
+    def needs_events(self) -> bool:
+        return bool(self.methods_of_events)
+
+    def of_stages(self, *stages: Stage) -> dict[str, Any]:
+        """The settings of these stages that are not at their defaults, so that a new setting changes no old key."""
+        fields = Settings.model_fields
+        names = {name for name, field in fields.items() if any(stage in field.metadata for stage in stages)}
+        return json.loads(self.model_dump_json(include=names, exclude_defaults=True))
 
     @property
     def joint_names(self) -> list[str]:

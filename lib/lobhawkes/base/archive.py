@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from lobhawkes.errors import DamagedError, StoreError
+from lobhawkes.errors import DamagedError, DamagedFilesError, StoreError
 
 _UNREADABLE = (zipfile.BadZipFile, zlib.error, KeyError, ValueError, EOFError, OSError, RuntimeError)
 
@@ -44,6 +44,19 @@ def unpack(blob: bytes, kind: str, version: int, name: str) -> tuple[dict[str, A
                     members[member] = content
     except _UNREADABLE as error:
         raise DamagedError(f"{name} is damaged, or is not a {kind} file ({error})") from None
+    return meta, members
+
+
+def unpack_named(key: str, blob: bytes | None, kind: str, version: int) -> tuple[dict[str, Any], dict[str, Any]]:
+    """For archives that name their own key, so that one under another's name is noticed."""
+    if format_of(blob or b"") != kind:
+        raise DamagedFilesError([key])
+    try:
+        meta, members = unpack(blob or b"", kind, version, key)
+    except DamagedError:
+        raise DamagedFilesError([key]) from None
+    if meta["key"] != key:
+        raise DamagedFilesError([key])
     return meta, members
 
 

@@ -1,8 +1,9 @@
 """Warnings by cause, so that each cause is said once and the gravest come first."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
 from enum import Enum, auto
+from typing import Any
 
 from lobhawkes.base.text import name_days
 
@@ -11,7 +12,7 @@ class Cause(Enum):
     """In order of gravity."""
 
     INPUT = auto()
-    """Something about the input or the stored days. These are told apart by their text."""
+    """Something about the input or the stored days. These are told apart by their words and their subject."""
     LATE_START = auto()
     SILENCE = auto()
     NOT_STATIONARY = auto()
@@ -32,30 +33,49 @@ class Cause(Enum):
 
 @dataclass(frozen=True)
 class Notice:
+    """A warning as a value. It is stored on the fit, and its text is made last."""
+
     cause: Cause
-    text: str
+    words: str
+    """Its sentences. Where it has figures, they stand in braces by name."""
+    figures: dict[str, str | int | float] = field(default_factory=dict)
+    subject: str = ""
+    """What it is about, such as an instrument, where the same words about another would be another warning."""
 
     @property
-    def subject(self) -> Cause | str:
-        """Equal for notices that say the same thing of different fits. Particulars stand in brackets."""
-        return self.text.partition(" (")[0] if self.cause is Cause.INPUT else self.cause
+    def text(self) -> str:
+        return self.words.format(**self.figures) if self.figures else self.words
+
+    @property
+    def topic(self) -> tuple[Cause, str, str]:
+        """Equal for notices that say the same thing of different fits, whatever their figures."""
+        return self.cause, self.subject, self.words if self.cause is Cause.INPUT else ""
+
+    def as_json(self) -> dict[str, Any]:
+        return asdict(self) | {"cause": self.cause.name}
+
+    @staticmethod
+    def from_json(values: dict[str, Any]) -> "Notice":
+        return Notice(Cause[values["cause"]], values["words"], values["figures"], values["subject"])
+
+
+def about_input(words: str, subject: str = "", **figures: str | int | float) -> Notice:
+    return Notice(Cause.INPUT, words, figures, subject)
 
 
 def ranked(notices: Iterable[Notice]) -> list[Notice]:
-    """The first notice of each subject, the gravest first."""
-    first: dict[Cause | str, Notice] = {}
+    """The first notice on each topic, the gravest first."""
+    first: dict[tuple[Cause, str, str], Notice] = {}
     for notice in notices:
-        first.setdefault(notice.subject, notice)
+        first.setdefault(notice.topic, notice)
     return sorted(first.values(), key=lambda notice: notice.cause.value)
 
 
-def one_line_per_cause(notices_by_fit: dict[str, list[Notice]]) -> list[str]:
+def one_line_per_cause(notices_by_fit: Mapping[str, Sequence[Notice]]) -> list[str]:
     """A notice's figures are those of the first fit that has it, so the line names that fit, and counts the others."""
     lines = []
     for notice in ranked(notice for notices in notices_by_fit.values() for notice in notices):
-        fits = [
-            name for name, notices in notices_by_fit.items() if any(one.subject == notice.subject for one in notices)
-        ]
+        fits = [name for name, notices in notices_by_fit.items() if any(one.topic == notice.topic for one in notices)]
         holds_for_all = len(fits) == len(notices_by_fit) and all(
             notice in notices for notices in notices_by_fit.values()
         )

@@ -1,54 +1,63 @@
-"""A month's days, centred and summed, so that a refresh does not read its history again."""
+"""A group of days, centred and summed, so that a refresh does not read its history again."""
 
-from dataclasses import asdict
-from typing import Any
+from dataclasses import asdict, fields, is_dataclass
+from typing import Any, get_type_hints
 
 import numpy as np
 
 from lobhawkes.base import archive
 from lobhawkes.hawkes.wiener_hopf.moments import Moments
-from lobhawkes.records.day_counts import unpack_checked
-from lobhawkes.study.days import DayNotes, Diary, ModelSum, MonthSum
+from lobhawkes.hawkes.wiener_hopf.sums import GroupSum
+from lobhawkes.study.days import DailyQuality, DayNotes, ModelSum, SummedDays
 from lobhawkes.study.descriptive import Descriptives
 
-FORMAT, FORMAT_VERSION = "lobhawkes-month", 1
+FORMAT, FORMAT_VERSION = "lobhawkes-sum", 1
 
 
-def month_to_bytes(key: str, month: MonthSum) -> bytes:
-    """Single precision is far finer than the counts' noise, and a fresh run goes through these files too."""
-    members: dict[str, Any] = {}
-    for clock_ns, one in month.diary.descriptives.items():
-        members |= {f"clock {clock_ns}/{name}": values for name, values in vars(one).items()}
-    models = {}
-    for name, sums in month.models.items():
-        models[name] = {
-            "observed_s": sums.moments.observed_s,
-            "clocks": list(sums.clocks.items()),
-            "days": list(sums.events),
-        }
-        members |= {
-            f"{name}/excess": sums.moments.excess.astype(np.float32),
-            f"{name}/other_window": sums.other_window.excess.astype(np.float32),
-            f"{name}/seen": sums.moments.seen,
-            f"{name}/events": np.array(list(sums.events.values())),
-        }
-    notes = {day: [asdict(one) for one in legs] for day, legs in month.diary.notes.items()}
-    meta = {"key": key, "models": models, "notes": notes, "clocks": list(month.diary.descriptives)}
+def sum_to_bytes(key: str, summed: SummedDays) -> bytes:
+    """At full precision, since how a thing is stored must never change a number."""
+    members: dict[str, np.ndarray] = {}
+    for clock_ns, descriptives in summed.daily_quality.descriptives.items():
+        members |= _arrays(f"clock {clock_ns}", descriptives)
+    for name, one in summed.models.items():
+        members |= _arrays(f"{name}/group", one.group) | _arrays(f"{name}/other window", one.other_window)
+        for month, moments in one.by_month.items():
+            members |= _arrays(f"{name}/{month}", moments)
+    meta = {
+        "key": key,
+        "models": {name: {"days": one.days, "months": list(one.by_month)} for name, one in summed.models.items()},
+        "notes": {day: [asdict(one) for one in legs] for day, legs in summed.daily_quality.notes.items()},
+        "clocks": list(summed.daily_quality.descriptives),
+    }
     return archive.pack(FORMAT, FORMAT_VERSION, meta, members)
 
 
-def read_month(key: str, blob: bytes | None) -> MonthSum:
-    meta, members = unpack_checked(key, blob, FORMAT, FORMAT_VERSION)
+def read_sum(key: str, blob: bytes | None) -> SummedDays:
+    meta, members = archive.unpack_named(key, blob, FORMAT, FORMAT_VERSION)
     notes = {day: [DayNotes(**one) for one in legs] for day, legs in meta["notes"].items()}
-    descriptives = {
-        clock_ns: Descriptives(**archive.under(members, f"clock {clock_ns}")) for clock_ns in meta["clocks"]
-    }
-    models = {}
-    for name, head in meta["models"].items():
-        arrays = archive.under(members, name)
-        moments = Moments(arrays["excess"], arrays["seen"], head["observed_s"])
-        other = Moments(arrays["other_window"], arrays["seen"][: len(arrays["other_window"])], head["observed_s"])
-        models[name] = ModelSum(
-            moments, other, dict(head["clocks"]), dict(zip(head["days"], arrays["events"], strict=True))
+    descriptives = {clock_ns: _value(Descriptives, members, f"clock {clock_ns}") for clock_ns in meta["clocks"]}
+    models = {
+        name: ModelSum(
+            head["days"],
+            _value(GroupSum, members, f"{name}/group"),
+            _value(Moments, members, f"{name}/other window"),
+            {month: _value(Moments, members, f"{name}/{month}") for month in head["months"]},
         )
-    return MonthSum(Diary(notes, descriptives), models)
+        for name, head in meta["models"].items()
+    }
+    return SummedDays(DailyQuality(notes, descriptives), models)
+
+
+def _arrays(folder: str, value: Any) -> dict[str, np.ndarray]:
+    """Of a dataclass whose fields are arrays, numbers, None, or such dataclasses."""
+    if not is_dataclass(value):
+        return {} if value is None else {folder: np.asarray(value)}
+    parts = (_arrays(f"{folder}/{field.name}", getattr(value, field.name)) for field in fields(value))
+    return {name: array for part in parts for name, array in part.items()}
+
+
+def _value(kind: Any, members: dict[str, Any], folder: str) -> Any:
+    """The inverse of `_arrays`."""
+    if is_dataclass(kind) and isinstance(kind, type):
+        return kind(**{name: _value(hint, members, f"{folder}/{name}") for name, hint in get_type_hints(kind).items()})
+    return float(members[folder]) if kind is float else members.get(folder)

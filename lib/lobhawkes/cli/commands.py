@@ -121,11 +121,17 @@ def check(
 def prune(
     out: Stored,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only say what would go.")] = False,
-    keep_missing: Annotated[bool, typer.Option("--keep-missing", help="Keep the days whose ticks are gone.")] = False,
+    keep_missing: Annotated[
+        bool, typer.Option("--keep-missing", help="Keep the days whose ticks are gone: the default.")
+    ] = False,
+    delete_missing: Annotated[bool, typer.Option("--delete-missing", help="Delete them too, for good.")] = False,
     **options: Any,
 ) -> None:
-    """Delete the counts of missing days, older deliveries and other settings, and vacuum Delta tables."""
-    show.pruned(api.prune(out, dry_run=dry_run, keep_missing=keep_missing), as_json=options["json"])
+    """Delete older deliveries, other settings' counts and stale caches, and vacuum Delta tables."""
+    show.pruned(
+        api.prune(out, dry_run=dry_run, keep_missing=keep_missing, delete_missing=delete_missing),
+        as_json=options["json"],
+    )
 
 
 @app.command()

@@ -1,22 +1,23 @@
 """What `run`, `report`, `status` and `prune` print."""
 
 import json
+from collections import defaultdict
 from dataclasses import asdict
 from typing import Any
 
-from lobhawkes.base.notices import Cause, Notice, one_line_per_cause
 from lobhawkes.base.text import name_days
 from lobhawkes.cli.terminal import as_json_alone, edges_text, say, table, warn
 from lobhawkes.commands.prune import Pruned
-from lobhawkes.publish.manifest import DayOutcomes, Failure
-from lobhawkes.results import Results, stored_result
+from lobhawkes.publish.manifest import DayOutcomes
+from lobhawkes.records.input_index import Failure
+from lobhawkes.results import Results
 
 Summary = dict[str, Any]
 _DETAILED_FITS, _LISTED_FILES = 6, 20
 
 
 def results(outcome: Results, *, as_json: bool | None, brief: bool = False) -> None:
-    summary, stored = outcome.summary, stored_result(outcome)
+    summary, stored = outcome.summary, outcome.stored
     manifest, where = stored.manifest, stored.store.name
     if as_json:
         as_json_alone(summary)
@@ -33,15 +34,18 @@ def results(outcome: Results, *, as_json: bool | None, brief: bool = False) -> N
         say(f"Result {outcome.run_id} is in {where}.")
         if not manifest.result_settings.no_report and not where.startswith("catalog:"):
             say(f"Report: {where}/report.html")
-    notices = {
-        f"{one['instrument']} ({one['model']})"
-        + (f" by {one['method']}" if len(manifest.result_settings.methods) > 1 else ""): [
-            Notice(Cause[cause.upper()], text)
-            for cause, text in zip(one["warning_causes"], one["warnings"], strict=True)
-        ]
-        for one in summary
-    }
-    warn([*(f"Not fitted: {error}" for error in manifest.not_fitted.values()), *one_line_per_cause(notices)])
+    warn([*(f"Not fitted: {error}" for error in manifest.not_fitted.values()), *_warnings(manifest.warnings)])
+
+
+def _warnings(by_series: dict[str, list[str]]) -> list[str]:
+    """A line that only some series have is given their names."""
+    series_of = defaultdict(list)
+    for series, lines in by_series.items():
+        for line in lines:
+            series_of[line].append(series)
+    return [
+        line if len(names) == len(by_series) else f"{name_days(names)}: {line}" for line, names in series_of.items()
+    ]
 
 
 def _components(one: Summary) -> None:
@@ -124,6 +128,10 @@ def pruned(outcome: Pruned, *, as_json: bool | None) -> None:
     if outcome.missing_days:
         days = [" ".join(day) for day in outcome.missing_days]
         say(f"Among them are the counts of {len(days):,} day(s) whose ticks are gone: {name_days(days)}.")
+    if outcome.kept_days:
+        days = [" ".join(day) for day in outcome.kept_days]
+        say(f"Kept the records of {len(days):,} day(s) that the input no longer has whole: {name_days(days)}.")
+        say("They cannot be made again. --delete-missing deletes them.")
     for key in outcome.files[:_LISTED_FILES]:
         say(f"  {key}")
     if len(outcome.files) > _LISTED_FILES:

@@ -13,21 +13,21 @@ from lobhawkes.components import Model
 from lobhawkes.engines.base import Engine
 from lobhawkes.errors import InputError, SettingsError
 from lobhawkes.events.events import Day
-from lobhawkes.hawkes.fit import state_of
-from lobhawkes.hawkes.goodness import Rivals, Score, rivals_of, score_day
+from lobhawkes.hawkes.goodness import BenchmarkModels, Score, benchmark_models, score_day
 from lobhawkes.hawkes.state import StateBins
 from lobhawkes.inputs.opening import open_source
 from lobhawkes.inputs.series import Series, SeriesDay, choose_series
 from lobhawkes.inputs.source import DayMessage
-from lobhawkes.pipeline import result as finishing
 from lobhawkes.pipeline.hold_out import check_later_hours
-from lobhawkes.pipeline.index import Survey, chosen_days, refuse_failures, surveyed
-from lobhawkes.pipeline.plan import FitPlan, make_plan
-from lobhawkes.publish.manifest import Check, CheckedModel, Failure, Manifest
+from lobhawkes.pipeline.index import IndexedInput, chosen_days, indexed_input, refuse_failures
+from lobhawkes.pipeline.plan import FitPlan
+from lobhawkes.pipeline.result import holding
+from lobhawkes.publish.manifest import Check, CheckedModel, Manifest
 from lobhawkes.publish.output import Output
-from lobhawkes.publish.revisions import REVISION
 from lobhawkes.records.day_events import state_path
-from lobhawkes.results import Results, StoredResult
+from lobhawkes.records.input_index import Failure
+from lobhawkes.records.revisions import REVISION
+from lobhawkes.results import StoredResult
 from lobhawkes.settings import WIENER_HOPF, Settings, restated
 from lobhawkes.store import paths
 
@@ -44,7 +44,7 @@ class DayScores(DayMessage):
 
 @dataclass(frozen=True)
 class _ScoreDay:
-    rivals: Mapping[Model, Mapping[str, Rivals]]
+    rivals: Mapping[Model, Mapping[str, BenchmarkModels]]
     state_bins: StateBins | None
 
     def __call__(self, day: SeriesDay, legs: list[Day]) -> tuple[DayMessage, dict[str, bytes]]:
@@ -70,33 +70,31 @@ def check(
     if hold_out is not None and (in_sample or not 0 < hold_out < 1):
         raise SettingsError("--hold-out is a share of each day, between 0 and 1, and does not go with --in-sample")
     shown = {name: options.get(name) for name in ("engine", "master", "no_report", "no_files", "report_to")}
-    with finishing.holding(output, restated(output.require_manifest().result_settings, shown)):
+    run_id = paths.new_run_id()
+    with holding(output, restated(output.require_manifest().result_settings, shown), run_id):
         manifest = output.require_manifest()
         fitted, stored = restated(manifest.result_settings, shown), StoredResult(output.store, manifest)
-        plans = {name: make_plan(manifest, name, fitted) for name in Results(output.store, manifest).instruments}
+        plans = {plan.series: plan for plan in stored.plans(fitted)}
         settings = _reading_settings(manifest, options, replaces_input=bool(frames), keeps_range=hold_out is not None)
         known = manifest.index if manifest.revision == REVISION else {}
-        run_id, checks, source = paths.new_run_id(), {}, open_source(settings, engine, frames)
-        with surveyed(source, engine, output.store, run_id, known, manifest.series) as survey:
+        checks, source = {}, open_source(settings, engine, frames)
+        with indexed_input(source, engine, output.store, run_id, known, manifest.series) as indexed:
             every = _series_to_check(
-                survey, settings, plans, options, sees_fitted_days=in_sample or hold_out is not None
+                indexed, settings, plans, options, sees_fitted_days=in_sample or hold_out is not None
             )
-            days, failures = chosen_days(every, survey.inventory, settings)
+            days, failures = chosen_days(every, indexed.inventory, settings)
             for name in dict.fromkeys(day.series for day in days):
                 plan, its_days = plans[name], [day for day in days if day.series == name]
                 if hold_out is None:
-                    models, failed = _check_days(survey, engine, stored, plan, its_days)
+                    models, failed = _check_days(indexed, engine, stored, plan, its_days)
                 else:
-                    models, failed = check_later_hours(survey, engine, paths.staging(run_id), plan, its_days, hold_out)
+                    models, failed = check_later_hours(indexed, engine, paths.staging(run_id), plan, its_days, hold_out)
                 checks[name], failures = Check(fit=plan.identity, models=models), failures + failed
         refuse_failures(failures, sum(len(one.models) for one in checks.values()), settings)
         notes = [note for note in manifest.notes if not note.startswith(_NOTE_OPENING)]
         notes += [f"{_NOTE_OPENING}skipped an unreadable day: {one}" for one in failures]
-        if in_sample:
-            notes.append(f"{_NOTE_OPENING}includes days that were fitted, so it flatters the fit.")
-        return solve_again(
-            output, engine, manifest.updated(checks=manifest.checks | checks, notes=tuple(notes)), fitted, "check"
-        )
+        checked = manifest.updated(checks=manifest.checks | checks, notes=tuple(notes))
+        return solve_again(output, engine, checked, fitted, "check", run_id)
 
 
 def _reading_settings(
@@ -108,13 +106,18 @@ def _reading_settings(
 
 
 def _series_to_check(
-    survey: Survey, settings: Settings, plans: Mapping[str, FitPlan], options: dict[str, Any], *, sees_fitted_days: bool
+    indexed: IndexedInput,
+    settings: Settings,
+    plans: Mapping[str, FitPlan],
+    options: dict[str, Any],
+    *,
+    sees_fitted_days: bool,
 ) -> list[Series]:
     names = restated(Settings(), {"instrument": options.get("instrument")}).instrument or tuple(plans)
     if absent := [name for name in names if name not in plans]:
         raise SettingsError(f"no fit of {absent[0]!r}: choose from {', '.join(plans)}")
     every = []
-    for series in choose_series(survey.inventory, settings.model_copy(update={"instrument": names}), plans):
+    for series in choose_series(indexed.inventory, settings.model_copy(update={"instrument": names}), plans):
         if series.name in names:
             seen = () if sees_fitted_days else plans[series.name].days
             every.append(replace(series, days={date: day for date, day in series.days.items() if date not in seen}))
@@ -127,19 +130,19 @@ def _series_to_check(
 
 
 def _check_days(
-    survey: Survey, engine: Engine, stored: StoredResult, plan: FitPlan, days: list[SeriesDay]
+    indexed: IndexedInput, engine: Engine, stored: StoredResult, plan: FitPlan, days: list[SeriesDay]
 ) -> tuple[dict[str, CheckedModel], list[Failure]]:
-    rivals: dict[Model, dict[str, Rivals]] = {}
+    rivals: dict[Model, dict[str, BenchmarkModels]] = {}
     state_bins = None
     for model in plan.models:
         for method in stored.methods(plan.series, model.name):
             fit = stored.fit(plan.series, model.name, method)
             no_size = stored.process(plan.series, model.name, "no-size") if method == WIENER_HOPF else None
-            state = state_of(fit)
+            state = fit.details.state
             state_bins = state.bins if state else state_bins
 
-            rivals.setdefault(model, {})[method] = rivals_of(fit, no_size)
-    outcome = survey.run_days(f"Checking {plan.series}", engine, days, _ScoreDay(rivals, state_bins), DayScores)
+            rivals.setdefault(model, {})[method] = benchmark_models(fit, no_size)
+    outcome = indexed.run_days(f"Checking {plan.series}", engine, days, _ScoreDay(rivals, state_bins), DayScores)
     models = {}
     for model, by_method in rivals.items():
         if scored := [day for day in outcome.done if model.name in day.scores]:

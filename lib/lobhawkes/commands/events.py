@@ -13,7 +13,7 @@ from lobhawkes.events.events import KINDS, SIDES, Day, Events
 from lobhawkes.inputs.opening import open_source
 from lobhawkes.inputs.series import SeriesDay, choose_series
 from lobhawkes.inputs.source import DayMessage
-from lobhawkes.pipeline.index import chosen_days, refuse_failures, surveyed
+from lobhawkes.pipeline.index import chosen_days, indexed_input, refuse_failures
 from lobhawkes.publish import ownership
 from lobhawkes.records.day_counts import notes_of
 from lobhawkes.settings import Settings
@@ -81,11 +81,11 @@ def export_events(settings: Settings, engine: Engine) -> Exported:
             raise ownership.taken(store, paths.QUALITY)
         present = store.keys(paths.EVENTS)
         ours = {key for key in present if ownership.is_exported_events(store.name, key)}
-        with surveyed(source, engine, store, run_id, {}) as survey:
-            days, failures = chosen_days(choose_series(survey.inventory, settings), survey.inventory, settings)
+        with indexed_input(source, engine, store, run_id, {}) as indexed:
+            days, failures = chosen_days(choose_series(indexed.inventory, settings), indexed.inventory, settings)
             if taken := {paths.exported_events(day.series, day.day) for day in days} & (present - ours):
                 raise ownership.taken(store, min(taken))
-            outcome = survey.run_days(
+            outcome = indexed.run_days(
                 "Reconstructing days", engine, days, _WriteDay(folder), DayRead, stores_files=True
             )
             refuse_failures(failures + outcome.failures, len(outcome.done), settings)
@@ -96,4 +96,4 @@ def export_events(settings: Settings, engine: Engine) -> Exported:
         tables = [labelled(quality_table({day.day: [day.notes]}), instrument=day.series) for day in outcome.done]
         store.put([Record(paths.QUALITY, {}, to_csv(pa.concat_tables(tables)))])
     skipped = [f"Skipped as unreadable: {one}" for one in failures + outcome.failures]
-    return Exported(store.name, outcome.done, [*source.notes, *survey.inventory.notes, *skipped])
+    return Exported(store.name, outcome.done, [*source.notes, *indexed.inventory.notes, *skipped])

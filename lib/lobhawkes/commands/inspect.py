@@ -13,7 +13,7 @@ from lobhawkes.commands.events import DayRead, events_table
 from lobhawkes.components import PAPER_MODELS
 from lobhawkes.engines.base import Engine
 from lobhawkes.errors import InputError, NotTicksError, SettingsError
-from lobhawkes.events.assemble import Piece
+from lobhawkes.events.assemble import FileRows
 from lobhawkes.feeds.feed import DayKey
 from lobhawkes.feeds.ticks import VENUE_MARK, Ticks, concatenate
 from lobhawkes.feeds.units import Unit
@@ -89,7 +89,7 @@ def _symbol(key: DayKey) -> str:
     return key[0].partition(VENUE_MARK)[0]
 
 
-def _sample(reader: DayReader, units: list[Unit], found: Inspection) -> dict[DayKey, list[Piece]]:
+def _sample(reader: DayReader, units: list[Unit], found: Inspection) -> dict[DayKey, list[FileRows]]:
     pieces, rows, latest = defaultdict(list), 0, None
     for unit in units:
         date = dates_in(unit.name)[-1:]
@@ -115,5 +115,5 @@ def _sample(reader: DayReader, units: list[Unit], found: Inspection) -> dict[Day
             found.errors.append(str(error))
             continue
         for key, held in parts.items():
-            pieces[key].append(Piece(unit.name, concatenate(held)))
+            pieces[key].append(FileRows(unit.name, concatenate(held)))
     return pieces

@@ -19,7 +19,7 @@ from lobhawkes.engines.messages import Message, parse
 from lobhawkes.errors import SettingsError
 from lobhawkes.hawkes.process import HawkesProcess, process_to_bytes
 from lobhawkes.publish import ownership
-from lobhawkes.results import Results, stored_result
+from lobhawkes.results import Results
 from lobhawkes.settings import LIKELIHOOD
 from lobhawkes.store.base import SharedStore, storing
 from lobhawkes.store.folder import FolderStore
@@ -52,7 +52,7 @@ def fitted_market(
         raise SettingsError(f"choose a fit with --instrument and --model from {list(results)[:12]}")
     name, model = next((key for key in fitted if key[1] == "book"), fitted[-1])
     fit = results[name, model, LIKELIHOOD] if (name, model, LIKELIHOOD) in results else results[name, model]
-    definition = stored_result(results).model(name, model)
+    definition = results.stored.model(name, model)
     # Each bin has a size to fall back on, should no trade have had one in it.
     sizes = [size for one in definition.members for size in (*one.size_edges, 2 * max(one.size_edges, default=0.5))]
     weights = [1e-9] * len(sizes)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -48,6 +48,19 @@ class DayCounts:
     @property
     def observed_s(self) -> float:
         return float(self.slot_observed_ns.sum()) / NS
+
+    def among(self, places: np.ndarray, size: int) -> DayCounts:
+        """The same day with `size` components. These take the given places, and the others have no events."""
+        if len(places) == size:
+            return self
+        placed = np.eye(size, dtype=np.int64)[places]
+        return replace(
+            self,
+            pairs=placed.T @ self.pairs @ placed,
+            seen=self.seen @ placed,
+            slot_events=self.slot_events @ placed,
+            block_pairs=lambda: placed.T @ self.block_pairs() @ placed,
+        )
 
 
 def check_size(components: int, grid: Grid) -> None:

@@ -16,7 +16,7 @@ import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
 from lobhawkes.engines import session
-from lobhawkes.engines.base import Engine, Job, Record, Task, cores
+from lobhawkes.engines.base import Engine, Job, Record, Task
 from lobhawkes.errors import SetupError
 
 if TYPE_CHECKING:
@@ -58,11 +58,7 @@ class SparkEngine(Engine):
         return self.shares_driver_disk and not self._master and "spark" not in vars(self)
 
     def start(self) -> None:
-        """Much of a new session's start is its first job, which loads the planner and the Python workers."""
-        is_new = self.starts_on_this_machine
         _ = self.spark
-        if is_new:
-            list(self.job(lambda _: (), range(cores())).records())
 
     def job(self, task: Task, items: Sequence[Any]) -> Job:
         """One Spark task per item, started in the order given."""

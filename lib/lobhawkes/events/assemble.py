@@ -10,12 +10,15 @@ from lobhawkes.errors import InputError
 from lobhawkes.feeds.ticks import FIRST_EVENT, FIRST_SET_ASIDE, LAST_TRADING, Row, Ticks, concatenate
 
 VALUE_COLUMNS = ("ts_ns", "row", "price", "size", "side", "label", "bid_price", "bid_size", "ask_price", "ask_size")
+_FEWEST_IN_A_STRETCH, _FEWEST_IN_A_DAY = 30, 3
+"""So many different rows in turn, each standing twice, are not the market's doing."""
 
 
 @dataclass(frozen=True, eq=False)
-class Piece:
+class FileRows:
     source: str
     ticks: Ticks
+    is_table: bool = False
 
 
 def _streams(row: np.ndarray) -> dict[str, np.ndarray]:
@@ -34,7 +37,7 @@ def out_of_order(ticks: Ticks) -> int:
     return int(np.count_nonzero(ts_ns[1:] < ts_ns[:-1]))
 
 
-def is_one_stream(pieces: list[Piece], *, interleaved: bool) -> bool:
+def is_one_stream(pieces: list[FileRows], *, interleaved: bool) -> bool:
     """Whether the order of a trade and a quote of one time is the feed's, and not that of two files."""
     if interleaved and all("seq" in piece.ticks.columns for piece in pieces):
         return True
@@ -43,7 +46,7 @@ def is_one_stream(pieces: list[Piece], *, interleaved: bool) -> bool:
     return not (trades_alone and any(one["quotes"].any() for one in held))
 
 
-def assemble(pieces: list[Piece], *, interleaved: bool) -> Ticks:
+def assemble(pieces: list[FileRows], *, interleaved: bool) -> Ticks:
     """Join the pieces, emptying the list. Rows that two files both hold are used once.
 
     Identical trades within one file are real, so rows are only ever compared between files.
@@ -73,13 +76,13 @@ def assemble(pieces: list[Piece], *, interleaved: bool) -> Ticks:
     return concatenate(parts.pop(0) for _ in range(len(parts)))
 
 
-def _share_rows(pieces: list[Piece]) -> bool:
+def _share_rows(pieces: list[FileRows]) -> bool:
     """A quick way to spare the many parts of one table a comparison of every two."""
     hashes = np.concatenate([np.unique(row_hashes(piece.ticks, VALUE_COLUMNS)) for piece in pieces])
     return len(np.unique(hashes)) < len(hashes)
 
 
-def _mark_repeats(earlier: Piece, piece: Piece, interleaved: bool) -> None:
+def _mark_repeats(earlier: FileRows, piece: FileRows, interleaved: bool) -> None:
     theirs, ours = _streams(earlier.ticks["row"]), _streams(piece.ticks["row"])
     for stream in ours:
         sides = [(earlier.ticks, np.flatnonzero(theirs[stream])), (piece.ticks, np.flatnonzero(ours[stream]))]
@@ -124,3 +127,32 @@ def row_hashes(ticks: Ticks, names: tuple[str, ...] | list[str]) -> np.ndarray:
 def mix(values: np.ndarray) -> np.ndarray:
     values = (values + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
     return values ^ (values >> np.uint64(29))
+
+
+def mark_rows_loaded_again(ticks: Ticks) -> None:
+    """In a table, as after a retried load: a long stretch in which every row stands several times is used once.
+
+    A table's files may have been compacted since, so they cannot be compared as a folder's are.
+    """
+    row = ticks["row"]
+    hashes = row_hashes(ticks, [name for name in (*VALUE_COLUMNS, "seq") if name in ticks.columns])
+    if np.diff(np.sort(hashes)).all():
+        return
+    for stream in (row < FIRST_SET_ASIDE, *_streams(row).values()):
+        rows = np.flatnonzero(stream & (row < FIRST_SET_ASIDE))
+        row[rows[_copies(hashes[rows], ticks["ts_ns"][rows])]] = Row.DUPLICATE
+
+
+def _copies(hashes: np.ndarray, ts_ns: np.ndarray) -> np.ndarray:
+    """Which rows to set aside. One that the market itself gave twice stands twice in each load, and stays so."""
+    _, first, which, times = np.unique(hashes, return_index=True, return_inverse=True, return_counts=True)
+    by_time = np.argsort(ts_ns[first], kind="stable")
+    loads = np.ones(len(first), np.int64)
+    stretches = np.flatnonzero(np.diff(times[by_time] > 1, prepend=False, append=False)).reshape(-1, 2)
+    shortest = np.clip(len(first), _FEWEST_IN_A_DAY, _FEWEST_IN_A_STRETCH)
+    for start, stop in stretches[np.diff(stretches)[:, 0] >= shortest]:
+        loads[by_time[start:stop]] = np.gcd.reduce(times[by_time[start:stop]])
+    by_row = np.argsort(which, kind="stable")
+    occurrence = np.empty(len(hashes), np.int64)
+    occurrence[by_row] = np.arange(len(hashes)) - np.repeat(np.cumsum(times) - times, times)
+    return occurrence >= (times // loads)[which]

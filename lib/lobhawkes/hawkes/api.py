@@ -14,8 +14,8 @@ from lobhawkes.counting.counts import DayCounts, count_day
 from lobhawkes.counting.grid import DEFAULT_EXACT_LAG_S, PAPER_MAX_LAG_S, Grid, paper_grid
 from lobhawkes.counting.pair_counts import PairCounts, days_of, notices_of
 from lobhawkes.errors import InputError, SettingsError
-from lobhawkes.hawkes import days as door
-from lobhawkes.hawkes.estimators import ESTIMATORS, Evidence
+from lobhawkes.hawkes import days as given_events
+from lobhawkes.hawkes.estimators import ESTIMATORS, EstimatorInput
 from lobhawkes.hawkes.fit import Fit, with_notices
 from lobhawkes.hawkes.likelihood.passes import DaysInMemory, EventDay
 from lobhawkes.hawkes.streams import component_names
@@ -55,7 +55,7 @@ def count(
     PairCounts(1 days, 2 components, 4 events)
     """
     grid, notices = paper_grid(max_lag, support, exact_lag), list[Notice]()
-    given, components = door.given_days([day], components)
+    given, components = given_events.given_days([day], components)
     names = component_names(components, len(given[0].times) if given else 0)
     counted = [_count(stream, len(names), grid) for stream in _streams(given, duration, start, jitter, seed, notices)]
     return PairCounts(counted, names, ranked(notices))
@@ -87,9 +87,9 @@ def solve(counts: PairCounts, *, baseline_window: str = "day", support: float | 
         raise InputError(f"solve takes the result of count, or a sum of them, not a {type(counts).__name__}")
     grid = days_of(counts)[0].grid
     cells = None if support is None else paper_grid(grid.lag_edges_ns[-1] / 1e9, support).cell_edges_ns
-    sums = _summed(days_of(counts), DaySums(grid, parse_window(baseline_window), cells))
-    return _with_door_notices(
-        ESTIMATORS[WIENER_HOPF](Evidence(plain_components(counts.components), sums)), notices_of(counts)
+    sums = DaySums(grid, parse_window(baseline_window), cells).add_days(days_of(counts), counts.days)
+    return _with_input_notices(
+        ESTIMATORS[WIENER_HOPF](EstimatorInput(plain_components(counts.components), sums)), notices_of(counts)
     )
 
 
@@ -150,7 +150,7 @@ def fit(
     """
     if method not in ESTIMATORS:
         raise SettingsError(f"method must be one of {', '.join(ESTIMATORS)}, not {method!r}")
-    given, components = door.given_days(days, components)
+    given, components = given_events.given_days(days, components)
     if not given:
         raise InputError("no days to fit")
     names, notices = component_names(components, len(given[0].times)), list[Notice]()
@@ -163,34 +163,33 @@ def fit(
         streams = list(streams)
         events = DaysInMemory([EventDay(stream) for stream in streams])
     grid = paper_grid(max_lag, None if method == LIKELIHOOD else support, exact_lag)
-    sums = _summed(
-        (_count(stream, len(names), grid) for stream in streams), DaySums(grid, parse_window(baseline_window))
+    counted = (_count(stream, len(names), grid) for stream in streams)
+    sums = DaySums(grid, parse_window(baseline_window)).add_days(counted, len(given))
+    return _with_input_notices(
+        ESTIMATORS[method](EstimatorInput(plain_components(names), sums, events, support)), notices
     )
-    return _with_door_notices(ESTIMATORS[method](Evidence(plain_components(names), sums, events, support)), notices)
 
 
 def _streams(
-    days: list[door.GivenDay], duration: Any, start: Any, jitter: bool, seed: int, notices: list[Notice]
+    days: list[given_events.GivenDay], duration: Any, start: Any, jitter: bool, seed: int, notices: list[Notice]
 ) -> Iterator[Stream]:
     """One day at a time. What is noticed on the way is added to `notices`."""
-    spans = zip(door.per_day(duration, len(days), "durations"), door.per_day(start, len(days), "starts"), strict=True)
+    spans = zip(
+        given_events.per_day(duration, len(days), "durations"),
+        given_events.per_day(start, len(days), "starts"),
+        strict=True,
+    )
     for number, (day, span) in enumerate(zip(days, spans, strict=True)):
-        stream, knows_order = door.to_stream(day, *span), day.rows is not None
-        notices += door.stream_notices(stream, jitter=jitter, knows_order=knows_order)
-        yield door.jittered(stream, knows_order, np.random.default_rng([seed, number])) if jitter else stream
+        stream, knows_order = given_events.to_stream(day, *span), day.rows is not None
+        notices += given_events.stream_notices(stream, jitter=jitter, knows_order=knows_order)
+        yield given_events.jittered(stream, knows_order, np.random.default_rng([seed, number])) if jitter else stream
 
 
 def _count(stream: Stream, size: int, grid: Grid) -> DayCounts:
     return count_day(stream.ts_ns, stream.component, size, stream.observed_ns, grid, stream.clock_ns)
 
 
-def _summed(days: Iterable[DayCounts], sums: DaySums) -> DaySums:
-    for day in days:
-        sums.add(day)
-    return sums
-
-
-def _with_door_notices(fitted: Fit, notices: Sequence[Notice]) -> Fit:
+def _with_input_notices(fitted: Fit, notices: Sequence[Notice]) -> Fit:
     """Time that was not really observed makes every number wrong, so that is also raised as a Python warning."""
     unobserved = [notice for notice in ranked(notices) if notice.cause in (Cause.LATE_START, Cause.SILENCE)]
     for notice in unobserved:

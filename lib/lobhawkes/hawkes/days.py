@@ -1,4 +1,4 @@
-"""The door for days of events held in memory: arrays, Series, datetimes or a long DataFrame."""
+"""Validating days of events held in memory: arrays, Series, datetimes or a long DataFrame."""
 
 from __future__ import annotations
 

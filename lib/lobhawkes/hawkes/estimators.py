@@ -17,7 +17,7 @@ from lobhawkes.settings import LIKELIHOOD, WIENER_HOPF
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class EstimatorInput:
     axes: Sequence[Component]
     sums: DaySums
     events: EventDays | None = None
@@ -28,11 +28,11 @@ class Evidence:
     """Each component's counterpart, where bid/ask symmetry is imposed."""
 
 
-def _by_wiener_hopf(evidence: Evidence) -> Fit:
+def _by_wiener_hopf(evidence: EstimatorInput) -> Fit:
     return wiener_hopf.estimate(evidence.sums, evidence.axes, constrain=wiener_hopf.symmetry(evidence.mirror)).fit
 
 
-def _by_likelihood(evidence: Evidence) -> Fit:
+def _by_likelihood(evidence: EstimatorInput) -> Fit:
     if evidence.events is None:
         raise InputError("the likelihood method needs the events, and not only their counts")
     sample, counted = wiener_hopf.describe(evidence.sums, wiener_hopf.symmetry(evidence.mirror))
@@ -47,4 +47,4 @@ def _by_likelihood(evidence: Evidence) -> Fit:
     )
 
 
-ESTIMATORS: dict[str, Callable[[Evidence], Fit]] = {WIENER_HOPF: _by_wiener_hopf, LIKELIHOOD: _by_likelihood}
+ESTIMATORS: dict[str, Callable[[EstimatorInput], Fit]] = {WIENER_HOPF: _by_wiener_hopf, LIKELIHOOD: _by_likelihood}

@@ -6,8 +6,9 @@ import copy
 import html
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from operator import itemgetter
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from lobhawkes.base.notices import Cause, Notice, ranked
 from lobhawkes.components import Component, EventType
 from lobhawkes.errors import SettingsError
 from lobhawkes.hawkes.laws import ConditionalLaws, SupportCurve
-from lobhawkes.hawkes.process import FORMAT, FORMAT_VERSION, HawkesProcess, axes_of, frozen, with_axes
+from lobhawkes.hawkes.process import FORMAT, FORMAT_VERSION, HawkesProcess, frozen, with_axes
 from lobhawkes.hawkes.smoothing import smoothed
 from lobhawkes.hawkes.state import StateBins, StateFactors
 from lobhawkes.hawkes.uncertainty import StandardErrors, critical_value, radius_interval
@@ -33,12 +34,13 @@ QUANTITIES = (
     "cumulative_kernels",
     "conditional_laws",
 )
+Known = TypeVar("Known")
 notebook_views: list[Callable[[Fit], str]] = []
 """The package puts the report's explorer here, since the mathematics imports no drawing code."""
 
 
 @dataclass(frozen=True)
-class Sample:
+class FittedData:
     """What a fit was estimated from."""
 
     days: int
@@ -62,11 +64,24 @@ class Details:
     """What the estimator knows besides the process. What is slow to make is a function, called on first use."""
 
     method: str
-    sample: Sample
+    sample: FittedData
     notices: tuple[Notice, ...]
-    counted: Counted | Callable[[], Counted]
-    errors: StandardErrors | Callable[[], StandardErrors]
+    find_counted: Callable[[], Counted]
+    find_errors: Callable[[], StandardErrors]
     state: StateFactors | None = None
+
+    @cached_property
+    def counted(self) -> Counted:
+        return self.find_counted()
+
+    @cached_property
+    def errors(self) -> StandardErrors:
+        return self.find_errors()
+
+
+def known(value: Known) -> Callable[[], Known]:
+    """For `Details`, where a value has been made already. Unlike a lambda, it can be sent to another process."""
+    return partial(itemgetter(0), (value,))
 
 
 class Fit(HawkesProcess):
@@ -96,7 +111,7 @@ class Fit(HawkesProcess):
 
     def __init__(self, process: HawkesProcess, details: Details) -> None:
         super().__init__(process.baseline, process.kernels, process.edges_s, components=process.components)
-        self._axes, self._details = axes_of(process), details
+        self.axes, self.details = process.axes, details
         sample, self.method = details.sample, details.method
         self.warnings = tuple(notice.text for notice in details.notices)
         self.days, self.observed_s, self.clock_ns = sample.days, sample.observed_s, sample.clock_ns
@@ -105,27 +120,17 @@ class Fit(HawkesProcess):
     @property
     def mean_intensity(self) -> np.ndarray:
         """Events per observed second; with bid/ask symmetry imposed, the mean of the two sides."""
-        return frozen(self._details.sample.rates)
-
-    @cached_property
-    def _errors(self) -> StandardErrors:
-        errors = self._details.errors
-        return errors() if callable(errors) else errors
-
-    @cached_property
-    def _counted(self) -> Counted:
-        counted = self._details.counted
-        return counted() if callable(counted) else counted
+        return frozen(self.details.sample.rates)
 
     @property
     def conditional_laws(self) -> ConditionalLaws:
         """`lags_s`, `widths_s`, and `values[target, source, bin]` per second."""
-        return self._counted.laws
+        return self.details.counted.laws
 
     @property
     def support_curve(self) -> SupportCurve | None:
         """`spectral_radius` and `exogenous_share` at each of `supports_s`, and the laws' `tail_exponent`."""
-        return self._counted.support_curve
+        return self.details.counted.support_curve
 
     def _value(self, quantity: str) -> np.ndarray:
         if quantity not in QUANTITIES:
@@ -154,7 +159,7 @@ class Fit(HawkesProcess):
         unknown = np.full(np.shape(self._value(quantity)), np.nan)
         if quantity == "conditional_laws":
             return unknown if self.conditional_laws.stderr is None else self.conditional_laws.stderr
-        return self._errors.values.get(quantity, unknown)
+        return self.details.errors.values.get(quantity, unknown)
 
     def interval(self, quantity: str = "norms", level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
         """A pointwise confidence interval. That of the spectral radius allows for its bias, and is not symmetric.
@@ -179,9 +184,9 @@ class Fit(HawkesProcess):
         """
         if not 0 < level < 1:
             raise SettingsError(f"level must be between 0 and 1, not {level}")
-        value, half = self._value(quantity), self.stderr(quantity) * critical_value(self._errors.groups, level)
+        value, half = self._value(quantity), self.stderr(quantity) * critical_value(self.details.errors.groups, level)
         if quantity == "spectral_radius":
-            low, high = radius_interval(self.spectral_radius, float(half), self._errors.values)
+            low, high = radius_interval(self.spectral_radius, float(half), self.details.errors.values)
             return low, high
         never_negative = self.method == LIKELIHOOD and quantity != "conditional_laws"
         return np.maximum(value - half, 0) if never_negative else value - half, value + half
@@ -205,7 +210,7 @@ class Fit(HawkesProcess):
         True
         """
         plain = HawkesProcess(self.baseline, self.kernels, self.edges_s)
-        return with_axes(plain if self.method == LIKELIHOOD else smoothed(plain, self.stderr("kernels")), self._axes)
+        return with_axes(plain if self.method == LIKELIHOOD else smoothed(plain, self.stderr("kernels")), self.axes)
 
     def summary(self) -> str:
         """A table of the components, under the headline figures and above the warnings.
@@ -238,10 +243,10 @@ class Fit(HawkesProcess):
 
     def _stored(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         meta, arrays = super()._stored()
-        details = self._details
-        meta |= {"sample": asdict(details.sample), "method": self.method, "groups": self._errors.groups}
-        meta |= {"warnings": self.warnings, "causes": [notice.cause.name for notice in details.notices]}
-        arrays |= {f"stderr/{name}": np.asarray(value) for name, value in self._errors.values.items()}
+        details = self.details
+        meta |= {"sample": asdict(details.sample), "method": self.method, "groups": self.details.errors.groups}
+        meta["notices"] = [notice.as_json() for notice in details.notices]
+        arrays |= {f"stderr/{name}": np.asarray(value) for name, value in self.details.errors.values.items()}
         for folder, value in (
             ("laws", self.conditional_laws),
             ("support", self.support_curve),
@@ -272,28 +277,12 @@ def support_sentence(curve: SupportCurve | None) -> str:
     )
 
 
-def errors_of(fit: Fit) -> StandardErrors:
-    return fit._errors
-
-
-def sample_of(fit: Fit) -> Sample:
-    return fit._details.sample
-
-
-def state_of(fit: Fit) -> StateFactors | None:
-    return fit._details.state
-
-
-def notices_of(fit: Fit) -> tuple[Notice, ...]:
-    return fit._details.notices
-
-
 def with_notices(fit: Fit, notices: Sequence[Notice], explained: Sequence[Cause] = ()) -> Fit:
     """With more notices, and without those of its own that these explain."""
-    own = [notice for notice in fit._details.notices if notice.cause not in explained]
+    own = [notice for notice in fit.details.notices if notice.cause not in explained]
     noticed = copy.copy(fit)
-    noticed._details = replace(fit._details, notices=tuple(ranked([*notices, *own])))
-    noticed.warnings = tuple(notice.text for notice in noticed._details.notices)
+    noticed.details = replace(fit.details, notices=tuple(ranked([*notices, *own])))
+    noticed.warnings = tuple(notice.text for notice in noticed.details.notices)
     return noticed
 
 
@@ -305,17 +294,26 @@ def process_from_bytes(blob: bytes, name: str) -> HawkesProcess:
         process = with_axes(process, [Component(**one | {"type": EventType(**one["type"])}) for one in meta["axes"]])
     if "sample" not in meta:
         return process
-    causes = [Cause[cause] for cause in meta.get("causes", [Cause.INPUT.name] * len(meta["warnings"]))]
     curve, state = archive.under(arrays, "support"), None
     if "state_bins" in meta:
         bins = StateBins(**{name: tuple(edges) for name, edges in meta["state_bins"].items()})
         state = StateFactors(bins, **archive.under(arrays, "state"))
     details = Details(
         method=meta.get("method", WIENER_HOPF),
-        sample=Sample(**meta["sample"]),
-        notices=tuple(map(Notice, causes, meta["warnings"])),
-        counted=Counted(ConditionalLaws(**archive.under(arrays, "laws")), SupportCurve(**curve) if curve else None),
-        errors=StandardErrors(meta["groups"], archive.under(arrays, "stderr")),
+        sample=FittedData(**meta["sample"]),
+        notices=_stored_notices(meta),
+        find_counted=known(
+            Counted(ConditionalLaws(**archive.under(arrays, "laws")), SupportCurve(**curve) if curve else None)
+        ),
+        find_errors=known(StandardErrors(meta["groups"], archive.under(arrays, "stderr"))),
         state=state,
     )
     return Fit(process, details)
+
+
+def _stored_notices(meta: dict[str, Any]) -> tuple[Notice, ...]:
+    """Format versions 1 and 2 have texts, and only the second has their causes."""
+    if "notices" in meta:
+        return tuple(map(Notice.from_json, meta["notices"]))
+    causes = meta.get("causes", [Cause.INPUT.name] * len(meta["warnings"]))
+    return tuple(Notice(Cause[cause], text) for cause, text in zip(causes, meta["warnings"], strict=True))

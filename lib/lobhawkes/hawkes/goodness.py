@@ -10,8 +10,8 @@ import numpy as np
 from lobhawkes.base.arrays import ratio
 from lobhawkes.base.times import NS
 from lobhawkes.components import Stream, type_index
-from lobhawkes.hawkes.fit import Fit, state_of
-from lobhawkes.hawkes.process import HawkesProcess, axes_of, coefficients
+from lobhawkes.hawkes.fit import Fit
+from lobhawkes.hawkes.process import HawkesProcess, coefficients
 from lobhawkes.hawkes.state import StatePath
 from lobhawkes.hawkes.walk import Coefficients, walk
 
@@ -67,7 +67,7 @@ class Score:
 
 
 @dataclass(frozen=True, eq=False)
-class Rivals:
+class BenchmarkModels:
     """A process; that of its types alone, which draws sizes in the proportions of `rates`; and Poisson at `rates`."""
 
     process: HawkesProcess
@@ -77,21 +77,21 @@ class Rivals:
     """[target, state], of `process`."""
 
 
-def rivals_of(fit: Fit, no_size: HawkesProcess | None) -> Rivals:
+def benchmark_models(fit: Fit, no_size: HawkesProcess | None) -> BenchmarkModels:
     """Where no process was fitted without sizes, the fit's own kernels are averaged over them."""
-    process, rates, state = fit.smoothed(), np.array(fit.mean_intensity), state_of(fit)
+    process, rates, state = fit.smoothed(), np.array(fit.mean_intensity), fit.details.state
     if no_size is None:
-        type_of = type_index(axes_of(fit))
+        type_of = type_index(fit.axes)
         membership = np.eye(type_of.max() + 1)[type_of]
         mix = membership * ratio(rates, (rates @ membership)[type_of])[:, None]
         kernels = np.einsum("ta,tsc,sb->abc", membership, np.nan_to_num(process.kernels), mix, optimize=True)
         no_size = HawkesProcess(np.nan_to_num(process.baseline) @ membership, kernels, process.edges_s)
-    return Rivals(process, no_size, rates, state.factors if state else None)
+    return BenchmarkModels(process, no_size, rates, state.factors if state else None)
 
 
-def score_day(rivals: Rivals, stream: Stream, path: StatePath | None = None) -> Score:
+def score_day(rivals: BenchmarkModels, stream: Stream, path: StatePath | None = None) -> Score:
     """Over the stream's observed time. Its events before that are history."""
-    rates, size, type_of = rivals.rates, len(rivals.rates), type_index(axes_of(rivals.process))
+    rates, size, type_of = rivals.rates, len(rivals.rates), type_index(rivals.process.axes)
     membership = np.eye(type_of.max() + 1)[type_of]
     types, own, plain = membership.shape[1], coefficients(rivals.process), coefficients(rivals.no_size)
     type_rates = rates @ membership

@@ -23,7 +23,7 @@ from lobhawkes.hawkes.simulation import Warp, simulate_stream
 from lobhawkes.hawkes.streams import check_duration, component_names, merge_stream, split_stream
 from lobhawkes.hawkes.walk import Coefficients, walk
 
-FORMAT, FORMAT_VERSION = "lobhawkes-process", 2
+FORMAT, FORMAT_VERSION = "lobhawkes-process", 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +99,8 @@ class HawkesProcess:
         if not np.isfinite(self.kernels[present][:, present]).all() or np.isinf(self.baseline).any():
             raise SettingsError("baseline and kernels must be finite")
         self.components = component_names(components, size)
-        self._axes = plain_components(self.components)
+        self.axes = plain_components(self.components)
+        """Each component's instrument, type and size. Where only names were given, each is a type of its own."""
 
     @staticmethod
     def from_functions(
@@ -324,20 +325,15 @@ class HawkesProcess:
     def _stored(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """For subclasses to add to."""
         arrays = {"baseline": self.baseline, "kernels": self.kernels, "edges_s": self.edges_s}
-        return {"components": self.components, "axes": [asdict(component) for component in self._axes]}, arrays
+        return {"components": self.components, "axes": [asdict(component) for component in self.axes]}, arrays
 
 
 ProcessT = TypeVar("ProcessT", bound=HawkesProcess)
 
 
-def axes_of(process: HawkesProcess) -> tuple[Component, ...]:
-    """Each component's instrument, type and size. Where only names were given, each is a type of its own."""
-    return process._axes
-
-
 def with_axes(process: ProcessT, axes: Sequence[Component]) -> ProcessT:
     labelled = copy.copy(process)
-    labelled._axes, labelled.components = tuple(axes), tuple(component.name for component in axes)
+    labelled.axes, labelled.components = tuple(axes), tuple(component.name for component in axes)
     return labelled
 
 

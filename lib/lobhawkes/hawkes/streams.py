@@ -1,4 +1,4 @@
-"""The door for event streams given as one array of seconds per component."""
+"""Validating event streams given as one array of seconds per component."""
 
 from collections.abc import Sequence
 

@@ -10,7 +10,7 @@ from itertools import groupby
 from lobhawkes.engines.base import Engine, Job, Record
 from lobhawkes.engines.messages import parse
 from lobhawkes.errors import InputError, StoreError
-from lobhawkes.events.assemble import Piece
+from lobhawkes.events.assemble import FileRows
 from lobhawkes.feeds.feed import DayKey
 from lobhawkes.feeds.ticks import Ticks, concatenate
 from lobhawkes.feeds.units import Unit
@@ -20,7 +20,7 @@ from lobhawkes.inputs.reading import DayReader, check_rows
 from lobhawkes.inputs.scanning import Scanned, lacks_traded_size, read_chunks, scan_units
 from lobhawkes.inputs.series import SeriesDay
 from lobhawkes.inputs.source import DayFunction, Source, Staging, changed_since_indexing, day_records
-from lobhawkes.publish.manifest import DayPart, Index
+from lobhawkes.records.input_index import DayPart, Index
 from lobhawkes.store.base import SharedStore, storing
 
 _DRIVER_BYTES = 48 << 20
@@ -80,7 +80,7 @@ class FileSource(Source):
 
 
 def _run_day(reader: DayReader, function: DayFunction, scratch: SharedStore | None, task: _DayTask) -> Iterator[Record]:
-    def load(leg: InstrumentDay) -> list[Piece]:
+    def load(leg: InstrumentDay) -> list[FileRows]:
         rows = 0
 
         def within_limit(units: Iterator[Unit]) -> Iterator[Ticks]:
@@ -92,8 +92,8 @@ def _run_day(reader: DayReader, function: DayFunction, scratch: SharedStore | No
                     check_rows(rows, f"{unit.name}: {task.day.day}")
                     yield ticks
 
-        wholes = groupby((task.units[name] for name in leg.parts), key=lambda unit: unit.piece_name)
-        pieces = [Piece(name, concatenate(within_limit(units))) for name, units in wholes]
+        wholes = groupby((task.units[name] for name in leg.parts), key=lambda unit: (unit.piece_name, unit.ordered))
+        pieces = [FileRows(name, concatenate(within_limit(units)), not ordered) for (name, ordered), units in wholes]
         if not any(len(piece.ticks) for piece in pieces):
             raise InputError(f"{pieces[0].source}: no rows of data")
         return [piece for piece in pieces if len(piece.ticks)]

@@ -50,7 +50,7 @@ def find(location: str, out: str | None) -> Found:
     passed_over: dict[str, list[str]] = {}
     for name in selected:
         relative = name[len(root) + 1 :]
-        if any(name.startswith(f"{output}/") and paths.is_ours(name[len(output) + 1 :]) for output in outputs):
+        if any(name.startswith(f"{output}/") and paths.is_never_input(name[len(output) + 1 :]) for output in outputs):
             continue
         if table := next((table for table in tables if name.startswith(f"{table}/")), None):
             whole = name.startswith(f"{table}/{_DELTA_LOG}/")

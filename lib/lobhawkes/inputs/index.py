@@ -13,7 +13,7 @@ import numpy as np
 from lobhawkes.events.assemble import mix, row_hashes
 from lobhawkes.feeds.feed import DayKey, Feed
 from lobhawkes.feeds.ticks import COLUMNS, FIRST_EVENT, FIRST_SET_ASIDE, LAST_TRADING, Row, Ticks
-from lobhawkes.publish.manifest import DayPart
+from lobhawkes.records.input_index import DayPart
 
 
 @dataclass

@@ -11,7 +11,7 @@ from lobhawkes.base.text import name_days
 from lobhawkes.feeds.feed import UNNAMED, DayKey, Feed
 from lobhawkes.feeds.ticks import VENUE_MARK
 from lobhawkes.inputs.index import combined
-from lobhawkes.publish.manifest import DayPart, Failure, Index
+from lobhawkes.records.input_index import DayPart, Failure, Index
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,10 @@ class Inventory:
     notes: list[str]
     why_empty: str
     """What to say if there are no days."""
+
+    @property
+    def instruments(self) -> set[str]:
+        return {*self.days, *(one.instrument for one in self.failures if one.instrument)}
 
 
 def take_inventory(

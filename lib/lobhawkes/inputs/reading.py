@@ -10,15 +10,15 @@ from lobhawkes.base.text import digest
 from lobhawkes.base.times import NS
 from lobhawkes.errors import InputError, SettingsError
 from lobhawkes.events import timestamps
-from lobhawkes.events.assemble import Piece, assemble, is_one_stream, out_of_order
+from lobhawkes.events.assemble import FileRows, assemble, is_one_stream, mark_rows_loaded_again, out_of_order
 from lobhawkes.events.events import Day
 from lobhawkes.events.from_ticks import Reconstruction
 from lobhawkes.events.reconstruct import reconstruct
 from lobhawkes.feeds.feed import DayKey, Feed
 from lobhawkes.feeds.formats import vendor_code
 from lobhawkes.feeds.mapping import FORMATS, Mapping
-from lobhawkes.publish.manifest import CountingSettings
-from lobhawkes.settings import Settings
+from lobhawkes.records.recipe import CountingSettings
+from lobhawkes.settings import Settings, Stage
 
 
 def check_rows(rows: int, day: str) -> None:
@@ -62,6 +62,7 @@ class DayReader:
         settings, mapping, calendar = self.settings, self.feed.mapping, self.feed.calendar
         shipped = settings.mapping in (None, *FORMATS)
         clock_times = [f"{at // 3600:02}:{at // 60 % 60:02}:{at % 60:02}" for at in calendar.hours or ()]
+        spelled_out = {*CountingSettings.model_fields, "randomize_round_us", "randomize_spread_us"}
         return CountingSettings(
             format=mapping.name,
             mapping=None if shipped else digest(mapping.model_dump(mode="json", exclude_defaults=True)),
@@ -79,13 +80,19 @@ class DayReader:
             max_lag=settings.max_lag,
             support=settings.grid.cell_edges_ns[-1] / NS,
             exact_lag=settings.grid.exact_lag_ns / NS,
+            further={
+                name: value for name, value in settings.of_stages(Stage.COUNTS).items() if name not in spelled_out
+            },
         )
 
-    def day(self, pieces: list[Piece], key: DayKey, instrument: str) -> Day:
+    def day(self, pieces: list[FileRows], key: DayKey, instrument: str) -> Day:
         """A day's events from its pieces, which are consumed."""
         settings, mapping = self.settings, self.feed.mapping
         calendar, day = self.feed.calendar_of(key[0]), key[1]
         sources = ", ".join(piece.source for piece in pieces[:3])
+        for piece in pieces:
+            if piece.is_table:
+                mark_rows_loaded_again(piece.ticks)
         disordered = sum(out_of_order(piece.ticks) for piece in pieces)
         one_stream = is_one_stream(pieces, interleaved=mapping.interleaved_files)
         rules = Reconstruction(

@@ -12,7 +12,7 @@ from lobhawkes.base.limits import MAX_ROWS_PER_DAY
 from lobhawkes.base.text import digest
 from lobhawkes.engines.base import OUT_OF_MEMORY, Record
 from lobhawkes.engines.messages import Message
-from lobhawkes.errors import InputError, NotTicksError
+from lobhawkes.errors import InputError, NotTicksError, StoreError
 from lobhawkes.feeds.feed import UNNAMED, DayKey
 from lobhawkes.feeds.ticks import VENUE_MARK, Chunk, Ticks, concatenate
 from lobhawkes.feeds.units import Unit
@@ -20,7 +20,7 @@ from lobhawkes.inputs import contracts
 from lobhawkes.inputs.index import PartSummary, RowDigest
 from lobhawkes.inputs.reading import DayReader, check_rows
 from lobhawkes.inputs.source import Staging
-from lobhawkes.publish.manifest import DayPart, Failure, IndexEntry
+from lobhawkes.records.input_index import DayPart, Failure, IndexEntry
 from lobhawkes.settings import Settings
 
 _STAGE_ROWS = 2_000_000
@@ -129,6 +129,11 @@ class _Stage:
         while self._held and self._store and self._staging:
             key, parts = self._held.popitem()
             name = f"{self._staging.folder}/{digest([self._unit.name, key])}-{len(self.keys[key])}"
-            self._store.put([Record(name, {}, concatenate(parts).to_bytes())])
-            self.keys[key].append(name)
+            try:
+                self._store.put([Record(name, {}, concatenate(parts).to_bytes())])
+                self.keys[key].append(name)
+            except StoreError:  # an executor that may only read: each day then reads the unit for itself
+                self._store = None
+                self._held.clear()
+                self.keys.clear()
         self._rows = 0

@@ -10,7 +10,7 @@ from lobhawkes.base.times import NS
 from lobhawkes.errors import InputError, SettingsError
 from lobhawkes.inputs import contracts
 from lobhawkes.inputs.inventory import InstrumentDay, Inventory
-from lobhawkes.publish.manifest import Failure
+from lobhawkes.records.input_index import Failure
 from lobhawkes.settings import Settings
 
 
@@ -44,6 +44,11 @@ class SeriesDay:
         return sum(leg.rows for leg in self.legs)
 
     @property
+    def has_a_part_twice(self) -> bool:
+        """As where a load of a table was retried."""
+        return any(len({part.digest for part in leg.parts.values()}) < len(leg.parts) for leg in self.legs)
+
+    @property
     def digests(self) -> tuple[str, ...]:
         return tuple(digest for leg in self.legs for digest in leg.digests)
 
@@ -60,6 +65,10 @@ class Series:
     @property
     def shifts_ns(self) -> tuple[int, ...]:
         return _shifts(self.legs)
+
+    @property
+    def is_one_instrument(self) -> bool:
+        return len(self.legs) == 1 and not self.legs[0].is_chain
 
     @property
     def failed_days(self) -> set[str]:
@@ -87,14 +96,17 @@ def make_series(name: str, legs: tuple[Leg, ...], inventory: Inventory) -> Serie
     return Series(name, legs, days, failures, notes)
 
 
+def chain_of(pattern: str, inventory: Inventory) -> tuple[str, ...]:
+    names = sorted(inventory.instruments)
+    return tuple(name for name in names if contracts.matches(name, pattern) and contracts.is_outright(name))
+
+
 def choose_series(inventory: Inventory, settings: Settings, stored_names: Collection[str] = ()) -> list[Series]:
     """The groups of --joint and what --instrument names; with neither, every chain and every other instrument."""
-    names = {*inventory.days, *(one.instrument for one in inventory.failures if one.instrument)}
+    names = inventory.instruments
     legs: dict[str, Leg] = {}
     for pattern in settings.front:
-        outrights = tuple(
-            name for name in sorted(names) if contracts.matches(name, pattern) and contracts.is_outright(name)
-        )
+        outrights = chain_of(pattern, inventory)
         if not outrights and names and pattern not in stored_names:
             raise InputError(f"--front {pattern!r} matches no outright contract: the input has {_some(names)}")
         legs[pattern] = Leg(pattern, outrights, is_chain=True)

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 from lobhawkes.engines.base import OUT_OF_MEMORY, Engine, Job, Record
 from lobhawkes.engines.messages import Message
 from lobhawkes.errors import InputError
-from lobhawkes.events.assemble import Piece
+from lobhawkes.events.assemble import FileRows
 from lobhawkes.events.events import Day
 from lobhawkes.inputs.inventory import InstrumentDay
 from lobhawkes.inputs.reading import DayReader
 from lobhawkes.inputs.series import SeriesDay
-from lobhawkes.publish.manifest import Index
+from lobhawkes.records.input_index import Index
 from lobhawkes.store.base import SharedStore
 
 
@@ -63,7 +63,7 @@ def changed_since_indexing(name: str) -> InputError:
 
 
 def day_records(
-    reader: DayReader, function: DayFunction, day: SeriesDay, load: Callable[[InstrumentDay], list[Piece]]
+    reader: DayReader, function: DayFunction, day: SeriesDay, load: Callable[[InstrumentDay], list[FileRows]]
 ) -> Iterator[Record]:
     """The day function, as every engine and source runs it. Bad input fails this day alone; a bug fails the job."""
     message: DayMessage

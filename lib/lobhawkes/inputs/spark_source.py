@@ -18,7 +18,7 @@ from lobhawkes.engines.base import Engine, Job, Record
 from lobhawkes.engines.spark import map_to_records, partition_keys, rows_of, task_threads
 from lobhawkes.engines.sql import identifier
 from lobhawkes.errors import InputError
-from lobhawkes.events.assemble import Piece
+from lobhawkes.events.assemble import FileRows
 from lobhawkes.feeds.bad_rows import to_chunk
 from lobhawkes.feeds.feed import DayKey, Feed
 from lobhawkes.feeds.mapping import Layout
@@ -31,7 +31,7 @@ from lobhawkes.inputs.reading import DayReader, check_rows
 from lobhawkes.inputs.series import SeriesDay
 from lobhawkes.inputs.source import DayFunction, Source, Staging, changed_since_indexing, day_records
 from lobhawkes.inputs.spark_table import SparkTable
-from lobhawkes.publish.manifest import Failure, Index, IndexEntry
+from lobhawkes.records.input_index import Failure, Index, IndexEntry
 from lobhawkes.store.base import SharedStore, storing
 
 if TYPE_CHECKING:
@@ -227,7 +227,7 @@ def _run_day(
     day, rows = item
     by_leg = groupby(rows, key=lambda row: row["leg"])
 
-    def load(leg: InstrumentDay) -> list[Piece]:
+    def load(leg: InstrumentDay) -> list[FileRows]:
         check_rows(leg.rows, day.day)
         digest = RowDigest(False)
 
@@ -238,7 +238,7 @@ def _run_day(
 
         _, its_rows = next(by_leg, (None, ()))
         pieces = [
-            Piece(name, concatenate(map(unpacked, group)))
+            FileRows(name, concatenate(map(unpacked, group)), is_table=True)
             for name, group in groupby(its_rows, key=lambda row: row["source"])
         ]
         if (str(digest),) != leg.digests:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from lobhawkes.engines.base import Record
 from lobhawkes.engines.messages import Message, parse
-from lobhawkes.records.day_counts import DamagedFilesError
+from lobhawkes.errors import DamagedFilesError
 
 
 class Damaged(Message):

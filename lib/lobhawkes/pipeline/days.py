@@ -1,120 +1,241 @@
-"""One run's account of a series: which of its days have counts that still hold, and which must be counted."""
+"""The second stage of a run: count the days that have no record yet, each in one task."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
-from dataclasses import asdict, dataclass, field
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 
 from lobhawkes.base.text import digest, name_days
+from lobhawkes.engines.base import Engine
+from lobhawkes.events.events import Day
 from lobhawkes.inputs.series import Series, SeriesDay
-from lobhawkes.pipeline.index import failures_within
-from lobhawkes.pipeline.plan import days_in_window
-from lobhawkes.publish.manifest import CountingSettings, Failure, StoredDayEntry, StoredSeries
-from lobhawkes.publish.revisions import REVISION, corrections_since
-from lobhawkes.records import day_counts as stored_day
+from lobhawkes.inputs.source import DayMessage
+from lobhawkes.pipeline.deliveries import record_of, series_state
+from lobhawkes.pipeline.index import IndexedInput, distinct
+from lobhawkes.pipeline.plan import DayChoice, refuse_lost_days
+from lobhawkes.publish.manifest import DayOutcomes, SeriesState
+from lobhawkes.records.attachments import Attachment, attachments_for
+from lobhawkes.records.day_counts import FORMAT_VERSION, count_models
+from lobhawkes.records.index import DayRecord, Records
+from lobhawkes.records.input_index import Failure
+from lobhawkes.records.recipe import Recipe
+from lobhawkes.records.revisions import REVISION
 from lobhawkes.settings import Settings
 from lobhawkes.store import paths
-from lobhawkes.store.base import Store
+
+_LITTLE_WORK_ROWS = 5_000_000
+"""A refresh of fewer rows ends before a JVM would have started."""
+_LOADED_TWICE = "rows that a table holds twice"
+
+SeriesAndDay = tuple[str, str]
 
 
-@dataclass
-class Ledger:
+@dataclass(frozen=True)
+class AskedSeries:
     series: Series
-    before: StoredSeries
-    """With this run's models, and the days that were counted with them."""
-    counting: CountingSettings
-    settings: Settings
-    counted: set[str] = field(default_factory=set)
-    corrected: dict[str, list[str]] = field(default_factory=dict)
-    """By day, the corrections for which it is counted again."""
+    recipe: Recipe
+    """With every model that the output counts."""
+    wanted: Recipe
+    """With those that this run fits."""
 
-    def __post_init__(self) -> None:
-        self.entries = dict(self.before.days)
-        present = self.before.updated(available=tuple(self.series.days))
-        self.window, self.missing = days_in_window(present, self.series.failed_days, self.settings)
-        self.failures: list[Failure] = list(self.series.failures)
 
-    @property
-    def wanted(self) -> list[SeriesDay]:
-        """The days of the fit whose ticks can be read."""
-        failed = {one.day for one in self.failures}
-        return [self.series.days[day] for day in self.window if day in self.series.days and day not in failed]
+@dataclass(frozen=True)
+class DayWork:
+    """What a task makes of a day. One that lacks only an attachment is not counted again."""
 
-    @property
-    def failures_in_window(self) -> list[Failure]:
-        return [*failures_within(self.series, self.window), *self.failures[len(self.series.failures) :]]
+    record: DayRecord
+    needs_counts: bool
+    attachments: tuple[Attachment, ...]
 
-    @property
-    def withdrawn(self) -> list[str]:
-        gone = set(self.before.available) - set(self.series.days) - self.series.failed_days
-        return sorted(gone & self.entries.keys())
 
-    def review_earlier_releases(self, store: Store) -> None:
-        """A day that an earlier release counted is kept, unless a later correction may change it."""
-        earlier = {
-            entry.key: day.day for day in self.wanted if (entry := self._same_rows(day)) and entry.revision < REVISION
-        }
-        for key, blob in store.read(sorted(earlier)):
-            day = earlier[key]
-            try:
-                notes = stored_day.read_day(self.series.name, day, key, blob, [], self.counting.grid).notes
-            except stored_day.DamagedFilesError:
-                continue
-            revision = self.entries[day].revision
-            if words := [one for leg in notes for one in corrections_since(revision, self.counting, leg.quality)]:
-                self.corrected[day] = words
-            else:
-                self.entries[day] = self.entries[day].updated(revision=REVISION)
+class DayStored(DayMessage):
+    stored: DayRecord
 
-    def _same_rows(self, day: SeriesDay) -> StoredDayEntry | None:
-        entry = self.entries.get(day.day)
-        return entry if entry and entry.source == day.digests else None
 
-    def entry_for(self, day: SeriesDay, stored_keys: Collection[str]) -> StoredDayEntry:
-        """The stored entry if it still holds; or else the one that counting the day gives."""
-        entry = self._same_rows(day)
-        if entry and entry.revision == REVISION and entry.key in stored_keys:
-            return entry
-        models = [asdict(model) for model in self.before.models]
-        content = [
-            stored_day.FORMAT_VERSION,
-            REVISION,
-            self.counting.digest,
-            models,
-            day.series,
-            day.day,
-            day.digests,
-            day.shifts_ns,
-        ]
-        key = paths.day_counts(day.series, day.day, digest(content))
-        return StoredDayEntry(key=key, source=day.digests, revision=REVISION, contracts=day.contracts)
+@dataclass(frozen=True)
+class StoreDay:
+    recipes: dict[str, Recipe]
+    work: dict[SeriesAndDay, DayWork]
 
-    def as_stored(self) -> StoredSeries:
-        return self.before.updated(
-            days=dict(sorted(self.entries.items())),
-            available=tuple(self.series.days),
-            outdated=tuple(
-                date for date, day in self.series.days.items() if date in self.entries and not self._same_rows(day)
-            ),
-            failures=tuple(self.failures),
-            notes=(*self.series.notes, *self._notes()),
+    def __call__(self, day: SeriesDay, legs: list[Day]) -> tuple[DayMessage, dict[str, bytes]]:
+        work = self.work[day.series, day.day]
+        record, recipe = work.record, self.recipes[work.record.recipe]
+        files = {}
+        if work.needs_counts:
+            record, files[record.key] = count_models(recipe, record, legs, [leg.instrument for leg in day.legs])
+        for attachment in work.attachments:
+            key = attachment.key_beside(record.key)
+            files[key] = attachment.to_bytes(key, legs, recipe.models)
+        return DayStored(series=day.series, day=day.day, stored=record), files
+
+
+class DayCounter:
+    """Adds to `records`, and keeps the run's account of what became of each day."""
+
+    def __init__(self, asked: Sequence[AskedSeries], records: Records, indexed: IndexedInput, run_id: str) -> None:
+        self._asked, self._records, self._indexed, self._run_id = asked, records, indexed, run_id
+        self._settings: Settings = indexed.source.reader.settings
+        self._attachments = attachments_for(self._settings)
+        self._sound = set() if self._settings.recount else self._stored_keys()
+        """The stored files that need not be made again."""
+        self._counted: dict[SeriesAndDay, tuple[str, ...]] = {}
+        """With the corrections for which each was counted again."""
+        self._accepted: list[SeriesAndDay] = []
+        self._failures: dict[str, list[Failure]] = defaultdict(list)
+        self.damaged: list[str] = []
+
+    def _stored_keys(self) -> set[str]:
+        return {key for folder in paths.RECORD_FOLDERS for key in self._indexed.store.keys(folder)}
+
+    def state(self, one: AskedSeries) -> SeriesState:
+        failures = self._failures[one.series.name]
+        state = series_state(one.series, one.wanted, self._records, self._indexed.inventory, failures)
+        return state.updated(recipe=one.recipe, notes=(*state.notes, *self._notes(one.series.name)))
+
+    def choice(self, one: AskedSeries) -> DayChoice:
+        return DayChoice.of(self.state(one), self._records, self._settings)
+
+    def refuse_lost_days(self) -> None:
+        for one in self._asked:
+            refuse_lost_days(one.wanted, self._state_to_count(one), self._records, self._settings)
+
+    def _state_to_count(self, one: AskedSeries) -> SeriesState:
+        """--recount takes every delivery as it is."""
+        state = self.state(one)
+        return state.updated(available=(*state.available, *state.remnants)) if self._settings.recount else state
+
+    def _readable_days(self, one: AskedSeries) -> list[SeriesDay]:
+        state = self._state_to_count(one)
+        window = set(DayChoice.of(state, self._records, self._settings).window)
+        return [one.series.days[day] for day in state.available if day in window]
+
+    def forget(self, damaged_keys: Collection[str]) -> None:
+        self.damaged += damaged_keys
+        self._sound -= set(damaged_keys)
+
+    def count(self, engine: Engine, *, is_refresh: bool) -> Engine:
+        """Returns the engine that was right for this much work."""
+        days, task = self._pending()
+        if is_refresh and not self._settings.recount and sum(day.rows for day in days) < _LITTLE_WORK_ROWS:
+            engine = engine.for_little_work()
+        # A day that turns out to be a remnant leaves the window, and an earlier one may take its place.
+        while days:
+            self._run(engine, days, task)
+            days, task = self._pending()
+        for one in self._asked:
+            for day in self._readable_days(one):
+                self._make_latest(one, day)
+        return engine
+
+    def _pending(self) -> tuple[list[SeriesDay], StoreDay]:
+        days, work, recipes = [], {}, {}
+        for one in self._asked:
+            for day in self._readable_days(one):
+                record = record_of(day, one.wanted, self._records)
+                needs_counts = record is None or record.key not in self._sound or bool(_corrections(record, day))
+                if record is None or needs_counts:
+                    record = self._new_record(one.recipe, day)
+                lacking = [each for each in self._attachments if each.key_beside(record.key) not in self._sound]
+                if needs_counts or lacking:
+                    days.append(day)
+                    work[day.series, day.day] = DayWork(record, needs_counts, tuple(lacking))
+                    recipes[record.recipe] = one.recipe if needs_counts else self._records.recipes[record.recipe]
+        return days, StoreDay(recipes, work)
+
+    def _new_record(self, recipe: Recipe, day: SeriesDay) -> DayRecord:
+        content = digest([FORMAT_VERSION, REVISION, recipe.digest, day.day, day.digests])
+        return DayRecord(
+            key=paths.day_counts(day.series, day.day, content),
+            day=day.day,
+            recipe=recipe.digest,
+            source=day.digests,
+            contracts=day.contracts,
+            counted_by=self._run_id,
+            revision=REVISION,
         )
 
-    def _notes(self) -> Iterator[str]:
-        if recounted := sorted(self.corrected.keys() & self.counted):
-            subjects = "; ".join(dict.fromkeys(words for day in recounted for words in self.corrected[day]))
+    def _run(self, engine: Engine, days: list[SeriesDay], task: StoreDay) -> None:
+        store, keys = self._indexed.store, {work.record.key for work in task.work.values()}
+
+        def stored_so_far() -> int:
+            return len(store.keys(paths.COUNTS) & keys)
+
+        outcome = self._indexed.run_days(
+            "Counting days", engine, days, task, DayStored, stores_files=True, poll=stored_so_far
+        )
+        day_of = {(day.series, day.day): day for day in days}
+        for done in outcome.done:
+            which, record = (done.series, done.day), done.stored
+            work, recipe = task.work[which], task.recipes[record.recipe]
+            self._sound |= {record.key, *(each.key_beside(record.key) for each in work.attachments)}
+            if work.needs_counts:
+                before = record_of(day_of[which], recipe, self._records)
+                self._counted[which] = _corrections(before, day_of[which]) if before else ()
+                self._records.add(recipe, record)
+        for failure in outcome.failures:
+            self._failures[failure.instrument or ""].append(failure)
+
+    def _make_latest(self, one: AskedSeries, day: SeriesDay) -> None:
+        """Should its ticks expire, today's delivery is the one that stands for the day."""
+        record = record_of(day, one.wanted, self._records)
+        assert record is not None
+        self._records.add(self._records.recipes[record.recipe], record.updated(is_overruled=False))
+        if self._settings.recount:
+            for other in self._records.of_day(day.series, day.day):
+                if record.is_clearly_less_than(other) and not other.is_overruled:
+                    self._records.update(other.updated(is_overruled=True))
+                    self._accepted.append((day.series, day.day))
+
+    def _notes(self, series: str) -> Iterator[str]:
+        if corrected := {day: why for (name, day), why in sorted(self._counted.items()) if name == series and why}:
+            subjects = "; ".join(dict.fromkeys(words for why in corrected.values() for words in why))
             yield (
-                f"This release corrects how some days are read, so they were counted again ({name_days(recounted)}): "
-                f"{subjects}."
+                "This release corrects how some days are read, so they were counted again "
+                f"({name_days(list(corrected))}): {subjects}."
             )
-        earlier = self.before.days
-        shrunk = [
-            day
-            for day in sorted(self.counted)
-            if day in earlier and set(self.entries[day].source) < set(earlier[day].source)
-        ]
-        if shrunk:
+        if accepted := sorted({day for name, day in self._accepted if name == series}):
             yield (
-                "Some days have lost files since they were last counted, and were counted from what is left "
-                f"({name_days(shrunk)})."
+                f"--recount accepted deliveries of {series} that hold clearly less than was stored "
+                f"({name_days(accepted)}). The fuller records are kept, and stand again if their ticks come back."
             )
+
+    @property
+    def failures(self) -> list[Failure]:
+        """Of the days that this run needs."""
+        return distinct(
+            failure
+            for one in self._asked
+            for window in [self.choice(one).window]
+            for failure in self.state(one).failures
+            if failure.day is None or failure.day in window
+        )
+
+    def outcomes(self, before: dict[str, SeriesState]) -> DayOutcomes:
+        missing, readable, withdrawn = set[SeriesAndDay](), set[SeriesAndDay](), set[SeriesAndDay]()
+        for one in self._asked:
+            name, state = one.series.name, self.state(one)
+            missing |= _of(name, self.choice(one).missing)
+            readable |= _of(name, (day.day for day in self._readable_days(one)))
+            gone = set(before[name].available if name in before else ()) - {*state.available, *state.failed_days}
+            withdrawn |= _of(name, gone & set(self._records.days(name)))
+        return DayOutcomes(
+            counted=tuple(sorted(readable & self._counted.keys())),
+            reused=tuple(sorted(readable - self._counted.keys())),
+            withdrawn=tuple(sorted(withdrawn)),
+            missing=tuple(sorted(missing)),
+            corrected=tuple(sorted(which for which, why in self._counted.items() if why)),
+            failed=tuple(self.failures),
+            damaged=tuple(self.damaged),
+        )
+
+
+def _of(series: str, days: Iterable[str]) -> set[SeriesAndDay]:
+    return {(series, day) for day in days}
+
+
+def _corrections(record: DayRecord, day: SeriesDay) -> tuple[str, ...]:
+    """A record of an earlier release does not show that its rows came twice, but the index of the input does."""
+    return (
+        (*record.corrections, _LOADED_TWICE) if day.has_a_part_twice and not record.counted_by else record.corrections
+    )

@@ -1,29 +1,35 @@
-"""The likelihood method on stored days: the driver steers, and tasks make the passes. Each fit is kept."""
+"""The fourth stage of a run: fits that read each day's events. The driver steers, and tasks make the passes."""
 
 from __future__ import annotations
 
 import base64
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
+from typing import cast
+
+import numpy as np
 
 from lobhawkes.base import archive
+from lobhawkes.base.notices import Notice, about_input
 from lobhawkes.base.progress import progress
+from lobhawkes.cache.keys import cache_key
+from lobhawkes.components import Model
 from lobhawkes.engines.base import Engine, Record, cores
 from lobhawkes.engines.messages import Message, parse
-from lobhawkes.errors import InputError
-from lobhawkes.hawkes.estimators import ESTIMATORS, Evidence
+from lobhawkes.errors import DamagedFilesError, InputError, StoreError
+from lobhawkes.hawkes.estimators import ESTIMATORS, EstimatorInput
+from lobhawkes.hawkes.fit import Fit, process_from_bytes
 from lobhawkes.hawkes.likelihood.passes import Arrays, EventDay, summed
 from lobhawkes.hawkes.process import process_to_bytes
 from lobhawkes.hawkes.state import StateBins
 from lobhawkes.pipeline.damage import damage_record, raise_damage
-from lobhawkes.pipeline.plan import FitPlan, TooFewMonthsError, analyse
-from lobhawkes.records.day_counts import DamagedFilesError
+from lobhawkes.pipeline.plan import FitPlan
+from lobhawkes.pipeline.sums import Summing
 from lobhawkes.records.day_events import read_stream
-from lobhawkes.settings import LIKELIHOOD
+from lobhawkes.settings import Stage
 from lobhawkes.store import paths
 from lobhawkes.store.base import Blobs, Store
-from lobhawkes.study.series import SeriesAnalysis
 
 _DAYS_ON_THE_DRIVER = 8
 _SUM_FORMAT = "lobhawkes-pass"
@@ -89,36 +95,85 @@ def usable_state_bins(plan: FitPlan) -> StateBins | None:
     return bins if bins and (bins.spread_edges or bins.imbalance_edges) else None
 
 
-def with_fits(store: Store, engine: Engine, plan: FitPlan) -> FitPlan:
-    """The plan, once every model that can have a likelihood fit has a stored one."""
-    keys, stored = {model.name: plan.likelihood_key(model.name) for model in plan.models}, store.keys(paths.LIKELIHOOD)
-    notes, state_bins = list(plan.notes), usable_state_bins(plan)
-    if plan.settings.state and state_bins is None:
-        notes.append("The input does not show the book's state, or it never varies, so the fit has no state factor.")
-    if wanted := [model for model in plan.models if keys[model.name] not in stored]:
-        if absent := {paths.day_stream(entry.key) for entry in plan.days.values()} - store.keys(paths.STREAMS):
+@dataclass(frozen=True)
+class EventFits:
+    """Each is kept as a cache, since it is slow to make."""
+
+    keys: dict[str, str] = field(default_factory=dict)
+    """By model."""
+    notices: tuple[Notice, ...] = ()
+
+
+def build_fits(store: Store, engine: Engine, summing: Summing) -> EventFits:
+    plan = summing.plan
+    if not plan.settings.needs_events:
+        return EventFits()
+    method, state_bins = plan.settings.methods_of_events[0], usable_state_bins(plan)
+    keys = {model.name: _key(plan, model) for model in plan.models if plan.days_of(model)}
+    notices = list(_state_notices(plan))
+    stored = store.keys(paths.FITS)
+    if wanted := [model for model in plan.models if model.name in keys and keys[model.name] not in stored]:
+        if absent := set(map(paths.day_stream, plan.record_keys)) - store.keys(paths.STREAMS):
             raise DamagedFilesError(sorted(absent))
-        analysis = _analysed(store, plan)
+        analysis = summing.analysis(store.read(summing.keys))
     for model in wanted:
         counted = analysis.models.pop(model.name)
-        if not counted.events:
-            continue
-        streams = [paths.day_stream(plan.days[day].key) for day in counted.events]
-        days = StoredEventDays(store, engine, streams, partial(read_stream, model=model.name, state_bins=state_bins))
-        evidence = Evidence(model.axes, counted.sums, days, plan.settings.support, state_bins, counted.mirror)
+        days = _stored_days(store, engine, plan, model, state_bins)
+        given = EstimatorInput(model.axes, counted.sums, days, plan.settings.support, state_bins, counted.mirror)
         try:
-            with progress(f"Fitting {plan.series}'s {model.name} model by likelihood"):
-                store.put([Record(keys[model.name], {}, process_to_bytes(ESTIMATORS[LIKELIHOOD](evidence)))])
-            stored.add(keys[model.name])
+            with progress(f"Fitting {plan.series}'s {model.name} model by {method}"):
+                store.put([Record(keys[model.name], {}, process_to_bytes(ESTIMATORS[method](given)))])
         except InputError as error:
-            notes.append(f"The {model.name} model has no likelihood fit: {error}.")
-    return replace(
-        plan, notes=tuple(notes), likelihood_fits={model: key for model, key in keys.items() if key in stored}
-    )
+            notices.append(about_input(f"The {model.name} model has no {method} fit: {error}."))
+            del keys[model.name]
+    return EventFits(keys, tuple(notices))
 
 
-def _analysed(store: Store, plan: FitPlan) -> SeriesAnalysis:
+def read_fit(key: str, blob: bytes | None) -> Fit:
     try:
-        return analyse(plan, store.read(plan.keys))[0]
-    except TooFewMonthsError:
-        return _analysed(store, replace(plan, month_sums={}))
+        return cast(Fit, process_from_bytes(blob or b"", key))
+    except StoreError:
+        raise DamagedFilesError([key]) from None
+
+
+def _key(plan: FitPlan, model: Model) -> str:
+    inputs = [plan.record_keys, asdict(model), plan.state_bins and asdict(plan.state_bins)]
+    return paths.cached(paths.FITS, plan.series, model.name, cache_key("fit", Stage.FITS, plan.settings, inputs))
+
+
+def _stored_days(
+    store: Store, engine: Engine, plan: FitPlan, model: Model, state_bins: StateBins | None
+) -> StoredEventDays:
+    records = [plan.days[day] for day in plan.days_of(model)]
+    keys = [paths.day_stream(record.key) for record in records]
+    counted_with = {
+        key: plan.recipes[record.recipe].model(model.name) for key, record in zip(keys, records, strict=True)
+    }
+    places = {key: one.places_in(model) for key, one in counted_with.items() if one and one != model}
+    return StoredEventDays(store, engine, keys, partial(_read_day, model.name, state_bins, places))
+
+
+def _read_day(
+    model: str, state_bins: StateBins | None, places: dict[str, np.ndarray], key: str, blob: bytes | None
+) -> EventDay:
+    """`places` renumbers the components of the days that were counted before a name joined the model."""
+    day = read_stream(key, blob, model, state_bins)
+    if key not in places:
+        return day
+    return replace(day, stream=replace(day.stream, component=places[key].astype(np.uint8)[day.stream.component]))
+
+
+def _state_notices(plan: FitPlan) -> Iterator[Notice]:
+    bins = plan.state_bins or StateBins()
+    edges = {"spread": bins.spread_edges, "imbalance": bins.imbalance_edges}
+    if plan.settings.state and usable_state_bins(plan) is None and len(plan.settings.state) > 1:
+        yield about_input(
+            "The input does not show the book's state, or it never varies, so the fit has no state factor."
+        )
+        return
+    for variable in plan.settings.state:
+        if not edges[variable]:
+            yield about_input(
+                f"The {variable} is not shown, or all but never varies, as with the spread of a large-tick book. "
+                f"It has one bin, so the fit has no state factor of the {variable}."
+            )

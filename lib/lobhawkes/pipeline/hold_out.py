@@ -10,21 +10,23 @@ import numpy as np
 from lobhawkes.base.intervals import clip, length_ns
 from lobhawkes.base.times import parse_window
 from lobhawkes.components import Model, Stream
-from lobhawkes.counting.counts import count_day
+from lobhawkes.counting.counts import DayCounts, count_day
+from lobhawkes.counting.grid import Grid
 from lobhawkes.engines.base import Engine
 from lobhawkes.events.events import Day
-from lobhawkes.hawkes.estimators import ESTIMATORS, Evidence
-from lobhawkes.hawkes.goodness import Rivals, Score, rivals_of, score_day
+from lobhawkes.hawkes.estimators import ESTIMATORS, EstimatorInput
+from lobhawkes.hawkes.goodness import BenchmarkModels, Score, benchmark_models, score_day
 from lobhawkes.hawkes.likelihood.passes import Arrays, EventDay, summed
 from lobhawkes.hawkes.uncertainty import MAX_GROUPS
 from lobhawkes.hawkes.wiener_hopf.sums import DaySums
 from lobhawkes.inputs.series import SeriesDay
 from lobhawkes.inputs.source import DayMessage
 from lobhawkes.pipeline.fits import ReadDay, StoredEventDays, usable_state_bins
-from lobhawkes.pipeline.index import Survey
+from lobhawkes.pipeline.index import IndexedInput
 from lobhawkes.pipeline.plan import FitPlan
-from lobhawkes.publish.manifest import CheckedModel, Failure
+from lobhawkes.publish.manifest import CheckedModel
 from lobhawkes.records.day_events import read_stream, stream_to_bytes
+from lobhawkes.records.input_index import Failure
 from lobhawkes.settings import WIENER_HOPF
 
 
@@ -46,9 +48,9 @@ class _StageDay:
 
 
 def check_later_hours(
-    survey: Survey, engine: Engine, folder: str, plan: FitPlan, days: list[SeriesDay], share: float
+    indexed: IndexedInput, engine: Engine, folder: str, plan: FitPlan, days: list[SeriesDay], share: float
 ) -> tuple[dict[str, CheckedModel], list[Failure]]:
-    outcome = survey.run_days(
+    outcome = indexed.run_days(
         f"Reading {plan.series}", engine, days, _StageDay(folder, plan.models), Staged, stores_files=True
     )
     state_bins, checked = usable_state_bins(plan), {}
@@ -56,17 +58,11 @@ def check_later_hours(
         if not (staged := [day for day in outcome.done if model.name in day.models]):
             continue
         read = partial(read_stream, model=model.name, state_bins=state_bins)
-        whole = StoredEventDays(survey.store, engine, [day.key for day in staged], read)
+        whole = StoredEventDays(indexed.store, engine, [day.key for day in staged], read)
         early = replace(whole, read_day=partial(_early_part, read, share))
-        sums = DaySums(plan.counting.grid, parse_window(plan.settings.baseline_window), plan.cell_edges_ns)
-        for day in early.read(range(len(early))):
-            stream = day.stream
-            sums.add(
-                count_day(
-                    stream.ts_ns, stream.component, len(model.axes), stream.observed_ns, sums.grid, stream.clock_ns
-                )
-            )
-        evidence = Evidence(
+        sums = DaySums(plan.grid, parse_window(plan.settings.baseline_window), plan.cell_edges_ns)
+        sums.add_days((_counted(day.stream, model, plan.grid) for day in early.read(range(len(early)))), len(early))
+        evidence = EstimatorInput(
             model.axes,
             sums,
             early,
@@ -77,7 +73,7 @@ def check_later_hours(
         batches = [batch.tolist() for batch in np.array_split(np.arange(len(whole)), min(len(whole), MAX_GROUPS))]
         scores = {}
         for method in dict.fromkeys((*plan.settings.methods, WIENER_HOPF)):
-            score_rest = partial(_score_later_part, rivals_of(ESTIMATORS[method](evidence), None), share)
+            score_rest = partial(_score_later_part, benchmark_models(ESTIMATORS[method](evidence), None), share)
             totals = summed(whole.sum(score_rest, batches))
             scores[method] = Score(**totals | {"observed_s": totals["observed_s"].sum()}).to_lists()
         checked[model.name] = CheckedModel(days=tuple(day.day for day in staged), scores=scores, held_out_share=share)
@@ -102,6 +98,10 @@ def _early_part(read: ReadDay, share: float, key: str, blob: bytes | None) -> Ev
     return replace(day, stream=Stream(stream.ts_ns[:events], stream.component[:events], observed_ns, stream.clock_ns))
 
 
-def _score_later_part(rivals: Rivals, share: float, _: int, day: EventDay) -> Arrays:
+def _score_later_part(rivals: BenchmarkModels, share: float, _: int, day: EventDay) -> Arrays:
     observed_ns = clip(day.stream.observed_ns, _cut_ns(day.stream, share), day.stream.observed_ns[-1, 1])
     return dict(vars(score_day(rivals, replace(day.stream, observed_ns=observed_ns), day.path)))
+
+
+def _counted(stream: Stream, model: Model, grid: Grid) -> DayCounts:
+    return count_day(stream.ts_ns, stream.component, len(model.axes), stream.observed_ns, grid, stream.clock_ns)

@@ -1,4 +1,4 @@
-"""Choosing days, and running a function over them: what `run`, `events` and `check` have in common."""
+"""The first stage of a run: index the input, choose its days, and run a function over them."""
 
 from __future__ import annotations
 
@@ -16,8 +16,7 @@ from lobhawkes.errors import FailedDaysError, InputError
 from lobhawkes.inputs.inventory import Inventory, take_inventory
 from lobhawkes.inputs.series import Series, SeriesDay
 from lobhawkes.inputs.source import DayFailed, DayFunction, DayMessage, Source, Staging
-from lobhawkes.pipeline.head_start import days_for_the_driver, work_while_starting
-from lobhawkes.publish.manifest import Failure, Index
+from lobhawkes.records.input_index import Failure, Index
 from lobhawkes.settings import Settings
 from lobhawkes.store import paths
 from lobhawkes.store.base import SharedStore, Store
@@ -49,7 +48,7 @@ class Outcome(Generic[Done]):
 
 
 @dataclass(frozen=True)
-class Survey:
+class IndexedInput:
     """An indexed source, whose days can be worked on."""
 
     source: Source
@@ -75,21 +74,19 @@ class Survey:
             return Outcome(done, failures)
         pending = sorted(days, key=lambda day: -day.rows)
 
-        def run(on: Engine, some: Sequence[SeriesDay], shared: SharedStore | None = None) -> Iterable[Record]:
-            job = self.source.job(on, some, function, shared)
+        def run(some: Sequence[SeriesDay], shared: SharedStore | None) -> Iterable[Record]:
+            job = self.source.job(engine, some, function, shared)
             return self.store.absorb(job) if stores_files else job.records()
 
-        # The engine starts before the bar, since starting borrows standard error.
-        early = work_while_starting(engine, days_for_the_driver(engine, pending), lambda day: run(Engine(), [day]))
-        del pending[len(pending) - len(early) :]
+        engine.start()  # before the bar, since starting borrows standard error
         with (
             self.store.shared(engine) if stores_files else nullcontext() as shared,
             progress(title, len(days), poll if shared else None) as report,
         ):
             writes_itself = shared is not None and engine.shares_driver_disk
             step = _TASKS_PER_JOB if writes_itself or not stores_files else self.source.reader.settings.days_per_commit
-            jobs = (run(engine, pending[start : start + step], shared) for start in range(0, len(pending), step))
-            for record in chain.from_iterable(chain(early, jobs)):
+            jobs = (run(pending[start : start + step], shared) for start in range(0, len(pending), step))
+            for record in chain.from_iterable(jobs):
                 if failed := parse(record.meta, DayFailed):
                     failures.append(Failure(instrument=failed.series, day=failed.day, error=failed.error))
                 elif message := parse(record.meta, kind):
@@ -101,9 +98,9 @@ class Survey:
 
 
 @contextmanager
-def surveyed(
+def indexed_input(
     source: Source, engine: Engine, store: Store, run_id: str, known: Index, stored_names: Collection[str] = ()
-) -> Iterator[Survey]:
+) -> Iterator[IndexedInput]:
     """Index the source. What that stages in the store lasts until the block ends."""
     folder, names = paths.staging(run_id), source.reader.settings.instrument
     try:
@@ -119,7 +116,7 @@ def surveyed(
                 default_name=default_name,
                 stored_names=stored_names,
             )
-            yield Survey(source, store, index, inventory)
+            yield IndexedInput(source, store, index, inventory)
     finally:
         store.delete(sorted(store.keys(folder)))
 

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 
 from lobhawkes.components import MODELS, MODELS_OF_THE_BOOK, PAPER_MODELS, Member, Model
 from lobhawkes.counting.counts import check_size
@@ -13,9 +12,10 @@ from lobhawkes.errors import SettingsError, StoreError
 from lobhawkes.hawkes.state import StateBins
 from lobhawkes.inputs.series import Leg, Series, make_series
 from lobhawkes.pipeline import sampling
-from lobhawkes.pipeline.index import Survey
-from lobhawkes.pipeline.plan import wants_likelihood
-from lobhawkes.publish.manifest import ChosenBins, CountingSettings, StoredSeries
+from lobhawkes.pipeline.index import IndexedInput
+from lobhawkes.publish.manifest import ChosenBins, Manifest
+from lobhawkes.records.index import Records
+from lobhawkes.records.recipe import CountingSettings, Recipe
 from lobhawkes.settings import Settings
 from lobhawkes.store import paths
 
@@ -26,92 +26,89 @@ def wanted_models(settings: Settings, *, input_names_components: bool) -> tuple[
     return tuple(name for name in MODELS if name in asked)
 
 
-def differences(stored: CountingSettings, wanted: CountingSettings, *, is_first_release: bool) -> list[str]:
-    """An output may hold more models than a run asks for. The first release recorded mappings and days otherwise."""
-    old, new = stored.model_dump(mode="json"), wanted.model_dump(mode="json")
-    skipped = {"bins", "venue_days"} | ({"mapping"} if is_first_release or stored.format != wanted.format else set())
-    pairs = {name: (old[name], new[name]) for name in new if name not in skipped}
-    if not is_first_release and stored.format == wanted.format:
-        pairs["days follow the venue"] = stored.venue_days, wanted.venue_days
-    for model, bins in new["bins"].items():
-        pairs[f"the {model} model's bins"] = old["bins"].get(model, "not counted"), bins
-    return [
-        f"{name}: stored {json.dumps(was)}, now {json.dumps(now)}" for name, (was, now) in pairs.items() if was != now
-    ]
-
-
-def refuse_differences(found: Sequence[str], where: str) -> None:
-    if found:
+def counting_for(
+    asked: CountingSettings, previous: Manifest | None, settings: Settings, where: str
+) -> CountingSettings:
+    """An output goes on counting all its models, whichever a run asks for. Other settings need --recount."""
+    if previous is None or settings.recount:
+        return asked
+    if found := previous.counting.differences(asked, is_first_release=previous.revision == 1):
         raise StoreError(
-            f"{where} holds counts made with other settings ({'; '.join(found)}). "
-            "Use the same settings or another --out, or add --recount to replace them"
+            f"{where} holds counts made with other settings ({'; '.join(found)}). Use the same settings or another "
+            "--out, or add --recount to count the days again with the new ones"
         )
-
-
-@dataclass(frozen=True)
-class SeriesModels:
-    models: tuple[Model, ...]
-    state_bins: StateBins | None
+    return asked.updated(bins=previous.counting.bins)
 
 
 class ModelChooser:
-    def __init__(self, counting: CountingSettings, stored: Mapping[str, StoredSeries], survey: Survey) -> None:
-        self._counting, self._stored, self._survey = counting, stored, survey
-        self._settings, self._key = survey.source.reader.settings, paths.bins(counting.digest)
+    def __init__(
+        self, counting: CountingSettings, records: Records, state_bins: Mapping[str, StateBins], indexed: IndexedInput
+    ) -> None:
+        self._counting, self._records, self._indexed = counting, records, indexed
+        self._settings, self._key = indexed.source.reader.settings, paths.bins(counting.digest)
         self._by_quantile = {
             model: int(bins.partition(":")[2]) for model, bins in counting.bins.items() if isinstance(bins, str)
         }
-        self._edges = {
-            name: {model.name: model.members[0].size_edges for model in one.models} for name, one in stored.items()
-        }
+        self._edges: dict[str, dict[str, tuple[float, ...]]] = {}
         self._has_quotes: dict[str, bool] = {}
-        self._state = {name: one.state_bins for name, one in stored.items() if one.state_bins}
+        self.state_bins = dict(state_bins)
 
-    def choose(self, every: Sequence[Series], engine: Engine) -> dict[str, SeriesModels]:
+    def recipes(self, every: Sequence[Series], engine: Engine) -> dict[str, Recipe]:
         for series in every:
             self._refuse_too_large(series)
         if self._unknown_legs(every):
             self._recall()
             self._sample(self._unknown_legs(every), engine)
-        chosen = {series.name: SeriesModels(self._models(series), self._state.get(series.name)) for series in every}
-        for model in (model for one in chosen.values() for model in one.models):
+        recipes = {series.name: self._recipe(series) for series in every}
+        for model in (model for recipe in recipes.values() for model in recipe.models):
             check_size(len(model.axes), self._counting.grid)
-        return chosen
+        return recipes
 
     def _refuse_too_large(self, series: Series) -> None:
-        """Before any day is read: whatever else it has, an instrument has trades."""
+        """This needs no day to be read: whatever else it has, an instrument has trades."""
         for model, bins in self._counting.bins.items():
             least = Member(
                 "unsigned" if model in ("unsigned", "custom") else "signed", () if isinstance(bins, str) else bins
             )
             check_size(len(least.components) * len(series.legs), self._counting.grid)
 
+    def _counted_models(self, series: Series, name: str) -> list[Model]:
+        """As the series' records have this model under the same settings, the latest first."""
+        return [
+            model
+            for recipe in self._records.recipes_of(series.name)
+            if recipe.counting
+            and recipe.counting.reads_like(self._counting)
+            and recipe.counting.bins.get(name) == self._counting.bins[name]
+            and (model := recipe.model(name))
+        ]
+
     def _unknown_legs(self, every: Sequence[Series]) -> list[Leg]:
-        has_book = any(model in MODELS_OF_THE_BOOK for model in self._counting.bins)
         unknown = {}
         for series in (series for series in every if series.days):
             is_joint = len(series.legs) > 1
+            new_models = {name for name in self._counting.bins if not self._counted_models(series, name)}
             for leg in series.legs:
-                lacks_edges = self._by_quantile and leg.name not in self._edges
-                lacks_quotes = is_joint and has_book and leg.name not in self._has_quotes
-                lacks_state = not is_joint and wants_likelihood(self._settings) and leg.name not in self._state
+                lacks_edges = new_models & self._by_quantile.keys() and leg.name not in self._edges
+                lacks_quotes = is_joint and new_models & set(MODELS_OF_THE_BOOK) and leg.name not in self._has_quotes
+                lacks_state = not is_joint and self._settings.needs_events and leg.name not in self.state_bins
                 if lacks_edges or lacks_quotes or lacks_state:
                     unknown[leg.name] = Leg(leg.name, leg.instruments, leg.is_chain)
         return list(unknown.values())
 
     def _recall(self) -> None:
-        store = self._survey.store
+        store = self._indexed.store
         if (blob := store.get(self._key)) is not None:
             kept = ChosenBins.from_bytes(blob, f"{store.name}/{self._key}")
-            self._edges, self._state = kept.edges | self._edges, kept.state | self._state
-            self._has_quotes = dict(kept.has_quotes)
+            self._edges, self._has_quotes = dict(kept.edges), dict(kept.has_quotes)
+            self.state_bins = kept.state | self.state_bins
 
     def _sample(self, legs: Sequence[Leg], engine: Engine) -> None:
         days = []
         for leg in legs:
-            found = make_series(leg.name, (leg,), self._survey.inventory).days
+            found = make_series(leg.name, (leg,), self._indexed.inventory).days
             days += sampling.spread_out([found[day] for day in self._settings.choose_days(list(found)) or found])
-        sampled = self._survey.run_days("Choosing bins", engine, days, sampling.sample_day, sampling.DaySample).done
+        sampled = self._indexed.run_days("Choosing bins", engine, days, sampling.sample_day, sampling.DaySample).done
         for leg in legs:
             if samples := [one for one in sampled if one.series == leg.name]:
                 edges = {
@@ -119,31 +116,35 @@ class ModelChooser:
                 }
                 self._edges.setdefault(leg.name, edges)
                 self._has_quotes.setdefault(leg.name, any(one.has_quotes for one in samples))
-                self._state.setdefault(leg.name, sampling.suggested_state_bins(samples))
+                self.state_bins.setdefault(leg.name, sampling.suggested_state_bins(samples))
         if sampled:
-            chosen = ChosenBins(edges=self._edges, has_quotes=self._has_quotes, state=self._state)
-            self._survey.store.put([Record(self._key, {}, chosen.to_bytes())])
+            chosen = ChosenBins(edges=self._edges, has_quotes=self._has_quotes, state=self.state_bins)
+            self._indexed.store.put([Record(self._key, {}, chosen.to_bytes())])
 
-    def _models(self, series: Series) -> tuple[Model, ...]:
-        if not series.days and series.name in self._stored:
-            return self._stored[series.name].models
-        return tuple(
-            Model(model, tuple(self._member(series, at, model) for at in range(len(series.legs))))
-            for model in self._counting.bins
+    def _recipe(self, series: Series) -> Recipe:
+        models = tuple(
+            Model(name, tuple(self._member(series, position, name) for position in range(len(series.legs))))
+            for name in self._counting.bins
         )
+        legs = tuple((leg.name, leg.is_chain) for leg in series.legs)
+        return Recipe(series=series.name, counting=self._counting, models=models, shifts_ns=series.shifts_ns, legs=legs)
 
     def _member(self, series: Series, position: int, model: str) -> Member:
+        counted = [one.members[position] for one in self._counted_models(series, model)]
+        member = counted[0] if counted else self._new_member(series, position, model)
+        return replace(member, labels=self._labels(series, position, counted)) if model == "custom" else member
+
+    def _new_member(self, series: Series, position: int, model: str) -> Member:
         leg, bins, is_joint = series.legs[position], self._counting.bins[model], len(series.legs) > 1
         edges = self._edges.get(leg.name, {}).get(model, ()) if isinstance(bins, str) else bins
         trades_alone = is_joint and model in MODELS_OF_THE_BOOK and not self._has_quotes.get(leg.name, True)
-        labels = self._labels(series, position) if model == "custom" else ()
-        return Member("signed" if trades_alone else model, edges, labels, leg.name if is_joint else "")
+        return Member("signed" if trades_alone else model, edges, (), leg.name if is_joint else "")
 
-    def _labels(self, series: Series, position: int) -> tuple[str, ...]:
+    def _labels(self, series: Series, position: int, counted: Sequence[Member]) -> tuple[str, ...]:
         """A name stays a component when the days that had it are gone."""
-        leg, stored = series.legs[position], self._stored.get(series.name)
-        labels = {label for name in leg.instruments for label in self._survey.inventory.labels.get(name, ())}
-        labels |= {label for model in (stored.models if stored else ()) for label in model.members[position].labels}
+        leg = series.legs[position]
+        labels = {label for name in leg.instruments for label in self._indexed.inventory.labels.get(name, ())}
+        labels |= {label for member in counted for label in member.labels}
         if series.days and not labels:
             raise SettingsError(f"the custom model needs events input with a component column, and {leg.name} has none")
         return tuple(sorted(labels))

@@ -1,39 +1,46 @@
-"""What every command that makes a result does before its work, and after it."""
+"""The last stage of a run: solve and commit a result, or keep the one that still stands."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import asdict
 
-from lobhawkes.base.text import digest
+from lobhawkes.cache.keys import cache_key
+from lobhawkes.cache.upkeep import replaced_caches
 from lobhawkes.engines.base import Engine
-from lobhawkes.errors import InputError, SettingsError
+from lobhawkes.errors import SettingsError
 from lobhawkes.pipeline.plan import FitPlan
 from lobhawkes.pipeline.solving import Solved, solve_all
-from lobhawkes.publish import commit, ownership
+from lobhawkes.publish import commit, leases, ownership
+from lobhawkes.publish.listing import is_readable, is_whole
 from lobhawkes.publish.manifest import DayOutcomes, Manifest
 from lobhawkes.publish.output import Output
+from lobhawkes.records.attachments import attachments_for
 from lobhawkes.reporting.helpers import Helpers
-from lobhawkes.settings import Settings
+from lobhawkes.settings import Settings, Stage
 from lobhawkes.store import paths
+from lobhawkes.store.base import Store
 from lobhawkes.store.paths import ResultPaths
-from lobhawkes.version import VERSION
+from lobhawkes.study.tables import table_names
 
 
 @contextmanager
-def holding(output: Output, settings: Settings) -> Iterator[Manifest | None]:
+def holding(output: Output, settings: Settings, run_id: str) -> Iterator[Manifest | None]:
     """Lock the output, refuse names that are taken, and complete a publication that was cut short."""
     if settings.report_to:
         if settings.no_report:
             raise SettingsError("--report-to needs the report: leave out --no-report")
         ownership.NamedFile(settings.report_to).check(ownership.is_report)
-    with output.store.lock():
+    store = output.store
+    with store.lock():
         manifest = output.manifest()
-        output.refuse_taken_names(manifest, writes_report=not settings.no_report)
-        if manifest and output.store.keys(ResultPaths(manifest.run_id).tables) and not output.is_published(manifest):
-            commit.publish(output, manifest)
-        yield manifest
+        output.refuse_taken_names(manifest, table_names(), writes_report=not settings.no_report)
+        with leases.leased(store, run_id):
+            if manifest and not output.is_published(manifest) and is_readable(store, ResultPaths(manifest.run_id)):
+                commit.publish(output, manifest)
+            yield manifest
 
 
 def finish(
@@ -44,56 +51,50 @@ def finish(
     previous: Manifest | None,
     plans: Sequence[FitPlan],
 ) -> Manifest:
-    """Solve and commit; or keep the current result, where a refresh would only make it again."""
     store, run_id, settings = output.store, manifest.run_id, manifest.result_settings
-    days, stamps = manifest.days or DayOutcomes(), store.stamps(paths.COUNTS)
-    if not plans:
-        raise InputError(" ".join(("no days to fit.", *manifest.notes)))
-    manifest = manifest.updated(fingerprint=_fingerprint(manifest, plans, stamps))
-    if previous and manifest.command == "run" and _still_stands(output, previous, manifest):
+    days = manifest.days or DayOutcomes()
+    manifest = manifest.updated(fingerprint=_fingerprint(store, manifest, plans))
+    if previous and manifest.command == "run" and _still_stands(store, previous, manifest):
         manifest = _keep_result(output, previous, manifest)
     else:
-        solved = solve_all(store, engine, helpers, plans, run_id, stamps)
-        manifest = _with_result(manifest, solved, days)
-        commit.commit(output, manifest)
-        commit.tidy_up(store, manifest, previous)
+        manifest = _with_result(manifest, solve_all(store, engine, helpers, plans, run_id), days)
+        manifest = commit.commit(output, manifest)
+        commit.delete_older_results(store, manifest)
+        if manifest.command == "run":
+            store.delete(replaced_caches(store, manifest.caches))
     commit.write_run_record(store, run_id, "run" if manifest.run_id != run_id else manifest.command, "complete", days)
     if settings.report_to:
         ownership.NamedFile(settings.report_to).write(store.get(ResultPaths(manifest.run_id).report) or b"")
     return manifest
 
 
-def _fingerprint(manifest: Manifest, plans: Sequence[FitPlan], stamps: Mapping[str, str]) -> str:
-    settings = {
-        name: value for name, value in manifest.result_settings.record().items() if name not in ("json", "report_to")
-    }
-    fits = [
+def _fingerprint(store: Store, manifest: Manifest, plans: Sequence[FitPlan]) -> str:
+    """It covers the records' stamps, so one that has been touched is read and checked again."""
+    stamps = {key: stamp for folder in paths.RECORD_FOLDERS for key, stamp in store.stamps(folder).items()}
+    beside = [attachment.key_beside for attachment in attachments_for(manifest.result_settings)]
+    inputs = [
         [
-            plan.series,
-            plan.identity,
-            plan.notes,
+            [(key, stamps.get(key), [stamps.get(other(key)) for other in beside]) for key in plan.record_keys],
+            list(map(asdict, plan.models)),
+            [notice.text for notice in plan.notices],
             sorted(plan.checks),
-            [stamps.get(entry.key) for entry in plan.days.values()],
         ]
         for plan in plans
     ]
-    return digest([VERSION, settings, manifest.has_delta_tables, fits])
+    return cache_key("result", Stage.RESULT, manifest.result_settings, [inputs, manifest.has_delta_tables])
 
 
-def _still_stands(output: Output, previous: Manifest, manifest: Manifest) -> bool:
-    if previous.fingerprint != manifest.fingerprint or paths.run_record(previous.run_id) not in output.store.keys(
-        paths.RUNS
-    ):
-        return False
-    return len(paths.ours(output.store.keys(ResultPaths(previous.run_id).root))) == previous.result_files
+def _still_stands(store: Store, previous: Manifest, manifest: Manifest) -> bool:
+    has_ended = paths.run_record(previous.run_id) in store.keys(paths.RUNS)
+    return previous.fingerprint == manifest.fingerprint and has_ended and is_whole(store, ResultPaths(previous.run_id))
 
 
 def _keep_result(output: Output, previous: Manifest, manifest: Manifest) -> Manifest:
     """The run still has its record, and its rows of history."""
     kept = previous.updated(
         index=manifest.index,
+        records=manifest.records,
         series=manifest.series,
-        earlier=manifest.earlier,
         settings=manifest.settings,
         days=manifest.days,
         summary=[one | {"days_counted": 0} for one in previous.summary],
@@ -105,7 +106,9 @@ def _keep_result(output: Output, previous: Manifest, manifest: Manifest) -> Mani
 
 def _with_result(manifest: Manifest, solved: Solved, days: DayOutcomes) -> Manifest:
     counted = Counter(series for series, _ in days.counted)
-    summary = [one | {"days_counted": counted[one["instrument"]]} for one in solved.summary]
     return manifest.updated(
-        summary=summary, not_fitted=solved.not_fitted, derived=solved.derived, result_files=solved.files
+        summary=[fit | {"days_counted": counted[one.series]} for one in solved.series for fit in one.summary],
+        warnings={one.series: one.overview.warnings for one in solved.series},
+        not_fitted=solved.not_fitted,
+        caches=solved.caches,
     )

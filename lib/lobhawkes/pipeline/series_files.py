@@ -8,11 +8,11 @@ from typing import Any
 
 from lobhawkes.engines.base import Record
 from lobhawkes.engines.messages import Message
-from lobhawkes.errors import InputError
+from lobhawkes.errors import DamagedFilesError, InputError
 from lobhawkes.hawkes.process import process_to_bytes
 from lobhawkes.pipeline.damage import damage_record
-from lobhawkes.pipeline.plan import FitPlan, TooFewMonthsError, make_study
-from lobhawkes.records.day_counts import DamagedFilesError
+from lobhawkes.pipeline.studies import StudyInputs, make_study
+from lobhawkes.publish.listing import checksum
 from lobhawkes.reporting import figures, page
 from lobhawkes.reporting.helpers import Helpers
 from lobhawkes.reporting.overview import Overview, overview_of
@@ -33,6 +33,7 @@ class SeriesSolved(Message):
     series: str
     summary: list[dict[str, Any]]
     overview: Overview
+    checksums: dict[str, int]
 
 
 class Refused(Message):
@@ -40,40 +41,49 @@ class Refused(Message):
     error: str
 
 
-class NeedsDays(Message):
-    series: str
-
-
 def draws_figures(settings: Settings) -> bool:
     return not (settings.no_report or settings.no_files)
 
 
 def solve_series(
-    result: ResultPaths, is_alone: bool, helpers: Helpers, plan: FitPlan, blobs: Blobs
+    result: ResultPaths, is_alone: bool, helpers: Helpers, inputs: StudyInputs, blobs: Blobs
 ) -> Iterator[Record]:
     """The last record says what came of it."""
-    settings = plan.settings
-    draws = draws_figures(settings)
+    series, settings = inputs.plan.series, inputs.plan.settings
     with figures.drawing(helpers) as drawing:
         try:
-            study = make_study(plan, blobs, drawing.offer_model)
+            study = make_study(inputs, blobs, drawing.offer_model)
         except DamagedFilesError as error:
             yield damage_record(error)
-        except TooFewMonthsError:
-            yield NeedsDays(series=plan.series).record(plan.series)
+            return
         except InputError as error:
-            yield Refused(series=plan.series, error=str(error)).record(plan.series)
-        else:
-            if draws:
-                drawing.offer_study(study)
-            yield from _fits(result, study)
-            yield from _tables(result, study, settings, with_csv=draws)
-            overview = overview_of(study)
-            if not settings.no_report:
-                drawn = drawing.finish(study) if draws else figures.Figures({}, {})
-                yield from _pages(result, study, overview, settings, drawn, is_alone=is_alone)
-            summary = [one | {"findings": overview.findings} for one in summarise(study)]
-            yield SeriesSolved(series=study.name, summary=summary, overview=overview).record(study.name)
+            yield Refused(series=series, error=str(error)).record(series)
+            return
+        overview, checksums = overview_of(study), {}
+        for file in _files(result, study, overview, settings, drawing, is_alone=is_alone):
+            checksums[file.key] = checksum(file.blob)
+            yield file
+    summary = [one | {"findings": overview.findings} for one in summarise(study)]
+    yield SeriesSolved(series=series, summary=summary, overview=overview, checksums=checksums).record(series)
+
+
+def _files(
+    result: ResultPaths,
+    study: Study,
+    overview: Overview,
+    settings: Settings,
+    drawing: figures.Drawing,
+    *,
+    is_alone: bool,
+) -> Iterator[Record]:
+    draws = draws_figures(settings)
+    if draws:
+        drawing.offer_study(study)
+    yield from _fits(result, study)
+    yield from _tables(result, study, settings, with_csv=draws)
+    if not settings.no_report:
+        drawn = drawing.finish(study) if draws else figures.Figures({}, {})
+        yield from _pages(result, study, overview, settings, drawn, is_alone=is_alone)
 
 
 def _fits(result: ResultPaths, study: Study) -> Iterator[Record]:
@@ -115,7 +125,7 @@ def _pages(
         yield Record(result.view(study.name), {}, page.light_view(study))
 
 
-def write_report(
+def report_files(
     store: Store,
     result: ResultPaths,
     solved: Sequence[SeriesSolved],
@@ -123,16 +133,13 @@ def write_report(
     settings: Settings,
     *,
     is_alone: bool,
-) -> None:
+) -> list[Record]:
     if is_alone:
-        store.put([Record(result.report, {}, store.get(result.page(solved[0].series)))])
-        return
+        return [Record(result.report, {}, store.get(result.page(solved[0].series)))]
     explored = [result.view(one.series) for one in solved] if len(solved) <= _MOST_EXPLORED else []
     views = [blob for _, blob in store.read(explored) if blob]
     links = {one.series: result.page(one.series) for one in solved}
     report = page.overview_html(
         [one.overview for one in solved], views, links, list(refused.values()), settings, result.run_id
     )
-    store.put(
-        [Record(result.plotting_library, {}, page.plotting_library().encode()), Record(result.report, {}, report)]
-    )
+    return [Record(result.plotting_library, {}, page.plotting_library().encode()), Record(result.report, {}, report)]

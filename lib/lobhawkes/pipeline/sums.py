@@ -1,57 +1,136 @@
-"""Summing the months that have no stored sum yet, one task for each."""
+"""The third stage of a run: days are summed by the groups that error bars resample. Long studies keep those sums."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
 
 from lobhawkes.base.progress import progress
 from lobhawkes.base.times import parse_window
-from lobhawkes.cache.sums import month_to_bytes
+from lobhawkes.cache.keys import cache_key
+from lobhawkes.cache.sums import read_sum, sum_to_bytes
+from lobhawkes.components import Model
 from lobhawkes.engines.base import Engine, Record
-from lobhawkes.hawkes.wiener_hopf.sums import DaySums
+from lobhawkes.errors import DamagedFilesError
+from lobhawkes.hawkes.wiener_hopf.sums import DaySums, day_groups
 from lobhawkes.pipeline.damage import damage_record, raise_damage
-from lobhawkes.pipeline.plan import FitPlan, counted_days
-from lobhawkes.records.day_counts import DamagedFilesError
+from lobhawkes.pipeline.plan import FitPlan
+from lobhawkes.records.day_counts import StoredCounts
+from lobhawkes.settings import Stage
 from lobhawkes.store import paths
 from lobhawkes.store.base import Blobs, Store
-from lobhawkes.study.days import MonthSum
+from lobhawkes.study.days import CountedDay, SummedDays
+from lobhawkes.study.series import SeriesAnalysis
 
-_FEW_MONTHS = 2
+FEWEST_DAYS_IN_A_SUM = 4
+"""A sum of fewer days takes longer to write and read than its days do."""
+_FEW_SUMS = 2
 
 
 @dataclass(frozen=True)
-class _Month:
+class KeptSum:
     key: str
     plan: FitPlan
+    """Of its own days and models."""
+    has_quality: bool
+    """It is one of the sums that together hold every day of the series."""
 
     @property
     def keys(self) -> list[str]:
-        return self.plan.keys
+        return self.plan.record_keys
 
 
-def sum_months(store: Store, engine: Engine, plans: Sequence[FitPlan]) -> None:
-    stored = store.keys(paths.SUMS) if any(plan.month_sums for plan in plans) else set()
-    wanted = [
-        _Month(key, plan.of_month(month))
-        for plan in plans
-        for month, key in plan.month_sums.items()
-        if key not in stored
-    ]
-    if not wanted:
-        return
-    with progress("Summing months", len(wanted)):
-        records = (
-            store.reduce(engine, _sum, wanted)
-            if len(wanted) > _FEW_MONTHS
-            else store.reduce_here(_sum, wanted, len(wanted))
-        )
-        raise_damage(records)
+@dataclass(frozen=True)
+class Summing:
+    """Where a series' sums come from: kept sums for the models that have many days, and the days for the others."""
+
+    plan: FitPlan
+    kept: tuple[KeptSum, ...]
+    direct: FitPlan
+
+    @property
+    def keys(self) -> list[str]:
+        return sorted([*self.direct.record_keys, *(one.key for one in self.kept)])
+
+    def analysis(self, blobs: Blobs) -> SeriesAnalysis:
+        """`blobs` are the files of `keys`."""
+        plan = self.plan
+        days_by_model = {model.name: plan.days_of(model) for model in plan.models}
+        analysis = SeriesAnalysis(plan.series, plan.models, days_by_model, plan.grid, plan.cell_edges_ns, plan.settings)
+        kept = {one.key: one for one in self.kept}
+
+        def day_files() -> Blobs:
+            for key, blob in blobs:
+                if key in kept:
+                    analysis.add_group(read_sum(key, blob), with_quality=kept[key].has_quality)
+                else:
+                    yield key, blob
+
+        for day in _counted_days(self.direct, day_files()):
+            analysis.add_day(day, with_quality=not self.kept)
+        return analysis
 
 
-def _sum(month: _Month, blobs: Blobs) -> Iterator[Record]:
-    plan = month.plan
+def summing_of(plan: FitPlan, stamps: Mapping[str, str]) -> Summing:
+    """A sum's key covers its days' stamps, so a record that has been touched is read and checked again."""
+    every_day = tuple(plan.days)
+    models_by_days: dict[tuple[str, ...], list[Model]] = defaultdict(list, {every_day: []})
+    for model in plan.models:
+        models_by_days[tuple(plan.days_of(model))].append(model)
+    kept, direct_days, direct_models = [], set[str](), []
+    for days, models in models_by_days.items():
+        groups = day_groups(len(days))
+        if not groups or len(groups[0]) < FEWEST_DAYS_IN_A_SUM:
+            direct_days |= set(days)
+            direct_models += models
+            continue
+        for group in groups:
+            part = plan.part(days[group.start : group.stop], models)
+            inputs = [
+                [(key, stamps.get(key)) for key in part.record_keys],
+                list(map(asdict, models)),
+                plan.cell_edges_ns,
+            ]
+            digest = cache_key("sum", Stage.SUMS, plan.settings, inputs)
+            kept.append(
+                KeptSum(paths.cached(paths.SUMS, plan.series, days[group.start], digest), part, days == every_day)
+            )
+    return Summing(plan, tuple(kept), plan.part(sorted(direct_days), direct_models))
+
+
+def build_sums(store: Store, engine: Engine, every: Sequence[Summing]) -> None:
+    """One task for each sum that is not stored yet."""
+    needed = [one for summing in every for one in summing.kept]
+    stored = store.keys(paths.SUMS) if needed else set()
+    if wanted := [one for one in needed if one.key not in stored]:
+        with progress("Summing days", len(wanted)):
+            is_few = len(wanted) <= _FEW_SUMS
+            raise_damage(store.reduce_here(_sum, wanted, len(wanted)) if is_few else store.reduce(engine, _sum, wanted))
+
+
+def _sum(wanted: KeptSum, blobs: Blobs) -> Iterator[Record]:
+    plan = wanted.plan
     window_s = parse_window(plan.settings.baseline_window)
-    rows = DaySums(plan.counting.grid, window_s, plan.cell_edges_ns).rows
+    rows = DaySums(plan.grid, window_s, plan.cell_edges_ns).rows
     try:
-        yield Record(month.key, {}, month_to_bytes(month.key, MonthSum.of(counted_days(plan, blobs), window_s, rows)))
+        yield Record(
+            wanted.key, {}, sum_to_bytes(wanted.key, SummedDays.of(_counted_days(plan, blobs), window_s, rows))
+        )
     except DamagedFilesError as error:
         yield damage_record(error)
+
+
+def _counted_days(plan: FitPlan, blobs: Blobs) -> Iterator[CountedDay]:
+    """Every damaged day is found before any is reported, so that one recount mends them all."""
+    record_of = {record.key: record for record in plan.days.values()}
+    damaged = []
+    for key, blob in blobs:
+        try:
+            stored = StoredCounts.opened(key, blob)
+        except DamagedFilesError:
+            damaged.append(key)
+        if not damaged:
+            yield stored.decoded(record_of[key].day, plan.recipes[record_of[key].recipe], plan.models, plan.grid)
+    if damaged:
+        raise DamagedFilesError(damaged)

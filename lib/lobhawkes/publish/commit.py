@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import io
 import json
+from collections import defaultdict
 from datetime import UTC, datetime
 
 import pyarrow as pa
@@ -15,6 +16,7 @@ import pyarrow.parquet as pq
 
 from lobhawkes.engines.base import Record
 from lobhawkes.errors import BusyError
+from lobhawkes.publish.listing import files_of
 from lobhawkes.publish.manifest import DayOutcomes, Manifest, RunRecord
 from lobhawkes.publish.output import Output
 from lobhawkes.store import paths
@@ -24,27 +26,23 @@ from lobhawkes.study.tidy import labelled, to_parquet
 from lobhawkes.version import VERSION
 
 
-def commit(output: Output, manifest: Manifest) -> None:
-    """Fails if another run has committed since this one read the manifest."""
-
-    def follows(current: bytes | None) -> bool:
-        return (None if current is None else json.loads(current).get("run_id")) == manifest.previous_run_id
-
-    if not output.store.replace(paths.MANIFEST, manifest.to_bytes(), follows):
-        output.store.delete(paths.ours(output.store.keys(ResultPaths(manifest.run_id).root)))
+def commit(output: Output, manifest: Manifest) -> Manifest:
+    """Fails if anything else has changed the manifest since this run read it."""
+    store, result = output.store, ResultPaths(manifest.run_id)
+    files = files_of(store, result)
+    manifest = manifest.updated(shown_tables=output.tables_after(manifest, result.by_table(files)))
+    if not output.replace_manifest(manifest):
+        store.delete(files)
         raise BusyError(
             f"another refresh committed to {output.name} while this one ran. The counts are kept: run again"
         )
     publish(output, manifest)
+    return manifest
 
 
 def amend(output: Output, manifest: Manifest) -> None:
     """Change what the manifest says of the stored days. Its result stays the current one."""
-
-    def is_current(current: bytes | None) -> bool:
-        return current is not None and json.loads(current).get("run_id") == manifest.run_id
-
-    if not output.store.replace(paths.MANIFEST, manifest.to_bytes(), is_current):
+    if not output.replace_manifest(manifest):
         raise BusyError(f"another refresh committed to {output.name} meanwhile: run again")
 
 
@@ -61,7 +59,7 @@ def publish(output: Output, manifest: Manifest) -> None:
 def history_of(store: Store, manifest: Manifest, run_id: str, command: str) -> bytes:
     """The current norms, as the rows of history of the run `run_id`."""
     result = ResultPaths(manifest.run_id)
-    keys = result.by_table(store.keys(result.tables))["norms"]
+    keys = result.by_table(files_of(store, result))["norms"]
     norms = pa.concat_tables(pq.read_table(io.BytesIO(blob or b"")) for _, blob in store.read(keys))
     identity = [name for name in ("instrument", "model", "method") if name in norms.column_names]
     fitted = {tuple(one[name] for name in identity): one for one in manifest.summary}
@@ -87,16 +85,17 @@ def write_run_record(store: Store, run_id: str, command: str, outcome: str, days
     store.put([Record(paths.run_record(run_id), {}, record.to_bytes())])
 
 
-def tidy_up(store: Store, manifest: Manifest, previous: Manifest | None) -> None:
-    """Keep this result and the one before. Files of runs that started later may be in use. Counts always stay."""
-    stale = []
-    for key in paths.ours(store.keys(paths.RESULTS) | store.keys(paths.STAGING)):
-        run_id = paths.run_of(key) or ""
-        if run_id != manifest.run_id and run_id < (manifest.previous_run_id or ""):
-            stale.append(key)
-    # A likelihood fit is slow to make, so it outlives a result that does not use it, until it is pruned.
-    replaced = {key.rpartition("_")[0] for key in manifest.derived}
-    for key in set(previous.derived if previous else ()) - set(manifest.derived):
-        if key.rpartition("_")[0] in replaced:
-            stale.append(key)
-    store.delete(stale)
+def delete_older_results(store: Store, manifest: Manifest) -> None:
+    """This result and the one before stay. So do the files of runs that started later, which may be in use."""
+    by_run = defaultdict(list)
+    for key in store.keys(paths.RESULTS) | store.keys(paths.STAGING):
+        run_id = paths.run_of(key)
+        if run_id and run_id != manifest.run_id and run_id < (manifest.previous_run_id or ""):
+            by_run[run_id].append(key)
+    ended = store.keys(paths.RUNS)
+    stale: list[str] = []
+    for run_id, keys in by_run.items():
+        # A result that was once current may have a user's files among its own. One that never was cannot.
+        was_shown = paths.run_record(run_id) in ended
+        stale += {*files_of(store, ResultPaths(run_id)), *paths.ours(keys)} & set(keys) if was_shown else keys
+    store.delete(sorted(stale))

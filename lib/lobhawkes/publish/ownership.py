@@ -1,6 +1,6 @@
 """Telling our files from other people's, where a name alone does not."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -9,7 +9,9 @@ from lobhawkes.base.locations import Location, resolve
 from lobhawkes.engines.base import Record
 from lobhawkes.errors import StoreError
 from lobhawkes.store import paths
+from lobhawkes.store.delta import DeltaTables
 from lobhawkes.store.folder import FolderStore
+from lobhawkes.store.views import OUR_COLUMNS
 
 _REPORT_MARK = b"Made by lobhawkes "
 _QUALITY_HEADER = b'"instrument","day","rows","events","limits"'
@@ -53,14 +55,18 @@ def refuse_taken_names(store: FolderStore, *, has_manifest: bool, writes_report:
         raise taken(store, paths.LATEST)
 
 
-def refuse_taken_delta_tables(store: FolderStore) -> None:
-    """For an output that is not known to have written any."""
-    for table in (*paths.TABLES, paths.HISTORY):
-        folder = paths.delta_table(table)
-        if store.keys(folder):
-            first_commit = store.get(f"{folder}/_delta_log/{0:020}.json") or b""
-            if not all(column in first_commit for column in (b"run_id", b"instrument", b"version")):
-                raise taken(store, folder)
+def own_delta_tables(delta: DeltaTables, names: Sequence[str], known: Collection[str] | None) -> list[str]:
+    """Those of these names that exist. Any other table under one of them is refused.
+
+    `known` are the tables that the manifest lists, or None where it has no list. Even a listed one may have been
+    replaced since, so each must also have our columns.
+    """
+    present = {key.split("/")[1] for key in delta.store.keys(paths.DELTA)}
+    for name in sorted(present & set(names)):
+        is_listed = known is None or name in known
+        if not is_listed or not set(delta.columns(paths.delta_table(name))) >= OUR_COLUMNS:
+            raise taken(delta.store, paths.delta_table(name))
+    return sorted(present & set(names))
 
 
 class NamedFile:

@@ -1,78 +1,109 @@
-"""One series' day as it is stored: the counts of every model, the descriptive statistics and the quality figures."""
+"""A day's counts as they are stored: every model's pairs, the descriptive statistics, and the record's own entry."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import asdict
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from lobhawkes.base import archive
 from lobhawkes.components import Model
 from lobhawkes.counting import codec
-from lobhawkes.counting.counts import DayCounts, count_day
+from lobhawkes.counting.counts import count_day
 from lobhawkes.counting.grid import Grid
-from lobhawkes.errors import DamagedError
 from lobhawkes.events.events import Day
+from lobhawkes.records.index import Coverage, DayRecord
+from lobhawkes.records.recipe import Recipe
 from lobhawkes.study.days import CountedDay, DayNotes
 from lobhawkes.study.descriptive import Descriptives, gather
 
-FORMAT, FORMAT_VERSION = "lobhawkes-counts", 2
-
-
-class DamagedFilesError(DamagedError):
-    """Stored files that are missing or fail their checksums, by key."""
-
-    def __init__(self, keys: Sequence[str]) -> None:
-        super().__init__(f"damaged or missing: {', '.join(keys[:3])}")
-        self.keys = list(keys)
+FORMAT, FORMAT_VERSION = "lobhawkes-counts", 3
 
 
 def notes_of(instrument: str, day: Day) -> DayNotes:
     return DayNotes(instrument, day.quality, day.warnings, list(day.closures_ns))
 
 
+def coverage_of(quality: Mapping[str, float]) -> Coverage:
+    return Coverage(
+        rows=int(quality["rows"] - quality["rows_duplicate"]),
+        events=int(quality["events"]),
+        observed_s=quality["observed_s"],
+        has_quotes=quality["limits"] + quality["cancels"] > 0,
+        has_trades=quality["trades"] > 0,
+        resolution_ns=int(quality.get("resolution_ns", quality["clock_ns"])),
+    )
+
+
 def count_models(
-    key: str, legs: Sequence[Day], instruments: Sequence[str], models: Sequence[Model], grid: Grid
-) -> bytes:
-    """All models from the one reading of the day. A model that the day cannot serve is left out."""
+    recipe: Recipe, record: DayRecord, legs: Sequence[Day], instruments: Sequence[str]
+) -> tuple[DayRecord, bytes]:
+    """All models from the one reading of the day. Gives the record's entry, completed, and its file."""
+    assert recipe.counting is not None
     heads: dict[str, Any] = {}
     members: dict[str, Any] = {}
-    for model in models:
+    for model in recipe.models:
         if stream := model.stream(legs):
-            counts = count_day(
-                stream.ts_ns, stream.component, len(model.axes), stream.observed_ns, grid, stream.clock_ns
-            )
+            size, grid = len(model.axes), recipe.counting.grid
+            counts = count_day(stream.ts_ns, stream.component, size, stream.observed_ns, grid, stream.clock_ns)
             heads[model.name], parts = codec.encode(counts)
             members |= {f"{model.name}/{name}": part for name, part in parts.items()}
     if len(legs) == 1 and len(legs[0].events):
         members |= {f"facts/{name}": values for name, values in vars(gather(legs[0])).items()}
-    notes = [asdict(notes_of(*leg)) for leg in zip(instruments, legs, strict=True)]
-    return archive.pack(
-        FORMAT, FORMAT_VERSION, {"key": key, "models": heads, "legs": notes, "clock_ns": legs[0].clock_ns}, members
+    record = record.updated(
+        coverage=tuple(map(_coverage_with_times, legs)),
+        unserved=tuple(model.name for model in recipe.models if model.name not in heads),
     )
-
-
-def unpack_checked(key: str, blob: bytes | None, kind: str, version: int) -> tuple[dict[str, Any], dict[str, Any]]:
-    """For archives that name their own key, so that one under another's name is noticed."""
-    try:
-        meta, members = archive.unpack(blob or b"", kind, version, key)
-    except DamagedError:
-        raise DamagedFilesError([key]) from None
-    if meta["key"] != key:
-        raise DamagedFilesError([key])
-    return meta, members
-
-
-def read_day(series: str, day: str, key: str, blob: bytes | None, models: Sequence[str], grid: Grid) -> CountedDay:
-    meta, members = unpack_checked(key, blob, FORMAT, FORMAT_VERSION)
-    if "legs" in meta:
-        notes = [DayNotes(**leg) for leg in meta["legs"]]
-    else:  # format version 1
-        notes = [DayNotes(series, meta["quality"], meta["warnings"], [])]
-    counts: dict[str, DayCounts] = {
-        name: codec.decode(meta["models"][name], archive.under(members, name), grid)
-        for name in models
-        if name in meta["models"]
+    meta = {
+        "key": record.key,
+        "recipe": recipe.model_dump(mode="json"),
+        "record": record.model_dump(mode="json"),
+        "models": heads,
+        "legs": [asdict(notes_of(*leg)) for leg in zip(instruments, legs, strict=True)],
+        "clock_ns": legs[0].clock_ns,
     }
-    described = archive.under(members, "facts")
-    return CountedDay(day, notes, meta["clock_ns"], Descriptives(**described) if described else None, counts)
+    return record, archive.pack(FORMAT, FORMAT_VERSION, meta, members)
+
+
+def _coverage_with_times(day: Day) -> Coverage:
+    coverage, ts_ns = coverage_of(day.quality), day.events.ts_ns
+    return coverage.updated(first_ns=int(ts_ns[0]), last_ns=int(ts_ns[-1])) if len(ts_ns) else coverage
+
+
+@dataclass(frozen=True)
+class StoredCounts:
+    """A day's file, checked and not yet decoded."""
+
+    meta: dict[str, Any]
+    members: dict[str, Any]
+
+    @staticmethod
+    def opened(key: str, blob: bytes | None) -> StoredCounts:
+        return StoredCounts(*archive.unpack_named(key, blob, FORMAT, FORMAT_VERSION))
+
+    @property
+    def own_entry(self) -> tuple[Recipe, DayRecord] | None:
+        """Format versions 1 and 2 have none."""
+        if "record" not in self.meta:
+            return None
+        return Recipe.model_validate(self.meta["recipe"]), DayRecord.model_validate(self.meta["record"])
+
+    @property
+    def model_names(self) -> list[str]:
+        return list(self.meta["models"])
+
+    def notes(self, series: str) -> list[DayNotes]:
+        if "legs" in self.meta:
+            return [DayNotes(**leg) for leg in self.meta["legs"]]
+        return [DayNotes(series, self.meta["quality"], self.meta["warnings"], [])]  # format version 1
+
+    def decoded(self, day: str, recipe: Recipe, wanted: Sequence[Model], grid: Grid) -> CountedDay:
+        """With the components of the wanted models, which the day's own recipe must serve."""
+        counts = {}
+        for model in wanted:
+            if (counted := recipe.model(model.name)) and model.name in self.meta["models"]:
+                own = codec.decode(self.meta["models"][model.name], archive.under(self.members, model.name), grid)
+                counts[model.name] = own.among(counted.places_in(model), len(model.axes))
+        described = archive.under(self.members, "facts")
+        descriptives = Descriptives(**described) if described else None
+        return CountedDay(day, self.notes(recipe.series), self.meta["clock_ns"], descriptives, counts)

@@ -11,7 +11,6 @@ from lobhawkes.counting.packing import from_planes, to_planes
 from lobhawkes.events.events import Day, Events
 from lobhawkes.hawkes.likelihood.passes import EventDay
 from lobhawkes.hawkes.state import IMBALANCE_STEPS, StateBins, StatePath
-from lobhawkes.records.day_counts import unpack_checked
 
 FORMAT, FORMAT_VERSION = "lobhawkes-stream", 1
 _UNKNOWN_IMBALANCE = 2 * IMBALANCE_STEPS + 1
@@ -36,7 +35,7 @@ def stream_to_bytes(key: str, legs: Sequence[Day], models: Sequence[Model]) -> b
 
 
 def read_stream(key: str, blob: bytes | None, model: str, state_bins: StateBins | None) -> EventDay:
-    meta, members = unpack_checked(key, blob, FORMAT, FORMAT_VERSION)
+    meta, members = archive.unpack_named(key, blob, FORMAT, FORMAT_VERSION)
     head, ts_ns = meta["models"][model], _unpack_times(members.get(f"{model}/times") or members["times"])
     stream = Stream(
         ts_ns,

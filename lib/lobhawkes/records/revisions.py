@@ -4,11 +4,11 @@ To correct something that changes any day's counts, raise REVISION and add a row
 affected days again, and keeps the others.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from lobhawkes.base.times import COARSE_CLOCK_NS
-from lobhawkes.publish.manifest import CountingSettings
+from lobhawkes.records.recipe import CountingSettings
 
 REVISION = 2
 
@@ -35,5 +35,7 @@ CORRECTIONS = (
 )
 
 
-def corrections_since(revision: int, counting: CountingSettings, quality: Mapping[str, float]) -> list[str]:
-    return [one.words for one in CORRECTIONS if one.revision > revision and one.affects(counting, quality)]
+def corrections_since(revision: int, counting: CountingSettings, legs: Sequence[Mapping[str, float]]) -> list[str]:
+    """`legs` has the quality figures of each instrument of the stored day."""
+    later = [one for one in CORRECTIONS if one.revision > revision]
+    return [one.words for one in later if any(one.affects(counting, quality) for quality in legs)]

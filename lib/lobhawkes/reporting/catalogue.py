@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 
 from lobhawkes.base.times import duration
 from lobhawkes.events.events import ASK, BID, CANCEL, LIMIT, TRADE
-from lobhawkes.hawkes.fit import state_of
 from lobhawkes.reporting import comparing, curves, descriptive, diagnostics, heatmaps, joint, words
 from lobhawkes.settings import LIKELIHOOD
 from lobhawkes.study.study import ModelStudy, Study
@@ -107,13 +106,13 @@ def _norm_plots(one: ModelStudy) -> Iterator[Plot]:
 
 
 def _joint_plots(one: ModelStudy) -> Iterator[Plot]:
-    if one.interplay:
+    if one.lead_lag:
         yield Plot(
             "cross-kernels",
             "The strongest kernels from one instrument to another. Area is norm.",
             partial(joint.cross_kernels, one.fit),
         )
-        if len(one.interplay.instruments) > 2:
+        if len(one.lead_lag.instruments) > 2:
             caption = (
                 "An arrow's width is the share of its target's events that its source triggers, where that is clear "
                 "of zero."
@@ -127,7 +126,7 @@ def _likelihood_plots(one: ModelStudy) -> Iterator[Plot]:
         yield Plot(
             "methods", words.TWO_METHODS, partial(comparing.norms_side_by_side, one.wiener_hopf, fit, titles, "norms")
         )
-        if state := state_of(fit):
+        if state := fit.details.state:
             caption = (
                 "The factor by which the book's state multiplies each type's intensity. The table has the intervals."
             )

@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 from lobhawkes.base.arrays import ratio
 from lobhawkes.base.times import NS
-from lobhawkes.hawkes.fit import Fit, errors_of
+from lobhawkes.hawkes.fit import Fit
 from lobhawkes.hawkes.process import HawkesProcess
 from lobhawkes.hawkes.uncertainty import critical_value
 from lobhawkes.settings import LIKELIHOOD
@@ -28,7 +28,7 @@ class Curves:
 def _margins(process: HawkesProcess, quantity: str, like: np.ndarray) -> np.ndarray:
     if not isinstance(process, Fit):
         return np.full(like.shape, np.nan)
-    return process.stderr(quantity) * critical_value(errors_of(process).groups, 0.95)
+    return process.stderr(quantity) * critical_value(process.details.errors.groups, 0.95)
 
 
 def _log_edges(process: HawkesProcess) -> np.ndarray:

@@ -9,7 +9,7 @@ from lobhawkes.components import type_index
 from lobhawkes.hawkes.fit import Fit
 from lobhawkes.hawkes.goodness import Score
 from lobhawkes.hawkes.laws import SupportCurve
-from lobhawkes.hawkes.process import HawkesProcess, axes_of
+from lobhawkes.hawkes.process import HawkesProcess
 from lobhawkes.hawkes.state import StateFactors
 from lobhawkes.hawkes.wiener_hopf.size_effects import Factorised
 from lobhawkes.reporting import canvas, heatmaps
@@ -129,8 +129,8 @@ def state_factors(fit: Fit, state: StateFactors) -> Figure:
     labels = np.array(bins.labels()[:-1]).reshape(*shape[1:], 2)
     variables = [("spread", 2, labels[:, 0, 0].tolist()), ("imbalance", 1, labels[0, :, 1].tolist())]
     variables = [one for one in variables if len(one[2]) > 1]
-    membership = np.eye(type_index(axes_of(fit)).max() + 1)[type_index(axes_of(fit))]
-    types = list(dict.fromkeys(one.type.name for one in axes_of(fit)))
+    membership = np.eye(type_index(fit.axes).max() + 1)[type_index(fit.axes)]
+    types = list(dict.fromkeys(one.type.name for one in fit.axes))
     figure, axes = canvas.panels(1, len(variables), below=1.7, legend=canvas.legend_width(types))
     for axis, (name, other, ranges) in zip(axes, variables, strict=True):
         factors = ratio(membership.T @ events.sum(axis=other), membership.T @ expected.sum(axis=other), np.nan)

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from lobhawkes.hawkes.fit import Fit
-from lobhawkes.hawkes.process import axes_of
 from lobhawkes.reporting import decades, words
 from lobhawkes.study.study import Period, Study
 
@@ -60,7 +59,7 @@ def model_view(title: str, fits: Mapping[str, Fit], periods: Sequence[Period] = 
     )
     return {
         "title": title,
-        "components": [{"name": one.name, "words": one.words, "instrument": one.instrument} for one in axes_of(first)],
+        "components": [{"name": one.name, "words": one.words, "instrument": one.instrument} for one in first.axes],
         "fits": {method: _fit(fit, points) for method, fit in fits.items()},
         "laws": _curves(decades.conditional_laws(first, max(points // 2, 1)), per_second=True),
         "rates": first.mean_intensity.tolist(),

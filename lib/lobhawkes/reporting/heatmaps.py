@@ -16,7 +16,7 @@ from matplotlib.transforms import IdentityTransform
 
 from lobhawkes.errors import SettingsError
 from lobhawkes.hawkes.fit import Fit
-from lobhawkes.hawkes.process import HawkesProcess, axes_of
+from lobhawkes.hawkes.process import HawkesProcess
 from lobhawkes.reporting import canvas
 
 _TITLES = {"norms": "Norms", "rescaled_norms": "Rescaled norms", "total_effects": "Total effects"}
@@ -64,7 +64,7 @@ def norms(
             unsure = ((low <= 0) & (high >= 0))[chosen]
         draw_matrix(axis, values, unsure, sources, targets, _TITLES[quantity])
         for names, line in ((sources, axis.axvline), (targets, axis.axhline)):
-            instruments = np.array([axes_of(process)[at].instrument for at in positions(process, names)])
+            instruments = np.array([process.axes[at].instrument for at in positions(process, names)])
             for boundary in np.flatnonzero(instruments[1:] != instruments[:-1]):
                 line(boundary + 0.5, color="black", linewidth=0.8)
     return figure

@@ -22,7 +22,7 @@ class Overview:
 def overview_of(study: Study) -> Overview:
     fit, several = study.main.fit, len(study.methods) > 1
     notices = {
-        f"{name} model" + (f" by {fit.method}" if several else ""): study.notices_of(fit)
+        f"{name} model" + (f" by {fit.method}" if several else ""): fit.details.notices
         for name, one in sorted(study.models.items(), key=lambda item: item[1] is not study.main)
         for fit in study.asked_fits(one)
     }

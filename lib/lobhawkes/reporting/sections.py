@@ -10,7 +10,6 @@ import pyarrow as pa
 
 from lobhawkes.base.times import NS, duration
 from lobhawkes.events.quality import COLUMNS, SET_ASIDE
-from lobhawkes.hawkes.fit import sample_of, state_of
 from lobhawkes.reporting import words
 from lobhawkes.reporting.figures import Figures
 from lobhawkes.reporting.words import number
@@ -79,7 +78,7 @@ def _data_opening(study: Study) -> str:
 def _opening(one: ModelStudy) -> str:
     return (
         f"{words.legend_of(one.model)} The spectral radius is {words.with_interval(one.fit, 'spectral_radius')}. "
-        f"Error bars come from resampling {sample_of(one.fit).resampled}. "
+        f"Error bars come from resampling {one.fit.details.sample.resampled}. "
         f"{words.TWO_METHODS if len(one.fits) > 1 else ''}"
     )
 
@@ -124,11 +123,11 @@ def _data_tables(study: Study) -> Iterator[Table]:
 
 
 def _model_tables(one: ModelStudy) -> Iterator[Table]:
-    if one.interplay:
-        shares = tables.influence_table(one.fit, one.interplay.instruments)
+    if one.lead_lag:
+        shares = tables.influence_table(one.fit, one.lead_lag.instruments)
         yield _from_tidy("The share of each instrument's events that each triggers, directly and in total", shares)
         titles = {"leads": "Who leads", "exogenous_explained": "Exogenous flow that the others explain"}
-        yield from (_from_tidy(titles[name], rows) for name, rows in tables.interplay_tables(one.interplay))
+        yield from (_from_tidy(titles[name], rows) for name, rows in tables.lead_lag_tables(one.lead_lag))
     yield _components(one)
     if curve := one.wiener_hopf.support_curve:
         shown = {
@@ -136,7 +135,7 @@ def _model_tables(one: ModelStudy) -> Iterator[Table]:
             "exogenous share": [f"{share:.1%}" for share in curve.exogenous_share],
         }
         yield Table.of("The Wiener-Hopf fit by support", {"support": list(map(duration, curve.supports_s)), **shown})
-    if (fit := one.fits.get(LIKELIHOOD)) and (state := state_of(fit)):
+    if (fit := one.fits.get(LIKELIHOOD)) and (state := fit.details.state):
         yield _from_tidy("Factors of the book's state", tables.state_table(fit, state).drop_columns(["state"]))
     if one.check:
         yield from _check_tables(one, one.check)
@@ -178,7 +177,7 @@ def _check_tables(one: ModelStudy, check: Checked) -> Iterator[Table]:
             return {"gain over Poisson": hawkes, "gain without size bins": no_size}
 
         yield _from_tidy(
-            f"Held-out log-likelihood per event, by {method}",
+            f"{'In-sample' if check.in_sample else 'Held-out'} log-likelihood per event, by {method}",
             tables.likelihood_table(check, method).drop_columns(["held_out_share"]),
         )
         by_component: dict[str, Sequence[Any]] = {

@@ -5,8 +5,7 @@ import numpy as np
 from lobhawkes.base.text import name_days
 from lobhawkes.base.times import NS, duration
 from lobhawkes.components import Model
-from lobhawkes.hawkes.fit import Fit, state_of, support_sentence
-from lobhawkes.hawkes.process import axes_of
+from lobhawkes.hawkes.fit import Fit, support_sentence
 from lobhawkes.settings import LIKELIHOOD
 from lobhawkes.study.influence import Interval, Lead, influence
 from lobhawkes.study.study import ModelStudy, Study
@@ -74,7 +73,7 @@ def findings(study: Study) -> list[str]:
         f"The {main.model.name} model holds {fit.events.sum():,} events {span}.",
         f"Earlier events, within {duration(fit.edges_s[-1])}, account for {1 - exogenous_share(fit):.0%} of them. "
         f"The spectral radius is {with_interval(fit, 'spectral_radius')}; at 1, activity would feed itself for ever.",
-        *_interplay(main),
+        *_lead_lag(main),
         _speed(fit),
         " ".join(filter(None, [support_sentence(main.wiener_hopf.support_curve), _tail(main.wiener_hopf)])),
         *_strongest(main.wiener_hopf),
@@ -144,14 +143,14 @@ def _strongest(fit: Fit) -> list[str]:
 def _effect(fit: Fit, target: int, source: int) -> str:
     names = (
         f"{one.words} ({one.name})" if one.words != one.name else one.name
-        for one in (axes_of(fit)[source], axes_of(fit)[target])
+        for one in (fit.axes[source], fit.axes[target])
     )
     return f"is from {' to '.join(names)}, with a norm of {with_interval(fit, 'norms', (target, source))}."
 
 
 def _not_a_lead(fit: Fit, target: int, source: int) -> str:
     """A quiet instrument can have the largest norm on a busy one, and still follow it."""
-    components = axes_of(fit)
+    components = fit.axes
     if components[source].instrument == components[target].instrument:
         return ""
     return (
@@ -165,8 +164,8 @@ def _share(interval: Interval, index: tuple[int, ...] = ()) -> str:
     return f"{np.asarray(interval.value)[index]:.1%}" + ("" if np.isnan(low) else f" ({low:.1%} to {high:.1%})")
 
 
-def _interplay(one: ModelStudy) -> list[str]:
-    if (found := one.interplay) is None:
+def _lead_lag(one: ModelStudy) -> list[str]:
+    if (found := one.lead_lag) is None:
         return []
     shares, sentences = influence(one.fit), []
     for lead in sorted(found.leads, key=lambda lead: -float(np.nan_to_num(lead.lead.value)))[:_MOST_LEADS]:
@@ -196,7 +195,7 @@ def _lead(lead: Lead) -> str:
 
 def _state(one: ModelStudy) -> str:
     fit = one.fits.get(LIKELIHOOD)
-    if fit is None or (state := state_of(fit)) is None:
+    if fit is None or (state := fit.details.state) is None:
         return ""
     return (
         f"Once the book's state is known, earlier events account for {1 - exogenous_share(fit):.0%} of the flow, "

@@ -32,6 +32,15 @@ class DeltaTables:
         if self._spark is None:
             import_deltalake()
 
+    def columns(self, table: str) -> list[str]:
+        """A folder that is not a Delta table has none."""
+        if not self.store.keys(f"{table}/_delta_log"):
+            return []
+        if self._spark:
+            return list(self._spark.read.format("delta").load((self.store.location / table).spark).columns)
+        with self._deltalake() as deltalake:
+            return [field.name for field in self._open(deltalake, table).schema().fields]
+
     def overwrite(self, table: str, parquet_keys: list[str]) -> None:
         if self._spark:
             frame = self._spark.read.parquet(*((self.store.location / key).spark for key in parquet_keys))

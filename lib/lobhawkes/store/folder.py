@@ -32,6 +32,7 @@ class FolderStore(Store):
         self.location = Location.of(location)
         self.name = self.location.local
         self.is_remote = is_remote(self.name)
+        self.has_locks = not self.is_remote and os.name == "posix"
 
     @contextmanager
     def _at(self, key: str) -> Iterator[tuple[fs.FileSystem, str]]:
@@ -65,8 +66,10 @@ class FolderStore(Store):
 
     def replace(self, key: str, blob: bytes, expected: Callable[[bytes | None], bool]) -> bool:
         with self._at(key) as (filesystem, path):
-            if filesystem.type_name == "s3" and s3.can_write_conditionally():
-                return s3.replace(path, blob, expected)
+            if filesystem.type_name == "s3":
+                if s3.can_write_conditionally():
+                    return s3.replace(path, blob, expected)
+                s3.warn_unconditional("boto3 is not installed: add the `s3` extra of lobhawkes")
         return super().replace(key, blob, expected)
 
     def is_file(self, key: str) -> bool:
@@ -159,7 +162,7 @@ class FolderStore(Store):
     @contextmanager
     def lock(self) -> Iterator[None]:
         """The system releases this lock when its holder dies, so there is never one to clear by hand."""
-        if self.is_remote or os.name != "posix":
+        if not self.has_locks:
             yield
             return
         import fcntl

@@ -1,4 +1,4 @@
-"""Every stored path. A file is ours only if its name is one that this module makes."""
+"""Every stored path. Outside results, which list their files, a file is ours if this module makes its name."""
 
 import re
 import uuid
@@ -9,58 +9,49 @@ from datetime import UTC, datetime
 from lobhawkes.base.text import slug
 
 MANIFEST, REPORT, LATEST, QUALITY = "manifest.json", "report.html", "latest", "quality.csv"
-COUNTS, STREAMS, SUMS, LIKELIHOOD, BINS = "counts", "streams", "sums", "likelihood", "bins"
+COUNTS, STREAMS, DAILY, LABELS, BINS = "counts", "streams", "daily", "labels", "bins"
+SUMS, FITS = "sums", "likelihood"
 RESULTS, HISTORY, RUNS, STAGING, DELTA, EVENTS = "results", "history", "runs", "staging", "delta", "events"
-FOLDERS = (COUNTS, STREAMS, SUMS, LIKELIHOOD, BINS, RESULTS, HISTORY, RUNS, STAGING, LATEST)
+LEASES = "leases"
+RECORD_FOLDERS, CACHE_FOLDERS = (COUNTS, STREAMS, DAILY), (SUMS, FITS)
+FOLDERS = (*RECORD_FOLDERS, *CACHE_FOLDERS, LABELS, BINS, RESULTS, HISTORY, RUNS, STAGING, LATEST)
 PLOTTING_LIBRARY = "plotly.min.js"
-TABLES = (
-    "fits", "components", "norms", "kernels", "conditional_laws", "daily_events", "periods", "support",
-    "factorised_sizes", "factorised_kernels", "state_factors", "influence", "leads", "exogenous_explained",
-    "check_components", "check_types", "check_likelihood", "quality", "closures",
-    "durations_log", "durations_linear", "trade_sizes", "autocorrelations",
-)  # fmt: skip
 
 _RUN_TIME = "%Y%m%dT%H%M%S%fZ"
 _RUN = r"\d{8}T\d{12}Z-[0-9a-f]{6}"
-_SLUG = r"(?:[A-Z0-9][A-Z0-9-]{0,39}|[A-Za-z0-9-]+_[0-9a-f]{8})"
+SLUG = r"(?:[A-Z0-9][A-Z0-9-]{0,39}|[A-Za-z0-9-]+_[0-9a-f]{8})"
 _DAY, _DIGEST = r"\d{4}-\d\d-\d\d", "[0-9a-f]{16}"
-_MODEL, _TABLE = "(?:unsigned|signed|book|price|custom)", f"(?:{'|'.join(TABLES)})"
-_FIGURE = (
-    f"(?:durations|trade-sizes|autocorrelations|{_MODEL}-(?:events|conditional-laws|kernels(?:-from-(?:limit|cancels|"
-    "trades))?|cumulative-kernels|(?:rescaled-)?norms|norms-(?:ask|bid)-to-ask|total-effects|exogenous|robustness|"
-    "factorised|periods|residuals|support|state|methods|cross-kernels|network))"
-)
-_IN_A_RESULT = (
-    rf"(?:report\.html|pages/(?:{_SLUG}\.html|plotly\.min\.js)|views/{_SLUG}\.json|tables/{_TABLE}/{_SLUG}\.parquet"
-    rf"|csv/{_SLUG}/{_TABLE}(?:_{_MODEL})?\.csv|figures/{_SLUG}/{_FIGURE}\.(?:png|pdf)"
-    rf"|fits/{_SLUG}/{_MODEL}(?:-no-size|-wiener-hopf|-likelihood)?\.zip)"
-)
-_UNMISTAKABLE = (
-    rf"(?:(?:{COUNTS}|{STREAMS})/{_SLUG}/{_DAY}_{_DIGEST}\.zip|(?:{SUMS}|{LIKELIHOOD})/{_SLUG}/[\w-]+_{_DIGEST}\.zip"
-    rf"|{BINS}/{_DIGEST}\.json|{RUNS}/{_RUN}\.json|{HISTORY}/{_RUN}\.parquet|{RESULTS}/{_RUN}/{_IN_A_RESULT}"
+_OURS = (
+    rf"(?:(?:{COUNTS}|{STREAMS}|{DAILY}/\w+)/{SLUG}/{_DAY}_{_DIGEST}\.zip|(?:{SUMS}|{FITS})/{SLUG}/[\w-]+_{_DIGEST}\.zip"
+    rf"|(?:{BINS}|{LABELS})/{_DIGEST}\.json|{RUNS}/{_RUN}\.json|{HISTORY}/{_RUN}\.parquet|{LEASES}/{_RUN}"
     rf"|{STAGING}/{_RUN}[^/]*/.+)"
 )
-_OURS = re.compile(rf"{_UNMISTAKABLE}|{LATEST}/{_IN_A_RESULT}|{DELTA}/(?:{_TABLE}|{HISTORY})/.+")
-_IN_SOME_OUTPUT = re.compile(rf"(.*?)/{_UNMISTAKABLE}")
+_IN_AN_OUTPUT = rf"(?:{_OURS}|{RESULTS}/{_RUN}/.+)"
+_SHOWN = rf"{LATEST}/(?:(?:tables|csv|figures|fits|pages|views)/.+|{REPORT}|files\.json)|{DELTA}/\w+/.+"
 _HALF_WRITTEN = re.compile(r"(?<=/)\.([^/]+)\.[0-9a-f]{8}$")
 
 
-def is_ours(key: str) -> bool:
-    """Also true of what a killed run left half written."""
-    return _OURS.fullmatch(_HALF_WRITTEN.sub(r"\1", key)) is not None
+def whole_name(key: str) -> str:
+    """The name that a file which a killed run left half written would have had."""
+    return _HALF_WRITTEN.sub(r"\1", key)
 
 
 def ours(keys: Iterable[str]) -> list[str]:
-    return sorted(filter(is_ours, keys))
+    return sorted(key for key in keys if re.fullmatch(_OURS, whole_name(key)))
 
 
-def is_half_written(key: str) -> bool:
-    return _HALF_WRITTEN.search(key) is not None
+def whole_files(keys: Iterable[str]) -> list[str]:
+    return [key for key in ours(keys) if whole_name(key) == key]
+
+
+def is_never_input(key: str) -> bool:
+    """Of a file in an output that lies among the ticks."""
+    return re.fullmatch(f"{_IN_AN_OUTPUT}|{_SHOWN}", whole_name(key)) is not None
 
 
 def output_holding(path: str) -> str | None:
     """The output that a file belongs to, where its path shows that beyond doubt."""
-    match = _IN_SOME_OUTPUT.fullmatch(path)
+    match = re.fullmatch(f"(.*?)/{_IN_AN_OUTPUT}", path)
     return match[1] if match else None
 
 
@@ -73,8 +64,8 @@ def run_time(run_id: str) -> datetime:
 
 
 def run_of(key: str) -> str | None:
-    """Of a key in a result or in staging."""
-    match = re.match(rf"(?:{RESULTS}|{STAGING})/({_RUN})", key)
+    """Of a key in a result, in staging or among the leases."""
+    match = re.match(rf"(?:{RESULTS}|{STAGING}|{LEASES})/({_RUN})", key)
     return match[1] if match else None
 
 
@@ -82,16 +73,34 @@ def day_counts(series: str, day: str, digest: str) -> str:
     return f"{COUNTS}/{slug(series)}/{day}_{digest}.zip"
 
 
+def series_folder_and_day(counts_key: str) -> tuple[str, str]:
+    _, folder, name = counts_key.split("/")
+    return folder, name.partition("_")[0]
+
+
 def day_stream(counts_key: str) -> str:
     return counts_key.replace(f"{COUNTS}/", f"{STREAMS}/", 1)
 
 
-def month_sum(series: str, month: str, digest: str) -> str:
-    return f"{SUMS}/{slug(series)}/{month}_{digest}.zip"
+def day_statistic(name: str, counts_key: str) -> str:
+    return counts_key.replace(f"{COUNTS}/", f"{DAILY}/{name}/", 1)
 
 
-def likelihood_fit(series: str, model: str, digest: str) -> str:
-    return f"{LIKELIHOOD}/{slug(series)}/{model}_{digest}.zip"
+def counts_beside(key: str) -> str:
+    """The counts that a day's events or statistic go with."""
+    return "/".join([COUNTS, *whole_name(key).split("/")[-2:]])
+
+
+def cached(folder: str, series: str, name: str, digest: str) -> str:
+    return f"{folder}/{slug(series)}/{name}_{digest}.zip"
+
+
+def labels(digest: str) -> str:
+    return f"{LABELS}/{digest}.json"
+
+
+def lease(run_id: str) -> str:
+    return f"{LEASES}/{run_id}"
 
 
 def bins(digest: str) -> str:
@@ -119,7 +128,7 @@ def exported_events(instrument: str, day: str) -> str:
 
 
 def looks_like_exported_events(key: str) -> bool:
-    return re.fullmatch(rf"{EVENTS}/{_SLUG}_{_DAY}\.parquet", key) is not None
+    return re.fullmatch(rf"{EVENTS}/{SLUG}_{_DAY}\.parquet", key) is not None
 
 
 class ResultPaths:
@@ -128,6 +137,7 @@ class ResultPaths:
     def __init__(self, run_id: str) -> None:
         self.run_id, self.root = run_id, f"{RESULTS}/{run_id}"
         self.report, self.tables = f"{self.root}/{REPORT}", f"{self.root}/tables"
+        self.listing = f"{self.root}/files.json"
         self.plotting_library = f"{self.root}/pages/{PLOTTING_LIBRARY}"
 
     def fit(self, series: str, model: str, variant: str | None = None) -> str:
@@ -155,8 +165,8 @@ class ResultPaths:
 
     def by_table(self, keys: Iterable[str]) -> dict[str, list[str]]:
         files = defaultdict(list)
-        for key in ours(keys):
-            if key.startswith(f"{self.tables}/") and not is_half_written(key):
+        for key in sorted(keys):
+            if key.startswith(f"{self.tables}/"):
                 files[key.removeprefix(f"{self.tables}/").partition("/")[0]].append(key)
         return dict(files)
 

@@ -6,7 +6,8 @@ The views are made once, since replacing one drops its grants, and all of them c
 from __future__ import annotations
 
 import io
-from collections.abc import Iterable, Iterator, Mapping
+import uuid
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -15,8 +16,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from lobhawkes.engines.base import Record
+from lobhawkes.engines.session import cause_of
 from lobhawkes.engines.spark import join_parts, rows_of
-from lobhawkes.engines.sql import drop_rows, identifier, table_details
+from lobhawkes.engines.sql import drop_rows, forget_cached_files, identifier, table_details
 from lobhawkes.errors import StoreError
 from lobhawkes.store.catalog import CatalogStore
 
@@ -26,26 +28,43 @@ if TYPE_CHECKING:
 _SQL_TYPES = {"string": "string", "double": "double", "int64": "long", "bool": "boolean"}
 _POINTER, _HISTORY = "current", "history"
 _THREADS = 4
+OUR_COLUMNS = {"run_id", "version", "instrument"}
+"""Every table of results has these."""
 
 
 @dataclass(frozen=True)
 class CatalogViews:
     store: CatalogStore
 
-    def refuse_taken_names(self, tables: Iterable[str]) -> None:
-        """Before the first write, any table or view under one of our names is someone else's."""
-        if self.store.exists():
-            return
-        for suffix in (_POINTER, _HISTORY, *(name for table in tables for name in (table, f"{table}_runs"))):
-            if self._exists(suffix):
+    def refuse_taken_names(self, tables: Iterable[str], known: Collection[str]) -> None:
+        """A table under one of our names is ours if it is among the `known`, or was made beside our store."""
+        is_new = not self.store.exists()
+        unlisted = [name for table in tables if table not in known for name in (table, f"{table}_runs")]
+        for suffix in filter(self._exists, [_POINTER, _HISTORY, *unlisted] if is_new else unlisted):
+            columns = set(self.store.spark.table(self.store.named(suffix)).columns)
+            is_ours = columns >= OUR_COLUMNS and (suffix.endswith("_runs") or self._exists(f"{suffix}_runs"))
+            if is_new or not is_ours:
                 raise StoreError(
                     f"{self.store.named(suffix)} exists and was not made by lobhawkes: choose another --out"
                 )
+        if is_new:
+            self._require_views()
+
+    def _require_views(self) -> None:
+        spark, trial = self.store.spark, self.store.named(f"trial_{uuid.uuid4().hex[:8]}")
+        try:
+            spark.sql(f"CREATE VIEW {trial} AS SELECT 1 AS one")
+        except Exception as error:  # each catalog refuses with a class of its own
+            raise StoreError(
+                f"{self.store.name} cannot hold views, through which results are shown ({cause_of(error)}). Use a "
+                "catalog that has them, or write to a folder or to delta:FOLDER"
+            ) from None
+        spark.sql(f"DROP VIEW {trial}")
 
     def current_run(self) -> str | None:
         if not self._exists(_POINTER):
             return None
-        self.store.spark.catalog.refreshTable(self.store.named(_POINTER))
+        forget_cached_files(self.store.spark, self.store.named(_POINTER))
         return self.store.spark.sql(f"SELECT max(run_id) FROM {self.store.named(_POINTER)}").collect()[0][0]
 
     def show(self, run_id: str, files: Mapping[str, list[str]], history: bytes) -> None:

@@ -1,4 +1,4 @@
-"""One model's analysis: days or months go in one at a time, and everything that the report shows comes out."""
+"""One model's analysis: groups of days go in one at a time, and everything that the report shows comes out."""
 
 from __future__ import annotations
 
@@ -17,13 +17,13 @@ from lobhawkes.hawkes.process import HawkesProcess, with_axes
 from lobhawkes.hawkes.smoothing import smoothed
 from lobhawkes.hawkes.uncertainty import critical_value
 from lobhawkes.hawkes.wiener_hopf.estimate import Estimate, Problem, estimate, symmetry
-from lobhawkes.hawkes.wiener_hopf.moments import Moments, centre
+from lobhawkes.hawkes.wiener_hopf.moments import Moments
 from lobhawkes.hawkes.wiener_hopf.size_effects import fit_factorised, size_test
-from lobhawkes.hawkes.wiener_hopf.sums import DaySums, add_into
+from lobhawkes.hawkes.wiener_hopf.sums import DaySums, add_into, day_groups
 from lobhawkes.hawkes.wiener_hopf.system import Discretisation
 from lobhawkes.settings import WIENER_HOPF
-from lobhawkes.study.days import INTRADAY_WINDOW_S, ModelSum, other_window_s
-from lobhawkes.study.influence import interplay
+from lobhawkes.study.days import INTRADAY_WINDOW_S, ModelSum
+from lobhawkes.study.influence import lead_lag
 from lobhawkes.study.reaction import reaction_peak_s
 from lobhawkes.study.study import ModelStudy, Period, Symmetry
 
@@ -36,42 +36,44 @@ _CROWDED_BIN = 0.75
 
 
 def period_names(days: Sequence[str]) -> dict[str, str]:
-    """Each day's month; its quarter or year where there would be too many months."""
-    months = {day: day[:7] for day in days}
-    quarters = {day: f"{day[:4]}-Q{(int(day[5:7]) + 2) // 3}" for day in days}
+    """For each month of these days, itself; or its quarter or year where there would be too many months."""
+    months = {day[:7]: day[:7] for day in days}
+    quarters = {month: f"{month[:4]}-Q{(int(month[5:]) + 2) // 3}" for month in months}
     for names in (months, quarters):
         if len(set(names.values())) <= _MAX_PERIODS:
             return names
-    return {day: day[:4] for day in days}
+    return {month: month[:4] for month in months}
 
 
 class ModelAnalysis:
     def __init__(self, model: Model, sums: DaySums, days: Sequence[str], symmetric: bool) -> None:
-        self.model, self.sums, self._period_of = model, sums, period_names(days)
+        """`days` are those that serve this model."""
+        self.model, self.sums, self.days = model, sums, list(days)
         self.mirror = model.mirror if symmetric else None
-        self.events: dict[str, np.ndarray] = {}
-        """By day, for the days that serve this model."""
+        self._period_of = period_names(days)
         self._constrain = symmetry(self.mirror)
+        self._last_days = {days[group[-1]] for group in day_groups(len(days))}
+        self._unfinished: ModelSum | None = None
         self._by_period: dict[str, Moments] = {}
         self._other_window: Moments | None = None
 
     def add_day(self, day: str, counts: DayCounts) -> None:
-        moments = self.sums.add(counts)
-        self._add(moments, centre(counts, other_window_s(self.sums.window_s), self.sums.rows), {day: counts.events})
+        one = ModelSum.of(day, counts, self.sums.window_s, self.sums.rows)
+        self._unfinished = self._unfinished + one if self._unfinished else one
+        if day in self._last_days:
+            self.add_group(self._unfinished, counts if len(self._unfinished.days) == 1 else None)
+            self._unfinished = None
 
-    def add_month(self, month: ModelSum) -> None:
-        self.sums.add_centred(month.moments, len(month.events), month.clocks)
-        self._add(month.moments, month.other_window, month.events)
-
-    def _add(self, moments: Moments, other_window: Moments, events: dict[str, np.ndarray]) -> None:
-        period = self._period_of[next(iter(events))]
+    def add_group(self, summed: ModelSum, only_day: DayCounts | None = None) -> None:
+        self.sums.add_group(summed.group, only_day)
+        self._other_window = add_into(self._other_window, summed.other_window)
         if len(set(self._period_of.values())) > 1:
-            self._by_period[period] = add_into(self._by_period.get(period), moments.head(self.sums.rows))
-        self._other_window = add_into(self._other_window, other_window)
-        self.events |= events
+            for month, moments in summed.by_month.items():
+                period = self._period_of[month]
+                self._by_period[period] = add_into(self._by_period.get(period), moments)
 
     def finish(self, feed_clock_ns: int) -> ModelStudy:
-        model, daily_events = self.model, np.array(list(self.events.values()))
+        model, daily_events = self.model, self.sums.daily_events
         if daily_events.sum() < MIN_EVENTS or self._other_window is None:
             raise InputError(
                 f"too few events to fit the {model.name} model: {daily_events.sum()}, where {MIN_EVENTS} is the least"
@@ -84,7 +86,7 @@ class ModelAnalysis:
         return ModelStudy(
             model=model,
             fits={WIENER_HOPF: with_notices(fit, list(self._notices(found, other)))},
-            days=list(self.events),
+            days=self.days,
             daily_events=daily_events,
             other_window=other,
             periods=periods,
@@ -93,7 +95,7 @@ class ModelAnalysis:
             factorised=fit_factorised(Problem(found.problem.moments, small), sizes.bins) if sizes else None,
             size_test=size_test(found.problem, fit, found.replicates, sizes.bins) if sizes else None,
             symmetry=self._symmetry(found, small),
-            interplay=interplay(found, small, feed_clock_ns) if len(model.members) > 1 else None,
+            lead_lag=lead_lag(found, small, feed_clock_ns) if len(model.members) > 1 else None,
         )
 
     def _with_other_window(self, found: Estimate, cells: Discretisation, moments: Moments) -> HawkesProcess:
@@ -105,7 +107,7 @@ class ModelAnalysis:
 
     def _periods(self, cells: Discretisation) -> list[Period]:
         """Each period's sum is released once it is solved."""
-        days, periods = Counter(self._period_of[day] for day in self.events), []
+        days, periods = Counter(self._period_of[day[:7]] for day in self.days), []
         for name in days if len(days) > 1 else ():
             moments = self._constrain(self._by_period.pop(name))
             if moments.events.sum() >= MIN_EVENTS:

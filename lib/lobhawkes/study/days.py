@@ -1,15 +1,13 @@
-"""What a study is made from: counted days, or their sums by month."""
+"""What a study is made from: counted days, or their sums by group."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from lobhawkes.counting.counts import DayCounts
 from lobhawkes.hawkes.wiener_hopf.moments import Moments, centre
-from lobhawkes.hawkes.wiener_hopf.sums import Clocks, add_clocks, add_into, clocks_of
+from lobhawkes.hawkes.wiener_hopf.sums import GroupSum
 from lobhawkes.study.descriptive import Descriptives
 
 INTRADAY_WINDOW_S = 900.0
@@ -42,7 +40,7 @@ class CountedDay:
 
 
 @dataclass
-class Diary:
+class DailyQuality:
     """The notes and the descriptive statistics of some days."""
 
     notes: dict[str, list[DayNotes]] = field(default_factory=dict)
@@ -50,10 +48,10 @@ class Diary:
     """By clock, since histograms add only between days of one clock."""
 
     @staticmethod
-    def of(day: CountedDay) -> Diary:
-        return Diary({day.day: day.notes}, {day.clock_ns: day.descriptives} if day.descriptives else {})
+    def of(day: CountedDay) -> DailyQuality:
+        return DailyQuality({day.day: day.notes}, {day.clock_ns: day.descriptives} if day.descriptives else {})
 
-    def add(self, other: Diary) -> None:
+    def add(self, other: DailyQuality) -> None:
         self.notes |= other.notes
         for clock_ns, one in other.descriptives.items():
             self.descriptives[clock_ns] = self.descriptives[clock_ns] + one if clock_ns in self.descriptives else one
@@ -61,30 +59,42 @@ class Diary:
 
 @dataclass(frozen=True, eq=False)
 class ModelSum:
-    moments: Moments
+    """One model's sum over a group of days."""
+
+    days: list[str]
+    group: GroupSum
     other_window: Moments
-    """Within the support."""
-    clocks: Clocks
-    events: dict[str, np.ndarray]
-    """By day."""
+    """Within the support, as is `by_month`."""
+    by_month: dict[str, Moments]
+
+    @staticmethod
+    def of(day: str, counts: DayCounts, window_s: float | None, rows: int) -> ModelSum:
+        group = GroupSum.of(counts, window_s)
+        other_window = centre(counts, other_window_s(window_s), rows)
+        return ModelSum([day], group, other_window, {day[:7]: group.moments.head(rows)})
+
+    def __add__(self, later: ModelSum) -> ModelSum:
+        by_month = self.by_month | {
+            month: self.by_month[month] + moments if month in self.by_month else moments
+            for month, moments in later.by_month.items()
+        }
+        other_window = self.other_window + later.other_window
+        return ModelSum(self.days + later.days, self.group + later.group, other_window, by_month)
 
 
 @dataclass(frozen=True, eq=False)
-class MonthSum:
-    diary: Diary
+class SummedDays:
+    """A group of days: the sums of the models that share that group."""
+
+    daily_quality: DailyQuality
     models: dict[str, ModelSum]
 
     @staticmethod
-    def of(days: Iterable[CountedDay], window_s: float | None, rows: int) -> MonthSum:
-        month = MonthSum(Diary(), {})
+    def of(days: Iterable[CountedDay], window_s: float | None, rows: int) -> SummedDays:
+        total = SummedDays(DailyQuality(), {})
         for day in days:
-            month.diary.add(Diary.of(day))
+            total.daily_quality.add(DailyQuality.of(day))
             for name, counts in day.counts.items():
-                so_far = month.models.get(name)
-                month.models[name] = ModelSum(
-                    add_into(so_far.moments if so_far else None, centre(counts, window_s)),
-                    add_into(so_far.other_window if so_far else None, centre(counts, other_window_s(window_s), rows)),
-                    add_clocks(so_far.clocks if so_far else {}, clocks_of(counts)),
-                    (so_far.events if so_far else {}) | {day.day: counts.events},
-                )
-        return month
+                one = ModelSum.of(day.day, counts, window_s, rows)
+                total.models[name] = total.models[name] + one if name in total.models else one
+        return total

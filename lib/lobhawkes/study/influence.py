@@ -9,8 +9,7 @@ import numpy as np
 
 from lobhawkes.base.arrays import ratio
 from lobhawkes.base.times import NS
-from lobhawkes.hawkes.fit import Fit, errors_of
-from lobhawkes.hawkes.process import axes_of
+from lobhawkes.hawkes.fit import Fit
 from lobhawkes.hawkes.uncertainty import (
     GROUP_SHARES,
     REPLICATED_NORMS,
@@ -75,7 +74,7 @@ class Lead:
 
 
 @dataclass(frozen=True, eq=False)
-class Interplay:
+class LeadLag:
     instruments: list[str]
     leads: list[Lead]
     exogenous_alone: np.ndarray
@@ -86,16 +85,16 @@ class Interplay:
 
 def instruments_of(fit: Fit) -> tuple[list[str], np.ndarray]:
     """Their names, and [component, instrument] with 1 where the component is that instrument's."""
-    names = list(dict.fromkeys(one.instrument for one in axes_of(fit)))
-    return names, np.eye(len(names))[[names.index(one.instrument) for one in axes_of(fit)]]
+    names = list(dict.fromkeys(one.instrument for one in fit.axes))
+    return names, np.eye(len(names))[[names.index(one.instrument) for one in fit.axes]]
 
 
 def influence(fit: Fit) -> Influence:
     _, member = instruments_of(fit)
-    errors, size = errors_of(fit).values, len(member)
+    errors, size = fit.details.errors.values, len(member)
     norms = np.concatenate([np.nan_to_num(fit.norms)[None], errors.get(REPLICATED_NORMS, np.zeros((0, size, size)))])
     rates = np.vstack([fit.mean_intensity, errors.get(REPLICATED_RATES, np.zeros((0, size)))])
-    direction = np.array([one.type.direction for one in axes_of(fit)])
+    direction = np.array([one.type.direction for one in fit.axes])
     agreement = np.outer(direction, direction)
     masks = np.stack([np.ones((size, size)), agreement > 0, agreement < 0])
 
@@ -111,7 +110,7 @@ def influence(fit: Fit) -> Influence:
     return Influence(shares(norms * rates[:, None]), shares(descendants * baselines[:, None]))
 
 
-def interplay(found: Estimate, coarse_cells: Discretisation, feed_clock_ns: int) -> Interplay:
+def lead_lag(found: Estimate, coarse_cells: Discretisation, feed_clock_ns: int) -> LeadLag:
     names, member = instruments_of(found.fit)
     active, replicates = found.problem.active, found.replicates
     kernels = [np.nan_to_num(found.fit.kernels)[np.ix_(active, active)], *(replicates.kernels if replicates else [])]
@@ -135,7 +134,7 @@ def interplay(found: Estimate, coarse_cells: Discretisation, feed_clock_ns: int)
         [_exogenous_alone(found, np.flatnonzero(column), coarse_cells, len(flows)) for column in member.T]
     )
     explained = _interval(1 - ratio(exogenous_together, exogenous_alone, np.nan), shares)
-    return Interplay(names, leads, exogenous_alone[0], exogenous_together[0], explained)
+    return LeadLag(names, leads, exogenous_alone[0], exogenous_together[0], explained)
 
 
 def _exogenous_alone(

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from lobhawkes.base.notices import Cause, Notice
+from lobhawkes.base.notices import Notice, about_input
 from lobhawkes.base.text import name_days
 from lobhawkes.base.times import parse_window
 from lobhawkes.components import Model
@@ -14,11 +14,11 @@ from lobhawkes.counting.grid import Grid
 from lobhawkes.errors import InputError
 from lobhawkes.events.sense import scale_warnings
 from lobhawkes.hawkes.days import clock_notice
-from lobhawkes.hawkes.fit import Fit
+from lobhawkes.hawkes.fit import Fit, with_notices
 from lobhawkes.hawkes.wiener_hopf.sums import DaySums
-from lobhawkes.settings import LIKELIHOOD, Settings
+from lobhawkes.settings import Settings
 from lobhawkes.study.analyse import ModelAnalysis
-from lobhawkes.study.days import CountedDay, Diary, MonthSum
+from lobhawkes.study.days import CountedDay, DailyQuality, SummedDays
 from lobhawkes.study.descriptive import Descriptives, linear_step_ns
 from lobhawkes.study.study import ModelStudy, Study, tie_share
 
@@ -30,38 +30,48 @@ class SeriesAnalysis:
         self,
         name: str,
         models: Sequence[Model],
-        days: Sequence[str],
+        days_by_model: Mapping[str, Sequence[str]],
         grid: Grid,
         cell_edges_ns: tuple[int, ...],
         settings: Settings,
     ) -> None:
-        self.name, self._settings, self.diary = name, settings, Diary()
+        self.name, self._settings, self.daily_quality = name, settings, DailyQuality()
         window_s = parse_window(settings.baseline_window)
         self.models = {
-            model.name: ModelAnalysis(model, DaySums(grid, window_s, cell_edges_ns), days, settings.symmetric)
+            model.name: ModelAnalysis(
+                model, DaySums(grid, window_s, cell_edges_ns), days_by_model[model.name], settings.symmetric
+            )
             for model in models
         }
 
-    def add_day(self, day: CountedDay) -> None:
-        self.diary.add(Diary.of(day))
+    def add_day(self, day: CountedDay, *, with_quality: bool) -> None:
+        if with_quality:
+            self.daily_quality.add(DailyQuality.of(day))
         for name, counts in day.counts.items():
             self.models[name].add_day(day.day, counts)
 
-    def add_month(self, month: MonthSum) -> None:
-        self.diary.add(month.diary)
-        for name, sums in month.models.items():
-            self.models[name].add_month(sums)
+    def add_group(self, summed: SummedDays, *, with_quality: bool) -> None:
+        if with_quality:
+            self.daily_quality.add(summed.daily_quality)
+        for name, one in summed.models.items():
+            self.models[name].add_group(one)
 
     def finish(
         self,
-        notes: Sequence[str],
-        likelihood_fits: Mapping[str, Fit],
+        given: Sequence[Notice],
+        other_fits: Mapping[str, Fit],
         when_solved: Callable[[ModelStudy], None] | None = None,
     ) -> Study:
-        """Once a model is solved, its sums are released and `when_solved` is given it."""
-        settings, texts = self._settings, [*notes, *self._day_warnings()]
-        qualities = [one.quality for day in self.diary.notes.values() for one in day]
-        busy_days = {day for day, legs in self.diary.notes.items() if all(one.quality["events"] for one in legs)}
+        """Once a model is solved, its sums are released and `when_solved` is given it.
+
+        `other_fits` are by model, and were made from the days' events.
+        """
+        settings = self._settings
+        notices = [*given, *self._day_warnings()]
+        qualities = [one.quality for day in self.daily_quality.notes.values() for one in day]
+        busy_days = {
+            day for day, legs in self.daily_quality.notes.items() if all(one.quality["events"] for one in legs)
+        }
         busiest = max(qualities, key=lambda quality: quality["events"])
         feed_clock_ns = int(
             max(quality["clock_ns"] for quality in qualities if quality["events"] >= 100 or quality is busiest)
@@ -70,21 +80,19 @@ class SeriesAnalysis:
         refusals = []
         for name in list(self.models):
             analysis = self.models.pop(name)
-            if not analysis.events:
+            if not analysis.days:
                 if busy_days and settings.model:
                     refusals.append(f"the {name} model needs {_NEEDS.get(name, 'quotes')}, which this input lacks")
                 continue
-            if left_out := sorted(busy_days - set(analysis.events)):
-                texts.append(
-                    f"The {name} model leaves out days that have no quotes, or no time in common "
-                    f"({name_days(left_out)})."
-                )
+            if left_out := sorted(busy_days - set(analysis.days)):
+                words = f"The {name} model leaves out days that have no quotes, or no time in common ({{days}})."
+                notices.append(about_input(words, days=name_days(left_out)))
             try:
                 study = analysis.finish(feed_clock_ns)
             except InputError as error:
                 refusals.append(str(error))
                 continue
-            fits = study.fits | ({LIKELIHOOD: likelihood_fits[name]} if name in likelihood_fits else {})
+            fits = study.fits | ({other_fits[name].method: other_fits[name]} if name in other_fits else {})
             studies[name] = replace(
                 study, fits={method: fits[method] for method in (*settings.methods, *fits) if method in fits}
             )
@@ -92,7 +100,7 @@ class SeriesAnalysis:
                 when_solved(studies[name])
         if not studies:
             raise InputError(f"{self.name}: {(refusals or ['too few events to fit: there are none'])[0]}")
-        notices = [Notice(Cause.INPUT, text) for text in (*texts, *(f"Not fitted: {refusal}." for refusal in refusals))]
+        notices += [about_input(f"Not fitted: {refusal}.") for refusal in refusals]
         clock_ns = max(one.fit.clock_ns for one in studies.values())
         if not settings.jitter:
             notices += clock_notice(
@@ -100,26 +108,30 @@ class SeriesAnalysis:
                 tie_share(qualities),
                 "--jitter spreads events within one clock step, in the feed's order.",
             )
-        descriptives = _pooled(self.diary.descriptives, clock_ns)
+        descriptives = _pooled(self.daily_quality.descriptives, clock_ns)
+        for name, one in studies.items():
+            studies[name] = replace(one, fits={method: with_notices(fit, notices) for method, fit in one.fits.items()})
         return Study(
             self.name,
             studies,
             settings.methods,
-            self.diary.notes,
+            self.daily_quality.notes,
             descriptives,
             clock_ns,
             settings.baseline_window,
-            notices,
         )
 
-    def _day_warnings(self) -> Iterator[str]:
+    def _day_warnings(self) -> Iterator[Notice]:
         days_by_warning = defaultdict(list)
-        for day, legs in self.diary.notes.items():
+        for day, legs in self.daily_quality.notes.items():
             for warning in dict.fromkeys(warning for one in legs for warning in one.warnings):
                 days_by_warning[warning].append(day)
-        yield from (f"{warning} ({name_days(days)})" for warning, days in days_by_warning.items())
-        for leg in range(len(next(iter(self.diary.notes.values())))):
-            yield from scale_warnings({day: legs[leg].quality for day, legs in self.diary.notes.items()})
+        for warning, days in days_by_warning.items():
+            yield about_input(f"{warning} ({{days}})", days=name_days(days))
+        for leg in range(len(next(iter(self.daily_quality.notes.values())))):
+            yield from map(
+                about_input, scale_warnings({day: legs[leg].quality for day, legs in self.daily_quality.notes.items()})
+            )
 
 
 def _pooled(by_clock: dict[int, Descriptives], clock_ns: int) -> Descriptives | None:

@@ -6,16 +6,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from lobhawkes.base.notices import Notice, ranked
 from lobhawkes.components import Model
-from lobhawkes.hawkes.fit import Fit, notices_of
+from lobhawkes.hawkes.fit import Fit
 from lobhawkes.hawkes.goodness import Score
 from lobhawkes.hawkes.process import HawkesProcess
 from lobhawkes.hawkes.wiener_hopf.size_effects import Factorised, SizeTest
 from lobhawkes.settings import WIENER_HOPF
 from lobhawkes.study.days import DayNotes
 from lobhawkes.study.descriptive import Descriptives
-from lobhawkes.study.influence import Interplay
+from lobhawkes.study.influence import LeadLag
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +44,8 @@ class Checked:
     """By method."""
     held_out_share: float | None
     """Of each day, where its later hours were held out of a refit."""
+    in_sample: bool
+    """Some of the events that were scored had been fitted."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +66,7 @@ class ModelStudy:
     factorised: Factorised | None
     size_test: SizeTest | None
     symmetry: Symmetry | None
-    interplay: Interplay | None
+    lead_lag: LeadLag | None
     check: Checked | None = None
 
     @property
@@ -89,8 +90,6 @@ class Study:
     descriptives: Descriptives | None
     clock_ns: int
     baseline_window: str
-    notices: list[Notice]
-    """Those that concern every model."""
     contracts: dict[str, tuple[str, ...]] = field(default_factory=dict)
     """By day, where the series has chains of contracts."""
 
@@ -119,9 +118,6 @@ class Study:
 
     def asked_fits(self, one: ModelStudy) -> list[Fit]:
         return [one.fits[method] for method in self.methods if method in one.fits] or [one.wiener_hopf]
-
-    def notices_of(self, fit: Fit) -> list[Notice]:
-        return ranked([*self.notices, *notices_of(fit)])
 
     @property
     def exogenous_difference(self) -> np.ndarray | None:

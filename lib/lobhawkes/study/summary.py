@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from lobhawkes.base.arrays import plain
-from lobhawkes.hawkes.fit import Fit, state_of
+from lobhawkes.hawkes.fit import Fit
 from lobhawkes.study.study import ModelStudy, Study
-from lobhawkes.study.tables import influence_table, interplay_tables
+from lobhawkes.study.tables import influence_table, lead_lag_tables
 
 
 def summarise(study: Study) -> list[dict[str, Any]]:
@@ -15,7 +15,7 @@ def summarise(study: Study) -> list[dict[str, Any]]:
 
 
 def _of_fit(study: Study, one: ModelStudy, fit: Fit) -> dict[str, Any]:
-    notices, curve = study.notices_of(fit), one.wiener_hopf.support_curve
+    notices, curve = fit.details.notices, one.wiener_hopf.support_curve
     summary = {
         "instrument": study.name,
         "model": one.model.name,
@@ -37,11 +37,11 @@ def _of_fit(study: Study, one: ModelStudy, fit: Fit) -> dict[str, Any]:
         "warnings": [notice.text for notice in notices],
         "warning_causes": [notice.cause.name.lower() for notice in notices],
     }
-    if state := state_of(fit):
+    if state := fit.details.state:
         summary["spectral_radius_without_state"] = float(state.radius_without_state)
     if study.contracts:
         summary["rolls"] = [dict(zip(("day", "from", "to"), roll, strict=True)) for roll in study.rolls]
-    if one.interplay:
-        summary["influence"] = influence_table(fit, one.interplay.instruments).to_pylist()
-        summary |= {name: table.to_pylist() for name, table in interplay_tables(one.interplay)}
+    if one.lead_lag:
+        summary["influence"] = influence_table(fit, one.lead_lag.instruments).to_pylist()
+        summary |= {name: table.to_pylist() for name, table in lead_lag_tables(one.lead_lag)}
     return summary

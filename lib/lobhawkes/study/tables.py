@@ -11,18 +11,31 @@ import pyarrow as pa
 from lobhawkes.base.arrays import ratio
 from lobhawkes.events.events import KINDS, SIDES
 from lobhawkes.events.quality import COLUMNS
-from lobhawkes.hawkes.fit import Fit, errors_of, state_of
+from lobhawkes.hawkes.fit import Fit
 from lobhawkes.hawkes.goodness import RIVALS
 from lobhawkes.hawkes.state import StateFactors
 from lobhawkes.hawkes.uncertainty import critical_value
 from lobhawkes.study import descriptive
 from lobhawkes.study.days import DayNotes
-from lobhawkes.study.influence import DIRECTIONS, Interplay, Interval, influence
+from lobhawkes.study.influence import DIRECTIONS, Interval, LeadLag, influence
 from lobhawkes.study.study import Checked, ModelStudy, Study
 from lobhawkes.study.tidy import labelled, tidy
 
 NAN = float("nan")
 Tables = Iterator[tuple[str, pa.Table]]
+
+
+_NAMES = (
+    "fits", "components", "norms", "kernels", "conditional_laws", "daily_events", "periods", "support",
+    "factorised_sizes", "factorised_kernels", "state_factors", "influence", "leads", "exogenous_explained",
+    "check_components", "check_types", "check_likelihood", "quality", "closures",
+    "durations_log", "durations_linear", "trade_sizes", "autocorrelations",
+)  # fmt: skip
+
+
+def table_names() -> tuple[str, ...]:
+    """Of every table that a result may have, so that an output can refuse a taken name before any work."""
+    return _NAMES
 
 
 def study_tables(study: Study, settings_json: str) -> dict[str, pa.Table]:
@@ -33,8 +46,12 @@ def study_tables(study: Study, settings_json: str) -> dict[str, pa.Table]:
             for fit in study.asked_fits(one)
             for table, rows in _fit_tables(study, one, fit, settings_json)
         ]
-        of_check = _check_tables(study, one, one.check) if one.check else []
-        of_instruments = interplay_tables(one.interplay) if one.interplay else []
+        of_check = [
+            (table, rows.append_column("in_sample", pa.repeat(one.check.in_sample, rows.num_rows)))
+            for table, rows in (_check_tables(study, one, one.check) if one.check else [])
+            if one.check
+        ]
+        of_instruments = lead_lag_tables(one.lead_lag) if one.lead_lag else []
         for table, rows in (*of_fits, *_count_tables(one), *of_check, *of_instruments):
             parts.setdefault(table, []).append(labelled(rows, model=name))
     tables = {name: pa.concat_tables(rows) for name, rows in parts.items()}
@@ -101,14 +118,14 @@ def _fit_tables(study: Study, one: ModelStudy, fit: Fit, settings_json: str) -> 
     kernels = _with_errors(fit, "kernels", "kernel")
     kernels |= {"cumulative": fit.cumulative_kernels, "cumulative_stderr": fit.stderr("cumulative_kernels")}
     yield "kernels", tidy(pairs | {"lag_s": fit.lags_s}, width_s=np.diff(fit.edges_s), **kernels)
-    if state := state_of(fit):
+    if state := fit.details.state:
         yield "state_factors", state_table(fit, state)
-    if one.interplay:
-        yield "influence", influence_table(fit, one.interplay.instruments)
+    if one.lead_lag:
+        yield "influence", influence_table(fit, one.lead_lag.instruments)
 
 
 def state_table(fit: Fit, state: StateFactors) -> pa.Table:
-    half = state.stderr * critical_value(errors_of(fit).groups, 0.95)
+    half = state.stderr * critical_value(fit.details.errors.groups, 0.95)
     spreads, imbalances = zip(*state.bins.labels(), strict=True)
     factors = _estimate(
         "factor", state.factors, state.stderr, (np.maximum(state.factors - half, 0), state.factors + half)
@@ -118,7 +135,7 @@ def state_table(fit: Fit, state: StateFactors) -> pa.Table:
 
 
 def _fit_row(study: Study, one: ModelStudy, fit: Fit, settings_json: str) -> pa.Table:
-    test, symmetry, state, curve = one.size_test, one.symmetry, state_of(fit), one.wiener_hopf.support_curve
+    test, symmetry, state, curve = one.size_test, one.symmetry, fit.details.state, one.wiener_hopf.support_curve
     tail = curve.tail_exponent if curve else np.full(3, NAN)
     return tidy(
         {"first_day": one.days[:1]},
@@ -139,7 +156,7 @@ def _fit_row(study: Study, one: ModelStudy, fit: Fit, settings_json: str) -> pa.
         factorised_explained=one.factorised.explained if one.factorised else NAN,
         asymmetry=symmetry.relative_difference if symmetry else NAN,
         asymmetric_share=symmetry.share_differing if symmetry else NAN,
-        warnings="\n".join(notice.text for notice in study.notices_of(fit)),
+        warnings="\n".join(notice.text for notice in fit.details.notices),
         settings=settings_json,
         support_s=fit.edges_s[-1],
         tail_exponent=tail[0],
@@ -190,7 +207,7 @@ def influence_table(fit: Fit, instruments: list[str]) -> pa.Table:
     return tidy(axes, **_with_interval("direct_share", shares.direct), **_with_interval("total_share", shares.total))
 
 
-def interplay_tables(found: Interplay) -> Tables:
+def lead_lag_tables(found: LeadLag) -> Tables:
     rows = [
         tidy(
             {"first": [one.first], "second": [one.second]},

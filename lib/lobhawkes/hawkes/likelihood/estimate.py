@@ -14,7 +14,7 @@ from lobhawkes.components import Component
 from lobhawkes.counting.grid import PAPER_SUPPORT_S
 from lobhawkes.errors import InputError
 from lobhawkes.hawkes.assumptions import component_notices, slow_share_notices, support_notices
-from lobhawkes.hawkes.fit import Counted, Details, Fit, Sample
+from lobhawkes.hawkes.fit import Counted, Details, Fit, FittedData, known
 from lobhawkes.hawkes.laws import SupportCurve
 from lobhawkes.hawkes.likelihood import errors
 from lobhawkes.hawkes.likelihood.features import DEFAULT_SUPPORT_S, cell_edges_ns
@@ -49,7 +49,7 @@ class _Optimum:
 def estimate(
     days: EventDays,
     axes: Sequence[Component],
-    sample_facts: Sample,
+    sample_facts: FittedData,
     counted: Counted,
     *,
     support_s: float | None = None,
@@ -95,7 +95,10 @@ def estimate(
         notices += support_notices(counted.support_curve, support_s)
     facts = replace(sample_facts, resampled="blocks of a day" if len(days) < FEW_DAYS else "days")
     return Fit(
-        process, Details(LIKELIHOOD, facts, tuple(ranked(notices)), counted, solver.errors(optimum, process), state)
+        process,
+        Details(
+            LIKELIHOOD, facts, tuple(ranked(notices)), known(counted), known(solver.errors(optimum, process)), state
+        ),
     )
 
 

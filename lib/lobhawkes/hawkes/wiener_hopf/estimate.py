@@ -12,7 +12,7 @@ from lobhawkes.base.times import NS
 from lobhawkes.components import Component
 from lobhawkes.errors import InputError
 from lobhawkes.hawkes import assumptions
-from lobhawkes.hawkes.fit import Counted, Details, Fit, Sample
+from lobhawkes.hawkes.fit import Counted, Details, Fit, FittedData, known
 from lobhawkes.hawkes.laws import SupportCurve
 from lobhawkes.hawkes.process import HawkesProcess, with_axes
 from lobhawkes.hawkes.uncertainty import (
@@ -126,14 +126,14 @@ def _symmetrised(mirror: np.ndarray | None, moments: Moments) -> Moments:
     return moments if mirror is None else moments.symmetrised(mirror)
 
 
-def _sample(sums: DaySums, total: Moments) -> Sample:
+def _sample(sums: DaySums, total: Moments) -> FittedData:
     events = np.rint(sums.total.events).astype(np.int64)
     if events.sum() == 0:
         raise InputError("too few events to fit: there are none")
-    return Sample(sums.days, events.tolist(), total.rates.tolist(), total.observed_s, sums.clock_ns, sums.unit)
+    return FittedData(sums.days, events.tolist(), total.rates.tolist(), total.observed_s, sums.clock_ns, sums.unit)
 
 
-def describe(sums: DaySums, constrain: Constraint) -> tuple[Sample, Counted]:
+def describe(sums: DaySums, constrain: Constraint) -> tuple[FittedData, Counted]:
     """What the counts say without the main solve."""
     total = constrain(sums.total)
     sample, groups = _sample(sums, total), usable_groups(total, list(map(constrain, sums.groups())))
@@ -154,21 +154,21 @@ def estimate(
     support_s = float(process.edges_s[-1])
     curve = support_curve(sums, total, support_s)
     notices = ranked(_notices(process, np.array(sample.events), total, curve, solution, sums))
-    lazily = _Lazily(sums, problem, process, total, constrain, curve)
+    later = _OnFirstUse(sums, problem, process, total, constrain, curve)
     if not resample_now:
         return Estimate(
-            Fit(process, Details(WIENER_HOPF, sample, tuple(notices), lazily.counted, lazily.errors)), problem, [], None
+            Fit(process, Details(WIENER_HOPF, sample, tuple(notices), later.counted, later.errors)), problem, [], None
         )
-    groups = lazily.groups()
+    groups = later.groups()
     replicates = problem.replicates(groups, solution)
     del solution
     errors = problem.errors(process, replicates, len(groups[0].seen) if groups else 0)
-    details = Details(WIENER_HOPF, sample, tuple(notices), lazily.counted(groups), errors)
+    details = Details(WIENER_HOPF, sample, tuple(notices), known(later.counted(groups)), known(errors))
     return Estimate(Fit(process, details), problem, groups, replicates)
 
 
 @dataclass(frozen=True, eq=False)
-class _Lazily:
+class _OnFirstUse:
     """What a fit computes on first use."""
 
     sums: DaySums

@@ -1,9 +1,12 @@
-"""Sums of days, taken one at a time in memory that does not grow with their number."""
+"""Sums of days, by the groups that error bars resample, in memory that does not grow with the days' number."""
 
 from __future__ import annotations
 
-from collections import Counter
-from dataclasses import replace
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import reduce
+from itertools import islice
+from operator import add
 
 import numpy as np
 
@@ -18,16 +21,14 @@ from lobhawkes.hawkes.wiener_hopf.system import Discretisation
 _TELLS_THE_CLOCK = 100
 """A day with fewer events says little about the feed's clock."""
 _FEWEST_WHOLE_DAYS = 4
-Clocks = dict[int, int]
-"""Each clock among some days, and the events of the busiest day that has it."""
 
 
-def clocks_of(day: DayCounts) -> Clocks:
-    return {day.clock_ns: int(day.events.sum())}
-
-
-def add_clocks(first: Clocks, second: Clocks) -> Clocks:
-    return {clock: max(first.get(clock, 0), second.get(clock, 0)) for clock in sorted({*first, *second})}
+def day_groups(days: int) -> list[range]:
+    """Runs of 1, 2, 4, ... consecutive days. Their number alone decides, and a new day changes only the last."""
+    length = 1
+    while days > MAX_GROUPS * length:
+        length *= 2
+    return [range(first, min(first + length, days)) for first in range(0, days, length)]
 
 
 def add_into(total: Moments | None, moments: Moments) -> Moments:
@@ -38,8 +39,31 @@ def add_into(total: Moments | None, moments: Moments) -> Moments:
     return Moments(excess, total.seen + moments.seen, total.observed_s + moments.observed_s)
 
 
+@dataclass(frozen=True, eq=False)
+class GroupSum:
+    """Some consecutive days, each centred on its own rates."""
+
+    moments: Moments
+    daily_events: np.ndarray
+    """[day, component]"""
+    daily_observed_s: np.ndarray
+    daily_clock_ns: np.ndarray
+
+    @staticmethod
+    def of(day: DayCounts, window_s: float | None) -> GroupSum:
+        return GroupSum(centre(day, window_s), day.events[None], np.array([day.observed_s]), np.array([day.clock_ns]))
+
+    def __add__(self, later: GroupSum) -> GroupSum:
+        return GroupSum(
+            self.moments + later.moments,
+            np.concatenate([self.daily_events, later.daily_events]),
+            np.concatenate([self.daily_observed_s, later.daily_observed_s]),
+            np.concatenate([self.daily_clock_ns, later.daily_clock_ns]),
+        )
+
+
 class DaySums:
-    """The total over all lags, and the lags within the support by groups of consecutive days, for resampling."""
+    """The total over all lags, and each group's lags within the support."""
 
     def __init__(self, grid: Grid, window_s: float | None, cell_edges_ns: tuple[int, ...] | None = None) -> None:
         """The cells may reach further than those that the days were counted for."""
@@ -48,32 +72,33 @@ class DaySums:
         self.rows = int(np.searchsorted(grid.edges, self._cell_edges_ns[-1])) + 1
         """Those that the solver reads."""
         self.days = 0
-        self._clocks: Clocks = {}
         self._total: Moments | None = None
-        self._groups: list[Moments] = []
-        self._units, self._units_per_group = 0, 1
+        self._groups: list[GroupSum] = []
         self._first_days: list[DayCounts] = []
 
-    def add(self, day: DayCounts) -> Moments:
-        """Add a day, and return it centred."""
-        moments = centre(day, self.window_s)
-        self.add_centred(moments, 1, clocks_of(day))
-        if self.days < FEW_DAYS:
-            self._first_days.append(replace(day, pairs=day.pairs[: day.grid.short_rows].copy()))
-        return moments
+    def add_days(self, days: Iterable[DayCounts], count: int) -> DaySums:
+        remaining = iter(days)
+        for group in day_groups(count):
+            counts = list(islice(remaining, len(group))) if count < FEW_DAYS else []
+            sums = (GroupSum.of(day, self.window_s) for day in counts or islice(remaining, len(group)))
+            self.add_group(reduce(add, sums), *counts)
+        return self
 
-    def add_centred(self, moments: Moments, days: int, clocks: Clocks) -> None:
-        """Add one unit of resampling: a day or a month. When the groups run out, neighbours are joined."""
-        self._total, self._clocks = add_into(self._total, moments), add_clocks(self._clocks, clocks)
-        self.days += days
-        if self.days >= FEW_DAYS:
+    def add_group(self, group: GroupSum, only_day: DayCounts | None = None) -> None:
+        """While the days are few, their own counts are kept too, so that blocks of them can be resampled."""
+        self._total = add_into(self._total, group.moments)
+        self.days += len(group.daily_events)
+        short = group.moments.head(self.rows)
+        self._groups.append(replace(group, moments=replace(short, excess=short.excess.copy())))
+        if only_day is not None and self.days < FEW_DAYS:
+            self._first_days.append(replace(only_day, pairs=only_day.pairs[: self.grid.short_rows].copy()))
+        else:
             self._first_days.clear()
-        if self._units == MAX_GROUPS * self._units_per_group:
-            self._groups = list(map(add_into, self._groups[::2], self._groups[1::2]))
-            self._units_per_group *= 2
-        starts_a_group = self._units % self._units_per_group == 0
-        self._groups.append(add_into(None if starts_a_group else self._groups.pop(), moments.head(self.rows)))
-        self._units += 1
+
+    @property
+    def daily_events(self) -> np.ndarray:
+        """[day, component]"""
+        return np.concatenate([group.daily_events for group in self._groups])
 
     @property
     def total(self) -> Moments:
@@ -92,12 +117,12 @@ class DaySums:
 
     def groups(self) -> list[Moments]:
         if not self._resamples_blocks:
-            return self._groups
+            return [group.moments for group in self._groups]
         rows, blocks = min(self.rows, self.grid.short_rows), BLOCKS * self.days
         groups: dict[int, Moments] = {}
         for number, (day, whole) in enumerate(zip(self._first_days, self._groups, strict=True)):
             for index, block in enumerate(
-                centre_blocks(replace(day, pairs=day.pairs[:rows]), self.window_s, whole.head(rows))
+                centre_blocks(replace(day, pairs=day.pairs[:rows]), self.window_s, whole.moments.head(rows))
             ):
                 group = (number * BLOCKS + index) * min(blocks, MAX_GROUPS) // blocks
                 groups[group] = add_into(groups.get(group), block)
@@ -106,8 +131,9 @@ class DaySums:
     @property
     def clocks_ns(self) -> list[int]:
         """Those of the days that are busy enough to tell, or else of the busiest; in any order of the days."""
-        telling = [clock for clock, events in self._clocks.items() if events >= _TELLS_THE_CLOCK]
-        return telling or [Counter(self._clocks).most_common(1)[0][0]]
+        clocks = np.concatenate([group.daily_clock_ns for group in self._groups])
+        events = self.daily_events.sum(axis=1)
+        return np.unique(clocks[events >= min(_TELLS_THE_CLOCK, events.max())]).tolist()
 
     @property
     def clock_ns(self) -> int:

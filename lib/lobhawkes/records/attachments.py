@@ -1,0 +1,22 @@
+"""Records that go with a day's counts, and are made only for the runs that ask for them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from lobhawkes.components import Model
+from lobhawkes.events.events import Day
+from lobhawkes.records.day_events import stream_to_bytes
+from lobhawkes.settings import Settings
+from lobhawkes.store import paths
+
+
+@dataclass(frozen=True)
+class Attachment:
+    key_beside: Callable[[str], str]
+    """From the key of the day's counts."""
+    to_bytes: Callable[[str, Sequence[Day], Sequence[Model]], bytes]
+    """From its own key, each instrument's day, and the models that the day was counted with."""
+
+
+def attachments_for(settings: Settings) -> list[Attachment]:
+    return [Attachment(paths.day_stream, stream_to_bytes)] if settings.needs_events else []
