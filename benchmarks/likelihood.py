@@ -15,7 +15,7 @@ from accuracy import CASES, LAGS_S, SECONDS, errors
 from calibration import without_inhibition
 from lobhawkes.cli import main as command
 from lobhawkes.components import Stream
-from lobhawkes.hawkes.goodness import Rivals, score_day
+from lobhawkes.hawkes.goodness import BenchmarkModels, score_day
 from lobhawkes.hawkes.streams import merge_stream
 from measuring import on_cores, row
 from processes import days_of
@@ -33,7 +33,7 @@ def by_tick(days, seconds, edges_s):
 def gain(process, rates, day, start_s, end_s, *, mixed):
     """tick's kernels give some events no intensity, so its figure has a little Poisson mixed in."""
     stream = Stream(*merge_stream(day, end_s)[:2], np.array([[round(start_s * 1e9), round(end_s * 1e9)]]), 1)
-    score = score_day(Rivals(process, process, rates), stream)
+    score = score_day(BenchmarkModels(process, process, rates), stream)
     values = score.mixed_log_likelihood if mixed else np.where(score.at_zero, -np.inf, score.log_likelihood)
     return (values[0] - values[2]) / score.events.sum()
 

@@ -8,7 +8,7 @@ from pyarrow import csv
 
 import inputs
 from lobhawkes.engines.base import Engine
-from lobhawkes.events.assemble import Piece
+from lobhawkes.events.assemble import FileRows
 from lobhawkes.feeds.ticks import concatenate
 from lobhawkes.inputs.opening import open_source
 from lobhawkes.settings import make_settings
@@ -74,7 +74,7 @@ def reconstruct(paths):
     source = open_source(make_settings(input=paths), Engine())
     feed = source.reader.feed
     pieces = [
-        Piece(name, concatenate(ticks for chunk in unit.chunks(feed) for _, ticks in feed.split(chunk)))
+        FileRows(name, concatenate(ticks for chunk in unit.chunks(feed) for _, ticks in feed.split(chunk)))
         for name, unit in source.units.items()
     ]
     return source.reader.day(pieces, ("SIM", "2024-01-02"), "SIM")

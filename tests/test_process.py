@@ -10,7 +10,7 @@ from scipy import stats
 
 import lobhawkes
 from lobhawkes.components import Stream
-from lobhawkes.hawkes.goodness import Rivals, score_day
+from lobhawkes.hawkes.goodness import BenchmarkModels, score_day
 from lobhawkes.hawkes.streams import merge_stream
 from processes import days_of, exponential, process, two_way
 
@@ -27,7 +27,7 @@ def small_case(seed):
 
 def score_of(hawkes, events, seconds):
     stream = Stream(*merge_stream(events, seconds)[:2], np.array([[0, round(seconds * 1e9)]]), 1)
-    return score_day(Rivals(hawkes, hawkes, np.ones(2)), stream)
+    return score_day(BenchmarkModels(hawkes, hawkes, np.ones(2)), stream)
 
 
 def intensity_by_hand(hawkes, events, at):
