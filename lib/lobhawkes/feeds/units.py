@@ -158,7 +158,7 @@ class FileUnit(Unit):
         if not (users_own and any(not layout.missing(keys | known) for layout in layouts for keys in headers)):
             refuse_lookalike(self.name, headers)
 
-    def _without_header(self, text: dialect.FittedData, layout: Layout) -> Dialect:
+    def _without_header(self, text: dialect.TextHead, layout: Layout) -> Dialect:
         found = dialect.by_position(text, layout.columns, counter_first=layout.sequence == layout.columns[0])
         first_row = text.lines[found.first_line].rstrip(f"{found.delimiter} \r")
         fields = first_row.count(found.delimiter) + 1 - min(found.positions.values())

@@ -39,7 +39,7 @@ class Dialect:
 
 
 @dataclass(frozen=True)
-class FittedData:
+class TextHead:
     """The first lines of a text file."""
 
     name: str
@@ -59,7 +59,7 @@ def _fields(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in (line.split(delimiter) if cells is None else cells)]
 
 
-def sample(name: str, head: bytes) -> FittedData:
+def sample(name: str, head: bytes) -> TextHead:
     encoding = _encoding(head)
     if encoding == "utf-8" and b"\0" in head[:_SNIFFED_BYTES]:
         raise InputError(f"{name}: this is not text, Parquet or DBN")
@@ -72,7 +72,7 @@ def sample(name: str, head: bytes) -> FittedData:
             raise InputError(f"{name}, row 1: the line is longer than the limit of {MAX_LINE_BYTES:,} bytes")
     if not any(line.strip() for line in lines):
         raise InputError(f"{name}: the file is empty")
-    return FittedData(name, encoding, newline.encode(), [line.rstrip("\r") for line in lines])
+    return TextHead(name, encoding, newline.encode(), [line.rstrip("\r") for line in lines])
 
 
 def _encoding(head: bytes) -> str:
@@ -87,13 +87,13 @@ def _encoding(head: bytes) -> str:
     return "utf-8"
 
 
-def header_keys(text: FittedData) -> list[set[str]]:
+def header_keys(text: TextHead) -> list[set[str]]:
     """The column keys of each line that could be a header, with each delimiter."""
     lines = text.lines[:_MAX_TITLE_LINES]
     return [set(map(column_key, _fields(line, mark))) for line in lines for mark in _DELIMITERS if mark in line]
 
 
-def by_header(text: FittedData, layouts: Sequence[Layout], known: set[str]) -> tuple[Layout, Dialect] | None:
+def by_header(text: TextHead, layouts: Sequence[Layout], known: set[str]) -> tuple[Layout, Dialect] | None:
     """The first layout whose columns a line names. `known` are columns that the file's path supplies."""
     for number, line in enumerate(text.lines[:_MAX_TITLE_LINES]):
         for delimiter in _DELIMITERS:
@@ -116,7 +116,7 @@ def by_header(text: FittedData, layouts: Sequence[Layout], known: set[str]) -> t
     return None
 
 
-def by_position(text: FittedData, columns: Sequence[str], *, counter_first: bool = False) -> Dialect:
+def by_position(text: TextHead, columns: Sequence[str], *, counter_first: bool = False) -> Dialect:
     """For files that have no header, or one of a user's own. `counter_first`: column one may count rows."""
     for number, line in enumerate(text.lines[:_MAX_TITLE_LINES]):
         for delimiter in sorted(_DELIMITERS, key=lambda mark: mark == ","):
@@ -141,7 +141,7 @@ def _counts_rows(data: list[list[str]]) -> bool:
 
 
 def _dialect(
-    text: FittedData,
+    text: TextHead,
     delimiter: str,
     first_line: int,
     header: str | None,
@@ -174,7 +174,7 @@ def _dialect(
     )
 
 
-def closest_header(text: FittedData, layouts: Sequence[Layout]) -> str:
+def closest_header(text: TextHead, layouts: Sequence[Layout]) -> str:
     """What the likeliest header lacks, for a message."""
     candidates = [
         (layout.missing({column_key(cell) for cell in _fields(line, delimiter)}), layout, number)
