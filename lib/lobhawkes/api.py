@@ -61,7 +61,7 @@ def run(
     model: Names | None = None,
     bins: Bins | Mapping[str, Bins] | None = None,
     max_lag: float | None = None,
-    support: float | None = None,
+    support: float | Literal["auto"] | None = None,
     exact_lag: float | None = None,
     from_: Date | None = None,
     to: Date | None = None,
@@ -122,6 +122,7 @@ def run(
         Inclusive upper edges of the size bins; or "none", "quantile" or "quantile:N".
     max_lag, support, exact_lag : float
         In seconds: the longest lag counted (20,000), the kernels' length (0.5), and the longest exact lag (3).
+        A support of "auto" adds slow cells for as long as the data show anything in them.
     from_, to : str or date, optional
         The first and the last day.
     last : int, optional
@@ -133,7 +134,7 @@ def run(
     state : str or sequence of str, optional
         "spread", "imbalance", or both: factors of the likelihood fit.
     baseline_window : str
-        "day", or a length such as "15min", over which rates are taken as constant.
+        "day", or a length such as "15min", over which rates are taken as constant; or "intraday", a smooth mean.
     symmetric : bool
         Impose bid/ask symmetry.
     engine, master, days_per_commit
@@ -182,7 +183,7 @@ def report(
     missing_days: MissingDays | None = None,
     method: Names | None = None,
     state: Names | None = None,
-    support: float | None = None,
+    support: float | Literal["auto"] | None = None,
     baseline_window: str | None = None,
     symmetric: bool | None = None,
     engine: EngineName | None = None,

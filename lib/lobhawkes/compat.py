@@ -24,6 +24,7 @@ from lobhawkes.errors import InputError, SettingsError
 from lobhawkes.hawkes.fit import Fit
 from lobhawkes.hawkes.streams import merge_stream
 from lobhawkes.hawkes.wiener_hopf.estimate import estimate
+from lobhawkes.hawkes.wiener_hopf.groups import Centring
 from lobhawkes.hawkes.wiener_hopf.moments import Moments
 from lobhawkes.hawkes.wiener_hopf.sums import DaySums
 
@@ -164,7 +165,7 @@ class HawkesConditionalLaw:
             self._days[0].grid, cell_edges_ns=edges_ns(_refined(cells, self._lag_edges(), self.max_lag, len(node)))
         )
         check_size(len(node), grid)
-        sums = DaySums(grid, None).add_days((replace(day, grid=grid) for day in self._days), len(self._days))
+        sums = DaySums(Centring.of(grid)).add_days((replace(day, grid=grid) for day in self._days), len(self._days))
         membership = np.eye(self.n_nodes)[node]
         if len(empty := np.flatnonzero(sums.total.events @ membership == 0)):
             raise InputError(f"Cannot run estimation: no events for components {empty.tolist()}")

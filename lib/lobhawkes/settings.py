@@ -20,7 +20,7 @@ from lobhawkes.base.text import JOINT_MARK
 from lobhawkes.base.times import parse_window
 from lobhawkes.base.validation import Strict, parse_toml, validate
 from lobhawkes.components import MODELS, PAPER_BINS
-from lobhawkes.counting.grid import DEFAULT_EXACT_LAG_S, PAPER_MAX_LAG_S, Grid, paper_grid
+from lobhawkes.counting.grid import AUTO, DEFAULT_EXACT_LAG_S, PAPER_MAX_LAG_S, Grid, paper_grid
 from lobhawkes.errors import SettingsError
 from lobhawkes.feeds.mapping import FORMATS, Hours, Timezone
 
@@ -97,6 +97,13 @@ def _bins_by_model(value: Any) -> dict[str, Bins]:
     return {model: _parse_bins(edges) for model, edges in value.items()}
 
 
+def _support(value: Any) -> Any:
+    try:
+        return value if value is None or value == AUTO else float(value)
+    except (TypeError, ValueError):
+        raise ValueError(f"expected seconds or {AUTO}, not {value!r}") from None
+
+
 def _window(text: str) -> str:
     parse_window(text)
     return text
@@ -150,7 +157,7 @@ class Settings(Strict):
     max_lag: Annotated[float, Stage.COUNTS] = PAPER_MAX_LAG_S
     exact_lag: Annotated[float, Stage.COUNTS] = DEFAULT_EXACT_LAG_S
 
-    support: Annotated[float | None, Stage.SUMS] = None
+    support: Annotated[float | Literal["auto"] | None, BeforeValidator(_support), Stage.SUMS] = None
     baseline_window: Annotated[str, AfterValidator(_window), Stage.SUMS] = "day"
 
     symmetric: Annotated[bool, Stage.FITS] = False
@@ -211,8 +218,12 @@ class Settings(Strict):
         return [JOINT_MARK.join(group) for group in self.joint]
 
     @property
+    def fixed_support_s(self) -> float | None:
+        return None if isinstance(self.support, str) else self.support
+
+    @property
     def grid(self) -> Grid:
-        return paper_grid(self.max_lag, self.support, self.exact_lag)
+        return paper_grid(self.max_lag, self.fixed_support_s, self.exact_lag)
 
     def bins_of(self, model: str) -> Bins:
         edges = self.bins.get(model, tuple(map(float, PAPER_BINS.get(model, ()))))

@@ -16,6 +16,7 @@ class Cause(Enum):
     LATE_START = auto()
     SILENCE = auto()
     NOT_STATIONARY = auto()
+    ABSENT_COMPONENTS = auto()
     UNSTABLE_SOLVE = auto()
     SHORT_WINDOW = auto()
     SEASONALITY = auto()

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import re
 from typing import Any
 
@@ -25,3 +26,17 @@ def name_days(names: list[str], separator: str = ", ") -> str:
     """The first few of some days, or of anything else."""
     shown = separator.join(names[:3])
     return f"{shown} and {len(names) - 3:,} more" if len(names) > 3 else shown
+
+
+def decimals_for(half_width: float, most: int = 3) -> int:
+    """As many as show the first digit of an error."""
+    return min(max(-math.floor(math.log10(half_width)), 0), most) if 0 < half_width < math.inf else min(2, most)
+
+
+def percent(value: Any, low: Any, high: Any) -> str:
+    """A share and its interval, rounded to what the interval allows."""
+    if not math.isfinite(low):
+        return f"{value:.0%}"
+    digits = decimals_for(50 * float(high - low), most=2)
+    value, low, high = (f"{round(100 * float(one), digits) + 0.0:.{digits}f}%" for one in (value, low, high))
+    return f"{value} ({low} to {high})"

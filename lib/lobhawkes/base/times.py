@@ -2,6 +2,7 @@
 
 import math
 import re
+from typing import Final, Literal
 
 import numpy as np
 
@@ -9,6 +10,10 @@ from lobhawkes.errors import SettingsError
 
 NS = 1_000_000_000
 DAY_NS = 86_400 * NS
+MINUTE_NS = 60 * NS
+INTRADAY: Final = "intraday"
+Window = float | Literal["intraday"] | None
+"""Over what a baseline is taken as constant: so many seconds, or None for a whole day. Or it moves through the day."""
 COARSE_CLOCK_NS = 100_000
 """From here up a clock is slower than the market's reactions, and distinct orders often share a time."""
 
@@ -30,13 +35,16 @@ def detect_clock_ns(ts_ns: np.ndarray) -> int:
     return clock
 
 
-def parse_window(text: str) -> float | None:
-    """Seconds, or None for a whole day."""
+def parse_window(text: str) -> Window:
     if text == "day":
         return None
+    if text == INTRADAY:
+        return INTRADAY
     match = re.fullmatch(r"([1-9]\d{0,4}) ?(min|h)", str(text))
     if not match:
-        raise SettingsError(f"baseline_window must be 'day' or a length such as '15min' or '1h', not {text!r}")
+        raise SettingsError(
+            f"baseline_window must be 'day', 'intraday' or a length such as '15min' or '1h', not {text!r}"
+        )
     return int(match[1]) * (60.0 if match[2] == "min" else 3600.0)
 
 

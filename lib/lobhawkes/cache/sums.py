@@ -6,8 +6,8 @@ from typing import Any, get_type_hints
 import numpy as np
 
 from lobhawkes.base import archive
+from lobhawkes.hawkes.wiener_hopf.groups import GroupSum
 from lobhawkes.hawkes.wiener_hopf.moments import Moments
-from lobhawkes.hawkes.wiener_hopf.sums import GroupSum
 from lobhawkes.study.days import DailyQuality, DayNotes, ModelSum, SummedDays
 from lobhawkes.study.descriptive import Descriptives
 
@@ -21,6 +21,7 @@ def sum_to_bytes(key: str, summed: SummedDays) -> bytes:
         members |= _arrays(f"clock {clock_ns}", descriptives)
     for name, one in summed.models.items():
         members |= _arrays(f"{name}/group", one.group) | _arrays(f"{name}/other window", one.other_window)
+        members |= _arrays(f"{name}/for leads", one.for_leads)
         for month, moments in one.by_month.items():
             members |= _arrays(f"{name}/{month}", moments)
     meta = {
@@ -42,6 +43,7 @@ def read_sum(key: str, blob: bytes | None) -> SummedDays:
             _value(GroupSum, members, f"{name}/group"),
             _value(Moments, members, f"{name}/other window"),
             {month: _value(Moments, members, f"{name}/{month}") for month in head["months"]},
+            _value(GroupSum, members, f"{name}/for leads") if f"{name}/for leads/profile" in members else None,
         )
         for name, head in meta["models"].items()
     }

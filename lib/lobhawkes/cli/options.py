@@ -52,9 +52,13 @@ SOLVING: _Group = {
         "spread,imbalance",
         "Multiply each intensity of the likelihood fit by a factor of the book's state.",
     ),
-    "support": (float, "SECONDS", "The length of the kernels. Default: 0.5; the likelihood method chooses its own."),
+    "support": (
+        str,
+        "SECONDS|auto",
+        "The length of the kernels. Default: 0.5; auto adds slow memory as the data show it.",
+    ),
     "missing_days": (str, "drop|keep|fail", "What to do with stored days whose ticks are gone. Default: drop."),
-    "baseline_window": (str, "day|15min", "Over which rates are taken as constant."),
+    "baseline_window": (str, "day|intraday|15min", "What the baseline may do within a day. Default: day."),
     "symmetric": (bool, "", "Impose bid/ask symmetry."),
 }
 ENGINE: _Group = {

@@ -13,6 +13,8 @@ from lobhawkes.errors import SettingsError
 PAPER_MAX_LAG_S = 20_000.0
 PAPER_SUPPORT_S = 0.5
 DEFAULT_EXACT_LAG_S = 3.0
+AUTO = "auto"
+"""In place of a support: as far as the data show anything."""
 _CLOCKS_NS = np.array([step * 10**power for power in range(17) for step in (1, 2, 5)])
 
 

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lobhawkes.base.notices import Cause, Notice, ranked
-from lobhawkes.base.times import parse_window
 from lobhawkes.components import Stream, plain_components
 from lobhawkes.counting.counts import DayCounts, count_day
 from lobhawkes.counting.grid import DEFAULT_EXACT_LAG_S, PAPER_MAX_LAG_S, Grid, paper_grid
@@ -19,6 +18,7 @@ from lobhawkes.hawkes.estimators import ESTIMATORS, EstimatorInput
 from lobhawkes.hawkes.fit import Fit, with_notices
 from lobhawkes.hawkes.likelihood.passes import DaysInMemory, EventDay
 from lobhawkes.hawkes.streams import component_names
+from lobhawkes.hawkes.wiener_hopf.groups import Centring
 from lobhawkes.hawkes.wiener_hopf.sums import DaySums
 from lobhawkes.settings import LIKELIHOOD, WIENER_HOPF
 
@@ -61,7 +61,7 @@ def count(
     return PairCounts(counted, names, ranked(notices))
 
 
-def solve(counts: PairCounts, *, baseline_window: str = "day", support: float | None = None) -> Fit:
+def solve(counts: PairCounts, *, baseline_window: str = "day", support: float | str | None = None) -> Fit:
     """Solve the Wiener-Hopf system.
 
     Parameters
@@ -69,9 +69,10 @@ def solve(counts: PairCounts, *, baseline_window: str = "day", support: float | 
     counts : PairCounts
         From `count`, or a sum of several.
     baseline_window : str
-        Over which rates are taken as constant: "day", or a length such as "15min" or "1h".
-    support : float, optional
-        The length of the kernels in seconds, if not the one that the days were counted for.
+        Over which rates are taken as constant: "day", or a length such as "15min". Or "intraday", a smooth mean.
+    support : float or "auto", optional
+        The length of the kernels in seconds, if not the one that the days were counted for. "auto" adds slow cells
+        for as long as the data show anything in them.
 
     Returns
     -------
@@ -86,8 +87,7 @@ def solve(counts: PairCounts, *, baseline_window: str = "day", support: float | 
     if not isinstance(counts, PairCounts):
         raise InputError(f"solve takes the result of count, or a sum of them, not a {type(counts).__name__}")
     grid = days_of(counts)[0].grid
-    cells = None if support is None else paper_grid(grid.lag_edges_ns[-1] / 1e9, support).cell_edges_ns
-    sums = DaySums(grid, parse_window(baseline_window), cells).add_days(days_of(counts), counts.days)
+    sums = DaySums(Centring.of(grid, baseline_window, support)).add_days(days_of(counts), counts.days)
     return _with_input_notices(
         ESTIMATORS[WIENER_HOPF](EstimatorInput(plain_components(counts.components), sums)), notices_of(counts)
     )
@@ -100,7 +100,7 @@ def fit(
     components: Sequence[str] | None = None,
     baseline_window: str = "day",
     max_lag: float = PAPER_MAX_LAG_S,
-    support: float | None = None,
+    support: float | str | None = None,
     exact_lag: float = DEFAULT_EXACT_LAG_S,
     method: Literal["wiener-hopf", "likelihood"] = "wiener-hopf",
     start: Any = None,
@@ -119,12 +119,13 @@ def fit(
     components : sequence of str, optional
         Names. For a DataFrame, also their order.
     baseline_window : str
-        Over which the Wiener-Hopf method takes rates as constant: "day", or a length such as "15min" or "1h".
+        Over which the Wiener-Hopf method takes rates as constant: "day", or a length such as "15min". With
+        "intraday", either method has a baseline that moves through the day, and the fit keeps its `profile`.
     max_lag : float
         The longest lag counted, in seconds.
-    support : float, optional
+    support : float or "auto", optional
         The length of the kernels, in seconds. By default 0.5 for Wiener-Hopf, and as far as the data show
-        anything, up to 120, for the likelihood method.
+        anything, up to 120, for the likelihood method. "auto" adds slow cells while the pair counts show anything.
     exact_lag : float
         Lags beyond this many seconds are counted on coarser clocks. `math.inf` makes all exact.
     method : {"wiener-hopf", "likelihood"}
@@ -162,11 +163,13 @@ def fit(
     if method == LIKELIHOOD:
         streams = list(streams)
         events = DaysInMemory([EventDay(stream) for stream in streams])
-    grid = paper_grid(max_lag, None if method == LIKELIHOOD else support, exact_lag)
+    support_s = None if isinstance(support, str) else support
+    grid = paper_grid(max_lag, None if method == LIKELIHOOD else support_s, exact_lag)
+    centring = Centring.of(grid, baseline_window, support if isinstance(support, str) else None)
     counted = (_count(stream, len(names), grid) for stream in streams)
-    sums = DaySums(grid, parse_window(baseline_window)).add_days(counted, len(given))
+    sums = DaySums(centring).add_days(counted, len(given))
     return _with_input_notices(
-        ESTIMATORS[method](EstimatorInput(plain_components(names), sums, events, support)), notices
+        ESTIMATORS[method](EstimatorInput(plain_components(names), sums, events, support_s)), notices
     )
 
 

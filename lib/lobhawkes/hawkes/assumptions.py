@@ -5,23 +5,36 @@ from collections.abc import Iterator
 import numpy as np
 
 from lobhawkes.base.notices import Cause, Notice
+from lobhawkes.base.times import INTRADAY, Window
+from lobhawkes.hawkes.fit import Fit
 from lobhawkes.hawkes.laws import SupportCurve
-from lobhawkes.hawkes.process import HawkesProcess, spectral_radius
+from lobhawkes.hawkes.process import HawkesProcess
 
 THIN_COMPONENT = 300
 SUPPORTS_PER_WINDOW = 50
-"""Centring on a window's own rate takes about support / window from the exogenous share's complement."""
+"""A baseline window absorbs some excitation: about support / window of the endogenous share."""
 _MATERIAL_RISE, _CLEAR_OF_NOISE = 0.03, 4.0
 _SLOW_FROM_S, _MATERIAL_SLOW_SHARE = 1.0, 0.05
 
 
-def component_notices(names: tuple[str, ...], events: np.ndarray) -> Iterator[Notice]:
+def component_notices(names: tuple[str, ...], daily_events: np.ndarray, absent: np.ndarray) -> Iterator[Notice]:
+    """Both arrays are [day, component]."""
+    events = daily_events.sum(axis=0)
     if empty := _named(names, events == 0):
-        yield Notice(Cause.EMPTY_COMPONENTS, f"No events in {empty}: left out of the solve, with nulls in their place.")
+        words = "No events in {names}: left out of the solve, with nulls in their place."
+        yield Notice(Cause.EMPTY_COMPONENTS, words, {"names": empty})
     if thin := _named(names, (events > 0) & (events < THIN_COMPONENT)):
-        advice = "Add days, or use fewer size bins or --bins quantile."
+        words = (
+            "Too few events (under {least}) for reliable kernels in {names}. More days or fewer size bins give more."
+        )
+        yield Notice(Cause.THIN_COMPONENTS, words, {"least": THIN_COMPONENT, "names": thin})
+    if absent.any():
+        days = ", ".join(f"{name} on {count}" for name, count in zip(names, absent.sum(axis=0), strict=True) if count)
         yield Notice(
-            Cause.THIN_COMPONENTS, f"Too few events (under {THIN_COMPONENT}) for reliable kernels in {thin}. {advice}"
+            Cause.ABSENT_COMPONENTS,
+            "Some components have no events on days that should have many ({days} of {all} days). Those days are taken "
+            "as not observing them. Check the feed, or fit the periods apart with --from and --to.",
+            {"days": days, "all": len(absent)},
         )
 
 
@@ -29,29 +42,39 @@ def allows_window(window_s: float, support_s: float) -> bool:
     return window_s >= SUPPORTS_PER_WINDOW * support_s
 
 
-def process_notices(process: HawkesProcess, window_s: float | None, day_s: float) -> Iterator[Notice]:
+def process_notices(process: HawkesProcess, window: Window, day_s: float) -> Iterator[Notice]:
     support_s = float(process.edges_s[-1])
-    window_advice = "--baseline-window 15min, " if window_s is None and allows_window(900, support_s) else ""
     if process.spectral_radius >= 1:
+        advice = "--baseline-window intraday, " if window is None else ""
         yield Notice(
             Cause.NOT_STATIONARY,
-            f"The spectral radius is {process.spectral_radius:.3f}, so the fitted process is not stationary. "
-            f"Try {window_advice}narrower --hours, fewer size bins or more days.",
+            "The spectral radius is {radius:.3f}, so the fitted process is not stationary. "
+            f"Try {advice}narrower --hours, fewer size bins or more days.",
+            {"radius": process.spectral_radius},
         )
-    if negative := _named(process.components, process.baseline < 0):
-        yield Notice(
-            Cause.NEGATIVE_BASELINE,
-            f"Negative baseline for {negative}: the kernels explain more than all of these events. "
-            f"Try {window_advice}fewer size bins or more days.",
-        )
-    centred_on_s = min(window_s or day_s, day_s)
-    if not allows_window(centred_on_s, support_s):
+    centred_on_s = min(window, day_s) if isinstance(window, float) else day_s
+    if window != INTRADAY and not allows_window(centred_on_s, support_s):
         what = "A baseline window" if centred_on_s < day_s else "A day"
         yield Notice(
             Cause.SHORT_WINDOW,
-            f"{what} of {centred_on_s:,.0f} s is not far longer than the support of {support_s:g} s, so its rate "
-            "absorbs part of the excitation and the norms are too low. Use a window of "
-            f"{SUPPORTS_PER_WINDOW * support_s:,.0f} s or more, or a shorter support.",
+            what + " of {window:,.0f} s is not far longer than the support of {support:g} s, so its rate absorbs part "
+            "of the excitation and the norms are too low. Use a window of {least:,.0f} s or more, a shorter support, "
+            "or --baseline-window intraday.",
+            {"window": centred_on_s, "support": support_s, "least": SUPPORTS_PER_WINDOW * support_s},
+        )
+
+
+def baseline_notices(fit: Fit) -> Iterator[Notice]:
+    """A baseline that is below zero only within its error is not worth a word."""
+    if not (fit.baseline < 0).any():
+        return
+    _, high = fit.interval("baseline", 1 - 0.05 / len(fit.baseline))
+    if negative := _named(fit.components, (fit.baseline < 0) & ~(high > 0)):
+        yield Notice(
+            Cause.NEGATIVE_BASELINE,
+            "Negative baseline for {names}: the kernels explain more than all of these events. Try fewer size bins or "
+            "more days.",
+            {"names": negative},
         )
 
 
@@ -66,18 +89,16 @@ def support_notices(curve: SupportCurve, support_s: float) -> Iterator[Notice]:
         return
     far = clear[np.argmax(fall[clear])]
     mostly_beyond = 1 - share[at] < fall[far] / 3
-    yield Notice(
-        Cause.SUPPORT,
-        f"The support of {support_s:g} s cuts off the kernels: at {curve.supports_s[far]:g} s the spectral radius has "
-        f"risen from {curve.spectral_radius[at]:.2f} to {curve.spectral_radius[far]:.2f}, and the exogenous share has "
-        f"fallen from {share[at]:.0%} to {share[far]:.0%}. That is slow excitation or a moving baseline, which cannot "
-        "be told apart. Quote the norms with their support, or solve with a longer --support."
-        + (
-            " Nearly all of it lies beyond the support: if the unit of time is not seconds, convert it."
-            if mostly_beyond
-            else ""
-        ),
+    words = (
+        "The support of {support:g} s cuts off the kernels: with an intraday baseline, the exogenous share falls from "
+        "{within:.0%} at that support to {beyond:.0%} at {far:g} s. That is slow excitation, or a moving baseline too "
+        "quick for the intraday one. Quote the norms with their support, or solve with "
+        "--support auto --baseline-window intraday."
     )
+    if mostly_beyond:
+        words += " Nearly all of it lies beyond the support: if the unit of time is not seconds, convert it."
+    figures = {"support": support_s, "within": share[at], "beyond": share[far], "far": curve.supports_s[far]}
+    yield Notice(Cause.SUPPORT, words, {name: float(value) for name, value in figures.items()})
 
 
 def slow_share_notices(process: HawkesProcess, rates: np.ndarray) -> Iterator[Notice]:
@@ -88,10 +109,10 @@ def slow_share_notices(process: HawkesProcess, rates: np.ndarray) -> Iterator[No
     if slow_share > _MATERIAL_SLOW_SHARE:
         yield Notice(
             Cause.SEASONALITY,
-            f"The likelihood fit puts {slow_share:.0%} of the flow down to lags over {_SLOW_FROM_S:g} s. It has one "
-            "baseline for all hours and days, so a moving baseline counts as slow excitation. That helps it predict, "
-            "but its norms may be too high: without those lags the spectral radius is "
-            f"{spectral_radius(mass[..., ~slow].sum(axis=-1)):.2f}, not {process.spectral_radius:.2f}.",
+            "The likelihood fit puts {share:.0%} of the flow down to lags over {slow:g} s. It has one baseline for all "
+            "hours and days, so a moving baseline counts as slow excitation, and its norms may be too high. "
+            "--baseline-window intraday tells the two apart.",
+            {"share": float(slow_share), "slow": _SLOW_FROM_S},
         )
 
 

@@ -1,4 +1,4 @@
-"""The seam between the estimators and everything that uses one: the same evidence goes in, and a fit comes out."""
+"""The seam between the estimators and everything that uses one: the same input goes in, and a fit comes out."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -28,22 +28,20 @@ class EstimatorInput:
     """Each component's counterpart, where bid/ask symmetry is imposed."""
 
 
-def _by_wiener_hopf(evidence: EstimatorInput) -> Fit:
-    return wiener_hopf.estimate(evidence.sums, evidence.axes, constrain=wiener_hopf.symmetry(evidence.mirror)).fit
+def _by_wiener_hopf(given: EstimatorInput) -> Fit:
+    return wiener_hopf.estimate(given.sums, given.axes, constrain=wiener_hopf.symmetry(given.mirror)).fit
 
 
-def _by_likelihood(evidence: EstimatorInput) -> Fit:
-    if evidence.events is None:
+def _by_likelihood(given: EstimatorInput) -> Fit:
+    if given.events is None:
         raise InputError("the likelihood method needs the events, and not only their counts")
-    sample, counted = wiener_hopf.describe(evidence.sums, wiener_hopf.symmetry(evidence.mirror))
     return likelihood.estimate(
-        evidence.events,
-        evidence.axes,
-        sample,
-        counted,
-        support_s=evidence.support_s,
-        mirror=evidence.mirror,
-        state_bins=evidence.state_bins,
+        given.events,
+        given.axes,
+        given.sums,
+        support_s=given.support_s,
+        mirror=given.mirror,
+        state_bins=given.state_bins,
     )
 
 

@@ -14,14 +14,15 @@ import numpy as np
 
 from lobhawkes.base import archive
 from lobhawkes.base.notices import Cause, Notice, ranked
+from lobhawkes.base.text import percent
 from lobhawkes.components import Component, EventType
 from lobhawkes.errors import SettingsError
-from lobhawkes.hawkes.laws import ConditionalLaws, SupportCurve
-from lobhawkes.hawkes.process import FORMAT, FORMAT_VERSION, HawkesProcess, frozen, with_axes
+from lobhawkes.hawkes.laws import ConditionalLaws, SlowMemory, SupportCurve
+from lobhawkes.hawkes.process import FORMAT, FORMAT_VERSION, HawkesProcess, frozen, with_axes, with_profile
 from lobhawkes.hawkes.smoothing import smoothed
 from lobhawkes.hawkes.state import StateBins, StateFactors
-from lobhawkes.hawkes.uncertainty import StandardErrors, critical_value, radius_interval
-from lobhawkes.settings import LIKELIHOOD, WIENER_HOPF
+from lobhawkes.hawkes.uncertainty import DEBIASING, StandardErrors, critical_value, radius_net_of_noise
+from lobhawkes.settings import WIENER_HOPF
 
 QUANTITIES = (
     "norms",
@@ -30,6 +31,7 @@ QUANTITIES = (
     "baseline",
     "exogenous_ratio",
     "spectral_radius",
+    "endogenous_share",
     "kernels",
     "cumulative_kernels",
     "conditional_laws",
@@ -57,6 +59,7 @@ class Counted:
 
     laws: ConditionalLaws
     support_curve: SupportCurve | None
+    slow_memory: SlowMemory | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +114,7 @@ class Fit(HawkesProcess):
 
     def __init__(self, process: HawkesProcess, details: Details) -> None:
         super().__init__(process.baseline, process.kernels, process.edges_s, components=process.components)
-        self.axes, self.details = process.axes, details
+        self.axes, self.profile, self.details = process.axes, process.profile, details
         sample, self.method = details.sample, details.method
         self.warnings = tuple(notice.text for notice in details.notices)
         self.days, self.observed_s, self.clock_ns = sample.days, sample.observed_s, sample.clock_ns
@@ -132,6 +135,11 @@ class Fit(HawkesProcess):
         """`spectral_radius` and `exogenous_share` at each of `supports_s`, and the laws' `tail_exponent`."""
         return self.details.counted.support_curve
 
+    @property
+    def slow_memory(self) -> SlowMemory | None:
+        """`endogenous_share`, `low` and `high` with an intraday baseline and kernels out to `support_s`."""
+        return self.details.counted.slow_memory
+
     def _value(self, quantity: str) -> np.ndarray:
         if quantity not in QUANTITIES:
             raise SettingsError(f"no standard error for {quantity!r}: choose from {', '.join(QUANTITIES)}")
@@ -143,8 +151,8 @@ class Fit(HawkesProcess):
         Parameters
         ----------
         quantity : str
-            "norms", "rescaled_norms", "total_effects", "baseline", "exogenous_ratio", "spectral_radius", "kernels",
-            "cumulative_kernels" or "conditional_laws".
+            "norms", "rescaled_norms", "total_effects", "baseline", "exogenous_ratio", "spectral_radius",
+            "endogenous_share", "kernels", "cumulative_kernels" or "conditional_laws".
 
         Returns
         -------
@@ -162,7 +170,7 @@ class Fit(HawkesProcess):
         return self.details.errors.values.get(quantity, unknown)
 
     def interval(self, quantity: str = "norms", level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
-        """A pointwise confidence interval. That of the spectral radius allows for its bias, and is not symmetric.
+        """A pointwise confidence interval. It covers sampling noise alone, and need not be symmetric.
 
         Parameters
         ----------
@@ -184,12 +192,20 @@ class Fit(HawkesProcess):
         """
         if not 0 < level < 1:
             raise SettingsError(f"level must be between 0 and 1, not {level}")
-        value, half = self._value(quantity), self.stderr(quantity) * critical_value(self.details.errors.groups, level)
+        errors, value = self.details.errors, self._value(quantity)
+        half = self.stderr(quantity) * critical_value(errors.groups, level)
+        # An estimate that was shrunk has its interval about the estimate with that undone, and never excludes itself.
+        centre = value + errors.values.get(f"{DEBIASING}/{quantity}", 0)
+        low, high = np.minimum(centre - half, value), np.maximum(centre + half, value)
         if quantity == "spectral_radius":
-            low, high = radius_interval(self.spectral_radius, float(half), self.details.errors.values)
-            return low, high
-        never_negative = self.method == LIKELIHOOD and quantity != "conditional_laws"
-        return np.maximum(value - half, 0) if never_negative else value - half, value + half
+            low = np.minimum(low, radius_net_of_noise(self.spectral_radius, errors.values))
+        never_negative = quantity == "spectral_radius" or (self.is_never_negative and quantity != "conditional_laws")
+        return np.maximum(low, 0) if never_negative else low, high
+
+    @property
+    def is_never_negative(self) -> bool:
+        """Whether the method holds every kernel at or above zero, and smooths them as it does."""
+        return self.method != WIENER_HOPF
 
     @property
     def norms_stderr(self) -> np.ndarray:
@@ -210,7 +226,8 @@ class Fit(HawkesProcess):
         True
         """
         plain = HawkesProcess(self.baseline, self.kernels, self.edges_s)
-        return with_axes(plain if self.method == LIKELIHOOD else smoothed(plain, self.stderr("kernels")), self.axes)
+        smooth = plain if self.is_never_negative else smoothed(plain, self.stderr("kernels"))
+        return with_profile(with_axes(smooth, self.axes), self.profile)
 
     def summary(self) -> str:
         """A table of the components, under the headline figures and above the warnings.
@@ -230,13 +247,21 @@ class Fit(HawkesProcess):
                 f"{self.events.sum():,} events in {self.days} day(s); spectral radius {self.spectral_radius:.3f} "
                 f"(standard error {self.stderr('spectral_radius'):.3f})"
             ),
-            *filter(None, [support_sentence(self.support_curve)]),
+            *self._shares_in_words(),
             f"{'component':<{width}} {'events':>11} {'rate /s':>10} {'baseline':>10} {'exogenous':>9} {'self':>7}",
         ]
         columns = self.events, self.mean_intensity, self.baseline, self.exogenous_ratio, np.diag(self.norms)
         for name, events, rate, baseline, exogenous, own in zip(self.components, *columns, strict=True):
             lines.append(f"{name:<{width}} {events:>11,} {rate:>10.4g} {baseline:>10.4g} {exogenous:>9.1%} {own:>7.3f}")
         return "\n".join([*lines, *(f"warning: {warning}" for warning in self.warnings)])
+
+    def _shares_in_words(self) -> list[str]:
+        low, high = self.interval("endogenous_share")
+        lines = [f"endogenous share within {self.edges_s[-1]:g} s: {percent(self.endogenous_share, low, high)}"]
+        if slow := self.slow_memory:
+            share = percent(slow.endogenous_share, slow.low, slow.high)
+            lines.append(f"with an intraday baseline and slow memory, to {slow.support_s:g} s: {share}")
+        return lines
 
     def _repr_html_(self) -> str:
         return notebook_views[-1](self) if notebook_views else f"<pre>{html.escape(self.summary())}</pre>"
@@ -258,23 +283,11 @@ class Fit(HawkesProcess):
                 for name, one in fields.items()
                 if one is not None and name != "bins"
             }
+        if self.slow_memory:
+            meta["slow_memory"] = asdict(self.slow_memory)
         if details.state:
             meta["state_bins"] = asdict(details.state.bins)
         return meta, arrays
-
-
-def support_sentence(curve: SupportCurve | None) -> str:
-    if curve is None or len(curve.supports_s) < 2:
-        return ""
-    shown = np.unique(np.minimum(np.searchsorted(curve.supports_s, [0.5, 10, 100]), len(curve.supports_s) - 1))
-
-    def listed(values: np.ndarray, form: str) -> str:
-        return ", ".join(format(value, form) for value in values[shown])
-
-    return (
-        f"At supports of {listed(curve.supports_s, 'g')} s the Wiener-Hopf radius is "
-        f"{listed(curve.spectral_radius, '.2f')} and the exogenous share {listed(curve.exogenous_share, '.0%')}."
-    )
 
 
 def with_notices(fit: Fit, notices: Sequence[Notice], explained: Sequence[Cause] = ()) -> Fit:
@@ -292,18 +305,20 @@ def process_from_bytes(blob: bytes, name: str) -> HawkesProcess:
     process = HawkesProcess(arrays["baseline"], arrays["kernels"], arrays["edges_s"], components=meta["components"])
     if "axes" in meta:
         process = with_axes(process, [Component(**one | {"type": EventType(**one["type"])}) for one in meta["axes"]])
+    process = with_profile(process, arrays.get("profile"))
     if "sample" not in meta:
         return process
     curve, state = archive.under(arrays, "support"), None
     if "state_bins" in meta:
         bins = StateBins(**{name: tuple(edges) for name, edges in meta["state_bins"].items()})
         state = StateFactors(bins, **archive.under(arrays, "state"))
+    slow = SlowMemory(**meta["slow_memory"]) if "slow_memory" in meta else None
     details = Details(
         method=meta.get("method", WIENER_HOPF),
         sample=FittedData(**meta["sample"]),
         notices=_stored_notices(meta),
         find_counted=known(
-            Counted(ConditionalLaws(**archive.under(arrays, "laws")), SupportCurve(**curve) if curve else None)
+            Counted(ConditionalLaws(**archive.under(arrays, "laws")), SupportCurve(**curve) if curve else None, slow)
         ),
         find_errors=known(StandardErrors(meta["groups"], archive.under(arrays, "stderr"))),
         state=state,

@@ -19,13 +19,28 @@ class ConditionalLaws:
 
 @dataclass(frozen=True, eq=False)
 class SupportCurve:
-    """The Wiener-Hopf fit at several supports, on coarse cells; and the tail of the pooled conditional law."""
+    """The Wiener-Hopf fit at several supports, on an intraday baseline; and the tail of the pooled conditional law."""
 
     supports_s: np.ndarray
     spectral_radius: np.ndarray
+    """NaN where it would be noise."""
     exogenous_share: np.ndarray
     """Of all events."""
     exogenous_share_stderr: np.ndarray
     tail_exponent: np.ndarray
     """(estimate, low, high) of β, where the law falls as lag^-β. NaN where no tail stands out from the noise."""
     tail_range_s: np.ndarray
+
+
+@dataclass(frozen=True)
+class SlowMemory:
+    """The Wiener-Hopf fit with an intraday baseline, and kernels that reach as far as the data show anything."""
+
+    support_s: float
+    endogenous_share: float
+    """Of all events, those that an earlier one triggered."""
+    stderr: float
+    low: float
+    """Of its 95% interval."""
+    high: float
+    spectral_radius: float

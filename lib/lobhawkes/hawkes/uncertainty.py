@@ -1,6 +1,6 @@
 """Standard errors from replicates, and intervals. Both estimators use these."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,9 +10,11 @@ from lobhawkes.base.arrays import ratio
 from lobhawkes.hawkes.process import spectral_radius
 
 MIN_GROUPS, MAX_GROUPS = 3, 24
-FEW_DAYS = 8
+FEW_DAYS = 3
 """With fewer days than this, blocks of days are resampled instead of days."""
 RADIUS_OF_NOISE = "radius_of_noise"
+DEBIASING = "debiasing"
+"""Under this name and a quantity's: what undoing the estimator's shrinkage would add to it."""
 REPLICATED_NORMS, REPLICATED_RATES, GROUP_SHARES = "replicated_norms", "replicated_rates", "group_shares"
 """Kept beside the errors, for the errors of other functions of the norms."""
 _NOISE_DRAWS, _NOISE_MARGIN = 60, 1.3
@@ -55,6 +57,7 @@ def errors_of_norms(
         "baseline": baselines,
         "exogenous_ratio": ratio(baselines, rates, np.nan),
         "spectral_radius": radii,
+        "endogenous_share": 1 - np.nansum(baselines, axis=1) / rates.sum(axis=1),
     }
     errors = {quantity: jackknife_stderr(values, shares) for quantity, values in samples.items()}
     return errors | {REPLICATED_NORMS: known.astype(np.float32), REPLICATED_RATES: rates, GROUP_SHARES: shares}
@@ -73,11 +76,30 @@ def widened_near_one(errors: Mapping[str, np.ndarray], norms: np.ndarray, events
     least = _CRITICAL_ERROR * min(radius, 1) ** 2 / np.sqrt(events * (1 + cascades / _MANY_CASCADES))
     return {
         "spectral_radius": np.maximum(errors["spectral_radius"], least),
+        "endogenous_share": np.maximum(errors["endogenous_share"], least),
         "norms": np.maximum(errors["norms"], least * np.abs(norms) / max(radius, 1e-9)),
     }
 
 
-def radius_interval(radius: float, half_width: float, errors: Mapping[str, np.ndarray]) -> Sequence[np.ndarray]:
+def radius_net_of_noise(radius: float, errors: Mapping[str, np.ndarray]) -> float:
     """Noise alone has a radius, which adds in squares."""
-    net_of_noise = np.sqrt(max(radius**2 - float(errors.get(RADIUS_OF_NOISE, 0)) ** 2, 0))
-    return np.maximum(np.minimum(radius - half_width, net_of_noise), 0), np.asarray(radius + half_width)
+    return float(np.sqrt(max(radius**2 - float(errors.get(RADIUS_OF_NOISE, 0)) ** 2, 0)))
+
+
+@dataclass(frozen=True, eq=False)
+class Interval:
+    """An estimate with its standard error, from so many groups."""
+
+    value: np.ndarray
+    stderr: np.ndarray
+    groups: int
+
+    def ends(self, level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
+        half = self.stderr * critical_value(self.groups, level)
+        return self.value - half, self.value + half
+
+    @staticmethod
+    def of(values: np.ndarray, shares: np.ndarray) -> "Interval":
+        """From the estimate, followed by its replicates along the first axis."""
+        stderr = jackknife_stderr(values[1:], shares) if len(shares) else np.full(values.shape[1:], np.nan)
+        return Interval(values[0], stderr, len(shares))

@@ -119,7 +119,9 @@ def build_fits(store: Store, engine: Engine, summing: Summing) -> EventFits:
     for model in wanted:
         counted = analysis.models.pop(model.name)
         days = _stored_days(store, engine, plan, model, state_bins)
-        given = EstimatorInput(model.axes, counted.sums, days, plan.settings.support, state_bins, counted.mirror)
+        given = EstimatorInput(
+            model.axes, counted.sums, days, plan.settings.fixed_support_s, state_bins, counted.mirror
+        )
         try:
             with progress(f"Fitting {plan.series}'s {model.name} model by {method}"):
                 store.put([Record(keys[model.name], {}, process_to_bytes(ESTIMATORS[method](given)))])

@@ -8,7 +8,6 @@ from functools import partial
 import numpy as np
 
 from lobhawkes.base.intervals import clip, length_ns
-from lobhawkes.base.times import parse_window
 from lobhawkes.components import Model, Stream
 from lobhawkes.counting.counts import DayCounts, count_day
 from lobhawkes.counting.grid import Grid
@@ -60,13 +59,13 @@ def check_later_hours(
         read = partial(read_stream, model=model.name, state_bins=state_bins)
         whole = StoredEventDays(indexed.store, engine, [day.key for day in staged], read)
         early = replace(whole, read_day=partial(_early_part, read, share))
-        sums = DaySums(plan.grid, parse_window(plan.settings.baseline_window), plan.cell_edges_ns)
+        sums = DaySums(plan.centring)
         sums.add_days((_counted(day.stream, model, plan.grid) for day in early.read(range(len(early)))), len(early))
         evidence = EstimatorInput(
             model.axes,
             sums,
             early,
-            plan.settings.support,
+            plan.settings.fixed_support_s,
             state_bins,
             model.mirror if plan.settings.symmetric else None,
         )
@@ -100,7 +99,11 @@ def _early_part(read: ReadDay, share: float, key: str, blob: bytes | None) -> Ev
 
 def _score_later_part(rivals: BenchmarkModels, share: float, _: int, day: EventDay) -> Arrays:
     observed_ns = clip(day.stream.observed_ns, _cut_ns(day.stream, share), day.stream.observed_ns[-1, 1])
-    return dict(vars(score_day(rivals, replace(day.stream, observed_ns=observed_ns), day.path)))
+    return dict(
+        vars(
+            score_day(rivals, replace(day.stream, observed_ns=observed_ns), day.path, int(day.stream.observed_ns[0, 0]))
+        )
+    )
 
 
 def _counted(stream: Stream, model: Model, grid: Grid) -> DayCounts:

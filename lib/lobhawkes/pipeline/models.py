@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from lobhawkes.components import MODELS, MODELS_OF_THE_BOOK, PAPER_MODELS, Member, Model
 from lobhawkes.counting.counts import check_size
+from lobhawkes.counting.grid import AUTO
 from lobhawkes.engines.base import Engine, Record
 from lobhawkes.errors import SettingsError, StoreError
 from lobhawkes.hawkes.state import StateBins
@@ -32,6 +33,8 @@ def counting_for(
     """An output goes on counting all its models, whichever a run asks for. Other settings need --recount."""
     if previous is None or settings.recount:
         return asked
+    if settings.support == AUTO:  # it starts from whichever support was counted
+        asked = asked.updated(support=previous.counting.support)
     if found := previous.counting.differences(asked, is_first_release=previous.revision == 1):
         raise StoreError(
             f"{where} holds counts made with other settings ({'; '.join(found)}). Use the same settings or another "

@@ -9,9 +9,10 @@ from lobhawkes.base.notices import Notice, about_input
 from lobhawkes.base.text import name_days
 from lobhawkes.cache.keys import identity
 from lobhawkes.components import Model
-from lobhawkes.counting.grid import Grid, paper_grid
+from lobhawkes.counting.grid import Grid
 from lobhawkes.errors import InputError, StoreError
 from lobhawkes.hawkes.state import StateBins
+from lobhawkes.hawkes.wiener_hopf.groups import Centring
 from lobhawkes.publish.manifest import CheckedModel, Manifest, SeriesState
 from lobhawkes.publish.migrations import fit_identity_of_version_2
 from lobhawkes.records.index import DayRecord, Records
@@ -33,10 +34,8 @@ class FitPlan:
     state_bins: StateBins | None = None
 
     @property
-    def cell_edges_ns(self) -> tuple[int, ...]:
-        if self.settings.support is None:
-            return self.grid.cell_edges_ns
-        return paper_grid(self.grid.lag_edges_ns[-1] / 1e9, self.settings.support).cell_edges_ns
+    def centring(self) -> Centring:
+        return Centring.of(self.grid, self.settings.baseline_window, self.settings.support)
 
     @property
     def record_keys(self) -> list[str]:

@@ -7,13 +7,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 
 from lobhawkes.base.progress import progress
-from lobhawkes.base.times import parse_window
 from lobhawkes.cache.keys import cache_key
 from lobhawkes.cache.sums import read_sum, sum_to_bytes
 from lobhawkes.components import Model
 from lobhawkes.engines.base import Engine, Record
 from lobhawkes.errors import DamagedFilesError
-from lobhawkes.hawkes.wiener_hopf.sums import DaySums, day_groups
+from lobhawkes.hawkes.wiener_hopf.groups import day_groups
 from lobhawkes.pipeline.damage import damage_record, raise_damage
 from lobhawkes.pipeline.plan import FitPlan
 from lobhawkes.records.day_counts import StoredCounts
@@ -57,7 +56,7 @@ class Summing:
         """`blobs` are the files of `keys`."""
         plan = self.plan
         days_by_model = {model.name: plan.days_of(model) for model in plan.models}
-        analysis = SeriesAnalysis(plan.series, plan.models, days_by_model, plan.grid, plan.cell_edges_ns, plan.settings)
+        analysis = SeriesAnalysis(plan.series, plan.models, days_by_model, plan.centring, plan.settings)
         kept = {one.key: one for one in self.kept}
 
         def day_files() -> Blobs:
@@ -90,7 +89,7 @@ def summing_of(plan: FitPlan, stamps: Mapping[str, str]) -> Summing:
             inputs = [
                 [(key, stamps.get(key)) for key in part.record_keys],
                 list(map(asdict, models)),
-                plan.cell_edges_ns,
+                plan.centring.cell_edges_ns,
             ]
             digest = cache_key("sum", Stage.SUMS, plan.settings, inputs)
             kept.append(
@@ -111,11 +110,10 @@ def build_sums(store: Store, engine: Engine, every: Sequence[Summing]) -> None:
 
 def _sum(wanted: KeptSum, blobs: Blobs) -> Iterator[Record]:
     plan = wanted.plan
-    window_s = parse_window(plan.settings.baseline_window)
-    rows = DaySums(plan.grid, window_s, plan.cell_edges_ns).rows
+    leads_of = {model.name for model in plan.models if len(model.members) > 1}
     try:
         yield Record(
-            wanted.key, {}, sum_to_bytes(wanted.key, SummedDays.of(_counted_days(plan, blobs), window_s, rows))
+            wanted.key, {}, sum_to_bytes(wanted.key, SummedDays.of(_counted_days(plan, blobs), plan.centring, leads_of))
         )
     except DamagedFilesError as error:
         yield damage_record(error)

@@ -7,14 +7,14 @@ from functools import partial
 import numpy as np
 
 from lobhawkes.base.arrays import ratio
-from lobhawkes.base.notices import Cause, Notice, ranked
+from lobhawkes.base.notices import Cause, Notice
 from lobhawkes.base.times import NS
 from lobhawkes.components import Component
 from lobhawkes.errors import InputError
 from lobhawkes.hawkes import assumptions
-from lobhawkes.hawkes.fit import Counted, Details, Fit, FittedData, known
+from lobhawkes.hawkes.fit import Counted, Details, Fit, FittedData, known, with_notices
 from lobhawkes.hawkes.laws import SupportCurve
-from lobhawkes.hawkes.process import HawkesProcess, with_axes
+from lobhawkes.hawkes.process import HawkesProcess, with_axes, with_profile
 from lobhawkes.hawkes.uncertainty import (
     RADIUS_OF_NOISE,
     StandardErrors,
@@ -22,12 +22,14 @@ from lobhawkes.hawkes.uncertainty import (
     radius_of_noise,
     widened_near_one,
 )
+from lobhawkes.hawkes.wiener_hopf.conditional_laws import conditional_laws
 from lobhawkes.hawkes.wiener_hopf.floor import floor_notices
 from lobhawkes.hawkes.wiener_hopf.jackknife import FEW_PAIRS, Replicates, jackknife, poisson_errors, usable_groups
-from lobhawkes.hawkes.wiener_hopf.moments import Moments, conditional_laws
+from lobhawkes.hawkes.wiener_hopf.moments import Moments
+from lobhawkes.hawkes.wiener_hopf.pooling import Pooling, Solved
 from lobhawkes.hawkes.wiener_hopf.sums import DaySums
-from lobhawkes.hawkes.wiener_hopf.support import support_curve
-from lobhawkes.hawkes.wiener_hopf.system import Discretisation, Solution, as_kernels, solve_system
+from lobhawkes.hawkes.wiener_hopf.support import curve_edges_s, support_curve
+from lobhawkes.hawkes.wiener_hopf.system import Discretisation, solve_system
 from lobhawkes.settings import WIENER_HOPF
 
 Constraint = Callable[[Moments], Moments]
@@ -47,12 +49,14 @@ class Problem:
     def reduced(self, moments: Moments) -> Moments:
         return moments.head(len(self.cells.lag_edges_ns)).take(self.active)
 
-    def solve(self) -> Solution:
+    def solve(self) -> Solved:
         moments = self.reduced(self.moments)
-        return solve_system(moments.rates, moments.response, self.cells)
+        solution = solve_system(moments.rates, moments.response, self.cells)
+        pooling = Pooling.of(solution, self.cells, moments.rates, moments.observed_s) if self.cells.slow_cells else None
+        return Solved(solution, pooling)
 
-    def process(self, solution: Solution | None = None) -> HawkesProcess:
-        kernels, rates = as_kernels((solution or self.solve()).unknowns), self.moments.rates[self.active]
+    def process(self, solution: Solved | None = None) -> HawkesProcess:
+        kernels, rates = (solution or self.solve()).kernels(), self.moments.rates[self.active]
         baseline = rates - kernels @ self.cells.widths_s @ rates
         return HawkesProcess(self.widened(baseline, 1), self.widened(kernels, 2), self.cells.cell_edges_ns / NS)
 
@@ -62,7 +66,7 @@ class Problem:
         full[np.ix_(*[self.active] * axes)] = values
         return full
 
-    def replicates(self, groups: Sequence[Moments], solution: Solution | None = None) -> Replicates | None:
+    def replicates(self, groups: Sequence[Moments], solution: Solved | None = None) -> Replicates | None:
         reduced = [self.reduced(group) for group in groups]
         return jackknife(self.reduced(self.moments), reduced, self.cells, solution or self.solve())
 
@@ -95,15 +99,21 @@ class Problem:
         expected_pairs = np.outer(rates, events) * widths_s.sum()
         least = np.where(expected_pairs < FEW_PAIRS, ratio(np.sqrt(expected_pairs), events), 0)
         more, to_rescaled = np.sqrt(not_resampled[..., -1]), ratio(rates, rates[:, None])
+        if pooling := replicates.pooling:  # its posterior variance takes the place of the Poisson one
+            more = self.widened(np.sqrt(pooling.bias_variance + pooling.sampling_variance * (beyond_s[-1] > 0)), 2)
+            least = 0 * least
         errors["norms"] = np.maximum(np.hypot(errors["norms"], more), least)
         errors["rescaled_norms"] = np.maximum(
             np.hypot(errors["rescaled_norms"], more * to_rescaled), least * to_rescaled
         )
         errors["total_effects"] = np.maximum(errors["total_effects"], errors["norms"] * ((least > 0) | (more > 0)))
-        of_baseline = np.linalg.norm(more * rates, axis=1)
+        of_baseline = np.linalg.norm(np.nan_to_num(more) * rates, axis=1)
         errors["baseline"] = np.hypot(errors["baseline"], of_baseline)
         errors["exogenous_ratio"] = np.hypot(errors["exogenous_ratio"], ratio(of_baseline, rates))
-        errors["spectral_radius"] = np.hypot(errors["spectral_radius"], np.sqrt(beyond_s[-1] / self.moments.observed_s))
+        # An intraday mean at most doubles the noise of the lags that were not resampled.
+        of_share = np.sqrt(beyond_s[-1] / self.moments.observed_s) * min(2 * abs(1 - process.spectral_radius), 1)
+        for quantity in ("spectral_radius", "endogenous_share"):
+            errors[quantity] = np.hypot(errors[quantity], of_share)
         errors[RADIUS_OF_NOISE] = radius_of_noise(errors["norms"])
         return StandardErrors(len(replicates.shares), errors | widened_near_one(errors, process.norms, events.sum()))
 
@@ -126,19 +136,29 @@ def _symmetrised(mirror: np.ndarray | None, moments: Moments) -> Moments:
     return moments if mirror is None else moments.symmetrised(mirror)
 
 
-def _sample(sums: DaySums, total: Moments) -> FittedData:
+def _fitted_data(sums: DaySums, total: Moments) -> FittedData:
     events = np.rint(sums.total.events).astype(np.int64)
     if events.sum() == 0:
         raise InputError("too few events to fit: there are none")
     return FittedData(sums.days, events.tolist(), total.rates.tolist(), total.observed_s, sums.clock_ns, sums.unit)
 
 
+def curve_of(sums: DaySums, joined: Moments) -> SupportCurve:
+    """`joined` is a total in joined rows."""
+    support_s = float(sums.cells.cell_edges_ns[-1 - sums.cells.slow_cells]) / NS
+    edges_s = curve_edges_s(support_s, joined.observed_s / sums.days, sums.longest_support_s)
+    return support_curve(joined, sums.joined_cells(edges_s), support_s)
+
+
 def describe(sums: DaySums, constrain: Constraint) -> tuple[FittedData, Counted]:
     """What the counts say without the main solve."""
     total = constrain(sums.total)
-    sample, groups = _sample(sums, total), usable_groups(total, list(map(constrain, sums.groups())))
-    curve = support_curve(sums, total, float(sums.discretisation().cell_edges_ns[-1]) / NS)
-    return sample, Counted(conditional_laws(total, groups, sums.grid, sums.clock_ns), curve)
+    data, groups = _fitted_data(sums, total), usable_groups(total, list(map(constrain, sums.groups())))
+    return data, _counted(sums, total, groups, curve_of(sums, constrain(sums.intraday)))
+
+
+def _counted(sums: DaySums, total: Moments, groups: list[Moments], curve: SupportCurve) -> Counted:
+    return Counted(conditional_laws(total, groups, sums.grid, sums.clock_ns), curve, sums.slow_fit.summary())
 
 
 def estimate(
@@ -147,29 +167,28 @@ def estimate(
     """Solve. `constrain` imposes a symmetry. Replicates come only with `resample_now`, which reuses the factor."""
     constrain = constrain or symmetry(None)
     total = constrain(sums.total)
-    sample = _sample(sums, total)
-    problem = Problem(total.head(sums.rows), sums.discretisation())
-    solution = problem.solve()
-    process = with_axes(problem.process(solution), axes)
-    support_s = float(process.edges_s[-1])
-    curve = support_curve(sums, total, support_s)
-    notices = ranked(_notices(process, np.array(sample.events), total, curve, solution, sums))
-    later = _OnFirstUse(sums, problem, process, total, constrain, curve)
-    if not resample_now:
-        return Estimate(
-            Fit(process, Details(WIENER_HOPF, sample, tuple(notices), later.counted, later.errors)), problem, [], None
-        )
-    groups = later.groups()
-    replicates = problem.replicates(groups, solution)
-    del solution
-    errors = problem.errors(process, replicates, len(groups[0].seen) if groups else 0)
-    details = Details(WIENER_HOPF, sample, tuple(notices), known(later.counted(groups)), known(errors))
-    return Estimate(Fit(process, details), problem, groups, replicates)
+    data = _fitted_data(sums, total)
+    problem = Problem(total.head(sums.rows), sums.cells)
+    solved = problem.solve()
+    process = with_profile(with_axes(problem.process(solved), axes), sums.profile)
+    later = _OnFirstUse(sums, problem, process, total, constrain, curve_of(sums, constrain(sums.intraday)))
+    notices = list(_notices(process, later, is_stable=solved.solution.positive_definite))
+    groups: list[Moments] = []
+    replicates = None
+    details = Details(WIENER_HOPF, data, (), later.counted, later.errors)
+    if resample_now:
+        groups = later.groups()
+        replicates = problem.replicates(groups, solved)
+        del solved
+        errors = problem.errors(process, replicates, len(groups[0].seen) if groups else 0)
+        details = Details(WIENER_HOPF, data, (), known(_counted(sums, total, groups, later.curve)), known(errors))
+    fit = Fit(process, details)
+    return Estimate(with_notices(fit, [*notices, *assumptions.baseline_notices(fit)]), problem, groups, replicates)
 
 
 @dataclass(frozen=True, eq=False)
 class _OnFirstUse:
-    """What a fit computes on first use."""
+    """What a fit computes only when it is asked for."""
 
     sums: DaySums
     problem: Problem
@@ -181,23 +200,22 @@ class _OnFirstUse:
     def groups(self) -> list[Moments]:
         return usable_groups(self.total, list(map(self.constrain, self.sums.groups())))
 
-    def counted(self, groups: list[Moments] | None = None) -> Counted:
-        groups = self.groups() if groups is None else groups
-        return Counted(conditional_laws(self.total, groups, self.sums.grid, self.sums.clock_ns), self.curve)
+    def counted(self) -> Counted:
+        return _counted(self.sums, self.total, self.groups(), self.curve)
 
     def errors(self) -> StandardErrors:
         groups = self.groups()
         return self.problem.errors(self.process, self.problem.replicates(groups), len(groups[0].seen) if groups else 0)
 
 
-def _notices(
-    process: HawkesProcess, events: np.ndarray, total: Moments, curve: SupportCurve, solution: Solution, sums: DaySums
-) -> Iterator[Notice]:
-    yield from assumptions.component_notices(process.components, events)
-    yield from assumptions.process_notices(process, sums.window_s, total.observed_s / sums.days)
-    yield from assumptions.support_notices(curve, float(process.edges_s[-1]))
-    yield from floor_notices(process, total.head(sums.rows), sums.discretisation().lag_edges_ns / NS)
-    if not solution.positive_definite:
+def _notices(process: HawkesProcess, found: _OnFirstUse, *, is_stable: bool) -> Iterator[Notice]:
+    sums, total = found.sums, found.total
+    yield from assumptions.component_notices(process.components, sums.daily_events, sums.absent)
+    yield from assumptions.process_notices(process, sums.window, total.observed_s / sums.days)
+    if not sums.centring.finds_support:
+        yield from assumptions.support_notices(found.curve, float(process.edges_s[-1]))
+    yield from floor_notices(process, total.head(sums.rows), sums.cells.lag_edges_ns / NS)
+    if not is_stable:
         yield Notice(
             Cause.UNSTABLE_SOLVE,
             "The Wiener-Hopf matrix is not positive definite, so it was solved by LU and the kernels may be "
@@ -206,13 +224,14 @@ def _notices(
     if len(sums.clocks_ns) > 1 and sums.clock_ns > 1000:
         yield Notice(
             Cause.MIXED_CLOCKS,
-            f"The days' clocks differ ({min(sums.clocks_ns):,} to {sums.clock_ns:,} ns) and the kernels follow "
-            "the coarsest. Use --from and --to to fit each period alone.",
+            "The days' clocks differ ({finest:,} to {coarsest:,} ns) and the kernels follow the coarsest. Use --from "
+            "and --to to fit each period alone.",
+            {"finest": min(sums.clocks_ns), "coarsest": sums.clock_ns},
         )
-    if sums.unit != "days" and sums.rows > sums.grid.short_rows:
+    if sums.resamples_blocks and sums.rows > sums.grid.short_rows:
         yield Notice(
             Cause.APPROXIMATE_ERROR_BARS,
-            f"The days are few and were counted for a support of {sums.grid.cell_edges_ns[-1] / NS:g} s, so beyond "
-            "that the error bars are those of Poisson counts, and too narrow for bursty events. For full ones, run "
-            "with this --support and --recount.",
+            "The days are few and were counted for a support of {counted:g} s, so beyond that the error bars are "
+            "those of Poisson counts, and too narrow for bursty events. From three days up, days are resampled.",
+            {"counted": sums.grid.cell_edges_ns[-1] / NS},
         )

@@ -10,7 +10,7 @@ from lobhawkes.hawkes.process import HawkesProcess
 from lobhawkes.hawkes.wiener_hopf.moments import Moments
 
 _NEAR_THE_FLOOR, _MATERIAL_INHIBITION, _ENOUGH_PAIRS = 0.55, 0.05, 100
-_FLOOR_BANDS = 24
+_FLOOR_BANDS, _CLEAR_OF_NOISE = 24, 4.0
 
 
 def floor_notices(process: HawkesProcess, moments: Moments, lag_edges_s: np.ndarray) -> Iterator[Notice]:
@@ -23,7 +23,11 @@ def floor_notices(process: HawkesProcess, moments: Moments, lag_edges_s: np.ndar
     by_chance = rates[:, None, None] * np.diff(lag_edges_s[np.append(0, ends)])
     # Between its own bursts, a target has only its baseline to lose.
     at_rest = np.clip(ratio(np.nan_to_num(process.baseline), rates), 0.5, 1)[:, None, None] * by_chance
-    binding = (laws < -_NEAR_THE_FLOOR * at_rest) & (by_chance * moments.events[:, None] > _ENOUGH_PAIRS)
+    pairs = by_chance * moments.events[:, None]
+    # Bursts of the source and of the target each multiply the noise of a count of pairs.
+    bursts = np.sqrt(np.maximum(1 + 2 * np.diag(moments.response.sum(axis=0)), 1))
+    noise = np.outer(bursts, bursts)[..., None] * ratio(np.sqrt(pairs), moments.events[:, None])
+    binding = (laws < -np.maximum(_NEAR_THE_FLOOR * at_rest, _CLEAR_OF_NOISE * noise)) & (pairs > _ENOUGH_PAIRS)
     lost = -np.where(binding.any(axis=-1), process.norms, 0)
     if lost.max() > _MATERIAL_INHIBITION:
         target, source = np.unravel_index(np.argmax(lost), lost.shape)

@@ -14,7 +14,8 @@ from lobhawkes.base.arrays import ratio
 from lobhawkes.base.times import NS
 from lobhawkes.hawkes.uncertainty import MIN_GROUPS, jackknife_stderr
 from lobhawkes.hawkes.wiener_hopf.moments import Moments
-from lobhawkes.hawkes.wiener_hopf.system import Discretisation, Solution, as_kernels, residual
+from lobhawkes.hawkes.wiener_hopf.pooling import Pooling, Solved
+from lobhawkes.hawkes.wiener_hopf.system import Discretisation, residual
 
 FEW_PAIRS = 50
 """Where fewer are expected, groups may all have seen none, and would agree on an inhibition."""
@@ -30,6 +31,7 @@ class Replicates:
     rates: np.ndarray
     shares: np.ndarray
     """Each group's share of the events."""
+    pooling: Pooling | None = None
 
     def stderr(self, values: np.ndarray) -> np.ndarray:
         """The standard error of a statistic, from its value in each replicate along the first axis."""
@@ -41,17 +43,17 @@ def usable_groups(total: Moments, groups: Sequence[Moments]) -> list[Moments]:
     return usable if len(usable) >= MIN_GROUPS else []
 
 
-def jackknife(total: Moments, groups: Sequence[Moments], cells: Discretisation, full: Solution) -> Replicates | None:
+def jackknife(total: Moments, groups: Sequence[Moments], cells: Discretisation, full: Solved) -> Replicates | None:
     if not (groups := usable_groups(total, groups)):
         return None
     residuals, rates = [], []
     for group in groups:
         rest = total.without(group)
-        residuals.append(residual(rest.rates, rest.response, cells, full.unknowns))
+        residuals.append(residual(rest.rates, rest.response, cells, full.solution.unknowns))
         rates.append(rest.rates)
-    steps = np.split(full.solve(np.hstack(residuals)), len(groups), axis=1)
+    steps = np.split(full.solution.solve(np.hstack(residuals)), len(groups), axis=1)
     shares = np.array([group.events.sum() for group in groups]) / total.events.sum()
-    return Replicates(np.stack([as_kernels(full.unknowns + step) for step in steps]), np.array(rates), shares)
+    return Replicates(np.stack([full.kernels(step) for step in steps]), np.array(rates), shares, full.pooling)
 
 
 def poisson_errors(

@@ -1,22 +1,18 @@
-"""Pair counts to conditional laws (step 3 of the paper's algorithm)."""
+"""Pair counts, centred on the rates that a baseline explains."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from lobhawkes.base.arrays import ratio
 from lobhawkes.base.jit import jit
-from lobhawkes.base.times import NS
+from lobhawkes.base.times import INTRADAY, NS, Window
 from lobhawkes.counting.counts import DayCounts
 from lobhawkes.counting.exposure import SEEN_UNIT
-from lobhawkes.counting.grid import Grid
-from lobhawkes.hawkes.laws import ConditionalLaws
-
-_FEW_PAIRS, _NEIGHBOURING_BINS = 50, 15
+from lobhawkes.hawkes.intraday import Minutes, chance_pairs
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,9 +24,19 @@ class Moments:
     seen: np.ndarray
     """[row, source]: sources for which that row was observed."""
     observed_s: float
+    absorbed: np.ndarray | None = None
+    """[row, component]: the weight of covariance that an intraday mean took with it, until it is `restored`."""
+    unobserved: np.ndarray | None = None
+    """[source, then time; target]: each source's events, and the seconds, on days that did not observe the target."""
 
     def __add__(self, other: Moments) -> Moments:
-        return Moments(self.excess + other.excess, self.seen + other.seen, self.observed_s + other.observed_s)
+        return Moments(
+            self.excess + other.excess,
+            self.seen + other.seen,
+            self.observed_s + other.observed_s,
+            _sum(self.absorbed, other.absorbed),
+            _sum(self.unobserved, other.unobserved),
+        )
 
     def without(self, group: Moments) -> Moments:
         """The rows that the group does not reach keep their law, as if it had been average there."""
@@ -38,7 +44,8 @@ class Moments:
         kept = 1 - ratio(group.events, self.events)
         excess, seen = self.excess * kept[:, None], self.seen * kept
         excess[:rows], seen[:rows] = self.excess[:rows] - group.excess, self.seen[:rows] - group.seen
-        return Moments(excess, seen, self.observed_s - group.observed_s)
+        absorbed, unobserved = _sum(self.absorbed, group.absorbed, -1), _sum(self.unobserved, group.unobserved, -1)
+        return Moments(excess, seen, self.observed_s - group.observed_s, absorbed, unobserved)
 
     @property
     def events(self) -> np.ndarray:
@@ -46,20 +53,48 @@ class Moments:
 
     @property
     def rates(self) -> np.ndarray:
-        return self.events / self.observed_s
+        return ratio(self.events, self.observed_s - (0 if self.unobserved is None else self.unobserved[-1]))
 
     @property
     def response(self) -> np.ndarray:
         """[row, source, target]: the conditional law integrated over each row."""
-        return self.excess * ratio(np.ones(1), np.where(self.seen > 1e-6, self.seen, 0))[:, :, None]
+        response = self.excess * ratio(np.ones(1), np.where(self.seen > 1e-6, self.seen, 0))[:, :, None]
+        if self.unobserved is None:
+            return response
+        sources = self.events[:, None] - self.unobserved[:-1]
+        return response * ratio(self.events[:, None], np.where(sources > 0.25, sources, 0))
 
     def head(self, rows: int) -> Moments:
-        return Moments(self.excess[:rows], self.seen[:rows], self.observed_s)
+        absorbed = None if self.absorbed is None else self.absorbed[:rows]
+        return replace(self, excess=self.excess[:rows], seen=self.seen[:rows], absorbed=absorbed)
+
+    def joined(self, last_rows: np.ndarray) -> Moments:
+        """With neighbouring rows joined, given the last of each new one."""
+        starts, whole = np.append(0, last_rows[:-1] + 1), self.head(last_rows[-1] + 1)
+        return replace(
+            self,
+            excess=np.add.reduceat(whole.excess, starts),
+            seen=np.add.reduceat(whole.seen, starts) / (last_rows + 1 - starts)[:, None],
+            absorbed=None if whole.absorbed is None else np.add.reduceat(whole.absorbed, starts),
+        )
+
+    def restored(self, descendants: np.ndarray) -> Moments:
+        """With the covariance that the intraday mean absorbed, given (I − norms)⁻¹."""
+        if self.absorbed is None:
+            return self
+        covariance = (descendants * self.absorbed[:, None, :]) @ descendants.T
+        return replace(self, excess=self.excess + covariance, absorbed=None)
 
     def take(self, components: np.ndarray) -> Moments:
         if np.array_equal(components, np.arange(self.seen.shape[1])):
             return self
-        return Moments(self.excess[:, components][:, :, components], self.seen[:, components], self.observed_s)
+        return Moments(
+            self.excess[:, components][:, :, components],
+            self.seen[:, components],
+            self.observed_s,
+            None if self.absorbed is None else self.absorbed[:, components],
+            None if self.unobserved is None else self.unobserved[np.append(components, -1)][:, components],
+        )
 
     def merged(self, membership: np.ndarray) -> Moments:
         """The moments of unions of components; `membership[component, union]` is 0 or 1."""
@@ -67,16 +102,31 @@ class Moments:
 
     def symmetrised(self, mirror: np.ndarray) -> Moments:
         both = self + self.take(mirror)
-        return Moments(both.excess / 2, both.seen / 2, self.observed_s)
+        unobserved = None if both.unobserved is None else both.unobserved / 2
+        return Moments(both.excess / 2, both.seen / 2, self.observed_s, None, unobserved)
 
 
-def centre(day: DayCounts, window_s: float | None, rows: int | None = None) -> Moments:
-    """Centre a day on its own rates, taken per window, or over the whole day if that is None."""
+def _sum(first: np.ndarray | None, second: np.ndarray | None, sign: int = 1) -> np.ndarray | None:
+    if second is None:
+        return first
+    return sign * second if first is None else first + sign * second
+
+
+def centre(day: DayCounts, window: Window, rows: int | None = None) -> Moments:
+    """Centre a day on its own rates: those of the whole day, of each window, or of its intraday mean."""
     grid = day.grid
     seen = day.seen[:rows] / SEEN_UNIT
-    exposure_s = seen * grid.widths_s(day.clock_ns)[:rows, None]
-    met, position = _rates_met(day, window_s, grid.edges[:rows] / NS)
-    return Moments(_less_expected(day.pairs[:rows], exposure_s, met, position), seen, day.observed_s)
+    widths_s, lags_s = grid.widths_s(day.clock_ns)[:rows, None], grid.edges[:rows] / NS
+    absorbed = None
+    if window == INTRADAY:
+        minutes = Minutes.of_counts(day)
+        position = lags_s / (minutes.step_ns / NS)
+        met, by_shift = chance_pairs(minutes, int(position[-1]) + 2)
+        position = np.minimum(position, len(met) - 1)
+        absorbed = widths_s * np.transpose([np.interp(position, np.arange(len(met)), one) for one in by_shift.T])
+    else:
+        met, position = _rates_met(day, window, lags_s)
+    return Moments(_less_expected(day.pairs[:rows], seen * widths_s, met, position), seen, day.observed_s, absorbed)
 
 
 @jit
@@ -92,14 +142,13 @@ def _less_expected(pairs: np.ndarray, exposure_s: np.ndarray, met: np.ndarray, p
     return excess
 
 
-def centre_blocks(day: DayCounts, window_s: float | None, whole: Moments) -> Iterator[Moments]:
+def centre_blocks(day: DayCounts, window: Window, whole: Moments) -> Iterator[Moments]:
     """Split a centred day's short rows among its blocks.
 
     A block is centred on both its sources and its targets. Over a whole day the second centring adds to
     nothing, but without it a block that is busy by chance would look like excitation.
     """
-    window = _window_of_slot(day, window_s)
-    rates = ratio(*_per_window(day, window))[window]
+    rates = _slot_rates(day, window)
     observed_s = day.slot_observed_ns / NS
     spans = [slice(*span) for span in zip(day.block_slots[:-1], day.block_slots[1:], strict=True)]
     chance = []
@@ -112,6 +161,15 @@ def centre_blocks(day: DayCounts, window_s: float | None, whole: Moments) -> Ite
         share = ratio(day.slot_events[span].sum(axis=0), day.events)
         excess = pairs - widths_s * expected + remainder * share[:, None]
         yield Moments(excess, whole.seen * share, float(observed_s[span].sum()))
+
+
+def _slot_rates(day: DayCounts, window: Window) -> np.ndarray:
+    """[slot, component]: the rates that the day is centred on."""
+    if window == INTRADAY:
+        minutes = Minutes.of_counts(day)
+        return minutes.mean[np.arange(len(day.slot_events)) * day.slot_ns // minutes.step_ns]
+    of_slot = _window_of_slot(day, window)
+    return ratio(*_per_window(day, of_slot))[of_slot]
 
 
 def _window_of_slot(day: DayCounts, window_s: float | None) -> np.ndarray:
@@ -139,46 +197,3 @@ def _rates_met(day: DayCounts, window_s: float | None, lags_s: np.ndarray) -> tu
         sources = events[: len(events) - shift].T
         met.append(ratio(sources @ rates[shift:], sources @ (observed_s[shift:] > 0)))
     return np.stack(met), position
-
-
-def conditional_laws(moments: Moments, groups: Sequence[Moments], grid: Grid, clock_ns: int) -> ConditionalLaws:
-    lower, upper = grid.snapped_ns(clock_ns)
-    rows = np.flatnonzero(upper > lower)[1:]
-    widths_s = (upper - lower)[rows] / NS
-    # Days on a finer clock have pairs in the bins left out: those join the next bin.
-    starts = np.concatenate([[1], rows[:-1] + 1])
-    values = np.add.reduceat(moments.response[: rows[-1] + 1], starts) / widths_s[:, None, None]
-    exposure_s = (moments.seen[rows] * widths_s[:, None])[:, :, None]
-    variance = _law_variance(values, exposure_s, moments.rates)
-    if groups:
-        resampled = int(np.searchsorted(rows, len(groups[0].seen)))
-        between = np.add.reduceat(_variance_between(moments, groups)[: rows[resampled - 1] + 1], starts[:resampled])
-        variance[:resampled] = np.where(
-            (values[:resampled] + moments.rates) * exposure_s[:resampled] < _FEW_PAIRS,
-            variance[:resampled],
-            between / widths_s[:resampled, None, None] ** 2,
-        )
-    stderr = np.sqrt(variance, dtype=np.float32)
-    for array in (values, stderr):
-        array[moments.seen[rows] < 0.5] = np.nan
-        array[:, :, moments.events == 0] = np.nan
-    return ConditionalLaws(
-        (lower + upper)[rows] / (2 * NS), widths_s, np.ascontiguousarray(values.T), np.ascontiguousarray(stderr.T)
-    )
-
-
-def _law_variance(values: np.ndarray, exposure_s: np.ndarray, rates: np.ndarray) -> np.ndarray:
-    """That of a Poisson count, or what the scatter among neighbouring bins shows if that is more."""
-    nearby = uniform_filter1d(values, _NEIGHBOURING_BINS, axis=0, mode="nearest")
-    poisson = ratio(rates + np.maximum(nearby, 0), exposure_s)
-    scatter = uniform_filter1d(ratio((values - nearby) ** 2, poisson), 4 * _NEIGHBOURING_BINS, axis=0, mode="nearest")
-    return poisson * np.maximum(scatter, 1)
-
-
-def _variance_between(total: Moments, groups: Sequence[Moments]) -> np.ndarray:
-    """Of the response in the rows that the groups have, from how far each departs from its share."""
-    short = total.head(len(groups[0].seen))
-    response, squares = short.response, np.zeros(short.excess.shape)
-    for group in groups:
-        squares += (group.excess - response * group.seen[:, :, None]) ** 2
-    return ratio(squares, short.seen[:, :, None] ** 2) * len(groups) / (len(groups) - 1)

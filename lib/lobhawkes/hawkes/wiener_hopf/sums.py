@@ -1,76 +1,38 @@
-"""Sums of days, by the groups that error bars resample, in memory that does not grow with the days' number."""
+"""The sum of all days, ready to solve, in memory that does not grow with their number."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from functools import reduce
+from dataclasses import replace
+from functools import cached_property, reduce
 from itertools import islice
 from operator import add
+from typing import cast
 
 import numpy as np
 
-from lobhawkes.base.times import NS
+from lobhawkes.base.arrays import ratio
+from lobhawkes.base.times import INTRADAY, NS, to_ns
 from lobhawkes.counting.counts import BLOCKS, DayCounts
-from lobhawkes.counting.grid import Grid
 from lobhawkes.errors import InputError
+from lobhawkes.hawkes.intraday import shared_profile
 from lobhawkes.hawkes.uncertainty import FEW_DAYS, MAX_GROUPS
-from lobhawkes.hawkes.wiener_hopf.moments import Moments, centre, centre_blocks
+from lobhawkes.hawkes.wiener_hopf.groups import Centring, GroupSum, add_into, day_groups
+from lobhawkes.hawkes.wiener_hopf.moments import Moments, centre_blocks
+from lobhawkes.hawkes.wiener_hopf.slow_memory import SlowFit, longest_support_s
 from lobhawkes.hawkes.wiener_hopf.system import Discretisation
 
 _TELLS_THE_CLOCK = 100
 """A day with fewer events says little about the feed's clock."""
-_FEWEST_WHOLE_DAYS = 4
-
-
-def day_groups(days: int) -> list[range]:
-    """Runs of 1, 2, 4, ... consecutive days. Their number alone decides, and a new day changes only the last."""
-    length = 1
-    while days > MAX_GROUPS * length:
-        length *= 2
-    return [range(first, min(first + length, days)) for first in range(0, days, length)]
-
-
-def add_into(total: Moments | None, moments: Moments) -> Moments:
-    """The large array is added to in place; the first one is copied."""
-    if total is None:
-        return replace(moments, excess=moments.excess.astype(np.float64))
-    excess = np.add(total.excess, moments.excess, out=total.excess)
-    return Moments(excess, total.seen + moments.seen, total.observed_s + moments.observed_s)
-
-
-@dataclass(frozen=True, eq=False)
-class GroupSum:
-    """Some consecutive days, each centred on its own rates."""
-
-    moments: Moments
-    daily_events: np.ndarray
-    """[day, component]"""
-    daily_observed_s: np.ndarray
-    daily_clock_ns: np.ndarray
-
-    @staticmethod
-    def of(day: DayCounts, window_s: float | None) -> GroupSum:
-        return GroupSum(centre(day, window_s), day.events[None], np.array([day.observed_s]), np.array([day.clock_ns]))
-
-    def __add__(self, later: GroupSum) -> GroupSum:
-        return GroupSum(
-            self.moments + later.moments,
-            np.concatenate([self.daily_events, later.daily_events]),
-            np.concatenate([self.daily_observed_s, later.daily_observed_s]),
-            np.concatenate([self.daily_clock_ns, later.daily_clock_ns]),
-        )
+_SURELY_EXPECTED = 20
+"""A component that has no events on a day where so many are expected was not observed on it."""
 
 
 class DaySums:
-    """The total over all lags, and each group's lags within the support."""
+    """The total over all lags, and each group's lags within the support. Add every day before asking for either."""
 
-    def __init__(self, grid: Grid, window_s: float | None, cell_edges_ns: tuple[int, ...] | None = None) -> None:
-        """The cells may reach further than those that the days were counted for."""
-        self.grid, self.window_s = grid, window_s
-        self._cell_edges_ns = np.array(cell_edges_ns or grid.cell_edges_ns, dtype=np.int64)
-        self.rows = int(np.searchsorted(grid.edges, self._cell_edges_ns[-1])) + 1
-        """Those that the solver reads."""
+    def __init__(self, centring: Centring) -> None:
+        self.centring, self.grid, self.window = centring, centring.grid, centring.window
         self.days = 0
         self._total: Moments | None = None
         self._groups: list[GroupSum] = []
@@ -79,8 +41,8 @@ class DaySums:
     def add_days(self, days: Iterable[DayCounts], count: int) -> DaySums:
         remaining = iter(days)
         for group in day_groups(count):
-            counts = list(islice(remaining, len(group))) if count < FEW_DAYS else []
-            sums = (GroupSum.of(day, self.window_s) for day in counts or islice(remaining, len(group)))
+            counts = list(islice(remaining, len(group))) if count < BLOCKS else []
+            sums = (GroupSum.of(day, self.centring) for day in counts or islice(remaining, len(group)))
             self.add_group(reduce(add, sums), *counts)
         return self
 
@@ -88,47 +50,121 @@ class DaySums:
         """While the days are few, their own counts are kept too, so that blocks of them can be resampled."""
         self._total = add_into(self._total, group.moments)
         self.days += len(group.daily_events)
-        short = group.moments.head(self.rows)
-        self._groups.append(replace(group, moments=replace(short, excess=short.excess.copy())))
-        if only_day is not None and self.days < FEW_DAYS:
+        self._groups.append(replace(group, moments=add_into(None, group.moments.head(self.centring.rows))))
+        if only_day is not None and self.days < BLOCKS:
             self._first_days.append(replace(only_day, pairs=only_day.pairs[: self.grid.short_rows].copy()))
         else:
             self._first_days.clear()
 
-    @property
+    @cached_property
     def daily_events(self) -> np.ndarray:
         """[day, component]"""
         return np.concatenate([group.daily_events for group in self._groups])
 
+    @cached_property
+    def absent(self) -> np.ndarray:
+        """[day, component]: it has no events, where its share of the flow on other days would give many."""
+        events = self.daily_events
+        everything = events.sum(axis=1)
+        share = ratio(events.sum(axis=0), everything @ (events > 0))
+        return (events == 0) & (np.outer(everything, share) >= _SURELY_EXPECTED)
+
+    @cached_property
+    def _unobserved(self) -> list[np.ndarray | None]:
+        """By group, as `Moments` has it."""
+        if not self.absent.any():
+            return [None] * len(self._groups)
+        absent = np.split(self.absent, np.cumsum([len(group.daily_events) for group in self._groups])[:-1])
+        return [
+            np.column_stack([group.daily_events, group.daily_observed_s]).T @ its_days
+            for group, its_days in zip(self._groups, absent, strict=True)
+        ]
+
+    def _with_absences(self, by_group: Iterable[Moments]) -> list[Moments]:
+        return [replace(one, unobserved=missed) for one, missed in zip(by_group, self._unobserved, strict=True)]
+
+    @cached_property
+    def _intraday_groups(self) -> list[Moments]:
+        return self._with_absences(group.intraday for group in self._groups)
+
+    @cached_property
+    def _intraday_total(self) -> Moments:
+        if not self.daily_events.any():
+            raise InputError("too few events to fit: there are none")
+        return reduce(add, self._intraday_groups)
+
+    @cached_property
+    def longest_support_s(self) -> float:
+        """That the counted lags and the intraday mean allow."""
+        cells = self.joined_cells(np.array([0, self.centring.support_s]))
+        day_s = self._intraday_total.observed_s / self.days
+        return min(longest_support_s(self._intraday_total, cells), day_s / 4, self.grid.edges[-1] / NS)
+
+    @cached_property
+    def slow_fit(self) -> SlowFit:
+        groups = self._intraday_groups if self.days >= FEW_DAYS else []
+        support_s = max(min(self.centring.support_s, self.longest_support_s), self.clock_ns / NS)
+        self.discretisation_of(np.array(self.centring.cell_edges_ns))  # refuses a clock that is too coarse
+        return SlowFit(self._intraday_total, groups, self.joined_cells, support_s, self.longest_support_s)
+
     @property
+    def intraday(self) -> Moments:
+        """The total in joined rows, centred on the intraday mean."""
+        return self._intraday_total.restored(self.slow_fit.descendants)
+
+    @property
+    def profile(self) -> np.ndarray | None:
+        """[minute since the open, component], where the fit's own baseline is intraday."""
+        return (
+            shared_profile(reduce(add, (group.profile for group in self._groups))) if self.window == INTRADAY else None
+        )
+
+    def restored(self, moments: Moments) -> Moments:
+        return moments if moments.absorbed is None else moments.restored(self.slow_fit.descendants)
+
+    @cached_property
     def total(self) -> Moments:
         if self._total is None:
             raise InputError("no days to fit")
-        return self._total
+        unobserved = sum(one for one in self._unobserved if one is not None) if self.absent.any() else None
+        return self.restored(replace(self._total, unobserved=cast("np.ndarray | None", unobserved)))
 
     @property
-    def _resamples_blocks(self) -> bool:
-        """Blocks are kept only within the counted support, so for a longer one a few days are better."""
-        return bool(self._first_days) and (self.rows <= self.grid.short_rows or self.days < _FEWEST_WHOLE_DAYS)
+    def resamples_blocks(self) -> bool:
+        return bool(self._first_days) and self.days < FEW_DAYS
 
     @property
     def unit(self) -> str:
-        return "blocks of a day" if self._resamples_blocks else "days"
+        return "blocks of a day" if self.resamples_blocks else "days"
 
     def groups(self) -> list[Moments]:
-        if not self._resamples_blocks:
-            return [group.moments for group in self._groups]
-        rows, blocks = min(self.rows, self.grid.short_rows), BLOCKS * self.days
+        """What error bars leave out in turn: groups of days, or blocks of one or two."""
+        if self.resamples_blocks:
+            return self.blocks()
+        groups = self._with_absences(group.moments.head(self.rows) for group in self._groups)
+        if self.window != INTRADAY or self.days < FEW_DAYS:
+            return list(map(self.restored, groups))
+        # What is put back depends on the norms. So a group is whatever leaving it out takes from the total.
+        whole, total = reduce(add, groups), self.total.head(self.rows)
+        rests = (
+            whole.without(group).restored(self.slow_fit.descendants_without(at)) for at, group in enumerate(groups)
+        )
+        return [total.without(rest) for rest in rests]
+
+    def blocks(self) -> list[Moments]:
+        """Of fewer than eight days, within the support that they were counted for."""
+        rows, count = min(self.rows, self.grid.short_rows), BLOCKS * self.days
         groups: dict[int, Moments] = {}
-        for number, (day, whole) in enumerate(zip(self._first_days, self._groups, strict=True)):
-            for index, block in enumerate(
-                centre_blocks(replace(day, pairs=day.pairs[:rows]), self.window_s, whole.moments.head(rows))
-            ):
-                group = (number * BLOCKS + index) * min(blocks, MAX_GROUPS) // blocks
+        for number, (day, summed) in enumerate(zip(self._first_days, self._groups, strict=False)):
+            whole = self.restored(summed.moments.head(rows))
+            for index, block in enumerate(centre_blocks(replace(day, pairs=day.pairs[:rows]), self.window, whole)):
+                if self.absent.any():
+                    block = replace(block, unobserved=np.outer([*block.events, block.observed_s], self.absent[number]))
+                group = (number * BLOCKS + index) * min(count, MAX_GROUPS) // count
                 groups[group] = add_into(groups.get(group), block)
         return list(groups.values())
 
-    @property
+    @cached_property
     def clocks_ns(self) -> list[int]:
         """Those of the days that are busy enough to tell, or else of the busiest; in any order of the days."""
         clocks = np.concatenate([group.daily_clock_ns for group in self._groups])
@@ -139,19 +175,37 @@ class DaySums:
     def clock_ns(self) -> int:
         return max(self.clocks_ns)
 
-    def discretisation(self, cell_edges_ns: np.ndarray | None = None) -> Discretisation:
+    @property
+    def rows(self) -> int:
+        """Those that the solver reads."""
+        return len(self.cells.lag_edges_ns)
+
+    @cached_property
+    def cells(self) -> Discretisation:
+        """Those of the fit."""
+        slow_ns = to_ns(self.slow_fit.slow_edges_s) if self.centring.finds_support else np.zeros(0, np.int64)
+        slow_ns = slow_ns[slow_ns > self.centring.cell_edges_ns[-1]]
+        return replace(self.discretisation_of(np.append(self.centring.cell_edges_ns, slow_ns)), slow_cells=len(slow_ns))
+
+    def joined_cells(self, edges_s: np.ndarray) -> Discretisation:
+        """For moments in joined rows."""
+        cells, last_rows = self.discretisation_of(to_ns(edges_s)), self.centring.joined_rows
+        last_rows = last_rows[: np.searchsorted(last_rows, len(cells.lag_edges_ns) - 1) + 1]
+        lags = self.discretisation_of(np.append(cells.cell_edges_ns, self.grid.edges[last_rows[-1]])).lag_edges_ns
+        return replace(cells, lag_edges_ns=lags[last_rows])
+
+    def discretisation_of(self, wanted_ns: np.ndarray) -> Discretisation:
         """Cells follow the coarsest clock among the days, and bins the finest."""
         finest, common = int(np.gcd.reduce(self.clocks_ns)), int(np.lcm.reduce(self.clocks_ns))
-        wanted = self._cell_edges_ns if cell_edges_ns is None else cell_edges_ns
-        cells = np.unique(wanted // common * common)
+        cells = np.unique(wanted_ns // common * common)
         if len(cells) < 2:
             raise InputError(
                 f"the clock of the input ({self.clock_ns / NS:g} s) is coarser than the kernel support: "
-                "raise the support, or use jitter. If the times are not seconds, convert them"
+                "raise the support. If the times are not seconds, convert them"
             )
         # A row counted on a coarse clock holds the lags up to half a step past its last whole step.
-        rows = int(np.searchsorted(self.grid.edges, wanted[-1])) + 1
+        rows = int(np.searchsorted(self.grid.edges, wanted_ns[-1])) + 1
         edges, step = self.grid.edges[:rows], self.grid.ladder_ns[:rows]
         edges = np.maximum.accumulate(np.where(step > finest, edges // step * step + step // 2, edges))
-        edges[-1] = max(edges[-1], wanted[-1])
+        edges[-1] = max(edges[-1], wanted_ns[-1])
         return Discretisation(edges // finest * finest, cells, finest)

@@ -1,46 +1,54 @@
-"""What the counts say beyond the support: the fit at longer supports, and the tail of the conditional laws."""
+"""What the counts say at other supports: the fit at each of them, and the tail of the conditional laws."""
 
 import numpy as np
 from scipy import linalg
 
-from lobhawkes.base.times import NS, to_ns
+from lobhawkes.base.times import NS
 from lobhawkes.hawkes.laws import SupportCurve
 from lobhawkes.hawkes.process import spectral_radius
 from lobhawkes.hawkes.uncertainty import critical_value
 from lobhawkes.hawkes.wiener_hopf.moments import Moments
-from lobhawkes.hawkes.wiener_hopf.sums import DaySums
 from lobhawkes.hawkes.wiener_hopf.system import Discretisation, as_kernels, assemble, symmetric
 
-_STEPS_S = np.outer(10.0 ** np.arange(-5, 6), [1, 3]).ravel()
+STEPS_S = np.outer(10.0 ** np.arange(-5, 6), [1, 3]).ravel()
 _SHORTEST_SHOWN_S, _LONGEST_BY_DEFAULT_S = 0.01, 100.0
-_ROWS_JOINED = 4
 _TAIL_FROM_S, _FEWEST_TAIL_BANDS, _CLEAR_OF_NOISE = 0.01, 6, 4.0
 _TAIL_BANDS_PER_DECADE = 3
+_MOST_NOISE_IN_A_SHARE, _LEAST_NOISE_THAT_MATTERS = 0.1, 0.1
 
 
-def support_curve(sums: DaySums, total: Moments, support_s: float) -> SupportCurve:
-    """Out to 100 s, and further for a long support or very long days. A lag needs a day several times as long."""
-    moments, day_s = total.take(np.flatnonzero(total.events > 0)), total.observed_s / sums.days
-    wanted_s = max(_LONGEST_BY_DEFAULT_S, 20 * support_s, day_s / 500)
-    longest_s = max(min(wanted_s, day_s / 4, sums.grid.edges[-1] / NS), support_s)
-    cells = sums.discretisation(to_ns(np.union1d([0, support_s], _STEPS_S[longest_s >= _STEPS_S])))
-    # Rows are far finer than these cells need.
-    ends = np.union1d(np.arange(0, len(cells.lag_edges_ns), _ROWS_JOINED), [len(cells.lag_edges_ns) - 1])
-    response = np.add.reduceat(moments.head(ends[-1] + 1).response, np.append(0, ends[:-1] + 1))
-    cells = Discretisation(cells.lag_edges_ns[ends], cells.cell_edges_ns, cells.clock_ns)
+def curve_edges_s(support_s: float, day_s: float, longest_s: float) -> np.ndarray:
+    """Out to 100 s, and further for a long support or very long days, as far as `longest_s` allows."""
+    wanted_s = min(max(_LONGEST_BY_DEFAULT_S, 20 * support_s, day_s / 500), longest_s)
+    return np.union1d([0, support_s], STEPS_S[wanted_s >= STEPS_S])
 
-    rates, supports_s = moments.rates, cells.cell_edges_ns[1:] / NS
+
+def share_noise(exogenous_share: np.ndarray | float, support_s: np.ndarray | float, moments: Moments) -> np.ndarray:
+    """The standard error that a Hawkes process itself gives this share.
+
+    Chance pairs add S / T of its square, for a support S in a time T. The sizes of the clusters, whose law is Borel's
+    with the mean offspring n, add (n + 1.5 n²) / events.
+    """
+    offspring = np.clip(1 - np.asarray(exogenous_share), 0, 1)
+    of_chance = np.square(exogenous_share) * support_s / moments.observed_s
+    return np.sqrt(of_chance + (offspring + 1.5 * offspring**2) / moments.events.sum())
+
+
+def support_curve(moments: Moments, cells: Discretisation, support_s: float) -> SupportCurve:
+    """A support at which the share is noise is left out, and a radius that is noise is NaN."""
+    moments = moments.head(len(cells.lag_edges_ns)).take(np.flatnonzero(moments.events > 0))
+    rates, response, supports_s = moments.rates, moments.response, cells.cell_edges_ns[1:] / NS
     shown = np.flatnonzero(supports_s >= min(_SHORTEST_SHOWN_S, support_s, supports_s[-1]))
-    norms = _norms_by_support(rates, response, cells, shown + 1)
+    norms, supports_s = _norms_by_support(rates, response, cells, shown + 1), supports_s[shown]
     exogenous = 1 - (norms @ rates).sum(axis=1) / rates.sum()
-    return SupportCurve(
-        supports_s[shown],
-        np.array([spectral_radius(one) for one in norms]),
-        exogenous,
-        # Counts in windows of length S have a variance that is known to within sqrt(S / T); so has this share.
-        np.abs(exogenous) * np.sqrt(supports_s[shown] / total.observed_s + 1 / total.events.sum()),
-        *_tail(rates, response, cells, total.observed_s),
-    )
+    stderr = share_noise(exogenous, supports_s, moments)
+    radius = np.array([spectral_radius(one) for one in norms])
+    # Independent errors in the norms alone would give about this radius.
+    of_noise = np.sqrt(len(rates) * supports_s / moments.observed_s)
+    radius[(of_noise > _LEAST_NOISE_THAT_MATTERS) & (of_noise > np.minimum(radius, 1 - exogenous) / 2)] = np.nan
+    is_known = np.logical_and.accumulate((stderr < _MOST_NOISE_IN_A_SHARE) | (supports_s <= support_s))
+    tail = _tail(rates, response, cells, moments.observed_s)
+    return SupportCurve(supports_s[is_known], radius[is_known], exogenous[is_known], stderr[is_known], *tail)
 
 
 def _norms_by_support(

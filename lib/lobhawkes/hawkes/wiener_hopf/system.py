@@ -6,7 +6,7 @@ then source; a solution has one column per target.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
@@ -23,6 +23,8 @@ class Discretisation:
     lag_edges_ns: np.ndarray
     cell_edges_ns: np.ndarray
     clock_ns: int
+    slow_cells: int = 0
+    """So many of the last cells hold slow memory, which is pooled over the pairs."""
 
     @property
     def widths_s(self) -> np.ndarray:
@@ -30,9 +32,9 @@ class Discretisation:
 
     def coarsened(self, cells: int) -> "Discretisation":
         """The same with neighbouring cells joined, down to about `cells`."""
-        stride = -(-len(self.widths_s) // cells)
-        edges = np.union1d(self.cell_edges_ns[::stride], self.cell_edges_ns[-1:])
-        return Discretisation(self.lag_edges_ns, edges, self.clock_ns)
+        fast = self.cell_edges_ns[: len(self.cell_edges_ns) - self.slow_cells]
+        stride = -(-(len(fast) - 1) // cells)
+        return replace(self, cell_edges_ns=np.union1d(fast[::stride], self.cell_edges_ns[len(fast) - 1 :]))
 
 
 def assemble(rates: np.ndarray, response: np.ndarray, cells: Discretisation) -> tuple[np.ndarray, np.ndarray]:

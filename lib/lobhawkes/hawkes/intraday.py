@@ -1,0 +1,160 @@
+"""A baseline that moves through the day: each day's own smooth mean, and the profile that days share.
+
+The mean is piecewise linear, and fitted by least squares to the events per minute. Its knots are 0, 3, 7, 15 and 30
+minutes from each end of a session, and about every 15 minutes between. Each day has its own knots, so halts, early
+closes, clock changes and days of unequal length need no special case.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from lobhawkes.base.arrays import ratio
+from lobhawkes.base.intervals import observed_before
+from lobhawkes.base.times import MINUTE_NS, NS
+from lobhawkes.components import Stream
+from lobhawkes.counting.counts import DayCounts
+
+_KNOTS_FROM_AN_END, _BETWEEN_KNOTS = np.array([0, 3, 7, 15, 30]), 15
+_BREAK_BETWEEN_SESSIONS = 5
+"""In minutes. Trading starts afresh after a break this long, with an open of its own."""
+MINUTES_IN_A_DAY = 26 * 60
+"""A longer day, as where times are not seconds, is cut into this many longer steps instead."""
+LEAST_LEVEL = 0.02
+"""Of the mean rate. A line fitted to few events can go below zero, and a baseline cannot."""
+_OWN_PROFILE_FROM = 50.0
+"""In events: the prior that holds a component's profile to that of all components."""
+
+
+@dataclass(frozen=True, eq=False)
+class Minutes:
+    """A day's events per minute, from its open."""
+
+    events: np.ndarray
+    """[minute, component]"""
+    observed_s: np.ndarray
+    step_ns: int = MINUTE_NS
+
+    @staticmethod
+    def of_counts(day: DayCounts) -> Minutes:
+        step_ns = _step_ns(len(day.slot_events) * day.slot_ns)
+        starts = np.flatnonzero(np.diff(np.arange(len(day.slot_events)) * day.slot_ns // step_ns, prepend=-1))
+        events = np.add.reduceat(day.slot_events, starts).astype(np.float64)
+        return Minutes(events, np.add.reduceat(day.slot_observed_ns, starts) / NS, step_ns)
+
+    @staticmethod
+    def of_stream(stream: Stream, size: int) -> Minutes:
+        opens_ns, span_ns = stream.observed_ns[0, 0], int(stream.observed_ns[-1, 1] - stream.observed_ns[0, 0])
+        step_ns = _step_ns(span_ns)
+        count = max(-(-span_ns // step_ns), 1)
+        minute = np.minimum((stream.ts_ns - opens_ns) // step_ns, count - 1)
+        events = np.bincount(minute * size + stream.component, minlength=count * size).reshape(count, size)
+        observed_ns = np.diff(observed_before(stream.observed_ns, opens_ns + np.arange(count + 1) * step_ns))
+        return Minutes(events.astype(np.float64), observed_ns / NS, step_ns)
+
+    @property
+    def rates(self) -> np.ndarray:
+        """[component], over the whole day."""
+        return self.events.sum(axis=0) / self.observed_s.sum()
+
+    @cached_property
+    def smoother(self) -> Smoother:
+        return _smoother(self.observed_s.tobytes())
+
+    @cached_property
+    def mean(self) -> np.ndarray:
+        """[minute, component], per second."""
+        return self.smoother.fitted(self.events)
+
+
+def _step_ns(span_ns: int) -> int:
+    return MINUTE_NS * max(-(-span_ns // (MINUTES_IN_A_DAY * MINUTE_NS)), 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Smoother:
+    """The least-squares fit of a rate to counts by minute."""
+
+    basis: np.ndarray
+    """[minute, knot]"""
+    dual: np.ndarray
+    """The basis times the inverse of its Gram matrix."""
+    parameters: int
+
+    @staticmethod
+    def of(weights: np.ndarray) -> Smoother:
+        """`weights` are each minute's observed seconds."""
+        seen = np.flatnonzero(weights > 0)
+        sessions = np.split(seen, np.flatnonzero(np.diff(seen) > _BREAK_BETWEEN_SESSIONS) + 1)
+        basis = np.hstack([_tents(session[0], session[-1] + 1, len(weights)) for session in sessions])
+        gram = (basis.T * weights) @ basis
+        inverse = np.linalg.pinv(gram, rcond=1e-10, hermitian=True)
+        return Smoother(basis, basis @ inverse, round(float(np.sum(inverse * gram))))
+
+    def fitted(self, events: np.ndarray) -> np.ndarray:
+        return self.dual @ (self.basis.T @ events)
+
+    def influence(self, shift: int) -> np.ndarray:
+        """[minute]: what one event of that minute adds to the fitted rate `shift` minutes later."""
+        return np.einsum("mk,mk->m", self.dual[: len(self.dual) - shift], self.basis[shift:])
+
+
+@lru_cache(maxsize=8)
+def _smoother(observed_s: bytes) -> Smoother:
+    """Most days of one market have the same hours."""
+    return Smoother.of(np.frombuffer(observed_s))
+
+
+def _tents(first: int, stop: int, minutes: int) -> np.ndarray:
+    """[minute, knot]: the piecewise-linear basis of one session, which is zero outside it."""
+    length, middles = stop - first, np.arange(stop - first) + 0.5
+    near = _KNOTS_FROM_AN_END[length > 3 * _KNOTS_FROM_AN_END]
+    between = np.linspace(near[-1], length - near[-1], max(round((length - 2 * near[-1]) / _BETWEEN_KNOTS), 1) + 1)
+    knots = np.unique(np.concatenate([near, between, length - near])) if length > 2 else np.zeros(1)
+    tents = np.zeros((minutes, len(knots)))
+    tents[first:stop] = np.transpose([np.interp(middles, knots, one) for one in np.eye(len(knots))])
+    return tents
+
+
+def chance_pairs(day: Minutes, shifts: int) -> tuple[np.ndarray, np.ndarray]:
+    """What the day's mean accounts for, at shifts of 0, 1, 2, ... minutes.
+
+    The first array, [shift, source, target], is the target's rate that a source meets on average. With N the events
+    and m their mean, it comes from N⋆m + m⋆N − m⋆m. The second, [shift, component], is in events: a fitted mean
+    follows the clusters too, and takes that weight of each component's covariance with it.
+    """
+    events, mean, open_share = day.events, day.mean, day.observed_s / (day.step_ns / NS)
+    expected = mean * day.observed_s[:, None]
+    met, absorbed = [], []
+    for shift in range(max(min(shifts, len(events)), 1)):
+        early, late = slice(len(events) - shift), slice(shift, None)
+        rate_ahead = mean[late] * open_share[late, None]
+        pairs = (events - expected)[early].T @ rate_ahead + expected[early].T @ events[late] / (day.step_ns / NS)
+        met.append(ratio(pairs, (events[early].T @ open_share[late])[:, None]))
+        absorbed.append((day.smoother.influence(shift) * open_share[late]) @ expected[early])
+    return np.array([*met, met[-1]]), np.array([*absorbed, absorbed[-1]])
+
+
+def profile_sums(day: Minutes) -> np.ndarray:
+    """[(events, expected at the day's own rate), minute, component]. These add over days."""
+    sums = np.zeros((2, MINUTES_IN_A_DAY, day.events.shape[1]))
+    if day.step_ns == MINUTE_NS:
+        sums[:, : len(day.events)] = day.events, np.outer(day.observed_s, day.rates)
+    return sums
+
+
+def shared_profile(sums: np.ndarray) -> np.ndarray | None:
+    """[minute since the open, component]: the rate as a multiple of its mean over the day."""
+    length = int(np.flatnonzero(sums[1].any(axis=1)).max(initial=-1)) + 1
+    if not length:
+        return None
+    events, expected = sums[:, :length]
+    smoother = Smoother.of(expected.sum(axis=1))
+    pooled = np.maximum(smoother.fitted(events.sum(axis=1)), LEAST_LEVEL)[:, None]
+    tents = smoother.basis
+    own = (tents.T @ events + _OWN_PROFILE_FROM) / (tents.T @ (expected * pooled) + _OWN_PROFILE_FROM)
+    profile = np.where(tents.any(axis=1, keepdims=True), pooled * (tents @ own), 1.0)
+    return profile * ratio(expected.sum(axis=0), (profile * expected).sum(axis=0), 1.0)

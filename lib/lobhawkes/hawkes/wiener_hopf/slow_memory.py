@@ -1,0 +1,160 @@
+"""Slow memory beside a moving baseline: how far the kernels reach, and how much of the flow they then explain.
+
+The counts are centred on each day's intraday mean. That mean follows the clusters of events too, and takes some of
+their covariance with it. How much follows from the norms, so it is put back, and the system is solved again.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from lobhawkes.base.times import NS
+from lobhawkes.hawkes.laws import SlowMemory
+from lobhawkes.hawkes.process import spectral_radius
+from lobhawkes.hawkes.uncertainty import MIN_GROUPS, critical_value, jackknife_stderr
+from lobhawkes.hawkes.wiener_hopf.moments import Moments
+from lobhawkes.hawkes.wiener_hopf.pooling import Pooling, Solved
+from lobhawkes.hawkes.wiener_hopf.support import STEPS_S, share_noise
+from lobhawkes.hawkes.wiener_hopf.system import Discretisation, solve_system
+
+LONGEST_SUPPORT_S = 125.0
+_GROWTH = 3
+_MOST_ABSORBED = 0.5
+"""Of the covariance within the support. Where the mean takes more, too little is left to tell what it took."""
+_NEXT_CELL_SHOWS, _A_LATER_CELL_SHOWS = 2.5, 4.0
+"""In standard errors of the pooled flow in it."""
+_LARGEST_RADIUS, _SETTLED, _MOST_ROUNDS, _ROUNDS_OF_A_REPLICATE = 0.99, 1e-4, 20, 3
+
+CellsOf = Callable[[np.ndarray], Discretisation]
+"""From the edges of cells in seconds to the same on the data's clock, with the rows of the moments."""
+
+
+def slow_edges_s(support_s: float, longest_s: float = LONGEST_SUPPORT_S) -> np.ndarray:
+    edges_s = support_s * float(_GROWTH) ** np.arange(1, 13)
+    return edges_s[edges_s <= min(longest_s, LONGEST_SUPPORT_S)]
+
+
+@dataclass(frozen=True, eq=False)
+class _CoarseFit:
+    """Over the components that have events."""
+
+    cells: Discretisation
+    pooling: Pooling | None
+    kernels: np.ndarray
+    rates: np.ndarray
+
+    @cached_property
+    def norms(self) -> np.ndarray:
+        return self.kernels @ self.cells.widths_s
+
+    @property
+    def flows(self) -> np.ndarray:
+        """[cell]: the share of all events that are triggered at those lags."""
+        return np.einsum("tsc,s->c", self.kernels, self.rates) * self.cells.widths_s / self.rates.sum()
+
+    @cached_property
+    def descendants(self) -> np.ndarray:
+        damped = self.norms * min(_LARGEST_RADIUS / max(spectral_radius(self.norms), 1e-9), 1)
+        return np.linalg.inv(np.eye(len(damped)) - damped)
+
+
+def _settled(
+    moments: Moments, cells: Discretisation, start: np.ndarray, rounds: int, pooling: Pooling | None = None
+) -> _CoarseFit:
+    """`start` is a first guess of (I − norms)⁻¹. Without a `pooling`, the first round estimates one."""
+    moments, descendants, share = moments.head(len(cells.lag_edges_ns)), start, np.inf
+    for _ in range(rounds):
+        solution = solve_system(moments.rates, moments.restored(descendants).response, cells)
+        if cells.slow_cells and pooling is None:
+            pooling = Pooling.of(solution, cells, moments.rates, moments.observed_s)
+        solved = _CoarseFit(cells, pooling, Solved(solution, pooling).kernels(), moments.rates)
+        if abs(solved.flows.sum() - share) < _SETTLED:
+            break
+        descendants, share = solved.descendants, solved.flows.sum()
+    return solved
+
+
+class SlowFit:
+    """The fit on coarse cells, with as many slow ones beyond `support_s` as the data show."""
+
+    def __init__(
+        self, total: Moments, groups: Sequence[Moments], cells_of: CellsOf, support_s: float, longest_s: float
+    ) -> None:
+        self._active, self._size = np.flatnonzero(total.events > 0), len(total.events)
+        self._total, self._groups = total.take(self._active), [group.take(self._active) for group in groups]
+        fast_s = np.union1d([0, support_s], STEPS_S[support_s > 1.5 * STEPS_S])
+        candidates_s = slow_edges_s(support_s, longest_s)
+
+        def solved_with(count: int, start: np.ndarray, rounds: int) -> _CoarseFit:
+            cells = cells_of(np.append(fast_s, candidates_s[:count]))
+            return _settled(self._total, replace(cells, slow_cells=count), start, rounds)
+
+        best = trial = solved_with(0, np.eye(len(self._active)), _ROUNDS_OF_A_REPLICATE)
+        for count in range(1, len(candidates_s) + 1):
+            trial = solved_with(count, trial.descendants, _ROUNDS_OF_A_REPLICATE)
+            noise = abs(1 - trial.flows.sum()) * np.sqrt(trial.cells.widths_s[-1] / self._total.observed_s)
+            needed = _NEXT_CELL_SHOWS if count == best.cells.slow_cells + 1 else _A_LATER_CELL_SHOWS
+            if trial.flows[-1] > needed * noise / (1 - self._absorbed_within(candidates_s[count - 1], trial.cells)):
+                best = trial
+        # A tail does not end where it sinks into the noise, so one more cell is kept than shows.
+        self.slow_edges_s = candidates_s[: best.cells.slow_cells + 1] if best.cells.slow_cells else candidates_s[:0]
+        self._solved = solved_with(len(self.slow_edges_s), best.descendants, _MOST_ROUNDS)
+        self.support_s = float(self._solved.cells.cell_edges_ns[-1] / NS)
+
+    def _absorbed_within(self, support_s: float, cells: Discretisation) -> float:
+        return min(support_s * absorbed_per_second(self._total, cells), _MOST_ABSORBED)
+
+    def _widened(self, descendants: np.ndarray) -> np.ndarray:
+        whole = np.eye(self._size)
+        whole[np.ix_(self._active, self._active)] = descendants
+        return whole
+
+    @property
+    def descendants(self) -> np.ndarray:
+        """(I − norms)⁻¹, over all components."""
+        return self._widened(self._solved.descendants)
+
+    @cached_property
+    def _replicates(self) -> list[_CoarseFit]:
+        """With each group left out in turn. One that holds all of a component's events leaves the fit as it is."""
+        solved = self._solved
+        rests = (self._total.without(group) for group in self._groups)
+        return [
+            _settled(rest, solved.cells, solved.descendants, _ROUNDS_OF_A_REPLICATE, solved.pooling)
+            if (rest.events > 0.5).all()
+            else solved
+            for rest in rests
+        ]
+
+    def descendants_without(self, group: int) -> np.ndarray:
+        return self._widened(self._replicates[group].descendants)
+
+    def summary(self) -> SlowMemory:
+        """With too few days to resample, the error is that which the process itself gives."""
+        share, cells = float(self._solved.flows.sum()), self._solved.cells
+        stderr = float(share_noise(1 - share, self.support_s, self._total))
+        stderr /= 1 - self._absorbed_within(self.support_s, cells)
+        half = stderr * critical_value(10**6, 0.95)
+        if len(self._groups) >= MIN_GROUPS:
+            shares = np.array([group.events.sum() for group in self._groups]) / self._total.events.sum()
+            stderr = float(jackknife_stderr(np.array([one.flows.sum() for one in self._replicates]), shares))
+            half = stderr * critical_value(len(shares), 0.95)
+        return SlowMemory(
+            self.support_s, share, stderr, share - half, share + half, spectral_radius(self._solved.norms)
+        )
+
+
+def absorbed_per_second(moments: Moments, cells: Discretisation) -> float:
+    """The share of the covariance that the intraday mean takes, for each second of support."""
+    assert moments.absorbed is not None
+    rows = min(len(cells.lag_edges_ns), len(moments.absorbed))
+    lags_s = (cells.lag_edges_ns[rows - 1] + cells.clock_ns / 2) / NS
+    return float(2 * moments.absorbed[:rows].sum() / lags_s / moments.events.sum())
+
+
+def longest_support_s(moments: Moments, cells: Discretisation) -> float:
+    return _MOST_ABSORBED / max(absorbed_per_second(moments, cells), 1e-12)
