@@ -9,6 +9,7 @@ import heapq
 import numpy as np
 
 from lobhawkes.base.jit import jit
+from lobhawkes.base.times import MINUTE_NS
 
 
 @jit
@@ -22,21 +23,19 @@ def _cell_of(edges: np.ndarray, lag: int) -> int:
 
 
 @jit
-def linear_intensity(
-    ts: np.ndarray, component: np.ndarray, at: np.ndarray, baseline: np.ndarray, kernels: np.ndarray, edges: np.ndarray
+def excitation(
+    ts: np.ndarray, component: np.ndarray, at: np.ndarray, kernels: np.ndarray, edges: np.ndarray
 ) -> np.ndarray:
-    """[time, target], before the floor, at the sorted times `at`."""
-    out = np.empty((len(at), len(baseline)))
+    """[time, target]: what earlier events add to the intensity, at the sorted times `at`."""
+    out = np.zeros((len(at), kernels.shape[2]))
     oldest = 0
     for index in range(len(at)):
-        for target in range(len(baseline)):
-            out[index, target] = baseline[target]
         while oldest < len(ts) and at[index] - ts[oldest] > edges[-1]:
             oldest += 1
         event = oldest
         while event < len(ts) and ts[event] < at[index]:
             cell = _cell_of(edges, at[index] - ts[event])
-            for target in range(len(baseline)):
+            for target in range(kernels.shape[2]):
                 out[index, target] += kernels[component[event], cell, target]
             event += 1
     return out
@@ -47,7 +46,8 @@ def integrate(
     ts: np.ndarray,
     component: np.ndarray,
     end: int,
-    baseline: np.ndarray,
+    since_open: int,
+    baselines: np.ndarray,
     steps: np.ndarray,
     edges: np.ndarray,
     state_ends: np.ndarray,
@@ -59,13 +59,13 @@ def integrate(
     `steps[source, edge, row]` is the jump of each row's intensity as an event's age passes that edge. Rows beyond
     the components are further intensities driven by the same events. Each is multiplied by
     `state_factors[states[k], row]` up to `state_ends[k]`, the last of which is not before `end`. Events before time
-    zero are history: they excite, and are not scored.
+    zero are history: they excite, and are not scored. The baselines are by minute, and time zero is `since_open`.
 
     Returns, per event, its own compensator and its own intensity; the summed intensity at events
     `[component, row]`; and per row the compensator, the integral of the squared intensity and the seconds at the floor.
     """
-    rows = len(baseline)
-    level = baseline.copy()
+    rows, last_minute = baselines.shape[1], len(baselines) - 1
+    level = np.zeros(rows)
     compensator, squared, floored = np.zeros(rows), np.zeros(rows), np.zeros(rows)
     at_events = np.zeros((len(steps), rows))
     rescaled, own_intensity = np.zeros(len(ts)), np.zeros(len(ts))
@@ -79,19 +79,24 @@ def integrate(
             while state_ends[stretch] <= now:
                 stretch += 1
             until = min(time, state_ends[stretch])
+            minute = min(int(now + since_open) // MINUTE_NS, last_minute)
+            if minute < last_minute:
+                until = min(until, (minute + 1) * MINUTE_NS - since_open)
             seconds, factors = (until - now) * 1e-9, state_factors[states[stretch]]
             now = until
             for row in range(rows):
-                value = max(level[row], 0.0) * factors[row]
+                value = max(level[row] + baselines[minute, row], 0.0) * factors[row]
                 compensator[row] += value * seconds
                 squared[row] += value * value * seconds
-                floored[row] += seconds * (level[row] < 0)
+                floored[row] += seconds * (level[row] + baselines[minute, row] < 0)
         if is_event:
             if time >= 0:
                 factors, own = state_factors[states[stretch]], component[event]
-                rescaled[event], own_intensity[event] = compensator[own], max(level[own], 0.0) * factors[own]
+                baseline = baselines[min((time + since_open) // MINUTE_NS, last_minute)]
+                rescaled[event] = compensator[own]
+                own_intensity[event] = max(level[own] + baseline[own], 0.0) * factors[own]
                 for row in range(rows):
-                    at_events[own, row] += max(level[row], 0.0) * factors[row]
+                    at_events[own, row] += max(level[row] + baseline[row], 0.0) * factors[row]
             heapq.heappush(pending, (np.int64(time), np.int64(event)))
             event += 1
             continue
@@ -108,15 +113,17 @@ def integrate(
             heapq.heappop(pending)
             if len(pending) == 1:
                 for row in range(rows):
-                    level[row] = baseline[row]  # sheds the rounding error of many steps
+                    level[row] = 0.0  # sheds the rounding error of many steps
 
 
 @jit
 def branch_and_thin(
     immigrant_ts: np.ndarray,
     immigrant_component: np.ndarray,
+    past: int,
+    start: int,
     end: int,
-    baseline: np.ndarray,
+    baselines: np.ndarray,
     kernels: np.ndarray,
     offspring: np.ndarray,
     inhibited: np.ndarray,
@@ -129,8 +136,9 @@ def branch_and_thin(
     Candidates come from the positive parts alone, as a branching process, and one is kept with probability
     floored intensity over positive intensity. `offspring[source]` is the running sum, over (cell, target),
     of the positive kernel mass; `inhibited[target]` says whether anything negative acts on it.
+    The first `past` immigrants are a given past: they are all kept, and have offspring only after `start`.
     """
-    size = len(baseline)
+    size = baselines.shape[1]
     ts = np.empty(limit, np.int64)
     component = np.empty(limit, np.uint8)
     pending = [(np.int64(end), np.int64(-1))]
@@ -143,10 +151,11 @@ def branch_and_thin(
             time, target = heapq.heappop(pending)
             if target < 0:
                 break
-        if inhibited[target]:
+        if inhibited[target] and count >= past:
             while oldest < count and time - ts[oldest] > edges[-1]:
                 oldest += 1
-            net, positive = baseline[target], max(baseline[target], 0.0)
+            net = baselines[min(time // MINUTE_NS, len(baselines) - 1), target]
+            positive = max(net, 0.0)
             for event in range(oldest, count):
                 if ts[event] < time:
                     value = kernels[component[event], _cell_of(edges, time - ts[event]), target]
@@ -162,7 +171,7 @@ def branch_and_thin(
         while position < mass[-1]:
             cell, child = divmod(_cell_of(mass, position), size)
             lag = edges[cell] + 1 + np.int64(random.random() * (edges[cell + 1] - edges[cell]))
-            if time + lag < end:
+            if time + lag < end and (count > past or time + lag > start):
                 heapq.heappush(pending, (time + lag, np.int64(child)))
             position += random.standard_exponential()
     return ts[:count], component[:count]

@@ -11,7 +11,7 @@ from lobhawkes.base.arrays import ratio
 from lobhawkes.base.times import NS
 from lobhawkes.components import Stream, type_index
 from lobhawkes.hawkes.fit import Fit
-from lobhawkes.hawkes.process import HawkesProcess, coefficients
+from lobhawkes.hawkes.process import HawkesProcess, coefficients, with_profile
 from lobhawkes.hawkes.state import StatePath
 from lobhawkes.hawkes.walk import Coefficients, walk
 
@@ -80,17 +80,21 @@ class BenchmarkModels:
 def benchmark_models(fit: Fit, no_size: HawkesProcess | None) -> BenchmarkModels:
     """Where no process was fitted without sizes, the fit's own kernels are averaged over them."""
     process, rates, state = fit.smoothed(), np.array(fit.mean_intensity), fit.details.state
+    type_of = type_index(fit.axes)
+    membership = np.eye(type_of.max() + 1)[type_of]
+    mix = membership * ratio(rates, (rates @ membership)[type_of])[:, None]
     if no_size is None:
-        type_of = type_index(fit.axes)
-        membership = np.eye(type_of.max() + 1)[type_of]
-        mix = membership * ratio(rates, (rates @ membership)[type_of])[:, None]
         kernels = np.einsum("ta,tsc,sb->abc", membership, np.nan_to_num(process.kernels), mix, optimize=True)
         no_size = HawkesProcess(np.nan_to_num(process.baseline) @ membership, kernels, process.edges_s)
+    no_size = with_profile(no_size, None if fit.profile is None else fit.profile @ mix)
     return BenchmarkModels(process, no_size, rates, state.factors if state else None)
 
 
-def score_day(rivals: BenchmarkModels, stream: Stream, path: StatePath | None = None) -> Score:
-    """Over the stream's observed time. Its events before that are history."""
+def score_day(
+    rivals: BenchmarkModels, stream: Stream, path: StatePath | None = None, opens_ns: int | None = None
+) -> Score:
+    """Over the stream's observed time, which by default starts at the open. Its events before that are history."""
+    opens_ns = int(stream.observed_ns[0, 0]) if opens_ns is None else opens_ns
     rates, size, type_of = rivals.rates, len(rivals.rates), type_index(rivals.process.axes)
     membership = np.eye(type_of.max() + 1)[type_of]
     types, own, plain = membership.shape[1], coefficients(rivals.process), coefficients(rivals.no_size)
@@ -98,7 +102,7 @@ def score_day(rivals: BenchmarkModels, stream: Stream, path: StatePath | None = 
     mix = ratio(rates, type_rates[type_of])
     # The rows are each component's intensity, then each type's.
     sized = Coefficients(
-        np.append(own.baseline, own.baseline @ membership),
+        np.hstack([own.baselines, own.baselines @ membership]),
         np.concatenate([own.kernels, own.kernels @ membership], axis=2),
         own.edges_ns,
     )
@@ -112,8 +116,8 @@ def score_day(rivals: BenchmarkModels, stream: Stream, path: StatePath | None = 
     for start, end in stream.observed_ns.tolist():
         span = slice(np.searchsorted(stream.ts_ns, start), np.searchsorted(stream.ts_ns, end, side="right"))
         times_s, component, seconds = (stream.ts_ns[span] - start) / NS, stream.component[span], (end - start) / NS
-        with_sizes = walk(sized, stream.ts_ns, stream.component, (start, end), state)
-        without = walk(plain, stream.ts_ns, type_of[stream.component].astype(np.uint8), (start, end))
+        with_sizes = walk(sized, stream.ts_ns, stream.component, (start, end), state, opens_ns)
+        without = walk(plain, stream.ts_ns, type_of[stream.component].astype(np.uint8), (start, end), None, opens_ns)
         for index in range(size):
             mine = component == index
             for rival, clock in enumerate((with_sizes.rescaled[mine], times_s[mine] * rates[index])):

@@ -18,7 +18,6 @@ from lobhawkes.base.limits import MAX_COMPONENTS, MAX_DURATION_S
 from lobhawkes.base.times import NS, to_ns
 from lobhawkes.components import Component, plain_components
 from lobhawkes.errors import InputError, SettingsError
-from lobhawkes.hawkes import dynamics
 from lobhawkes.hawkes.simulation import Warp, simulate_stream
 from lobhawkes.hawkes.streams import check_duration, component_names, merge_stream, split_stream
 from lobhawkes.hawkes.walk import Coefficients, walk
@@ -99,6 +98,8 @@ class HawkesProcess:
         if not np.isfinite(self.kernels[present][:, present]).all() or np.isinf(self.baseline).any():
             raise SettingsError("baseline and kernels must be finite")
         self.components = component_names(components, size)
+        self.profile: np.ndarray | None = None
+        """[minute since the open, component]: the baseline as a multiple of its mean, for an intraday fit."""
         self.axes = plain_components(self.components)
         """Each component's instrument, type and size. Where only names were given, each is a type of its own."""
 
@@ -192,6 +193,11 @@ class HawkesProcess:
         """Baseline over mean intensity."""
         return ratio(self.baseline, self.mean_intensity, np.nan)
 
+    @property
+    def endogenous_share(self) -> float:
+        """Of all events, those that an earlier one triggered."""
+        return float(1 - np.nansum(self.baseline) / np.nansum(self.mean_intensity))
+
     def intensity(self, events: Sequence[ArrayLike], at: ArrayLike) -> np.ndarray:
         """The floored intensity along a stream of events.
 
@@ -218,9 +224,7 @@ class HawkesProcess:
         at_ns, process = to_ns(np.atleast_1d(np.asarray(at))), coefficients(self)
         order = np.argsort(at_ns)
         out = np.empty((len(at_ns), len(self.components)))
-        out[order] = dynamics.linear_intensity(
-            ts_ns, component, at_ns[order], process.baseline, process.kernels, process.edges_ns
-        )
+        out[order] = process.linear_intensity(ts_ns, component, at_ns[order])
         return np.maximum(out, 0)
 
     def residuals(self, events: Sequence[ArrayLike]) -> list[np.ndarray]:
@@ -296,7 +300,7 @@ class HawkesProcess:
         >>> round(len(day.events[0]) / day.duration_s)
         2
         """
-        return simulate_with_profile(self, duration, seed, None)
+        return simulate_warped(self, duration, seed, None)
 
     def _require_all_components(self, events: Sequence[ArrayLike]) -> None:
         if len(events) != len(self.components):
@@ -325,6 +329,7 @@ class HawkesProcess:
     def _stored(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """For subclasses to add to."""
         arrays = {"baseline": self.baseline, "kernels": self.kernels, "edges_s": self.edges_s}
+        arrays |= {} if self.profile is None else {"profile": self.profile}
         return {"components": self.components, "axes": [asdict(component) for component in self.axes]}, arrays
 
 
@@ -337,6 +342,12 @@ def with_axes(process: ProcessT, axes: Sequence[Component]) -> ProcessT:
     return labelled
 
 
+def with_profile(process: ProcessT, profile: np.ndarray | None) -> ProcessT:
+    seasonal = copy.copy(process)
+    seasonal.profile = None if profile is None else frozen(profile)
+    return seasonal
+
+
 def process_to_bytes(process: HawkesProcess) -> bytes:
     return archive.pack(FORMAT, FORMAT_VERSION, *process._stored())
 
@@ -345,10 +356,13 @@ def coefficients(process: HawkesProcess) -> Coefficients:
     kernels = np.nan_to_num(process.kernels)
     cells = int(np.flatnonzero(kernels.any(axis=(0, 1))).max(initial=0)) + 1
     by_source = np.ascontiguousarray(kernels[..., :cells].transpose(1, 2, 0))
-    return Coefficients(np.nan_to_num(process.baseline), by_source, to_ns(process.edges_s[: cells + 1]))
+    levels = np.ones((1, len(kernels)))
+    if process.profile is not None:
+        levels = np.vstack([process.profile, levels])
+    return Coefficients(levels * np.nan_to_num(process.baseline), by_source, to_ns(process.edges_s[: cells + 1]))
 
 
-def simulate_with_profile(
+def simulate_warped(
     process: HawkesProcess, duration_s: float, seed: int | Sequence[int] | None, warp: Warp | None
 ) -> Simulation:
     check_duration(duration_s)

@@ -1,11 +1,13 @@
 """Exact simulation, floor included."""
 
 from collections.abc import Callable
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from lobhawkes.base.limits import MAX_ROWS_PER_DAY
-from lobhawkes.base.times import NS
+from lobhawkes.base.times import MINUTE_NS, NS
 from lobhawkes.errors import SettingsError
 from lobhawkes.hawkes import dynamics
 from lobhawkes.hawkes.walk import Coefficients
@@ -15,25 +17,63 @@ Warp = Callable[[np.ndarray], np.ndarray]
 """Maps evenly spread shares of a day to shares that follow a profile of activity."""
 
 
+class Past(NamedTuple):
+    """The events that a simulation goes on from, up to and including the time `end_ns`."""
+
+    ts_ns: np.ndarray
+    component: np.ndarray
+    end_ns: int
+
+
+def _immigrants(
+    baselines: np.ndarray, start: int, end: int, random: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """The events that the baselines give, in order of time, and their components."""
+    bounds = np.clip(np.append(np.arange(len(baselines)) * MINUTE_NS, end), start, end).tolist()
+    times, origins = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
+    for baseline, (first, stop) in zip(baselines, pairwise(bounds), strict=True):
+        if stop > first:
+            arrivals = random.poisson(np.maximum(baseline, 0) * ((stop - first) / NS))
+            origins.append(random.permutation(np.repeat(np.arange(len(baseline)), arrivals)))
+            times.append(np.sort(random.integers(first, stop, len(origins[-1]))))
+    return np.concatenate(times), np.concatenate(origins)
+
+
 def simulate_stream(
-    process: Coefficients, expected: float, duration_s: float, random: np.random.Generator, warp: Warp | None = None
+    process: Coefficients,
+    expected: float,
+    duration_s: float,
+    random: np.random.Generator,
+    warp: Warp | None = None,
+    past: Past | None = None,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Times, components, and each component's share of the time at the floor, from an empty past."""
-    baseline, kernels, edges = process.baseline, process.kernels, process.edges_ns
+    """The new events' times and components, and each component's share of the time at the floor."""
+    baseline, kernels, edges = process.baselines[-1], process.kernels, process.edges_ns
     if expected > MAX_ROWS_PER_DAY:
         raise SettingsError(f"about {expected:,.0f} events in one day: the limit is {MAX_ROWS_PER_DAY:,}")
-    end = round(duration_s * NS)
-    arrivals = random.poisson(np.maximum(baseline, 0) * duration_s)
-    origins = random.permutation(np.repeat(np.arange(len(baseline)), arrivals))
-    immigrants_ns = np.sort(random.integers(0, end, len(origins)))
+    past = past or Past(np.zeros(0, np.int64), np.zeros(0, np.uint8), 0)
+    start, end, given = past.end_ns, past.end_ns + round(duration_s * NS), len(past.ts_ns)
+    immigrants_ns, origins = _immigrants(process.baselines, start, end, random)
     if warp:
         immigrants_ns = (warp(immigrants_ns / end) * (end - 1)).astype(np.int64)
+    immigrants_ns, origins = np.append(past.ts_ns, immigrants_ns), np.append(past.component, origins)
     mass = (np.maximum(kernels, 0) * np.diff(edges)[:, None] / NS).reshape(len(baseline), -1)
     offspring = np.cumsum(np.pad(mass, ((0, 0), (1, 0))), axis=1)
     inhibited = (kernels < 0).any(axis=(0, 1)) | (baseline < 0)
-    limit = int(min(20 * expected + 100_000, MAX_ROWS_PER_DAY))
+    limit = int(min(20 * (expected + given) + 100_000, MAX_ROWS_PER_DAY))
     ts_ns, component = dynamics.branch_and_thin(
-        immigrants_ns, origins, end, baseline, kernels, offspring, inhibited, edges, limit, random
+        immigrants_ns,
+        origins,
+        given,
+        start,
+        end,
+        process.baselines,
+        kernels,
+        offspring,
+        inhibited,
+        edges,
+        limit,
+        random,
     )
     if len(ts_ns) == limit:
         raise SettingsError(
@@ -41,8 +81,8 @@ def simulate_stream(
             "zero, the negative kernels no longer offset the positive ones. Use the likelihood method, smooth the "
             "fit, or fit more days"
         )
-    if not inhibited.any():
-        return ts_ns, component, np.zeros(len(baseline))
-    probes = np.linspace(0, end, _FLOOR_PROBES).astype(np.int64)
-    floored = dynamics.linear_intensity(ts_ns, component, probes, baseline, kernels, edges) < 0
-    return ts_ns, component, floored.mean(axis=0)
+    floor_share = np.zeros(len(baseline))
+    if inhibited.any():
+        probes = np.linspace(start, end, _FLOOR_PROBES).astype(np.int64)
+        floor_share = (process.linear_intensity(ts_ns, component, probes) < 0).mean(axis=0)
+    return ts_ns[given:], component[given:], floor_share

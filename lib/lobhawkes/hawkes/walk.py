@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lobhawkes.base.times import MINUTE_NS
 from lobhawkes.hawkes import dynamics
 from lobhawkes.hawkes.state import StatePath
 
@@ -12,10 +13,18 @@ from lobhawkes.hawkes.state import StatePath
 class Coefficients:
     """As the numba kernels take them: no NaN, and no cells beyond the last one that acts."""
 
-    baseline: np.ndarray
+    baselines: np.ndarray
+    """[minute since the open, row]. The last holds from then on."""
     kernels: np.ndarray
     """[source, cell, row]"""
     edges_ns: np.ndarray
+
+    def baseline_at(self, since_open_ns: np.ndarray) -> np.ndarray:
+        return self.baselines[np.clip(since_open_ns // MINUTE_NS, 0, len(self.baselines) - 1)]
+
+    def linear_intensity(self, ts_ns: np.ndarray, component: np.ndarray, at_ns: np.ndarray) -> np.ndarray:
+        """[time, row], before the floor, at sorted times since the open."""
+        return self.baseline_at(at_ns) + dynamics.excitation(ts_ns, component, at_ns, self.kernels, self.edges_ns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +46,13 @@ def walk(
     component: np.ndarray,
     span_ns: tuple[int, int],
     state: tuple[StatePath, np.ndarray] | None = None,
+    opens_ns: int = 0,
 ) -> Walk:
     """Over one span, for the events in it. Earlier ones excite. `state` has the factors as [state, row]."""
     start, end = span_ns
     first, inside = np.searchsorted(ts_ns, [start - process.edges_ns[-1], start])
     stop = np.searchsorted(ts_ns, end, side="right")
-    ends, factors, states = np.zeros(0, np.int64), np.ones((1, len(process.baseline))), np.zeros(1, np.uint8)
+    ends, factors, states = np.zeros(0, np.int64), np.ones((1, process.baselines.shape[1])), np.zeros(1, np.uint8)
     if state:
         path, factors = state
         later = int(np.searchsorted(path.ts_ns, start))
@@ -52,7 +62,8 @@ def walk(
         ts_ns[first:stop] - start,
         component[first:stop],
         end - start,
-        process.baseline,
+        start - opens_ns,
+        process.baselines,
         steps,
         process.edges_ns,
         np.append(ends, np.iinfo(np.int64).max),

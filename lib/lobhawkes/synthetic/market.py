@@ -15,7 +15,7 @@ from lobhawkes.components import Member, Model
 from lobhawkes.errors import SettingsError
 from lobhawkes.events.events import KINDS, SIDES
 from lobhawkes.hawkes.fit import Fit
-from lobhawkes.hawkes.process import HawkesProcess, simulate_with_profile
+from lobhawkes.hawkes.process import HawkesProcess, simulate_warped
 from lobhawkes.hawkes.streams import merge_stream
 from lobhawkes.synthetic import presets
 from lobhawkes.synthetic.book import ticks_table
@@ -61,7 +61,7 @@ class Market:
         """In the `ticks` format for the book model, and else in the `events` format."""
         number = int(np.datetime64(day).astype(np.int64))
         process = self._process_of_day(np.random.default_rng([seed, number, 2]))
-        simulation = simulate_with_profile(
+        simulation = simulate_warped(
             process, self.duration_s, [seed, number], _busy_at_both_ends if self.is_uneven else None
         )
         ts_ns, component, _ = merge_stream(simulation.events, self.duration_s)
