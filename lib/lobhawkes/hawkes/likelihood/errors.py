@@ -1,6 +1,8 @@
-"""Error bars of a likelihood fit: a jackknife over groups, each left out by one Newton step.
+"""Error bars of a likelihood fit: those of the one-step debiased estimator, by a jackknife over groups.
 
-The step moves whole bands of lags, a decade each, which keeps the curvature small enough to hold and to invert.
+The fit is shrunk and cannot go below zero, so it is biased, and resampling it would not show that. One Newton step
+on the plain likelihood undoes both. An interval is centred on where that step lands, and is as wide as the groups
+disagree on it. The step moves whole bands of lags, a decade each, which keeps the curvature small enough to invert.
 """
 
 from __future__ import annotations
@@ -14,6 +16,7 @@ from lobhawkes.hawkes.likelihood.passes import by_band
 from lobhawkes.hawkes.likelihood.shrinking import Strengths
 from lobhawkes.hawkes.process import spectral_radius
 from lobhawkes.hawkes.uncertainty import (
+    DEBIASING,
     MIN_GROUPS,
     RADIUS_OF_NOISE,
     StandardErrors,
@@ -23,18 +26,6 @@ from lobhawkes.hawkes.uncertainty import (
 )
 
 _FIRST_BAND_S = 1e-4
-_LEVEL_STRENGTH = 0.1
-
-# The margins below were set on simulations, so that intervals of 95% hold 90 to 98%.
-_OF_THE_DOUBTFUL = 1 / 3
-_CELLS_SHARING_EVIDENCE, _GAIN_OF_POOLING = 2.0, 1.5
-_MOST_TRUSTED = Strengths(wide=10.0, narrow=20.0)
-"""A far stronger prior may predict best on average, and still be wrong about the cells that hold few events."""
-_PRIOR_OF_A_CUMULATIVE = 3.0
-"""In events."""
-_UNSEEN_IN_A_NORM, _UNSEEN_IN_A_CUMULATIVE, _UNSEEN_IN_A_CELL = 0.5, 0.3, 0.2
-"""Offspring that might have gone unseen, even with no chance pairs to hide among."""
-_HIDDEN_WITHIN_S = 0.5
 
 
 def band_of_cell(edges_s: np.ndarray) -> np.ndarray:
@@ -51,8 +42,8 @@ def as_kernels(weights: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
-    """At the fitted weights. Arrays by group are [group, target, ...]."""
+class AtTheOptimum:
+    """What is known at the fitted weights. Arrays by group are [group, target, ...]."""
 
     weights: np.ndarray
     edges_s: np.ndarray
@@ -63,117 +54,88 @@ class Evidence:
     exposure_s: np.ndarray
     """[group, target, column], with any state factors in it."""
     observed_s: np.ndarray
+    sampled: np.ndarray
+    """[target]: the share of its events that the curvature was found from."""
 
 
-def standard_errors(evidence: Evidence) -> StandardErrors:
-    weights, widths_s, size = evidence.weights, np.diff(evidence.edges_s), len(evidence.weights)
-    events = evidence.offspring_by_band.sum(axis=2)
+def standard_errors(fit: AtTheOptimum) -> StandardErrors:
+    events = fit.offspring_by_band.sum(axis=2)
     used = np.flatnonzero(events.sum(axis=1) > 0.5)
     if len(used) < MIN_GROUPS:
         return StandardErrors(0, {})
     shares = events[used].sum(axis=1) / events.sum()
-    factors = 1 - _steps(evidence, used) / (1 - shares)[:, None, None]
-    kernels, band = as_kernels(weights), band_of_cell(evidence.edges_s)
-    of_kernels = factors[:, :, 1:].reshape(len(used), size, -1, size).transpose(0, 1, 3, 2)
+    rates = (events.sum(axis=0) - events[used]) / (fit.observed_s.sum() - fit.observed_s[used, None])
+    pulls = _newton_steps(fit, used)
+    debiasing = pulls.sum(axis=0)
+    # Factors on each band's weights, with each group left out in turn.
+    replicates = 1 - (pulls - shares[:, None, None] * debiasing) / (1 - shares)[:, None, None]
+
+    kernels, band, widths_s = as_kernels(fit.weights), band_of_cell(fit.edges_s), np.diff(fit.edges_s)
     mass_by_band = (kernels * widths_s) @ np.eye(band.max() + 1)[band]
-    rates = (events.sum(axis=0) - events[used]) / (evidence.observed_s.sum() - evidence.observed_s[used, None])
-    errors = errors_of_norms((of_kernels * mass_by_band).sum(axis=-1), factors[:, :, 0] * weights[:, 0], rates, shares)
-
-    band_widths_s, mean_rates = widths_s @ np.eye(band.max() + 1)[band], rates.mean(axis=0)
-    by_chance = np.sqrt(ratio(mean_rates[:, None, None] * band_widths_s, events.sum(axis=0)[:, None]))
-    doubt = ratio(by_chance**2, by_chance**2 + (mass_by_band / 2) ** 2)
-    _allow_for_bias(errors, mass_by_band, doubt, mean_rates)
-
+    of_kernels = np.array([as_kernels(one) for one in replicates])
+    norms = (of_kernels * mass_by_band).sum(axis=-1)
+    errors = errors_of_norms(norms, replicates[:, :, 0] * fit.weights[:, 0], rates, shares)
     errors["kernels"] = kernels * jackknife_stderr(of_kernels, shares)[..., band]
-    by_target = [
-        np.cumsum(of_kernels[:, target][..., band] * kernels[target] * widths_s, axis=-1) for target in range(size)
-    ]
-    errors["cumulative_kernels"] = np.array([jackknife_stderr(one, shares) for one in by_target])
-    _allow_for_few_events(errors, evidence, mean_rates)
-    _allow_for_hidden_kernels(errors, evidence, mean_rates)
-    doubtful_kernels = _OF_THE_DOUBTFUL * kernels * doubt[..., band]
-    errors["cumulative_kernels"] += np.cumsum(doubtful_kernels * widths_s, axis=-1)
-    errors[RADIUS_OF_NOISE] = radius_of_noise(errors["norms"])
-    return StandardErrors(len(used), errors)
+    by_target = zip(np.swapaxes(of_kernels, 0, 1), kernels * widths_s, strict=True)
+    errors["cumulative_kernels"] = np.array(
+        [jackknife_stderr(np.cumsum(factors[..., band] * mass, axis=-1), shares) for factors, mass in by_target]
+    )
+    mean_rates = events.sum(axis=0) / fit.observed_s.sum()
+    _allow_for_few_events(errors, fit, mean_rates)
+    noise = radius_of_noise(errors["norms"])
+    # Noise in the norms hides a smaller radius, and hardly moves a larger one.
+    errors[RADIUS_OF_NOISE] = noise * (spectral_radius(mass_by_band.sum(axis=-1)) <= noise)
+    shifts = _shifts(fit, kernels * as_kernels(debiasing)[..., band], debiasing[:, 0] * fit.weights[:, 0], mean_rates)
+    return StandardErrors(len(used), errors | {f"{DEBIASING}/{name}": shift for name, shift in shifts.items()})
 
 
-def _allow_for_few_events(errors: dict[str, np.ndarray], evidence: Evidence, rates: np.ndarray) -> None:
-    """The jackknife moves whole bands. A part of one is as sure as its own offspring, and the prior, make it."""
-    kernels, offspring = as_kernels(evidence.weights), as_kernels(evidence.offspring)
-    by_chance = as_kernels(evidence.exposure_s.sum(axis=0)) * rates[:, None, None]
-    told_from_chance = offspring * ratio(offspring, offspring + by_chance)
-
-    behind_cell = _CELLS_SHARING_EVIDENCE * told_from_chance + min(evidence.strengths.narrow, _MOST_TRUSTED.narrow)
-    errors["kernels"] = np.sqrt(errors["kernels"] ** 2 + kernels**2 / behind_cell)
-
-    cumulative = np.cumsum(kernels * np.diff(evidence.edges_s), axis=-1)
-    behind_cumulative = _GAIN_OF_POOLING * np.cumsum(told_from_chance, axis=-1) + _PRIOR_OF_A_CUMULATIVE
-    errors["cumulative_kernels"] = np.maximum(errors["cumulative_kernels"], cumulative / np.sqrt(behind_cumulative))
-
-
-def _allow_for_hidden_kernels(errors: dict[str, np.ndarray], evidence: Evidence, rates: np.ndarray) -> None:
-    """The other errors vanish with the estimate. But a kernel fitted as zero may be one that chance has hidden."""
-    lags_s, events = evidence.edges_s[1:], evidence.offspring.sum(axis=1)
-    # [target, source, cell]: the noise of the pairs that chance gives up to each lag, after pooling over all pairs.
-    by_chance = rates[:, None, None] * events[:, None] * np.minimum(lags_s, _HIDDEN_WITHIN_S)
-    noise = np.sqrt(by_chance) / len(rates)
-
-    def hidden_mass(unseen_offspring: float) -> np.ndarray:
-        return ratio(np.hypot(noise, unseen_offspring), events[:, None])
-
-    hidden_norms = hidden_mass(_UNSEEN_IN_A_NORM)[..., -1]
-    least = {
-        "kernels": hidden_mass(_UNSEEN_IN_A_CELL) / lags_s,
-        "cumulative_kernels": hidden_mass(_UNSEEN_IN_A_CUMULATIVE),
-        "norms": hidden_norms,
-        "total_effects": hidden_norms,
-        "rescaled_norms": ratio(hidden_norms * rates, rates[:, None]),
-    }
-    for quantity, floor in least.items():
-        errors[quantity] = np.maximum(errors[quantity], floor)
-
-
-def _allow_for_bias(errors: dict[str, np.ndarray], mass: np.ndarray, doubt: np.ndarray, rates: np.ndarray) -> None:
-    """A kernel cannot go below zero, so noise only adds to it. An interval must reach past what chance could give.
-
-    `mass`, and the share of it that is in `doubt`, are [target, source, band].
-    """
-    norms, doubtful = mass.sum(axis=-1), (mass * doubt).sum(axis=-1)
-    shifts = {
-        "norms": doubtful,
-        "total_effects": doubtful,
-        "rescaled_norms": ratio(doubtful * rates, rates[:, None]),
-        "baseline": doubtful @ rates,
-        "exogenous_ratio": ratio(doubtful @ rates, rates),
-        "spectral_radius": spectral_radius(norms) - spectral_radius(norms - doubtful),
-    }
-    for quantity, shift in shifts.items():
-        errors[quantity] = errors[quantity] + shift * _OF_THE_DOUBTFUL
-
-
-def _steps(evidence: Evidence, groups: np.ndarray) -> np.ndarray:
-    """[group, target, band]: how far each group pulls the factor on each band."""
-    weights, size = evidence.weights, len(evidence.weights)
-    bands = band_of_column(evidence.edges_s, size)
-    expected = np.array([by_band(weights * evidence.exposure_s[group], bands) for group in groups])
-    gradients = evidence.offspring_by_band[groups] - expected
-    offspring, random = evidence.offspring_by_band.sum(axis=0), np.random.default_rng(0)
-    same_source = np.pad(np.tile(np.eye(size), ((bands.max()) // size,) * 2), ((1, 0), (1, 0)))
-    steps, strength = np.zeros(gradients.shape), min(evidence.strengths.wide, _MOST_TRUSTED.wide)
-    for target in np.flatnonzero(offspring.sum(axis=1) > 0):
-        # An event's shares add to 1, so a row adds to the band's offspring. That fills in what the sample missed.
-        curvature = evidence.curvature[target] + np.diag(
-            np.maximum(offspring[target] - evidence.curvature[target].sum(axis=1), 0)
-        )
-        # The prior holds a pair's bands to one another, and leaves the pair's level free.
-        departure = np.diag(same_source.any(axis=1).astype(float)) - ratio(
-            same_source * offspring[target], (same_source @ offspring[target])[:, None]
-        )
-        prior = strength * departure.T @ departure
-        # The prior may be wrong by as much as it allows, which is drawn as part of each group's pull.
-        doubt = random.standard_normal(gradients[:, target].shape) @ departure * np.sqrt(strength / len(groups))
-        pull = gradients[:, target] + doubt
-        steps[:, target] = np.linalg.solve(
-            curvature + prior + _LEVEL_STRENGTH * np.eye(len(prior)), (pull - pull.mean(axis=0)).T
-        ).T
+def _newton_steps(fit: AtTheOptimum, groups: np.ndarray) -> np.ndarray:
+    """[group, target, band]: each group's part of the step, as a share of each band's weights."""
+    bands = band_of_column(fit.edges_s, len(fit.weights))
+    expected_by_group = np.array([by_band(fit.weights * fit.exposure_s[group], bands) for group in groups])
+    gradients = fit.offspring_by_band[groups] - expected_by_group
+    expected, events = expected_by_group.sum(axis=0), fit.offspring.sum(axis=1)
+    by_chance = by_band(fit.exposure_s.sum(axis=0), bands) * (events / fit.observed_s.sum())[:, None]
+    steps = np.zeros(gradients.shape)
+    for target in np.flatnonzero(events > 0.5):
+        # In offspring, a band's information does not vanish with its weights. One more pair stands in for those
+        # that the sample lacks, so that a band without any has the variance of a Poisson count.
+        live = np.flatnonzero(expected[target] > 1e-100)
+        scale, pairs = expected[target, live], expected[target, live] + by_chance[target, live]
+        information = fit.curvature[target][np.ix_(live, live)] / np.outer(scale, scale)
+        information += np.diag(1 / (pairs + 1) / (pairs * fit.sampled[target] + 1))
+        steps[:, target, live] = np.linalg.solve(information, (gradients[:, target, live] / scale).T).T / scale
     return steps
+
+
+def _allow_for_few_events(errors: dict[str, np.ndarray], fit: AtTheOptimum, rates: np.ndarray) -> None:
+    """A part of a band is no surer than the gamma posterior of its own offspring, with Jeffreys' half an event."""
+    offspring, sources = as_kernels(fit.offspring), fit.offspring.sum(axis=1)[:, None]
+    by_chance = as_kernels(fit.exposure_s.sum(axis=0)) * rates[:, None, None]
+    told_from_chance = offspring * ratio(offspring, offspring + by_chance)
+    within_band = as_kernels(fit.weights) ** 2 / (told_from_chance + fit.strengths.narrow)
+    errors["kernels"] = np.sqrt(errors["kernels"] ** 2 + within_band)
+    least = ratio(np.sqrt(np.cumsum(offspring, axis=-1) + 0.5), sources)
+    errors["cumulative_kernels"] = np.maximum(errors["cumulative_kernels"], least)
+    for quantity, unit in (("norms", 1), ("total_effects", 1), ("rescaled_norms", ratio(rates, rates[:, None]))):
+        errors[quantity] = np.maximum(errors[quantity], least[..., -1] * unit)
+
+
+def _shifts(
+    fit: AtTheOptimum, of_kernels: np.ndarray, of_baseline: np.ndarray, rates: np.ndarray
+) -> dict[str, np.ndarray]:
+    """How the step moves each quantity, to first order."""
+    widths_s = np.diff(fit.edges_s)
+    norms, of_norms = as_kernels(fit.weights) @ widths_s, of_kernels @ widths_s
+    descendants, small = np.linalg.pinv(np.eye(len(norms)) - norms), 1e-6
+    return {
+        "kernels": of_kernels,
+        "cumulative_kernels": np.cumsum(of_kernels * widths_s, axis=-1),
+        "norms": of_norms,
+        "rescaled_norms": ratio(of_norms * rates, rates[:, None]),
+        "total_effects": descendants @ of_norms @ descendants,
+        "baseline": of_baseline,
+        "exogenous_ratio": ratio(of_baseline, rates),
+        "endogenous_share": np.asarray(-of_baseline.sum() / rates.sum()),
+        "spectral_radius": np.asarray((spectral_radius(norms + small * of_norms) - spectral_radius(norms)) / small),
+    }

@@ -14,16 +14,19 @@ from lobhawkes.components import Component
 from lobhawkes.counting.grid import PAPER_SUPPORT_S
 from lobhawkes.errors import InputError
 from lobhawkes.hawkes.assumptions import component_notices, slow_share_notices, support_notices
-from lobhawkes.hawkes.fit import Counted, Details, Fit, FittedData, known
+from lobhawkes.hawkes.fit import Details, Fit, known
 from lobhawkes.hawkes.laws import SupportCurve
 from lobhawkes.hawkes.likelihood import errors
 from lobhawkes.hawkes.likelihood.features import DEFAULT_SUPPORT_S, cell_edges_ns
-from lobhawkes.hawkes.likelihood.passes import EventDays, Pass, Totals, by_band
+from lobhawkes.hawkes.likelihood.levels import DayLevels
+from lobhawkes.hawkes.likelihood.passes import EventDays, Exposure, Pass, Totals, by_band
 from lobhawkes.hawkes.likelihood.sample import CrossValidation, EventSample, iterate
 from lobhawkes.hawkes.likelihood.shrinking import Strengths
-from lobhawkes.hawkes.process import HawkesProcess, with_axes
+from lobhawkes.hawkes.process import HawkesProcess, with_axes, with_profile
 from lobhawkes.hawkes.state import StateBins, StateFactors
-from lobhawkes.hawkes.uncertainty import FEW_DAYS, StandardErrors, widened_near_one
+from lobhawkes.hawkes.uncertainty import DEBIASING, FEW_DAYS, StandardErrors
+from lobhawkes.hawkes.wiener_hopf.estimate import curve_of, describe, symmetry
+from lobhawkes.hawkes.wiener_hopf.sums import DaySums
 from lobhawkes.settings import LIKELIHOOD
 
 _SHORTEST_SUPPORT_S, _MIDDLE_SUPPORT_S = PAPER_SUPPORT_S, 10.0
@@ -42,21 +45,27 @@ class _Optimum:
     factors: np.ndarray
     """[target, state]"""
     totals: Totals
-    exposure_s: np.ndarray
-    """[group, state, column]"""
+    exposure: Exposure
 
 
 def estimate(
     days: EventDays,
     axes: Sequence[Component],
-    sample_facts: FittedData,
-    counted: Counted,
+    sums: DaySums,
     *,
     support_s: float | None = None,
     mirror: np.ndarray | None = None,
     state_bins: StateBins | None = None,
 ) -> Fit:
-    """Without a `support_s`, the kernels are zero past the lag beyond which the data show nothing."""
+    """Without a `support_s`, the kernels are zero past the lag beyond which the data show nothing.
+
+    The pair counts in `sums` give the days' rates, their intraday profile and, where it is to be found, the support.
+    """
+    constrain = symmetry(mirror)
+    sample_facts, counted = describe(sums, constrain)
+    is_support_given, day_levels = support_s is not None, DayLevels.of(sums)
+    if sums.centring.finds_support:
+        support_s = sums.slow_fit.support_s
     events = np.array(sample_facts.events)
     if events.sum() < _FEWEST_EVENTS:
         raise InputError(
@@ -64,34 +73,41 @@ def estimate(
         )
     all_edges_ns = cell_edges_ns(support_s or DEFAULT_SUPPORT_S, sample_facts.clock_ns)
     if len(all_edges_ns) < 2:
-        raise InputError("the clock of the input is coarser than the kernel support: raise the support, or use jitter")
-    candidates_s = [] if support_s else _candidate_supports_s(counted.support_curve)
+        raise InputError("the clock of the input is coarser than the kernel support: raise the support")
+    candidates_s = (
+        []
+        if support_s
+        else _candidate_supports_s(curve_of(sums, constrain(sums.total.joined(sums.centring.joined_rows))))
+    )
     candidates = [
         int(np.clip(np.searchsorted(all_edges_ns, one * NS), 1, len(all_edges_ns) - 1)) for one in candidates_s
     ]
 
-    sample = EventSample.drawn(days, axes, mirror, all_edges_ns, events)
+    sample = EventSample.drawn(days, axes, mirror, all_edges_ns, events, day_levels)
     validation = CrossValidation(sample)
     trial = validation.shortest_support([len(all_edges_ns) - 1, *candidates])
     if not sample.is_whole and trial.cells < len(all_edges_ns) - 1:  # shorter rows leave room for more events
         del validation, sample
-        sample = EventSample.drawn(days, axes, mirror, all_edges_ns[: trial.cells + 1], events)
+        sample = EventSample.drawn(days, axes, mirror, all_edges_ns[: trial.cells + 1], events, day_levels)
         validation = CrossValidation(sample)
         trial = validation.trial(trial.cells, trial.strengths)
     trial, sample = validation.best_strengths(trial), sample.up_to(trial.cells)
 
-    solver = _Solver(days, sample, trial.strengths, state_bins.count if state_bins else 1)
+    solver = _Solver(days, sample, trial.strengths, state_bins.count if state_bins else 1, day_levels)
     optimum = plain = solver.solve(
         sample.fitted(trial.strengths, trial.weights[0], _STEPS_PER_PASS), None, with_state=False
     )
     rates, state = np.array(sample_facts.rates), None
     if state_bins:
-        optimum = solver.solve(plain.weights, plain.exposure_s, with_state=True)
+        optimum = solver.solve(plain.weights, plain.exposure, with_state=True)
         without = _process(_balanced(plain.weights, rates, sample.edges_ns), all_edges_ns, events)
         state = _state_factors(optimum, state_bins, without, rates)
     process = with_axes(_process(_balanced(optimum.weights, rates, sample.edges_ns), all_edges_ns, events), axes)
-    notices = [*component_notices(process.components, events), *slow_share_notices(process, rates)]
-    if support_s and counted.support_curve:
+    process = with_profile(process, day_levels.profile)
+    notices = list(component_notices(process.components, sums.daily_events, sums.absent))
+    if day_levels.profile is None:
+        notices += slow_share_notices(process, rates)
+    if support_s and is_support_given and counted.support_curve:
         notices += support_notices(counted.support_curve, support_s)
     facts = replace(sample_facts, resampled="blocks of a day" if len(days) < FEW_DAYS else "days")
     return Fit(
@@ -121,31 +137,37 @@ class _Solver:
     sample: EventSample
     strengths: Strengths
     states: int
+    day_levels: DayLevels
 
     @property
     def _bands(self) -> np.ndarray:
         return errors.band_of_column(self.sample.edges_ns / NS, len(self.sample.axes))
 
-    def solve(self, weights: np.ndarray, exposure_s: np.ndarray | None, *, with_state: bool) -> _Optimum:
+    def solve(self, weights: np.ndarray, exposure: Exposure | None, *, with_state: bool) -> _Optimum:
         """Each pass gives the offspring of all events at the current weights. The sample tells how they would move."""
         for _ in range(_MOST_PASSES):
             totals = Pass(
-                len(self.days), weights, self.sample.edges_ns, self._bands, self.states, exposure_s is None
+                len(self.days),
+                weights,
+                self.sample.edges_ns,
+                self._bands,
+                self.states,
+                exposure is None,
+                self.day_levels,
             ).over(self.days)
-            exposure_s = totals.exposure_s if exposure_s is None else exposure_s
-
-            assert exposure_s is not None
+            exposure = exposure or totals.exposure
+            assert exposure is not None
             at_pass = weights
-            weights, factors = self._climb(weights, totals, exposure_s.sum(axis=0), with_state)
+            weights, factors = self._climb(weights, totals, exposure.by_state, with_state)
             widths_s = np.diff(self.sample.edges_ns) / NS
             if np.abs((errors.as_kernels(weights - at_pass) @ widths_s).sum(axis=1)).max() < _SETTLED:
                 break
-        assert exposure_s is not None
+        assert exposure is not None
         return _Optimum(
             weights,
             factors,
             replace(totals, offspring_by_band=totals.offspring_by_band * self._moved(at_pass, weights)),
-            exposure_s,
+            exposure,
         )
 
     def _moved(self, before: np.ndarray, after: np.ndarray) -> np.ndarray:
@@ -164,13 +186,14 @@ class _Solver:
         def factors_at(weights: np.ndarray) -> np.ndarray:
             if not with_state:
                 return np.ones(events.shape)
-            expected = weights @ exposure_s.T
+            expected = np.einsum("tc,tsc->ts", weights, exposure_s)
             factors = (events + _STATE_STRENGTH) / (expected + _STATE_STRENGTH)
             return factors * ratio(expected.sum(axis=1), (factors * expected).sum(axis=1), 1.0)[:, None]
 
         def step(weights: np.ndarray) -> np.ndarray:
             offspring = scale * (features.offspring(weights) + cushion)
-            return shrinker.weights(offspring, present * factors_at(weights) @ exposure_s, self.strengths)
+            exposure = np.einsum("ts,tsc->tc", present * factors_at(weights), exposure_s)
+            return shrinker.weights(offspring, exposure, self.strengths)
 
         weights = iterate(step, weights, _STEPS_PER_PASS)
         return weights, factors_at(weights)
@@ -178,23 +201,24 @@ class _Solver:
     def errors(self, optimum: _Optimum, process: HawkesProcess) -> StandardErrors:
         curvature = self.sample.features.curvature(optimum.weights, self._bands)
         found = errors.standard_errors(
-            errors.Evidence(
+            errors.AtTheOptimum(
                 weights=optimum.weights,
                 edges_s=self.sample.edges_ns / NS,
                 strengths=self.strengths,
                 curvature=ratio(curvature, self.sample.shares[:, None, None]),
                 offspring=optimum.totals.offspring,
                 offspring_by_band=optimum.totals.offspring_by_band,
-                exposure_s=optimum.factors @ optimum.exposure_s,
-                observed_s=optimum.exposure_s[:, :, 0].sum(axis=1),
+                exposure_s=optimum.exposure.by_group(optimum.factors),
+                observed_s=optimum.exposure.shared[:, :, 0].sum(axis=1),
+                sampled=self.sample.shares,
             )
         )
         values = dict(found.values)
         if values:
-            values |= widened_near_one(values, process.norms, optimum.totals.events.sum())
             beyond = ((0, 0), (0, 0), (0, len(process.edges_s) - len(self.sample.edges_ns)))
-            values["kernels"] = np.pad(values["kernels"], beyond)
-            values["cumulative_kernels"] = np.pad(values["cumulative_kernels"], beyond, mode="edge")
+            for folder in ("", f"{DEBIASING}/"):
+                values[f"{folder}kernels"] = np.pad(values[f"{folder}kernels"], beyond)
+                values[f"{folder}cumulative_kernels"] = np.pad(values[f"{folder}cumulative_kernels"], beyond, "edge")
             for name in (
                 "norms",
                 "rescaled_norms",
@@ -223,7 +247,7 @@ def _process(weights: np.ndarray, edges_ns: np.ndarray, events: np.ndarray) -> H
 
 def _state_factors(optimum: _Optimum, bins: StateBins, without: HawkesProcess, rates: np.ndarray) -> StateFactors:
     """A factor's error is from how the groups disagree on it, and at least that of a Poisson count."""
-    expected = np.swapaxes(optimum.exposure_s @ optimum.weights.T, 1, 2)
+    expected = np.swapaxes(optimum.exposure.shared @ optimum.weights.T, 1, 2)
     events, groups = optimum.totals.events, len(expected)
     # A group that is busy in every state says nothing against the factors.
     level = ratio(events.sum(axis=2), (optimum.factors * expected).sum(axis=2))[..., None]

@@ -13,6 +13,7 @@ import numpy as np
 from lobhawkes.base.jit import jit
 from lobhawkes.base.times import NS, to_ns
 from lobhawkes.components import Stream
+from lobhawkes.hawkes.likelihood.levels import Levels
 from lobhawkes.hawkes.state import StatePath
 
 DEFAULT_SUPPORT_S = 120.0
@@ -87,15 +88,16 @@ class Features:
         return curvature
 
 
-def features_of(stream: Stream, chosen: np.ndarray, edges_ns: np.ndarray, size: int) -> Iterator[Features]:
+def features_of(stream: Stream, chosen: np.ndarray, edges_ns: np.ndarray, levels: Levels) -> Iterator[Features]:
     """Of the chosen events, a stretch of the day at a time."""
-    ts_ns = stream.ts_ns
+    ts_ns, size = stream.ts_ns, len(levels.is_observed)
     for events in np.split(chosen, np.flatnonzero(np.diff(chosen // _EVENTS_PER_CHUNK)) + 1):
         if len(events):
             history = slice(int(np.searchsorted(ts_ns, ts_ns[events[0]] - edges_ns[-1])), events[-1] + 1)
             starts, column, count = _features(
                 ts_ns[history], stream.component[history], events - history.start, edges_ns, size
             )
+            count[starts[:-1]] = levels.values[levels.at(ts_ns[events]), stream.component[events]]
             yield Features(stream.component[events], starts[:-1], starts[1:], column, count)
 
 

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
+from lobhawkes.base.arrays import ratio
 from lobhawkes.base.intervals import clip
 from lobhawkes.components import Stream
 from lobhawkes.counting.counts import BLOCKS
 from lobhawkes.hawkes.likelihood.features import exposure_s, features_of
+from lobhawkes.hawkes.likelihood.levels import DayLevels, Levels
 from lobhawkes.hawkes.state import StatePath
 from lobhawkes.hawkes.uncertainty import FEW_DAYS, MAX_GROUPS
 
@@ -58,6 +61,30 @@ class DaysInMemory:
 
 
 @dataclass(frozen=True, eq=False)
+class Exposure:
+    """Each feature's integral over the observed time, in seconds."""
+
+    shared: np.ndarray
+    """[group, state, column]"""
+    own: np.ndarray
+    """[group, target, column]: over the days that observed the target, and with its baseline's levels."""
+    of_baseline: np.ndarray
+    """[target, state]"""
+
+    @cached_property
+    def by_state(self) -> np.ndarray:
+        """[target, state, column]"""
+        shared = self.shared.sum(axis=0)
+        exposure = shared * ratio(self.own.sum(axis=0), shared.sum(axis=0))[:, None]
+        exposure[:, :, 0] = self.of_baseline
+        return exposure
+
+    def by_group(self, factors: np.ndarray) -> np.ndarray:
+        """[group, target, column], with the factors [target, state] in it."""
+        return self.own * ratio(factors @ self.shared, self.shared.sum(axis=1, keepdims=True))
+
+
+@dataclass(frozen=True, eq=False)
 class Totals:
     """Groups are runs of days, or blocks of days where those are few."""
 
@@ -67,8 +94,8 @@ class Totals:
     """[group, target, band]"""
     events: np.ndarray
     """[group, target, state]"""
-    exposure_s: np.ndarray | None
-    """[group, state, column]. It does not depend on the weights, so only the first pass gathers it."""
+    exposure: Exposure | None
+    """It does not depend on the weights, so only the first pass gathers it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +106,7 @@ class Pass:
     band_of_column: np.ndarray
     states: int
     with_exposure: bool
+    day_levels: DayLevels
 
     def over(self, days: EventDays) -> Totals:
         batches = [batch.tolist() for batch in np.array_split(np.arange(len(days)), min(len(days), MAX_GROUPS))]
@@ -91,12 +119,14 @@ class Pass:
             total["offspring"],
             by_group("bands"),
             by_group("events"),
-            by_group("exposure") if self.with_exposure else None,
+            Exposure(by_group("exposure"), by_group("own exposure"), total["baseline"]) if self.with_exposure else None,
         )
 
     def of_day(self, number: int, day: EventDay) -> Arrays:
+        levels = self.day_levels.of_day(number, day.stream)
         return summed(
-            self._of_block(day, group, events, windows) for group, events, windows in self._blocks(number, day.stream)
+            self._of_block(day, levels, group, events, windows)
+            for group, events, windows in self._blocks(number, day.stream)
         )
 
     def _blocks(self, number: int, stream: Stream) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
@@ -111,10 +141,12 @@ class Pass:
             windows = clip(stream.observed_ns, bounds[block], bounds[block + 1])
             yield unit * min(units, MAX_GROUPS) // units, np.arange(firsts[block], firsts[block + 1]), windows
 
-    def _of_block(self, day: EventDay, group: int, events: np.ndarray, windows_ns: np.ndarray) -> Arrays:
+    def _of_block(
+        self, day: EventDay, levels: Levels, group: int, events: np.ndarray, windows_ns: np.ndarray
+    ) -> Arrays:
         stream, size = day.stream, len(self.weights)
         offspring = sum(
-            (part.offspring(self.weights) for part in features_of(stream, events, self.edges_ns, size)),
+            (part.offspring(self.weights) for part in features_of(stream, events, self.edges_ns, levels)),
             np.zeros(self.weights.shape),
         )
         state = day.path.at(stream.ts_ns[events]) if day.path else 0
@@ -125,7 +157,10 @@ class Pass:
             f"events {group}": by_state.reshape(size, self.states),
         }
         if self.with_exposure:
-            gathered[f"exposure {group}"] = exposure_s(stream, windows_ns, day.path, self.states, self.edges_ns, size)
+            shared_s = exposure_s(stream, windows_ns, day.path, self.states, self.edges_ns, size)
+            gathered[f"exposure {group}"] = shared_s
+            gathered[f"own exposure {group}"] = levels.own_exposure_s(shared_s.sum(axis=0), windows_ns)
+            gathered["baseline"] = levels.by_state_s(shared_s[:, 0], windows_ns, day.path)
         return gathered
 
 

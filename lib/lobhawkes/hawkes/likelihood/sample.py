@@ -12,6 +12,7 @@ from lobhawkes.base.times import NS
 from lobhawkes.components import Component
 from lobhawkes.errors import InputError
 from lobhawkes.hawkes.likelihood.features import Features, exposure_s, features_of
+from lobhawkes.hawkes.likelihood.levels import DayLevels
 from lobhawkes.hawkes.likelihood.passes import EventDays
 from lobhawkes.hawkes.likelihood.shrinking import Shrinker, Strengths
 
@@ -51,28 +52,35 @@ class EventSample:
 
     @staticmethod
     def drawn(
-        days: EventDays, axes: Sequence[Component], mirror: np.ndarray | None, edges_ns: np.ndarray, events: np.ndarray
+        days: EventDays,
+        axes: Sequence[Component],
+        mirror: np.ndarray | None,
+        edges_ns: np.ndarray,
+        events: np.ndarray,
+        day_levels: DayLevels,
     ) -> EventSample:
         numbers = np.unique(np.linspace(0, len(days) - 1, _MOST_DAYS).round().astype(int)).tolist()
-        size, exposure, kept = len(axes), 0.0, None
+        size, kept = len(axes), None
+        exposure = np.zeros((size, 1 + (len(edges_ns) - 1) * size))
         parts: list[Features] = []
         for number, day in zip(numbers, days.read(numbers), strict=True):
-            stream = day.stream
+            stream, levels = day.stream, day_levels.of_day(number, day.stream)
             if kept is None and len(stream.ts_ns):
                 trial = np.unique(np.linspace(0, len(stream.ts_ns) - 1, _TRIAL_EVENTS).astype(int))
-                row_length = sum(len(part.column) for part in features_of(stream, trial, edges_ns, size)) / len(trial)
+                row_length = sum(len(part.column) for part in features_of(stream, trial, edges_ns, levels)) / len(trial)
                 kept = _fair_shares(events * len(numbers) / len(days), _MOST_ENTRIES / max(row_length, 20))
             if kept is not None:
                 chosen = np.flatnonzero(
                     np.random.default_rng(number).random(len(stream.ts_ns)) < kept[stream.component]
                 )
-                parts += features_of(stream, chosen, edges_ns, size)
-            exposure = exposure + exposure_s(stream, stream.observed_ns, None, 1, edges_ns, size)
+                parts += features_of(stream, chosen, edges_ns, levels)
+            (shared_s,) = exposure_s(stream, stream.observed_ns, None, 1, edges_ns, size)
+            exposure += levels.own_exposure_s(shared_s, stream.observed_ns)
         if kept is None:
             raise InputError("too few events to fit: the days that were sampled have none")
         features = Features.joined(parts)
         shares = ratio(np.bincount(features.target, minlength=size), events)
-        return EventSample(axes, mirror, edges_ns, features, np.outer(np.where(events > 0, kept, 0), exposure), shares)
+        return EventSample(axes, mirror, edges_ns, features, np.where(events > 0, kept, 0)[:, None] * exposure, shares)
 
     @property
     def is_whole(self) -> bool:

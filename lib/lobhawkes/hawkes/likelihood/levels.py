@@ -1,0 +1,89 @@
+"""Each day's baseline, as a multiple of the fit's own, by minute and component.
+
+With an intraday baseline it is the day's level times the shared profile, moved towards the day's own mean as far as
+the day departs from the profile by more than clustering explains. That is the James-Stein rule.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lobhawkes.base.arrays import ratio
+from lobhawkes.base.intervals import observed_before
+from lobhawkes.base.times import MINUTE_NS, NS
+from lobhawkes.components import Stream
+from lobhawkes.hawkes.intraday import LEAST_LEVEL, Minutes
+from lobhawkes.hawkes.state import StatePath
+from lobhawkes.hawkes.wiener_hopf.sums import DaySums
+
+_PROBES_PER_STEP = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """Of one day."""
+
+    values: np.ndarray
+    """[step since the open, component]"""
+    opens_ns: int
+    step_ns: int
+    is_observed: np.ndarray
+    """[component]"""
+
+    def at(self, ts_ns: np.ndarray) -> np.ndarray:
+        """The step of each time."""
+        return np.clip((ts_ns - self.opens_ns) // self.step_ns, 0, len(self.values) - 1)
+
+    def own_exposure_s(self, shared_s: np.ndarray, windows_ns: np.ndarray) -> np.ndarray:
+        """[target, column], from the exposure [column] that all targets share."""
+        exposure_s = np.outer(self.is_observed, shared_s)
+        if len(self.values) > 1 and len(windows_ns):
+            edges_ns = self.opens_ns + np.arange(len(self.values) + 1) * self.step_ns
+            exposure_s[:, 0] *= np.diff(observed_before(windows_ns, edges_ns)) / NS @ self.values / shared_s[0]
+        return exposure_s
+
+    def by_state_s(self, shared_s: np.ndarray, windows_ns: np.ndarray, path: StatePath | None) -> np.ndarray:
+        """[target, state]: the baseline's exposure, from the seconds [state] spent in each state."""
+        level = np.ones((len(shared_s), self.values.shape[1]))
+        if len(self.values) > 1 and len(windows_ns):
+            step_ns = self.step_ns // _PROBES_PER_STEP
+            probes_ns = np.concatenate([np.arange(start, end, step_ns) for start, end in windows_ns.tolist()])
+            in_state = np.eye(len(shared_s))[path.at(probes_ns) if path else np.zeros(len(probes_ns), int)]
+            level = ratio(in_state.T @ self.values[self.at(probes_ns)], in_state.sum(axis=0)[:, None], 1.0)
+        return (level * shared_s[:, None] * self.is_observed).T
+
+
+@dataclass(frozen=True, eq=False)
+class DayLevels:
+    """What every day's levels are made from. It is small enough to send to each task."""
+
+    rates: np.ndarray
+    absent: np.ndarray
+    """[day, component]"""
+    profile: np.ndarray | None = None
+    fano: np.ndarray | None = None
+    """[component]: the variance of a long count over its mean."""
+
+    @staticmethod
+    def of(sums: DaySums) -> DayLevels:
+        rates, profile = sums.total.rates, sums.profile
+        if profile is None:
+            return DayLevels(rates, sums.absent)
+        return DayLevels(rates, sums.absent, profile, ratio(sums.slow_fit.descendants**2 @ rates, rates, 1.0))
+
+    def of_day(self, number: int, stream: Stream) -> Levels:
+        opens_ns, size, is_observed = int(stream.observed_ns[0, 0]), len(self.rates), ~self.absent[number]
+        if self.profile is None or self.fano is None:
+            return Levels(np.ones((1, size)), opens_ns, MINUTE_NS, is_observed)
+        day = Minutes.of_stream(stream, size)
+        shape = np.vstack([self.profile, np.ones((len(day.events), size))])[: len(day.events)]
+        # One event's worth of prior keeps a quiet day's level above zero.
+        level = (day.events.sum(axis=0) + 1) / (day.observed_s @ shape * self.rates + 1)
+        shared = shape * level * self.rates
+        drift = day.smoother.fitted(day.events - shared * day.observed_s[:, None])
+        by_clustering = self.fano * max(day.smoother.parameters - 1, 0)
+        trusted = np.clip(1 - ratio(by_clustering, day.observed_s @ ratio(drift**2, shared), 1.0), 0, 1)
+        own = np.maximum(shared + trusted * drift, LEAST_LEVEL * shared)
+        return Levels(ratio(own, self.rates, 1.0), opens_ns, day.step_ns, is_observed)
