@@ -9,21 +9,22 @@ import numpy as np
 
 from lobhawkes.base.notices import Cause, Notice
 from lobhawkes.components import Model, plain_components
-from lobhawkes.counting.counts import DayCounts
+from lobhawkes.counting.counts import BLOCKS, DayCounts
 from lobhawkes.errors import InputError
 from lobhawkes.hawkes.assumptions import allows_window
 from lobhawkes.hawkes.fit import Fit, with_notices
 from lobhawkes.hawkes.process import HawkesProcess, with_axes
 from lobhawkes.hawkes.smoothing import smoothed
-from lobhawkes.hawkes.uncertainty import critical_value
+from lobhawkes.hawkes.uncertainty import FEW_DAYS, critical_value
 from lobhawkes.hawkes.wiener_hopf.estimate import Estimate, Problem, estimate, symmetry
+from lobhawkes.hawkes.wiener_hopf.groups import add_into, day_groups
 from lobhawkes.hawkes.wiener_hopf.moments import Moments
-from lobhawkes.hawkes.wiener_hopf.size_effects import fit_factorised, size_test
-from lobhawkes.hawkes.wiener_hopf.sums import DaySums, add_into, day_groups
+from lobhawkes.hawkes.wiener_hopf.size_effects import SizeTest, fit_factorised, size_test
+from lobhawkes.hawkes.wiener_hopf.sums import DaySums
 from lobhawkes.hawkes.wiener_hopf.system import Discretisation
 from lobhawkes.settings import WIENER_HOPF
-from lobhawkes.study.days import INTRADAY_WINDOW_S, ModelSum
-from lobhawkes.study.influence import lead_lag
+from lobhawkes.study.days import SHORT_WINDOW_S, ModelSum, lead_centring
+from lobhawkes.study.leads import LeadLag, lead_lag
 from lobhawkes.study.reaction import reaction_peak_s
 from lobhawkes.study.study import ModelStudy, Period, Symmetry
 
@@ -56,9 +57,10 @@ class ModelAnalysis:
         self._unfinished: ModelSum | None = None
         self._by_period: dict[str, Moments] = {}
         self._other_window: Moments | None = None
+        self._for_leads = DaySums(lead_centring(sums.centring))
 
     def add_day(self, day: str, counts: DayCounts) -> None:
-        one = ModelSum.of(day, counts, self.sums.window_s, self.sums.rows)
+        one = ModelSum.of(day, counts, self.sums.centring, has_leads=len(self.model.members) > 1)
         self._unfinished = self._unfinished + one if self._unfinished else one
         if day in self._last_days:
             self.add_group(self._unfinished, counts if len(self._unfinished.days) == 1 else None)
@@ -66,6 +68,8 @@ class ModelAnalysis:
 
     def add_group(self, summed: ModelSum, only_day: DayCounts | None = None) -> None:
         self.sums.add_group(summed.group, only_day)
+        if summed.for_leads:
+            self._for_leads.add_group(summed.for_leads, only_day)
         self._other_window = add_into(self._other_window, summed.other_window)
         if len(set(self._period_of.values())) > 1:
             for month, moments in summed.by_month.items():
@@ -78,7 +82,7 @@ class ModelAnalysis:
             raise InputError(
                 f"too few events to fit the {model.name} model: {daily_events.sum()}, where {MIN_EVENTS} is the least"
             )
-        small = self.sums.discretisation().coarsened(max(_SIDE_UNKNOWNS // len(model.axes), _FEWEST_SIDE_CELLS))
+        small = self.sums.cells.coarsened(max(_SIDE_UNKNOWNS // len(model.axes), _FEWEST_SIDE_CELLS))
         periods = self._periods(small)
         found = estimate(self.sums, model.axes, constrain=self._constrain, resample_now=True)
         fit, sizes = found.fit, model.sizes
@@ -90,13 +94,29 @@ class ModelAnalysis:
             daily_events=daily_events,
             other_window=other,
             periods=periods,
-            reaction_s=reaction_peak_s(fit),
+            reaction_s=reaction_peak_s(fit, max(feed_clock_ns, fit.clock_ns)),
             no_size=self._without_sizes(found) if len(model.types) < len(model.axes) else fit.smoothed(),
             factorised=fit_factorised(Problem(found.problem.moments, small), sizes.bins) if sizes else None,
-            size_test=size_test(found.problem, fit, found.replicates, sizes.bins) if sizes else None,
+            size_test=self._size_test(found, small) if sizes else None,
             symmetry=self._symmetry(found, small),
-            lead_lag=lead_lag(found, small, feed_clock_ns) if len(model.members) > 1 else None,
+            lead_lag=self._lead_lag(found, small, feed_clock_ns) if len(model.members) > 1 else None,
         )
+
+    def _size_test(self, found: Estimate, cells: Discretisation) -> SizeTest | None:
+        """Its sign flips need more groups than a few days are, so there they flip blocks."""
+        assert self.model.sizes is not None
+        if FEW_DAYS <= self.sums.days < BLOCKS and (blocks := self.sums.blocks()):
+            problem = Problem(found.problem.moments, cells)
+            solved = problem.solve()
+            replicates = problem.replicates(list(map(self._constrain, blocks)), solved)
+            return size_test(problem, problem.process(solved), replicates, self.model.sizes.bins)
+        return size_test(found.problem, found.fit, found.replicates, self.model.sizes.bins)
+
+    def _lead_lag(self, found: Estimate, cells: Discretisation, resolution_ns: int) -> LeadLag:
+        if self._for_leads.days:
+            found = estimate(self._for_leads, self.model.axes, constrain=self._constrain, resample_now=True)
+            cells = found.problem.cells.coarsened(len(cells.widths_s))
+        return lead_lag(found, cells, resolution_ns)
 
     def _with_other_window(self, found: Estimate, cells: Discretisation, moments: Moments) -> HawkesProcess:
         """The window changes only what is slow, so coarse cells show the change, which is added to the fit."""
@@ -109,7 +129,7 @@ class ModelAnalysis:
         """Each period's sum is released once it is solved."""
         days, periods = Counter(self._period_of[day[:7]] for day in self.days), []
         for name in days if len(days) > 1 else ():
-            moments = self._constrain(self._by_period.pop(name))
+            moments = self._constrain(self.sums.restored(self._by_period.pop(name)))
             if moments.events.sum() >= MIN_EVENTS:
                 periods.append(Period(name, days[name], Problem(moments, cells).process(), moments.rates))
         return periods
@@ -148,12 +168,12 @@ class ModelAnalysis:
 
     def _notices(self, found: Estimate, other: HawkesProcess) -> Iterator[Notice]:
         fit, sizes = found.fit, self.model.sizes
-        if self.sums.window_s is None and allows_window(INTRADAY_WINDOW_S, fit.edges_s[-1]) and _differs(fit, other):
+        if self.sums.window is None and allows_window(SHORT_WINDOW_S, fit.edges_s[-1]) and _differs(fit, other):
             yield Notice(
                 Cause.SEASONALITY,
                 "Intraday seasonality matters here: with 15-minute baselines the spectral radius is "
                 f"{other.spectral_radius:.3f}, not {fit.spectral_radius:.3f}. A rate that varies through the day "
-                "looks like excitation; try --baseline-window 15min.",
+                "looks like excitation; try --baseline-window intraday.",
             )
         if sizes and sizes.bins > 2:
             by_size = fit.events.reshape(-1, sizes.bins).sum(axis=0) / fit.events.sum()

@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field, replace
 
+from lobhawkes.base.times import INTRADAY, Window
 from lobhawkes.counting.counts import DayCounts
+from lobhawkes.hawkes.wiener_hopf.groups import Centring, GroupSum
 from lobhawkes.hawkes.wiener_hopf.moments import Moments, centre
-from lobhawkes.hawkes.wiener_hopf.sums import GroupSum
 from lobhawkes.study.descriptive import Descriptives
 
-INTRADAY_WINDOW_S = 900.0
+SHORT_WINDOW_S = 900.0
 
 
-def other_window_s(window_s: float | None) -> float | None:
+def other_window_of(window: Window) -> Window:
     """Every fit is also solved with the other of two baseline windows, to see whether that matters."""
-    return None if window_s else INTRADAY_WINDOW_S
+    return None if window else SHORT_WINDOW_S
+
+
+def lead_centring(centring: Centring) -> Centring:
+    return replace(centring, window=INTRADAY, finds_support=False)
 
 
 @dataclass(frozen=True)
@@ -66,12 +71,15 @@ class ModelSum:
     other_window: Moments
     """Within the support, as is `by_month`."""
     by_month: dict[str, Moments]
+    for_leads: GroupSum | None = None
+    """Of several instruments, where the fit's own baseline is not the intraday one that leads are measured on."""
 
     @staticmethod
-    def of(day: str, counts: DayCounts, window_s: float | None, rows: int) -> ModelSum:
-        group = GroupSum.of(counts, window_s)
-        other_window = centre(counts, other_window_s(window_s), rows)
-        return ModelSum([day], group, other_window, {day[:7]: group.moments.head(rows)})
+    def of(day: str, counts: DayCounts, centring: Centring, *, has_leads: bool) -> ModelSum:
+        group, rows = GroupSum.of(counts, centring), centring.rows
+        other_window = centre(counts, other_window_of(centring.window), rows)
+        for_leads = GroupSum.of(counts, lead_centring(centring)) if has_leads and centring.window != INTRADAY else None
+        return ModelSum([day], group, other_window, {day[:7]: group.moments.head(rows)}, for_leads)
 
     def __add__(self, later: ModelSum) -> ModelSum:
         by_month = self.by_month | {
@@ -79,7 +87,8 @@ class ModelSum:
             for month, moments in later.by_month.items()
         }
         other_window = self.other_window + later.other_window
-        return ModelSum(self.days + later.days, self.group + later.group, other_window, by_month)
+        for_leads = self.for_leads + later.for_leads if self.for_leads and later.for_leads else None
+        return ModelSum(self.days + later.days, self.group + later.group, other_window, by_month, for_leads)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,11 +99,11 @@ class SummedDays:
     models: dict[str, ModelSum]
 
     @staticmethod
-    def of(days: Iterable[CountedDay], window_s: float | None, rows: int) -> SummedDays:
+    def of(days: Iterable[CountedDay], centring: Centring, joint_models: Collection[str]) -> SummedDays:
         total = SummedDays(DailyQuality(), {})
         for day in days:
             total.daily_quality.add(DailyQuality.of(day))
             for name, counts in day.counts.items():
-                one = ModelSum.of(day.day, counts, window_s, rows)
+                one = ModelSum.of(day.day, counts, centring, has_leads=name in joint_models)
                 total.models[name] = total.models[name] + one if name in total.models else one
         return total

@@ -3,11 +3,12 @@
 import numpy as np
 
 from lobhawkes.hawkes.fit import Fit
+from lobhawkes.study.peaks import peaks_of
 
 _SLOWEST_REACTION_S, _CLEAR_OF_NOISE, _SHARE_OF_ITS_HEIGHT = 0.01, 3.0, 0.25
 
 
-def reaction_peak_s(fit: Fit) -> float | None:
+def reaction_peak_s(fit: Fit, resolution_ns: int) -> float | None:
     """The lag of the most prominent peak of cross-excitation below 10 ms, or None if none stands out.
 
     Self-excitation is left out, since order splitting gives it a peak before anyone can have reacted.
@@ -19,12 +20,7 @@ def reaction_peak_s(fit: Fit) -> float | None:
     if len(profile) < 8 or not noise.any():
         return None
     smooth = np.convolve(np.pad(profile, 2, mode="edge"), np.array([1, 2, 3, 2, 1]) / 9, mode="valid")
-    peaks = np.flatnonzero((smooth[1:-1] > smooth[:-2]) & (smooth[1:-1] >= smooth[2:])) + 1
-    peaks = peaks[(fit.lags_s[peaks] < _SLOWEST_REACTION_S) & (fit.lags_s[peaks] > 2 * fit.clock_ns * 1e-9)]
-    if not len(peaks):
-        return None
-    from scipy.signal import peak_prominences  # slow to import, and most commands never need it
-
-    prominences = peak_prominences(smooth, peaks)[0]
+    peaks, prominences = peaks_of(smooth)
     clear = prominences > np.maximum(_CLEAR_OF_NOISE * noise[peaks], _SHARE_OF_ITS_HEIGHT * smooth[peaks])
+    clear &= (fit.lags_s[peaks] < _SLOWEST_REACTION_S) & (fit.lags_s[peaks] > 2 * resolution_ns * 1e-9)
     return float(fit.lags_s[peaks[np.argmax(prominences * clear)]]) if clear.any() else None

@@ -8,13 +8,12 @@ from dataclasses import replace
 
 from lobhawkes.base.notices import Notice, about_input
 from lobhawkes.base.text import name_days
-from lobhawkes.base.times import parse_window
 from lobhawkes.components import Model
-from lobhawkes.counting.grid import Grid
 from lobhawkes.errors import InputError
 from lobhawkes.events.sense import scale_warnings
 from lobhawkes.hawkes.days import clock_notice
 from lobhawkes.hawkes.fit import Fit, with_notices
+from lobhawkes.hawkes.wiener_hopf.groups import Centring
 from lobhawkes.hawkes.wiener_hopf.sums import DaySums
 from lobhawkes.settings import Settings
 from lobhawkes.study.analyse import ModelAnalysis
@@ -31,16 +30,12 @@ class SeriesAnalysis:
         name: str,
         models: Sequence[Model],
         days_by_model: Mapping[str, Sequence[str]],
-        grid: Grid,
-        cell_edges_ns: tuple[int, ...],
+        centring: Centring,
         settings: Settings,
     ) -> None:
         self.name, self._settings, self.daily_quality = name, settings, DailyQuality()
-        window_s = parse_window(settings.baseline_window)
         self.models = {
-            model.name: ModelAnalysis(
-                model, DaySums(grid, window_s, cell_edges_ns), days_by_model[model.name], settings.symmetric
-            )
+            model.name: ModelAnalysis(model, DaySums(centring), days_by_model[model.name], settings.symmetric)
             for model in models
         }
 

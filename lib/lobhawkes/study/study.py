@@ -14,7 +14,7 @@ from lobhawkes.hawkes.wiener_hopf.size_effects import Factorised, SizeTest
 from lobhawkes.settings import WIENER_HOPF
 from lobhawkes.study.days import DayNotes
 from lobhawkes.study.descriptive import Descriptives
-from lobhawkes.study.influence import LeadLag
+from lobhawkes.study.leads import LeadLag
 
 
 @dataclass(frozen=True, eq=False)

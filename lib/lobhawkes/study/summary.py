@@ -16,6 +16,7 @@ def summarise(study: Study) -> list[dict[str, Any]]:
 
 def _of_fit(study: Study, one: ModelStudy, fit: Fit) -> dict[str, Any]:
     notices, curve = fit.details.notices, one.wiener_hopf.support_curve
+    slow = one.wiener_hopf.slow_memory
     summary = {
         "instrument": study.name,
         "model": one.model.name,
@@ -29,6 +30,9 @@ def _of_fit(study: Study, one: ModelStudy, fit: Fit) -> dict[str, Any]:
         **{name: plain(getattr(fit, name)) for name in ("mean_intensity", "baseline", "norms", "spectral_radius")},
         **{f"{name}_stderr": plain(fit.stderr(name)) for name in ("baseline", "norms", "spectral_radius")},
         "spectral_radius_interval": plain(np.array(fit.interval("spectral_radius"))),
+        "endogenous_share": plain(fit.endogenous_share),
+        "endogenous_share_interval": plain(np.array(fit.interval("endogenous_share"))),
+        "slow_memory": slow and {name: plain(value) for name, value in vars(slow).items()},
         "support_curve": curve and {name: plain(values) for name, values in vars(curve).items()},
         "reaction_time_s": one.reaction_s,
         "size_test_p_value": one.size_test and one.size_test.p_value,
@@ -42,6 +46,6 @@ def _of_fit(study: Study, one: ModelStudy, fit: Fit) -> dict[str, Any]:
     if study.contracts:
         summary["rolls"] = [dict(zip(("day", "from", "to"), roll, strict=True)) for roll in study.rolls]
     if one.lead_lag:
-        summary["influence"] = influence_table(fit, one.lead_lag.instruments).to_pylist()
+        summary["influence"] = influence_table(fit, one.lead_lag).to_pylist()
         summary |= {name: table.to_pylist() for name, table in lead_lag_tables(one.lead_lag)}
     return summary

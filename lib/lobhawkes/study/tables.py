@@ -14,10 +14,12 @@ from lobhawkes.events.quality import COLUMNS
 from lobhawkes.hawkes.fit import Fit
 from lobhawkes.hawkes.goodness import RIVALS
 from lobhawkes.hawkes.state import StateFactors
-from lobhawkes.hawkes.uncertainty import critical_value
+from lobhawkes.hawkes.uncertainty import Interval, critical_value
+from lobhawkes.settings import WIENER_HOPF
 from lobhawkes.study import descriptive
 from lobhawkes.study.days import DayNotes
-from lobhawkes.study.influence import DIRECTIONS, Interval, LeadLag, influence
+from lobhawkes.study.influence import DIRECTIONS, influence
+from lobhawkes.study.leads import LeadLag
 from lobhawkes.study.study import Checked, ModelStudy, Study
 from lobhawkes.study.tidy import labelled, tidy
 
@@ -114,14 +116,16 @@ def _fit_tables(study: Study, one: ModelStudy, fit: Fit, settings_json: str) -> 
     yield "components", components
     norms = _with_errors(fit, "norms", "norm") | _with_errors(fit, "rescaled_norms", "rescaled_norm")
     norms |= _with_errors(fit, "total_effects", "total_effect")
-    yield "norms", tidy(pairs, **norms, other_window_norm=one.other_window.norms if fit is one.wiener_hopf else NAN)
+    other = next((each for each in one.fits.values() if each is not fit), None)
+    norms["other_window_norm"] = one.other_window.norms if fit is one.wiener_hopf else NAN
+    yield "norms", tidy(pairs, **norms, less_other_method=fit.norms - other.norms if other else NAN)
     kernels = _with_errors(fit, "kernels", "kernel")
     kernels |= {"cumulative": fit.cumulative_kernels, "cumulative_stderr": fit.stderr("cumulative_kernels")}
     yield "kernels", tidy(pairs | {"lag_s": fit.lags_s}, width_s=np.diff(fit.edges_s), **kernels)
     if state := fit.details.state:
         yield "state_factors", state_table(fit, state)
     if one.lead_lag:
-        yield "influence", influence_table(fit, one.lead_lag.instruments)
+        yield "influence", influence_table(fit, one.lead_lag)
 
 
 def state_table(fit: Fit, state: StateFactors) -> pa.Table:
@@ -163,7 +167,16 @@ def _fit_row(study: Study, one: ModelStudy, fit: Fit, settings_json: str) -> pa.
         tail_exponent_low=tail[1],
         tail_exponent_high=tail[2],
         spectral_radius_without_state=float(state.radius_without_state) if state else NAN,
+        **_with_errors(fit, "endogenous_share", "endogenous_share"),
+        **slow_memory_columns(one),
     )
+
+
+def slow_memory_columns(one: ModelStudy) -> dict[str, float]:
+    slow = one.wiener_hopf.slow_memory
+    assert slow is not None
+    share = _estimate("slow_endogenous_share", slow.endogenous_share, slow.stderr, (slow.low, slow.high))
+    return share | {"slow_support_s": slow.support_s}
 
 
 def _count_tables(one: ModelStudy) -> Tables:
@@ -201,8 +214,9 @@ def _count_tables(one: ModelStudy) -> Tables:
         )
 
 
-def influence_table(fit: Fit, instruments: list[str]) -> pa.Table:
-    shares = influence(fit)
+def influence_table(fit: Fit, found: LeadLag) -> pa.Table:
+    """By Wiener-Hopf the shares are those on the intraday mean, whatever the fit's own baseline."""
+    shares, instruments = found.shares if fit.method == WIENER_HOPF else influence(fit), found.instruments
     axes = {"target": instruments, "source": instruments, "direction": DIRECTIONS}
     return tidy(axes, **_with_interval("direct_share", shares.direct), **_with_interval("total_share", shares.total))
 
@@ -218,6 +232,11 @@ def lead_lag_tables(found: LeadLag) -> Tables:
             clock_s=one.clock_s,
             lead_after_clock_shift=one.after_clock_shift,
             lead_after_delay_shift=one.after_delay_shift,
+            **_with_interval("net_flow", one.net_flow),
+            **_with_interval("flow", one.flow),
+            **_with_interval("flow_back", one.flow_back),
+            peak_s=[*one.peaks_s, NAN][0],
+            second_peak_s=[*one.peaks_s, NAN, NAN][1],
         )
         for one in found.leads
     ]
