@@ -8,6 +8,7 @@ import lobhawkes
 from lobhawkes.components import Model
 from lobhawkes.counting.pair_counts import days_of as counted_days
 from lobhawkes.hawkes.wiener_hopf.estimate import estimate
+from lobhawkes.hawkes.wiener_hopf.groups import Centring
 from lobhawkes.hawkes.wiener_hopf.size_effects import size_test
 from lobhawkes.hawkes.wiener_hopf.sums import DaySums
 from processes import days_of, exponential, poisson_days, process, with_moving_baselines, with_sizes
@@ -65,7 +66,7 @@ def radius_of_poisson_holds_zero(support, simulations):
 
 def estimated(days, seconds, axes=None, max_lag=0.5):
     counts = sum(lobhawkes.count(day, float(seconds), max_lag=max_lag) for day in days)
-    sums = DaySums(counted_days(counts)[0].grid, None).add_days(counted_days(counts), counts.days)
+    sums = DaySums(Centring.of(counted_days(counts)[0].grid)).add_days(counted_days(counts), counts.days)
     return estimate(sums, axes or Model.of("unsigned", range(1, len(counts.components))).axes, resample_now=True)
 
 

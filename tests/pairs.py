@@ -4,7 +4,7 @@ import numpy as np
 
 import lobhawkes
 from helpers import DAYS, quick_run, write_events
-from lobhawkes.hawkes.process import simulate_with_profile
+from lobhawkes.hawkes.process import simulate_warped
 from processes import bump, days_of, exponential, process, warp_of
 
 SECONDS = 5000
@@ -28,7 +28,7 @@ def independent_pair(seed):
     """They share only a profile of activity, and one is five times as busy."""
     truth = process([2.5, 0.5], [[exponential(0.4, 300), None], [None, exponential(0.4, 300)]])
     warp = warp_of(1 + 4 * np.linspace(-1, 1, SECONDS) ** 2)
-    return [simulate_with_profile(truth, SECONDS, [seed, day], warp).events for day in range(4)]
+    return [simulate_warped(truth, SECONDS, [seed, day], warp).events for day in range(4)]
 
 
 def write_pair(folder, days):

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.signal import lfilter
 
 import lobhawkes
-from lobhawkes.hawkes.process import simulate_with_profile
+from lobhawkes.hawkes.process import simulate_warped
 
 EDGES_S = np.r_[0, np.geomspace(1e-5, 0.5, 400)]
 
@@ -81,7 +81,7 @@ def with_moving_baselines(truth, seconds, seed, *, one_per_component):
     for index in range(size):
         level = moving_rate(seconds, random) if one_per_component else common
         alone = lobhawkes.HawkesProcess(truth.baseline * np.eye(size)[index], truth.kernels, truth.edges_s)
-        parts.append(simulate_with_profile(alone, seconds, [*seed, index], warp_of(level)).events)
+        parts.append(simulate_warped(alone, seconds, [*seed, index], warp_of(level)).events)
     return [np.sort(np.concatenate(times)) for times in zip(*parts, strict=True)]
 
 

@@ -44,7 +44,7 @@ def test_bands_cover_true_kernels_baselines_and_the_radius():
 def test_a_support_that_cuts_the_kernels_off_is_named_and_the_tail_is_measured():
     fit = lobhawkes.fit(days_of(long_power_law(), 5, 50_000), 50_000.0)
     curve = fit.support_curve
-    assert said(fit, "support of 0.5 s") and curve.supports_s[-1] >= 100 and "At supports of" in fit.summary()
+    assert said(fit, "support of 0.5 s") and curve.supports_s[-1] >= 100 and "slow memory" in fit.summary()
     assert fit.spectral_radius < 0.8 and curve.spectral_radius[-1] == pytest.approx(0.87, abs=0.03)
     assert curve.tail_exponent[1] < curve.tail_exponent[0] < curve.tail_exponent[2]
 

@@ -59,3 +59,11 @@ def test_smoothing_keeps_the_norms_and_brings_the_kernels_nearer_the_truth():
     raw, smooth = (np.sum((one.kernels - expected) ** 2 @ np.diff(fit.edges_s)) for one in (fit, fit.smoothed()))
     assert smooth < raw / 2
     np.testing.assert_allclose(fit.smoothed().norms, fit.norms, atol=1e-9)
+
+
+def test_the_errors_of_rescaled_norms_match_their_scatter_between_simulations():
+    truth = lobhawkes.HawkesProcess([2.0, 0.1], [[[2.0], [3.0]], [[0.3], [2.0]]], [0, 0.1])
+    days = ([truth.simulate(500.0, seed=[seed, day]).events for day in range(8)] for seed in range(40))
+    fits = [lobhawkes.fit(some, 500.0, max_lag=1) for some in days]
+    scatter = np.std([fit.rescaled_norms for fit in fits], axis=0)
+    np.testing.assert_allclose(np.mean([fit.stderr("rescaled_norms") for fit in fits], axis=0), scatter, rtol=0.35)

@@ -33,6 +33,6 @@ def overview_of(study: Study) -> Overview:
         days=fit.days,
         events=int(fit.events.sum()),
         spectral_radius=fit.spectral_radius,
-        exogenous_share=words.exogenous_share(fit),
+        exogenous_share=1 - fit.endogenous_share,
         reaction_s=study.main.reaction_s,
     )

@@ -124,7 +124,7 @@ def _data_tables(study: Study) -> Iterator[Table]:
 
 def _model_tables(one: ModelStudy) -> Iterator[Table]:
     if one.lead_lag:
-        shares = tables.influence_table(one.fit, one.lead_lag.instruments)
+        shares = tables.influence_table(one.fit, one.lead_lag)
         yield _from_tidy("The share of each instrument's events that each triggers, directly and in total", shares)
         titles = {"leads": "Who leads", "exogenous_explained": "Exogenous flow that the others explain"}
         yield from (_from_tidy(titles[name], rows) for name, rows in tables.lead_lag_tables(one.lead_lag))

@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from lobhawkes.base.text import name_days
+from lobhawkes.base.text import name_days, percent
 from lobhawkes.base.times import NS, duration
 from lobhawkes.components import Model
-from lobhawkes.hawkes.fit import Fit, support_sentence
+from lobhawkes.counting.grid import PAPER_SUPPORT_S
+from lobhawkes.hawkes.fit import Fit
+from lobhawkes.hawkes.uncertainty import FEW_DAYS, Interval
 from lobhawkes.settings import LIKELIHOOD
-from lobhawkes.study.influence import Interval, Lead, influence
+from lobhawkes.study.leads import Lead
 from lobhawkes.study.study import ModelStudy, Study
 from lobhawkes.study.tables import likelihood_table
 
@@ -16,7 +18,8 @@ TWO_METHODS = (
     "Use the Wiener-Hopf fit to see what triggers and what inhibits. Use the likelihood fit, whose kernels are never "
     "negative and reach further, to simulate, forecast or backtest."
 )
-_FAST_S, _MOST_LEADS = 0.1, 3
+_MOST_LEADS, _FAR_FROM_THE_SHARE = 3, 0.05
+_LEAST_EXPLAINED = 0.002
 TITLES = {
     "unsigned": "Unsigned trades",
     "signed": "Signed trades",
@@ -60,10 +63,6 @@ def legend_of(model: Model) -> str:
     return f"{types}.{''.join(sizes)}"
 
 
-def exogenous_share(fit: Fit) -> float:
-    return float(np.nansum(fit.baseline) / fit.mean_intensity.sum())
-
-
 def findings(study: Study) -> list[str]:
     main = study.main
     fit, days = main.fit, main.days
@@ -71,11 +70,11 @@ def findings(study: Study) -> list[str]:
     tested = next((one for one in study.models.values() if one.size_test), main)
     sentences = [
         f"The {main.model.name} model holds {fit.events.sum():,} events {span}.",
-        f"Earlier events, within {duration(fit.edges_s[-1])}, account for {1 - exogenous_share(fit):.0%} of them. "
-        f"The spectral radius is {with_interval(fit, 'spectral_radius')}; at 1, activity would feed itself for ever.",
+        endogenous_sentence(main),
+        speed_sentence(fit),
+        radius_sentence(fit),
         *_lead_lag(main),
-        _speed(fit),
-        " ".join(filter(None, [support_sentence(main.wiener_hopf.support_curve), _tail(main.wiener_hopf)])),
+        _tail(main.wiener_hopf),
         *_strongest(main.wiener_hopf),
         f"Reactions to other events peak after about {duration(main.reaction_s)}." if main.reaction_s else "",
         size_sentence(tested),
@@ -83,19 +82,75 @@ def findings(study: Study) -> list[str]:
         _held_out(main),
         _rolls(study),
         _closures(study),
+        methods_sentence(main),
+        interval_sentence(fit),
     ]
     return list(filter(None, sentences))
 
 
-def _speed(fit: Fit) -> str:
-    triggered = (
-        np.einsum("tsc,s->c", np.nan_to_num(fit.cumulative_kernels), fit.mean_intensity) / fit.mean_intensity.sum()
-    )
-    fast_s = min(_FAST_S, fit.edges_s[-1] / 5)
-    fast = np.interp(fast_s, fit.edges_s, np.append(0, triggered))
+def share_of(fit: Fit) -> str:
+    return percent(fit.endogenous_share, *fit.interval("endogenous_share"))
+
+
+def shows_reaction(fit: Fit) -> bool:
+    return bool(fit.interval("endogenous_share")[0] > 0)
+
+
+def endogenous_sentence(one: ModelStudy) -> str:
+    fit, slow = one.fit, one.wiener_hopf.slow_memory
+    assert slow is not None
+    baseline = "an intraday baseline" if fit.profile is not None else "a baseline that ignores the time of day"
+    within = f"Within {duration(fit.edges_s[-1])} and on {baseline}, earlier events trigger {share_of(fit)} of the flow"
+    if not shows_reaction(fit):
+        within += ", which cannot be told from none"
+    share = percent(slow.endogenous_share, slow.low, slow.high)
+    if slow.support_s > one.wiener_hopf.edges_s[-1] * 1.01 or fit.edges_s[-1] > PAPER_SUPPORT_S:
+        return (
+            f"{within}. With slow memory, to {duration(slow.support_s)} on an intraday baseline, they trigger {share}."
+        )
+    return f"{within}. On an intraday baseline they trigger {share}, and no slower memory shows."
+
+
+def radius_sentence(fit: Fit) -> str:
+    if fit.interval("spectral_radius")[0] <= 0:
+        return "The spectral radius cannot be told from noise."
+    opening = f"The spectral radius is {with_interval(fit, 'spectral_radius')}"
+    largest = np.linalg.eigvals(np.nan_to_num(fit.norms)).real.max()
+    if largest < fit.spectral_radius * (1 - 1e-6):
+        return (
+            f"{opening}, but it comes from a negative or complex eigenvalue: that is inhibition, and no sign of "
+            f"activity that feeds itself. The largest positive one is {max(largest, 0):.2f}."
+        )
+    if abs(fit.spectral_radius - fit.endogenous_share) > _FAR_FROM_THE_SHARE:
+        return f"{opening}. It follows the most self-exciting components and moves with the size bins: quote the share."
+    return f"{opening}; at 1, activity would feed itself for ever."
+
+
+def speed_sentence(fit: Fit) -> str:
+    if not shows_reaction(fit):
+        return ""
+    triggered = np.einsum("tsc,s->c", np.nan_to_num(fit.cumulative_kernels), fit.mean_intensity)
+    half_s = np.interp(triggered[-1] / 2, np.maximum.accumulate(np.append(0, triggered)), fit.edges_s)
+    return f"Half of that reaction comes within {duration(max(float(half_s), fit.clock_ns / NS))}."
+
+
+def interval_sentence(fit: Fit) -> str:
+    if fit.days >= FEW_DAYS:
+        return "Intervals are 95%, and cover sampling noise alone, with how days differ: not the choice of model."
+    these = "this day" if fit.days == 1 else "these days"
+    return f"Intervals are 95%, cover sampling noise alone, and describe only {these}: other days will differ by more."
+
+
+def methods_sentence(one: ModelStudy) -> str:
+    if (other := one.fits.get(LIKELIHOOD)) is None:
+        return ""
+    gaps, errors = other.norms - one.wiener_hopf.norms, np.hypot(other.norms_stderr, one.wiener_hopf.norms_stderr)
+    known = np.isfinite(gaps) & np.isfinite(errors)
+    if not known.any():
+        return ""
     return (
-        f"Events within the last {duration(fast_s)} trigger {fast:.0%} of the flow, and slower ones "
-        f"{triggered[-1] - fast:.0%}. {SLOW_CAVEAT}"
+        f"The two methods' norms differ by {np.abs(gaps[known]).mean():.3f} on average, and by over two standard "
+        f"errors in {np.mean(np.abs(gaps[known]) > 2 * errors[known]):.0%} of pairs. That is the model's uncertainty."
     )
 
 
@@ -167,29 +222,39 @@ def _share(interval: Interval, index: tuple[int, ...] = ()) -> str:
 def _lead_lag(one: ModelStudy) -> list[str]:
     if (found := one.lead_lag) is None:
         return []
-    shares, sentences = influence(one.fit), []
+    shares, sentences = found.shares, []
     for lead in sorted(found.leads, key=lambda lead: -float(np.nan_to_num(lead.lead.value)))[:_MOST_LEADS]:
         first, second = found.instruments.index(lead.first), found.instruments.index(lead.second)
         sentences.append(
-            f"{lead.first} directly triggers {_share(shares.direct, (second, first, 0))} of {lead.second}'s events, "
-            f"and {lead.second} {_share(shares.direct, (first, second, 0))} of {lead.first}'s. {_lead(lead)}"
+            f"{lead_sentence(lead)} As shares, which are larger for the quieter one whoever leads, {lead.first} "
+            f"triggers {_share(shares.direct, (second, first, 0))} of {lead.second}'s events, and {lead.second} "
+            f"{_share(shares.direct, (first, second, 0))} of {lead.first}'s."
         )
     most = int(np.argmax(np.nan_to_num(found.explained.value)))
-    explained = f"The others explain {_share(found.explained, (most,))} of the flow that seems exogenous"
-    return [*sentences, f"{explained} when {found.instruments[most]} is fitted alone."]
+    if found.explained.ends(1 - 0.05 / len(found.instruments))[0][most] > _LEAST_EXPLAINED:
+        explained = f"The others explain {_share(found.explained, (most,))} of the flow that seems exogenous"
+        sentences.append(f"{explained} when {found.instruments[most]} is fitted alone.")
+    return sentences
 
 
-def _lead(lead: Lead) -> str:
+def lead_sentence(lead: Lead) -> str:
+    flows = (
+        f"{lead.flow.value:.2g} of {lead.second}'s events a second, against {lead.flow_back.value:.2g} the other way"
+    )
     if not lead.is_clear:
-        return "Neither can be shown to lead."
+        return f"Neither {lead.first} nor {lead.second} can be shown to lead: {lead.first} triggers {flows}."
     if lead.within_resolution:
-        return f"Any lead is within the resolution of the clock, {duration(lead.clock_s)}, so none is claimed."
+        return (
+            f"Any lead between {lead.first} and {lead.second} is within the feeds' resolution, "
+            f"{duration(lead.clock_s)}, so none is claimed."
+        )
     low, high = (duration(max(float(end), 0)) for end in lead.delay_s.ends())
+    peaks = (
+        f" The effect has peaks at {' and '.join(map(duration, sorted(lead.peaks_s[:2])))}." if lead.peaks_s[1:] else ""
+    )
     return (
-        f"{lead.first} leads by {100 * lead.lead.value:.1f} points, after a median delay of "
-        f"{duration(float(lead.delay_s.value))} ({low} to {high}). Were its clock early by one step "
-        f"({duration(lead.clock_s)}), the lead would be about {100 * lead.after_clock_shift:.1f} points; and by that "
-        f"delay, {100 * lead.after_delay_shift:.1f}."
+        f"{lead.first} leads {lead.second}, by a median delay of {duration(float(lead.delay_s.value))} "
+        f"({low} to {high}): it triggers {flows}.{peaks}"
     )
 
 
@@ -198,7 +263,7 @@ def _state(one: ModelStudy) -> str:
     if fit is None or (state := fit.details.state) is None:
         return ""
     return (
-        f"Once the book's state is known, earlier events account for {1 - exogenous_share(fit):.0%} of the flow, "
+        f"Once the book's state is known, earlier events account for {fit.endogenous_share:.0%} of the flow, "
         f"against {state.endogenous_share_without_state:.0%} without it, and the radius is {fit.spectral_radius:.3f}, "
         f"against {state.radius_without_state:.3f}."
     )
