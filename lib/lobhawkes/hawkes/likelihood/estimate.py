@@ -33,7 +33,6 @@ _SHORTEST_SUPPORT_S, _MIDDLE_SUPPORT_S = PAPER_SUPPORT_S, 10.0
 _FEWEST_EVENTS = 50
 _STEPS_PER_PASS, _MOST_PASSES, _SETTLED = 40, 4, 2e-3
 """A fit has settled when a pass moves no row of the norms by more than that."""
-_UNSAMPLED_OFFSPRING = 1.0
 _STATE_STRENGTH = 5.0
 """In events: the prior that holds a rare state's factor near 1."""
 _CLEAR_OF_NOISE, _LEAST_FALL, _ROOM_FOR_THE_TAIL = 3.0, 0.002, 2.0
@@ -179,7 +178,9 @@ class _Solver:
         self, weights: np.ndarray, totals: Totals, exposure_s: np.ndarray, with_state: bool
     ) -> tuple[np.ndarray, np.ndarray]:
         features, shrinker, events = self.sample.features, self.sample.shrinker(), totals.events.sum(axis=0)
-        cushion = np.where(self.sample.shares < 1, _UNSAMPLED_OFFSPRING, 1e-12)[:, None]
+        # One more pair of events stands in for those that the sample lacks. In a slow cell it is worth little.
+        rates = events.sum(axis=1) / np.maximum(exposure_s[:, :, 0].sum(axis=1), 1e-9)
+        cushion = (self.sample.shares < 1)[:, None] * ratio(weights, weights + rates[:, None]) + 1e-12
         scale = totals.offspring / (features.offspring(weights) + cushion)
         present = events.any(axis=1)[:, None]
 

@@ -104,9 +104,7 @@ class Shrinker:
         """
         mass, chance = observed @ self._windows[_PENALTY_WIDTH], by_chance @ self._windows[_PENALTY_WIDTH]
         strength = min(_PENALTY_OF_ALL_PAIRS / self.size**2, _LARGEST_PENALTY)
-        # Faint kernels that no single pair shows can be plain in all pairs together, as slow memory is.
-        in_doubt = (chance.sum(axis=0) + _TINY) / (chance.sum(axis=0) + mass.sum(axis=0) ** 2 + _TINY)
-        return strength * in_doubt * chance / (chance + mass + _MUCH_CHANCE) / (mass + np.sqrt(chance) / 2 + 1)
+        return strength * chance / (chance + mass + _MUCH_CHANCE) / (mass + np.sqrt(chance) / 2 + 1)
 
     def _by_pair(self, values: np.ndarray) -> np.ndarray:
         """[target * size + source, cell]"""
