@@ -40,10 +40,22 @@ class Sessions:
     dates: np.ndarray
     bounds_ns: np.ndarray
     """[session, (open, close, start of the break, end of the break)]. No break is two equal times."""
+    is_cut_short: np.ndarray
+    """[session, (opens late, closes early)]"""
     timezone: str
+    name: str
 
-    def on(self, day: str) -> list[int]:
-        return self.bounds_ns[np.searchsorted(self.dates, np.datetime64(day))].tolist()
+    def number_of(self, day: str) -> int | None:
+        """None on a day without a session."""
+        number = int(np.searchsorted(self.dates, np.datetime64(day)))
+        return number if number < len(self.dates) and str(self.dates[number]) == day else None
+
+    def why_closed(self, day: str) -> str | None:
+        if day < str(self.dates[0]):
+            return f"the calendar {self.name} starts on {self.dates[0]}. Give --hours in its place"
+        if day > str(self.dates[-1]):
+            return f"the calendar {self.name} ends on {self.dates[-1]}. Upgrade exchange_calendars, or give --hours"
+        return f"the calendar {self.name} has no session then" if self.number_of(day) is None else None
 
 
 @lru_cache(maxsize=4)
@@ -59,7 +71,9 @@ def exchange_sessions(name: str) -> Sessions:
     start = max(date(1995, 1, 1), earliest.date()) if earliest is not None else date(1995, 1, 1)
     calendar = exchange_calendars.get_calendar(name.upper(), start=start.isoformat())
     bounds = [calendar.opens_nanos, calendar.closes_nanos, calendar.break_starts_nanos, calendar.break_ends_nanos]
-    return Sessions(calendar.sessions.to_numpy().astype("datetime64[D]"), np.column_stack(bounds), str(calendar.tz))
+    cut_short = [calendar.sessions.isin(days) for days in (calendar.late_opens, calendar.early_closes)]
+    dates = calendar.sessions.to_numpy().astype("datetime64[D]")
+    return Sessions(dates, np.column_stack(bounds), np.column_stack(cut_short), str(calendar.tz), name.upper())
 
 
 @dataclass(frozen=True)
@@ -69,22 +83,43 @@ class Calendar:
     hours: tuple[int, int] | None
     timezone: str
     sessions: Sessions | None = None
-    """With these, the days are the exchange's, and `hours` can only narrow them."""
+    """With these, the days are the exchange's, and `hours` replace its own, but for late opens and early closes."""
     assumed: bool = False
     """The hours are the venue's and not the user's, so a file need not cover them."""
+
+    zone_from: str = "the default"
+    day_from: str = "the default"
+
+    @property
+    def day_in_words(self) -> str:
+        if self.hours is None:
+            return f"the sessions of {self.sessions.name}" if self.sessions else "midnight to midnight"
+        opens, closes = (f"{at // 3600:02}:{at // 60 % 60:02}" for at in self.hours)
+        overnight = ", dated by its close" if self.night_from_s else ""
+        return f"{opens} to {closes}{overnight}" + (f", on the days of {self.sessions.name}" if self.sessions else "")
+
+    @property
+    def night_from_s(self) -> int | None:
+        """Where the hours cross midnight: a time of day between the close and the next open."""
+        return sum(self.hours) // 2 if self.hours and self.hours[1] <= self.hours[0] else None
 
     def session_ns(self, day: str) -> tuple[int, int] | None:
         """The open, and the close, which is not part of the day."""
         by_hours = self._hours_ns(day)
         if self.sessions is None:
             return by_hours
-        opens, closes, _, _ = self.sessions.on(day)
-        return (max(opens, by_hours[0]), min(closes, by_hours[1])) if by_hours else (opens, closes)
+        if (number := self.sessions.number_of(day)) is None:
+            return 0, 0
+        opens, closes = self.sessions.bounds_ns[number, :2].tolist()
+        if by_hours is None:
+            return opens, closes
+        opens_late, closes_early = self.sessions.is_cut_short[number]
+        return max(by_hours[0], opens if opens_late else 0), min(by_hours[1], closes if closes_early else by_hours[1])
 
     def break_ns(self, day: str) -> tuple[int, int] | None:
-        if self.sessions is None:
+        if self.sessions is None or (number := self.sessions.number_of(day)) is None:
             return None
-        _, _, starts, ends = self.sessions.on(day)
+        starts, ends = self.sessions.bounds_ns[number, 2:].tolist()
         return (starts, ends) if ends > starts else None
 
     def _hours_ns(self, day: str) -> tuple[int, int] | None:
@@ -96,19 +131,22 @@ class Calendar:
 
     def days(self, ts_ns: np.ndarray) -> tuple[list[str], np.ndarray]:
         """Consecutive days that cover these times, and each time's index among them."""
-        if self.sessions is not None:
-            # A time after a close, a holiday included, is outside the hours of the next session.
-            session = np.searchsorted(self.sessions.bounds_ns[:-1, 1], ts_ns, side="right")
-            dates = self.sessions.dates[session.min() : session.max() + 1]
-            return [str(day) for day in dates], session - session.min()
         ends_at = self.hours[1] if self.hours and self.hours[1] <= self.hours[0] else 86_400
         extremes = np.array([ts_ns.min(), ts_ns.max()])
         first, last = (extremes // DAY_NS).tolist()
         around = [_EPOCH + timedelta(days=number) for number in range(first - 1, last + 3)]
-        ends = np.array([self._instant(when, ends_at) for when in around])
+        ends = np.array([self._end_ns(when, ends_at) for when in around])
         low, high = np.searchsorted(ends, extremes, side="right")
         index = np.searchsorted(ends[low:high], ts_ns, side="right") if high > low else np.zeros(len(ts_ns), np.int64)
         return [when.isoformat() for when in around[low : high + 1]], index
+
+    def _end_ns(self, when: date, ends_at: int) -> int:
+        """A session that opens the evening before takes its night with it."""
+        end_ns = self._instant(when, ends_at)
+        if self.sessions is None or self.hours:
+            return end_ns
+        today, tomorrow = (self.session_ns(str(day)) or (0, 0) for day in (when, when + timedelta(days=1)))
+        return max(min(end_ns, tomorrow[0] or end_ns), today[1])
 
     def midnight_ns(self, when: date) -> int:
         return self._instant(when, 0)

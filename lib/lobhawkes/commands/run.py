@@ -89,7 +89,9 @@ class _Refresh:
         run_id: str, output: Output, previous: Manifest | None, indexed: IndexedInput, engine: Engine
     ) -> _Refresh:
         reader, inventory = indexed.source.reader, indexed.inventory
-        models = wanted_models(reader.settings, input_names_components=any(inventory.labels.values()))
+        models = wanted_models(
+            reader.settings, reader.feed.mapping, input_names_components=any(inventory.labels.values())
+        )
         bins = {model: reader.settings.bins_of(model) for model in models}
         counting = counting_for(reader.counting_settings().updated(bins=bins), previous, reader.settings, output.name)
         records = recovered(output.store, previous.records if previous else RecordIndex(), inventory.instruments)

@@ -58,4 +58,6 @@ def _locate(rows: Rows, layout: Layout, feed: Feed, error: RowError) -> tuple[Ba
 
 def _days(rows: Rows, layout: Layout, feed: Feed) -> list[tuple[tuple[str, str], np.ndarray | slice]]:
     rows = _prepared(rows, feed)
-    return list(feed.days_of(read_times(rows, layout, feed.zone_of(layout)), *name_instruments(rows, layout, feed)))
+    return list(
+        feed.days_of(read_times(rows, layout, feed.zone_of(layout, rows)), *name_instruments(rows, layout, feed))
+    )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lobhawkes.base.calendar import Calendar, parse_hours
+from lobhawkes.base.calendar import Calendar, Sessions, parse_hours
 from lobhawkes.feeds.mapping import Layout, Mapping
 from lobhawkes.feeds.text.rows import Rows
 from lobhawkes.feeds.ticks import VENUE_MARK, Chunk, Ticks
@@ -16,27 +16,62 @@ DayKey = tuple[str, str]
 
 
 @dataclass(frozen=True)
+class GivenTimes:
+    """What the settings say of time."""
+
+    hours: str | None = None
+    timezone: str | None = None
+    sessions: Sessions | None = None
+
+
+def _first_given(*candidates: tuple[str | None, str]) -> tuple[str, str]:
+    """Of zones and where each came from, in order of precedence."""
+    return next(((zone, origin) for zone, origin in candidates if zone), ("UTC", "the default"))
+
+
+@dataclass(frozen=True)
 class Feed:
     mapping: Mapping
-    timezone: str
-    """Of times that carry no zone."""
-    calendar: Calendar
-    use_venue_days: bool = True
+    given: GivenTimes = GivenTimes()
     kept_venues: tuple[str, ...] = ()
     prepare: Callable[[Rows], Rows] | None = None
     """A vendor's own step before the mapping. It keeps the rows and their order."""
     extra_columns: tuple[str, ...] = ()
     """The keys of the columns that `prepare` needs and the mapping does not name."""
 
-    def zone_of(self, layout: Layout) -> str:
-        return layout.timezone or self.timezone
+    def stamp_zone(self, layout: Layout, path_parts: dict[str, str]) -> tuple[str, str]:
+        """Of stamps that carry none, and where it came from. --timezone moves no instant that the format fixes."""
+        venue, instrument = (path_parts.get(name, "").lower() for name in ("venue", "instrument"))
+        by_venue = layout.venue_timezones.get(f"{venue}/{instrument}") or layout.venue_timezones.get(venue)
+        return _first_given(
+            (by_venue, "the venue"),
+            (layout.timezone or self.mapping.timezone, "the format"),
+            (self.given.timezone, "--timezone"),
+        )
+
+    def zone_of(self, layout: Layout, rows: Rows) -> str:
+        return self.stamp_zone(layout, rows.path_parts)[0]
 
     def calendar_of(self, instrument: str) -> Calendar:
-        venue = instrument.partition(VENUE_MARK)[2].lower()
-        for known in self.mapping.venue_days if self.use_venue_days else ():
-            if venue in known.names:
-                return Calendar(parse_hours(known.hours) if known.hours else None, known.timezone, assumed=True)
-        return self.calendar
+        """The trading day is that of --hours and --calendar; else the venue's, or the format's, in its own zone."""
+        given, mapping, name = self.given, self.mapping, instrument.partition(VENUE_MARK)[2].lower()
+        venue = next((known for known in mapping.venue_days if name in known.names), None)
+        usual, origin = (venue, "the venue") if venue else (mapping, "the format")
+        if usual.hours and not (given.hours or given.sessions):
+            zone, zone_from = (
+                (usual.timezone, origin) if usual.timezone else _first_given((given.timezone, "--timezone"))
+            )
+            return Calendar(parse_hours(usual.hours), zone, None, venue is not None, zone_from, origin)
+        zone, zone_from = _first_given(
+            (given.timezone, "--timezone"),
+            (given.sessions.timezone if given.sessions else None, "--calendar"),
+            (usual.timezone, origin),
+        )
+        flags = " and ".join(
+            flag for flag, value in (("--hours", given.hours), ("--calendar", given.sessions)) if value
+        )
+        hours = parse_hours(given.hours) if given.hours else None
+        return Calendar(hours, zone, given.sessions, False, zone_from, flags or "the default")
 
     def days_of(
         self, ts_ns: np.ndarray, instrument: np.ndarray, names: list[str]

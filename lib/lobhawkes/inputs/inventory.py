@@ -66,19 +66,20 @@ def take_inventory(
         for part in entry.parts if entry.error is None else ():
             held[part.instrument, part.day][unit] = part
     usable = {key for key, parts in held.items() if any(part.usable for part in parts.values())}
-    name_of = _namer({raw for raw, _ in usable}, stored_names, default_name)
+    name_of = namer({raw for raw, _ in usable}, stored_names, default_name)
     failures = _failures(index, previous, name_of, {name_of(raw) for raw, _ in held})
     spoiled = {(failure.instrument, failure.day) for failure in failures}
 
     days: dict[str, dict[str, InstrumentDay]] = defaultdict(dict)
     labels: dict[str, set[str]] = defaultdict(set)
-    unusable = []
+    unusable: dict[str, list[str]] = defaultdict(list)
+    sessions = feed.given.sessions
     for key, parts in sorted(held.items()):
         name, day = name_of(key[0]), key[1]
         if (name, day) in spoiled or (None, day) in spoiled:
             continue
         if key not in usable:
-            unusable.append(f"{name} {day}")
+            unusable[(sessions and sessions.why_closed(day)) or _why_unusable(index, feed)].append(f"{name} {day}")
             continue
         digests = [part.digest for unit, part in parts.items() if is_ordered(unit)]
         if unordered := [part.digest for unit, part in parts.items() if not is_ordered(unit)]:
@@ -87,19 +88,17 @@ def take_inventory(
         labels[name].update(label for part in parts.values() for label in part.labels)
 
     not_ticks = [entry.not_ticks for _, entry in sorted(index.items()) if entry.not_ticks]
-    why_unusable = _why_unusable(index, feed)
     notes = (
         [f"Skipped {len(not_ticks):,} file(s) that are not ticks. {name_days(not_ticks, '; ')}."] if not_ticks else []
     )
-    if unusable:
-        notes.append(f"Left out {name_days(unusable)}: {why_unusable}.")
+    notes += [f"Left out {name_days(its_days)}: {why}." for why, its_days in unusable.items()]
     numbered = [name for name, its_days in days.items() if name.partition("@")[0].isdigit() and len(its_days) > 1]
     if numbered and feed.mapping.numbers_are_daily_ids:
         notes.append(
             f"Instruments are named by their ids ({name_days(numbered)}), and an id holds for one day, so different "
             "securities may be pooled. Export the files with their symbols, or as DBN."
         )
-    why_empty = why_unusable if unusable else name_days(not_ticks, "; ") or "it has no rows"
+    why_empty = "; ".join(unusable) or name_days(not_ticks, "; ") or "it has no rows"
     return Inventory(dict(days), {name: tuple(sorted(labels[name])) for name in days}, failures, notes, why_empty)
 
 
@@ -126,7 +125,7 @@ def _failures(index: Index, previous: Index, name_of: Callable[[str], str], name
     return list(failures.values())
 
 
-def _namer(present: set[str], stored_names: Collection[str], default: str | None) -> Callable[[str], str]:
+def namer(present: set[str], stored_names: Collection[str], default: str | None) -> Callable[[str], str]:
     """A symbol alone, unless the input has it on several venues, or had when it was counted."""
     venues = defaultdict(set)
     for raw in present:

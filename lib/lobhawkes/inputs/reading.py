@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from lobhawkes.base.calendar import Calendar, exchange_sessions, parse_hours
+from lobhawkes.base.calendar import exchange_sessions
 from lobhawkes.base.limits import MAX_ROWS_PER_DAY
 from lobhawkes.base.text import digest
 from lobhawkes.base.times import NS
@@ -14,10 +14,10 @@ from lobhawkes.events.assemble import FileRows, assemble, is_one_stream, mark_ro
 from lobhawkes.events.events import Day
 from lobhawkes.events.from_ticks import Reconstruction
 from lobhawkes.events.reconstruct import reconstruct
-from lobhawkes.feeds.feed import DayKey, Feed
+from lobhawkes.feeds.feed import DayKey, Feed, GivenTimes
 from lobhawkes.feeds.formats import vendor_code
 from lobhawkes.feeds.mapping import FORMATS, Mapping
-from lobhawkes.records.recipe import CountingSettings
+from lobhawkes.records.recipe import VENUE_FILLS_IN, CountingSettings
 from lobhawkes.settings import Settings, Stage
 
 
@@ -29,18 +29,10 @@ def check_rows(rows: int, day: str) -> None:
 def make_feed(mapping: Mapping, settings: Settings) -> Feed:
     if settings.venue and not any(layout.exchange or layout.venue for layout in mapping.table):
         raise SettingsError(f"--venue chooses rows by their venue, and the {mapping.name} format has no such column")
-    timezone, code = mapping.timezone or settings.timezone or "UTC", vendor_code(mapping.name)
-    sessions = exchange_sessions(settings.calendar) if settings.calendar else None
-    if sessions or settings.hours or not mapping.hours:
-        zone = settings.timezone or (sessions.timezone if sessions else timezone)
-        calendar = Calendar(parse_hours(settings.hours) if settings.hours else None, zone, sessions)
-    else:  # the format's own hours stay in the format's own zone
-        calendar = Calendar(parse_hours(mapping.hours), timezone)
+    code, sessions = vendor_code(mapping.name), exchange_sessions(settings.calendar) if settings.calendar else None
     return Feed(
         mapping,
-        timezone,
-        calendar,
-        use_venue_days=not (settings.hours or settings.timezone or settings.calendar),
+        GivenTimes(settings.hours, settings.timezone, sessions),
         kept_venues=settings.venue or mapping.default_venue,
         prepare=code.prepare,
         extra_columns=code.extra_columns,
@@ -59,10 +51,13 @@ class DayReader:
 
     def counting_settings(self) -> CountingSettings:
         """All but the size bins, which depend on what the input holds."""
-        settings, mapping, calendar = self.settings, self.feed.mapping, self.feed.calendar
+        settings, mapping, calendar = self.settings, self.feed.mapping, self.feed.calendar_of("")
         shipped = settings.mapping in (None, *FORMATS)
         clock_times = [f"{at // 3600:02}:{at // 60 % 60:02}:{at % 60:02}" for at in calendar.hours or ()]
         spelled_out = {*CountingSettings.model_fields, "randomize_round_us", "randomize_spread_us"}
+        further = {name: value for name, value in settings.of_stages(Stage.COUNTS).items() if name not in spelled_out}
+        if mapping.venue_days and not settings.calendar and bool(settings.hours) != bool(settings.timezone):
+            further[VENUE_FILLS_IN] = "the zone" if settings.hours else "the hours"
         return CountingSettings(
             format=mapping.name,
             mapping=None if shipped else digest(mapping.model_dump(mode="json", exclude_defaults=True)),
@@ -70,7 +65,7 @@ class DayReader:
             timezone=calendar.timezone,
             calendar=settings.calendar and settings.calendar.upper(),
             venue=() if settings.venue == mapping.default_venue else settings.venue,
-            venue_days=self.feed.use_venue_days and bool(mapping.venue_days),
+            venue_days=bool(mapping.venue_days) and not (settings.hours or settings.timezone or settings.calendar),
             keep_hidden=settings.keep_hidden,
             match_tolerance=self.tolerance_s,
             max_gap=settings.max_gap,
@@ -80,9 +75,7 @@ class DayReader:
             max_lag=settings.max_lag,
             support=settings.grid.cell_edges_ns[-1] / NS,
             exact_lag=settings.grid.exact_lag_ns / NS,
-            further={
-                name: value for name, value in settings.of_stages(Stage.COUNTS).items() if name not in spelled_out
-            },
+            further=further,
         )
 
     def day(self, pieces: list[FileRows], key: DayKey, instrument: str) -> Day:
@@ -105,6 +98,8 @@ class DayReader:
             by_sequence=mapping.order == "sequence",
             book_before_trade=mapping.trade_row_book == "before",
             consolidated=mapping.consolidated,
+            merge_trades_ns=None if settings.merge_trades is None else round(settings.merge_trades * NS),
+            quotes_have_sizes=mapping.quotes_have_sizes,
         )
         ticks = assemble(pieces, interleaved=mapping.interleaved_files)
         try:

@@ -10,6 +10,7 @@ from lobhawkes.counting.counts import check_size
 from lobhawkes.counting.grid import AUTO
 from lobhawkes.engines.base import Engine, Record
 from lobhawkes.errors import SettingsError, StoreError
+from lobhawkes.feeds.mapping import Mapping as FeedMapping
 from lobhawkes.hawkes.state import StateBins
 from lobhawkes.inputs.series import Leg, Series, make_series
 from lobhawkes.pipeline import sampling
@@ -21,9 +22,10 @@ from lobhawkes.settings import Settings
 from lobhawkes.store import paths
 
 
-def wanted_models(settings: Settings, *, input_names_components: bool) -> tuple[str, ...]:
+def wanted_models(settings: Settings, mapping: FeedMapping, *, input_names_components: bool) -> tuple[str, ...]:
     """In the paper's order."""
-    asked = settings.model or (("custom",) if input_names_components else PAPER_MODELS)
+    by_default = PAPER_MODELS if mapping.quotes_have_sizes else ("price",)
+    asked = settings.model or (("custom",) if input_names_components else by_default)
     return tuple(name for name in MODELS if name in asked)
 
 
@@ -35,7 +37,7 @@ def counting_for(
         return asked
     if settings.support == AUTO:  # it starts from whichever support was counted
         asked = asked.updated(support=previous.counting.support)
-    if found := previous.counting.differences(asked, is_first_release=previous.revision == 1):
+    if found := previous.counting.differences(asked, revision=previous.revision):
         raise StoreError(
             f"{where} holds counts made with other settings ({'; '.join(found)}). Use the same settings or another "
             "--out, or add --recount to count the days again with the new ones"

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lobhawkes.base.calendar import parse_hours
 from lobhawkes.base.times import DAY_NS, NS
 from lobhawkes.errors import InputError
 from lobhawkes.feeds.mapping import Layout
@@ -20,12 +21,20 @@ _SPELLED = (
     r"(?i)^(?P<date>.*?)[ TD,_-]*?(?P<h>\d{1,2}):(?P<m>\d\d)(?::(?P<s>\d\d)(?:[.,](?P<f>\d+))?)?"
     r" ?(?P<half>[AP]M)? ?(?P<zone>Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?$"
 )
+COMPACT_TIME = r"(?:19[89]|20\d)\d[01]\d[0-3]\d([ T_-]?)[0-2]\d[0-5]\d[0-5]\d(?:\d{3}|\d{6}|\.\d+|)"
+_CODES = {
+    **{code: rf"(?P<{code}>\d\d?)" for code in "mdH"},
+    **{code: rf"(?P<{code}>\d\d)" for code in "yMS"},
+    "Y": r"(?P<Y>\d{4})",
+    "b": "(?P<b>[A-Za-z]{3})",
+    "f": r"\.?(?P<f>\d*)",
+}
 _NAMED_DATES = ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y", "%Y %b %d", "%d%b%Y")
 
 
 def read_times(rows: Rows, layout: Layout, timezone: str) -> np.ndarray:
     """Each row's time: the exchange's own where the row gives one."""
-    ts_ns = read_time_column(rows, layout, timezone, layout.time)
+    ts_ns = read_time_column(rows, layout, timezone, layout.time) + _nanoseconds(rows, layout.nanoseconds)
     if layout.milliseconds and rows.has(layout.milliseconds):
         milliseconds = rows.floats(layout.milliseconds)
         rows.require((milliseconds >= 0) & (milliseconds < 1000), layout.milliseconds, "not 0 to 999 milliseconds")
@@ -36,8 +45,17 @@ def read_times(rows: Rows, layout: Layout, timezone: str) -> np.ndarray:
             # The rows that lack it borrow a neighbour's, so that a bad value is still named by its own row.
             borrowed = np.where(given, np.arange(len(given)), np.argmax(given))
             filled = rows.with_columns(**{layout.exchange_time: rows[layout.exchange_time].take(borrowed)})
-            ts_ns = np.where(given, read_time_column(filled, layout, timezone, layout.exchange_time), ts_ns)
+            exchange_ns = read_time_column(filled, layout, timezone, layout.exchange_time)
+            ts_ns = np.where(given, exchange_ns + _nanoseconds(rows, layout.exchange_nanoseconds), ts_ns)
     return ts_ns
+
+
+def _nanoseconds(rows: Rows, name: str | None) -> np.ndarray | int:
+    if not (name and rows.has(name)):
+        return 0
+    values = np.nan_to_num(rows.floats(name))
+    rows.require((values >= 0) & (values < 1000), name, "not 0 to 999 nanoseconds")
+    return values.astype(np.int64)
 
 
 def _is_given(rows: Rows, name: str) -> np.ndarray:
@@ -62,15 +80,17 @@ def read_time_column(rows: Rows, layout: Layout, timezone: str, name: str) -> np
         return ts_ns if column.type.tz else _localise(rows, name, ts_ns, timezone)
     if pa.types.is_duration(column.type):
         since_midnight = column.cast(pa.duration("ns")).cast(pa.int64()).to_numpy()
-        return _localise(rows, name, _dates(rows, layout) + since_midnight, timezone)
+        return _localise(rows, name, _on_its_date(rows, layout, since_midnight), timezone)
     if pa.types.is_time(column.type):
         column = column.cast(pa.string())
+    if pattern := layout.time_format or _compact_pattern(column):
+        column = _by_pattern(rows, name, pattern)
     if pa.types.is_string(column.type) and b":" in column[:1].cast(pa.binary())[0].as_py():
         return _spelled(rows, name, column, layout, timezone)
     whole, nanos = _whole_and_billionths(rows, name, layout)
     unit: str = layout.time_unit
     if unit == "hhmmss":
-        return _localise(rows, name, _dates(rows, layout) + _packed_clock(rows, name, whole, nanos), timezone)
+        return _localise(rows, name, _on_its_date(rows, layout, _packed_clock(rows, name, whole, nanos)), timezone)
     if layout.time_origin == "epoch":
         unit = (_likely_unit(int(np.median(whole[:1000]))) or "ns") if unit == "auto" else unit
         return _scaled(rows, name, whole, unit) + nanos * _UNITS[unit] // NS
@@ -78,7 +98,37 @@ def read_time_column(rows: Rows, layout: Layout, timezone: str, name: str) -> np
     in_day = (whole >= 0) & (whole < 2 * DAY_NS // _UNITS[unit])
     rows.require(in_day, name, f"not a time of day in {unit} after midnight: check the unit")
     since_midnight = whole * _UNITS[unit] + (nanos * _UNITS[unit] + NS // 2) // NS
-    return _localise(rows, name, _dates(rows, layout) + since_midnight, timezone)
+    return _localise(rows, name, _on_its_date(rows, layout, since_midnight), timezone)
+
+
+def _compact_pattern(column: pa.Array) -> str | None:
+    """Such as 20250304 100000010, which no unit since 1970 would make a plausible time."""
+    first = column[:1].cast(pa.string()).cast(pa.binary())[0].as_py() or b""
+    match = re.fullmatch(COMPACT_TIME, first.decode(errors="replace").strip())
+    return f"%Y%m%d{match[1]}%H%M%S%f" if match else None
+
+
+def _by_pattern(rows: Rows, name: str, pattern: str) -> pa.Array:
+    """The same times, spelled as 2025 03 04 10:00:00.010."""
+    pieces = re.split("%(.)", pattern.replace(".%f", "%f"))
+    expression = "".join(_CODES[piece] if at % 2 else re.escape(piece) for at, piece in enumerate(pieces))
+    parts = pc.extract_regex(rows.text(name), f"^{expression}$")
+    rows.require(parts.is_valid().to_numpy(zero_copy_only=False), name, f"not a time as {pattern}")
+    field = {code: parts.field(code) for code in pieces[1::2]}
+    if "y" in field:
+        field["Y"] = pc.binary_join_element_wise("20", field["y"], "")
+    clock = pc.binary_join_element_wise(field["H"], field["M"], field.get("S", "00"), ":")
+    if "f" in field:
+        clock = pc.binary_join_element_wise(clock, pc.ascii_rpad(field["f"], 1, "0"), ".")
+    return pc.binary_join_element_wise(*(field[code] for code in "Ymbd" if code in field), clock, " ")
+
+
+def _on_its_date(rows: Rows, layout: Layout, since_midnight: np.ndarray) -> np.ndarray:
+    wall_ns = _dates(rows, layout) + since_midnight
+    if layout.night_from is None:
+        return wall_ns
+    night_from_ns = parse_hours(f"{layout.night_from}-{layout.night_from}")[0] * NS
+    return wall_ns - DAY_NS * (since_midnight >= night_from_ns)
 
 
 def _likely_unit(value: int) -> str | None:
@@ -150,11 +200,11 @@ def _spelled(rows: Rows, name: str, column: pa.Array, layout: Layout, timezone: 
     half = np.array([{"AM": 0, "PM": 12}.get(text.upper(), -1) for text in halves])[index]
     hours = np.where(half < 0, hours, hours % 12 + half)
     index, dates = fields.distinct("spelled date")
+    since_midnight = (hours * 3600 + minutes * 60 + seconds) * NS + _billionths(parts.field("f"))
     if all(re.fullmatch(r"\d?", text) for text in dates):  # no date, or the whole days of a kdb timespan
-        midnight = _dates(rows, layout) + np.array([int(text or 0) for text in dates])[index] * DAY_NS
+        wall = _on_its_date(rows, layout, since_midnight) + np.array([int(text or 0) for text in dates])[index] * DAY_NS
     else:
-        midnight = _parse_dates(rows, name, index, dates, layout)
-    wall = midnight + (hours * 3600 + minutes * 60 + seconds) * NS + _billionths(parts.field("f"))
+        wall = _parse_dates(rows, name, index, dates, layout) + since_midnight
     index, zones = fields.distinct("spelled zone")
     if not any(zones):
         return _localise(rows, name, wall, timezone)

@@ -17,6 +17,7 @@ from lobhawkes.feeds.bad_rows import to_chunk
 from lobhawkes.feeds.feed import Feed
 from lobhawkes.feeds.files import READ_ERRORS, File
 from lobhawkes.feeds.mapping import column_key
+from lobhawkes.feeds.stamps import FIXED
 from lobhawkes.feeds.text.rows import Rows
 from lobhawkes.feeds.ticks import Chunk
 from lobhawkes.feeds.units import FileUnit, Outline, Unit
@@ -29,7 +30,7 @@ _MBO, _SNAPSHOT_FLAG, _SMALLEST_RECORD_BYTES = 160, 32, 16
 _PRICES, _SIZES = ("price", "bid_px_00", "ask_px_00"), ("size", "bid_sz_00", "ask_sz_00")
 _NO_PRICE, _NO_SIZE, _UNITS_PER_PRICE = 9.2e18, 2**32 - 1, 1e9
 _BEYOND_ANY_PRICE = 1e7
-_ON_BOOK_PUBLISHER = {84: 57, 85: 58, 98: 97, 100: 99, 103: 101, 104: 102} | {
+_ON_BOOK_PUBLISHER = {84: 57, 85: 58, 98: 97, 100: 99, 103: 101, 104: 102, 106: 105} | {
     17: 47, 18: 47, 19: 45, 54: 52, 55: 52, 56: 52, 68: 66, 69: 66, 70: 66, 82: 81, 83: 81,
 }  # fmt: skip
 """Publishers of off-market trades and of trade reporting facilities, and the book whose day counts them."""
@@ -56,6 +57,9 @@ class DatabentoUnit(FileUnit):
 
     def outline(self, feed: Feed) -> Outline | None:
         return None
+
+    def stamp_zone(self, feed: Feed) -> tuple[str, str]:
+        return FIXED if is_dbn(self.file) else super().stamp_zone(feed)
 
     def chunks(self, feed: Feed) -> Iterator[Chunk]:
         if not is_dbn(self.file):

@@ -97,7 +97,7 @@ class LobsterUnit(Unit):
         """The first and last nanosecond that the file's name says it covers."""
         parts = self._parts()
         rows = Rows(self.name, {"time": pa.array([int(parts["open"]) / 1e3, int(parts["close"]) / 1e3])}, None, parts)
-        return read_times(rows, feed.mapping.table[0], feed.timezone) - np.array([0, 1])
+        return read_times(rows, feed.mapping.table[0], feed.zone_of(feed.mapping.table[0], rows)) - np.array([0, 1])
 
 
 def _read(file: File, columns: Sequence[str], parts: dict[str, str]) -> Iterator[Rows]:
