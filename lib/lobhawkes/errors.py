@@ -25,6 +25,10 @@ class NotTicksError(InputError):
     """A file holds something else, such as bars or depth. Beside real ticks it is skipped and named."""
 
 
+class UnknownFormatError(InputError):
+    """A table that can be opened, and whose columns fit no known format."""
+
+
 class FailedDaysError(InputError):
     """Some days could not be read. The other days' counts are stored."""
 

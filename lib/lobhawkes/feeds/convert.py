@@ -21,18 +21,19 @@ Scales = dict[str, float | np.ndarray]
 
 
 def convert(rows: Rows, layout: Layout, feed: Feed) -> Chunk:
-    columns = {"ts_ns": read_times(rows, layout, feed.zone_of(layout))}
+    columns = {"ts_ns": read_times(rows, layout, feed.zone_of(layout, rows))}
     row = _row_kinds(rows, layout)
     other_venues = _keep_venues(rows, layout, feed, row)
     if layout.sequence and rows.has(layout.sequence):
         columns["seq"] = _sequence(rows, layout, layout.sequence, feed)
-    scales = _scales(layout, columns["ts_ns"], feed.zone_of(layout))
+    scales = _scales(layout, columns["ts_ns"], feed.zone_of(layout, rows))
     columns |= _quotes(rows, layout, row, scales) | _trades(rows, layout, row, scales) | _annotations(rows, layout)
     labels: tuple[str, ...] = ()
     if layout.component and rows.has(layout.component):
         columns["label"], labels = _labels(rows, layout.component)
     ticks = Ticks(columns | {"row": row}, labels)
     instrument, instruments = name_instruments(rows, layout, feed)
+    _refuse_mixed_books(rows, layout, feed, instrument, row == Row.QUOTE)
     if rows.skipped:
         # Lines without data have no time. They become copies of the first row, so that its day counts them.
         index = np.concatenate([np.arange(len(row)), np.zeros(rows.skipped, np.int64)])
@@ -45,7 +46,7 @@ def name_instruments(rows: Rows, layout: Layout, feed: Feed) -> tuple[np.ndarray
     """Each row's index among the names, which end in their venue where the feed has one."""
     parts = rows.path_parts
     if layout.instrument and rows.has(layout.instrument):
-        index, names = rows.distinct(layout.instrument)
+        index, names = rows.distinct(layout.instrument, are_names=True)
         rows.require(np.array(list(map(bool, names)))[index], layout.instrument, "every row needs an instrument")
     else:
         name = (parts.get("instrument") or parts.get("folder") or UNNAMED) + parts.get("expiry", "")
@@ -78,9 +79,24 @@ def _keep_venues(rows: Rows, layout: Layout, feed: Feed, row: np.ndarray) -> fro
     return frozenset(venues[at] for at in np.flatnonzero(np.bincount(index[elsewhere])))
 
 
+def _refuse_mixed_books(rows: Rows, layout: Layout, feed: Feed, instrument: np.ndarray, quoting: np.ndarray) -> None:
+    """The differences between two venues' quotes are not events."""
+    if feed.kept_venues or feed.mapping.consolidated or layout.venue or not rows.has(layout.exchange):
+        return
+    index, venues = rows.distinct(layout.exchange or "")
+    pairs = np.unique((instrument.astype(np.int64) * len(venues) + index)[quoting])
+    named = pairs[[bool(venues[pair % len(venues)]) for pair in pairs]] if len(pairs) else pairs
+    if (np.diff(named // len(venues)) == 0).any():
+        raise InputError(
+            f"{rows.source}: it has the quotes of several venues ({', '.join(sorted(filter(None, venues))[:10])}), "
+            f'which are different books. Choose one with --venue, or map venue = "{layout.exchange}" to fit each. '
+            "If the rows are one consolidated book, add consolidated = true to the mapping"
+        )
+
+
 def _annotations(rows: Rows, layout: Layout) -> dict[str, np.ndarray]:
     columns = {}
-    for field in ("id", "contract"):
+    for field in ("id", "contract", "taker_order"):
         if rows.has(getattr(layout, field)):
             columns[field] = rows.identities(getattr(layout, field))
     for field in ("spread", "imbalance"):
@@ -157,7 +173,7 @@ def _holds(condition: Condition, text: str) -> int:
 def _sequence(rows: Rows, layout: Layout, name: str, feed: Feed) -> np.ndarray:
     column = rows[name]
     if pa.types.is_timestamp(column.type) or ":" in str(column[0]):
-        return read_time_column(rows, layout, feed.zone_of(layout), name)
+        return read_time_column(rows, layout, feed.zone_of(layout, rows), name)
     try:
         return column.cast(pa.int64()).fill_null(0).to_numpy()
     except pa.ArrowInvalid:
@@ -178,12 +194,15 @@ def _quotes(rows: Rows, layout: Layout, row: np.ndarray, scales: Scales) -> dict
     quoting, columns = row == Row.QUOTE, {}
     for side in ("bid", "ask"):
         price_name, size_name = getattr(layout, f"{side}_price"), getattr(layout, f"{side}_size")
-        for name in (price_name, size_name):
+        needed = [price_name or f"{side}_price", *filter(None, [size_name])]
+        for name in needed:
             if not rows.has(name):
-                rows.require(~quoting, name or f"{side}_price", "")
-        if not (rows.has(price_name) and rows.has(size_name)):
+                rows.require(~quoting, name, "")
+        if not (price_name and all(map(rows.has, needed))):
             continue
-        price, size = rows.floats(price_name), rows.floats(size_name)
+        price = rows.floats(price_name)
+        # Without sizes, each quoted side holds one unit.
+        size = rows.floats(size_name) if size_name else np.where(np.isnan(price), np.nan, price != 0)
         used = row <= LAST_WITH_BOOK
         if layout.type and {"bid", "ask"} <= set(layout.types):
             on_side = _decode(rows, layout.type, dict.fromkeys(layout.types["bid" if side == "bid" else "ask"], 1)) == 1
@@ -225,6 +244,9 @@ def _trades(rows: Rows, layout: Layout, row: np.ndarray, scales: Scales) -> dict
         if rows.has(name):
             columns[field] = _scaled(rows.floats(name), scale)
         rows.require(~needed | ~np.isnan(columns.get(field, np.nan)), name or field, f"this row needs a {field}")
+    if layout.signed_size and "size" in columns:
+        columns["side"] = np.where(columns["size"] < 0, _BID, _ASK).astype(np.int8)
+        columns["size"] = np.abs(columns["size"])
     if layout.cumulative_size and "size" in columns:
         columns["volume"] = columns.pop("size")
     elif layout.size and "size" in columns:
@@ -244,7 +266,7 @@ def _trades(rows: Rows, layout: Layout, row: np.ndarray, scales: Scales) -> dict
 
 
 def _labels(rows: Rows, name: str) -> tuple[np.ndarray, tuple[str, ...]]:
-    index, texts = rows.distinct(name)
+    index, texts = rows.distinct(name, are_names=True)
     rows.require(np.array(list(map(bool, texts)))[index], name, "every row needs a component")
     labels = sorted({texts[position] for position in np.flatnonzero(np.bincount(index))})
     if len(labels) > MAX_COMPONENTS:

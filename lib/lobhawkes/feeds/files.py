@@ -1,18 +1,21 @@
-"""An input file, opened through gz, zst, bz2, zip and 7z."""
+"""An input file, opened through gz, zst, bz2, xz, zip, tar and 7z."""
 
 import hashlib
 import io
+import lzma
 import os
 import re
+import shutil
+import tarfile
 import tempfile
 import time
 import zipfile
 import zlib
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import IO, Any, BinaryIO
 
 import pyarrow as pa
 from pyarrow import fs
@@ -20,7 +23,8 @@ from pyarrow import fs
 from lobhawkes.base.locations import is_remote, resolve
 from lobhawkes.errors import InputError, SetupError
 
-READ_ERRORS = (OSError, EOFError, zipfile.BadZipFile, zlib.error, pa.ArrowException)
+READ_ERRORS = (OSError, EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, tarfile.TarError, pa.ArrowException)
+_XZ, _TAR = b"\xfd7zX", re.compile(r"\.(tar(\.(gz|bz2|xz|zst))?|tgz|tbz2?|txz)$", re.IGNORECASE)
 _MAGIC = {b"\x1f\x8b": "gzip", b"\x28\xb5\x2f\xfd": "zstd", b"BZh": "bz2"}
 NEVER_DATA = re.compile(
     r"(^|/)(\.|_SUCCESS|_started_|_committed_|_common_metadata|_metadata|_truth\.)[^/]*$|_\$folder\$$|(^|/)__MACOSX/"
@@ -56,10 +60,14 @@ class File:
             for magic, codec in _MAGIC.items():
                 if head.startswith(magic):
                     stream = stack.enter_context(pa.CompressedInputStream(stream, codec))
-            yield stream
+            yield stack.enter_context(lzma.open(stream)) if head == _XZ else stream  # type: ignore[misc]
 
     @contextmanager
     def open_stored(self) -> Iterator[Any]:
+        if self.member and _TAR.search(self.location):
+            with _unpacked_from_tar(self) as member:
+                yield member
+            return
         filesystem, path = resolve(self.location)
         with filesystem.open_input_file(path) as stream:
             if self.member is None:
@@ -79,7 +87,7 @@ class File:
 
     def digest(self) -> str:
         """Of the content, so that a file that was only touched or copied is not counted again."""
-        if self.member:
+        if self.member and not _TAR.search(self.location):
             return next(
                 (one.stamp or "" for one in members(replace(self, member=None)) if one.member == self.member), ""
             )
@@ -122,10 +130,12 @@ def file_at(location: str, info: fs.FileInfo) -> File:
 
 def members(file: File) -> list[File]:
     """The data files in an archive, or else the file itself."""
-    if not file.location.lower().endswith((".zip", ".7z")):
+    if not (file.location.lower().endswith((".zip", ".7z")) or _TAR.search(file.location)):
         return [file]
     with file.reading(), file.open_stored() as stream:
-        if file.location.lower().endswith(".7z"):
+        if _TAR.search(file.location):
+            listed = [(name, size, _checksum(content)) for name, size, content in _tar_members(file)]
+        elif file.location.lower().endswith(".7z"):
             with _seven_zip(stream) as seven:
                 listed = [(one.filename, one.uncompressed, one.crc32) for one in seven.list() if not one.is_directory]
         else:
@@ -141,6 +151,34 @@ def members(file: File) -> list[File]:
     if not inside:
         raise InputError(f"{file.name}: the archive holds no data files")
     return inside
+
+
+def _tar_members(file: File) -> Generator[tuple[str, int, IO[bytes]], None, None]:
+    """Regular files alone. Nothing is ever written under a member's own name."""
+    with file.open() as stream, tarfile.open(fileobj=stream, mode="r|") as archive:
+        for entry in archive:
+            if entry.isfile() and (content := archive.extractfile(entry)):
+                yield entry.name.removeprefix("./"), entry.size, content
+
+
+def _checksum(content: IO[bytes]) -> int:
+    checksum = 0
+    while block := content.read(1 << 20):
+        checksum = zlib.crc32(block, checksum)
+    return checksum
+
+
+@contextmanager
+def _unpacked_from_tar(file: File) -> Iterator[IO[bytes]]:
+    """A compressed tar can only be read from its start, and readers seek."""
+    with tempfile.TemporaryFile() as unpacked:
+        with closing(_tar_members(replace(file, member=None))) as entries:
+            content = next((content for name, _, content in entries if name == file.member), None)
+            if content is None:
+                raise OSError("it is no longer in its archive")
+            shutil.copyfileobj(content, unpacked)
+        unpacked.seek(0)
+        yield unpacked
 
 
 @contextmanager

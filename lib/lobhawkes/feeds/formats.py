@@ -3,14 +3,14 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from lobhawkes.errors import InputError, NotTicksError
+from lobhawkes.errors import InputError, NotTicksError, UnknownFormatError
 from lobhawkes.feeds.files import File
 from lobhawkes.feeds.mapping import FORMATS, builtin, column_key
 from lobhawkes.feeds.text.rows import Rows
 from lobhawkes.feeds.units import FileUnit, Unit
 from lobhawkes.feeds.vendors import databento, lobster
 
-_ADVICE = "Give --format, or describe the columns with --format table --mapping FILE.toml"
+_ADVICE = "Give --format, or --format table --mapping FILE.toml. `lobhawkes inspect` proposes such a mapping"
 _UNKNOWN_FILES_TRIED = 5
 
 
@@ -46,6 +46,8 @@ def detect_format(files: Sequence[File]) -> str:
     for file in files:
         try:
             return _format_of(file)
+        except UnknownFormatError as error:
+            (not_ticks if file.name.lower().endswith(".json") else unknown).append(error)
         except NotTicksError as error:
             not_ticks.append(error)
         except InputError as error:
@@ -68,11 +70,11 @@ def _format_of(file: File) -> str:
         else:
             return name
     for error_met in errors.values():
-        if isinstance(error_met, NotTicksError):
+        if isinstance(error_met, NotTicksError) and "lacks the column" not in str(error_met):
             raise error_met
     if "lacks the column" not in str(errors["ticks"]):
         raise errors["ticks"]
-    raise InputError(f"{file.name}: its name and columns fit no known format. {_ADVICE}")
+    raise UnknownFormatError(f"{file.name}: its name and columns fit no known format. {_ADVICE}")
 
 
 def detect_table_format(name: str, columns: Sequence[str]) -> str:
@@ -80,4 +82,4 @@ def detect_table_format(name: str, columns: Sequence[str]) -> str:
     for candidate in FORMATS:
         if any(not layout.file and not layout.missing(keys) for layout in builtin(candidate).table):
             return candidate
-    raise InputError(f"{name}: its columns ({', '.join(columns)}) fit no known format. {_ADVICE}")
+    raise UnknownFormatError(f"{name}: its columns ({', '.join(columns)}) fit no known format. {_ADVICE}")

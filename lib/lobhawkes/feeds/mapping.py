@@ -5,7 +5,7 @@ import re
 from functools import cached_property, lru_cache
 from importlib import resources
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -18,7 +18,8 @@ QUOTE_FIELDS = ("bid_price", "bid_size", "ask_price", "ask_size")
 NUMBER_FIELDS = ("price", "size", *QUOTE_FIELDS, "spread", "imbalance")
 _OTHER_FIELDS = (
     "time", "exchange_time", "milliseconds", "date", "instrument", "instrument_suffix", "contract", "venue",
-    "exchange", "sequence", "id", "type", "side", "component", "move",
+    "exchange", "sequence", "id", "type", "side", "component", "move", "taker_order", "nanoseconds",
+    "exchange_nanoseconds",
 )  # fmt: skip
 RowName = Literal[
     "quote", "bid", "ask", "trade", "hidden", "maybe_hidden", "auction", "snapshot", "gap", "halt", "resume", "clear",
@@ -48,6 +49,18 @@ def _regex(pattern: str) -> str:
 def _hours(text: str) -> str:
     parse_hours(text)
     return text
+
+
+def _time_of_day(text: str) -> str:
+    parse_hours(f"{text}-{text}")
+    return text
+
+
+def _time_format(pattern: str) -> str:
+    codes = re.findall("%(.)", pattern)
+    if set(codes) - set("YymbdHMSf") or len(set(codes)) < len(codes) or not {"H", "M"} <= set(codes):
+        raise ValueError(f"{pattern!r} needs %H and %M, and may have each of %Y %y %m %b %d %S %f once")
+    return pattern
 
 
 Codes = Annotated[tuple[str, ...], BeforeValidator(_listed)]
@@ -106,8 +119,16 @@ class Layout(Strict):
     time_unit: Literal["auto", "s", "ms", "us", "ns", "hhmmss"] = "auto"
     time_origin: Literal["epoch", "midnight"] = "epoch"
     timezone: Timezone | None = None
+    venue_timezones: dict[str, Timezone] = Field(default_factory=dict)
+    """By the venue in a file's path, or by "venue/instrument"."""
+    time_format: Annotated[str, AfterValidator(_time_format)] | None = None
+    night_from: Annotated[str, AfterValidator(_time_of_day)] | None = None
+    """Dates are trading days, and a time of day from this one on is of the evening before."""
     exchange_time: str | None = None
     milliseconds: str | None = None
+    nanoseconds: str | None = None
+    """Beyond the microseconds of `time`, as the next is of `exchange_time`."""
+    exchange_nanoseconds: str | None = None
     date: str | None = None
     date_order: Literal["dmy", "mdy"] | None = None
     instrument: str | None = None
@@ -119,6 +140,7 @@ class Layout(Strict):
     exchange: str | None = None
     sequence: str | None = None
     id: str | None = None
+    taker_order: str | None = None
 
     type: str | None = None
     types: dict[RowName, Codes] = Field(default_factory=dict)
@@ -135,6 +157,8 @@ class Layout(Strict):
     price: str | None = None
     size: str | None = None
     cumulative_size: bool = False
+    signed_size: bool = False
+    """A negative size is a sell, and a positive one a buy."""
     aggregated: bool = False
     incomplete_trades: Literal["error", "set_aside"] = "error"
     side: str | None = None
@@ -151,11 +175,20 @@ class Layout(Strict):
     trade_size_scale: Scale = 1.0
     scale_changes: tuple[ScaleChange, ...] = ()
 
+    @model_validator(mode="before")
+    @classmethod
+    def _sides_share_the_trade_columns(cls, given: Any) -> Any:
+        """Where a row is a bid, an ask or a trade, and no quote column is named."""
+        if not isinstance(given, dict) or not isinstance(given.get("types"), dict) or given.keys() & set(QUOTE_FIELDS):
+            return given
+        shared = {field: given.get(field.partition("_")[2]) for field in QUOTE_FIELDS}
+        return given | shared if {"bid", "ask"} <= given["types"].keys() else given
+
     @model_validator(mode="after")
     def _complete(self) -> "Layout":
         quoted = [getattr(self, field) is not None for field in QUOTE_FIELDS]
-        if any(quoted) and not all(quoted):
-            raise ValueError(f"a table of quotes needs all of {', '.join(QUOTE_FIELDS)}")
+        if any(quoted) and not all(quoted) and quoted != [True, False, True, False]:
+            raise ValueError(f"a table of quotes needs all of {', '.join(QUOTE_FIELDS)}, or the two prices alone")
         if not (any(quoted) or self.component or (self.size and self.price)):
             raise ValueError("a table needs quote columns, or price and size for trades")
         if bool(self.type) != bool(self.types):
@@ -195,7 +228,7 @@ class Layout(Strict):
 
 
 class VenueDay(Strict):
-    """The trading day of some venues, used unless the settings give hours or a zone."""
+    """The trading day of some venues, used unless the settings give hours or a calendar."""
 
     names: Codes
     timezone: Timezone
@@ -222,6 +255,10 @@ class Mapping(Strict):
     """The codes of `exchange` that are kept unless the settings choose others."""
     venue_days: tuple[VenueDay, ...] = ()
     table: tuple[Layout, ...] = Field(min_length=1)
+
+    @property
+    def quotes_have_sizes(self) -> bool:
+        return not any(layout.bid_price and not layout.bid_size for layout in self.table)
 
 
 @lru_cache

@@ -1,32 +1,31 @@
-"""Units of input: what one task reads. Here, a single CSV or Parquet file."""
+"""Units of input: what one task reads. Here, a single file."""
 
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NoReturn
 from urllib.parse import unquote
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from lobhawkes.errors import InputError, NotTicksError
 from lobhawkes.feeds.bad_rows import to_chunk
+from lobhawkes.feeds.containers import NESTED_JSON, Container, JsonLines, Parquet, container_of
 from lobhawkes.feeds.convert import name_instruments
 from lobhawkes.feeds.feed import Feed
 from lobhawkes.feeds.files import File
 from lobhawkes.feeds.lookalikes import refuse_lookalike
 from lobhawkes.feeds.mapping import FORMATS, Layout, Mapping, column_key
+from lobhawkes.feeds.stamps import stamp_zone, with_its_nights
 from lobhawkes.feeds.text import dialect
 from lobhawkes.feeds.text.dialect import Dialect
 from lobhawkes.feeds.text.lines import column_types, read_text
-from lobhawkes.feeds.text.rows import Rows, from_arrow
+from lobhawkes.feeds.text.rows import Rows
 from lobhawkes.feeds.text.times import read_times
 from lobhawkes.feeds.ticks import Chunk
 
-BATCH_ROWS = 1 << 18
 BYTES_PER_ROW = 60
 
 
@@ -64,6 +63,10 @@ class Unit(ABC):
 
     def outline(self, feed: Feed) -> Outline | None:
         return None
+
+    def stamp_zone(self, feed: Feed) -> tuple[str, str]:
+        """The zone that its stamps are read in, and where that came from."""
+        return feed.stamp_zone(feed.mapping.table[0], {})
 
     @property
     def piece_name(self) -> str:
@@ -120,24 +123,22 @@ class FileUnit(Unit):
     def stamp_now(self) -> str:
         return self.file.stamp_now()
 
-    def understand(self, mapping: Mapping) -> tuple[Layout, Dialect | None]:
-        """The file's layout, and its dialect unless it is Parquet."""
-        magic = self.file.head(4)
+    def understand(self, mapping: Mapping) -> tuple[Layout, Dialect | Container]:
+        """The file's layout, and how it was saved."""
         named = [layout for layout in mapping.table if layout.name_parts(self.name) is not None]
         # A header is evidence enough, so a file that has one may have been renamed.
         layouts = named or list(mapping.table)
-        if magic.startswith(b"DBN"):
-            raise InputError(f"{self.name}: this is a DBN file: use --format databento")
-        if magic.startswith(b"PK\x03\x04"):
-            raise InputError(f"{self.name}: a workbook, or a zip not named .zip: save it as CSV, or rename it")
-        if magic == b"PAR1":
-            with self._parquet() as parquet:
-                columns = [*parquet.schema_arrow.names, *self.partitions]
+        if container := container_of(self.file):
+            columns = [*container.names(), *self.partitions]
             self._refuse_lookalike(mapping, layouts, [set(map(column_key, columns))])
-            return layout_of_table(self.name, columns, layouts), None
+            try:
+                return layout_of_table(self.name, columns, layouts), container
+            except InputError as error:
+                if isinstance(container, JsonLines) and container.is_nested:
+                    raise NotTicksError(f"{self.name}: {NESTED_JSON}") from None
+                is_a_note_beside_the_data = isinstance(container, JsonLines) and self.name.lower().endswith(".json")
+                raise NotTicksError(str(error)) if is_a_note_beside_the_data else error from None
         text = dialect.sample(self.name, self.file.head(dialect.HEAD_BYTES))
-        if text.lines[0].lstrip().startswith(('{"', "[{")):
-            raise NotTicksError(f"{self.name}: it is JSON, which is not read: ask for CSV, Parquet or DBN")
         self._refuse_lookalike(mapping, layouts, dialect.header_keys(text))
         if found := dialect.by_header(text, layouts, set(self.partitions)):
             return found
@@ -169,14 +170,27 @@ class FileUnit(Unit):
 
     def chunks(self, feed: Feed) -> Iterator[Chunk]:
         layout, saved_as = self.understand(feed.mapping)
+        layout = with_its_nights(layout, feed, self._blocks(layout, saved_as, feed))
+        for rows in self._blocks(layout, saved_as, feed):
+            yield to_chunk(rows, layout, feed)
+
+    def _blocks(self, layout: Layout, saved_as: Dialect | Container, feed: Feed) -> Iterator[Rows]:
         parts = layout.name_parts(self.name) or {}
-        if saved_as:
+        if isinstance(saved_as, Dialect):
             types = dict.fromkeys(feed.extra_columns, pa.string()) | column_types(layout, saved_as)
             blocks = read_text(self.file, saved_as, types, parts, layout.footer)
+        elif isinstance(saved_as, JsonLines):
+            blocks = saved_as.blocks([*layout.used, *feed.extra_columns], parts)
         else:
-            blocks = self._read_parquet(layout, feed, parts)
+            blocks = saved_as.blocks(columns_to_read(saved_as.names(), layout, feed), parts)
         for rows in blocks:
-            yield to_chunk(self._with_partitions(rows, layout), layout, feed)
+            yield self._with_partitions(rows, layout)
+
+    def stamp_zone(self, feed: Feed) -> tuple[str, str]:
+        layout, saved_as = self.understand(feed.mapping)
+        for rows in self._blocks(layout, saved_as, feed):
+            return stamp_zone(rows, layout, feed)
+        return feed.stamp_zone(layout, {})
 
     def outline(self, feed: Feed) -> Outline | None:
         """From a Parquet footer, or from a name that gives the date and the instrument."""
@@ -184,10 +198,11 @@ class FileUnit(Unit):
         parts = layout.name_parts(self.name) or {}
         names_its_rows = layout.instrument or layout.venue or layout.date
         rows_are_filtered = feed.kept_venues or feed.prepare
-        if layout.component or layout.instrument_suffix or layout.milliseconds or rows_are_filtered:
+        time_has_parts = layout.milliseconds or layout.nanoseconds or layout.time_format or layout.night_from
+        if layout.component or layout.instrument_suffix or time_has_parts or rows_are_filtered:
             return None
-        if saved_as is None:
-            rows = self._extremes(layout, parts)
+        if isinstance(saved_as, Parquet):
+            rows = self._extremes(saved_as, layout, parts)
         elif layout.time_origin == "midnight" and not names_its_rows:
             rows = Rows(self.name, {column_key(layout.time): pa.array(["00:00:00", "23:59:59.999"])}, None, parts)
         else:
@@ -195,15 +210,15 @@ class FileUnit(Unit):
         if rows is None:
             return None
         try:
-            times = read_times(rows, layout, feed.zone_of(layout))
+            times = read_times(rows, layout, feed.zone_of(layout, rows))
             index, names = name_instruments(self._with_partitions(rows, layout), layout, feed)
         except InputError:
             return None  # reading the rows will name the one at fault
         if len(np.unique(index)) > 1:
             return None
         count = self.size // BYTES_PER_ROW
-        if saved_as is None:
-            with self._parquet() as parquet:
+        if isinstance(saved_as, Parquet):
+            with saved_as.opened() as parquet:
                 count = parquet.metadata.num_rows
         return Outline(names[index[0]], int(times.min()), int(times.max()), self.content_digest(), count)
 
@@ -215,28 +230,11 @@ class FileUnit(Unit):
         }
         return rows.with_columns(**constant)
 
-    @contextmanager
-    def _parquet(self, **options: object) -> Iterator[pq.ParquetFile]:
-        with self.file.reading(), self.file.open() as stream:
-            yield pq.ParquetFile(stream if stream.seekable() else pa.BufferReader(stream.read()), **options)
-
-    def _read_parquet(self, layout: Layout, feed: Feed, parts: dict[str, str]) -> Iterator[Rows]:
-        with self._parquet() as parquet:
-            schema = parquet.schema_arrow
-        names = columns_to_read(schema.names, layout, feed)
-        coded = {column_key(name) for name in (layout.instrument, layout.type, layout.side) if name}
-        with self._parquet(read_dictionary=[name for name in names if column_key(name) in coded]) as parquet:
-            done = 0
-            for batch in parquet.iter_batches(BATCH_ROWS, columns=names, use_threads=False):
-                if batch.num_rows:
-                    yield from_arrow(self.name, batch, done + 1, parts)
-                done += batch.num_rows
-
-    def _extremes(self, layout: Layout, parts: dict[str, str]) -> Rows | None:
+    def _extremes(self, stored: Parquet, layout: Layout, parts: dict[str, str]) -> Rows | None:
         """The least and greatest time, instrument and venue of each row group, as rows."""
         keys = {column_key(name) for name in (layout.time, layout.instrument, layout.venue) if name}
         columns = {}
-        with self._parquet() as parquet:
+        with stored.opened() as parquet:
             metadata, schema = parquet.metadata, parquet.schema_arrow
         for position in range(metadata.num_columns):
             name = metadata.schema.column(position).path
@@ -246,6 +244,8 @@ class FileUnit(Unit):
             if not stats or not all(one is not None and one.has_min_max for one in stats):
                 return None
             kind = schema.field(name).type
+            if metadata.schema.column(position).physical_type == "INT96":
+                return None
             if column_key(name) != column_key(layout.time):
                 columns[column_key(name)] = pa.array([value for one in stats for value in (one.min, one.max)])
             elif (pa.types.is_integer(kind) or pa.types.is_timestamp(kind)) and not layout.date:

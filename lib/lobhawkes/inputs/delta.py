@@ -17,11 +17,12 @@ import pyarrow.parquet as pq
 from lobhawkes.base.locations import is_remote
 from lobhawkes.errors import InputError
 from lobhawkes.feeds.bad_rows import to_chunk
+from lobhawkes.feeds.containers import BATCH_ROWS
 from lobhawkes.feeds.feed import Feed
 from lobhawkes.feeds.files import File
 from lobhawkes.feeds.text.rows import from_arrow
 from lobhawkes.feeds.ticks import Chunk
-from lobhawkes.feeds.units import BATCH_ROWS, Unit, columns_to_read, layout_of_table
+from lobhawkes.feeds.units import Unit, columns_to_read, layout_of_table
 from lobhawkes.store.deltalake import import_deltalake, storage_options
 
 

@@ -18,7 +18,6 @@ from lobhawkes.store.folder import FolderStore
 _DELTA_LOG = "_delta_log"
 _HIDDEN = re.compile(r"(^|/)[._]")
 _TOOLS_OWN = re.compile(r"(^|/)(\.git|\.venv[^/]*|\.ipynb_checkpoints|__pycache__|_spark_metadata)/")
-_JSON = re.compile(r"\.(nd)?jsonl?(\.(gz|zst|bz2))?$", re.IGNORECASE)
 
 
 @dataclass
@@ -60,8 +59,6 @@ def find(location: str, out: str | None) -> Found:
             continue
         elif _HIDDEN.search(relative):
             passed_over.setdefault("their names, or their folders', start with _ or a dot", []).append(name)
-        elif _JSON.search(relative):
-            passed_over.setdefault("JSON is not read: ask the vendor for CSV, Parquet or DBN", []).append(name)
         else:
             found.files.append(file_at(name, listed[name]))
     if location in listed and not found.delta_tables:

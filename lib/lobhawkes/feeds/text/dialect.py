@@ -14,7 +14,7 @@ HEAD_BYTES = MAX_LINE_BYTES + (1 << 16)
 _SAMPLE_LINES = 400
 _SNIFFED_BYTES = 200
 _MAX_TITLE_LINES = 30
-_DELIMITERS = ",;\t|"
+DELIMITERS = ",;\t|"
 _NUMBER = re.compile(r"[+-]?\d+([.,]\d*)?([eE][+-]?\d+)?")
 
 
@@ -62,7 +62,7 @@ def _fields(line: str, delimiter: str) -> list[str]:
 def sample(name: str, head: bytes) -> TextHead:
     encoding = _encoding(head)
     if encoding == "utf-8" and b"\0" in head[:_SNIFFED_BYTES]:
-        raise InputError(f"{name}: this is not text, Parquet or DBN")
+        raise InputError(f"{name}: this is not text, Parquet, Arrow, ORC or DBN")
     text = head.decode(encoding, errors="replace").removeprefix("\ufeff")
     newline = "\r" if "\r" in text and "\n" not in text else "\n"
     lines = text.split(newline, _SAMPLE_LINES)
@@ -90,13 +90,13 @@ def _encoding(head: bytes) -> str:
 def header_keys(text: TextHead) -> list[set[str]]:
     """The column keys of each line that could be a header, with each delimiter."""
     lines = text.lines[:_MAX_TITLE_LINES]
-    return [set(map(column_key, _fields(line, mark))) for line in lines for mark in _DELIMITERS if mark in line]
+    return [set(map(column_key, _fields(line, mark))) for line in lines for mark in DELIMITERS if mark in line]
 
 
 def by_header(text: TextHead, layouts: Sequence[Layout], known: set[str]) -> tuple[Layout, Dialect] | None:
     """The first layout whose columns a line names. `known` are columns that the file's path supplies."""
     for number, line in enumerate(text.lines[:_MAX_TITLE_LINES]):
-        for delimiter in _DELIMITERS:
+        for delimiter in DELIMITERS:
             keys = [column_key(cell) for cell in _fields(line, delimiter)]
             layout = next((layout for layout in layouts if not layout.missing({*keys, *known})), None)
             if layout is None:
@@ -119,7 +119,7 @@ def by_header(text: TextHead, layouts: Sequence[Layout], known: set[str]) -> tup
 def by_position(text: TextHead, columns: Sequence[str], *, counter_first: bool = False) -> Dialect:
     """For files that have no header, or one of a user's own. `counter_first`: column one may count rows."""
     for number, line in enumerate(text.lines[:_MAX_TITLE_LINES]):
-        for delimiter in sorted(_DELIMITERS, key=lambda mark: mark == ","):
+        for delimiter in sorted(DELIMITERS, key=lambda mark: mark == ","):
             cells = _fields(line, delimiter)
             numbered = cells == [str(position) for position in range(len(cells))]  # a header made by pandas
             numeric = sum(_NUMBER.fullmatch(cell) is not None for cell in cells[: len(columns)])
@@ -179,7 +179,7 @@ def closest_header(text: TextHead, layouts: Sequence[Layout]) -> str:
     candidates = [
         (layout.missing({column_key(cell) for cell in _fields(line, delimiter)}), layout, number)
         for number, line in enumerate(text.lines[:_MAX_TITLE_LINES])
-        for delimiter in _DELIMITERS
+        for delimiter in DELIMITERS
         for layout in layouts
     ]
     missing, layout, number = min(candidates, key=lambda one: len(one[0]) / len(one[1].missing(set())))

@@ -16,7 +16,8 @@ import pyarrow.compute as pc
 from lobhawkes.errors import InputError
 from lobhawkes.feeds.mapping import column_key
 
-_NULLS = pa.array(["", "nan", "NaN", "NA", "N/A", "#N/A", "null", "NULL", "None", "NaT", "<NA>", "\\N"])
+BLANKS = ("", "nan", "NaN", "NA", "N/A", "#N/A", "null", "NULL", "None", "NaT", "<NA>", "\\N")
+_NULLS = pa.array(BLANKS)
 
 
 _IDENTIFYING_CELLS = 3
@@ -139,8 +140,8 @@ class Rows:
             np.int64,
         )[index]
 
-    def distinct(self, name: str) -> tuple[np.ndarray, list[str]]:
-        """Each row's index among the column's distinct values, which are trimmed. Null is ""."""
+    def distinct(self, name: str, *, are_names: bool = False) -> tuple[np.ndarray, list[str]]:
+        """Each row's index among the distinct values, which are trimmed. Any blank is "", but a name may be NA."""
         column = self.columns[column_key(name)]
         encoded = column if pa.types.is_dictionary(column.type) else column.dictionary_encode()
         index = encoded.indices.cast(pa.int32()).fill_null(len(encoded.dictionary)).to_numpy()
@@ -153,13 +154,13 @@ class Rows:
             except UnicodeDecodeError:
                 self.require(index != position, name, "the text is not UTF-8: save the file as UTF-8")
                 texts.append("")
-        return index, texts
+        return index, texts if are_names else ["" if text in BLANKS else text for text in texts]
 
 
 def code_key(text: str) -> str:
     """Codes match whatever their case, and numbers whatever their spelling."""
     number = re.fullmatch(r"([+-]?\d+)(?:[.,]0*)?", text)
-    return str(int(number[1])) if number else text.casefold()
+    return str(int(number[1])) if number else "" if text in BLANKS else text.casefold()
 
 
 def from_arrow(source: str, data: pa.RecordBatch, first_row: int | None, path_parts: dict[str, str]) -> Rows:
