@@ -130,6 +130,8 @@ class Member:
             return day.observed_ns[:0]
         if self.scheme == "price" and not day.events.move.any():
             return day.observed_ns[:0]
+        if self.scheme == "book" and day.quality.get("quotes_without_sizes"):
+            return day.observed_ns[:0]
         return day.book_observed_ns if self.scheme in MODELS_OF_THE_BOOK else day.observed_ns
 
     def classify(self, day: Day) -> np.ndarray:
@@ -246,17 +248,21 @@ class Model:
         for member, day in zip(self.members, days, strict=True):
             component = member.classify(day)
             held = np.flatnonzero((component >= 0) & within(observed_ns, day.events.ts_ns))
-            times.append(day.events.ts_ns[held])
+            times.append(day.resolution.on_steps(day.events.ts_ns[held]))
             components.append((component[held] + offset).astype(np.uint8))
             offset += len(member.components)
-        if len(days) == 1:
+        if len(days) == 1 and not days[0].resolution.is_sampled:
             return Stream(times[0], components[0], observed_ns, days[0].clock_ns)
         # Lags between instruments mean nothing below the coarsest clock, so all are read on that one.
-        clock_ns = lcm(*(day.clock_ns for day in days))
-        ts_ns = np.concatenate(times) // clock_ns * clock_ns
+        clock_ns = lcm(*(day.step_ns for day in days))
+        ts_ns, observed_ns = np.concatenate(times) // clock_ns * clock_ns, observed_ns // clock_ns * clock_ns
+        if any(day.resolution.is_sampled for day in days):
+            observed_ns = observed_ns[observed_ns[:, 1] > observed_ns[:, 0]]
         order = np.argsort(ts_ns, kind="stable")
-        observed_ns = observed_ns // clock_ns * clock_ns
-        return Stream(ts_ns[order], np.concatenate(components)[order], observed_ns, clock_ns)
+        order = order[within(observed_ns, ts_ns[order])]  # an event of a sampled feed can round to beyond an end
+        return (
+            Stream(ts_ns[order], np.concatenate(components)[order], observed_ns, clock_ns) if len(observed_ns) else None
+        )
 
 
 def quantile_edges(sizes: np.ndarray, counts: np.ndarray, bins: int) -> tuple[float, ...]:

@@ -147,6 +147,7 @@ class Settings(Strict):
     venue: Annotated[tuple[str, ...], BeforeValidator(_comma_separated), Stage.COUNTS] = ()
     keep_hidden: Annotated[bool, Stage.COUNTS] = False
     match_tolerance: Annotated[float | None, Stage.COUNTS] = Field(default=None, ge=0, le=60)
+    merge_trades: Annotated[float | None, Stage.COUNTS] = Field(default=None, ge=0, le=60)
     max_gap: Annotated[float | None, Stage.COUNTS] = Field(default=None, gt=0, le=86_400)
     jitter: Annotated[bool, Stage.COUNTS] = False
     randomize: Annotated[bool, Stage.COUNTS] = False

@@ -13,6 +13,7 @@ class Cause(Enum):
 
     INPUT = auto()
     """Something about the input or the stored days. These are told apart by their words and their subject."""
+    SAMPLED_FEED = auto()
     LATE_START = auto()
     SILENCE = auto()
     NOT_STATIONARY = auto()
@@ -24,6 +25,7 @@ class Cause(Enum):
     FLOOR = auto()
     NEGATIVE_BASELINE = auto()
     COARSE_CLOCK = auto()
+    CHOSEN_SUPPORT = auto()
     MIXED_CLOCKS = auto()
     NO_ERROR_BARS = auto()
     APPROXIMATE_ERROR_BARS = auto()

@@ -20,6 +20,7 @@ READING: _Group = {
     "timezone": (str, "ZONE", "Of the hours and days, such as America/New_York."),
     "keep_hidden": (bool, "", "Keep hidden executions as trades."),
     "match_tolerance": (float, "SECONDS", "How far apart a trade and its book update may be stamped."),
+    "merge_trades": (float, "SECONDS", "Trades of one side that follow each other this closely are one order."),
     "max_gap": (float, "SECONDS", "A longer silence is not observed time. Default: closures are found from the data."),
     "jitter": (bool, "", "Spread events within one step of the feed's clock, in the feed's order."),
     "randomize": (bool, "", "The paper's robustness check: round times, then subtract a uniform draw."),

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from lobhawkes.base.resolution import Resolution
+
 KINDS = ("limit", "cancel", "trade")
 SIDES = ("ask", "bid")
 LIMIT, CANCEL, TRADE = range(3)
@@ -57,10 +59,19 @@ class Day:
     one_stream: bool = True
     """Whether trades and quotes came in one stream, so that their order within one time means something."""
 
+    resolution: Resolution = field(default_factory=lambda: Resolution(1))
+    """Of the feed, before any jitter."""
+
     def shifted(self, shift_ns: int) -> Day:
         return replace(
             self,
             events=replace(self.events, ts_ns=self.events.ts_ns + shift_ns),
             observed_ns=self.observed_ns + shift_ns,
             book_observed_ns=self.book_observed_ns + shift_ns,
+            resolution=replace(self.resolution, cut_ns=self.resolution.cut_ns + shift_ns % self.resolution.step_ns),
         )
+
+    @property
+    def step_ns(self) -> int:
+        """The clock that its lags are counted on."""
+        return self.resolution.step_ns if self.resolution.is_sampled else self.clock_ns

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lobhawkes.base.times import NS
+from lobhawkes.base.times import COARSE_CLOCK_NS, NS
+from lobhawkes.events import orders, sense
 from lobhawkes.events import quality as checks
-from lobhawkes.events import sense
 from lobhawkes.events import trades as matching
 from lobhawkes.events.book import Changes, Scales, difference
 from lobhawkes.events.events import ASK, BID, TRADE, Events
@@ -31,6 +31,8 @@ class Reconstruction:
     by_sequence: bool = False
     book_before_trade: bool = False
     consolidated: bool = False
+    merge_trades_ns: int | None = None
+    quotes_have_sizes: bool = True
 
     def in_hours(self, ts_ns: np.ndarray) -> np.ndarray:
         if self.session_ns is None:
@@ -42,15 +44,18 @@ def events_from_ticks(
     ticks: Ticks,
     rules: Reconstruction,
     quoted_ns: tuple[int, int] | None,
-    coarse_clock: bool,
+    step_ns: int,
     quality: dict[str, float],
 ) -> tuple[Events, np.ndarray]:
-    """The events, and the (start, end) of each crossed book. Fills in `quality`, and consumes `ticks`."""
+    """The events, and the (start, end) of each crossed book. Fills in `quality`, and consumes `ticks`.
+
+    `step_ns` is the feed's resolution.
+    """
     scales, row, has_book = Scales.of(ticks), ticks["row"], quoted_ns is not None
     trade_rows = np.flatnonzero((row >= Row.TRADE) & (row <= LAST_TRADING))
     by_time = np.argsort(ticks["ts_ns"][trade_rows], kind="stable")
     fills = ticks.take(trade_rows[by_time])
-    for name in ("price", "size"):
+    for name in ("price", "size", "taker_order"):
         ticks.columns.pop(name, None)
     book = difference(ticks, scales, book_before_trade=rules.book_before_trade)
     ticks.columns.clear()
@@ -110,11 +115,21 @@ def events_from_ticks(
         median_queue=sense.median(queues[np.flatnonzero(kept), side[kept]]) / scales.size,
         mirrored_share=sense.mirrored_share(executed, unmatched, changes, rules.tolerance_ns),
     )
-    # On a fine clock one time is one order. On a coarse one each quote is an order of its own, and so are the
-    # executions that cannot be of one.
     new_orders = np.zeros(len(side), bool)
-    if coarse_clock and not rules.consolidated:
-        new_orders[kept] = matching.starts_an_order(executed.take(kept), fills["aggregated"][kept])
-    apart = np.concatenate([new_orders, np.full(len(changes.size), coarse_clock)])
+    new_orders[kept] = orders.order_starts(
+        executed.take(kept), fills.take(kept), step_ns, rules.merge_trades_ns, consolidated=rules.consolidated
+    )
+    executed.ts_ns[kept] = orders.first_fill_ns(executed.ts_ns[kept], new_orders[kept])
+    if has_book and not rules.quotes_have_sizes:
+        quality["quotes_without_sizes"] = quality["quotes"]
+        changes = _moves_alone(changes)
+    # On a fine clock one time is one order. On a coarse one each quote is an order of its own.
+    apart = np.concatenate([new_orders, np.full(len(changes.size), step_ns >= COARSE_CLOCK_NS)])
     events, quality["events_merged"] = merge([executed, changes], apart, scales)
     return events, book.crossed_ns
+
+
+def _moves_alone(changes: Changes) -> Changes:
+    """Quotes without sizes show only that the mid-price moved, which is one event at a time."""
+    moves = changes.take(np.flatnonzero((changes.move != 0) & (changes.size > 0)))
+    return moves.take(np.flatnonzero(np.diff(moves.ts_ns, prepend=-1)))

@@ -8,6 +8,7 @@ from lobhawkes.feeds.ticks import FIRST_SET_ASIDE, Row, Ticks
 
 _SURELY_CUMULATIVE_STEPS = 30
 _FAR_ABOVE_THE_QUEUES = 10
+_MOST_STALE_ROWS, _STALE_ROWS_AFTER_A_PLUNGE = 100, 2
 
 
 def mark_repeated_ids(ticks: Ticks) -> None:
@@ -41,6 +42,26 @@ def keep_and_order(ticks: Ticks, *, by_sequence: bool) -> None:
     elif (ts_ns[1:] < ts_ns[:-1]).any() or ((ts_ns[1:] == ts_ns[:-1]) & unsequenced).any():
         rearrange(np.argsort(ts_ns, kind="stable") if seq is None else np.lexsort((seq, ts_ns)))
     ticks.columns.pop("seq", None)
+
+
+def drop_stale_volumes(ticks: Ticks) -> int:
+    """A snapshot whose cumulative volume steps back came late, unless a new session has begun to count again."""
+    if "volume" not in ticks.columns:
+        return 0
+    given = np.flatnonzero(~np.isnan(ticks["volume"]) & (ticks["row"] <= Row.TRADE))
+    volume, stale = ticks["volume"][given], np.zeros(len(given), bool)
+    for fall in (np.flatnonzero(np.diff(volume) < 0) + 1).tolist():
+        if stale[fall]:
+            continue
+        peak = volume[fall - 1]
+        back = np.flatnonzero(volume[fall : fall + _MOST_STALE_ROWS + 1] >= peak)
+        is_a_small_step = volume[fall] > peak / 2
+        if len(back) and (is_a_small_step or back[0] <= _STALE_ROWS_AFTER_A_PLUNGE):
+            stale[fall : fall + back[0]] = True
+    kept = np.delete(np.arange(len(ticks)), given[stale])
+    for name in ticks.columns if stale.any() else ():
+        ticks.columns[name] = ticks.columns[name][kept]
+    return int(stale.sum())
 
 
 def trades_from_volume(ticks: Ticks) -> None:

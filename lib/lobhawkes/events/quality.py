@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from lobhawkes.base.resolution import Resolution
 from lobhawkes.errors import InputError
 
 SET_ASIDE = {
@@ -12,6 +13,7 @@ SET_ASIDE = {
     "rows_off_book": "off-exchange or late trades",
     "rows_suspicious": "flagged by the vendor",
     "rows_zero_size": "size zero",
+    "rows_stale": "snapshots whose volume steps back",
     "rows_outside_hours": "outside the hours",
     "rows_auction": "auctions",
     "rows_snapshot": "snapshots",
@@ -53,10 +55,27 @@ COLUMNS = (
     "median_queue",
     "median_trade_size",
     "mirrored_share",
+    "resolution_ns",
+    "period_ns",
+    "least_gap_ns",
+    "buy_share",
+    "side_against_price_share",
+    "split_order_share",
+    "quotes_without_sizes",
     *SET_ASIDE,
 )
 _TRADES_OVER_QUEUES = 20
-_ENOUGH = 20
+_ENOUGH, _ENOUGH_FOR_SIDES = 20, 50
+_LARGE_SHARES = {
+    **dict.fromkeys(("rows_zero_size", "trades_unsigned"), ("executions", 0.1)),
+    **dict.fromkeys(("rows_not_tick", "rows_suspicious", "rows_stale", "rows_gap", "rows_snapshot"), ("rows", 0.1)),
+    "events_unobserved": ("events", 0.1),
+    # These are usual, or were asked for.
+    **dict.fromkeys(("rows_off_book", "rows_auction"), ("rows", 0.5)),
+    "trades_hidden_dropped": ("executions", 0.5),
+    "rows_filtered": ("rows", 0.95),
+}
+"""What each reason for setting rows aside is measured against, and the share from which it is worth a warning."""
 
 
 def check_sides(agreeing: int, contradicting: int) -> float:
@@ -80,30 +99,51 @@ def check_spread(two_sided: int, crossed: int) -> None:
 
 def day_warnings(quality: Mapping[str, float], *, has_book: bool, from_ticks: bool) -> list[str]:
     """Worded without the day's own figures, which are in the table, so that days can be grouped."""
+    is_sampled, sides_are_given = Resolution.of_quality(quality).is_sampled, quality["side_declared_share"] > 0.5
     checks = [
+        (
+            sides_are_given and not has_book and quality["side_against_price_share"] > 0.7,
+            "The given sides contradict the prices: buys mostly lower the price, and sells raise it. The column may "
+            "name the maker's side, not the taker's. If so, swap buy and sell in the mapping.",
+        ),
+        (
+            quality["trades"] >= _ENOUGH_FOR_SIDES and from_ticks and abs(quality["buy_share"] - 0.5) > 0.48,
+            "Nearly all of the day's trades are on one side, which a market does not do. The side column is probably "
+            "faulty: leave the day out, or map the file without its sides.",
+        ),
+        (
+            quality["split_order_share"] > (0.5 if has_book else 0.1),
+            "Many trades follow one of the same side within microseconds, like unmerged fills of one order, which "
+            "inflates the norms. Map taker_order, or add --merge-trades 0.0002 (0.001 on a millisecond clock).",
+        ),
+        (
+            quality["quotes_without_sizes"] > 0 and quality["trades"] > 0,
+            "The quotes have no sizes, so they show only moves of the mid-price: use --model price.",
+        ),
         (
             quality["side_contradicted_share"] > 0.2,
             "Over a fifth of declared trade sides contradict the quotes. The side codes may be flipped, or trades "
             "and quotes may be on different clocks or from different venues.",
         ),
         (
-            quality["executions"] >= _ENOUGH and quality["mirrored_share"] > 0.5,
+            quality["executions"] >= _ENOUGH and quality["mirrored_share"] > 0.5 and not is_sampled,
             "Most trades are mirrored by a cancel, so their effect on the book is probably counted twice. Check "
             "--match-tolerance, and that trades and quotes have one clock and one unit of size.",
         ),
         (
-            quality["median_trade_size"] > _TRADES_OVER_QUEUES * quality["median_queue"] > 0,
+            quality["median_trade_size"] > _TRADES_OVER_QUEUES * quality["median_queue"] > 0
+            and not quality["quotes_without_sizes"],
             "The typical trade is over twenty times the queue that it meets. Trades and quotes may have different "
             "units of size, or the sizes may be cumulative.",
         ),
         (
-            quality["unmatched_share"] > 0.25,
+            quality["unmatched_share"] > 0.25 and not (is_sampled or quality["quotes_without_sizes"]),
             "Over a quarter of the traded size matches no decrease of the book. Where the book did fall, that is "
             "counted as a cancel. Check --match-tolerance, the size scales, and that trades and quotes are of one "
             "venue.",
         ),
         (
-            from_ticks and has_book and quality["executions"] == 0,
+            from_ticks and has_book and quality["executions"] == 0 and not quality["quotes_without_sizes"],
             "Quotes but no trades: every decrease of the book is counted as a cancel. Is a trades file missing?",
         ),
         (
@@ -126,4 +166,12 @@ def day_warnings(quality: Mapping[str, float], *, has_book: bool, from_ticks: bo
         ),
         (quality["rows_duplicate"] > 0, "Some rows were given twice, and were used once."),
     ]
-    return [text for applies, text in checks if applies]
+    return [*(text for applies, text in checks if applies), *_much_set_aside(quality)]
+
+
+def _much_set_aside(quality: Mapping[str, float]) -> list[str]:
+    return [
+        f"A large share of the input was set aside: {SET_ASIDE[name]}. The quality table counts it as {name}."
+        for name, (whole, share) in _LARGE_SHARES.items()
+        if quality[name] >= _ENOUGH and quality[name] > share * quality[whole]
+    ]

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from lobhawkes.base.intervals import clip, length_ns, observed_before, within, without
+from lobhawkes.base.resolution import Resolution, find_resolution
 from lobhawkes.base.times import COARSE_CLOCK_NS, NS, detect_clock_ns
-from lobhawkes.events import ordering, sense
+from lobhawkes.events import ordering, orders, sense
 from lobhawkes.events import quality as checks
 from lobhawkes.events.book import Changes, Scales
 from lobhawkes.events.closures import find_closures
@@ -26,19 +27,25 @@ def reconstruct(ticks: Ticks, rules: Reconstruction) -> Day:
     ordering.mark_repeated_ids(ticks)
     kinds = _tally_rows(ticks, rules, quality)
     ordering.keep_and_order(ticks, by_sequence=rules.by_sequence)
+    quality["rows_stale"] = ordering.drop_stale_volumes(ticks)
     quoted_ns = _extent(ticks["ts_ns"][ticks["row"] == Row.QUOTE])
+    is_snapshots, has_orders = "volume" in ticks.columns, "taker_order" in ticks.columns
     ordering.trades_from_volume(ticks)
     ts_ns, row = ticks["ts_ns"], ticks["row"]
     has_coverage = bool(kinds[Row.OPEN] or kinds[Row.CLOSE])
     clock_ns = detect_clock_ns(ts_ns[(row != Row.OPEN) & (row != Row.CLOSE)] if has_coverage else ts_ns)
+    resolution = _resolution(ts_ns, row, clock_ns, is_snapshots=is_snapshots)
+    quality.update(
+        resolution_ns=resolution.step_ns, period_ns=resolution.period_ns, least_gap_ns=resolution.least_gap_ns
+    )
     from_ticks = not kinds[FIRST_EVENT:FIRST_SET_ASIDE].any()
     has_book = bool(kinds[Row.QUOTE] or kinds[Row.LIMIT_EVENT] or kinds[Row.CANCEL_EVENT])
 
     if from_ticks:
-        events, crossed_ns = events_from_ticks(ticks, rules, quoted_ns, clock_ns >= COARSE_CLOCK_NS, quality)
+        events, crossed_ns = events_from_ticks(ticks, rules, quoted_ns, resolution.step_ns, quality)
         crossed_ns = crossed_ns[np.diff(crossed_ns)[:, 0] >= _LASTING_CROSS_NS]
     else:
-        events, crossed_ns = _from_events(ticks, clock_ns >= COARSE_CLOCK_NS, quality), np.zeros((0, 2), np.int64)
+        events, crossed_ns = _from_events(ticks, rules, clock_ns, quality), np.zeros((0, 2), np.int64)
     events = _keep(events, rules.in_hours(events.ts_ns))
     span = _span(events, ts_ns, rules, has_coverage, clock_ns)
     hidden = [*marked_stretches(ts_ns, row, span[0]), *map(tuple, crossed_ns.tolist())]
@@ -70,8 +77,21 @@ def reconstruct(ticks: Ticks, rules: Reconstruction) -> Day:
             book_observed = clip(observed, quoted_ns[0] if starts_late else 0, quoted_ns[1] if ends_early else span[1])
             warnings.append("Quotes cover only part of the day's trades, so the book is fitted on that part alone.")
     _describe(events, observed, clock_ns, quality)
+    # A feed in the exchange's own sequence gives all of an order's fills one time.
+    fills_are_joined = has_orders or rules.by_sequence or rules.merge_trades_ns is not None
+    if from_ticks and not (fills_are_joined or rules.consolidated):
+        quality["split_order_share"] = sense.split_order_share(events, clock_ns)
     warnings += checks.day_warnings(quality, has_book=has_book, from_ticks=from_ticks)
-    return Day(events, observed, book_observed, clock_ns, quality, warnings, tuple(closures))
+    return Day(events, observed, book_observed, clock_ns, quality, warnings, tuple(closures), resolution=resolution)
+
+
+def _resolution(ts_ns: np.ndarray, row: np.ndarray, clock_ns: int, *, is_snapshots: bool) -> Resolution:
+    """Quotes are often sampled where trades are not. Rows with a cumulative volume are all snapshots."""
+    quotes = ts_ns[row <= Row.TRADE] if is_snapshots else ts_ns[row == Row.QUOTE]
+    if len(quotes):
+        found = find_resolution(quotes, detect_clock_ns(quotes), are_quotes=True)
+        return replace(found, clock_ns=clock_ns)
+    return find_resolution(ts_ns[(row <= LAST_TRADING) | (row >= FIRST_EVENT)], clock_ns, are_quotes=False)
 
 
 def _span(
@@ -116,20 +136,24 @@ def _tally_rows(ticks: Ticks, rules: Reconstruction, quality: dict[str, float]) 
     return kinds
 
 
-def _from_events(ticks: Ticks, coarse_clock: bool, quality: dict[str, float]) -> Events:
+def _from_events(ticks: Ticks, rules: Reconstruction, clock_ns: int, quality: dict[str, float]) -> Events:
     row = ticks["row"]
     kind = np.where(row == Row.NAMED_EVENT, -1, row - FIRST_EVENT).astype(np.int8)
-    given = {name: ticks[name] for name in ("ts_ns", "side", "size", "price", "move", "label", "spread", "imbalance")}
-    events = Events(kind=kind, labels=ticks.labels, **given)
-    if ticks.labels or coarse_clock:  # each row is an event of its own
+    given = ("ts_ns", "side", "size", "price", "move", "label", "spread", "imbalance")
+    events = Events(kind=kind, labels=ticks.labels, **{name: ticks[name] for name in given})
+    each_row_is_an_event = clock_ns >= COARSE_CLOCK_NS
+    if ticks.labels or (each_row_is_an_event and rules.merge_trades_ns is None):
         return events
+    ts_ns, apart = events.ts_ns, np.full(len(events), each_row_is_an_event)
+    if rules.merge_trades_ns is not None:
+        ts_ns, trades = ts_ns.copy(), np.flatnonzero(kind == TRADE)
+        apart[trades] = ~orders.follows_closely(ts_ns[trades], events.side[trades], rules.merge_trades_ns)
+        ts_ns[trades] = orders.first_fill_ns(ts_ns[trades], apart[trades])
     scales = Scales.of(ticks)
     # The position stands in for the price, which may be missing.
     size, position = np.rint(events.size * scales.size).astype(np.int64), np.arange(len(events))
-    changes = Changes(
-        events.ts_ns, kind, events.side, position, size, events.move, position, events.spread, events.imbalance
-    )
-    merged, quality["events_merged"] = merge([changes], np.zeros(len(events), bool), replace(scales, price=1.0))
+    changes = Changes(ts_ns, kind, events.side, position, size, events.move, position, events.spread, events.imbalance)
+    merged, quality["events_merged"] = merge([changes], apart, replace(scales, price=1.0))
     return replace(merged, price=events.price[merged.price.astype(np.int64)])
 
 

@@ -8,10 +8,12 @@ import numpy as np
 from lobhawkes.base.text import name_days
 from lobhawkes.base.times import NS
 from lobhawkes.events.book import Changes
-from lobhawkes.events.events import CANCEL, TRADE, Events
+from lobhawkes.events.events import ASK, CANCEL, TRADE, Events
 
 _MIRROR_WINDOW_NS = NS
 _LOT_FACTORS = (100, 1000)
+_ENOUGH_TRADES, _WEIGHT_OF_THE_OTHER_SIDE = 50, 10
+_BETWEEN_FILLS_NS, _COARSEST_CLOCK_FOR_FILLS_NS = 200_000, 1_000_000
 _SAMPLED_EVENTS, _SAMPLED_TRADES = 20_000, 1000
 _SUDDEN = {"median_price": ("price", 3), "median_queue": ("queue", 30), "median_trade_size": ("trade size", 30)}
 """A column, its name in words, and the factor from one day to the next that a market does not make by itself."""
@@ -51,11 +53,33 @@ def _key(side: np.ndarray, price: np.ndarray, size: np.ndarray) -> np.ndarray:
 
 
 def typical_values(events: Events) -> dict[str, float]:
-    step = len(events) // _SAMPLED_EVENTS + 1
+    step, trades = len(events) // _SAMPLED_EVENTS + 1, np.flatnonzero(events.kind == TRADE)
     return {
         "median_price": median(events.price[::step]),
-        "median_trade_size": median(events.size[events.kind == TRADE]),
+        "median_trade_size": median(events.size[trades]),
+        "buy_share": float(np.mean(events.side[trades] == ASK)) if len(trades) else 0.0,
+        "side_against_price_share": _against_the_price(events.price[trades], events.side[trades]),
     }
+
+
+def _against_the_price(price: np.ndarray, side: np.ndarray) -> float:
+    """Of the trades that turn both the side and the price, the buys that lower it and the sells that raise it."""
+    change = np.nan_to_num(np.diff(price)) * (np.diff(side) != 0)
+    against = ((change > 0) != (side[1:] == ASK))[change != 0]
+    return float(against.mean()) if len(against) >= _ENOUGH_TRADES else 0.0
+
+
+def split_order_share(events: Events, clock_ns: int) -> float:
+    """The share of trades that look like further fills of the order before: on its side, and all but at once.
+
+    Different orders that react to one thing come as fast, but some of those are on the other side.
+    """
+    trades = np.flatnonzero(events.kind == TRADE)
+    if len(trades) < _ENOUGH_TRADES or clock_ns > _COARSEST_CLOCK_FOR_FILLS_NS:
+        return 0.0
+    waits, same_side = np.diff(events.ts_ns[trades]), np.diff(events.side[trades]) == 0
+    at_once = (waits > 0) & (waits <= max(_BETWEEN_FILLS_NS, clock_ns))
+    return float(max(np.mean(at_once & same_side) - _WEIGHT_OF_THE_OTHER_SIDE * np.mean(at_once & ~same_side), 0))
 
 
 def median(values: np.ndarray) -> float:

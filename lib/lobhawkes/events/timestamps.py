@@ -8,6 +8,7 @@ import numpy as np
 from lobhawkes.base.times import jittered_in_order
 from lobhawkes.events.events import TRADE, Day
 
+_NOT_JITTERED = "The feed is sampled, so --jitter was not applied: it would invent the timing that the feed has lost."
 _TWO_STREAMS = (
     "Trades and quotes come in separate files, so their order within one clock step is unknown and jitter draws it "
     "at random. Kernels between trades and the book mean nothing below that step."
@@ -22,6 +23,8 @@ def day_generator(seed: int, instrument: str, day: str) -> np.random.Generator:
 
 def jitter(day: Day, random: np.random.Generator) -> Day:
     """Spread events over their clock step, in the feed's order. Two streams are each spread on their own."""
+    if day.resolution.is_sampled:
+        return replace(day, warnings=[*day.warnings, _NOT_JITTERED])
     ts_ns, is_trade = day.events.ts_ns.copy(), day.events.kind == TRADE
     for stream in [slice(None)] if day.one_stream else [is_trade, ~is_trade]:
         ts_ns[stream] = jittered_in_order(ts_ns[stream], day.clock_ns, random)

@@ -169,15 +169,3 @@ def _consume(
                 later[removal], earlier[removal + 1] = removal + 1, removal
                 if taken and removal_move[removal]:
                     move[trade] = removal_move[removal]
-
-
-def starts_an_order(executed: Changes, aggregated: np.ndarray) -> np.ndarray:
-    """Which executions cannot be further fills of the order before them, though they share its time.
-
-    One order's fills are of one side, at prices that only worsen, and those at one price are reported together.
-    """
-    other_side = np.diff(executed.side) != 0
-    worsening = np.diff(executed.price) * np.where(executed.side[1:] == ASK, 1, -1)
-    reported_apart = (np.diff(executed.position) > 1) | (aggregated[1:] > 0)
-    later_ones = other_side | (worsening < 0) | ((worsening == 0) & reported_apart)
-    return np.concatenate([[True], later_ones])[: len(executed.side)]

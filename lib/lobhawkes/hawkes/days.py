@@ -8,17 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from lobhawkes.base.frames import is_frame
 from lobhawkes.base.limits import MAX_COMPONENTS, MAX_DURATION_S
 from lobhawkes.base.notices import Cause, Notice
+from lobhawkes.base.resolution import SLOW_CLOCK_NS, Resolution, find_resolution
 from lobhawkes.base.times import COARSE_CLOCK_NS, DAY_NS, NS, detect_clock_ns, duration, jittered_in_order, to_ns
 from lobhawkes.components import Stream
 from lobhawkes.errors import InputError, SettingsError
 from lobhawkes.events.closures import find_closures
+from lobhawkes.hawkes.frames import EventFrame, event_frame
 from lobhawkes.hawkes.streams import check_duration, merge_stream
 
 MANY_TIES, _TIES_WORTH_A_WORD = 0.2, 0.01
-_TIME_COLUMNS = ("ts_ns", "time", "timestamp", "ts", "t", "times", "datetime", "seconds")
-_COMPONENT_COLUMNS = ("component", "type", "event", "label", "kind")
 _LATEST_EPOCH_S = 4_102_444_800
 
 
@@ -30,19 +31,18 @@ class GivenDay:
     """Each event's row in a DataFrame, which gives the order of events that share a time."""
 
 
-def is_frame(value: object) -> bool:
-    return hasattr(value, "columns") and hasattr(value, "iloc")
-
-
 def given_days(days: Any, components: Sequence[str] | None) -> tuple[list[GivenDay], Sequence[str] | None]:
     """The days, and the components' names, which a DataFrame may supply."""
-    days = [days] if is_frame(days) else list(days)
-    frames = [day for day in days if is_frame(day)]
+    days = [event_frame(day) if is_frame(day) else day for day in ([days] if is_frame(days) else days)]
+    frames = [day for day in days if isinstance(day, EventFrame)]
     if frames and components is None:
-        components = sorted({str(name) for frame in frames for name in frame[_columns(frame)[1]].unique()})
-    given: list[Any] = []
+        components = sorted({str(name) for frame in frames for name in np.unique(frame.components)})
+    given: list[GivenDay] = []
     for day in days:
-        given += _days_of_frame(day, list(components or ())) if is_frame(day) else [GivenDay(list(map(_as_array, day)))]
+        if isinstance(day, EventFrame):
+            given += _days_of_frame(day, list(map(str, components or ())))
+        else:
+            given.append(GivenDay(list(map(_as_array, day))))
     return given, components
 
 
@@ -56,44 +56,17 @@ def _as_array(times: Any) -> np.ndarray:
     return array / np.timedelta64(1, "s") if array.dtype.kind == "m" else array
 
 
-def _columns(frame: Any) -> tuple[Any, Any]:
-    """Those of the times and of the components."""
-    by_name = {str(name).lower(): name for name in frame.columns}
-    others = [name for key, name in by_name.items() if key != "day"]
-    of_times = [by_name[key] for key in _TIME_COLUMNS if key in by_name] or [
-        name for name in others if frame[name].dtype.kind in "Mf"
-    ]
-    named = [by_name[key] for key in _COMPONENT_COLUMNS if key in by_name]
-    of_components = named or [name for name in others if name not in of_times[:1]]
-    if not of_times or not of_components or (not named and len(of_components) > 1):
-        raise InputError(
-            f"a DataFrame needs the columns time and component, and perhaps day; it has {list(frame.columns)}"
-        )
-    return of_times[0], of_components[0]
-
-
-def _days_of_frame(frame: Any, names: list[str]) -> Iterator[GivenDay]:
-    """By its `day` column; datetimes without one, by their date in their own zone."""
-    time_column, component_column = _columns(frame)
-    column = frame[time_column]
-    times = column.to_numpy("int64").astype("datetime64[ns]") if time_column == "ts_ns" else _as_array(column)
-    labels, index = np.unique(frame[component_column].astype(str).to_numpy(str), return_inverse=True)
-    if unknown := sorted(set(labels.tolist()) - set(map(str, names))):
+def _days_of_frame(frame: EventFrame, names: list[str]) -> Iterator[GivenDay]:
+    labels, index = np.unique(frame.components, return_inverse=True)
+    if unknown := sorted(set(labels.tolist()) - set(names)):
         raise InputError(f"the DataFrame has the component {unknown[0]!r}, which is not among {names}")
     if len(names) > MAX_COMPONENTS:
         raise InputError(f"{len(names):,} components: the limit is {MAX_COMPONENTS}")
-    component = np.array([list(map(str, names)).index(label) for label in labels], dtype=int)[index]
-    day_column = next((name for name in frame.columns if str(name).lower() == "day"), None)
-    if day_column is not None:
-        day = frame[day_column].to_numpy()
-    elif times.dtype.kind == "M":
-        day = (_as_array(column.dt.tz_localize(None)) if column.dtype.kind == "M" else times).astype("datetime64[D]")
-    else:
-        day = np.where(times > MAX_DURATION_S, times // 86_400, 0)
-    labels_of_days, day_index = np.unique(day, return_inverse=True)
+    component = np.array([names.index(label) for label in labels], dtype=int)[index]
+    labels_of_days, day_index = np.unique(frame.days, return_inverse=True)
     for one in range(len(labels_of_days)):
         rows = [np.flatnonzero((day_index == one) & (component == number)) for number in range(len(names))]
-        yield GivenDay([times[which] for which in rows], rows)
+        yield GivenDay([frame.times[which] for which in rows], rows)
 
 
 def to_stream(day: GivenDay, duration_s: float | None, start: Any) -> Stream:
@@ -157,15 +130,34 @@ def jittered(stream: Stream, knows_order: bool, random: np.random.Generator) -> 
     return replace(stream, ts_ns=ts_ns, component=stream.component[order], clock_ns=1)
 
 
-def clock_notice(clock_ns: int, tie_share: float, remedy: str) -> Iterator[Notice]:
-    if clock_ns >= COARSE_CLOCK_NS or tie_share > MANY_TIES:
-        advice = f" {remedy}" if clock_ns > 1 else ""
+def resolution_notices(resolution: Resolution, tie_share: float, remedy: str) -> Iterator[Notice]:
+    """`remedy` is advised only where a fine clock is all that hides the order of events."""
+    step = duration(resolution.step_ns / NS)
+    if resolution.is_sampled:
+        yield Notice(
+            Cause.SAMPLED_FEED,
+            f"The feed is {resolution.words}, so it does not show every event, and is read in steps of {step}. It can "
+            "show how activity persists over many steps. It cannot show a reaction time, inhibition, a lead within a "
+            "step, or single orders' sizes, and its norms lack all faster reaction. Those need a tick-by-tick feed.",
+        )
+    elif resolution.clock_ns >= COARSE_CLOCK_NS or tie_share > MANY_TIES:
+        advice = f" {remedy}" if 1 < resolution.clock_ns < SLOW_CLOCK_NS else ""
         yield Notice(
             Cause.COARSE_CLOCK,
-            f"The feed's clock is {clock_ns / NS:g} s and {tie_share:.0%} of events share their time with another. "
-            "These count as joint causes, never as each other's, so reactions faster than the clock are missing from "
-            f"the norms.{advice}",
+            f"The feed's clock is {resolution.clock_ns / NS:g} s and {tie_share:.0%} of events share their time with "
+            "another. These count as joint causes, never as each other's, so reactions faster than the clock are "
+            f"missing from the norms.{advice}",
         )
+
+
+def on_its_resolution(stream: Stream) -> Stream | None:
+    """A sampled stream on its own steps; None for any other."""
+    resolution = find_resolution(stream.ts_ns, stream.clock_ns, are_quotes=False)
+    if not resolution.is_sampled:
+        return None
+    ts_ns = resolution.on_steps(stream.ts_ns)
+    observed_ns = np.array([[0, max(int(stream.observed_ns[-1, 1]), int(ts_ns[-1]))]])
+    return Stream(ts_ns, stream.component, observed_ns, resolution.step_ns)
 
 
 def stream_notices(stream: Stream, *, jitter: bool, knows_order: bool) -> Iterator[Notice]:
@@ -185,12 +177,10 @@ def stream_notices(stream: Stream, *, jitter: bool, knows_order: bool) -> Iterat
             )
     tied = np.diff(ts_ns, prepend=-1, append=-1) == 0
     tie_share = float(np.mean(tied[1:] | tied[:-1])) if len(ts_ns) else 0.0
-    if not jitter and tie_share > _TIES_WORTH_A_WORD:
-        yield from clock_notice(
-            stream.clock_ns,
-            tie_share,
-            "jitter=True spreads them within one clock step, in the order of a DataFrame's rows.",
-        )
+    resolution = find_resolution(ts_ns, stream.clock_ns, are_quotes=False)
+    if resolution.is_sampled or (not jitter and tie_share > _TIES_WORTH_A_WORD):
+        remedy = "jitter=True spreads them within one clock step, in the order of a DataFrame's rows."
+        yield from resolution_notices(resolution, tie_share, remedy)
     if jitter and not knows_order and ((np.diff(ts_ns) == 0) & (np.diff(stream.component) != 0)).any():
         yield Notice(
             Cause.COARSE_CLOCK,

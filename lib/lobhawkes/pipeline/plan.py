@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
-from lobhawkes.base.notices import Notice, about_input
+from lobhawkes.base.notices import Cause, Notice, about_input
 from lobhawkes.base.text import name_days
+from lobhawkes.base.times import NS, duration
 from lobhawkes.cache.keys import identity
 from lobhawkes.components import Model
-from lobhawkes.counting.grid import Grid
+from lobhawkes.counting.grid import AUTO, Grid
 from lobhawkes.errors import InputError, StoreError
 from lobhawkes.hawkes.state import StateBins
 from lobhawkes.hawkes.wiener_hopf.groups import Centring
@@ -18,6 +19,9 @@ from lobhawkes.publish.migrations import fit_identity_of_version_2
 from lobhawkes.records.index import DayRecord, Records
 from lobhawkes.records.recipe import Recipe
 from lobhawkes.settings import Settings, Stage
+
+_TELLS_THE_RESOLUTION, _FEWEST_STEPS, _CHOSEN_STEPS = 100, 3, 10
+"""In events; and in steps of a feed's resolution, the least support and the one that is then chosen."""
 
 
 @dataclass(frozen=True)
@@ -32,10 +36,13 @@ class FitPlan:
     notices: tuple[Notice, ...] = ()
     checks: dict[str, CheckedModel] = field(default_factory=dict)
     state_bins: StateBins | None = None
+    chosen_support_s: float | None = None
+    """Where none was given, and the feed is too coarse for the default."""
 
     @property
     def centring(self) -> Centring:
-        return Centring.of(self.grid, self.settings.baseline_window, self.settings.support)
+        centring = Centring.of(self.grid, self.settings.baseline_window, self.chosen_support_s or self.settings.support)
+        return replace(centring, finds_support=self.settings.support == AUTO)
 
     @property
     def record_keys(self) -> list[str]:
@@ -118,9 +125,23 @@ def _plan(manifest: Manifest, records: Records, name: str, settings: Settings) -
         notices=tuple(_notices(state, choice, days, settings)),
         state_bins=state.state_bins.only(settings.state) if state.state_bins and settings.state else None,
     )
+    plan = _with_a_support_that_fits(plan)
     earlier_identity = fit_identity_of_version_2(plan.record_keys, settings, manifest.counting.support)
     check = manifest.checks.get(name)
     return replace(plan, checks=check.models) if check and check.fit in (plan.identity, earlier_identity) else plan
+
+
+def _with_a_support_that_fits(plan: FitPlan) -> FitPlan:
+    legs = [leg for record in plan.days.values() for leg in record.coverage]
+    telling = min(_TELLS_THE_RESOLUTION, max((leg.events for leg in legs), default=0))
+    step_s = max((leg.resolution_ns for leg in legs if leg.events >= telling), default=0) / NS
+    if plan.settings.fixed_support_s or plan.centring.support_s >= _FEWEST_STEPS * step_s:
+        return plan
+    support_s = min(_CHOSEN_STEPS * step_s, plan.grid.lag_edges_ns[-1] / NS)
+    words = "The feed's resolution is {step}, too coarse for the default support, so the support is {support}."
+    figures: dict[str, str | int | float] = {"step": duration(step_s), "support": duration(support_s)}
+    notice = Notice(Cause.CHOSEN_SUPPORT, f"{words} --support sets another.", figures)
+    return replace(plan, chosen_support_s=support_s, notices=(*plan.notices, notice))
 
 
 def _with_reasons(days: Sequence[str], state: SeriesState) -> str:

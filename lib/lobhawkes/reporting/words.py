@@ -1,6 +1,7 @@
 """Numbers in words: durations, and the sentences that open the report."""
 
 import numpy as np
+from scipy.special import bdtrik
 
 from lobhawkes.base.text import name_days, percent
 from lobhawkes.base.times import NS, duration
@@ -75,7 +76,7 @@ def findings(study: Study) -> list[str]:
         radius_sentence(fit),
         *_lead_lag(main),
         _tail(main.wiener_hopf),
-        *_strongest(main.wiener_hopf),
+        *_strongest(main.wiener_hopf, shows_inhibition=not study.resolution.is_slow),
         f"Reactions to other events peak after about {duration(main.reaction_s)}." if main.reaction_s else "",
         size_sentence(tested),
         _state(main),
@@ -175,7 +176,7 @@ def size_sentence(one: ModelStudy) -> str:
     )
 
 
-def _strongest(fit: Fit) -> list[str]:
+def _strongest(fit: Fit, *, shows_inhibition: bool) -> list[str]:
     low, high = fit.interval("norms")
     across, known = ~np.eye(len(low), dtype=bool), int(np.sum(~np.isnan(high)))
 
@@ -187,10 +188,10 @@ def _strongest(fit: Fit) -> list[str]:
     if (across & (low > 0)).any():
         pair = best(across & (low > 0), low)
         sentences.append(f"The surest strong effect across components {_effect(fit, *pair)}{_not_a_lead(fit, *pair)}")
-    if (high < 0).any():
+    if shows_inhibition and (high < 0).sum() > bdtrik(0.99, known, 0.025):
         sentences.append(
-            f"{np.sum(high < 0)} of {known} Wiener-Hopf norms are clearly negative, where chance alone would give up "
-            f"to {0.025 * known:.0f}. The clearest inhibition {_effect(fit, *best(high < 0, -high))}"
+            f"{np.sum(high < 0)} of {known} Wiener-Hopf norms are clearly negative, where chance alone would give "
+            f"about {0.025 * known:.0f}. The clearest inhibition {_effect(fit, *best(high < 0, -high))}"
         )
     return sentences
 

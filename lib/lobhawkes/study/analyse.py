@@ -76,7 +76,7 @@ class ModelAnalysis:
                 period = self._period_of[month]
                 self._by_period[period] = add_into(self._by_period.get(period), moments)
 
-    def finish(self, feed_clock_ns: int) -> ModelStudy:
+    def finish(self, resolution_ns: int) -> ModelStudy:
         model, daily_events = self.model, self.sums.daily_events
         if daily_events.sum() < MIN_EVENTS or self._other_window is None:
             raise InputError(
@@ -94,12 +94,12 @@ class ModelAnalysis:
             daily_events=daily_events,
             other_window=other,
             periods=periods,
-            reaction_s=reaction_peak_s(fit, max(feed_clock_ns, fit.clock_ns)),
+            reaction_s=reaction_peak_s(fit, max(resolution_ns, fit.clock_ns)),
             no_size=self._without_sizes(found) if len(model.types) < len(model.axes) else fit.smoothed(),
             factorised=fit_factorised(Problem(found.problem.moments, small), sizes.bins) if sizes else None,
             size_test=self._size_test(found, small) if sizes else None,
             symmetry=self._symmetry(found, small),
-            lead_lag=self._lead_lag(found, small, feed_clock_ns) if len(model.members) > 1 else None,
+            lead_lag=self._lead_lag(found, small, resolution_ns) if len(model.members) > 1 else None,
         )
 
     def _size_test(self, found: Estimate, cells: Discretisation) -> SizeTest | None:

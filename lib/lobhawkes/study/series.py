@@ -6,12 +6,13 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from lobhawkes.base.notices import Notice, about_input
+from lobhawkes.base.notices import Cause, Notice, about_input
+from lobhawkes.base.resolution import Resolution
 from lobhawkes.base.text import name_days
 from lobhawkes.components import Model
 from lobhawkes.errors import InputError
 from lobhawkes.events.sense import scale_warnings
-from lobhawkes.hawkes.days import clock_notice
+from lobhawkes.hawkes.days import resolution_notices
 from lobhawkes.hawkes.fit import Fit, with_notices
 from lobhawkes.hawkes.wiener_hopf.groups import Centring
 from lobhawkes.hawkes.wiener_hopf.sums import DaySums
@@ -21,7 +22,7 @@ from lobhawkes.study.days import CountedDay, DailyQuality, SummedDays
 from lobhawkes.study.descriptive import Descriptives, linear_step_ns
 from lobhawkes.study.study import ModelStudy, Study, tie_share
 
-_NEEDS = {"custom": "a component column", "price": "quotes, or a move column"}
+_NEEDS = {"book": "quotes with sizes", "custom": "a component column", "price": "quotes, or a move column"}
 
 
 class SeriesAnalysis:
@@ -68,9 +69,8 @@ class SeriesAnalysis:
             day for day, legs in self.daily_quality.notes.items() if all(one.quality["events"] for one in legs)
         }
         busiest = max(qualities, key=lambda quality: quality["events"])
-        feed_clock_ns = int(
-            max(quality["clock_ns"] for quality in qualities if quality["events"] >= 100 or quality is busiest)
-        )
+        telling = [quality for quality in qualities if quality["events"] >= 100 or quality is busiest]
+        resolution = max(map(Resolution.of_quality, telling), key=lambda one: (one.step_ns, one.is_sampled))
         studies: dict[str, ModelStudy] = {}
         refusals = []
         for name in list(self.models):
@@ -83,7 +83,7 @@ class SeriesAnalysis:
                 words = f"The {name} model leaves out days that have no quotes, or no time in common ({{days}})."
                 notices.append(about_input(words, days=name_days(left_out)))
             try:
-                study = analysis.finish(feed_clock_ns)
+                study = analysis.finish(resolution.step_ns)
             except InputError as error:
                 refusals.append(str(error))
                 continue
@@ -97,15 +97,15 @@ class SeriesAnalysis:
             raise InputError(f"{self.name}: {(refusals or ['too few events to fit: there are none'])[0]}")
         notices += [about_input(f"Not fitted: {refusal}.") for refusal in refusals]
         clock_ns = max(one.fit.clock_ns for one in studies.values())
-        if not settings.jitter:
-            notices += clock_notice(
-                feed_clock_ns if settings.randomize else clock_ns,
-                tie_share(qualities),
-                "--jitter spreads events within one clock step, in the feed's order.",
-            )
+        if not settings.jitter or resolution.is_slow:
+            remedy = "--jitter spreads events within one clock step, in the feed's order."
+            notices += resolution_notices(resolution, tie_share(qualities), remedy)
+        explained = [Cause.FLOOR] if resolution.is_sampled else []
         descriptives = _pooled(self.daily_quality.descriptives, clock_ns)
         for name, one in studies.items():
-            studies[name] = replace(one, fits={method: with_notices(fit, notices) for method, fit in one.fits.items()})
+            studies[name] = replace(
+                one, fits={method: with_notices(fit, notices, explained) for method, fit in one.fits.items()}
+            )
         return Study(
             self.name,
             studies,
@@ -114,6 +114,7 @@ class SeriesAnalysis:
             descriptives,
             clock_ns,
             settings.baseline_window,
+            resolution,
         )
 
     def _day_warnings(self) -> Iterator[Notice]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from lobhawkes.base.resolution import Resolution
 from lobhawkes.components import Model
 from lobhawkes.hawkes.fit import Fit
 from lobhawkes.hawkes.goodness import Score
@@ -90,6 +91,8 @@ class Study:
     descriptives: Descriptives | None
     clock_ns: int
     baseline_window: str
+    resolution: Resolution
+    """The coarsest of its feeds'."""
     contracts: dict[str, tuple[str, ...]] = field(default_factory=dict)
     """By day, where the series has chains of contracts."""
 

@@ -34,6 +34,7 @@ def _of_fit(study: Study, one: ModelStudy, fit: Fit) -> dict[str, Any]:
         "endogenous_share_interval": plain(np.array(fit.interval("endogenous_share"))),
         "slow_memory": slow and {name: plain(value) for name, value in vars(slow).items()},
         "support_curve": curve and {name: plain(values) for name, values in vars(curve).items()},
+        "resolution_s": study.resolution.step_ns / 1e9,
         "reaction_time_s": one.reaction_s,
         "size_test_p_value": one.size_test and one.size_test.p_value,
         "size_test_shape_share": one.size_test and one.size_test.shape_share,
