@@ -82,7 +82,8 @@ def export_events(settings: Settings, engine: Engine) -> Exported:
         present = store.keys(paths.EVENTS)
         ours = {key for key in present if ownership.is_exported_events(store.name, key)}
         with indexed_input(source, engine, store, run_id, {}) as indexed:
-            days, failures = chosen_days(choose_series(indexed.inventory, settings), indexed.inventory, settings)
+            every = choose_series(indexed.inventory, settings)
+            days, failures = chosen_days(every, indexed.inventory, settings)
             if taken := {paths.exported_events(day.series, day.day) for day in days} & (present - ours):
                 raise ownership.taken(store, min(taken))
             outcome = indexed.run_days(
@@ -96,4 +97,5 @@ def export_events(settings: Settings, engine: Engine) -> Exported:
         tables = [labelled(quality_table({day.day: [day.notes]}), instrument=day.series) for day in outcome.done]
         store.put([Record(paths.QUALITY, {}, to_csv(pa.concat_tables(tables)))])
     skipped = [f"Skipped as unreadable: {one}" for one in failures + outcome.failures]
-    return Exported(store.name, outcome.done, [*source.notes, *indexed.inventory.notes, *skipped])
+    of_series = [note for series in every for note in series.notes]
+    return Exported(store.name, outcome.done, [*source.notes, *indexed.inventory.notes, *of_series, *skipped])

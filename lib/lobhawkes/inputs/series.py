@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 
 from lobhawkes.base.text import JOINT_MARK, name_days
@@ -24,9 +24,15 @@ class Leg:
     shift_ns: int = 0
 
     def days(self, inventory: Inventory) -> dict[str, InstrumentDay]:
+        names = self.names_by_day(inventory)
+        return {day: found for day, name in names.items() if (found := inventory.days[name].get(day))}
+
+    def names_by_day(self, inventory: Inventory) -> dict[str, str]:
         """For a chain, each day's contract is the one with the most traded size, or else with the most rows."""
         candidates = [day for name in self.instruments for day in inventory.days.get(name, {}).values()]
-        return {day.key[1]: day for day in sorted(candidates, key=lambda day: (day.traded, day.rows, day.instrument))}
+        least_busy_first = sorted(candidates, key=lambda day: (day.traded, day.rows, day.instrument))
+        busiest = {day.key[1]: day.instrument for day in least_busy_first}
+        return contracts.rolled_forward(busiest) if self.is_chain else busiest
 
 
 @dataclass(frozen=True)
@@ -93,12 +99,25 @@ def make_series(name: str, legs: tuple[Leg, ...], inventory: Inventory) -> Serie
         fronts = tuple(one.instrument for leg, one in zip(legs, chosen, strict=True) if leg.is_chain)
         days[day] = SeriesDay(name, day, chosen, _shifts(legs), fronts)
     notes = (f"{name} leaves out the days that an instrument lacks: {name_days(lacking)}.",) if lacking else ()
-    return Series(name, legs, days, failures, notes)
+    return Series(
+        name, legs, days, failures, (*notes, *(note for leg in legs for note in _chain_notes(leg, inventory)))
+    )
+
+
+def _chain_notes(leg: Leg, inventory: Inventory) -> Iterator[str]:
+    if not leg.is_chain:
+        return
+    fronts = sorted(leg.names_by_day(inventory).items())
+    if missing := [f"{day} (no {name})" for day, name in fronts if day not in inventory.days[name]]:
+        yield f"{leg.name} leaves out the days on which its front contract is missing: {name_days(missing)}."
+    matching = [name for name in inventory.instruments if contracts.matches(name, leg.name)]
+    others = {contracts.root_of(name) or name for name in matching if contracts.is_outright(name)}
+    if others := others - {contracts.root_of(name) or name for name in leg.instruments}:
+        yield f"{leg.name} is one product, so it leaves out {name_days(sorted(others))}. Each needs its own --front."
 
 
 def chain_of(pattern: str, inventory: Inventory) -> tuple[str, ...]:
-    names = sorted(inventory.instruments)
-    return tuple(name for name in names if contracts.matches(name, pattern) and contracts.is_outright(name))
+    return contracts.one_product(inventory.instruments, pattern)
 
 
 def choose_series(inventory: Inventory, settings: Settings, stored_names: Collection[str] = ()) -> list[Series]:

@@ -41,7 +41,9 @@ def _why_a_remnant(day: SeriesDay, wanted: Recipe, records: Records, inventory: 
         if day.day not in inventory.days.get(contract, {}):
             return f"no rows of {contract}"
     record = record_of(day, wanted, records)
-    return records.shortfall(wanted, record) if record else None
+    # A record of another contract that the input still has was a wrong choice, and is no measure of this one.
+    is_same_contract = not stored or stored.contracts == day.contracts
+    return records.shortfall(wanted, record) if record and is_same_contract else None
 
 
 def stored_series(recipe: Recipe, inventory: Inventory) -> Series:
