@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
+import numpy as np
+
 from lobhawkes.base import archive
 from lobhawkes.components import Model
 from lobhawkes.counting import codec
@@ -15,7 +17,7 @@ from lobhawkes.events.events import Day
 from lobhawkes.records.index import Coverage, DayRecord
 from lobhawkes.records.recipe import Recipe
 from lobhawkes.study.days import CountedDay, DayNotes
-from lobhawkes.study.descriptive import Descriptives, gather
+from lobhawkes.study.descriptive import LOG_EDGES_NS, Descriptives, gather
 
 FORMAT, FORMAT_VERSION = "lobhawkes-counts", 3
 
@@ -91,6 +93,12 @@ class StoredCounts:
     @property
     def model_names(self) -> list[str]:
         return list(self.meta["models"])
+
+    @property
+    def least_wait_ns(self) -> int:
+        """Between events at different times, but for one in a hundred. Zero where the day has no histogram of them."""
+        waits = np.cumsum(self.members.get("facts/durations", np.zeros((1, 2)))[0, 1:])
+        return int(LOG_EDGES_NS[np.searchsorted(waits, waits[-1] / 100)]) if waits[-1] else 0
 
     def notes(self, series: str) -> list[DayNotes]:
         if "legs" in self.meta:

@@ -72,7 +72,7 @@ def _review_earlier_releases(store: Store, records: Records) -> None:
             stored = StoredCounts.opened(key, blob)
         except DamagedFilesError:
             continue  # the stage that needs it counts it again, or names it
-        qualities = [leg.quality for leg in stored.notes(recipe.series)]
+        qualities = [leg.quality | {"least_wait_ns": stored.least_wait_ns} for leg in stored.notes(recipe.series)]
         lacking = corrections_since(record.revision, recipe.counting, qualities) if recipe.counting else []
         described = record.updated(
             revision=REVISION,
