@@ -17,6 +17,7 @@ from lobhawkes.commands.run import refresh
 from lobhawkes.commands.simulate import write_market
 from lobhawkes.errors import SettingsError
 from lobhawkes.hawkes.process import HawkesProcess
+from lobhawkes.inputs.given import given_source
 from lobhawkes.pipeline.index import open_engine
 from lobhawkes.publish.output import open_output
 from lobhawkes.results import Results
@@ -24,7 +25,7 @@ from lobhawkes.settings import Settings, given_options, make_settings
 from lobhawkes.synthetic.market import business_days, preset_market
 
 if TYPE_CHECKING:
-    from pyspark.sql import DataFrame, SparkSession
+    from pyspark.sql import DataFrame
 
 Location = str | os.PathLike[str]
 Names = str | Sequence[str]
@@ -53,6 +54,7 @@ def run(
     max_gap: float | None = None,
     keep_hidden: bool | None = None,
     match_tolerance: float | None = None,
+    merge_trades: float | None = None,
     jitter: bool | None = None,
     randomize: bool | None = None,
     randomize_round_us: float | None = None,
@@ -88,8 +90,8 @@ def run(
 
     Parameters
     ----------
-    source : str, path, Spark DataFrame, or a sequence of them
-        Files, folders, globs, URIs, Delta tables or "catalog:NAME".
+    source : str, path, DataFrame, or a sequence of them
+        Files, folders, globs, URIs, Delta tables or "catalog:NAME"; or ticks in a Spark, pandas, polars or Arrow table.
     out : str or path, optional
         A folder, URI, "delta:FOLDER" or "catalog:SCHEMA.PREFIX". Without it, the result lasts as long as the object.
     config : str or path, optional
@@ -112,6 +114,8 @@ def run(
         Keep hidden executions as trades.
     match_tolerance : float, optional
         How many seconds apart a trade and its book update may be stamped.
+    merge_trades : float, optional
+        Trades of one side that follow each other within so many seconds are one order.
     jitter : bool
         Spread events within one step of the feed's clock, in the feed's order.
     randomize, randomize_round_us, randomize_spread_us, seed
@@ -159,14 +163,14 @@ def run(
     (2, 2)
     """
     options = _keywords(locals(), "source", "config")
-    names, frames, spark = _inputs(source)
-    chosen = make_settings(config, **{"input": names or None, **options})
-    if frames and chosen.engine != "spark":
-        raise SettingsError("a DataFrame needs the spark engine")
-    scratch = None if chosen.out else tempfile.TemporaryDirectory(prefix="lobhawkes-")
-    with open_engine(chosen, spark) as runner:
-        output = open_output(scratch.name if scratch else chosen.out, runner)
-        results = Results(output.store, refresh(chosen, runner, output, frames))
+    with given_source(source) as given:
+        chosen = make_settings(config, **{"input": given.names or None, **given.defaults, **options})
+        if given.frames and chosen.engine != "spark":
+            raise SettingsError("a Spark DataFrame needs the spark engine")
+        scratch = None if chosen.out else tempfile.TemporaryDirectory(prefix="lobhawkes-")
+        with open_engine(chosen, given.spark) as runner:
+            output = open_output(scratch.name if scratch else chosen.out, runner)
+            results = Results(output.store, refresh(chosen, runner, output, given.frames))
     if scratch:
         weakref.finalize(results, scratch.cleanup)
     return results
@@ -268,13 +272,12 @@ def check(
     """
     options = _keywords(locals(), "source", "out", "in_sample", "hold_out")
     _refuse_others({name: value for name, value in settings.items() if name != "input"}, "check")
-    names, frames, spark = _inputs(source)
-    options = {"input": names or None, **options}
-    with open_engine(_engine_settings(out, options, "spark"), spark) as runner:
-        output = open_output(os.fspath(out), runner)
-        return Results(
-            output.store, checking.check(options, runner, output, frames, in_sample=in_sample, hold_out=hold_out)
-        )
+    with given_source(source) as given:
+        options = {"input": given.names or None, **given.defaults, **options}
+        with open_engine(_engine_settings(out, options, "spark"), given.spark) as runner:
+            output = open_output(os.fspath(out), runner)
+            manifest = checking.check(options, runner, output, given.frames, in_sample=in_sample, hold_out=hold_out)
+            return Results(output.store, manifest)
 
 
 def prune(out: Location, *, dry_run: bool = False, keep_missing: bool = False, delete_missing: bool = False) -> Pruned:
@@ -383,14 +386,3 @@ def _refuse_others(settings: dict[str, Any], job: str) -> None:
         if name in known:
             raise SettingsError(f"{job} takes {name} from the stored run: to change it, run again")
         make_settings(**{name: True})  # which names the nearest setting
-
-
-def _inputs(source: Any) -> tuple[list[Location], list[DataFrame], SparkSession | None]:
-    if source is None:
-        return [], [], None
-    parts = source if isinstance(source, Sequence) and not isinstance(source, str) else [source]
-    frames = [part for part in parts if not isinstance(part, str | os.PathLike)]
-    if wrong := [type(frame).__name__ for frame in frames if not hasattr(frame, "mapInArrow")]:
-        raise SettingsError(f"the source must be paths or Spark DataFrames, not a {wrong[0]}")
-    names = [part for part in parts if isinstance(part, str | os.PathLike)]
-    return names, frames, frames[0].sparkSession if frames else None

@@ -112,8 +112,9 @@ def fit(
     Parameters
     ----------
     days : sequence of days, or DataFrame
-        A day is one array or Series per component, of seconds, seconds since 1970 or datetime64. A DataFrame has a
-        row per event, and the columns `time` and `component`; it is split by its `day` column, or else by date.
+        A day is one array or Series per component, of seconds, seconds since 1970 or datetime64. A pandas, polars
+        or Arrow table has a row per event, with `time` (a column or the index) and `component`. It is split by its
+        `day` or `date` column, or else by the date of its times.
     duration : float or one per day, optional
         The observed seconds from `start`. By default, to the last event.
     components : sequence of str, optional
@@ -185,7 +186,10 @@ def _streams(
     for number, (day, span) in enumerate(zip(days, spans, strict=True)):
         stream, knows_order = given_events.to_stream(day, *span), day.rows is not None
         notices += given_events.stream_notices(stream, jitter=jitter, knows_order=knows_order)
-        yield given_events.jittered(stream, knows_order, np.random.default_rng([seed, number])) if jitter else stream
+        sampled = given_events.on_its_resolution(stream)
+        if jitter and not sampled:
+            stream = given_events.jittered(stream, knows_order, np.random.default_rng([seed, number]))
+        yield sampled or stream
 
 
 def _count(stream: Stream, size: int, grid: Grid) -> DayCounts:
