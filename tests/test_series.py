@@ -9,7 +9,7 @@ import lobhawkes
 from helpers import DAYS, QUICK_FLAGS, cli, events_of, figures_of, quick_run, ticks, write_days, write_events
 from lobhawkes.counting.grid import paper_grid
 from lobhawkes.inputs.contracts import is_outright
-from lobhawkes.records.day_counts import read_day
+from lobhawkes.records.day_counts import StoredCounts
 from pairs import independent_pair, lead_of, led_pair, quiet_follower, write_pair
 from processes import poisson_days
 
@@ -81,7 +81,9 @@ def test_joint_counts_equal_those_of_the_streams_merged_by_hand(tmp_path):
         max_lag=10,
     )
     (path,) = (tmp_path / "out").glob("counts/*/*")
-    stored = read_day("", "", str(path.relative_to(tmp_path / "out")), path.read_bytes(), ["signed"], paper_grid(10))
+    opened = StoredCounts.opened(str(path.relative_to(tmp_path / "out")), path.read_bytes())
+    recipe, _ = opened.own_entry
+    stored = opened.decoded("", recipe, recipe.models, paper_grid(10))
     assert fit.components == ("B:S", "B:B", "A:S", "A:B")
     np.testing.assert_array_equal(stored.counts["signed"].pairs[1:].transpose(2, 1, 0), by_hand.pairs)
 

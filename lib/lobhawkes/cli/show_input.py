@@ -12,6 +12,7 @@ from lobhawkes.commands.events import DayRead, Exported
 from lobhawkes.commands.inspect import Inspection
 from lobhawkes.events.quality import SET_ASIDE
 from lobhawkes.events.sense import scale_warnings
+from lobhawkes.feeds.guessing.proposal import Proposal
 
 _LISTED_DAYS, _LISTED_INSTRUMENTS = 30, 20
 _COUNTS = ("rows", "limits", "cancels", "trades", "closures")
@@ -82,7 +83,19 @@ def exported(outcome: Exported, *, as_json: bool) -> None:
     warn([*_day_warnings(outcome.days), *outcome.notes])
 
 
-def inspected(found: Inspection, *, as_json: bool) -> None:
+def _proposed(proposal: Proposal, *, as_json: bool) -> None:
+    """Standard output is the mapping's file, so that it can be saved as it is."""
+    if as_json:
+        as_json_alone({"format": None, **vars(proposal)})
+    else:
+        say(proposal.mapping)
+    warn(["The input fits no known format, so nothing was read. Check the proposed mapping, and save it."])
+
+
+def inspected(found: Inspection | Proposal, *, as_json: bool) -> None:
+    if isinstance(found, Proposal):
+        _proposed(found, as_json=as_json)
+        return
     if as_json:
         as_json_alone(vars(found) | {"days": list(map(_as_json, found.days))})
     else:
@@ -100,6 +113,9 @@ def _inspection(found: Inspection) -> None:
     )
     if days := found.named_days:
         say(f"Dates in the file names: {len(days):,}, from {days[0]} to {days[-1]}")
+    for name, rules in found.time.items():
+        say(f"{name.replace('_', ' ').capitalize()}: {'; '.join(rules)}")
+    say(f"Resolution: {name_days(found.resolutions, '; ')}")
     say()
     _quality(found.days)
     if found.first_events:

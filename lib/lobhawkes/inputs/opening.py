@@ -76,6 +76,12 @@ def open_source(settings: Settings, engine: Engine, frames: Sequence[DataFrame] 
     return FileSource(reader, [*unreadable, *in_delta.values(), *vendor_code(mapping.name).make_units(opened)], notes)
 
 
+def data_files(settings: Settings) -> list[File]:
+    """The input's files, and those in its archives, whatever their format."""
+    found = [file for name in settings.input for file in find(Location.of(name).local, None).files]
+    return _open_archives(found)[0]
+
+
 def _open_archives(files: list[File]) -> tuple[list[File], list[UnreadableUnit]]:
     opened, unreadable = [], []
     for file in files:
