@@ -127,7 +127,7 @@ def is_read_rightly(layout, events):
     truth, pattern = pd.DataFrame(market()), layout[1]
     step = 10**6 if any(mark in pattern for mark in ("{ms}", "{s}", "{milli}", "%f")) else 10**9
     truth.index = [time.value // step * step for time in truth.t]
-    has_quotes = "{bid}" in pattern and "{side}" not in pattern
+    has_quotes = "{bid}" in pattern and "{size}" not in pattern
     if has_quotes and set(events[events.move != 0].ts_ns) != set(truth.index[1:][np.diff(truth.bid) != 0]):
         return False
     if "price}" not in pattern:

@@ -1,12 +1,14 @@
 """What `check` and `compare` print."""
 
 from collections import defaultdict
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from lobhawkes.cli.terminal import as_json_alone, say, table
+from lobhawkes.errors import SettingsError
 from lobhawkes.results import Results
 
 Row = dict[str, Any]
@@ -29,6 +31,9 @@ def checked(outcome: Results, *, as_json: bool | None) -> None:
         name: outcome.table(f"check_{name}").drop_columns(["run_id", "version"]).to_pylist()
         for name in ("components", "types", "likelihood")
     }
+    rows["forecasts"] = []
+    with suppress(SettingsError):  # a process that is not stationary has none
+        rows["forecasts"] = outcome.table("check_forecasts").drop_columns(["run_id", "version"]).to_pylist()
     if as_json:
         as_json_alone(rows)
         return
@@ -69,6 +74,10 @@ def checked(outcome: Results, *, as_json: bool | None) -> None:
             ),
             map(_likelihood_row, likelihoods[key]),
         )
+        say("\nThe share of the deviance of counts that forecasts explain")
+        head = "method", "horizon_s", "deviance_explained", "by_the_last_minute"
+        skills = ([row[name] for name in head] for row in _by_fit(rows["forecasts"])[key])
+        table(("method", "horizon (s)", "the fit", "the last minute's rate"), skills)
     say("\nA distance is Kolmogorov-Smirnov's, of the time-rescaled residuals from the unit exponential: 0 is perfect.")
     say("One event at zero intensity makes a log-likelihood minus infinity, shown as -.")
 

@@ -11,7 +11,9 @@ from lobhawkes.base.arrays import ratio
 from lobhawkes.base.times import NS
 from lobhawkes.components import Stream, type_index
 from lobhawkes.hawkes.fit import Fit
+from lobhawkes.hawkes.forecasting import Forecaster
 from lobhawkes.hawkes.process import HawkesProcess, coefficients, with_profile
+from lobhawkes.hawkes.skill import forecast_deviances, type_forecasters
 from lobhawkes.hawkes.state import StatePath
 from lobhawkes.hawkes.walk import Coefficients, walk
 
@@ -41,6 +43,14 @@ class Score:
     mixed_log_likelihood: np.ndarray
     at_zero: np.ndarray
     expected: np.ndarray
+    forecast_deviance: np.ndarray
+    """[forecast, horizon], as `skill` has them. NaN in a check of an earlier release."""
+
+    @property
+    def forecast_skill(self) -> np.ndarray | None:
+        """[(hawkes, last minute), horizon]: the share of the constant's deviance that is explained."""
+        deviance = self.forecast_deviance
+        return 1 - ratio(deviance[:-1], deviance[-1], np.nan) if deviance.ndim == 2 and deviance.any() else None
 
     def __add__(self, other: Score) -> Score:
         return Score(*(getattr(self, field.name) + getattr(other, field.name) for field in fields(self)))
@@ -73,6 +83,7 @@ class BenchmarkModels:
     process: HawkesProcess
     no_size: HawkesProcess
     rates: np.ndarray
+    forecasters: list[Forecaster]
     state_factors: np.ndarray | None = None
     """[target, state], of `process`."""
 
@@ -87,7 +98,7 @@ def benchmark_models(fit: Fit, no_size: HawkesProcess | None) -> BenchmarkModels
         kernels = np.einsum("ta,tsc,sb->abc", membership, np.nan_to_num(process.kernels), mix, optimize=True)
         no_size = HawkesProcess(np.nan_to_num(process.baseline) @ membership, kernels, process.edges_s)
     no_size = with_profile(no_size, None if fit.profile is None else fit.profile @ mix)
-    return BenchmarkModels(process, no_size, rates, state.factors if state else None)
+    return BenchmarkModels(process, no_size, rates, type_forecasters(process), state.factors if state else None)
 
 
 def score_day(
@@ -145,7 +156,10 @@ def score_day(
         floored_s += with_sizes.floored_s[:size]
         events += counts
     observed_s = np.array(np.diff(stream.observed_ns).sum() / NS)
-    return Score(residuals, contrast, type_contrast, floored_s, events, observed_s, *likelihoods)
+    deviances = forecast_deviances(rivals.forecasters, type_of, type_rates, stream, opens_ns)
+    plain_sums, mixed_sums, at_zero, expected_sums = likelihoods
+    sums = residuals, contrast, type_contrast, floored_s, events, observed_s
+    return Score(*sums, plain_sums, mixed_sums, at_zero, expected_sums, deviances)
 
 
 def _likelihoods(intensity: np.ndarray, expected: float, poisson: np.ndarray, poisson_expected: float) -> list[float]:

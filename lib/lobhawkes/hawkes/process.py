@@ -18,7 +18,8 @@ from lobhawkes.base.limits import MAX_COMPONENTS, MAX_DURATION_S
 from lobhawkes.base.times import NS, to_ns
 from lobhawkes.components import Component, plain_components
 from lobhawkes.errors import InputError, SettingsError
-from lobhawkes.hawkes.simulation import Warp, simulate_stream
+from lobhawkes.hawkes.forecasting import Forecaster, at_any_times
+from lobhawkes.hawkes.simulation import Past, Warp, simulate_stream
 from lobhawkes.hawkes.streams import check_duration, component_names, merge_stream, split_stream
 from lobhawkes.hawkes.walk import Coefficients, walk
 
@@ -227,6 +228,33 @@ class HawkesProcess:
         out[order] = process.linear_intensity(ts_ns, component, at_ns[order])
         return np.maximum(out, 0)
 
+    def forecast(self, events: Sequence[ArrayLike], at: ArrayLike, horizon: float) -> np.ndarray:
+        """The events expected in (at, at + horizon], over every generation of offspring.
+
+        An intraday baseline is followed, with time zero as the open. State factors are taken at their mean of 1.
+        Kernels below zero act linearly, as if there were no floor, and only the result is held at zero or above.
+
+        Parameters
+        ----------
+        events : sequence of arrays
+            One array of seconds per component. Each forecast uses those up to and including its own time.
+        at : array, shape (time,)
+            Seconds.
+        horizon : float
+            In seconds.
+
+        Returns
+        -------
+        ndarray, shape (time, component)
+
+        Examples
+        --------
+        >>> lobhawkes.HawkesProcess([1.0], [[[5.0]]], [0, 0.1]).forecast([[2.0]], [1.0, 2.0], 10.0).round(1).ravel()
+        array([19.9, 20.9])
+        """
+        forecaster = Forecaster.of(coefficients(self), float(horizon))
+        return at_any_times(forecaster, *self._stream(events), np.atleast_1d(np.asarray(at, np.float64)))
+
     def residuals(self, events: Sequence[ArrayLike]) -> list[np.ndarray]:
         """The integrals of each component's intensity between its events: unit exponential if the process is true.
 
@@ -280,8 +308,15 @@ class HawkesProcess:
         with np.errstate(divide="ignore"):
             return float(np.log(path.own_intensity).sum() - path.expected.sum())
 
-    def simulate(self, duration: float, *, seed: int | Sequence[int] | None = None) -> Simulation:
-        """Simulate from an empty past, exactly, with the intensity floored at zero.
+    def simulate(
+        self,
+        duration: float,
+        *,
+        seed: int | Sequence[int] | None = None,
+        past: Sequence[ArrayLike] | None = None,
+        start: float | None = None,
+    ) -> Simulation:
+        """Simulate exactly, with the intensity floored at zero: from an empty past, or on from a given one.
 
         Parameters
         ----------
@@ -289,6 +324,10 @@ class HawkesProcess:
             In seconds.
         seed : int or sequence of int, optional
             For numpy's generator.
+        past : sequence of arrays, optional
+            One array of seconds per component. Those up to `start` excite, and are not returned.
+        start : float, optional
+            The new events lie from here to `start + duration`. By default the past's last event, or 0.
 
         Returns
         -------
@@ -300,7 +339,14 @@ class HawkesProcess:
         >>> round(len(day.events[0]) / day.duration_s)
         2
         """
-        return simulate_warped(self, duration, seed, None)
+        if past is None and not start:
+            return simulate_warped(self, duration, seed, None)
+        ts_ns, component = self._stream([np.zeros(0)] * len(self.components) if past is None else past)
+        start_ns = int(ts_ns.max(initial=0)) if start is None else round(start * NS)
+        if start_ns < 0:
+            raise SettingsError(f"start must not be negative, and is {start}")
+        acts = (ts_ns <= start_ns) & (ts_ns >= start_ns - self.edges_s[-1] * NS)
+        return simulate_warped(self, duration, seed, None, Past(ts_ns[acts], component[acts], start_ns))
 
     def _require_all_components(self, events: Sequence[ArrayLike]) -> None:
         if len(events) != len(self.components):
@@ -363,7 +409,11 @@ def coefficients(process: HawkesProcess) -> Coefficients:
 
 
 def simulate_warped(
-    process: HawkesProcess, duration_s: float, seed: int | Sequence[int] | None, warp: Warp | None
+    process: HawkesProcess,
+    duration_s: float,
+    seed: int | Sequence[int] | None,
+    warp: Warp | None,
+    past: Past | None = None,
 ) -> Simulation:
     check_duration(duration_s)
     if process.spectral_radius >= 1:
@@ -371,6 +421,6 @@ def simulate_warped(
     rate = max(np.nansum(np.maximum(process.mean_intensity, 0)), np.nansum(np.maximum(process.baseline, 0)))
     random = np.random.default_rng(seed)
     ts_ns, component, floor_share = simulate_stream(
-        coefficients(process), float(rate) * duration_s, duration_s, random, warp
+        coefficients(process), float(rate) * duration_s, duration_s, random, warp, past
     )
     return Simulation(split_stream(ts_ns, component, len(process.components)), duration_s, floor_share)

@@ -13,6 +13,7 @@ from lobhawkes.events.events import KINDS, SIDES
 from lobhawkes.events.quality import COLUMNS
 from lobhawkes.hawkes.fit import Fit
 from lobhawkes.hawkes.goodness import RIVALS
+from lobhawkes.hawkes.skill import HORIZONS_S
 from lobhawkes.hawkes.state import StateFactors
 from lobhawkes.hawkes.uncertainty import Interval, critical_value
 from lobhawkes.settings import WIENER_HOPF
@@ -30,7 +31,7 @@ Tables = Iterator[tuple[str, pa.Table]]
 _NAMES = (
     "fits", "components", "norms", "kernels", "conditional_laws", "daily_events", "periods", "support",
     "factorised_sizes", "factorised_kernels", "state_factors", "influence", "leads", "exogenous_explained",
-    "check_components", "check_types", "check_likelihood", "quality", "closures",
+    "check_components", "check_types", "check_likelihood", "check_forecasts", "quality", "closures",
     "durations_log", "durations_linear", "trade_sizes", "autocorrelations",
 )  # fmt: skip
 
@@ -251,6 +252,9 @@ def lead_lag_tables(found: LeadLag) -> Tables:
 def _check_tables(study: Study, one: ModelStudy, check: Checked) -> Tables:
     for method, score in check.scores.items():
         yield "check_likelihood", labelled(likelihood_table(check, method), method=method)
+        if (skill := score.forecast_skill) is not None:
+            rows = tidy({"horizon_s": HORIZONS_S}, deviance_explained=skill[0], by_the_last_minute=skill[1])
+            yield "check_forecasts", labelled(rows, method=method)
         if method not in study.methods:
             continue
         by_component, by_type = (
