@@ -148,8 +148,8 @@ def test_a_negative_baseline_warns_with_advice():
 
 
 def test_a_metronome_is_no_hawkes_process_and_its_radius_warns_with_advice():
-    beats = np.arange(1, 3000) * 0.02 + np.random.default_rng(0).uniform(0, 1e-3, 2999)
-    fit = lobhawkes.fit([[beats]], 60.1, max_lag=1)
+    beats = np.arange(1, 3000) * 0.002 + np.random.default_rng(0).uniform(0, 1e-4, 2999)
+    fit = lobhawkes.fit([[beats]], 6.01, max_lag=0.1, support=0.05)
     assert fit.spectral_radius >= 1 and any("not stationary" in one and "Try" in one for one in fit.warnings)
 
 

@@ -11,6 +11,7 @@ from operator import itemgetter
 from typing import Any, TypeVar
 
 import numpy as np
+from scipy.special import ndtri
 
 from lobhawkes.base import archive
 from lobhawkes.base.notices import Cause, Notice, ranked
@@ -21,7 +22,7 @@ from lobhawkes.hawkes.laws import ConditionalLaws, SlowMemory, SupportCurve
 from lobhawkes.hawkes.process import FORMAT, FORMAT_VERSION, HawkesProcess, frozen, with_axes, with_profile
 from lobhawkes.hawkes.smoothing import smoothed
 from lobhawkes.hawkes.state import StateBins, StateFactors
-from lobhawkes.hawkes.uncertainty import DEBIASING, StandardErrors, critical_value, radius_net_of_noise
+from lobhawkes.hawkes.uncertainty import BY_CHANCE, DEBIASING, StandardErrors, critical_value, radius_net_of_noise
 from lobhawkes.settings import WIENER_HOPF
 
 QUANTITIES = (
@@ -167,7 +168,8 @@ class Fit(HawkesProcess):
         unknown = np.full(np.shape(self._value(quantity)), np.nan)
         if quantity == "conditional_laws":
             return unknown if self.conditional_laws.stderr is None else self.conditional_laws.stderr
-        return self.details.errors.values.get(quantity, unknown)
+        errors = self.details.errors.values
+        return np.maximum(errors.get(quantity, unknown), errors.get(f"{BY_CHANCE}/{quantity}", 0))
 
     def interval(self, quantity: str = "norms", level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
         """A pointwise confidence interval. It covers sampling noise alone, and need not be symmetric.
@@ -193,7 +195,8 @@ class Fit(HawkesProcess):
         if not 0 < level < 1:
             raise SettingsError(f"level must be between 0 and 1, not {level}")
         errors, value = self.details.errors, self._value(quantity)
-        half = self.stderr(quantity) * critical_value(errors.groups, level)
+        half = errors.values.get(quantity, self.stderr(quantity)) * critical_value(errors.groups, level)
+        half = np.maximum(half, errors.values.get(f"{BY_CHANCE}/{quantity}", 0) * ndtri((1 + level) / 2))
         # An estimate that was shrunk has its interval about the estimate with that undone, and never excludes itself.
         centre = value + errors.values.get(f"{DEBIASING}/{quantity}", 0)
         low, high = np.minimum(centre - half, value), np.maximum(centre + half, value)

@@ -15,6 +15,8 @@ FEW_DAYS = 3
 RADIUS_OF_NOISE = "radius_of_noise"
 DEBIASING = "debiasing"
 """Under this name and a quantity's: what undoing the estimator's shrinkage would add to it."""
+BY_CHANCE = "by_chance"
+"""Under this name and a quantity's: a least error that is known exactly, and so needs no Student's t."""
 REPLICATED_NORMS, REPLICATED_RATES, GROUP_SHARES = "replicated_norms", "replicated_rates", "group_shares"
 """Kept beside the errors, for the errors of other functions of the norms."""
 _NOISE_DRAWS, _NOISE_MARGIN = 60, 1.3

@@ -16,6 +16,7 @@ from lobhawkes.hawkes.likelihood.passes import by_band
 from lobhawkes.hawkes.likelihood.shrinking import Strengths
 from lobhawkes.hawkes.process import spectral_radius
 from lobhawkes.hawkes.uncertainty import (
+    BY_CHANCE,
     DEBIASING,
     MIN_GROUPS,
     RADIUS_OF_NOISE,
@@ -65,7 +66,7 @@ def standard_errors(fit: AtTheOptimum) -> StandardErrors:
         return StandardErrors(0, {})
     shares = events[used].sum(axis=1) / events.sum()
     rates = (events.sum(axis=0) - events[used]) / (fit.observed_s.sum() - fit.observed_s[used, None])
-    pulls = _newton_steps(fit, used)
+    pulls, by_chance = _newton_steps(fit, used)
     debiasing = pulls.sum(axis=0)
     # Factors on each band's weights, with each group left out in turn.
     replicates = 1 - (pulls - shares[:, None, None] * debiasing) / (1 - shares)[:, None, None]
@@ -82,6 +83,7 @@ def standard_errors(fit: AtTheOptimum) -> StandardErrors:
     )
     mean_rates = events.sum(axis=0) / fit.observed_s.sum()
     _allow_for_few_events(errors, fit, mean_rates)
+    errors[f"{BY_CHANCE}/norms"] = by_chance
     noise = radius_of_noise(errors["norms"])
     # Noise in the norms hides a smaller radius, and hardly moves a larger one.
     errors[RADIUS_OF_NOISE] = noise * (spectral_radius(mass_by_band.sum(axis=-1)) <= noise)
@@ -89,14 +91,19 @@ def standard_errors(fit: AtTheOptimum) -> StandardErrors:
     return StandardErrors(len(used), errors | {f"{DEBIASING}/{name}": shift for name, shift in shifts.items()})
 
 
-def _newton_steps(fit: AtTheOptimum, groups: np.ndarray) -> np.ndarray:
-    """[group, target, band]: each group's part of the step, as a share of each band's weights."""
+def _newton_steps(fit: AtTheOptimum, groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """[group, target, band]: each group's part of the step, as a share of each band's weights.
+
+    Also [target, source]: the norms' errors by Fisher's information, which the groups may undercut by luck.
+    """
     bands = band_of_column(fit.edges_s, len(fit.weights))
     expected_by_group = np.array([by_band(fit.weights * fit.exposure_s[group], bands) for group in groups])
     gradients = fit.offspring_by_band[groups] - expected_by_group
     expected, events = expected_by_group.sum(axis=0), fit.offspring.sum(axis=1)
     by_chance = by_band(fit.exposure_s.sum(axis=0), bands) * (events / fit.observed_s.sum())[:, None]
-    steps = np.zeros(gradients.shape)
+    steps, size = np.zeros(gradients.shape), len(fit.weights)
+    widths_s = np.append(0, np.repeat(np.diff(fit.edges_s), size))
+    norm_by_band, errors = by_band(fit.weights * widths_s, bands), np.zeros((size, size))
     for target in np.flatnonzero(events > 0.5):
         # In offspring, a band's information does not vanish with its weights. One more pair stands in for those
         # that the sample lacks, so that a band without any has the variance of a Poisson count.
@@ -105,7 +112,9 @@ def _newton_steps(fit: AtTheOptimum, groups: np.ndarray) -> np.ndarray:
         information = fit.curvature[target][np.ix_(live, live)] / np.outer(scale, scale)
         information += np.diag(1 / (pairs + 1) / (pairs * fit.sampled[target] + 1))
         steps[:, target, live] = np.linalg.solve(information, (gradients[:, target, live] / scale).T).T / scale
-    return steps
+        to_norms = (norm_by_band[target, live] / scale)[:, None] * np.eye(size)[(live - 1) % size]
+        errors[target] = np.sqrt(np.abs(np.einsum("bs,bs->s", to_norms, np.linalg.solve(information, to_norms))))
+    return steps, errors
 
 
 def _allow_for_few_events(errors: dict[str, np.ndarray], fit: AtTheOptimum, rates: np.ndarray) -> None:

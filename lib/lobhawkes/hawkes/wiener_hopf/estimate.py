@@ -16,6 +16,7 @@ from lobhawkes.hawkes.fit import Counted, Details, Fit, FittedData, known, with_
 from lobhawkes.hawkes.laws import SupportCurve
 from lobhawkes.hawkes.process import HawkesProcess, with_axes, with_profile
 from lobhawkes.hawkes.uncertainty import (
+    BY_CHANCE,
     RADIUS_OF_NOISE,
     StandardErrors,
     errors_of_norms,
@@ -114,6 +115,8 @@ class Problem:
         of_share = np.sqrt(beyond_s[-1] / self.moments.observed_s) * min(2 * abs(1 - process.spectral_radius), 1)
         for quantity in ("spectral_radius", "endogenous_share"):
             errors[quantity] = np.hypot(errors[quantity], of_share)
+        if replicates.by_chance is not None:
+            errors[f"{BY_CHANCE}/norms"] = self.widened(replicates.by_chance, 2)
         errors[RADIUS_OF_NOISE] = radius_of_noise(errors["norms"])
         return StandardErrors(len(replicates.shares), errors | widened_near_one(errors, process.norms, events.sum()))
 

@@ -12,6 +12,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from lobhawkes.base.arrays import ratio
 from lobhawkes.base.times import NS
+from lobhawkes.counting.counts import BLOCKS
 from lobhawkes.hawkes.uncertainty import MIN_GROUPS, jackknife_stderr
 from lobhawkes.hawkes.wiener_hopf.moments import Moments
 from lobhawkes.hawkes.wiener_hopf.pooling import Pooling, Solved
@@ -32,6 +33,8 @@ class Replicates:
     shares: np.ndarray
     """Each group's share of the events."""
     pooling: Pooling | None = None
+    by_chance: np.ndarray | None = None
+    """[target, source]: the norms' errors if the model were true. Only where groups are so few as to agree by luck."""
 
     def stderr(self, values: np.ndarray) -> np.ndarray:
         """The standard error of a statistic, from its value in each replicate along the first axis."""
@@ -53,7 +56,15 @@ def jackknife(total: Moments, groups: Sequence[Moments], cells: Discretisation, 
         rates.append(rest.rates)
     steps = np.split(full.solution.solve(np.hstack(residuals)), len(groups), axis=1)
     shares = np.array([group.events.sum() for group in groups]) / total.events.sum()
-    return Replicates(np.stack([full.kernels(step) for step in steps]), np.array(rates), shares, full.pooling)
+    by_chance = _errors_by_chance(total, cells, full) if len(groups) < BLOCKS and not full.pooling else None
+    kernels = np.stack([full.kernels(step) for step in steps])
+    return Replicates(kernels, np.array(rates), shares, full.pooling, by_chance)
+
+
+def _errors_by_chance(total: Moments, cells: Discretisation, full: Solved) -> np.ndarray:
+    to_norms = np.kron(cells.widths_s[:, None], np.eye(len(total.rates)))
+    by_source = np.abs(np.einsum("us,us->s", to_norms, full.solution.solve(to_norms.copy())))
+    return np.sqrt(np.outer(total.rates / total.observed_s, by_source))
 
 
 def poisson_errors(
