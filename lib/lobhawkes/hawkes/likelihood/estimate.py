@@ -15,7 +15,6 @@ from lobhawkes.counting.grid import PAPER_SUPPORT_S
 from lobhawkes.errors import InputError
 from lobhawkes.hawkes.assumptions import component_notices, slow_share_notices, support_notices
 from lobhawkes.hawkes.fit import Details, Fit, known
-from lobhawkes.hawkes.laws import SupportCurve
 from lobhawkes.hawkes.likelihood import errors
 from lobhawkes.hawkes.likelihood.features import DEFAULT_SUPPORT_S, cell_edges_ns
 from lobhawkes.hawkes.likelihood.levels import DayLevels
@@ -25,7 +24,7 @@ from lobhawkes.hawkes.likelihood.shrinking import Strengths
 from lobhawkes.hawkes.process import HawkesProcess, with_axes, with_profile
 from lobhawkes.hawkes.state import StateBins, StateFactors
 from lobhawkes.hawkes.uncertainty import DEBIASING, FEW_DAYS, StandardErrors
-from lobhawkes.hawkes.wiener_hopf.estimate import curve_of, describe, symmetry
+from lobhawkes.hawkes.wiener_hopf.estimate import Constraint, curve_of, describe, symmetry
 from lobhawkes.hawkes.wiener_hopf.sums import DaySums
 from lobhawkes.settings import LIKELIHOOD
 
@@ -73,11 +72,7 @@ def estimate(
     all_edges_ns = cell_edges_ns(support_s or DEFAULT_SUPPORT_S, sample_facts.clock_ns)
     if len(all_edges_ns) < 2:
         raise InputError("the clock of the input is coarser than the kernel support: raise the support")
-    candidates_s = (
-        []
-        if support_s
-        else _candidate_supports_s(curve_of(sums, constrain(sums.total.joined(sums.centring.joined_rows))))
-    )
+    candidates_s = [] if support_s else _candidate_supports_s(sums, constrain)
     candidates = [
         int(np.clip(np.searchsorted(all_edges_ns, one * NS), 1, len(all_edges_ns) - 1)) for one in candidates_s
     ]
@@ -117,16 +112,15 @@ def estimate(
     )
 
 
-def _candidate_supports_s(curve: SupportCurve | None) -> list[float]:
+def _candidate_supports_s(sums: DaySums, constrain: Constraint) -> list[float]:
     """None is shorter than the lags at which the pair counts of all the days still show excitation."""
-    needed_s = 0.0
-    if curve is not None:
-        share, noise = curve.exogenous_share, curve.exogenous_share_stderr
-        for at in range(len(share)):
-            needed_s = float(curve.supports_s[at])
-            if not (share[at] - share[at:] > np.maximum(_CLEAR_OF_NOISE * noise[at:], _LEAST_FALL)).any():
-                break
-    needed_s = max(_ROOM_FOR_THE_TAIL * needed_s, _SHORTEST_SUPPORT_S)
+    curve, needed_s = curve_of(sums, constrain(sums.total.joined(sums.centring.joined_rows))), 0.0
+    share, noise = curve.exogenous_share, curve.exogenous_share_stderr
+    for at in range(len(share)):
+        needed_s = float(curve.supports_s[at])
+        if not (share[at] - share[at:] > np.maximum(_CLEAR_OF_NOISE * noise[at:], _LEAST_FALL)).any():
+            break
+    needed_s = max(_ROOM_FOR_THE_TAIL * needed_s, _SHORTEST_SUPPORT_S, *sums.slow_fit.slow_edges_s)
     return [needed_s, max(needed_s, _MIDDLE_SUPPORT_S)]
 
 
