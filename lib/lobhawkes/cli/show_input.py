@@ -120,7 +120,7 @@ def _inspection(found: Inspection) -> None:
     _quality(found.days)
     if found.first_events:
         say("\nFirst events")
-        names = [name for name in found.first_events[0] if name not in ("ts_ns", "spread", "imbalance")]
+        names = [name for name in found.first_events[0] if name not in ("ts_ns", "spread", "imbalance", "mid")]
         rows = ((np.datetime64(row["ts_ns"], "ns"), *(str(row[name]) for name in names)) for row in found.first_events)
         table(("time (UTC)", *names), rows)
     say("\nSuggested size bins (what --bins quantile would choose from these days)")

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from lobhawkes.engines.base import Engine, Record
 from lobhawkes.errors import SettingsError
-from lobhawkes.events.events import KINDS, SIDES, Day, Events
+from lobhawkes.events.events import KINDS, SIDES, Day, Events, MidPrices
 from lobhawkes.inputs.opening import open_source
 from lobhawkes.inputs.series import SeriesDay, choose_series
 from lobhawkes.inputs.source import DayMessage
@@ -36,7 +36,7 @@ class Exported:
     notes: list[str]
 
 
-def events_table(events: Events) -> pa.Table:
+def events_table(events: Events, mids: MidPrices) -> pa.Table:
     """In the `events` format, so that it can be input again."""
 
     def names(choices: tuple[str, ...], index: np.ndarray) -> pa.Array:
@@ -54,6 +54,8 @@ def events_table(events: Events) -> pa.Table:
         columns |= {
             name: pa.array(getattr(events, name), pa.float64(), from_pandas=True) for name in ("spread", "imbalance")
         }
+    if "kind" in columns or len(mids.values):
+        columns["mid"] = pa.array(mids.at(events.ts_ns), from_pandas=True)
     return pa.table(columns)
 
 
@@ -62,7 +64,7 @@ class _WriteDay:
     folder: str
 
     def __call__(self, day: SeriesDay, legs: list[Day]) -> tuple[DayMessage, dict[str, bytes]]:
-        table = labelled(events_table(legs[0].events), instrument=day.series, day=day.day)
+        table = labelled(events_table(legs[0].events, legs[0].mids), instrument=day.series, day=day.day)
         message = DayRead(series=day.series, day=day.day, notes=notes_of(day.legs[0].instrument, legs[0]))
         return message, {
             f"{self.folder}/{paths.exported_events(day.series, day.day)}": to_parquet(table, {"version": VERSION})

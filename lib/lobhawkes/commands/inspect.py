@@ -89,7 +89,7 @@ def inspect(settings: Settings, engine: Engine) -> Inspection | Proposal:
         found.days.append(DayRead(series=name, day=date, notes=notes_of(name, day)))
         if not found.first_events:
             found.first_events = events_table(
-                day.events.take(np.arange(min(_FIRST_EVENTS, len(day.events))))
+                day.events.take(np.arange(min(_FIRST_EVENTS, len(day.events)))), day.mids
             ).to_pylist()
         samples[name].append(sample_of(name, date, day))
         found.notes += _resolution_notes(name, day, found)

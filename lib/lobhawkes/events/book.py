@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lobhawkes.base.jit import jit
-from lobhawkes.events.events import ASK, BID, CANCEL, LIMIT
+from lobhawkes.events.events import ASK, BID, CANCEL, LIMIT, MidPrices
 from lobhawkes.feeds.ticks import LAST_TRADING, LAST_WITH_BOOK, Row, Ticks
 
 _QUOTE, _TRADE, _GAP, _HALT, _CLEAR, _CLOSE = map(int, (Row.QUOTE, Row.TRADE, Row.GAP, Row.HALT, Row.CLEAR, Row.CLOSE))
@@ -75,6 +75,7 @@ class Book:
     """The sizes at those prices."""
     crossed_ns: np.ndarray
     """(start, end) of each stretch with the bid above the ask."""
+    mids: MidPrices
     two_sided: int
     locked: int
     crossed: int
@@ -92,10 +93,14 @@ def difference(ticks: Ticks, scales: Scales, *, book_before_trade: bool) -> Book
     in_force, queues, tallies = np.full((trades, 2), np.nan), np.full((trades, 2), np.nan), np.zeros(5, np.int64)
     crossed = np.zeros(len(ticks), bool)
     arrays = [_read_only(array) for array in (ticks["ts_ns"], ticks["row"], _rolls(ticks), *quotes)]
-    changes = _difference(*arrays, scales.price, scales.size, book_before_trade, in_force, queues, crossed, tallies)
+    *changes, mid_rows, mids = _difference(
+        *arrays, scales.price, scales.size, book_before_trade, in_force, queues, crossed, tallies
+    )
+    # In the exchange's own sequence, time may step back.
+    path = MidPrices(np.maximum.accumulate(arrays[0][mid_rows]), mids / scales.price, arrays[0][arrays[2]])
     turns = np.flatnonzero(np.diff(crossed, prepend=False, append=False))
     crossed_ns = ticks["ts_ns"][np.minimum(turns, len(crossed) - 1)].reshape(-1, 2)
-    return Book(Changes(*changes), in_force, queues, crossed_ns, *tallies.tolist())
+    return Book(Changes(*changes), in_force, queues, crossed_ns, path, *tallies.tolist())
 
 
 def _rolls(ticks: Ticks) -> np.ndarray:
@@ -135,7 +140,8 @@ def _difference(
     kinds, sides, moves = np.empty(room, np.int8), np.empty(room, np.int8), np.empty(room, np.int8)
     positions, spreads, imbalances = np.empty(room, np.int32), np.empty(room, np.float32), np.empty(room, np.float32)
     price, size = np.full(2, np.nan), np.full(2, np.nan)
-    count = trade = run_start = 0
+    mid_rows, mids = np.empty(len(row), np.int32), np.empty(len(row))
+    count = trade = run_start = mid_count = 0
     net_move = 0.0
     for index in range(len(row) + 1):
         if index == len(row) or (index and ts_ns[index] != ts_ns[index - 1]):
@@ -185,6 +191,10 @@ def _difference(
         trade += _TRADE <= what <= LAST_TRADING
         both = size[ASK] > 0 and size[BID] > 0
         crossed[index] = both and price[ASK] < price[BID]
+        mid = (price[ASK] + price[BID]) / 2 if both and not crossed[index] else np.nan
+        if not mid_count or not (mid == mids[mid_count - 1] or (np.isnan(mid) and np.isnan(mids[mid_count - 1]))):
+            mid_rows[mid_count], mids[mid_count] = index, mid
+            mid_count += 1
         if what == _QUOTE:
             tallies[_TWO_SIDED] += both
             tallies[_LOCKED] += both and price[ASK] == price[BID]
@@ -193,5 +203,5 @@ def _difference(
             tallies[_UNKNOWN] += np.isnan(size[ASK]) or np.isnan(size[BID])
     return (
         times[:count], kinds[:count], sides[:count], prices[:count], sizes[:count], moves[:count],
-        positions[:count], spreads[:count], imbalances[:count],
+        positions[:count], spreads[:count], imbalances[:count], mid_rows[:mid_count], mids[:mid_count],
     )  # fmt: skip

@@ -43,6 +43,20 @@ class Events:
 
 
 @dataclass(frozen=True, eq=False)
+class MidPrices:
+    """The mid-price from each time at which it changed. NaN while a side is empty or unknown, or the book crossed."""
+
+    ts_ns: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
+    values: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    rolls_ns: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
+    """From each of these it is another contract's."""
+
+    def at(self, ts_ns: np.ndarray) -> np.ndarray:
+        """After everything of that time."""
+        return np.append(np.nan, self.values)[np.searchsorted(self.ts_ns, ts_ns, side="right")]
+
+
+@dataclass(frozen=True, eq=False)
 class Day:
     """A reconstructed day: its events, when they could have been seen, and what was noticed on the way."""
 
@@ -61,6 +75,7 @@ class Day:
 
     resolution: Resolution = field(default_factory=lambda: Resolution(1))
     """Of the feed, before any jitter."""
+    mids: MidPrices = field(default_factory=MidPrices)
 
     def shifted(self, shift_ns: int) -> Day:
         return replace(
@@ -68,6 +83,7 @@ class Day:
             events=replace(self.events, ts_ns=self.events.ts_ns + shift_ns),
             observed_ns=self.observed_ns + shift_ns,
             book_observed_ns=self.book_observed_ns + shift_ns,
+            mids=MidPrices(self.mids.ts_ns + shift_ns, self.mids.values, self.mids.rolls_ns + shift_ns),
             resolution=replace(self.resolution, cut_ns=self.resolution.cut_ns + shift_ns % self.resolution.step_ns),
         )
 

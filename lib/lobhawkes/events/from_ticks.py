@@ -9,7 +9,7 @@ from lobhawkes.events import orders, sense
 from lobhawkes.events import quality as checks
 from lobhawkes.events import trades as matching
 from lobhawkes.events.book import Changes, Scales, difference
-from lobhawkes.events.events import ASK, BID, TRADE, Events
+from lobhawkes.events.events import ASK, BID, TRADE, Events, MidPrices
 from lobhawkes.events.merging import merge
 from lobhawkes.feeds.ticks import LAST_TRADING, Row, Ticks
 
@@ -33,6 +33,8 @@ class Reconstruction:
     consolidated: bool = False
     merge_trades_ns: int | None = None
     quotes_have_sizes: bool = True
+    known_step_ns: int | None = None
+    """For forecasts: the feed's resolution on earlier days. Nothing is then decided from the day's later rows."""
 
     def in_hours(self, ts_ns: np.ndarray) -> np.ndarray:
         if self.session_ns is None:
@@ -46,10 +48,10 @@ def events_from_ticks(
     quoted_ns: tuple[int, int] | None,
     step_ns: int,
     quality: dict[str, float],
-) -> tuple[Events, np.ndarray]:
-    """The events, and the (start, end) of each crossed book. Fills in `quality`, and consumes `ticks`.
+) -> tuple[Events, np.ndarray, MidPrices]:
+    """The events, the (start, end) of each crossed book, and the mid-price.
 
-    `step_ns` is the feed's resolution.
+    It fills in `quality`, and consumes `ticks`. `step_ns` is the feed's resolution.
     """
     scales, row, has_book = Scales.of(ticks), ticks["row"], quoted_ns is not None
     trade_rows = np.flatnonzero((row >= Row.TRADE) & (row <= LAST_TRADING))
@@ -126,7 +128,7 @@ def events_from_ticks(
     # On a fine clock one time is one order. On a coarse one each quote is an order of its own.
     apart = np.concatenate([new_orders, np.full(len(changes.size), step_ns >= COARSE_CLOCK_NS)])
     events, quality["events_merged"] = merge([executed, changes], apart, scales)
-    return events, book.crossed_ns
+    return events, book.crossed_ns, book.mids if has_book else MidPrices()
 
 
 def _moves_alone(changes: Changes) -> Changes:

@@ -6,12 +6,12 @@ import numpy as np
 
 from lobhawkes.base.intervals import clip, length_ns, observed_before, within, without
 from lobhawkes.base.resolution import Resolution, find_resolution
-from lobhawkes.base.times import COARSE_CLOCK_NS, NS, detect_clock_ns
+from lobhawkes.base.times import COARSE_CLOCK_NS, DAY_NS, NS, detect_clock_ns
 from lobhawkes.events import ordering, orders, sense
 from lobhawkes.events import quality as checks
 from lobhawkes.events.book import Changes, Scales
 from lobhawkes.events.closures import find_closures
-from lobhawkes.events.events import CANCEL, LIMIT, TRADE, Day, Events
+from lobhawkes.events.events import CANCEL, LIMIT, TRADE, Day, Events, MidPrices
 from lobhawkes.events.from_ticks import UNQUOTED_NS, Reconstruction, events_from_ticks
 from lobhawkes.events.merging import merge
 from lobhawkes.events.observed import longer_silences, marked_stretches
@@ -34,7 +34,10 @@ def reconstruct(ticks: Ticks, rules: Reconstruction) -> Day:
     ts_ns, row = ticks["ts_ns"], ticks["row"]
     has_coverage = bool(kinds[Row.OPEN] or kinds[Row.CLOSE])
     clock_ns = detect_clock_ns(ts_ns[(row != Row.OPEN) & (row != Row.CLOSE)] if has_coverage else ts_ns)
-    resolution = _resolution(ts_ns, row, clock_ns, is_snapshots=is_snapshots)
+    if rules.known_step_ns:
+        clock_ns, resolution = rules.known_step_ns, Resolution(rules.known_step_ns)
+    else:
+        resolution = _resolution(ts_ns, row, clock_ns, is_snapshots=is_snapshots)
     quality.update(
         resolution_ns=resolution.step_ns, period_ns=resolution.period_ns, least_gap_ns=resolution.least_gap_ns
     )
@@ -42,11 +45,14 @@ def reconstruct(ticks: Ticks, rules: Reconstruction) -> Day:
     has_book = bool(kinds[Row.QUOTE] or kinds[Row.LIMIT_EVENT] or kinds[Row.CANCEL_EVENT])
 
     if from_ticks:
-        events, crossed_ns = events_from_ticks(ticks, rules, quoted_ns, resolution.step_ns, quality)
+        events, crossed_ns, mids = events_from_ticks(ticks, rules, quoted_ns, resolution.step_ns, quality)
         crossed_ns = crossed_ns[np.diff(crossed_ns)[:, 0] >= _LASTING_CROSS_NS]
     else:
+        mids = _given_mids(ticks)
         events, crossed_ns = _from_events(ticks, rules, clock_ns, quality), np.zeros((0, 2), np.int64)
     events = _keep(events, rules.in_hours(events.ts_ns))
+    if rules.known_step_ns:
+        return _as_it_happened(events, ts_ns, row, rules, has_book, quality)
     span = _span(events, ts_ns, rules, has_coverage, clock_ns)
     hidden = [*marked_stretches(ts_ns, row, span[0]), *map(tuple, crossed_ns.tolist())]
     hidden += [rules.break_ns] if rules.break_ns else []
@@ -82,7 +88,28 @@ def reconstruct(ticks: Ticks, rules: Reconstruction) -> Day:
     if from_ticks and not (fills_are_joined or rules.consolidated):
         quality["split_order_share"] = sense.split_order_share(events, clock_ns)
     warnings += checks.day_warnings(quality, has_book=has_book, from_ticks=from_ticks)
-    return Day(events, observed, book_observed, clock_ns, quality, warnings, tuple(closures), resolution=resolution)
+    return Day(
+        events, observed, book_observed, clock_ns, quality, warnings, tuple(closures), resolution=resolution, mids=mids
+    )
+
+
+def _as_it_happened(
+    events: Events, ts_ns: np.ndarray, row: np.ndarray, rules: Reconstruction, has_book: bool, quality: dict[str, float]
+) -> Day:
+    """Only what the feed itself marks is unobserved. A silence, or a crossed book, is known to last only afterwards."""
+    opens_ns = _span(events, ts_ns, rules, bool((row == Row.OPEN).any()), 1)[0]
+    span = opens_ns, rules.session_ns[1] if rules.session_ns else opens_ns + 2 * DAY_NS
+    observed = without(span, [*marked_stretches(ts_ns, row, opens_ns), *filter(None, [rules.break_ns])])
+    auction = _part_of_an_auction(events, ts_ns[row == Row.AUCTION], rules.tolerance_ns)
+    events = _keep(events, within(observed, events.ts_ns) & ~auction)
+    return Day(events, observed, observed if has_book else observed[:0], 1, quality)
+
+
+def _given_mids(ticks: Ticks) -> MidPrices:
+    if "mid" not in ticks.columns or np.isnan(ticks["mid"]).all():
+        return MidPrices()
+    changed = np.flatnonzero(np.diff(ticks["mid"], prepend=np.nan) != 0)
+    return MidPrices(ticks["ts_ns"][changed], ticks["mid"][changed])
 
 
 def _resolution(ts_ns: np.ndarray, row: np.ndarray, clock_ns: int, *, is_snapshots: bool) -> Resolution:

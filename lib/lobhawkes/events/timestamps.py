@@ -45,4 +45,8 @@ def _moved(day: Day, ts_ns: np.ndarray) -> Day:
         return day
     interval = day.observed_ns[np.searchsorted(day.observed_ns[:, 0], day.events.ts_ns, side="right") - 1]
     ts_ns = np.clip(ts_ns, interval[:, 0], interval[:, 1])
-    return replace(day, events=replace(day.events, ts_ns=ts_ns).take(np.argsort(ts_ns, kind="stable")), clock_ns=1)
+    # The mid-price changes with the first event of its own time, wherever that has gone.
+    first = np.minimum(np.searchsorted(day.events.ts_ns, day.mids.ts_ns), len(ts_ns) - 1)
+    changes_ns = np.where(day.events.ts_ns[first] == day.mids.ts_ns, ts_ns[first], day.mids.ts_ns)
+    events = replace(day.events, ts_ns=ts_ns).take(np.argsort(ts_ns, kind="stable"))
+    return replace(day, events=events, clock_ns=1, mids=replace(day.mids, ts_ns=np.maximum.accumulate(changes_ns)))

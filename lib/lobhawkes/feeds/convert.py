@@ -102,6 +102,8 @@ def _annotations(rows: Rows, layout: Layout) -> dict[str, np.ndarray]:
     for field in ("spread", "imbalance"):
         if rows.has(getattr(layout, field)):
             columns[field] = rows.floats(getattr(layout, field)).astype(np.float32)
+    if layout.mid and rows.has(layout.mid):
+        columns["mid"] = rows.floats(layout.mid)
     if layout.move and rows.has(layout.move):
         columns["move"] = np.sign(np.nan_to_num(rows.floats(layout.move))).astype(np.int8)
     if layout.aggregated:

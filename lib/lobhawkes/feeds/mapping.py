@@ -15,7 +15,7 @@ from lobhawkes.errors import SettingsError
 
 FORMATS = ("lobster", "databento", "tardis", "binance", "lean", "ticks", "events", "taq", "wrds", "lseg")
 QUOTE_FIELDS = ("bid_price", "bid_size", "ask_price", "ask_size")
-NUMBER_FIELDS = ("price", "size", *QUOTE_FIELDS, "spread", "imbalance")
+NUMBER_FIELDS = ("price", "size", *QUOTE_FIELDS, "spread", "imbalance", "mid")
 _OTHER_FIELDS = (
     "time", "exchange_time", "milliseconds", "date", "instrument", "instrument_suffix", "contract", "venue",
     "exchange", "sequence", "id", "type", "side", "component", "move", "taker_order", "nanoseconds",
@@ -167,6 +167,7 @@ class Layout(Strict):
     unknown: Codes = ("unknown",)
     component: str | None = None
     move: str | None = None
+    mid: str | None = None
     spread: str | None = None
     imbalance: str | None = None
 

@@ -62,6 +62,7 @@ _ABSENT: dict[str, np.generic] = {
     "volume": np.float64("nan"),  # traded so far, where a feed gives that in place of trades
     "aggregated": np.int8(0),  # the row holds all of one order's fills at its price
     "taker_order": np.int64(0),  # equal for the fills of one order; zero for none
+    "mid": np.float64("nan"),  # after an event
     "spread": np.float32("nan"),
     "imbalance": np.float32("nan"),
 }

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from lobhawkes.base.calendar import exchange_sessions
 from lobhawkes.base.limits import MAX_ROWS_PER_DAY
@@ -43,6 +43,8 @@ def make_feed(mapping: Mapping, settings: Settings) -> Feed:
 class DayReader:
     feed: Feed
     settings: Settings
+    known_steps_ns: dict[str, int] = field(default_factory=dict)
+    """For forecasts: each instrument's resolution. Its days are then read with no look ahead, and no jitter."""
 
     @property
     def tolerance_s(self) -> float:
@@ -100,6 +102,7 @@ class DayReader:
             consolidated=mapping.consolidated,
             merge_trades_ns=None if settings.merge_trades is None else round(settings.merge_trades * NS),
             quotes_have_sizes=mapping.quotes_have_sizes,
+            known_step_ns=self.known_steps_ns.get(instrument),
         )
         ticks = assemble(pieces, interleaved=mapping.interleaved_files)
         try:
@@ -107,6 +110,8 @@ class DayReader:
         except InputError as error:
             raise InputError(f"{sources}: {error}") from None
         result = replace(result, quality=result.quality | {"rows_out_of_order": float(disordered)})
+        if rules.known_step_ns:
+            return result
         random = timestamps.day_generator(settings.seed, instrument, day)
         if settings.jitter:
             result = timestamps.jitter(result, random)
