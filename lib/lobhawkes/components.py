@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from itertools import pairwise
 from math import lcm
@@ -61,12 +61,22 @@ class Component:
     size_up_to: float | None = None
 
     @property
+    def size_words(self) -> str:
+        """Such as "100", "19–99" or "over 100". Sizes between two whole edges are taken to be whole."""
+        above, up_to = self.size_above, self.size_up_to
+        if up_to is None:
+            return f"over {above:.10g}" if above else "any"
+        if not above:
+            return f"up to {up_to:.10g}"
+        if float(above).is_integer() and float(up_to).is_integer():
+            return f"{up_to:.10g}" if up_to == above + 1 else f"{above + 1:.10g}–{up_to:.10g}"
+        return f"{above:.10g}–{up_to:.10g}"
+
+    @property
     def words(self) -> str:
         """Such as "buy trades of size over 100"."""
-        limits = [f"over {self.size_above:.10g}"] if self.size_above else []
-        limits += [] if self.size_up_to is None else [f"up to {self.size_up_to:.10g}"]
-        sized = f"{self.type.words} of size {' and '.join(limits)}" if limits else self.type.words
-        return f"{self.instrument} {sized}".strip()
+        sized = "" if self.size_words == "any" else f" of size {self.size_words}"
+        return f"{self.instrument} {self.type.words}{sized}".strip()
 
 
 def plain_components(names: Sequence[str]) -> tuple[Component, ...]:
@@ -183,6 +193,8 @@ class Stream:
     component: np.ndarray
     observed_ns: np.ndarray
     clock_ns: int
+    sizes: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    """Only where they were asked for."""
 
 
 @dataclass(frozen=True)
@@ -237,22 +249,23 @@ class Model:
         place = {(one.instrument, one.type.kind, one.type.side, one.size_bin): at for at, one in enumerate(self.axes)}
         return np.array([place[one.instrument, one.type.kind, 1 - one.type.side, one.size_bin] for one in self.axes])
 
-    def stream(self, days: Sequence[Day]) -> Stream | None:
+    def stream(self, days: Sequence[Day], *, with_sizes: bool = False) -> Stream | None:
         """From each member's day, over the time that all observed. None if the day cannot serve the model."""
         observed_ns = reduce(
             intersect, (member.observed_ns(day) for member, day in zip(self.members, days, strict=True))
         )
         if not len(observed_ns):
             return None
-        times, components, offset = [], [], 0
+        times, components, sizes, offset = [], [], [], 0
         for member, day in zip(self.members, days, strict=True):
             component = member.classify(day)
             held = np.flatnonzero((component >= 0) & within(observed_ns, day.events.ts_ns))
             times.append(day.resolution.on_steps(day.events.ts_ns[held]))
             components.append((component[held] + offset).astype(np.uint8))
+            sizes.append(day.events.size[held] if with_sizes else np.zeros(0))
             offset += len(member.components)
         if len(days) == 1 and not days[0].resolution.is_sampled:
-            return Stream(times[0], components[0], observed_ns, days[0].clock_ns)
+            return Stream(times[0], components[0], observed_ns, days[0].clock_ns, sizes[0])
         # Lags between instruments mean nothing below the coarsest clock, so all are read on that one.
         clock_ns = lcm(*(day.step_ns for day in days))
         ts_ns, observed_ns = np.concatenate(times) // clock_ns * clock_ns, observed_ns // clock_ns * clock_ns
@@ -260,9 +273,9 @@ class Model:
             observed_ns = observed_ns[observed_ns[:, 1] > observed_ns[:, 0]]
         order = np.argsort(ts_ns, kind="stable")
         order = order[within(observed_ns, ts_ns[order])]  # an event of a sampled feed can round to beyond an end
-        return (
-            Stream(ts_ns[order], np.concatenate(components)[order], observed_ns, clock_ns) if len(observed_ns) else None
-        )
+        in_order = np.concatenate(sizes)[order] if with_sizes else sizes[0]
+        stream = Stream(ts_ns[order], np.concatenate(components)[order], observed_ns, clock_ns, in_order)
+        return stream if len(observed_ns) else None
 
 
 def quantile_edges(sizes: np.ndarray, counts: np.ndarray, bins: int) -> tuple[float, ...]:

@@ -165,6 +165,7 @@ class Settings(Strict):
     method: Annotated[tuple[Annotated[str, _one_of(METHODS)], ...], BeforeValidator(_comma_separated), Stage.FITS] = ()
     state: Annotated[tuple[Annotated[str, _one_of(STATES)], ...], BeforeValidator(_comma_separated), Stage.FITS] = ()
 
+    impact: Annotated[bool, Stage.RESULT] = False
     out: Annotated[Location | None, Stage.RESULT] = None
     engine: Annotated[Literal["spark", "local"], Stage.RESULT] = "spark"
     master: Annotated[str | None, Stage.RESULT] = None

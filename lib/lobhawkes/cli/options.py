@@ -60,6 +60,7 @@ SOLVING: _Group = {
     ),
     "missing_days": (str, "drop|keep|fail", "What to do with stored days whose ticks are gone. Default: drop."),
     "baseline_window": (str, "day|intraday|15min", "What the baseline may do within a day. Default: day."),
+    "impact": (bool, "", "Also measure how each type, side and size of event moves the mid-price."),
     "symmetric": (bool, "", "Impose bid/ask symmetry."),
 }
 ENGINE: _Group = {
@@ -83,8 +84,8 @@ def takes(*groups: _Group) -> Callable[[Callable[..., None]], Callable[..., None
         parameters = [one for one in signature.parameters.values() if one.kind != one.VAR_KEYWORD]
         for name, (kind, placeholder, text) in (item for group in groups for item in group.items()):
             flag = "--" + name.rstrip("_").replace("_", "-")
-            if name == "symmetric":
-                flag += "/--no-symmetric"
+            if name in ("symmetric", "impact"):
+                flag += f"/--no-{name}"
             option = typer.Option(flag, metavar=placeholder or None, help=text, show_default=False)
             command.__annotations__[name] = annotation = Annotated[kind | None, option]
             parameters.append(

@@ -1,6 +1,7 @@
 """What `simulate` and `demo` print."""
 
 import numpy as np
+import pyarrow as pa
 
 from lobhawkes.base.arrays import ratio
 from lobhawkes.base.times import duration
@@ -10,6 +11,7 @@ from lobhawkes.hawkes.fit import Fit
 from lobhawkes.hawkes.process import HawkesProcess
 from lobhawkes.settings import LIKELIHOOD
 from lobhawkes.synthetic.market import Market
+from lobhawkes.synthetic.steps import MODEL
 
 _TOLERATED, _CLEAR_OF_NOISE = 0.1, 4
 
@@ -68,3 +70,15 @@ def beside_truth(fit: Fit, truth: HawkesProcess, reaction_s: float | None, out: 
     say(f"Spectral radius {fit.spectral_radius:.3f} (truth {truth.spectral_radius:.3f}).")
     say(f"Reaction time {duration(reaction_s or np.nan)} (truth 300 µs).")
     say(f"Picture: {out}/truth.png")
+
+
+def impact_beside_truth(impact: pa.Table, truth: np.ndarray) -> None:
+    say("\nThe price impact after 2 s, on a second simulated market whose trades move the price by known steps")
+    rows = zip((row for row in impact.to_pylist() if row["lag_s"] == 2), MODEL.axes, truth, strict=True)
+    table(
+        ("one more of", "truth", "impact", "95% interval", "markout"),
+        (
+            (one.words, true, row["impact"], f"{row['impact_low']:.4f} to {row['impact_high']:.4f}", row["response"])
+            for row, one, true in rows
+        ),
+    )

@@ -84,16 +84,10 @@ def count_day(
         raise InputError(f"{len(ts_ns):,} events in one day: the limit is {MAX_ROWS_PER_DAY:,}")
     ts_ns, observed_ns = ts_ns - observed_ns[0, 0], observed_ns - observed_ns[0, 0]
     component = np.ascontiguousarray(component, dtype=np.uint8)
-    span_ns = int(observed_ns[-1, 1])
-    slot_ns = _slot_ns(span_ns)
-    slot_edges = np.arange(-(-span_ns // slot_ns) + 1) * slot_ns
-    slot_first = np.append(np.searchsorted(ts_ns, slot_edges[:-1]), len(ts_ns))
+    slot_ns, slot_edges, slot_first, block_slots = slots_and_blocks(ts_ns, int(observed_ns[-1, 1]))
     slots = len(slot_edges) - 1
     slot_of_event = np.repeat(np.arange(slots) * size, np.diff(slot_first))
     slot_events = np.bincount(slot_of_event + component, minlength=slots * size).reshape(slots, size)
-    inner = np.searchsorted(slot_first, np.arange(1, BLOCKS) * len(ts_ns) / BLOCKS)
-    block_slots = np.unique(np.concatenate([[0], inner, [slots]]))
-
     pairs = np.zeros((len(grid.edges), size, size), np.int64)
     short = pairs[: grid.short_rows]
     blocks = []
@@ -115,6 +109,15 @@ def count_day(
         block_slots=block_slots,
         block_pairs=partial(np.asarray, block_pairs),
     )
+
+
+def slots_and_blocks(ts_ns: np.ndarray, span_ns: int) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
+    """For times since the open: a slot's length, the slots' edges and first events, and each block's first slot."""
+    slot_ns = _slot_ns(span_ns)
+    slot_edges = np.arange(-(-span_ns // slot_ns) + 1) * slot_ns
+    slot_first = np.append(np.searchsorted(ts_ns, slot_edges[:-1]), len(ts_ns))
+    inner = np.searchsorted(slot_first, np.arange(1, BLOCKS) * len(ts_ns) / BLOCKS)
+    return slot_ns, slot_edges, slot_first, np.unique(np.concatenate([[0], inner, [len(slot_edges) - 1]]))
 
 
 def _slot_ns(span_ns: int) -> int:

@@ -16,7 +16,7 @@ from lobhawkes.pipeline.damage import raise_damage
 from lobhawkes.pipeline.fits import build_fits
 from lobhawkes.pipeline.plan import FitPlan
 from lobhawkes.pipeline.series_files import Refused, SeriesSolved, draws_figures, report_files, solve_series
-from lobhawkes.pipeline.studies import StudyInputs
+from lobhawkes.pipeline.studies import StudyInputs, stored_daily_sums
 from lobhawkes.pipeline.sums import build_sums, summing_of
 from lobhawkes.publish.listing import checksum, write_listing
 from lobhawkes.reporting.helpers import Helpers
@@ -47,7 +47,8 @@ def study_inputs(store: Store, engine: Engine, plans: Sequence[FitPlan]) -> list
     stamps = store.stamps(paths.COUNTS)
     summings = [summing_of(plan, stamps) for plan in plans]
     build_sums(store, engine, summings)
-    return [StudyInputs(summing, build_fits(store, engine, summing)) for summing in summings]
+    daily = store.keys(paths.DAILY)
+    return [StudyInputs(one, build_fits(store, engine, one), stored_daily_sums(one.plan, daily)) for one in summings]
 
 
 def solve_all(store: Store, engine: Engine, helpers: Helpers, plans: Sequence[FitPlan], run_id: str) -> Solved:

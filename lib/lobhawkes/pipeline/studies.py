@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
 
-from lobhawkes.base.notices import about_input
+from lobhawkes.base.notices import Notice, about_input
+from lobhawkes.base.text import name_days
 from lobhawkes.hawkes.fit import Fit
 from lobhawkes.hawkes.goodness import Score
 from lobhawkes.pipeline.fits import EventFits, read_fit
 from lobhawkes.pipeline.plan import FitPlan
 from lobhawkes.pipeline.sums import Summing
 from lobhawkes.publish.manifest import CheckedModel
+from lobhawkes.records.day_sums import read_sums
+from lobhawkes.store import paths
 from lobhawkes.store.base import Blobs
+from lobhawkes.study.analyses import asked_analyses
+from lobhawkes.study.daily import Sums
 from lobhawkes.study.study import Checked, ModelStudy, Study
 
 
@@ -20,6 +26,8 @@ from lobhawkes.study.study import Checked, ModelStudy, Study
 class StudyInputs:
     summing: Summing
     fits: EventFits
+    daily: dict[str, tuple[str, str]]
+    """The stored sums of further analyses: by key, the analysis and the day."""
 
     @property
     def plan(self) -> FitPlan:
@@ -31,7 +39,16 @@ class StudyInputs:
 
     @property
     def keys(self) -> list[str]:
-        return sorted([*self.summing.keys, *self.fits.keys.values()])
+        return sorted([*self.summing.keys, *self.fits.keys.values(), *self.daily])
+
+
+def stored_daily_sums(plan: FitPlan, stored: Collection[str]) -> dict[str, tuple[str, str]]:
+    return {
+        key: (analysis.name, day)
+        for analysis in asked_analyses(plan.settings)
+        for day, record in plan.days.items()
+        if (key := paths.day_statistic(analysis.name, record.key)) in stored
+    }
 
 
 def make_study(inputs: StudyInputs, blobs: Blobs, when_solved: Callable[[ModelStudy], None] | None = None) -> Study:
@@ -39,23 +56,46 @@ def make_study(inputs: StudyInputs, blobs: Blobs, when_solved: Callable[[ModelSt
     plan = inputs.plan
     model_of = {key: model for model, key in inputs.fits.keys.items()}
     fits: dict[str, Fit] = {}
+    daily: dict[str, dict[str, dict[str, Sums]]] = defaultdict(lambda: defaultdict(dict))
 
     def counts() -> Blobs:
         for key, blob in blobs:
             if key in model_of:
                 fits[model_of[key]] = read_fit(key, blob)
+            elif key in inputs.daily:
+                name, day = inputs.daily[key]
+                for model, sums in read_sums(key, blob, plan.models).items():
+                    daily[model][name][day] = sums
             else:
                 yield key, blob
 
     analysis = inputs.summing.analysis(counts())
     checks = {name: _checked(check, plan) for name, check in plan.checks.items()}
-    notices = [*plan.notices, *inputs.fits.notices]
+    notices = [
+        *plan.notices,
+        *inputs.fits.notices,
+        *_daily_notices(inputs, {name for one in daily.values() for name in one}),
+    ]
     if any(check.in_sample for check in checks.values()):
         notices.append(about_input("The check includes days that were fitted, so it flatters the fit."))
-    study = analysis.finish(notices, fits, when_solved)
+    study = analysis.finish(notices, fits, daily, when_solved)
     models = {name: replace(one, check=checks.get(name)) for name, one in study.models.items()}
     contracts = {day: record.contracts for day, record in plan.days.items() if record.contracts}
     return replace(study, models=models, contracts=contracts)
+
+
+def _daily_notices(inputs: StudyInputs, served: Collection[str]) -> Iterator[Notice]:
+    plan, stored = inputs.plan, set(inputs.daily.values())
+    for analysis in asked_analyses(plan.settings):
+        lacking = [day for day in plan.days if (analysis.name, day) not in stored]
+        if lacking:
+            words = (
+                f"The {analysis.name} leaves out days whose ticks have not been read for it ({{count:,}}: {{days}})."
+            )
+            words += " A run adds those that the input still has."
+            yield about_input(words, plan.series, count=len(lacking), days=name_days(lacking))
+        if analysis.name not in served and len(lacking) < len(plan.days):
+            yield about_input(analysis.why_none)
 
 
 def _checked(check: CheckedModel, plan: FitPlan) -> Checked:

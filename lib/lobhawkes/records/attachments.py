@@ -2,12 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from lobhawkes.components import Model
 from lobhawkes.events.events import Day
 from lobhawkes.records.day_events import stream_to_bytes
+from lobhawkes.records.day_sums import sums_to_bytes
 from lobhawkes.settings import Settings
 from lobhawkes.store import paths
+from lobhawkes.study.analyses import asked_analyses
 
 
 @dataclass(frozen=True)
@@ -19,4 +22,8 @@ class Attachment:
 
 
 def attachments_for(settings: Settings) -> list[Attachment]:
-    return [Attachment(paths.day_stream, stream_to_bytes)] if settings.needs_events else []
+    of_analyses = [
+        Attachment(partial(paths.day_statistic, analysis.name), partial(sums_to_bytes, analysis.name))
+        for analysis in asked_analyses(settings)
+    ]
+    return [Attachment(paths.day_stream, stream_to_bytes), *of_analyses] if settings.needs_events else of_analyses

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -23,9 +24,12 @@ from lobhawkes.hawkes.wiener_hopf.size_effects import SizeTest, fit_factorised, 
 from lobhawkes.hawkes.wiener_hopf.sums import DaySums
 from lobhawkes.hawkes.wiener_hopf.system import Discretisation
 from lobhawkes.settings import WIENER_HOPF
+from lobhawkes.study.analyses import DAILY_ANALYSES
+from lobhawkes.study.daily import DailySums, Sums, by_group
 from lobhawkes.study.days import SHORT_WINDOW_S, ModelSum, lead_centring
 from lobhawkes.study.leads import LeadLag, lead_lag
 from lobhawkes.study.reaction import reaction_peak_s
+from lobhawkes.study.sizes import size_effects
 from lobhawkes.study.study import ModelStudy, Period, Symmetry
 
 MIN_EVENTS = 50
@@ -76,7 +80,8 @@ class ModelAnalysis:
                 period = self._period_of[month]
                 self._by_period[period] = add_into(self._by_period.get(period), moments)
 
-    def finish(self, resolution_ns: int) -> ModelStudy:
+    def finish(self, resolution_ns: int, daily: Mapping[str, Mapping[str, Sums]]) -> ModelStudy:
+        """`daily` has each further analysis's sums, by day."""
         model, daily_events = self.model, self.sums.daily_events
         if daily_events.sum() < MIN_EVENTS or self._other_window is None:
             raise InputError(
@@ -100,7 +105,14 @@ class ModelAnalysis:
             size_test=self._size_test(found, small) if sizes else None,
             symmetry=self._symmetry(found, small),
             lead_lag=self._lead_lag(found, small, resolution_ns) if len(model.members) > 1 else None,
+            size_effects=size_effects(model, found),
+            daily={name: self._finish_daily(name, by_day, found) for name, by_day in daily.items() if by_day},
         )
+
+    def _finish_daily(self, name: str, by_day: Mapping[str, Sums], found: Estimate) -> Any:
+        days = [self.days[group.start : group.stop] for group in day_groups(len(self.days))]
+        groups = by_group(by_day, days, by_block=len(by_day) < FEW_DAYS)
+        return DAILY_ANALYSES[name].finish(DailySums(self.model, found, groups))
 
     def _size_test(self, found: Estimate, cells: Discretisation) -> SizeTest | None:
         """Its sign flips need more groups than a few days are, so there they flip blocks."""

@@ -18,6 +18,7 @@ from lobhawkes.hawkes.wiener_hopf.groups import Centring
 from lobhawkes.hawkes.wiener_hopf.sums import DaySums
 from lobhawkes.settings import Settings
 from lobhawkes.study.analyse import ModelAnalysis
+from lobhawkes.study.daily import Sums
 from lobhawkes.study.days import CountedDay, DailyQuality, SummedDays
 from lobhawkes.study.descriptive import Descriptives, linear_step_ns
 from lobhawkes.study.study import ModelStudy, Study, tie_share
@@ -56,11 +57,12 @@ class SeriesAnalysis:
         self,
         given: Sequence[Notice],
         other_fits: Mapping[str, Fit],
+        daily: Mapping[str, Mapping[str, Mapping[str, Sums]]],
         when_solved: Callable[[ModelStudy], None] | None = None,
     ) -> Study:
         """Once a model is solved, its sums are released and `when_solved` is given it.
 
-        `other_fits` are by model, and were made from the days' events.
+        `other_fits` are by model, and were made from the days' events. `daily` is by model, analysis and day.
         """
         settings = self._settings
         notices = [*given, *self._day_warnings()]
@@ -83,7 +85,7 @@ class SeriesAnalysis:
                 words = f"The {name} model leaves out days that have no quotes, or no time in common ({{days}})."
                 notices.append(about_input(words, days=name_days(left_out)))
             try:
-                study = analysis.finish(resolution.step_ns)
+                study = analysis.finish(resolution.step_ns, daily.get(name, {}))
             except InputError as error:
                 refusals.append(str(error))
                 continue

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from lobhawkes.settings import WIENER_HOPF
 from lobhawkes.study.days import DayNotes
 from lobhawkes.study.descriptive import Descriptives
 from lobhawkes.study.leads import LeadLag
+from lobhawkes.study.sizes import SizeEffect
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +70,9 @@ class ModelStudy:
     size_test: SizeTest | None
     symmetry: Symmetry | None
     lead_lag: LeadLag | None
+    size_effects: list[SizeEffect]
+    daily: dict[str, Any]
+    """By name, what each analysis with daily sums of its own has found."""
     check: Checked | None = None
 
     @property

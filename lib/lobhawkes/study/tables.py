@@ -15,14 +15,15 @@ from lobhawkes.hawkes.fit import Fit
 from lobhawkes.hawkes.goodness import RIVALS
 from lobhawkes.hawkes.skill import HORIZONS_S
 from lobhawkes.hawkes.state import StateFactors
-from lobhawkes.hawkes.uncertainty import Interval, critical_value
+from lobhawkes.hawkes.uncertainty import critical_value
 from lobhawkes.settings import WIENER_HOPF
 from lobhawkes.study import descriptive
+from lobhawkes.study.analyses import DAILY_ANALYSES
 from lobhawkes.study.days import DayNotes
 from lobhawkes.study.influence import DIRECTIONS, influence
 from lobhawkes.study.leads import LeadLag
 from lobhawkes.study.study import Checked, ModelStudy, Study
-from lobhawkes.study.tidy import labelled, tidy
+from lobhawkes.study.tidy import estimate_columns, labelled, tidy, with_interval
 
 NAN = float("nan")
 Tables = Iterator[tuple[str, pa.Table]]
@@ -30,7 +31,8 @@ Tables = Iterator[tuple[str, pa.Table]]
 
 _NAMES = (
     "fits", "components", "norms", "kernels", "conditional_laws", "daily_events", "periods", "support",
-    "factorised_sizes", "factorised_kernels", "state_factors", "influence", "leads", "exogenous_explained",
+    "size_effects", "factorised_sizes", "factorised_kernels", "state_factors",
+    "influence", "leads", "exogenous_explained",
     "check_components", "check_types", "check_likelihood", "check_forecasts", "quality", "closures",
     "durations_log", "durations_linear", "trade_sizes", "autocorrelations",
 )  # fmt: skip
@@ -38,7 +40,7 @@ _NAMES = (
 
 def table_names() -> tuple[str, ...]:
     """Of every table that a result may have, so that an output can refuse a taken name before any work."""
-    return _NAMES
+    return (*_NAMES, *(name for analysis in DAILY_ANALYSES.values() for name in analysis.table_names))
 
 
 def study_tables(study: Study, settings_json: str) -> dict[str, pa.Table]:
@@ -55,23 +57,20 @@ def study_tables(study: Study, settings_json: str) -> dict[str, pa.Table]:
             if one.check
         ]
         of_instruments = lead_lag_tables(one.lead_lag) if one.lead_lag else []
-        for table, rows in (*of_fits, *_count_tables(one), *of_check, *of_instruments):
+        for table, rows in (*of_fits, *_count_tables(one), *of_check, *of_instruments, *daily_tables(one)):
             parts.setdefault(table, []).append(labelled(rows, model=name))
     tables = {name: pa.concat_tables(rows) for name, rows in parts.items()}
     tables |= {"quality": quality_table(study.notes), **dict(_closures(study)), **dict(_descriptive_tables(study))}
     return {name: labelled(table, instrument=study.name) for name, table in tables.items()}
 
 
-def _estimate(column: str, value: Any, stderr: Any, ends: tuple[Any, Any]) -> dict[str, Any]:
-    return {column: value, f"{column}_stderr": stderr, f"{column}_low": ends[0], f"{column}_high": ends[1]}
-
-
 def _with_errors(fit: Fit, quantity: str, column: str) -> dict[str, Any]:
-    return _estimate(column, getattr(fit, quantity), fit.stderr(quantity), fit.interval(quantity))
+    return estimate_columns(column, getattr(fit, quantity), fit.stderr(quantity), fit.interval(quantity))
 
 
-def _with_interval(column: str, interval: Interval) -> dict[str, Any]:
-    return _estimate(column, interval.value, interval.stderr, interval.ends())
+def daily_tables(one: ModelStudy) -> Tables:
+    for name, found in one.daily.items():
+        yield from DAILY_ANALYSES[name].tables(found)
 
 
 def quality_table(notes: Mapping[str, list[DayNotes]]) -> pa.Table:
@@ -132,7 +131,7 @@ def _fit_tables(study: Study, one: ModelStudy, fit: Fit, settings_json: str) -> 
 def state_table(fit: Fit, state: StateFactors) -> pa.Table:
     half = state.stderr * critical_value(fit.details.errors.groups, 0.95)
     spreads, imbalances = zip(*state.bins.labels(), strict=True)
-    factors = _estimate(
+    factors = estimate_columns(
         "factor", state.factors, state.stderr, (np.maximum(state.factors - half, 0), state.factors + half)
     )
     by_state = {"target": fit.components, "state": np.arange(state.bins.count)}
@@ -176,7 +175,7 @@ def _fit_row(study: Study, one: ModelStudy, fit: Fit, settings_json: str) -> pa.
 def slow_memory_columns(one: ModelStudy) -> dict[str, float]:
     slow = one.wiener_hopf.slow_memory
     assert slow is not None
-    share = _estimate("slow_endogenous_share", slow.endogenous_share, slow.stderr, (slow.low, slow.high))
+    share = estimate_columns("slow_endogenous_share", slow.endogenous_share, slow.stderr, (slow.low, slow.high))
     return share | {"slow_support_s": slow.support_s}
 
 
@@ -196,6 +195,10 @@ def _count_tables(one: ModelStudy) -> Tables:
     if curve := fit.support_curve:
         shares = {"exogenous_share": curve.exogenous_share, "exogenous_share_stderr": curve.exogenous_share_stderr}
         yield "support", tidy({"support_s": curve.supports_s}, spectral_radius=curve.spectral_radius, **shares)
+    for effect in one.size_effects:
+        axes = {"member": [effect.family.instrument], "kind": [effect.family.words], "size": effect.family.size_words}
+        columns = with_interval("triggered", effect.triggered) | with_interval("mean_lag_s", effect.mean_lag_s)
+        yield "size_effects", tidy(axes, events=effect.events, **columns)
     for period in one.periods:
         process = period.process
         exogenous = ratio(process.baseline, period.rates, NAN)[:, None]
@@ -219,7 +222,7 @@ def influence_table(fit: Fit, found: LeadLag) -> pa.Table:
     """By Wiener-Hopf the shares are those on the intraday mean, whatever the fit's own baseline."""
     shares, instruments = found.shares if fit.method == WIENER_HOPF else influence(fit), found.instruments
     axes = {"target": instruments, "source": instruments, "direction": DIRECTIONS}
-    return tidy(axes, **_with_interval("direct_share", shares.direct), **_with_interval("total_share", shares.total))
+    return tidy(axes, **with_interval("direct_share", shares.direct), **with_interval("total_share", shares.total))
 
 
 def lead_lag_tables(found: LeadLag) -> Tables:
@@ -228,14 +231,14 @@ def lead_lag_tables(found: LeadLag) -> Tables:
             {"first": [one.first], "second": [one.second]},
             first_leads=one.is_claimed,
             within_resolution=one.within_resolution,
-            **_with_interval("lead", one.lead),
-            **_with_interval("delay_s", one.delay_s),
+            **with_interval("lead", one.lead),
+            **with_interval("delay_s", one.delay_s),
             clock_s=one.clock_s,
             lead_after_clock_shift=one.after_clock_shift,
             lead_after_delay_shift=one.after_delay_shift,
-            **_with_interval("net_flow", one.net_flow),
-            **_with_interval("flow", one.flow),
-            **_with_interval("flow_back", one.flow_back),
+            **with_interval("net_flow", one.net_flow),
+            **with_interval("flow", one.flow),
+            **with_interval("flow_back", one.flow_back),
             peak_s=[*one.peaks_s, NAN][0],
             second_peak_s=[*one.peaks_s, NAN, NAN][1],
         )
@@ -245,7 +248,7 @@ def lead_lag_tables(found: LeadLag) -> Tables:
     shares = {"exogenous_alone": found.exogenous_alone, "exogenous_together": found.exogenous_together}
     yield (
         "exogenous_explained",
-        tidy({"member": found.instruments}, **shares, **_with_interval("explained", found.explained)),
+        tidy({"member": found.instruments}, **shares, **with_interval("explained", found.explained)),
     )
 
 

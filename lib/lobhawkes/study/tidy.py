@@ -12,6 +12,8 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from pyarrow import csv
 
+from lobhawkes.hawkes.uncertainty import Interval
+
 TABLES_VERSION = 1
 _FORMULA = r"^[=+\-@\t\r]"
 
@@ -54,3 +56,11 @@ def to_csv(table: pa.Table) -> bytes:
     buffer = io.BytesIO()
     csv.write_csv(pa.table(columns), buffer)
     return buffer.getvalue()
+
+
+def estimate_columns(column: str, value: Any, stderr: Any, ends: tuple[Any, Any]) -> dict[str, Any]:
+    return {column: value, f"{column}_stderr": stderr, f"{column}_low": ends[0], f"{column}_high": ends[1]}
+
+
+def with_interval(column: str, interval: Interval) -> dict[str, Any]:
+    return estimate_columns(column, interval.value, interval.stderr, interval.ends())

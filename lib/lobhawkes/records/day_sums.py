@@ -1,0 +1,37 @@
+"""A day's sums for one further analysis, such as price impact, stored beside its counts."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lobhawkes.base import archive
+from lobhawkes.components import Model
+from lobhawkes.events.events import Day
+from lobhawkes.study.analyses import DAILY_ANALYSES
+from lobhawkes.study.daily import Sums
+
+FORMAT, FORMAT_VERSION = "lobhawkes-daily", 1
+
+
+def sums_to_bytes(analysis: str, key: str, legs: Sequence[Day], models: Sequence[Model]) -> bytes:
+    components: dict[str, tuple[str, ...]] = {}
+    members: dict[str, np.ndarray] = {}
+    for model in models:
+        stream = model.stream(legs, with_sizes=True)
+        if stream and (sums := DAILY_ANALYSES[analysis].of_day(stream, legs, len(model.axes))):
+            components[model.name] = model.components
+            members |= {f"{model.name}/{name}": values for name, values in sums.items()}
+    return archive.pack(FORMAT, FORMAT_VERSION, {"key": key, "components": components}, members)
+
+
+def read_sums(key: str, blob: bytes | None, models: Sequence[Model]) -> dict[str, Sums]:
+    """By model. A component that joined its model after the day was stored has zeros."""
+    meta, members = archive.unpack_named(key, blob, FORMAT, FORMAT_VERSION)
+    by_model: dict[str, Sums] = {}
+    for model in (model for model in models if model.name in meta["components"]):
+        places = list(map(model.components.index, meta["components"][model.name]))
+        by_model[model.name] = {}
+        for name, values in archive.under(members, model.name).items():
+            widened = by_model[model.name][name] = np.zeros((len(values), len(model.axes), *values.shape[2:]))
+            widened[:, places] = values
+    return by_model
