@@ -28,6 +28,7 @@ CHANGES = {
     "calendar": {"calendar": "XEUR"},
     "keep_hidden": {"keep_hidden": True},
     "match_tolerance": {"match_tolerance": 0.5},
+    "merge_trades": {"merge_trades": 0.01},
     "max_gap": {"max_gap": 0.5},
     "jitter": {"jitter": True},
     "randomize": {"randomize": True},

@@ -178,7 +178,7 @@ def test_seasonality_warns_and_the_window_cures_it_without_a_recount(tmp_path):
         {"ts_ns": ts_ns, "kind": "trade", "side": np.repeat(["ask", "bid"], list(map(len, day))), "size": 1}
     ).to_parquet(tmp_path / "e.parquet")
     (fit,) = quick_run(tmp_path / "e.parquet", tmp_path / "out", model="signed").summary
-    assert fit["spectral_radius"] > 0.4 and any("--baseline-window 15min" in warning for warning in fit["warnings"])
+    assert fit["spectral_radius"] > 0.4 and any("--baseline-window intraday" in warning for warning in fit["warnings"])
     (tmp_path / "e.parquet").unlink()
     (fit,) = cli("report", tmp_path / "out", "--baseline-window", "15min", "--no-report", "--json").json
     assert fit["spectral_radius"] < 0.05 and "seasonality" not in fit["warning_causes"]

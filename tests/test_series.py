@@ -148,7 +148,7 @@ def test_spy_triggers_an_eighth_of_ibms_trades(data, tmp_path):
     shares = results["IBM+SPY", "signed"].rescaled_norms
     np.testing.assert_allclose([shares[0, 2], shares[1, 3]], [0.125, 0.128], atol=0.005)
     np.testing.assert_allclose([shares[2, 0], shares[3, 1]], [0.012, 0.011], atol=0.002)
-    assert "SPY leads" in " ".join(results.summary[0]["findings"])
+    assert not results.summary[0]["leads"][0]["first_leads"]  # SPY is ten times as busy, and the flows are equal
 
 
 def test_twenty_instruments_fit_together_and_too_many_components_are_refused_at_once(tmp_path):

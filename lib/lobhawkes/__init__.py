@@ -1,6 +1,6 @@
 """Non-parametric Hawkes kernels of order book events.
 
-From tick files or tables: `run`, then `report`, `check` and `open_results`.
+From tick files or tables: `run`, then `report`, `check`, `forecast` and `open_results`.
 From event times in memory: `fit`, or `count` and `solve`.
 Known processes: `HawkesProcess`, `preset` and `simulate`.
 
@@ -24,7 +24,7 @@ from lobhawkes.synthetic.presets import preset
 from lobhawkes.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from lobhawkes.api import Results, check, open_results, prune, report, run, simulate
+    from lobhawkes.api import Results, check, forecast, open_results, prune, report, run, simulate
 
 __all__ = [
     "BusyError",
@@ -42,6 +42,7 @@ __all__ = [
     "check",
     "count",
     "fit",
+    "forecast",
     "load",
     "open_results",
     "preset",

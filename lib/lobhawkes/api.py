@@ -10,14 +10,17 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 from lobhawkes.commands import check as checking
+from lobhawkes.commands import forecast as forecasting
 from lobhawkes.commands import prune as pruning
 from lobhawkes.commands import report as reporting
+from lobhawkes.commands.forecast import Forecasts
 from lobhawkes.commands.prune import Pruned
 from lobhawkes.commands.run import refresh
 from lobhawkes.commands.simulate import write_market
 from lobhawkes.errors import SettingsError
 from lobhawkes.hawkes.process import HawkesProcess
 from lobhawkes.inputs.given import given_source
+from lobhawkes.pipeline.forecasts import ForecastRequest
 from lobhawkes.pipeline.index import open_engine
 from lobhawkes.publish.output import open_output
 from lobhawkes.results import Results
@@ -73,6 +76,7 @@ def run(
     state: Names | None = None,
     baseline_window: str | None = None,
     symmetric: bool | None = None,
+    impact: bool | None = None,
     engine: EngineName | None = None,
     master: str | None = None,
     days_per_commit: int | None = None,
@@ -141,6 +145,8 @@ def run(
         "day", or a length such as "15min", over which rates are taken as constant; or "intraday", a smooth mean.
     symmetric : bool
         Impose bid/ask symmetry.
+    impact : bool
+        Also measure how each type, side and size of event moves the mid-price.
     engine, master, days_per_commit
         "spark" or "local"; the master of a session that lobhawkes starts; and the days in each write to a catalog.
     skip_bad_days, recount : bool
@@ -190,6 +196,7 @@ def report(
     support: float | Literal["auto"] | None = None,
     baseline_window: str | None = None,
     symmetric: bool | None = None,
+    impact: bool | None = None,
     engine: EngineName | None = None,
     master: str | None = None,
     no_report: bool | None = None,
@@ -205,7 +212,7 @@ def report(
         The output of a run.
     support : float, optional
         In seconds, up to the longest lag that was counted.
-    instrument, model, from_, to, last, missing_days, method, state, baseline_window, symmetric
+    instrument, model, from_, to, last, missing_days, method, state, baseline_window, symmetric, impact
         As for `run`. By default, as in the last run.
     engine, master, no_report, no_files, report_to, **settings
         As for `run`. The default engine is "local".
@@ -278,6 +285,60 @@ def check(
             output = open_output(os.fspath(out), runner)
             manifest = checking.check(options, runner, output, given.frames, in_sample=in_sample, hold_out=hold_out)
             return Results(output.store, manifest)
+
+
+def forecast(
+    source: Location | DataFrame | Sequence[Location | DataFrame] | None = None,
+    *,
+    out: Location,
+    every: str | float = "1s",
+    horizon: str | float | Sequence[float] = (1.0, 10.0),
+    walk_forward: bool = False,
+    model: str | None = None,
+    method: str | None = None,
+    instrument: Names | None = None,
+    from_: Date | None = None,
+    to: Date | None = None,
+    last: int | None = None,
+    skip_bad_days: bool | None = None,
+    engine: EngineName | None = None,
+    master: str | None = None,
+) -> Forecasts:
+    """Score ticks with a stored fit, into one table for each day. No row uses anything later than its own time.
+
+    Parameters
+    ----------
+    source : optional
+        As for `run`. By default, the run's own input.
+    out : str or path
+        The output that holds the fit, and takes the tables.
+    every : str or float
+        The step of the grid, such as "1s" or "100ms"; or "event", for a row at each event.
+    horizon : float or sequence of float
+        In seconds.
+    walk_forward : bool
+        Score each month with a fit of the stored days before it.
+    model, method : str, optional
+        By default the book model, by likelihood where that was fitted.
+    instrument, from_, to, last, skip_bad_days, engine, master
+        As for `run`.
+
+    Returns
+    -------
+    Forecasts
+
+    Examples
+    --------
+    >>> features = lobhawkes.forecast(out="example", every="event", horizon=[1, 10], engine="local").table()
+    >>> "exogenous_probability" in features.column_names
+    True
+    """
+    options = _keywords(locals() | {"settings": {}}, "source", "out", "every", "horizon", "walk_forward")
+    request = ForecastRequest.of(every, horizon, walk_forward=walk_forward)
+    with given_source(source) as given:
+        options = given_options({"input": given.names or None, **given.defaults, **options})
+        with open_engine(_engine_settings(out, options, "spark"), given.spark) as runner:
+            return forecasting.forecast(options, request, runner, open_output(os.fspath(out), runner), given.frames)
 
 
 def prune(out: Location, *, dry_run: bool = False, keep_missing: bool = False, delete_missing: bool = False) -> Pruned:

@@ -36,6 +36,7 @@ from lobhawkes.results import Results
 from lobhawkes.settings import make_settings
 from lobhawkes.store.folder import FolderStore
 from lobhawkes.study.tidy import to_csv
+from lobhawkes.synthetic import steps
 from lobhawkes.synthetic.market import business_days, preset_market
 from lobhawkes.version import VERSION
 
@@ -114,6 +115,28 @@ def check(
     """Score the fit on held-out days: those of INPUT, or else the rest of its own input."""
     results = api.check(inputs, out=out, in_sample=in_sample, hold_out=hold_out, **options)
     show_check.checked(results, as_json=options["json"])
+
+
+@app.command()
+@takes(INSTRUMENT, DAYS, ENGINE, SKIP, JSON)
+def forecast(
+    out: Annotated[str, typer.Option(metavar="DIR", help="The output that holds the fit, and takes the tables.")],
+    inputs: Inputs = None,
+    every: Annotated[
+        str, typer.Option(metavar="1s|event", help="The step of the grid, or a row at each event.")
+    ] = "1s",
+    horizon: Annotated[str, typer.Option(metavar="1,10", help="In seconds.")] = "1,10",
+    walk_forward: Annotated[
+        bool, typer.Option("--walk-forward", help="Score each month with a fit of the months before.")
+    ] = False,
+    model: Annotated[str | None, typer.Option(metavar="M", help="Default: book.")] = None,
+    method: Annotated[str | None, typer.Option(metavar="NAME", help="Default: likelihood, if it was fitted.")] = None,
+    **options: Any,
+) -> None:
+    """Write each day's intensities and expected counts, from the stored fit and with no look ahead."""
+    as_json = options.pop("json")
+    options |= {"every": every, "horizon": horizon, "walk_forward": walk_forward, "model": model, "method": method}
+    show.forecasts(api.forecast(inputs, out=out, **options), as_json=as_json)
 
 
 @app.command()
@@ -211,3 +234,6 @@ def demo(out: Annotated[str, typer.Option(metavar="DIR")] = "out/demo", **option
     show.results(results, as_json=options["json"], brief=True)
     if not options["json"]:
         show_simulated.beside_truth(fit, truth, results.summary[-1]["reaction_time_s"], store.name)
+        days = [steps.stepped_day(day, 20_000, 0) for day in business_days(5)]
+        stepped = api.run(days, model="signed", bins=steps.SIZE_EDGES, impact=True, max_lag=1, no_report=True)
+        show_simulated.impact_beside_truth(stepped.table("impact"), steps.lasting_impact())

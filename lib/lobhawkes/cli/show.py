@@ -7,6 +7,7 @@ from typing import Any
 
 from lobhawkes.base.text import name_days
 from lobhawkes.cli.terminal import as_json_alone, edges_text, say, table, warn
+from lobhawkes.commands.forecast import Forecasts
 from lobhawkes.commands.prune import Pruned
 from lobhawkes.publish.manifest import DayOutcomes
 from lobhawkes.records.input_index import Failure
@@ -136,3 +137,17 @@ def pruned(outcome: Pruned, *, as_json: bool | None) -> None:
         say(f"  {key}")
     if len(outcome.files) > _LISTED_FILES:
         say(f"  and {len(outcome.files) - _LISTED_FILES:,} more, which --json lists")
+
+
+def forecasts(written: Forecasts, *, as_json: bool | None) -> None:
+    if as_json:
+        as_json_alone({name: value for name, value in vars(written).items() if name != "store"})
+    else:
+        store = written.store.name
+        where = (
+            f"the table {store.removeprefix('catalog:')}_forecasts"
+            if store.startswith("catalog:")
+            else f"{store}/{written.folder}"
+        )
+        say(f"Days: {len(written.scored):,} scored, {len(written.reused):,} reused. The forecasts are in {where}.")
+    warn(written.warnings)

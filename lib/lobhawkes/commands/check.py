@@ -21,6 +21,7 @@ from lobhawkes.inputs.source import DayMessage
 from lobhawkes.pipeline.hold_out import check_later_hours
 from lobhawkes.pipeline.index import IndexedInput, chosen_days, indexed_input, refuse_failures
 from lobhawkes.pipeline.plan import FitPlan
+from lobhawkes.pipeline.rereading import reading_settings
 from lobhawkes.pipeline.result import holding
 from lobhawkes.publish.manifest import Check, CheckedModel, Manifest
 from lobhawkes.publish.output import Output
@@ -75,7 +76,7 @@ def check(
         manifest = output.require_manifest()
         fitted, stored = restated(manifest.result_settings, shown), StoredResult(output.store, manifest)
         plans = {plan.series: plan for plan in stored.plans(fitted)}
-        settings = _reading_settings(manifest, options, replaces_input=bool(frames), keeps_range=hold_out is not None)
+        settings = reading_settings(manifest, options, replaces_input=bool(frames), keeps_range=hold_out is not None)
         known = manifest.index if manifest.revision == REVISION else {}
         checks, source = {}, open_source(settings, engine, frames)
         with indexed_input(source, engine, output.store, run_id, known, manifest.series) as indexed:
@@ -95,14 +96,6 @@ def check(
         notes += [f"{_NOTE_OPENING}skipped an unreadable day: {one}" for one in failures]
         checked = manifest.updated(checks=manifest.checks | checks, notes=tuple(notes))
         return solve_again(output, engine, checked, fitted, "check", run_id)
-
-
-def _reading_settings(
-    manifest: Manifest, options: dict[str, Any], *, replaces_input: bool, keeps_range: bool
-) -> Settings:
-    forgotten: dict[str, Any] = {} if keeps_range else {"first_day": None, "last_day": None, "last": None}
-    forgotten |= {"instrument": manifest.settings.instrument} | ({"input": ()} if replaces_input else {})
-    return restated(manifest.result_settings.model_copy(update=forgotten), options | {"instrument": None})
 
 
 def _series_to_check(

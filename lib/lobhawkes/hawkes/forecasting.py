@@ -17,7 +17,7 @@ from lobhawkes.base.times import NS, to_ns
 from lobhawkes.errors import SettingsError
 from lobhawkes.hawkes.walk import Coefficients
 
-_POINTS, _MOST_EDGES, _MINUTE_S = 120, 150, 60.0
+_POINTS, _MOST_EDGES, _MINUTE_S = 120, 300, 60.0
 
 
 class _Integrals:
@@ -114,8 +114,8 @@ class Forecaster:
 
 def _lags_ns(edges_ns: np.ndarray, horizon_ns: int) -> np.ndarray:
     """The forecast's kernels bend at each edge, and where the horizon ends on one."""
-    edges = edges_ns[np.unique(np.geomspace(1, len(edges_ns), _MOST_EDGES).round().astype(int)) - 1]
-    edges = edges_ns if len(edges_ns) <= _MOST_EDGES else edges
+    some = np.r_[np.geomspace(1, len(edges_ns), _MOST_EDGES), np.linspace(1, len(edges_ns), _MOST_EDGES)]
+    edges = edges_ns[np.unique(some.round().astype(int)) - 1]
     evenly = np.linspace(0, edges_ns[-1], _POINTS // 2).round().astype(np.int64)
     return np.unique(np.concatenate([edges, evenly, np.maximum(edges - horizon_ns, 0)]))
 

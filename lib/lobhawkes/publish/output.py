@@ -75,6 +75,13 @@ class Output(ABC):
     @abstractmethod
     def add_history(self, manifest: Manifest, run_id: str, history: bytes) -> None: ...
 
+    @abstractmethod
+    def refuse_taken_forecasts(self, manifest: Manifest) -> None: ...
+
+    @abstractmethod
+    def show_forecasts(self, manifest: Manifest, keys: list[str]) -> None:
+        """As one table, where the output has tables."""
+
     def vacuum(self, manifest: Manifest, *, dry_run: bool) -> int:
         """The number of files that Delta tables no longer need."""
         return 0
@@ -95,6 +102,14 @@ class FolderOutput(Output):
             self._delta.require_a_writer()
             known = manifest.shown_tables if manifest else None
             self._own_delta_tables = ownership.own_delta_tables(self._delta, (*tables, paths.HISTORY), known)
+
+    def refuse_taken_forecasts(self, manifest: Manifest) -> None:
+        if self.wants_delta_tables or manifest.has_delta_tables:
+            ownership.own_delta_tables(self._delta, [paths.FORECASTS], None)
+
+    def show_forecasts(self, manifest: Manifest, keys: list[str]) -> None:
+        if self.wants_delta_tables or manifest.has_delta_tables:
+            self._delta.overwrite(paths.delta_table(paths.FORECASTS), keys)
 
     def tables_after(self, manifest: Manifest, tables: Iterable[str]) -> tuple[str, ...] | None:
         return tuple(sorted({*self._own_delta_tables, *tables, paths.HISTORY})) if manifest.has_delta_tables else ()
@@ -169,6 +184,12 @@ class CatalogOutput(Output):
 
     def refuse_taken_names(self, manifest: Manifest | None, tables: Sequence[str], *, writes_report: bool) -> None:
         self._views.refuse_taken_names(tables, (manifest.shown_tables if manifest else None) or ())
+
+    def refuse_taken_forecasts(self, manifest: Manifest) -> None:
+        self._views.refuse_anothers_table(paths.FORECASTS)
+
+    def show_forecasts(self, manifest: Manifest, keys: list[str]) -> None:
+        self._views.overwrite(paths.FORECASTS, keys)
 
     def tables_after(self, manifest: Manifest, tables: Iterable[str]) -> tuple[str, ...] | None:
         return tuple(sorted({*(manifest.shown_tables or ()), *tables}))

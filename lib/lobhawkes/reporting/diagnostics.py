@@ -116,7 +116,7 @@ def support(curve: SupportCurve, support_s: float) -> Figure:
         axis.plot(curve.supports_s, values, color=canvas.BLUE, marker=".")
         axis.axvline(support_s, color=canvas.GREY, linewidth=0.8, linestyle="--")
         canvas.lag_axis(axis, curve.supports_s[0] / 1.3, curve.supports_s[-1] * 1.3)
-        axis.set_ylim(min(0, values.min()), 1.1 * max(values.max(), 0.01))
+        axis.set_ylim(np.nan_to_num(values).min(initial=0), 1.1 * np.nan_to_num(values).max(initial=0.01))
         canvas.label(axis, title, "support")
     return figure
 

@@ -12,7 +12,7 @@ MANIFEST, REPORT, LATEST, QUALITY = "manifest.json", "report.html", "latest", "q
 COUNTS, STREAMS, DAILY, LABELS, BINS = "counts", "streams", "daily", "labels", "bins"
 SUMS, FITS = "sums", "likelihood"
 RESULTS, HISTORY, RUNS, STAGING, DELTA, EVENTS = "results", "history", "runs", "staging", "delta", "events"
-LEASES = "leases"
+LEASES, FORECASTS = "leases", "forecasts"
 RECORD_FOLDERS, CACHE_FOLDERS = (COUNTS, STREAMS, DAILY), (SUMS, FITS)
 FOLDERS = (*RECORD_FOLDERS, *CACHE_FOLDERS, LABELS, BINS, RESULTS, HISTORY, RUNS, STAGING, LATEST)
 PLOTTING_LIBRARY = "plotly.min.js"
@@ -24,7 +24,7 @@ _DAY, _DIGEST = r"\d{4}-\d\d-\d\d", "[0-9a-f]{16}"
 _OURS = (
     rf"(?:(?:{COUNTS}|{STREAMS}|{DAILY}/\w+)/{SLUG}/{_DAY}_{_DIGEST}\.zip|(?:{SUMS}|{FITS})/{SLUG}/[\w-]+_{_DIGEST}\.zip"
     rf"|(?:{BINS}|{LABELS})/{_DIGEST}\.json|{RUNS}/{_RUN}\.json|{HISTORY}/{_RUN}\.parquet|{LEASES}/{_RUN}"
-    rf"|{STAGING}/{_RUN}[^/]*/.+)"
+    rf"|{FORECASTS}/[\w-]+/{SLUG}_{_DAY}_{_DIGEST}\.parquet|{STAGING}/{_RUN}[^/]*/.+)"
 )
 _IN_AN_OUTPUT = rf"(?:{_OURS}|{RESULTS}/{_RUN}/.+)"
 _SHOWN = rf"{LATEST}/(?:(?:tables|csv|figures|fits|pages|views)/.+|{REPORT}|files\.json)|{DELTA}/\w+/.+"
@@ -93,6 +93,10 @@ def counts_beside(key: str) -> str:
 
 def cached(folder: str, series: str, name: str, digest: str) -> str:
     return f"{folder}/{slug(series)}/{name}_{digest}.zip"
+
+
+def forecast(folder: str, series: str, day: str, digest: str) -> str:
+    return f"{folder}/{slug(series)}_{day}_{digest}.parquet"
 
 
 def labels(digest: str) -> str:

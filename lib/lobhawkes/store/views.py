@@ -25,7 +25,7 @@ from lobhawkes.store.catalog import CatalogStore
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
-_SQL_TYPES = {"string": "string", "double": "double", "int64": "long", "bool": "boolean"}
+_SQL_TYPES = {"string": "string", "double": "double", "float": "float", "int64": "long", "bool": "boolean"}
 _POINTER, _HISTORY = "current", "history"
 _THREADS = 4
 OUR_COLUMNS = {"run_id", "version", "instrument"}
@@ -110,24 +110,33 @@ class CatalogViews:
         older = self.store.spark.table(name).where(f"run_id < {run_id!r}").select("run_id").distinct()
         drop_rows(self.store.spark, name, "run_id", {row[0] for row in older.collect()})
 
+    def refuse_anothers_table(self, table: str) -> None:
+        if self._exists(table) and not set(self.store.spark.table(self.store.named(table)).columns) >= OUR_COLUMNS:
+            raise StoreError(f"{self.store.named(table)} exists and was not made by lobhawkes: rename it")
+
+    def overwrite(self, table: str, keys: list[str]) -> None:
+        rows = _parquet_rows(self.store.rows_of_files(keys), self.store.get(keys[0]) or b"")
+        rows.write.mode("overwrite").option("overwriteSchema", "true").saveAsTable(self.store.named(table))
+
     def _load(self, files: DataFrame, sample: bytes, table: str, run_id: str) -> None:
         """Append the rows of some Parquet files, in place of those of an interrupted attempt."""
         spark, name = self.store.spark, self.store.named(table)
-        types = {
-            field.name: _SQL_TYPES.get(str(field.type), "timestamp") for field in pq.read_schema(io.BytesIO(sample))
-        }
-
-        def declared(columns: Iterable[str]) -> str:
-            return ", ".join(f"{identifier(column)} {types[column]}" for column in columns)
-
-        def run(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-            for record in join_parts(rows_of(batches)):
-                yield from pq.read_table(io.BytesIO(record.blob or b"")).to_batches(50_000)
-
         if self._exists(table):
             drop_rows(spark, name, "run_id", {run_id})
-            present = spark.table(name).columns
-            if added := [column for column in types if column not in present]:
-                spark.sql(f"ALTER TABLE {name} ADD COLUMNS ({declared(added)})")
-        rows = files.repartition("key").sortWithinPartitions("key", "part").mapInArrow(run, declared(types))
-        rows.write.mode("append").partitionBy("run_id").saveAsTable(name)
+            if added := _declared(sample, without=spark.table(name).columns):
+                spark.sql(f"ALTER TABLE {name} ADD COLUMNS ({added})")
+        _parquet_rows(files, sample).write.mode("append").partitionBy("run_id").saveAsTable(name)
+
+
+def _declared(sample: bytes, without: Collection[str] = ()) -> str:
+    """The columns of a Parquet file, in SQL."""
+    fields = [field for field in pq.read_schema(io.BytesIO(sample)) if field.name not in without]
+    return ", ".join(f"{identifier(field.name)} {_SQL_TYPES.get(str(field.type), 'timestamp')}" for field in fields)
+
+
+def _parquet_rows(files: DataFrame, sample: bytes) -> DataFrame:
+    def run(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        for record in join_parts(rows_of(batches)):
+            yield from pq.read_table(io.BytesIO(record.blob or b"")).to_batches(50_000)
+
+    return files.repartition("key").sortWithinPartitions("key", "part").mapInArrow(run, _declared(sample))

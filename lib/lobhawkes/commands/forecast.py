@@ -1,0 +1,197 @@
+"""`lobhawkes forecast`: a table of intensities and expected counts for each day of some ticks."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from lobhawkes.base.text import name_days
+from lobhawkes.engines.base import Engine
+from lobhawkes.errors import SettingsError
+from lobhawkes.inputs.opening import open_source
+from lobhawkes.inputs.series import Series, choose_series
+from lobhawkes.pipeline.forecasts import Batch, DayForecast, ForecastDay, ForecastRequest
+from lobhawkes.pipeline.index import chosen_days, indexed_input, refuse_failures
+from lobhawkes.pipeline.plan import FitPlan
+from lobhawkes.pipeline.rereading import reading_settings
+from lobhawkes.pipeline.result import holding
+from lobhawkes.publish.output import Output
+from lobhawkes.records.revisions import REVISION
+from lobhawkes.results import StoredResult
+from lobhawkes.settings import LIKELIHOOD, Settings, restated
+from lobhawkes.store import paths
+from lobhawkes.store.base import Store
+from lobhawkes.study.features import Scorer, feature_names
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
+
+
+@dataclass(frozen=True)
+class Forecasts:
+    """What `forecast` wrote.
+
+    Attributes
+    ----------
+    folder : str
+        Within the output. It has one Parquet file for each day.
+    files : list of str
+        Those of the days that were asked for.
+    scored, reused : list of (str, str)
+        The instrument and date of each day that was scored now, and of each that had been already.
+    warnings : list of str
+
+    Examples
+    --------
+    >>> lobhawkes.forecast(out="example", horizon=1, engine="local").folder
+    'forecasts/signed_1s_1s'
+    """
+
+    folder: str
+    files: list[str]
+    scored: list[tuple[str, str]]
+    reused: list[tuple[str, str]]
+    warnings: list[str]
+    store: Store = field(repr=False)
+
+    def table(self) -> pa.Table:
+        """The rows of the days that were asked for, in memory.
+
+        Returns
+        -------
+        pyarrow.Table
+
+        Examples
+        --------
+        >>> "expected_1s_B" in lobhawkes.forecast(out="example", horizon=1, engine="local").table().column_names
+        True
+        """
+        return pa.concat_tables(pq.read_table(io.BytesIO(blob or b"")) for _, blob in self.store.read(self.files))
+
+
+def forecast(
+    options: dict[str, Any], request: ForecastRequest, engine: Engine, output: Output, frames: Sequence[DataFrame]
+) -> Forecasts:
+    options, run_id, store = dict(options), paths.new_run_id(), output.store
+    model, method = options.pop("model", None), options.pop("method", None)
+    with holding(output, restated(output.require_manifest().result_settings, {"no_report": True}), run_id):
+        manifest = output.require_manifest()
+        output.refuse_taken_forecasts(manifest)
+        stored = StoredResult(store, manifest)
+        plans = {plan.series: plan for plan in stored.plans(manifest.result_settings)}
+        names = restated(Settings(), {"instrument": options.get("instrument")}).instrument or tuple(plans)
+        if absent := [name for name in names if name not in plans]:
+            raise SettingsError(f"no fit of {absent[0]!r}: choose from {', '.join(plans)}")
+        settings = reading_settings(manifest, options, replaces_input=bool(frames), keeps_range=False)
+        source, known = open_source(settings, engine, frames), manifest.index if manifest.revision == REVISION else {}
+        with indexed_input(source, engine, store, run_id, known, manifest.series) as indexed:
+            every = choose_series(indexed.inventory, settings.model_copy(update={"instrument": names}), plans)
+            every = [series for series in every if series.name in names]
+            days, failures = chosen_days(every, indexed.inventory, settings)
+            source.reader = replace(source.reader, known_steps_ns=_known_steps_ns(every, plans))
+            model = model or _main_model(stored, names[0])
+            whole = {
+                name: _batch(stored, plans[name], model, method)
+                for name in plans
+                if name in names or stored.methods(name, model)
+            }
+            columns = tuple(
+                dict.fromkeys(
+                    name for one in whole.values() for name in feature_names(one.model.components, request.horizons_s)
+                )
+            )
+            batches = [replace(whole[name], days=[day for day in days if day.series == name]) for name in names]
+            batches = list(_walking_forward(batches)) if request.walk_forward else batches
+            folder, scored = f"{paths.FORECASTS}/{request.name(model)}", []
+            before, keys = store.keys(folder), dict[tuple[str, str], str]()
+            for batch in (batch for batch in batches if batch.plan.days):
+                its_keys = {day.day: batch.key(folder, day, columns) for day in batch.days}
+                keys |= {(batch.plan.series, day): key for day, key in its_keys.items()}
+                if pending := [day for day in batch.days if its_keys[day.day] not in before]:
+                    series = batch.plan.series
+                    fit = (
+                        batch.fitted_anew(store, engine)
+                        if request.walk_forward
+                        else stored.fit(series, model, batch.method)
+                    )
+                    scorer, fitted_days = Scorer.of(fit, request.horizons_s), frozenset(batch.plan.days)
+                    task = ForecastDay(
+                        batch.model, batch.method, scorer, request.every_s, fitted_days, its_keys, columns, run_id
+                    )
+                    outcome = indexed.run_days(
+                        f"Forecasting {series}", engine, pending, task, DayForecast, stores_files=True
+                    )
+                    scored += [(one.series, one.day) for one in outcome.done if one.rows]
+                    failures += outcome.failures
+        present = store.keys(folder)
+        current = {which: key for which, key in sorted(keys.items()) if key in present}
+        _show(output, folder, present, set(current.values()))
+        refuse_failures(failures, len(current), settings)
+    notes = [*source.notes, *indexed.inventory.notes, *(f"Skipped as unreadable: {one}" for one in failures)]
+    notes += _notes(every, batches, [" ".join(which) for which in keys if which not in current])
+    return Forecasts(
+        folder, list(current.values()), scored, [one for one in current if one not in scored], notes, store
+    )
+
+
+def _main_model(stored: StoredResult, series: str) -> str:
+    models = [one["model"] for one in stored.manifest.summary if one["instrument"] == series]
+    return "book" if "book" in models else str(models[-1])
+
+
+def _batch(stored: StoredResult, plan: FitPlan, model: str, method: str | None) -> Batch:
+    """By likelihood where that was fitted, since it forecasts better."""
+    methods = stored.methods(plan.series, model)
+    if not methods or (method and method not in methods):
+        raise SettingsError(
+            f"{plan.series} has no {f'{method} ' if methods else ''}fit of the {model} model: run with it"
+        )
+    return Batch(
+        plan, stored.model(plan.series, model), method or (LIKELIHOOD if LIKELIHOOD in methods else methods[0]), []
+    )
+
+
+def _walking_forward(batches: Sequence[Batch]) -> Iterator[Batch]:
+    months = [month for batch in batches for month in batch.by_month()]
+    if any(isinstance(batch.plan.settings.bins_of(batch.model.name), str) for batch in batches):
+        raise SettingsError(
+            "--walk-forward needs fixed size bins, since quantile bins were chosen from later days too. Run with "
+            "--bins and edges, such as those that `inspect` suggests for the first month"
+        )
+    if not any(month.plan.days for month in months):
+        raise SettingsError("--walk-forward scores a month with the fitted days before it, and no month has any")
+    yield from months
+
+
+def _known_steps_ns(every: Sequence[Series], plans: dict[str, FitPlan]) -> dict[str, int]:
+    """Each instrument's resolution on the first fitted day that is busy enough to show it."""
+    steps: dict[str, int] = {}
+    for series in every:
+        records = list(plans[series.name].days.values())
+        record = next((one for one in records if one.events >= 100), records[0])
+        for leg, coverage in zip(series.legs, record.coverage, strict=True):
+            steps |= dict.fromkeys(leg.instruments, coverage.resolution_ns)
+    return steps
+
+
+def _show(output: Output, folder: str, present: set[str], current: set[str]) -> None:
+    """A day keeps its latest table. That of a day which was not asked for stays, since its ticks may be gone."""
+    days = {key.rpartition("_")[0] for key in current}
+    replaced = [key for key in paths.ours(present - current) if key.rpartition("_")[0] in days]
+    output.store.delete(replaced)
+    if kept := paths.whole_files(present - set(replaced)):
+        output.show_forecasts(output.require_manifest(), kept)
+
+
+def _notes(every: Sequence[Series], batches: Sequence[Batch], empty: list[str]) -> Iterator[str]:
+    if first_days := [day.day for batch in batches if not batch.plan.days for day in batch.days]:
+        yield f"No earlier month was fitted, so these days have no forecasts: {name_days(first_days)}."
+    if empty:
+        yield f"These days have no events of the model, or could not be read, so they have no rows: {name_days(empty)}."
+    if any(leg.is_chain for series in every for leg in series.legs):
+        yield "A chain's contract is chosen by each day's whole volume, which is not known until that day's close."
