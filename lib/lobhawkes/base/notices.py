@@ -34,6 +34,12 @@ class Cause(Enum):
     SIZE_BINS = auto()
 
 
+_QUALIFIERS = {
+    *(Cause.SEASONALITY, Cause.SUPPORT, Cause.FLOOR, Cause.COARSE_CLOCK, Cause.APPROXIMATE_ERROR_BARS),
+    *(Cause.EMPTY_COMPONENTS, Cause.THIN_COMPONENTS, Cause.SIZE_BINS),
+}
+
+
 @dataclass(frozen=True)
 class Notice:
     """A warning as a value. It is stored on the fit, and its text is made last."""
@@ -44,6 +50,14 @@ class Notice:
     figures: dict[str, str | int | float] = field(default_factory=dict)
     subject: str = ""
     """What it is about, such as an instrument, where the same words about another would be another warning."""
+
+    is_usual: bool = False
+    """It is true of much real data, though its cause is otherwise one to act on."""
+
+    @property
+    def needs_action(self) -> bool:
+        """The others qualify a finding, and are not shown as warnings."""
+        return not (self.is_usual or self.cause in _QUALIFIERS)
 
     @property
     def text(self) -> str:
@@ -59,7 +73,7 @@ class Notice:
 
     @staticmethod
     def from_json(values: dict[str, Any]) -> "Notice":
-        return Notice(Cause[values["cause"]], values["words"], values["figures"], values["subject"])
+        return Notice(Cause[values["cause"]], values["words"], values["figures"], values["subject"], values["is_usual"])
 
 
 def about_input(words: str, subject: str = "", **figures: str | int | float) -> Notice:

@@ -10,7 +10,7 @@ from lobhawkes.base.times import NS, duration
 from lobhawkes.cli.terminal import as_json_alone, edges_text, say, table, warn
 from lobhawkes.commands.events import DayRead, Exported
 from lobhawkes.commands.inspect import Inspection
-from lobhawkes.events.quality import SET_ASIDE
+from lobhawkes.events.quality import CONFLATED, SET_ASIDE
 from lobhawkes.events.sense import scale_warnings
 from lobhawkes.feeds.guessing.proposal import Proposal
 
@@ -59,6 +59,8 @@ def _quality(days: list[DayRead]) -> None:
     totals = {name: int(sum(day.notes.quality[name] for day in days)) for name in (*SET_ASIDE, "rows_out_of_order")}
     set_aside = "; ".join(f"{why}: {totals[name]:,}" for name, why in SET_ASIDE.items() if totals[name])
     say(f"Set aside: {set_aside or 'nothing'}")
+    if any(CONFLATED in day.notes.warnings for day in days):
+        say(CONFLATED)
     if totals["rows_out_of_order"]:
         say(f"Rows out of order, put in order: {totals['rows_out_of_order']:,}")
 
@@ -67,7 +69,7 @@ def _day_warnings(days: list[DayRead]) -> list[str]:
     grouped, qualities = defaultdict(list), defaultdict[str, dict[str, dict[str, float]]](dict)
     for day in days:
         qualities[day.series][day.day] = day.notes.quality
-        for warning in day.notes.warnings:
+        for warning in (warning for warning in day.notes.warnings if warning != CONFLATED):
             grouped[warning].append(f"{day.series} {day.day}")
     of_scale = [f"{name}: {warning}" for name, by_day in qualities.items() for warning in scale_warnings(by_day)]
     return [*(f"{warning} ({name_days(names)})" for warning, names in grouped.items()), *of_scale]

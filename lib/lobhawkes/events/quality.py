@@ -64,6 +64,10 @@ COLUMNS = (
     "quotes_without_sizes",
     *SET_ASIDE,
 )
+CONFLATED = (
+    "Over a quarter of the traded size shows as no decrease of the book, as is usual where quotes are conflated or "
+    "consolidated, or orders hidden. Some limit orders and cancels are then netted away."
+)
 _TRADES_OVER_QUEUES = 20
 _ENOUGH, _ENOUGH_FOR_SIDES = 20, 50
 _LARGE_SHARES = {
@@ -100,6 +104,9 @@ def check_spread(two_sided: int, crossed: int) -> None:
 def day_warnings(quality: Mapping[str, float], *, has_book: bool, from_ticks: bool) -> list[str]:
     """Worded without the day's own figures, which are in the table, so that days can be grouped."""
     is_sampled, sides_are_given = Resolution.of_quality(quality).is_sampled, quality["side_declared_share"] > 0.5
+    is_unmatched = quality["unmatched_share"] > 0.25 and not (is_sampled or quality["quotes_without_sizes"])
+    # Where no cancel of a trade's size lies near it, no tolerance would match more.
+    is_conflated = quality["mirrored_share"] < 0.2 and quality["unmatched_share"] < 0.9
     checks = [
         (
             sides_are_given and not has_book and quality["side_against_price_share"] > 0.7,
@@ -137,7 +144,7 @@ def day_warnings(quality: Mapping[str, float], *, has_book: bool, from_ticks: bo
             "units of size, or the sizes may be cumulative.",
         ),
         (
-            quality["unmatched_share"] > 0.25 and not (is_sampled or quality["quotes_without_sizes"]),
+            is_unmatched and not is_conflated,
             "Over a quarter of the traded size matches no decrease of the book. Where the book did fall, that is "
             "counted as a cancel. Check --match-tolerance, the size scales, and that trades and quotes are of one "
             "venue.",
@@ -164,6 +171,7 @@ def day_warnings(quality: Mapping[str, float], *, has_book: bool, from_ticks: bo
             "Over 5% of quotes come before a side's price and size have both been given, so that side made no events. "
             "Does the input start with a whole quote?",
         ),
+        (is_unmatched and is_conflated, CONFLATED),
         (quality["rows_duplicate"] > 0, "Some rows were given twice, and were used once."),
     ]
     return [*(text for applies, text in checks if applies), *_much_set_aside(quality)]

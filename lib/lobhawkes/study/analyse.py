@@ -23,7 +23,7 @@ from lobhawkes.hawkes.wiener_hopf.moments import Moments
 from lobhawkes.hawkes.wiener_hopf.size_effects import SizeTest, fit_factorised, size_test
 from lobhawkes.hawkes.wiener_hopf.sums import DaySums
 from lobhawkes.hawkes.wiener_hopf.system import Discretisation
-from lobhawkes.settings import WIENER_HOPF
+from lobhawkes.settings import WIENER_HOPF, Settings
 from lobhawkes.study.analyses import DAILY_ANALYSES
 from lobhawkes.study.daily import DailySums, Sums, by_group
 from lobhawkes.study.days import SHORT_WINDOW_S, ModelSum, lead_centring
@@ -51,10 +51,11 @@ def period_names(days: Sequence[str]) -> dict[str, str]:
 
 
 class ModelAnalysis:
-    def __init__(self, model: Model, sums: DaySums, days: Sequence[str], symmetric: bool) -> None:
+    def __init__(self, model: Model, sums: DaySums, days: Sequence[str], settings: Settings) -> None:
         """`days` are those that serve this model."""
         self.model, self.sums, self.days = model, sums, list(days)
-        self.mirror = model.mirror if symmetric else None
+        self.mirror = model.mirror if settings.symmetric else None
+        self._has_quantile_bins = isinstance(settings.bins_of(model.name), str)
         self._period_of = period_names(days)
         self._constrain = symmetry(self.mirror)
         self._last_days = {days[group[-1]] for group in day_groups(len(days))}
@@ -187,7 +188,7 @@ class ModelAnalysis:
                 f"{other.spectral_radius:.3f}, not {fit.spectral_radius:.3f}. A rate that varies through the day "
                 "looks like excitation; try --baseline-window intraday.",
             )
-        if sizes and sizes.bins > 2:
+        if sizes and sizes.bins > 2 and not self._has_quantile_bins:
             by_size = fit.events.reshape(-1, sizes.bins).sum(axis=0) / fit.events.sum()
             if by_size.max() > _CROWDED_BIN:
                 label = sizes.size_labels[int(by_size.argmax())]

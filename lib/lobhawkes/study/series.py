@@ -11,6 +11,7 @@ from lobhawkes.base.resolution import Resolution
 from lobhawkes.base.text import name_days
 from lobhawkes.components import Model
 from lobhawkes.errors import InputError
+from lobhawkes.events.quality import CONFLATED
 from lobhawkes.events.sense import scale_warnings
 from lobhawkes.hawkes.days import resolution_notices
 from lobhawkes.hawkes.fit import Fit, with_notices
@@ -37,8 +38,7 @@ class SeriesAnalysis:
     ) -> None:
         self.name, self._settings, self.daily_quality = name, settings, DailyQuality()
         self.models = {
-            model.name: ModelAnalysis(model, DaySums(centring), days_by_model[model.name], settings.symmetric)
-            for model in models
+            model.name: ModelAnalysis(model, DaySums(centring), days_by_model[model.name], settings) for model in models
         }
 
     def add_day(self, day: CountedDay, *, with_quality: bool) -> None:
@@ -125,7 +125,7 @@ class SeriesAnalysis:
             for warning in dict.fromkeys(warning for one in legs for warning in one.warnings):
                 days_by_warning[warning].append(day)
         for warning, days in days_by_warning.items():
-            yield about_input(f"{warning} ({{days}})", days=name_days(days))
+            yield replace(about_input(f"{warning} ({{days}})", days=name_days(days)), is_usual=warning == CONFLATED)
         for leg in range(len(next(iter(self.daily_quality.notes.values())))):
             yield from map(
                 about_input, scale_warnings({day: legs[leg].quality for day, legs in self.daily_quality.notes.items()})
