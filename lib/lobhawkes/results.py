@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 import io
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -16,7 +15,8 @@ from lobhawkes.cache.upkeep import rebuilding_damaged
 from lobhawkes.components import Model
 from lobhawkes.engines.base import Engine
 from lobhawkes.errors import DamagedError, SettingsError, StoreError
-from lobhawkes.hawkes.fit import Fit, process_from_bytes, with_notices
+from lobhawkes.hawkes.fit import Fit, with_notices
+from lobhawkes.hawkes.loading import process_from_bytes
 from lobhawkes.hawkes.process import HawkesProcess, with_axes
 from lobhawkes.pipeline.plan import FitPlan, make_plans
 from lobhawkes.pipeline.solving import study_inputs
@@ -201,4 +201,6 @@ class Results(Mapping[tuple[str, str], Fit]):
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(repr(self))}</pre>"
+        from lobhawkes.reporting.notebook import results_html
+
+        return results_html(self.summary, self.stored.manifest.warnings)

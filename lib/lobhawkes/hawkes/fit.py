@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import copy
-import html
+import importlib
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property, partial
 from operator import itemgetter
 from typing import Any, TypeVar
@@ -13,15 +13,14 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy.special import ndtri
 
-from lobhawkes.base import archive
 from lobhawkes.base.notices import Cause, Notice, ranked
 from lobhawkes.base.text import percent
-from lobhawkes.components import Component, EventType
 from lobhawkes.errors import SettingsError
+from lobhawkes.hawkes import labelled
 from lobhawkes.hawkes.laws import ConditionalLaws, SlowMemory, SupportCurve
-from lobhawkes.hawkes.process import FORMAT, FORMAT_VERSION, HawkesProcess, frozen, with_axes, with_profile
+from lobhawkes.hawkes.process import HawkesProcess, frozen, with_axes, with_profile
 from lobhawkes.hawkes.smoothing import smoothed
-from lobhawkes.hawkes.state import StateBins, StateFactors
+from lobhawkes.hawkes.state import StateFactors
 from lobhawkes.hawkes.uncertainty import BY_CHANCE, DEBIASING, StandardErrors, critical_value, radius_net_of_noise
 from lobhawkes.settings import WIENER_HOPF
 
@@ -38,8 +37,6 @@ QUANTITIES = (
     "conditional_laws",
 )
 Known = TypeVar("Known")
-notebook_views: list[Callable[[Fit], str]] = []
-"""The package puts the report's explorer here, since the mathematics imports no drawing code."""
 
 
 @dataclass(frozen=True)
@@ -73,6 +70,8 @@ class Details:
     find_counted: Callable[[], Counted]
     find_errors: Callable[[], StandardErrors]
     state: StateFactors | None = None
+    tables: dict[str, dict[str, list[Any]]] = field(default_factory=dict)
+    """What a job found beside the fit, such as "leads" and "impact": by name, the columns."""
 
     @cached_property
     def counted(self) -> Counted:
@@ -215,6 +214,67 @@ class Fit(HawkesProcess):
         """The same as `stderr("norms")`."""
         return self.stderr("norms")
 
+    def _labelled(self, quantity: str) -> labelled.Labelled:
+        value, (low, high) = self._value(quantity), self.interval(quantity)
+        axes: dict[str, Any] = {"component": self.components} if np.ndim(value) == 1 else {}
+        if np.ndim(value) > 1:
+            axes = {"target": self.components, "source": self.components}
+        if np.ndim(value) == 3:
+            axes["lag_s"] = self.lags_s if quantity == "kernels" else self.edges_s[1:]
+        if quantity == "conditional_laws":
+            axes["lag_s"] = self.conditional_laws.lags_s
+        return labelled.Labelled(axes, {"value": value, "stderr": self.stderr(quantity), "low": low, "high": high})
+
+    def to_frame(self, quantity: str = "norms") -> Any:
+        """A long pandas frame, with 95% intervals.
+
+        Parameters
+        ----------
+        quantity : str
+            As for `stderr`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Its labels, then `value`, `stderr`, `low` and `high`.
+
+        Examples
+        --------
+        >>> list(example_fit.to_frame("norms").columns)
+        ['target', 'source', 'value', 'stderr', 'low', 'high']
+        """
+        return self._labelled(quantity).to_frame()
+
+    def to_xarray(self) -> Any:
+        """Every quantity of `stderr` by dimension, each with its `_stderr`, `_low` and `_high`. It needs xarray.
+
+        Returns
+        -------
+        xarray.Dataset
+
+        Examples
+        --------
+        >>> example_fit.to_xarray().kernels.dims
+        ('target', 'source', 'lag_s')
+        """
+        return labelled.to_dataset({quantity: self._labelled(quantity) for quantity in QUANTITIES})
+
+    @property
+    def state_factors(self) -> Any:
+        """A pandas frame of each intensity's factor in each state of the book. None without a state."""
+        state = self.details.state
+        return state and labelled.data_frame(labelled.state_columns(self.components, state, self.details.errors.groups))
+
+    @property
+    def leads(self) -> Any:
+        """A pandas frame like the table "leads". None unless a job fitted several instruments together."""
+        return labelled.data_frame(self.details.tables["leads"]) if "leads" in self.details.tables else None
+
+    @property
+    def impact(self) -> Any:
+        """A pandas frame like the table "impact". None unless a job measured it."""
+        return labelled.data_frame(self.details.tables["impact"]) if "impact" in self.details.tables else None
+
     def smoothed(self) -> HawkesProcess:
         """The process with each kernel smoothed as far as its error bars allow. A likelihood fit is smooth already.
 
@@ -256,7 +316,8 @@ class Fit(HawkesProcess):
         columns = self.events, self.mean_intensity, self.baseline, self.exogenous_ratio, np.diag(self.norms)
         for name, events, rate, baseline, exogenous, own in zip(self.components, *columns, strict=True):
             lines.append(f"{name:<{width}} {events:>11,} {rate:>10.4g} {baseline:>10.4g} {exogenous:>9.1%} {own:>7.3f}")
-        return "\n".join([*lines, *(f"warning: {warning}" for warning in self.warnings)])
+        notices = (f"{'warning' if one.needs_action else 'note'}: {one.text}" for one in self.details.notices)
+        return "\n".join([*lines, *notices])
 
     def _shares_in_words(self) -> list[str]:
         low, high = self.interval("endogenous_share")
@@ -267,12 +328,14 @@ class Fit(HawkesProcess):
         return lines
 
     def _repr_html_(self) -> str:
-        return notebook_views[-1](self) if notebook_views else f"<pre>{html.escape(self.summary())}</pre>"
+        # By name, since the mathematics imports no drawing code.
+        return str(importlib.import_module("lobhawkes.reporting.notebook").fit_html(self))
 
     def _stored(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         meta, arrays = super()._stored()
         details = self.details
         meta |= {"sample": asdict(details.sample), "method": self.method, "groups": self.details.errors.groups}
+        meta["tables"] = details.tables
         meta["notices"] = [notice.as_json() for notice in details.notices]
         arrays |= {f"stderr/{name}": np.asarray(value) for name, value in self.details.errors.values.items()}
         for folder, value in (
@@ -302,36 +365,7 @@ def with_notices(fit: Fit, notices: Sequence[Notice], explained: Sequence[Cause]
     return noticed
 
 
-def process_from_bytes(blob: bytes, name: str) -> HawkesProcess:
-    """A `Fit` if one was saved, or else the plain process. Format version 1 has no axes, method or causes."""
-    meta, arrays = archive.unpack(blob, FORMAT, FORMAT_VERSION, name)
-    process = HawkesProcess(arrays["baseline"], arrays["kernels"], arrays["edges_s"], components=meta["components"])
-    if "axes" in meta:
-        process = with_axes(process, [Component(**one | {"type": EventType(**one["type"])}) for one in meta["axes"]])
-    process = with_profile(process, arrays.get("profile"))
-    if "sample" not in meta:
-        return process
-    curve, state = archive.under(arrays, "support"), None
-    if "state_bins" in meta:
-        bins = StateBins(**{name: tuple(edges) for name, edges in meta["state_bins"].items()})
-        state = StateFactors(bins, **archive.under(arrays, "state"))
-    slow = SlowMemory(**meta["slow_memory"]) if "slow_memory" in meta else None
-    details = Details(
-        method=meta.get("method", WIENER_HOPF),
-        sample=FittedData(**meta["sample"]),
-        notices=_stored_notices(meta),
-        find_counted=known(
-            Counted(ConditionalLaws(**archive.under(arrays, "laws")), SupportCurve(**curve) if curve else None, slow)
-        ),
-        find_errors=known(StandardErrors(meta["groups"], archive.under(arrays, "stderr"))),
-        state=state,
-    )
-    return Fit(process, details)
-
-
-def _stored_notices(meta: dict[str, Any]) -> tuple[Notice, ...]:
-    """Format versions 1 and 2 have texts, and only the second has their causes."""
-    if "notices" in meta:
-        return tuple(map(Notice.from_json, meta["notices"]))
-    causes = meta.get("causes", [Cause.INPUT.name] * len(meta["warnings"]))
-    return tuple(Notice(Cause[cause], text) for cause, text in zip(causes, meta["warnings"], strict=True))
+def with_tables(fit: Fit, tables: dict[str, dict[str, list[Any]]]) -> Fit:
+    holding = copy.copy(fit)
+    holding.details = replace(fit.details, tables=tables)
+    return holding

@@ -19,8 +19,9 @@ from lobhawkes.engines.base import Engine, Record, cores
 from lobhawkes.engines.messages import Message, parse
 from lobhawkes.errors import DamagedFilesError, InputError, StoreError
 from lobhawkes.hawkes.estimators import ESTIMATORS, EstimatorInput
-from lobhawkes.hawkes.fit import Fit, process_from_bytes
+from lobhawkes.hawkes.fit import Fit
 from lobhawkes.hawkes.likelihood.passes import Arrays, EventDay, summed
+from lobhawkes.hawkes.loading import process_from_bytes
 from lobhawkes.hawkes.process import process_to_bytes
 from lobhawkes.hawkes.state import StateBins
 from lobhawkes.pipeline.damage import damage_record, raise_damage

@@ -9,6 +9,7 @@ from typing import Any
 from lobhawkes.engines.base import Record
 from lobhawkes.engines.messages import Message
 from lobhawkes.errors import DamagedFilesError, InputError
+from lobhawkes.hawkes.fit import with_tables
 from lobhawkes.hawkes.process import process_to_bytes
 from lobhawkes.pipeline.damage import damage_record
 from lobhawkes.pipeline.studies import StudyInputs, make_study
@@ -63,7 +64,7 @@ def solve_series(
         for file in _files(result, study, overview, settings, drawing, is_alone=is_alone):
             checksums[file.key] = checksum(file.blob)
             yield file
-    summary = [one | {"findings": overview.findings} for one in summarise(study)]
+    summary = [one | {"findings": overview.findings, "answers": overview.answers} for one in summarise(study)]
     yield SeriesSolved(series=series, summary=summary, overview=overview, checksums=checksums).record(series)
 
 
@@ -89,8 +90,10 @@ def _files(
 def _fits(result: ResultPaths, study: Study) -> Iterator[Record]:
     for model, one in study.models.items():
         yield Record(result.fit(study.name, model, "no-size"), {}, process_to_bytes(one.no_size))
+        beside = tables.tables_of_a_fit(one)
         for method, fit in one.fits.items():
-            yield Record(result.fit(study.name, model, None if fit is one.fit else method), {}, process_to_bytes(fit))
+            key = result.fit(study.name, model, None if fit is one.fit else method)
+            yield Record(key, {}, process_to_bytes(with_tables(fit, beside)))
 
 
 def _tables(result: ResultPaths, study: Study, settings: Settings, *, with_csv: bool) -> Iterator[Record]:

@@ -13,9 +13,9 @@ from lobhawkes.events.events import KINDS, SIDES
 from lobhawkes.events.quality import COLUMNS
 from lobhawkes.hawkes.fit import Fit
 from lobhawkes.hawkes.goodness import RIVALS
+from lobhawkes.hawkes.labelled import state_columns
 from lobhawkes.hawkes.skill import HORIZONS_S
 from lobhawkes.hawkes.state import StateFactors
-from lobhawkes.hawkes.uncertainty import critical_value
 from lobhawkes.settings import WIENER_HOPF
 from lobhawkes.study import descriptive
 from lobhawkes.study.analyses import DAILY_ANALYSES
@@ -66,6 +66,12 @@ def study_tables(study: Study, settings_json: str) -> dict[str, pa.Table]:
 
 def _with_errors(fit: Fit, quantity: str, column: str) -> dict[str, Any]:
     return estimate_columns(column, getattr(fit, quantity), fit.stderr(quantity), fit.interval(quantity))
+
+
+def tables_of_a_fit(one: ModelStudy) -> dict[str, dict[str, list[Any]]]:
+    """Those that a stored fit carries as attributes."""
+    every = dict([*(lead_lag_tables(one.lead_lag) if one.lead_lag else ()), *daily_tables(one)])
+    return {name: every[name].to_pydict() for name in ("leads", "impact") if name in every}
 
 
 def daily_tables(one: ModelStudy) -> Tables:
@@ -129,13 +135,7 @@ def _fit_tables(study: Study, one: ModelStudy, fit: Fit, settings_json: str) -> 
 
 
 def state_table(fit: Fit, state: StateFactors) -> pa.Table:
-    half = state.stderr * critical_value(fit.details.errors.groups, 0.95)
-    spreads, imbalances = zip(*state.bins.labels(), strict=True)
-    factors = estimate_columns(
-        "factor", state.factors, state.stderr, (np.maximum(state.factors - half, 0), state.factors + half)
-    )
-    by_state = {"target": fit.components, "state": np.arange(state.bins.count)}
-    return tidy(by_state, spread=spreads, imbalance=imbalances, events=state.events, **factors)
+    return pa.table(state_columns(fit.components, state, fit.details.errors.groups))
 
 
 def _fit_row(study: Study, one: ModelStudy, fit: Fit, settings_json: str) -> pa.Table:
@@ -197,7 +197,7 @@ def _count_tables(one: ModelStudy) -> Tables:
         yield "support", tidy({"support_s": curve.supports_s}, spectral_radius=curve.spectral_radius, **shares)
     for effect in one.size_effects:
         axes = {"member": [effect.family.instrument], "kind": [effect.family.words], "size": effect.family.size_words}
-        columns = with_interval("triggered", effect.triggered) | with_interval("mean_lag_s", effect.mean_lag_s)
+        columns = with_interval("triggered", effect.triggered) | with_interval("median_lag_s", effect.median_lag_s)
         yield "size_effects", tidy(axes, events=effect.events, **columns)
     for period in one.periods:
         process = period.process

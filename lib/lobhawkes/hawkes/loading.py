@@ -1,0 +1,80 @@
+"""Reading a stored process, fit or set of counts, of any format version."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from lobhawkes.base import archive
+from lobhawkes.base.notices import Cause, Notice
+from lobhawkes.components import Component, EventType
+from lobhawkes.counting import pair_counts
+from lobhawkes.errors import InputError
+from lobhawkes.hawkes.fit import Counted, Details, Fit, FittedData, known
+from lobhawkes.hawkes.laws import ConditionalLaws, SlowMemory, SupportCurve
+from lobhawkes.hawkes.process import FORMAT, FORMAT_VERSION, HawkesProcess, with_axes, with_profile
+from lobhawkes.hawkes.state import StateBins, StateFactors
+from lobhawkes.hawkes.uncertainty import StandardErrors
+from lobhawkes.settings import WIENER_HOPF
+
+
+def process_from_bytes(blob: bytes, name: str) -> HawkesProcess:
+    """A `Fit` if one was saved, or else the plain process. Format version 1 has no axes, method or causes."""
+    meta, arrays = archive.unpack(blob, FORMAT, FORMAT_VERSION, name)
+    process = HawkesProcess(arrays["baseline"], arrays["kernels"], arrays["edges_s"], components=meta["components"])
+    if "axes" in meta:
+        process = with_axes(process, [Component(**one | {"type": EventType(**one["type"])}) for one in meta["axes"]])
+    process = with_profile(process, arrays.get("profile"))
+    if "sample" not in meta:
+        return process
+    curve, state = archive.under(arrays, "support"), None
+    if "state_bins" in meta:
+        bins = StateBins(**{name: tuple(edges) for name, edges in meta["state_bins"].items()})
+        state = StateFactors(bins, **archive.under(arrays, "state"))
+    slow = SlowMemory(**meta["slow_memory"]) if "slow_memory" in meta else None
+    details = Details(
+        method=meta.get("method", WIENER_HOPF),
+        sample=FittedData(**meta["sample"]),
+        notices=_stored_notices(meta),
+        find_counted=known(
+            Counted(ConditionalLaws(**archive.under(arrays, "laws")), SupportCurve(**curve) if curve else None, slow)
+        ),
+        find_errors=known(StandardErrors(meta["groups"], archive.under(arrays, "stderr"))),
+        state=state,
+        tables=meta.get("tables", {}),
+    )
+    return Fit(process, details)
+
+
+def _stored_notices(meta: dict[str, Any]) -> tuple[Notice, ...]:
+    """Format versions 1 and 2 have texts, and only the second has their causes."""
+    if "notices" in meta:
+        return tuple(map(Notice.from_json, meta["notices"]))
+    causes = meta.get("causes", [Cause.INPUT.name] * len(meta["warnings"]))
+    return tuple(Notice(Cause[cause], text) for cause, text in zip(causes, meta["warnings"], strict=True))
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Read what a `save` method wrote.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+
+    Returns
+    -------
+    Fit, HawkesProcess or PairCounts
+        Whichever was saved.
+
+    Examples
+    --------
+    >>> example_fit.save("fit.zip")
+    >>> lobhawkes.load("fit.zip").days
+    1
+    """
+    try:
+        blob = Path(path).read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {os.fspath(path)}: {error.strerror}") from None
+    is_counts = archive.format_of(blob) == pair_counts.FORMAT
+    return (pair_counts.pair_counts_from_bytes if is_counts else process_from_bytes)(blob, os.fspath(path))
