@@ -67,7 +67,7 @@ def test_the_report_is_self_contained_and_every_figure_and_table_is_a_file(study
     for table in (study / "latest" / "tables").iterdir():
         assert list(study.glob(f"latest/csv/SIM/{table.name}*.csv"))
     radius = lobhawkes.open_results(study)["book"].spectral_radius
-    assert f"The spectral radius is {radius:.3f}" in page.text[: page.text.index("The data")]
+    assert f"The spectral radius is {radius:.3f}" in page.text[: page.text.index("The data, day by day")]
 
 
 def overlaps_and_empty_panels(figure):

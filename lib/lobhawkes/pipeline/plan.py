@@ -14,7 +14,7 @@ from lobhawkes.counting.grid import AUTO, Grid
 from lobhawkes.errors import InputError, StoreError
 from lobhawkes.hawkes.state import StateBins
 from lobhawkes.hawkes.wiener_hopf.groups import Centring
-from lobhawkes.publish.manifest import CheckedModel, Manifest, SeriesState
+from lobhawkes.publish.manifest import CheckedModel, EarlierRun, Manifest, SeriesState
 from lobhawkes.publish.migrations import fit_identity_of_version_2
 from lobhawkes.records.index import DayRecord, Records
 from lobhawkes.records.recipe import Recipe
@@ -36,6 +36,7 @@ class FitPlan:
     notices: tuple[Notice, ...] = ()
     checks: dict[str, CheckedModel] = field(default_factory=dict)
     state_bins: StateBins | None = None
+    earlier_runs: tuple[EarlierRun, ...] = ()
     chosen_support_s: float | None = None
     """Where none was given, and the feed is too coarse for the default."""
 

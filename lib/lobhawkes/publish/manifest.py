@@ -62,6 +62,15 @@ class DayOutcomes(Stored):
     damaged: tuple[str, ...] = ()
 
 
+class EarlierRun(Stored):
+    series: str
+    model: str
+    last_day: str
+    days: int
+    share: tuple[float, float | None, float | None]
+    """The endogenous share, and its interval."""
+
+
 class Manifest(Document):
     FORMAT, VERSION = "lobhawkes-manifest", 3
 
@@ -89,6 +98,8 @@ class Manifest(Document):
     """Every table that has been published in Delta or a catalog. Earlier releases did not list them."""
     summary: list[dict[str, Any]] = Field(default_factory=list)
     """What `--json` prints."""
+    earlier_runs: tuple[EarlierRun, ...] = ()
+    """The headline of the latest results before this one, for the report."""
     not_fitted: dict[str, str] = Field(default_factory=dict)
     warnings: dict[str, list[str]] = Field(default_factory=dict)
     """By series, the lines that a reader is shown."""

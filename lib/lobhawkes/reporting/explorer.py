@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from lobhawkes.components import Component
 from lobhawkes.hawkes.fit import Fit
 from lobhawkes.reporting import decades, words
+from lobhawkes.reporting.questions.leader import clearest_first
 from lobhawkes.study.study import Period, Study
 
 Json = dict[str, Any]
@@ -47,6 +49,17 @@ def _fit(fit: Fit, points: int) -> Json:
     }
 
 
+def _component(one: Component) -> Json:
+    size = "" if one.size_words == "any" else one.size_words.replace("up to ", "≤").replace("over ", ">")
+    return {
+        "name": one.name,
+        "words": one.words,
+        "instrument": one.instrument,
+        "type": words.short_type(one),
+        "size": size,
+    }
+
+
 def model_view(title: str, fits: Mapping[str, Fit], periods: Sequence[Period] = (), *, light: bool = False) -> Json:
     first = next(iter(fits.values()))
     pairs = len(first.components) ** 2
@@ -59,7 +72,7 @@ def model_view(title: str, fits: Mapping[str, Fit], periods: Sequence[Period] = 
     )
     return {
         "title": title,
-        "components": [{"name": one.name, "words": one.words, "instrument": one.instrument} for one in first.axes],
+        "components": list(map(_component, first.axes)),
         "fits": {method: _fit(fit, points) for method, fit in fits.items()},
         "laws": _curves(decades.conditional_laws(first, max(points // 2, 1)), per_second=True),
         "rates": first.mean_intensity.tolist(),
@@ -72,6 +85,9 @@ def series_view(study: Study, *, light: bool) -> Json:
     models = {
         name: model_view(words.TITLES[name], one.fits, one.periods, light=light) for name, one in study.models.items()
     }
+    for name, one in study.models.items():
+        if one.lead_lag and (lead := clearest_first(one.lead_lag)[0]):
+            models[name]["opensOn"] = {"source": lead.first, "target": lead.second}
     return {"name": study.name, "main": study.main.model.name, "models": models}
 
 

@@ -1,7 +1,12 @@
 """How a fit shows in a notebook: its summary, and the report's explorer in a frame of its own."""
 
 import html
+from collections.abc import Mapping
+from typing import Any
 
+import numpy as np
+
+from lobhawkes.base.text import percent
 from lobhawkes.hawkes.fit import Fit
 from lobhawkes.reporting import explorer
 from lobhawkes.reporting.page import render
@@ -14,3 +19,15 @@ def fit_html(fit: Fit) -> str:
     page = render("fit.html", [explorer.as_script_text(view)], title="A fit")
     frame = f'<iframe sandbox="allow-scripts" style="{_FRAME_STYLE}" srcdoc="{html.escape(page)}"></iframe>'
     return f"<div><pre>{html.escape(fit.summary())}</pre>{frame}</div>"
+
+
+def results_html(summary: list[dict[str, Any]], warnings: Mapping[str, list[str]]) -> str:
+    """A summary of an earlier release lacks the share and the answers."""
+    shares = [
+        percent(one["endogenous_share"], *np.array(one["endogenous_share_interval"], float))
+        if "endogenous_share" in one
+        else ""
+        for one in summary
+    ]
+    answers = {one["instrument"]: one.get("answers", one.get("findings", [])) for one in summary}
+    return render("results.html", [], fits=zip(summary, shares, strict=True), answers=answers, warnings=warnings)

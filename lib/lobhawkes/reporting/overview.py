@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from lobhawkes.base.notices import one_line_per_cause
-from lobhawkes.reporting import words
+from lobhawkes.reporting.questions.every import answers_of, what_was_fitted
+from lobhawkes.reporting.questions.reaction import share_of
 from lobhawkes.study.study import Study
 
 
@@ -11,7 +12,11 @@ from lobhawkes.study.study import Study
 class Overview:
     name: str
     findings: list[str]
+    answers: list[str]
+    """The first sentence of each answer."""
     warnings: list[str]
+    """Those to act on."""
+    share: str
     days: int
     events: int
     spectral_radius: float
@@ -22,13 +27,24 @@ class Overview:
 def overview_of(study: Study) -> Overview:
     fit, several = study.main.fit, len(study.methods) > 1
     notices = {
-        f"{name} model" + (f" by {fit.method}" if several else ""): fit.details.notices
+        f"{name} model" + (f" by {fit.method}" if several else ""): [
+            notice for notice in fit.details.notices if notice.needs_action
+        ]
         for name, one in sorted(study.models.items(), key=lambda item: item[1] is not study.main)
         for fit in study.asked_fits(one)
     }
+    # How it has changed depends on the output's past, and so is no finding of this fit.
+    answers, opening = (
+        [one for one in answers_of(study, study.main) if one.key != "change"],
+        what_was_fitted(study.main),
+    )
+    qualifiers = {notice.text for notice in fit.details.notices}
+    sentences = [sentence for one in answers for sentence in (one.sentence, *one.more) if sentence not in qualifiers]
     return Overview(
         name=study.name,
-        findings=words.findings(study),
+        findings=[opening, *sentences],
+        answers=[opening, answers[0].sentence, *answers[0].more[:1], *(one.sentence for one in answers[1:])],
+        share=share_of(fit),
         warnings=one_line_per_cause(notices),
         days=fit.days,
         events=int(fit.events.sum()),

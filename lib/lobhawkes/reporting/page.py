@@ -1,5 +1,6 @@
 """HTML pages. Every value goes through the template's escaping, so users' text stays text."""
 
+import json
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from importlib import resources
@@ -12,7 +13,7 @@ from lobhawkes.base.times import duration
 from lobhawkes.reporting import explorer
 from lobhawkes.reporting.figures import Figures
 from lobhawkes.reporting.overview import Overview
-from lobhawkes.reporting.sections import sections_of
+from lobhawkes.reporting.sections import data_details, model_page
 from lobhawkes.settings import Settings
 from lobhawkes.study.study import Study
 from lobhawkes.version import VERSION
@@ -28,6 +29,7 @@ def _templates() -> Environment:
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     templates.filters["duration"] = duration
+    templates.filters["chart"] = lambda chart: json.dumps(chart.as_json())
     return templates
 
 
@@ -48,9 +50,10 @@ def render(template: str, views: Sequence[str], *, library_beside: bool = False,
 
 def _unusual(settings: Settings) -> dict[str, Any]:
     defaults = Settings().record()
-    return {
-        name: value for name, value in settings.record().items() if value != defaults[name] and name not in _NOT_SHOWN
-    }
+    unusual = {name: value for name, value in settings.record().items() if value != defaults[name]}
+    if len(bins := {str(edges) for edges in unusual.get("bins", {}).values()}) == 1:
+        unusual["bins"] = bins.pop()
+    return {name: value for name, value in unusual.items() if name not in _NOT_SHOWN}
 
 
 def series_html(
@@ -58,9 +61,11 @@ def series_html(
 ) -> bytes:
     """With `library_beside`, the page loads the plotting library from its own folder, as many pages can."""
     views = [explorer.as_script_text(explorer.series_view(study, light=False))]
-    values = {
+    values: dict[str, Any] = {
         "overview": overview,
-        "sections": list(sections_of(study, figures)),
+        "models": [model_page(study, one, figures) for one in study.models.values()],
+        "main": study.main.model.name,
+        "data": data_details(study, figures),
         "settings": _unusual(settings),
     }
     return render(

@@ -1,6 +1,7 @@
-"""The folded sections under the explorer: the data, then each model's tables and figures."""
+"""The page of each model: its answers, with the tables and figures that are folded under each."""
 
 import base64
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,15 +10,22 @@ import numpy as np
 import pyarrow as pa
 
 from lobhawkes.base.times import NS, duration
-from lobhawkes.events.quality import COLUMNS, SET_ASIDE
+from lobhawkes.events.quality import COLUMNS
 from lobhawkes.reporting import words
 from lobhawkes.reporting.figures import Figures
+from lobhawkes.reporting.questions.answer import Answer, Headline
+from lobhawkes.reporting.questions.every import answers_of, what_was_fitted
 from lobhawkes.reporting.words import number
 from lobhawkes.settings import LIKELIHOOD
 from lobhawkes.study import tables
 from lobhawkes.study.study import Checked, ModelStudy, Study
 
-_SHORT_TABLE, _MOST_ROWS = 30, 600
+_SHORT_TABLE, _MOST_ROWS, _MOST_HEADLINES = 30, 600, 5
+_ANSWER_OF_A_PICTURE = {
+    **dict.fromkeys(("support", "exogenous", "state"), "reaction"),
+    **dict.fromkeys(("cross-kernels", "network"), "leader"),
+    **{"factorised": "size", "residuals": "prediction", "periods": "change"},
+}
 
 
 @dataclass(frozen=True)
@@ -47,40 +55,50 @@ class Picture:
 
 @dataclass(frozen=True)
 class Section:
-    title: str
-    opening: str
+    answer: Answer
     tables: list[Table]
     pictures: list[Picture]
 
 
-def sections_of(study: Study, figures: Figures) -> Iterator[Section]:
-    def pictures(section: str) -> list[Picture]:
-        return [
-            Picture(name, "data:image/png;base64," + base64.b64encode(figures.files[f"{name}.png"]).decode(), caption)
-            for name, caption in figures.captions.get(section, {}).items()
-        ]
+@dataclass(frozen=True)
+class ModelPage:
+    """What the page shows while one model is chosen."""
 
-    yield Section("The data", _data_opening(study), list(_data_tables(study)), pictures("data"))
-    for name, one in study.models.items():
-        yield Section(words.TITLES[name], _opening(one), list(_model_tables(one)), pictures(name))
-
-
-def _data_opening(study: Study) -> str:
-    totals = {name: int(sum(day.get(name, 0) for day in study.qualities)) for name in ("rows", "events", *SET_ASIDE)}
-    aside = "; ".join(f"{why}: {totals[name]:,}" for name, why in SET_ASIDE.items() if totals[name])
-    return (
-        f"{totals['rows']:,} rows gave {totals['events']:,} events. The clock ticks every "
-        f"{duration(study.clock_ns / NS)}, and {study.tie_share:.2%} of events share their time with another. Set "
-        f"aside: {aside or 'nothing'}."
-    )
+    name: str
+    opening: str
+    legend: str
+    headlines: list[Headline]
+    sections: list[Section]
 
 
-def _opening(one: ModelStudy) -> str:
-    return (
-        f"{words.legend_of(one.model)} The spectral radius is {words.with_interval(one.fit, 'spectral_radius')}. "
-        f"Error bars come from resampling {one.fit.details.sample.resampled}. "
-        f"{words.TWO_METHODS if len(one.fits) > 1 else ''}"
-    )
+def _pictures(figures: Figures, section: str) -> list[Picture]:
+    return [
+        Picture(name, "data:image/png;base64," + base64.b64encode(figures.files[f"{name}.png"]).decode(), caption)
+        for name, caption in figures.captions.get(section, {}).items()
+    ]
+
+
+def data_details(study: Study, figures: Figures) -> tuple[list[Table], list[Picture]]:
+    return list(_data_tables(study)), _pictures(figures, "data")
+
+
+def model_page(study: Study, one: ModelStudy, figures: Figures) -> ModelPage:
+    answers, name = answers_of(study, one), one.model.name
+    tables_by_answer, pictures_by_answer = defaultdict(list), defaultdict(list)
+    for key, table in _model_tables(one):
+        tables_by_answer[key].append(table)
+    for picture in _pictures(figures, name):
+        key = _ANSWER_OF_A_PICTURE.get(picture.name.removeprefix(f"{name}-"), "trust")
+        pictures_by_answer[key if any(answer.key == key for answer in answers) else "trust"].append(picture)
+    # A joint fit opens on its leader.
+    leader_first = sorted(answers, key=lambda answer: answer.key != "leader")
+    headlines = [headline for answer in leader_first for headline in answer.headlines]
+    if len(headlines) > _MOST_HEADLINES:
+        headlines = [headline for headline in headlines if headline.interval or headline is headlines[0]]
+    sections = [
+        Section(answer, tables_by_answer[answer.key], pictures_by_answer[answer.key]) for answer in leader_first
+    ]
+    return ModelPage(name, what_was_fitted(one), words.legend_of(one.model), headlines[:_MOST_HEADLINES], sections)
 
 
 def _data_tables(study: Study) -> Iterator[Table]:
@@ -122,25 +140,38 @@ def _data_tables(study: Study) -> Iterator[Table]:
         )
 
 
-def _model_tables(one: ModelStudy) -> Iterator[Table]:
+def _model_tables(one: ModelStudy) -> Iterator[tuple[str, Table]]:
+    """Each with the key of the answer that it details."""
     if one.lead_lag:
         shares = tables.influence_table(one.fit, one.lead_lag)
-        yield _from_tidy("The share of each instrument's events that each triggers, directly and in total", shares)
+        yield (
+            "leader",
+            _from_tidy("The share of each instrument's events that each triggers, directly and in total", shares),
+        )
         titles = {"leads": "Who leads", "exogenous_explained": "Exogenous flow that the others explain"}
-        yield from (_from_tidy(titles[name], rows) for name, rows in tables.lead_lag_tables(one.lead_lag))
-    yield _components(one)
+        yield from (("leader", _from_tidy(titles[name], rows)) for name, rows in tables.lead_lag_tables(one.lead_lag))
+    yield "reaction", _components(one)
+    by_size = dict(tables.daily_tables(one)).get("impact_by_size")
+    if by_size is not None:
+        yield "price", _from_tidy("By kind and size, after one second", by_size)
     if curve := one.wiener_hopf.support_curve:
         shown = {
             "spectral radius": list(map(number, curve.spectral_radius)),
             "exogenous share": [f"{share:.1%}" for share in curve.exogenous_share],
         }
-        yield Table.of("The Wiener-Hopf fit by support", {"support": list(map(duration, curve.supports_s)), **shown})
+        yield (
+            "reaction",
+            Table.of("The Wiener-Hopf fit by support", {"support": list(map(duration, curve.supports_s)), **shown}),
+        )
     if (fit := one.fits.get(LIKELIHOOD)) and (state := fit.details.state):
-        yield _from_tidy("Factors of the book's state", tables.state_table(fit, state).drop_columns(["state"]))
+        yield (
+            "reaction",
+            _from_tidy("Factors of the book's state", tables.state_table(fit, state).drop_columns(["state"])),
+        )
     if one.check:
-        yield from _check_tables(one, one.check)
+        yield from (("prediction", table) for table in _check_tables(one, one.check))
     counts = {f"{name} ": column.tolist() for name, column in zip(one.fit.components, one.daily_events.T, strict=True)}
-    yield Table.of("Events per day", {"day": one.days, **counts})
+    yield "trust", Table.of("Events per day", {"day": one.days, **counts})
 
 
 def _from_tidy(title: str, rows: pa.Table) -> Table:

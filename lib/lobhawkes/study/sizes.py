@@ -64,10 +64,15 @@ class SizeEffect:
     events: np.ndarray
     triggered: Interval
     """The events of any kind that one order triggers directly."""
-    mean_lag_s: Interval
-    """How long after it those come, on average."""
+    median_lag_s: Interval
+    """Within which half of those come."""
     largest_less_smallest: Interval
     """Of `triggered`."""
+
+
+def median_lag_s(mass_by_cell: np.ndarray, edges_s: np.ndarray) -> float:
+    reached = np.append(0, np.cumsum(mass_by_cell))
+    return float(np.interp(reached[-1] / 2, np.maximum.accumulate(reached), edges_s)) if reached[-1] > 0 else np.nan
 
 
 def size_effects(model: Model, found: Estimate) -> list[SizeEffect]:
@@ -84,7 +89,7 @@ def size_effects(model: Model, found: Estimate) -> list[SizeEffect]:
             continue
         by_cell = np.einsum("gdbc,db->gbc", mass[:, family.components], ratio(events, events.sum(axis=0), np.nan))
         triggered = by_cell.sum(axis=-1)
-        lags_s = ratio(by_cell @ (fit.lags_s + fit.clock_ns / 2e9), triggered, np.nan)
+        lags_s = np.apply_along_axis(median_lag_s, -1, by_cell, fit.edges_s + fit.clock_ns / 2e9)
         values = triggered, lags_s, triggered[:, seen[-1]] - triggered[:, seen[0]]
         effects.append(SizeEffect(family, events.sum(axis=0), *(Interval.of(one, shares) for one in values)))
     return effects

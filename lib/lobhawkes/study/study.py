@@ -74,6 +74,8 @@ class ModelStudy:
     daily: dict[str, Any]
     """By name, what each analysis with daily sums of its own has found."""
     check: Checked | None = None
+    earlier_shares: dict[str, np.ndarray] = field(default_factory=dict)
+    """By the last day of each earlier run: its endogenous share, and the two ends of its interval."""
 
     @property
     def wiener_hopf(self) -> Fit:

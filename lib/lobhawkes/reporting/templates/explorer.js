@@ -1,15 +1,9 @@
 // The explorer: a matrix of norms, and the curves of the cells that are chosen. Its data come from explorer.py.
 (() => {
-  const COLOURS = ["#1f5fa8", "#c0392b", "#2e8b57", "#8e44ad", "#d98200", "#008b8b", "#7f5539", "#c2185b"];
   const SCALE = [[0, "#053061"], [0.25, "#6bacd1"], [0.5, "#f7f7f7"], [0.75, "#e58368"], [1, "#67001f"]];
-  const CONFIG = { responsive: true, displayModeBar: false };
-  const LAG_TICKS = [[1e-6, "1 µs"], [1e-5, "10 µs"], [1e-4, "100 µs"], [1e-3, "1 ms"], [0.01, "10 ms"], [0.1, "100 ms"],
-    [1, "1 s"], [10, "10 s"], [100, "100 s"], [1e3, "1,000 s"], [1e4, "10,000 s"]];
   const element = id => document.getElementById(id);
   const state = { series: null, model: null, method: null, cell: null, pins: [] };
 
-  // Plotly reads a little HTML in its labels, so names are escaped for it. Elsewhere they are set as text.
-  const escaped = text => text.replace(/&/g, "&amp;").replace(/</g, "&lt;").replace(/>/g, "&gt;");
   const figure = value => (Number.isNaN(value) ? "–" : value.toFixed(Math.abs(value) < 0.01 ? 4 : 3));
 
   const unpacked = new Map();
@@ -45,7 +39,8 @@
 
   function label(choice) {
     const components = modelOf(choice).components, several = Object.keys(modelOf(choice).fits).length > 1;
-    return `${components[choice.source].name} → ${components[choice.target].name}${several ? `, ${choice.method}` : ""}`;
+    const short = one => `${one.type} ${one.size}`.trim();
+    return `${short(components[choice.source])} → ${short(components[choice.target])}${several ? `, ${choice.method}` : ""}`;
   }
 
   function drawMatrix() {
@@ -69,13 +64,24 @@
       shapes.push({ type: "line", x0: at - 0.5, x1: at - 0.5, y0: -0.5, y1: end, line: { width: 1 } });
       shapes.push({ type: "line", y0: at - 0.5, y1: at - 0.5, x0: -0.5, x1: end, line: { width: 1 } });
     }
+    const startsType = at => !at || components[at].type !== components[at - 1].type;
+    const hasSizes = components.some(one => one.size), font = { size: places.length > 30 ? 8 : 11 };
+    const isNarrow = element("matrix").clientWidth < 480, starts = places.filter(startsType);
+    for (const at of hasSizes ? starts.slice(1) : []) {
+      const line = { width: 2, color: "white" };
+      shapes.unshift({ type: "line", x0: at - 0.5, x1: at - 0.5, y0: -0.5, y1: end, line });
+      shapes.unshift({ type: "line", y0: at - 0.5, y1: at - 0.5, x0: -0.5, x1: end, line });
+    }
+    // A type is named once, at its smallest size. Where there is no room, the other sizes are left to the pointer.
+    const isCrowded = places.length > (isNarrow ? 16 : 44), marked = isCrowded ? starts : places;
+    const tick = at => (startsType(at) ? `<b>${escaped(components[at].type)}</b> ` : "") + (isCrowded ? "" : escaped(components[at].size));
     const axis = (text, range) => ({
-      title: { text }, range, tickvals: places, ticktext: components.map(one => escaped(one.name)), automargin: true,
-      tickfont: { size: places.length > 30 ? 8 : 11 }, showgrid: false, zeroline: false, ticks: "", fixedrange: true,
+      title: { text: hasSizes ? `${text}, by size` : text, standoff: 6 }, range, tickvals: marked, ticktext: marked.map(tick),
+      automargin: true, tickfont: font, showgrid: false, zeroline: false, ticks: "", fixedrange: true,
     });
     const layout = {
       margin: { l: 10, r: 10, t: 8, b: 10 }, plot_bgcolor: "#dedede", shapes, hoverlabel: { align: "left" },
-      xaxis: axis("source", [-0.5, end]), yaxis: axis("target", [end, -0.5]),
+      xaxis: { ...axis("source", [-0.5, end]), tickangle: places.length > 6 || isNarrow ? -90 : 0 }, yaxis: axis("target", [end, -0.5]),
     };
     return Plotly.react("matrix", [colours], layout, CONFIG);
   }
@@ -129,6 +135,8 @@
     const shown = isPinned ? state.pins : [...state.pins, chosen];
     const each = make => shown.flatMap((choice, at) => make(choice, COLOURS[at % COLOURS.length]));
     element("raw").disabled = shown.some(choice => !fitOf(choice).raw);
+    const hasHistory = modelOf(state).periods.length > 0;
+    element("plots").classList.toggle("three", !hasHistory);
     element("pin").disabled = isPinned;
     element("chosen").textContent = inWords(chosen, element("kind").value).join(" ");
     if (element("raw").checked && !element("raw").disabled) {
@@ -138,9 +146,7 @@
     }
     plot("cumulative", "Norm up to each lag", each((one, colour) => curveTraces(fitOf(one).cumulative, one, colour)));
     plot("law", "Conditional law, per second", each(lawTraces), squeezedAxis());
-    const hasHistory = modelOf(state).periods.length > 0;
-    plot("history", hasHistory ? "Wiener-Hopf norm by month" : "By month: needs more than one", each(historyTrace),
-      { xaxis: { type: "category", automargin: true, visible: hasHistory }, ...(hasHistory ? {} : { yaxis: { visible: false } }) });
+    if (hasHistory) plot("history", "Wiener-Hopf norm by month", each(historyTrace), { xaxis: { type: "category", automargin: true } });
     element("pins").replaceChildren(...state.pins.map((pin, at) => {
       const button = Object.assign(document.createElement("button"), { textContent: `${label(pin)} ✕`, title: "Unpin" });
       button.style.borderColor = COLOURS[at % COLOURS.length];
@@ -157,17 +163,20 @@
 
   function fill(id, options, wanted) {
     element(id).replaceChildren(...options.map(([value, text]) => new Option(text, value)));
+    element(id).parentElement.hidden = options.length < 2;
     element(id).value = options.some(([value]) => value === wanted) ? wanted : options[0][0];
     return element(id).value;
   }
 
   function strongestCell() {
-    const size = sizeOf(state);
+    const size = sizeOf(state), { components, opensOn } = modelOf(state);
+    const isWanted = (target, source) => target !== source
+      && (!opensOn || (components[source].instrument === opensOn.source && components[target].instrument === opensOn.target));
     let best = { target: 0, source: 0 }, most = -Infinity;
     for (let target = 0; target < size; target++) {
       for (let source = 0; source < size; source++) {
         const { value, low } = estimate({ ...state, target, source }, "norms"), surely = Number.isNaN(low) ? value : low;
-        if (target !== source && surely > most) [best, most] = [{ target, source }, surely];
+        if (isWanted(target, source) && surely > most) [best, most] = [{ target, source }, surely];
       }
     }
     return best;
@@ -177,6 +186,7 @@
     state.model = fill("model", Object.entries(state.series.models).map(([key, model]) => [key, model.title]), name);
     state.method = fill("method", Object.keys(modelOf(state).fits).map(method => [method, method]), state.method);
     state.cell = strongestCell();
+    showModel(state.model);
     return draw();
   }
 

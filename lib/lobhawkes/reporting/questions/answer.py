@@ -1,0 +1,82 @@
+"""An answer, and the small charts that templates/charts.js draws for it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from lobhawkes.base.text import decimals_for
+from lobhawkes.hawkes.uncertainty import Interval
+
+CLAIMED_AT = 0.99
+"""A report makes several claims, so each must be clearer than one 95% interval."""
+
+
+@dataclass(frozen=True)
+class Headline:
+    value: str
+    interval: str
+    meaning: str
+
+
+@dataclass(frozen=True)
+class Curve:
+    name: str
+    x: Sequence[Any] | np.ndarray
+    y: Sequence[float] | np.ndarray
+    ends: tuple[np.ndarray, np.ndarray] | None = None
+
+    def as_json(self) -> dict[str, Any]:
+        low, high = map(_numbers, self.ends) if self.ends else (None, None)
+        return {"name": self.name, "x": np.asarray(self.x).tolist(), "y": _numbers(self.y), "low": low, "high": high}
+
+
+def _numbers(values: Sequence[float] | np.ndarray) -> list[float | None]:
+    return [float(f"{value:.5g}") if np.isfinite(value) else None for value in values]
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    x_title: str
+    curves: list[Curve]
+    kind: str = "points"
+    """Of these, "lags" has a logarithmic axis of seconds and bands. "points" and "bars" have labels and error bars."""
+    y_format: str = ""
+    """As d3 spells it, such as ".0%"."""
+
+    def as_json(self) -> dict[str, Any]:
+        return vars(self) | {"curves": [curve.as_json() for curve in self.curves]}
+
+
+@dataclass(frozen=True)
+class Answer:
+    key: str
+    question: str
+    sentence: str
+    more: list[str] = field(default_factory=list)
+    """What qualifies it, or adds to it."""
+    charts: list[Chart] = field(default_factory=list)
+    headlines: list[Headline] = field(default_factory=list)
+
+
+def is_clear(interval: Interval, among: int = 1) -> np.ndarray:
+    """Of zero, allowing for how many were looked at."""
+    low, high = interval.ends(1 - (1 - CLAIMED_AT) / among)
+    return (low > 0) | (high < 0)
+
+
+def rounded(interval: Interval, index: Any = (), scale: float = 1.0) -> tuple[str, str]:
+    """The value and its 95% interval, to the digits that the interval allows."""
+    value, low, high = (scale * float(np.asarray(one)[index]) for one in (interval.value, *interval.ends()))
+    if not np.isfinite(low):
+        return f"{value:.2g}", ""
+    digits = decimals_for(abs(high - low) / 2, most=12 if high != low else 3)
+    value_text, low_text, high_text = (f"{round(one, digits) + 0.0:.{digits}f}" for one in (value, low, high))
+    return value_text, f"{low_text} to {high_text}"
+
+
+def in_words(interval: Interval, index: Any = (), scale: float = 1.0, unit: str = "") -> str:
+    value, ends = rounded(interval, index, scale)
+    return f"{value}{unit} ({ends})" if ends else f"{value}{unit}"

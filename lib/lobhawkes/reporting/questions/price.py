@@ -1,0 +1,88 @@
+"""What does it do to the price?"""
+
+import numpy as np
+
+from lobhawkes.base.times import duration
+from lobhawkes.hawkes.uncertainty import Interval
+from lobhawkes.reporting.questions.answer import Answer, Chart, Curve, Headline, in_words, is_clear, rounded
+from lobhawkes.study.impact import HEADLINE_LAG_S, FamilyImpact, Impact
+from lobhawkes.study.study import ModelStudy, Study
+
+_QUESTION, _MOST_CURVES = "What does it do to the price?", 6
+
+
+def answer(_: Study, one: ModelStudy) -> Answer | None:
+    found: Impact | None = one.daily.get("impact")
+    if found is None or (not found.families and one.model.name == "unsigned"):
+        return None
+    lag = int(np.argmin(np.abs(found.lags_s - HEADLINE_LAG_S) + (found.lags_s == 0) * 1e9))
+    if not found.families:
+        return _by_component(found, lag)
+    first, families = found.families[0], found.families[:_MOST_CURVES]
+    to_bp = 1e4 / abs(found.mids[first.price])
+    by_lag = [_lag_curve("markout", found, first.response), _lag_curve("impact of one more", found, first.impact)]
+    charts = [Chart(f"Move of the mid-price with {_name(first)}, in its own units", "lag", by_lag, "lags")]
+    if len(first.family.size_words) > 1:
+        by_size = {"markout": first.response_by_size, "impact of one more": first.impact_by_size}
+        curves = [Curve(name, first.family.size_words, one.value, one.ends()) for name, one in by_size.items()]
+        charts.append(Chart(f"The same after {duration(found.lags_s[lag])}, by size", "size", curves))
+    headlines = []
+    if is_clear(first.impact)[lag]:
+        value, interval = rounded(first.impact, lag, to_bp)
+        headlines = [
+            Headline(
+                f"{value} bp",
+                interval,
+                f"is the impact of one more of the {_name(first)}, after {duration(found.lags_s[lag])}",
+            )
+        ]
+    sentences = [_sentence(found, family, lag, 1 if family is first else len(families)) for family in families]
+    return Answer("price", _QUESTION, sentences[0], sentences[1:], charts, headlines)
+
+
+def _name(one: FamilyImpact) -> str:
+    return f"{one.family.instrument} {one.family.words}".strip()
+
+
+def _lag_curve(name: str, found: Impact, interval: Interval, index: tuple[int, ...] = ()) -> Curve:
+    low, high = (end[index][1:] for end in interval.ends())
+    return Curve(name, found.lags_s[1:], interval.value[index][1:], (low, high))
+
+
+def _sentence(found: Impact, one: FamilyImpact, lag: int, among: int) -> str:
+    after = duration(found.lags_s[lag])
+    if not is_clear(one.impact, among)[lag]:
+        return f"No move of the mid-price can be shown {after} after {_name(one)}."
+    impact, spread = float(one.impact.value[lag]), found.spreads[one.price]
+    units = f"{1e4 * impact / abs(found.mids[one.price]):.2g} bp" + (
+        f", or {impact / spread:.0%} of the spread" if spread else ""
+    )
+    sentence = (
+        f"One more of the {_name(one)} moves the mid-price by {in_words(one.impact, lag)} its own way after {after} "
+        f"({units}); their markout is {in_words(one.response, lag)}."
+    )
+    if np.isfinite(one.exponent.value):
+        sentence += f" The impact goes as size to the power {in_words(one.exponent)}."
+    return sentence
+
+
+def _by_component(found: Impact, lag: int) -> Answer:
+    """Named events have no sides to join."""
+    clear = is_clear(found.impact, found.impact.value[..., lag].size)[..., lag]
+    largest = np.argsort(-np.abs(np.nan_to_num(found.impact.value[..., lag])) * (clear + 1e-9), axis=None)[
+        :_MOST_CURVES
+    ]
+    cells = [
+        (int(component), int(price)) for component, price in zip(*np.unravel_index(largest, clear.shape), strict=True)
+    ]
+    names = [
+        f"{found.model.axes[component].words} {found.prices[price] and f'on {found.prices[price]}'}".strip()
+        for component, price in cells
+    ]
+    curves = [_lag_curve(name, found, found.impact, cell) for name, cell in zip(names, cells, strict=True)]
+    after = duration(found.lags_s[lag])
+    sentence = f"No move of the mid-price can be shown {after} after any event."
+    if clear.any():
+        move = in_words(found.impact, (*cells[0], lag))
+        sentence = f"One more event of {names[0]} moves the mid-price by {move} after {after}."
+    return Answer("price", _QUESTION, sentence, [], [Chart("Impact on the mid-price", "lag", curves, "lags")])
