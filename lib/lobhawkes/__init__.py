@@ -9,22 +9,19 @@ The public interface is what this module exports, with `lobhawkes.spark`, `lobha
 """
 
 import importlib
-import os
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from lobhawkes.base import archive
-from lobhawkes.counting import pair_counts
-from lobhawkes.counting.pair_counts import PairCounts
 from lobhawkes.errors import BusyError, InputError, LobhawkesError, SettingsError, SetupError, StoreError
-from lobhawkes.hawkes.api import count, fit, solve
-from lobhawkes.hawkes.fit import Fit, notebook_views, process_from_bytes
-from lobhawkes.hawkes.process import HawkesProcess, Simulation
-from lobhawkes.synthetic.presets import preset
 from lobhawkes.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from lobhawkes.api import Results, check, forecast, open_results, prune, report, run, simulate
+    from lobhawkes.counting.pair_counts import PairCounts
+    from lobhawkes.hawkes.api import count, fit, solve
+    from lobhawkes.hawkes.fit import Fit
+    from lobhawkes.hawkes.loading import load
+    from lobhawkes.hawkes.process import HawkesProcess, Simulation
+    from lobhawkes.synthetic.presets import preset
 
 __all__ = [
     "BusyError",
@@ -53,48 +50,22 @@ __all__ = [
     "solve",
 ]
 _MODULES = ("spark", "plots", "compat")
-
-
-def load(path: str | os.PathLike[str]) -> Any:
-    """Read what a `save` method wrote.
-
-    Parameters
-    ----------
-    path : str or path
-        The file.
-
-    Returns
-    -------
-    Fit, HawkesProcess or PairCounts
-        Whichever was saved.
-
-    Examples
-    --------
-    >>> example_fit.save("fit.zip")
-    >>> lobhawkes.load("fit.zip").days
-    1
-    """
-    try:
-        blob = Path(path).read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot read {os.fspath(path)}: {error.strerror}") from None
-    is_counts = archive.format_of(blob) == pair_counts.FORMAT
-    return (pair_counts.pair_counts_from_bytes if is_counts else process_from_bytes)(blob, os.fspath(path))
-
-
-def _explorer(fitted: Fit) -> str:
-    return importlib.import_module("lobhawkes.reporting.notebook").fit_html(fitted)
-
-
-notebook_views.append(_explorer)
+_HOMES = {
+    **dict.fromkeys(("count", "fit", "solve"), "hawkes.api"),
+    **dict.fromkeys(("HawkesProcess", "Simulation"), "hawkes.process"),
+    "Fit": "hawkes.fit",
+    "PairCounts": "counting.pair_counts",
+    "load": "hawkes.loading",
+    "preset": "synthetic.presets",
+}
 
 
 def __getattr__(name: str) -> Any:
-    """The jobs and the drawing load on first use, so that the mathematics alone imports quickly."""
+    """Everything loads on first use, so that the command line starts at once and the mathematics needs no job."""
     if name in _MODULES:
         return importlib.import_module(f"lobhawkes.{name}")
     if name in __all__:
-        return getattr(importlib.import_module("lobhawkes.api"), name)
+        return getattr(importlib.import_module(f"lobhawkes.{_HOMES.get(name, 'api')}"), name)
     raise AttributeError(f"module 'lobhawkes' has no attribute {name!r}")
 
 

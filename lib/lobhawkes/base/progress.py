@@ -1,29 +1,38 @@
 """Progress bars on standard error, for work that takes long."""
 
+import logging
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+from contextlib import contextmanager, nullcontext, suppress
 
 from lobhawkes.errors import StoreError
 
 Reporter = Callable[[int], None]
+_log = logging.getLogger(__name__)
 
 
 @contextmanager
 def progress(title: str, total: int | None = None, poll: Callable[[], int] | None = None) -> Iterator[Reporter]:
-    """Yields a function that takes the number done. Off a terminal, as in a scheduler's log, it prints one line.
+    """Yields a function that takes the number done. Off a terminal, as under a scheduler, it only logs.
 
     Spark tells nothing until a job ends, so `poll` may count finished work some other way.
     """
+    began = time.monotonic()
+    _log.info("%s%s", title, f" ({total:,})" if total else "")
+    is_terminal = sys.stderr is not None and sys.stderr.isatty()
+    with _bar(title, total, poll) if is_terminal else nullcontext(lambda done: None) as reporter:
+        yield reporter
+    _log.debug("%s took %.1f s", title, time.monotonic() - began)
+
+
+@contextmanager
+def _bar(title: str, total: int | None, poll: Callable[[], int] | None) -> Iterator[Reporter]:
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
     console = Console(stderr=True)
-    if not console.is_terminal:
-        console.print(f"{title}{f' ({total:,})' if total else ''}", markup=False, highlight=False)
-        yield lambda done: None
-        return
     columns = [TextColumn(title, markup=False), BarColumn(), *[MofNCompleteColumn()] * bool(total), TimeElapsedColumn()]
     with Progress(*columns, console=console, transient=True, redirect_stdout=False, redirect_stderr=False) as bar:
         task, ended = bar.add_task(title, total=total), threading.Event()

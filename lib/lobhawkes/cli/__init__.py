@@ -4,6 +4,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+from lobhawkes.cli.logs import logging_to_standard_error
 from lobhawkes.errors import LobhawkesError
 
 
@@ -13,7 +14,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
     warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")  # only Arrow is used
     try:
-        app(arguments, prog_name="lobhawkes")
+        with logging_to_standard_error(verbose="--verbose" in (sys.argv if arguments is None else arguments)):
+            app(arguments, prog_name="lobhawkes")
     except SystemExit as ended:
         if ended.code:
             raise

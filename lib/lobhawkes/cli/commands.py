@@ -1,13 +1,10 @@
-"""The commands. Each turns its options into settings, calls one job and shows the outcome."""
+"""The commands and their options. What they do is imported only when one runs, so that --help answers at once."""
 
-import importlib.util
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from lobhawkes import api
-from lobhawkes.cli import show, show_check, show_input, show_simulated, terminal
 from lobhawkes.cli.options import (
     CONFIG,
     COUNTING,
@@ -20,24 +17,10 @@ from lobhawkes.cli.options import (
     REPORTING,
     SKIP,
     SOLVING,
+    VERBOSE,
+    GroupedHelp,
     takes,
 )
-from lobhawkes.commands.compare import compare as compare_results
-from lobhawkes.commands.compare import comparison_figures
-from lobhawkes.commands.events import export_events
-from lobhawkes.commands.inspect import inspect as inspect_input
-from lobhawkes.commands.simulate import fitted_market, write_market
-from lobhawkes.commands.status import read_status
-from lobhawkes.engines.base import Record
-from lobhawkes.errors import SettingsError
-from lobhawkes.pipeline.index import open_engine
-from lobhawkes.publish.output import open_output
-from lobhawkes.results import Results
-from lobhawkes.settings import make_settings
-from lobhawkes.store.folder import FolderStore
-from lobhawkes.study.tidy import to_csv
-from lobhawkes.synthetic import steps
-from lobhawkes.synthetic.market import business_days, preset_market
 from lobhawkes.version import VERSION
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -65,40 +48,45 @@ def lobhawkes(
     """Measure how order book events trigger one another, by type, side and size."""
 
 
-@app.command()
-@takes(CONFIG, READING, INSTRUMENT, JOINT, DAYS, SOLVING, COUNTING, ENGINE, SKIP, REPORTING, JSON)
+@app.command(cls=GroupedHelp)
+@takes(CONFIG, READING, INSTRUMENT, JOINT, DAYS, SOLVING, COUNTING, ENGINE, SKIP, REPORTING, JSON, VERBOSE)
 def run(inputs: Inputs = None, out: Out = None, **options: Any) -> None:
-    """Ticks to kernels, tables and a report. Run it again to refresh."""
-    config = options.pop("config")
-    settings = make_settings(config, input=inputs or None, out=out, **options)
-    if not settings.out:
-        raise SettingsError("no output: give --out DIR, or `out` in the config")
-    show.results(api.run(inputs, out=out, config=config, **options), as_json=settings.as_json)
+    """Ticks to kernels, tables and a report. Run it again to refresh.
+
+    \b
+    For example:
+      lobhawkes run ticks/ --out out --bins quantile --impact
+    """
+    from lobhawkes.cli import actions
+
+    actions.run(inputs, out, options)
 
 
 @app.command()
 @takes(CONFIG, READING, INSTRUMENT, DAYS, ENGINE, SKIP, JSON)
 def events(inputs: Inputs = None, out: Out = None, **options: Any) -> None:
     """Reconstruct limit orders, cancels and trades into DIR/events/."""
-    settings = make_settings(options.pop("config"), input=inputs or None, out=out, **options)
-    with open_engine(settings) as engine:
-        show_input.exported(export_events(settings, engine), as_json=settings.as_json)
+    from lobhawkes.cli import actions
+
+    actions.events(inputs, out, options)
 
 
 @app.command()
 @takes(CONFIG, READING, INSTRUMENT, JSON)
 def inspect(inputs: Inputs = None, **options: Any) -> None:
     """Show what is understood of an input, from a sample of it."""
-    settings = make_settings(options.pop("config"), input=inputs or None, engine="local", **options)
-    with open_engine(settings) as engine:
-        show_input.inspected(inspect_input(settings, engine), as_json=settings.as_json)
+    from lobhawkes.cli import actions
+
+    actions.inspect(inputs, options)
 
 
 @app.command()
-@takes(INSTRUMENT, DAYS, SOLVING, ENGINE, REPORTING, JSON)
+@takes(INSTRUMENT, DAYS, SOLVING, ENGINE, REPORTING, JSON, VERBOSE)
 def report(out: Stored, **options: Any) -> None:
     """Solve and report again from the stored counts, without reading a tick."""
-    show.results(api.report(out, **options), as_json=options["json"])
+    from lobhawkes.cli import actions
+
+    actions.report(out, options)
 
 
 @app.command()
@@ -113,8 +101,9 @@ def check(
     **options: Any,
 ) -> None:
     """Score the fit on held-out days: those of INPUT, or else the rest of its own input."""
-    results = api.check(inputs, out=out, in_sample=in_sample, hold_out=hold_out, **options)
-    show_check.checked(results, as_json=options["json"])
+    from lobhawkes.cli import actions
+
+    actions.check(out, inputs, in_sample, hold_out, options)
 
 
 @app.command()
@@ -134,9 +123,9 @@ def forecast(
     **options: Any,
 ) -> None:
     """Write each day's intensities and expected counts, from the stored fit and with no look ahead."""
-    as_json = options.pop("json")
-    options |= {"every": every, "horizon": horizon, "walk_forward": walk_forward, "model": model, "method": method}
-    show.forecasts(api.forecast(inputs, out=out, **options), as_json=as_json)
+    from lobhawkes.cli import actions
+
+    actions.forecast(out, inputs, every, horizon, walk_forward, model, method, options)
 
 
 @app.command()
@@ -151,10 +140,9 @@ def prune(
     **options: Any,
 ) -> None:
     """Delete older deliveries, other settings' counts and stale caches, and vacuum Delta tables."""
-    show.pruned(
-        api.prune(out, dry_run=dry_run, keep_missing=keep_missing, delete_missing=delete_missing),
-        as_json=options["json"],
-    )
+    from lobhawkes.cli import actions
+
+    actions.prune(out, dry_run, keep_missing, delete_missing, options)
 
 
 @app.command()
@@ -169,25 +157,18 @@ def compare(
     **options: Any,
 ) -> None:
     """Relative differences, (A - B) / A, of two runs' rescaled norms."""
-    with open_engine(make_settings(engine="spark" if "catalog:" in a + b else "local", input=[a, b])) as engine:
-        outputs = open_output(a, engine), open_output(b, engine)
-        first, second = (Results(output.store, output.require_manifest()) for output in outputs)
-        table = compare_results(first, second)
-        if figures:
-            FolderStore(figures).put(
-                Record(name, {}, content) for name, content in comparison_figures(first, second).items()
-            )
-    if csv:
-        FolderStore(str(csv.parent)).put([Record(csv.name, {}, to_csv(table))])
-    show_check.compared(table, as_json=options["json"])
+    from lobhawkes.cli import actions
+
+    actions.compare(a, b, csv, figures, options)
 
 
 @app.command()
 @takes(JSON)
 def status(out: Stored, **options: Any) -> None:
     """Show an output's result, its stored days and its latest runs."""
-    with open_engine(make_settings(engine="spark" if out.startswith("catalog:") else "local", out=out)) as engine:
-        show.status(read_status(open_output(out, engine)), as_json=options["json"])
+    from lobhawkes.cli import actions
+
+    actions.status(out, options)
 
 
 @app.command()
@@ -206,34 +187,15 @@ def simulate(
     chain: Annotated[bool, typer.Option("--chain", help="Write a preset as quarterly contracts, for --front.")] = False,
 ) -> None:
     """Write seeded, simulated level-I ticks, with the truth beside them."""
-    if fitted and (preset or chain):
-        raise SettingsError("give --preset or --from, not both" if preset else "--chain goes with a preset")
-    if not fitted and (model or instrument or raw):
-        raise SettingsError("--model, --instrument and --raw go with --from")
-    if fitted:
-        market = fitted_market(api.open_results(fitted), instrument, model, duration, raw=raw)
-    else:
-        market = preset_market(preset or "bund", duration, chain=chain)
-    show_simulated.simulated(market, days, write_market(market, business_days(days), seed, out), out)
+    from lobhawkes.cli import actions
+
+    actions.simulate(out, preset, fitted, days, seed, duration, model, instrument, raw, chain)
 
 
 @app.command()
 @takes(ENGINE, JSON)
 def demo(out: Annotated[str, typer.Option(metavar="DIR")] = "out/demo", **options: Any) -> None:
     """Simulate a few Bund-like days, run the job, and show the estimate beside the truth."""
-    from lobhawkes.reporting.diagnostics import against_truth
-    from lobhawkes.reporting.drawing import saved
+    from lobhawkes.cli import actions
 
-    if not options["engine"] and importlib.util.find_spec("pyspark") is None:
-        terminal.note("pyspark is not installed, so the demo runs on the local engine.")
-        options["engine"] = "local"
-    truth = api.simulate(f"{out}/ticks", preset="bund", days=5)
-    results = api.run(f"{out}/ticks", out=out, config="bund", **options)
-    fit, store = results["book"], FolderStore(out)
-    store.put([Record("truth.png", {}, saved(against_truth(fit, truth), "png"))])
-    show.results(results, as_json=options["json"], brief=True)
-    if not options["json"]:
-        show_simulated.beside_truth(fit, truth, results.summary[-1]["reaction_time_s"], store.name)
-        days = [steps.stepped_day(day, 20_000, 0) for day in business_days(5)]
-        stepped = api.run(days, model="signed", bins=steps.SIZE_EDGES, impact=True, max_lag=1, no_report=True)
-        show_simulated.impact_beside_truth(stepped.table("impact"), steps.lasting_impact())
+    actions.demo(out, options)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 _Group = dict[str, tuple[Any, str, str]]
 """Per option: its type, its placeholder and its help."""
@@ -69,11 +70,32 @@ ENGINE: _Group = {
 }
 SKIP: _Group = {"skip_bad_days": (bool, "", "Go on without unreadable days, and list them.")}
 JSON: _Group = {"json": (bool, "", "Print JSON, alone, on standard output.")}
+VERBOSE: _Group = {"verbose": (bool, "", "Print every finding, warning and table.")}
 REPORTING: _Group = {
     "no_report": (bool, "", "Write the tables, but no figures, CSV or HTML."),
     "no_files": (bool, "", "Write the report, but no PNG, PDF or CSV files."),
     "report_to": (str, "FILE", "Also write the report here."),
 }
+
+
+_USUAL = ("out", "bins", "model", "impact", "joint", "front", "hours", "from_", "to", "engine", "config", "help")
+_HEADINGS = {
+    "The usual options": _USUAL,
+    "Reading the input": (*READING, *INSTRUMENT, *JOINT, *DAYS, *SKIP),
+    "The fit": (*SOLVING, *COUNTING),
+    "Where it runs, and what it writes": (*ENGINE, *REPORTING, *JSON, *VERBOSE),
+}
+
+
+class GroupedHelp(TyperCommand):
+    """Lists the options under headings, each where it is first named."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        records = {one.name: record for one in self.get_params(ctx) if (record := one.get_help_record(ctx))}
+        for heading, names in ({"Arguments": ("inputs",)} | _HEADINGS).items():
+            if listed := [records.pop(name) for name in names if name in records]:
+                with formatter.section(heading):
+                    formatter.write_dl(listed)
 
 
 def takes(*groups: _Group) -> Callable[[Callable[..., None]], Callable[..., None]]:

@@ -5,7 +5,9 @@ from collections import defaultdict
 from dataclasses import asdict
 from typing import Any
 
-from lobhawkes.base.text import name_days
+import numpy as np
+
+from lobhawkes.base.text import name_days, percent
 from lobhawkes.cli.terminal import as_json_alone, edges_text, say, table, warn
 from lobhawkes.commands.forecast import Forecasts
 from lobhawkes.commands.prune import Pruned
@@ -14,28 +16,44 @@ from lobhawkes.records.input_index import Failure
 from lobhawkes.results import Results
 
 Summary = dict[str, Any]
-_DETAILED_FITS, _LISTED_FILES = 6, 20
+_INSTRUMENTS_IN_WORDS, _INSTRUMENTS_LISTED, _WARNINGS_SHOWN, _LISTED_FILES = 2, 10, 7, 20
 
 
-def results(outcome: Results, *, as_json: bool | None, brief: bool = False) -> None:
+def results(outcome: Results, *, as_json: bool | None, verbose: bool | None = False) -> None:
+    """One screen: the findings, then where things are."""
     summary, stored = outcome.summary, outcome.stored
     manifest, where = stored.manifest, stored.store.name
     if as_json:
         as_json_alone(summary)
     else:
-        if len(summary) <= _DETAILED_FITS:
-            for one in summary if not brief else ():
-                _components(one)
-            _findings(summary)
+        for one in summary if verbose else ():
+            _components(one)
+        if verbose or len(outcome.instruments) <= _INSTRUMENTS_IN_WORDS:
+            _findings(summary, "findings" if verbose else "answers")
+        if verbose or len(outcome.instruments) > _INSTRUMENTS_IN_WORDS:
+            _table_of_fits(summary, verbose=bool(verbose))
         say()
-        head = "instrument", "model", "method", "size bins", "days", "events", "spectral radius", "std. error"
-        table(head, map(_headline, summary))
         if manifest.command == "run" and manifest.days:
-            say(f"\nDays: {_tallies(manifest.days)}.")
-        say(f"Result {outcome.run_id} is in {where}.")
+            say(f"Days: {_tallies(manifest.days)}.")
+        say(f"Result {outcome.run_id} is in {where}." + ("" if verbose else " --verbose prints its tables."))
         if not manifest.result_settings.no_report and not where.startswith("catalog:"):
             say(f"Report: {where}/report.html")
-    warn([*(f"Not fitted: {error}" for error in manifest.not_fitted.values()), *_warnings(manifest.warnings)])
+    warnings = [*(f"Not fitted: {error}" for error in manifest.not_fitted.values()), *_warnings(manifest.warnings)]
+    shown = warnings if verbose or as_json else warnings[:_WARNINGS_SHOWN]
+    warn(shown)
+    if len(shown) < len(warnings):
+        warn([f"and {len(warnings) - len(shown):,} more, which the report and --verbose show."])
+
+
+def _table_of_fits(summary: list[Summary], *, verbose: bool) -> None:
+    """In brief, each instrument's last model."""
+    fits = summary if verbose else list({one["instrument"]: one for one in summary}.values())
+    shown = fits if verbose else fits[:_INSTRUMENTS_LISTED]
+    say()
+    head = "instrument", "model", "method", "size bins", "days", "events", "endogenous", "spectral radius", "std. error"
+    table(head, map(_headline, shown))
+    if len(shown) < len(fits):
+        say(f"and {len(fits) - len(shown):,} more")
 
 
 def _warnings(by_series: dict[str, list[str]]) -> list[str]:
@@ -60,8 +78,8 @@ def _components(one: Summary) -> None:
     table(head, zip(one["components"], one["events"], rates, baselines, exogenous, own, strict=True))
 
 
-def _findings(summary: list[Summary]) -> None:
-    for instrument, sentences in {one["instrument"]: one["findings"] for one in summary}.items():
+def _findings(summary: list[Summary], key: str) -> None:
+    for instrument, sentences in {one["instrument"]: one[key] for one in summary}.items():
         say(f"\n{instrument}")
         for sentence in sentences:
             say(f"  {sentence}")
@@ -69,7 +87,8 @@ def _findings(summary: list[Summary]) -> None:
 
 def _headline(one: Summary) -> tuple[object, ...]:
     names = one["instrument"], one["model"], one["method"], edges_text(one["bins"])
-    return *names, one["days"], f"{sum(one['events']):,}", one["spectral_radius"], one["spectral_radius_stderr"]
+    share = percent(one["endogenous_share"], *np.array(one["endogenous_share_interval"], float))
+    return *names, one["days"], f"{sum(one['events']):,}", share, one["spectral_radius"], one["spectral_radius_stderr"]
 
 
 def _tallies(days: DayOutcomes) -> str:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import logging
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 from lobhawkes.cache.keys import cache_key
 from lobhawkes.cache.upkeep import replaced_caches
@@ -15,7 +16,7 @@ from lobhawkes.pipeline.plan import FitPlan
 from lobhawkes.pipeline.solving import Solved, solve_all
 from lobhawkes.publish import commit, leases, ownership
 from lobhawkes.publish.listing import is_readable, is_whole
-from lobhawkes.publish.manifest import DayOutcomes, Manifest
+from lobhawkes.publish.manifest import DayOutcomes, EarlierRun, Manifest
 from lobhawkes.publish.output import Output
 from lobhawkes.records.attachments import attachments_for
 from lobhawkes.reporting.helpers import Helpers
@@ -24,6 +25,9 @@ from lobhawkes.store import paths
 from lobhawkes.store.base import Store
 from lobhawkes.store.paths import ResultPaths
 from lobhawkes.study.tables import table_names
+
+_RUNS_REMEMBERED = 30
+_log = logging.getLogger("lobhawkes.result")
 
 
 @contextmanager
@@ -57,12 +61,18 @@ def finish(
     if previous and manifest.command == "run" and _still_stands(store, previous, manifest):
         manifest = _keep_result(output, previous, manifest)
     else:
+        manifest = manifest.updated(earlier_runs=_earlier_runs(previous))
+        plans = [replace(plan, earlier_runs=_of_series(manifest.earlier_runs, plan.series)) for plan in plans]
         manifest = _with_result(manifest, solve_all(store, engine, helpers, plans, run_id), days)
         manifest = commit.commit(output, manifest)
         commit.delete_older_results(store, manifest)
         if manifest.command == "run":
             store.delete(replaced_caches(store, manifest.caches))
     commit.write_run_record(store, run_id, "run" if manifest.run_id != run_id else manifest.command, "complete", days)
+    _log.info("Result %s is in %s", manifest.run_id, store.name)
+    for series, warnings in manifest.warnings.items():
+        for warning in warnings:
+            _log.warning("%s: %s", series, warning)
     if settings.report_to:
         ownership.NamedFile(settings.report_to).write(store.get(ResultPaths(manifest.run_id).report) or b"")
     return manifest
@@ -112,3 +122,20 @@ def _with_result(manifest: Manifest, solved: Solved, days: DayOutcomes) -> Manif
         not_fitted=solved.not_fitted,
         caches=solved.caches,
     )
+
+
+def _earlier_runs(previous: Manifest | None) -> tuple[EarlierRun, ...]:
+    """One for each fit and range of days: solving the same days again says nothing of change."""
+    runs = list(previous.earlier_runs if previous else ())
+    for fit in reversed(previous.summary if previous else []):
+        if fit.get("endogenous_share") is not None:
+            share = fit["endogenous_share"], *fit["endogenous_share_interval"]
+            named = {name: fit[name] for name in ("model", "last_day", "days")}
+            runs.append(EarlierRun(series=fit["instrument"], share=share, **named))
+    latest = {(run.series, run.model, run.last_day, run.days): run for run in runs}
+    last_days = sorted({run.last_day for run in runs})[-_RUNS_REMEMBERED:]
+    return tuple(run for _, run in sorted(latest.items()) if run.last_day in last_days)
+
+
+def _of_series(runs: Sequence[EarlierRun], series: str) -> tuple[EarlierRun, ...]:
+    return tuple(run for run in runs if run.series == series)
