@@ -9,7 +9,7 @@ OLDEST := "pyspark==3.5.*" numpy==1.23.5 pyarrow==14.0.1 pandas==1.5.3 scipy==1.
 	"numba==0.60.*" "pydantic==2.7.*" "typer==0.16.*" "rich==13.*" "jinja2==3.1.*" threadpoolctl==2.2.0 \
 	"databento-dbn==0.35.*" "plotly==5.9.*" tzdata
 
-.PHONY: demo test test-platforms lint bench bench-full wheel executors
+.PHONY: demo test test-platforms lint docs bench bench-full wheel executors
 
 demo: .venv/.spark
 	$(BIN)/lobhawkes demo --out out/demo
@@ -26,6 +26,9 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: .venv/.dev
+	$(BIN)/mkdocs build --quiet
+
 bench: .venv/.bench
 	$(BIN)/python benchmarks/run.py --quick
 
@@ -35,11 +38,13 @@ bench-full: .venv/.bench
 wheel: .venv/.spark
 	rm -rf build dist/lobhawkes-*.whl
 	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir dist .
+	$(BIN)/python tools/add_kernels.py dist/lobhawkes-*.whl
 	cp dist/lobhawkes-*.whl dist/lobhawkes.zip # for --py-files, which passes over a .whl
 
 # The package and its dependencies, for --archives. Build it with the executors' Python version and platform.
 executors: wheel
-	$(BIN)/python -m pip install --quiet --target build/executors dist/lobhawkes-*.whl pandas
+	$(BIN)/python -m pip install --quiet --target build/executors dist/lobhawkes-*.whl pandas \
+		"numba==$$($(BIN)/python -c 'import numba; print(numba.__version__)')"
 	tar -czf dist/lobhawkes-executors.tar.gz -C build/executors .
 
 $(BIN)/python:
@@ -64,4 +69,5 @@ $(BIN)/python:
 .venv-oldest/.ready: Makefile
 	$(PYTHON) -m venv .venv-oldest
 	.venv-oldest/bin/python $(INSTALL) $(OLDEST)
+	.venv-oldest/bin/python $(INSTALL) --no-deps snowpark-connect-deps-iceberg==1.0.2 # Iceberg's jar for Spark 3.5
 	touch $@

@@ -1,18 +1,22 @@
-"""The one way that numba is used: serial, without the GIL, cached on disk where that is possible."""
+"""The one way that numba is used: serial, without the GIL, and compiled on first use unless that has been done."""
 
-import os
 from collections.abc import Callable
 from typing import Any
 
 import numba
 
+from lobhawkes.base.compiled import KernelCache
+
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
 
 def jit(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile on first call. Code imported from a wheel or zip, or with no writable cache, is not cached."""
-    options = {"nogil": True, "error_model": "numpy"}
-    if os.path.isfile(function.__code__.co_filename):
-        try:
-            return numba.njit(cache=True, **options)(function)  # type: ignore[call-overload]
-        except RuntimeError:
-            pass
-    return numba.njit(**options)(function)  # type: ignore[call-overload]
+    kernel: Any = numba.njit(**_OPTIONS)(function)
+    if kernel is not function:  # as it is under NUMBA_DISABLE_JIT
+        kernel._cache = KernelCache(function)
+    return kernel
+
+
+def jit_step(function: Callable[..., Any]) -> Callable[..., Any]:
+    """For a function that only kernels call. It is compiled into them, with no entry from Python."""
+    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)

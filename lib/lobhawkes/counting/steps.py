@@ -1,10 +1,11 @@
 """The innermost steps of counting, in plain code.
 
 Where it compiles and passes a trial, the vector code of vectors.py takes their place. That rests on numba's internals,
-which may change with any release. LOBHAWKES_PLAIN_COUNTING=1, with an empty NUMBA_CACHE_DIR, keeps to the plain code.
+which may change with any release. LOBHAWKES_PLAIN_COUNTING=1 keeps to the plain code.
 """
 
 import importlib
+import logging
 import os
 from collections.abc import Callable
 from functools import cache
@@ -16,6 +17,7 @@ from numba.extending import overload
 
 LANES, STRIP, BYTE_STRIP = 8, 128, 256
 FULL_BYTE = 255
+_log = logging.getLogger(__name__)
 
 
 def locate(found: Any, sources: Any, lag: Any, times: Any, cursor: Any) -> None:
@@ -76,9 +78,12 @@ def vector_steps() -> ModuleType | None:
         return None
     try:
         vectors = importlib.import_module("lobhawkes.counting.vectors")
-        return vectors if vectors.passes_trial() else None
-    except Exception:  # whatever numba or llvmlite has changed
-        return None
+        cause = None if vectors.passes_trial() else "a wrong result in its trial"
+    except Exception as error:  # whatever numba or llvmlite has changed
+        cause = type(error).__name__
+    if cause:
+        _log.warning("The vector code failed with this numba (%s), so counting is about 14 times slower.", cause)
+    return None if cause else vectors
 
 
 def _compile_with_vectors(plain: Callable[..., Any]) -> None:

@@ -1,7 +1,4 @@
-"""The steps of steps.py as LLVM vector code, which compiles for whatever processor runs it.
-
-numba's cache does not notice a change here: after one, delete the `__pycache__` folder beside this file.
-"""
+"""The steps of steps.py as LLVM vector code, which compiles for whatever processor runs it."""
 
 from typing import Any
 
