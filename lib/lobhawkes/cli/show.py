@@ -33,6 +33,8 @@ def results(outcome: Results, *, as_json: bool | None, verbose: bool | None = Fa
         if verbose or len(outcome.instruments) > _INSTRUMENTS_IN_WORDS:
             _table_of_fits(summary, verbose=bool(verbose))
         say()
+        if len(outcome.instruments) == 1 and not verbose:
+            say(f"Size bins: {_bins(summary)}.")
         if manifest.command == "run" and manifest.days:
             say(f"Days: {_tallies(manifest.days)}.")
         say(f"Result {outcome.run_id} is in {where}." + ("" if verbose else " --verbose prints its tables."))
@@ -43,6 +45,10 @@ def results(outcome: Results, *, as_json: bool | None, verbose: bool | None = Fa
     warn(shown)
     if len(shown) < len(warnings):
         warn([f"and {len(warnings) - len(shown):,} more, which the report and --verbose show."])
+
+
+def _bins(summary: list[Summary]) -> str:
+    return "; ".join(dict.fromkeys(f"{edges_text(one['bins'])} for {one['model']}" for one in summary))
 
 
 def _table_of_fits(summary: list[Summary], *, verbose: bool) -> None:

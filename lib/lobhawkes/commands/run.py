@@ -13,6 +13,7 @@ from lobhawkes.hawkes.state import StateBins
 from lobhawkes.inputs import contracts
 from lobhawkes.inputs.opening import open_source
 from lobhawkes.inputs.series import Series, choose_series
+from lobhawkes.pipeline.compiling import compiling_ahead
 from lobhawkes.pipeline.days import AskedSeries, DayCounter
 from lobhawkes.pipeline.deliveries import series_state, stored_series
 from lobhawkes.pipeline.index import IndexedInput, indexed_input, refuse_failures, refuse_no_days
@@ -39,7 +40,7 @@ if TYPE_CHECKING:
 
 def refresh(settings: Settings, engine: Engine, output: Output, frames: Sequence[DataFrame] = ()) -> Manifest:
     source, run_id = open_source(settings, engine, frames), paths.new_run_id()
-    with holding(output, settings, run_id) as previous:
+    with compiling_ahead(), holding(output, settings, run_id) as previous:
         counting_for(source.reader.counting_settings(), previous, settings, output.name)  # refuses before any work
         known, stored_names = _known_index(previous, settings), previous.series if previous else ()
         with (

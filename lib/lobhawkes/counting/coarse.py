@@ -7,7 +7,8 @@ from one (cell, source component) are then one multiply-add over a contiguous ru
 import numpy as np
 from numba import uint64
 
-from lobhawkes.base.jit import jit
+from lobhawkes.base.jit import jit, jit_step
+from lobhawkes.base.searching import first_not_before
 from lobhawkes.counting.grid import Grid
 from lobhawkes.counting.steps import BYTE_STRIP, FULL_BYTE, STRIP, add_byte_strip, add_strip
 
@@ -111,10 +112,12 @@ def _correlate(
     source = first_target = 0
     while source < len(cell):
         origin = cell[source]
-        sources = slice(source, _first_from(cell, source, origin + _PANEL))
+        sources = slice(source, first_not_before(cell, source, len(cell), origin + _PANEL))
         _list_sources(cell[sources], component[sources], weight[sources], singles_per_sum > 0, offsets, weights, used)
-        first_target = _first_from(cell, first_target, origin + first_lag)
-        targets = slice(first_target, _first_from(cell, first_target, origin + first_lag + lags + _PANEL))
+        first_target = first_not_before(cell, first_target, len(cell), origin + first_lag)
+        targets = slice(
+            first_target, first_not_before(cell, first_target, len(cell), origin + first_lag + lags + _PANEL)
+        )
         source = sources.stop
         if targets.start == targets.stop:
             continue
@@ -142,18 +145,13 @@ def _correlate(
             dense[uint64(place)] = 0
 
 
-@jit
-def _first_from(cell: np.ndarray, start: int, wanted: int) -> int:
-    return start + int(np.searchsorted(cell[start:], wanted))
-
-
-@jit
+@jit_step
 def _put(dense: np.ndarray, places: np.ndarray, weight: np.ndarray) -> None:
     for entry in range(len(places)):
         dense[uint64(places[entry])] = weight[entry]
 
 
-@jit
+@jit_step
 def _list_sources(
     cell: np.ndarray,
     component: np.ndarray,

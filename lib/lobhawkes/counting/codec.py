@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from lobhawkes.base.arrays import ratio
-from lobhawkes.base.jit import jit
 from lobhawkes.counting import codec_version_1
 from lobhawkes.counting.counts import DayCounts
 from lobhawkes.counting.grid import Grid
@@ -92,30 +91,15 @@ def _order_of_coding(totals: np.ndarray) -> np.ndarray:
     return order[totals[order] > 0]
 
 
-@jit
 def _join_rows(blocks: np.ndarray, starts: np.ndarray) -> np.ndarray:
     """[block, cell, source, target], given the first row of each cell."""
-    count, rows, size, _ = blocks.shape
-    joined = np.zeros((count, len(starts), size, size), np.int64)
-    for block in range(count):
-        for cell in range(len(starts)):
-            for row in range(starts[cell], starts[cell + 1] if cell + 1 < len(starts) else rows):
-                for source in range(size):
-                    for target in range(size):
-                        joined[block, cell, source, target] += np.int64(blocks[block, row, source, target])
-    return joined
+    return np.stack([rows.sum(axis=1, dtype=np.int64) for rows in np.split(blocks, starts[1:], axis=1)], axis=1)
 
 
-@jit
 def _deviations(by_cell: np.ndarray, totals: np.ndarray, order: np.ndarray) -> np.ndarray:
     """[cell in order, block]: from an even share of the total, with 0, -1, 1, -2, ... written as 0, 1, 2, 3, ..."""
-    coded = np.empty((len(order), len(by_cell)), np.int64)
-    for place, cell in enumerate(order):
-        share = totals[cell] // (len(by_cell) + 1)
-        for block in range(len(by_cell)):
-            deviation = by_cell[block, cell] - share
-            coded[place, block] = (deviation << 1) ^ (deviation >> 63)
-    return coded
+    deviations = (by_cell[:, order] - totals[order] // (len(by_cell) + 1)).T
+    return (deviations << 1) ^ (deviations >> 63)
 
 
 def _spread_blocks(blob: bytes, whole: np.ndarray, starts: np.ndarray, count: int) -> np.ndarray:

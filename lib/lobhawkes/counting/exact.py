@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 from numba import uint64
 
-from lobhawkes.base.jit import jit
+from lobhawkes.base.jit import jit, jit_step
 from lobhawkes.counting.cursors import count_by_cursors
 from lobhawkes.counting.grid import Grid
 from lobhawkes.counting.lookup import bin_of, bin_table
@@ -137,7 +137,7 @@ def _walk(
     _flush(tally, rows, out)
 
 
-@jit
+@jit_step
 def _tally_pairs(
     ts_ns: np.ndarray,
     component: np.ndarray,
@@ -170,7 +170,7 @@ def _tally_pairs(
             placed = 0
 
 
-@jit
+@jit_step
 def _flush(tally: np.ndarray, rows: int, out: np.ndarray) -> None:
     size = out.shape[1]
     for source in range(size):

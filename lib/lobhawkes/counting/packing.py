@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from lobhawkes.base.jit import jit
+from lobhawkes.base.jit import jit, jit_step
 
 _LEVEL_MEMORY, _SPREAD_MEMORY = 0.6, 0.875
 """The weights of the past in a column's running level and in the running size of its errors."""
@@ -23,7 +23,10 @@ def to_planes(values: np.ndarray) -> bytes:
 def from_planes(blob: bytes) -> np.ndarray:
     width, number = blob[0], int.from_bytes(blob[1:9], "little")
     planes = _zstd().decompress(blob[9:], decompressed_size=width * number)
-    return _join_planes(np.frombuffer(planes, np.uint8).reshape(width, number))
+    values = np.zeros((number, 8), np.uint8)
+    for place, plane in enumerate(np.frombuffer(planes, np.uint8).reshape(width, number)):
+        values[:, place] = plane
+    return values.view("<i8")[:, 0]
 
 
 def to_rice(values: np.ndarray, scales: np.ndarray) -> bytes:
@@ -46,15 +49,6 @@ def from_rice(blob: bytes, scales: np.ndarray, columns: int) -> np.ndarray:
 
 def _zstd() -> pa.Codec:
     return pa.Codec("zstd", compression_level=1)
-
-
-@jit
-def _join_planes(planes: np.ndarray) -> np.ndarray:
-    values = np.zeros(planes.shape[1], np.int64)
-    for plane in range(len(planes)):
-        for index in range(len(values)):
-            values[index] |= np.int64(planes[plane, index]) << (8 * plane)
-    return values
 
 
 @jit
@@ -87,7 +81,7 @@ def _rice(values: np.ndarray, scales: np.ndarray, words: np.ndarray, decoding: b
     return (position + 31) // 32
 
 
-@jit
+@jit_step
 def _write_code(words: np.ndarray, position: int, bits: int, value: int) -> int:
     run = min(value >> bits, _LONGEST_RUN)
     position = _write_bits(words, position, (1 << run) - 1, run + 1)
@@ -96,7 +90,7 @@ def _write_code(words: np.ndarray, position: int, bits: int, value: int) -> int:
     return _write_bits(words, _write_bits(words, position, value & 0xFFFFFFFF, 32), value >> 32, 32)
 
 
-@jit
+@jit_step
 def _write_bits(words: np.ndarray, position: int, value: int, count: int) -> int:
     word, shifted = np.uint64(position >> 5), value << (position & 31)
     words[word] |= shifted & 0xFFFFFFFF
@@ -104,7 +98,7 @@ def _write_bits(words: np.ndarray, position: int, value: int, count: int) -> int
     return position + count
 
 
-@jit
+@jit_step
 def _read_code(words: np.ndarray, position: int, bits: int) -> tuple[int, int]:
     ahead, run = _next_32_bits(words, position), 0
     while ahead >> run & 1:
@@ -115,7 +109,7 @@ def _read_code(words: np.ndarray, position: int, bits: int) -> tuple[int, int]:
     return _next_32_bits(words, position) | _next_32_bits(words, position + 32) << 32, position + 64
 
 
-@jit
+@jit_step
 def _next_32_bits(words: np.ndarray, position: int) -> int:
     word = np.uint64(position >> 5)
     return (np.int64(words[word]) | np.int64(words[word + np.uint64(1)]) << 32) >> (position & 31) & 0xFFFFFFFF  # type: ignore[return-value]

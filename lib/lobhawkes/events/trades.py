@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lobhawkes.base.jit import jit
+from lobhawkes.base.jit import jit, jit_step
+from lobhawkes.base.searching import first_not_before
 from lobhawkes.events.book import Changes
 from lobhawkes.events.events import ASK, BID, CANCEL
 
 DECLARED, BY_QUOTES, BY_TICK_TEST, UNSIGNED = range(4)
-_FEW_STEPS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,7 @@ def _removals_near(ts_ns: np.ndarray, kind: np.ndarray, trade_ts: np.ndarray, to
         if following and trade_ts[following - 1] >= earliest:  # in the feed's order, time may go back
             following = 0
         if following < len(trade_ts) and trade_ts[following] < earliest:
-            following = _first_not_before(trade_ts, following, len(trade_ts), earliest)
+            following = first_not_before(trade_ts, following, len(trade_ts), earliest)
         if following < len(trade_ts):
             near[count] = change
             count += (kind[change] == CANCEL) & (trade_ts[following] <= ts_ns[change] + tolerance_ns)
@@ -65,21 +65,11 @@ def _positions(price: np.ndarray, ts_ns: np.ndarray, trade_price: np.ndarray, tr
     first = at = stop = 0
     for trade in range(len(trade_ts)):
         if trade == 0 or trade_price[trade] != trade_price[trade - 1]:
-            first = at = int(np.searchsorted(price, trade_price[trade]))
-            stop = int(np.searchsorted(price, trade_price[trade], side="right"))
-        at = _first_not_before(ts_ns, at, stop, trade_ts[trade])
+            first = at = first_not_before(price, np.int64(0), len(price), trade_price[trade])
+            stop = first_not_before(price, first, len(price), trade_price[trade] + 1)
+        at = first_not_before(ts_ns, at, stop, trade_ts[trade])
         found[0, trade], found[1, trade], found[2, trade] = first, at, stop
     return found
-
-
-@jit
-def _first_not_before(ts_ns: np.ndarray, start: int, stop: int, wanted: int) -> int:
-    """Among the sorted times from `start` to `stop`. It is usually close to `start`."""
-    if start + _FEW_STEPS < stop and ts_ns[start + _FEW_STEPS] < wanted:
-        return start + int(np.searchsorted(ts_ns[start:stop], wanted))
-    while start < stop and ts_ns[start] < wanted:
-        start += 1
-    return start
 
 
 def sides_by_quotes(trades: Trades, removals: Removals, tolerance_ns: int) -> np.ndarray:
@@ -131,7 +121,7 @@ def explain(trades: Trades, removals: Removals, changes: Changes, tolerance_ns: 
     return unmatched, move
 
 
-@jit
+@jit_step
 def _skip_spent(link: np.ndarray, at: int) -> int:
     while link[at] != at:
         link[at] = link[link[at]]

@@ -8,11 +8,11 @@ import heapq
 
 import numpy as np
 
-from lobhawkes.base.jit import jit
+from lobhawkes.base.jit import jit, jit_step
 from lobhawkes.base.times import MINUTE_NS
 
 
-@jit
+@jit_step
 def _cell_of(edges: np.ndarray, lag: int) -> int:
     low, span = 0, len(edges) - 1
     while span > 1:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -83,7 +84,7 @@ class BenchmarkModels:
     process: HawkesProcess
     no_size: HawkesProcess
     rates: np.ndarray
-    forecasters: list[Forecaster]
+    forecasters: Sequence[Forecaster] = ()
     state_factors: np.ndarray | None = None
     """[target, state], of `process`."""
 

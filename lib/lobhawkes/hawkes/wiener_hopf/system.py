@@ -69,17 +69,23 @@ def _sweep(
     mass[0] = 0
     unknowns = size * len(cells.widths_s)
     row_of_lag = np.searchsorted(edges, np.maximum(cells.cell_edges_ns - cells.cell_edges_ns[:, None], 1))
-    summed = _fill(
-        mass.reshape(len(edges), -1),
-        at_zero,
-        edges,
-        cells.cell_edges_ns,
-        row_of_lag,
-        cells.clock_ns,
-        matrix,
-        vectors,
-        product,
-    )
+    by_pair, row_widths_s = mass.reshape(len(edges), -1), np.diff(edges, prepend=edges[0])[:, None] / NS
+    summed = np.cumsum(by_pair, axis=0)
+    twice = np.cumsum((summed - by_pair) * row_widths_s + by_pair * (row_widths_s - cells.clock_ns / NS) / 2, axis=0)
+    values, room = np.zeros((2, len(row_of_lag), size * size)), np.empty(unknowns * size)
+    for edge, rows in enumerate(row_of_lag):
+        now, before = values[edge % 2], values[1 - edge % 2]
+        _integrate_twice(by_pair, summed, twice, edges, cells.cell_edges_ns, edge, rows, cells.clock_ns, now)
+        if edge == 0:
+            continue
+        first, own = (edge - 1) * size, slice((edge - 1) * size, edge * size)
+        lines = room[: (unknowns - first) * size].reshape(size, -1)
+        _fill_lines(before, now, edge, at_zero * cells.widths_s[edge - 1], lines)
+        if len(matrix):
+            matrix[own, first:] = lines
+        else:
+            product[own] += lines @ vectors[first:]
+            product[own.stop :] += lines[:, size:].T @ vectors[own]
     rows = row_of_lag[0]
     beyond = (edges[rows] - cells.cell_edges_ns) / (edges[rows] - edges[rows - 1])
     cumulative = summed[rows].reshape(-1, size, size) - beyond[:, None, None] * mass[rows]
@@ -87,68 +93,42 @@ def _sweep(
 
 
 @jit
-def _fill(
+def _integrate_twice(
     mass: np.ndarray,
-    at_zero: np.ndarray,
+    summed: np.ndarray,
+    twice: np.ndarray,
     edges: np.ndarray,
     cell_edges: np.ndarray,
-    row_of_lag: np.ndarray,
+    edge: int,
+    rows: np.ndarray,
     clock: int,
-    matrix: np.ndarray,
-    vectors: np.ndarray,
-    product: np.ndarray,
-) -> np.ndarray:
-    """Second differences of F(u), the sum of mass(lag) * (u - lag) over lags below u.
+    out: np.ndarray,
+) -> None:
+    """F(u), the sum of mass(lag) * (u - lag) over lags below u, for u from one cell's edge to each later one.
 
     A row's mass lies evenly on its clock ticks, so F is exact for a histogram on any clock.
-    Returns the running sum of the mass.
     """
-    size, pairs, cells = len(at_zero), mass.shape[1], len(cell_edges) - 1
-    summed = np.zeros(mass.shape)
-    twice = np.zeros(mass.shape)
-    for row in range(1, len(edges)):
-        width = (edges[row] - edges[row - 1]) / NS
-        for pair in range(pairs):
-            summed[row, pair] = summed[row - 1, pair] + mass[row, pair]
-            inside = mass[row, pair] * (width - clock / NS) / 2
-            twice[row, pair] = twice[row - 1, pair] + summed[row - 1, pair] * width + inside
-    values, room = np.zeros((2, cells + 1, pairs)), np.empty(cells * pairs)
-    for edge in range(cells + 1):
-        now, before = values[edge % 2], values[1 - edge % 2]
-        for other in range(edge, cells + 1):
-            row = row_of_lag[edge, other]
-            into = (cell_edges[other] - cell_edges[edge] - edges[row - 1]) / NS
-            bend = into * (into - clock / NS) / (2 * (edges[row] - edges[row - 1]) / NS)
-            for pair in range(pairs):
-                now[other, pair] = twice[row - 1, pair] + summed[row - 1, pair] * into + mass[row, pair] * bend
-        if edge == 0:
-            continue
-        cell = edge - 1
-        width = (cell_edges[edge] - cell_edges[cell]) / NS
-        # The cell's own lines of the matrix, from the diagonal on.
-        first = cell * size
-        lines = room[: (cells - cell) * pairs].reshape(size, -1)
-        for later in range(size):
-            line = matrix[first + later, first:] if len(matrix) else lines[later]
-            for earlier in range(size):
-                both = before[edge, later * size + earlier] + before[edge, earlier * size + later]
-                line[earlier] = both + at_zero[later, earlier] * width
-            for other in range(edge, cells):
-                to, at = np.uint64((other - cell) * size), np.uint64(later * size)
-                for source in range(np.uint64(size)):
-                    upper = before[other + 1, at + source] - before[other, at + source]
-                    line[to + source] = upper - now[other + 1, at + source] + now[other, at + source]
-        if len(vectors):
-            _add(product[first : first + size], np.dot(lines, vectors[first:]))
-            _add(product[first + size :], np.dot(lines.T, vectors[first : first + size])[size:])
-    return summed
+    for other in range(edge, len(cell_edges)):
+        row = rows[other]
+        into = (cell_edges[other] - cell_edges[edge] - edges[row - 1]) / NS
+        bend = into * (into - clock / NS) / (2 * (edges[row] - edges[row - 1]) / NS)
+        for pair in range(mass.shape[1]):
+            out[other, pair] = twice[row - 1, pair] + summed[row - 1, pair] * into + mass[row, pair] * bend
 
 
 @jit
-def _add(total: np.ndarray, part: np.ndarray) -> None:
-    for row in range(len(part)):
-        for column in range(part.shape[1]):
-            total[row, column] += part[row, column]
+def _fill_lines(before: np.ndarray, now: np.ndarray, edge: int, at_zero: np.ndarray, lines: np.ndarray) -> None:
+    """The lines of the cell that ends at `edge`, from the diagonal on: second differences of F."""
+    size = len(at_zero)
+    for later in range(size):
+        for earlier in range(size):
+            both = before[edge, later * size + earlier] + before[edge, earlier * size + later]
+            lines[later, earlier] = both + at_zero[later, earlier]
+        for other in range(edge, len(now) - 1):
+            to, at = np.uint64((other - edge + 1) * size), np.uint64(later * size)
+            for source in range(np.uint64(size)):
+                upper = before[other + 1, at + source] - before[other, at + source]
+                lines[later, to + source] = upper - now[other + 1, at + source] + now[other, at + source]
 
 
 def symmetric(matrix: np.ndarray) -> np.ndarray:

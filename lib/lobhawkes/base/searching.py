@@ -1,0 +1,21 @@
+"""A search for kernels to call. numba's own searchsorted takes half a second to compile, at each use."""
+
+import numpy as np
+
+from lobhawkes.base.jit import jit_step
+
+_FEW_STEPS = 8
+
+
+@jit_step
+def first_not_before(values: np.ndarray, start: int, stop: int, wanted: int) -> int:
+    """Among the sorted values from `start` to `stop`. It is often close to `start`."""
+    if start + _FEW_STEPS < stop and values[start + _FEW_STEPS] >= wanted:
+        stop = start + _FEW_STEPS
+    while start < stop:
+        middle = (start + stop) // 2
+        if values[middle] < wanted:
+            start = middle + 1
+        else:
+            stop = middle
+    return start
