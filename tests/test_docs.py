@@ -10,11 +10,13 @@ import pytest
 import typer
 
 import lobhawkes
-from helpers import ROOT, events_of
+from helpers import DAYS, ROOT, cli, events_of, write_days
+from layouts import BUILT_ON
+from layouts import text_of as text_in_layout
 from lobhawkes.cli.commands import app
 from lobhawkes.settings import make_settings
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 COMMANDS = typer.main.get_command(app).commands
 
 
@@ -102,3 +104,21 @@ def test_the_example_mapping_reads_what_it_describes(tmp_path):
     events, _ = events_of(files, tmp_path / "out", "--format", "table", "--mapping", tmp_path / "mapping.toml")
     assert events[["kind", "side", "size"]].to_numpy().tolist() == [["limit", "bid", 30], ["trade", "ask", 50]]
     assert events.ts_ns[0] == pd.Timestamp("2024-07-01 08:00:01Z").value
+
+
+@pytest.mark.parametrize("recipe", blocks(text_of("recipes.md"), "sh"), ids=lambda recipe: recipe.split()[2])
+@pytest.mark.slow
+def test_the_recipes_run(recipe, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_days("ticks", [DAYS[0], DAYS[25]])
+    Path("trades").mkdir()
+    Path("trades/day.csv").write_text(text_in_layout(BUILT_ON["OKX"]))
+    for line in recipe.splitlines():
+        command, _, saved_as = line.partition(" > ")
+        _, name, *arguments = shlex.split(command)
+        quick = {"run": ["--engine", "local", "--no-files"], "forecast": ["--engine", "local"]}.get(name, [])
+        outcome = cli(name, *arguments, *quick)
+        assert outcome.code == 0, outcome.err
+        if saved_as:
+            Path(saved_as).write_text(outcome.out)
+    assert list(Path().glob("*/report.html"))
