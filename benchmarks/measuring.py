@@ -5,6 +5,7 @@ import shutil
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -76,7 +77,7 @@ def job(*arguments, cores=2, environment=None):
         process = psutil.Popen(
             [sys.executable, "-m", "lobhawkes", *map(str, arguments)],
             stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
+            stderr=(log := tempfile.TemporaryFile()),  # noqa: SIM115
             env=os.environ | (environment or {}),
         )
     while process.poll() is None:
@@ -86,9 +87,10 @@ def job(*arguments, cores=2, environment=None):
                     if role := "driver" if one is process else _role(one):
                         peaks[role] = max(peaks[role], _peak_mb(one.pid))
         with suppress(psutil.TimeoutExpired, subprocess.TimeoutExpired):
-            process.wait(0.5)
+            process.wait(0.1)
     if process.returncode:
-        raise RuntimeError(f"lobhawkes {' '.join(map(str, arguments))} ended with {process.returncode}")
+        log.seek(0)
+        raise RuntimeError(f"{arguments} ended with {process.returncode}: {log.read().decode()[-3000:]}")
     return time.perf_counter() - started, peaks
 
 

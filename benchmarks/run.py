@@ -10,7 +10,18 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))  # the simulated proce
 
 from measuring import Options
 
-PARTS = ("speed", "study", "scaling", "reading", "joint", "likelihood", "recovery", "accuracy", "calibration_table")
+PARTS = (
+    "speed",
+    "study",
+    "scaling",
+    "reading",
+    "waiting",
+    "joint",
+    "likelihood",
+    "recovery",
+    "accuracy",
+    "calibration_table",
+)
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

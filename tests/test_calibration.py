@@ -163,8 +163,8 @@ def test_the_book_model_has_error_bars_with_quotes_on_two_days_of_eight(tmp_path
 def test_a_cause_is_one_line_however_many_fits_have_it(tmp_path):
     for name in "ABC":
         write_days(tmp_path / "in", DAYS[:1], instrument=name)
-    outcome = cli("run", tmp_path / "in", "--out", tmp_path / "out", "--engine", "local", "--max-lag", 1, "--no-report")
-    assert outcome.err.count("Too few events") == 1
+    flags = "--engine", "local", "--max-lag", 10, "--support", 10, "--bins", "none", "--no-report"
+    assert cli("run", tmp_path / "in", "--out", tmp_path / "out", *flags).err.count("not far longer than") == 1
 
 
 def test_a_negative_kernel_that_only_offsets_others_is_not_taken_for_the_floor(amzn, tmp_path):

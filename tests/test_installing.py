@@ -53,5 +53,5 @@ def test_a_git_url_installs_the_same_files_and_the_presets_work(installed, check
         "ticks",
         cwd=tmp_path,
     )
-    flags = "--config", "dax", "--model", "unsigned", "--engine", "local", "--no-report"
+    flags = "--config", "dax", "--model", "unsigned", "--engine", "local", "--no-report", "--verbose"
     assert "1,2,3,5,10" in call(installed / "lobhawkes", "run", "ticks", "--out", "out", *flags, cwd=tmp_path)

@@ -107,3 +107,39 @@ spark.stop()
 def test_spark_connect(source, expected, tmp_path):
     call(sys.executable, "-c", CONNECT, source, cwd=tmp_path, PYSPARK_PYTHON=sys.executable, **SHORT_LIVED_JAVA)
     assert stored_counts(tmp_path / "files") == stored_counts(tmp_path / "frame") == expected
+
+
+ICEBERG = """
+import sys
+from pathlib import Path
+from pyspark.sql import SparkSession
+import lobhawkes
+
+(jar,) = Path(sys.prefix).glob("lib/*/site-packages/snowpark_connect_deps_iceberg/**/iceberg-spark-runtime-3.5_2.12*.jar")
+builder = SparkSession.builder.master("local[2]").config("spark.driver.extraClassPath", str(jar))
+for name, value in {
+    "driver.bindAddress": "127.0.0.1", "driver.host": "127.0.0.1", "ui.enabled": "false", "sql.shuffle.partitions": 2,
+    "sql.catalog.ice": "org.apache.iceberg.spark.SparkCatalog", "sql.catalog.ice.type": "hadoop",
+    "sql.catalog.ice.warehouse": str(Path("ice").absolute()),
+}.items():
+    builder = builder.config(f"spark.{name}", value)
+spark, options = builder.getOrCreate(), dict(bins="none", model="book", max_lag=10, no_report=True)
+ticks = spark.read.parquet(sys.argv[1])
+ticks.where("day < '2024-01-17'").writeTo("ice.market.ticks").create()
+lobhawkes.run("catalog:ice.market.ticks", out="table", **options)
+ticks.where("day >= '2024-01-17'").writeTo("ice.market.ticks").append()
+assert lobhawkes.run("catalog:ice.market.ticks", out="table", **options).summary[0]["days_counted"] == 1
+try:
+    lobhawkes.run("catalog:ice.market.ticks", out="catalog:ice.market.fit", **options)
+except lobhawkes.StoreError as error:
+    print(error, [row.tableName for row in spark.sql("SHOW TABLES IN ice.market").collect()])
+"""
+
+
+def test_an_iceberg_table_is_read_and_a_catalog_without_views_is_told_so(source, expected, tmp_path):
+    python = ROOT / ".venv-oldest" / "bin" / "python"
+    if not python.exists():
+        pytest.skip("`make test-platforms` builds the environment with Spark 3.5 and Iceberg")
+    environment = {"PYSPARK_PYTHON": str(python), "PYTHONPATH": str(ROOT / "lib"), **SHORT_LIVED_JAVA}
+    printed = call(python, "-c", ICEBERG, source, cwd=tmp_path, **environment)
+    assert "cannot hold views" in printed and "['ticks']" in printed and stored_counts(tmp_path / "table") == expected

@@ -266,6 +266,7 @@ def run_notebook(name, spark, **widgets):
 
 def test_every_notebook_has_a_test():
     assert {path.stem for path in (ROOT / "notebooks").glob("*.py")} == {
+        "features",
         "quick_start",
         "paper_study",
         "scheduled_refresh",
@@ -275,6 +276,21 @@ def test_every_notebook_has_a_test():
 def test_the_quick_start_notebook(spark, tmp_path):
     _, fit, figure, norms = run_notebook("quick_start", spark, folder=str(tmp_path), seconds="1000")
     assert fit.days == 3 and isinstance(figure, Figure) and len(norms) == 64
+
+
+def test_the_features_notebook(spark, tmp_path):
+    _, unseen = run_notebook("features", spark, folder=str(tmp_path), seconds="600")
+    assert 590 < unseen.count() <= 600 and unseen.where("expected_1s_B > 0").count() == unseen.count()
+
+
+def test_forecasts_in_a_catalog_are_those_in_a_folder(spark, tmp_path):
+    source = write_days(tmp_path / "in", DAYS[:1])
+    quick_run(source, tmp_path / "out")
+    expected = lobhawkes.forecast(out=tmp_path / "out", engine="local").table()
+    frame = spark.read.parquet(str(source))
+    lobhawkes.run(frame, out="catalog:scored", **QUICK | {"engine": "spark"})
+    found = lobhawkes.spark.forecast(frame, out="catalog:scored").orderBy("ts_ns").select("expected_10s_Ta").collect()
+    assert [row[0] for row in found] == pytest.approx(expected["expected_10s_Ta"].to_pylist())
 
 
 def test_the_paper_study_notebook(spark, tmp_path):
