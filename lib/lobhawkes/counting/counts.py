@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -76,7 +77,13 @@ def check_size(components: int, grid: Grid) -> None:
 
 
 def count_day(
-    ts_ns: np.ndarray, component: np.ndarray, size: int, observed_ns: np.ndarray, grid: Grid, clock_ns: int
+    ts_ns: np.ndarray,
+    component: np.ndarray,
+    size: int,
+    observed_ns: np.ndarray,
+    grid: Grid,
+    clock_ns: int,
+    threads: int = 1,
 ) -> DayCounts:
     """Count a day of sorted times, which lie within the (start, end) rows of `observed_ns`."""
     check_size(size, grid)
@@ -89,14 +96,19 @@ def count_day(
     slot_of_event = np.repeat(np.arange(slots) * size, np.diff(slot_first))
     slot_events = np.bincount(slot_of_event + component, minlength=slots * size).reshape(slots, size)
     pairs = np.zeros((len(grid.edges), size, size), np.int64)
-    short = pairs[: grid.short_rows]
-    blocks = []
-    for first, stop in zip(slot_first[block_slots[:-1]], slot_first[block_slots[1:]], strict=True):
-        short[:] = 0
-        count_exact(ts_ns, component, range(first, stop), grid, pairs)
-        blocks.append(short.astype(np.min_scalar_type(int(short.max()))))
+
+    def count_block(sources: range) -> np.ndarray:
+        own = np.zeros((max(grid.exact_rows, grid.short_rows), size, size), np.int64)
+        count_exact(ts_ns, component, sources, grid, own)
+        return own
+
+    blocks, spans = [], map(range, slot_first[block_slots[:-1]], slot_first[block_slots[1:]])
+    with ThreadPoolExecutor(threads) as pool:
+        for own in (pool.map if threads > 1 else map)(count_block, spans):
+            pairs[: len(own)] += own
+            short = own[: grid.short_rows]
+            blocks.append(short.astype(np.min_scalar_type(int(short.max()))))
     block_pairs = np.stack(blocks)
-    short[:] = block_pairs.sum(axis=0, dtype=np.int64)
     count_coarse(ts_ns, component, grid, pairs)
     return DayCounts(
         grid=grid,

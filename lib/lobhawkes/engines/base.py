@@ -75,4 +75,4 @@ def local_job(task: Task, items: Sequence[Any], threads: int = 1) -> Job:
     return Job(records)
 
 
-OUT_OF_MEMORY = "out of memory: a day needs about 170 bytes per row of input"
+OUT_OF_MEMORY = "out of memory: a day needs about 100 bytes per row of input"

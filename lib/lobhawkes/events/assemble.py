@@ -68,12 +68,10 @@ def assemble(pieces: list[FileRows], *, interleaved: bool) -> Ticks:
         and any("seq" in piece.ticks.columns for piece in pieces)
         and not any(quoting[id(piece)] and _streams(piece.ticks["row"])["trades"].any() for piece in pieces)
     )
-    parts = [
-        piece.ticks.with_columns(seq=piece.ticks["seq"] - 2**62) if shift and not quoting[id(piece)] else piece.ticks
-        for piece in pieces
-    ]
-    pieces.clear()
-    return concatenate(parts.pop(0) for _ in range(len(parts)))
+    for piece in pieces:
+        if shift and not quoting[id(piece)]:
+            piece.ticks.columns["seq"] = piece.ticks["seq"] - 2**62
+    return concatenate((pieces.pop(0).ticks for _ in range(len(pieces))), consume=True)
 
 
 def _share_rows(pieces: list[FileRows]) -> bool:

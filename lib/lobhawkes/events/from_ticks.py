@@ -11,6 +11,7 @@ from lobhawkes.events import trades as matching
 from lobhawkes.events.book import Changes, Scales, difference
 from lobhawkes.events.events import ASK, BID, TRADE, Events, MidPrices
 from lobhawkes.events.merging import merge
+from lobhawkes.feeds.mapping import QUOTE_FIELDS
 from lobhawkes.feeds.ticks import LAST_TRADING, Row, Ticks
 
 UNQUOTED_NS = 60 * NS
@@ -56,7 +57,9 @@ def events_from_ticks(
     scales, row, has_book = Scales.of(ticks), ticks["row"], quoted_ns is not None
     trade_rows = np.flatnonzero((row >= Row.TRADE) & (row <= LAST_TRADING))
     by_time = np.argsort(ticks["ts_ns"][trade_rows], kind="stable")
-    fills = ticks.take(trade_rows[by_time])
+    of_trades = {name: column for name, column in ticks.columns.items() if name not in QUOTE_FIELDS}
+    fills = Ticks(of_trades).take(trade_rows[by_time])
+    del of_trades
     for name in ("price", "size", "taker_order"):
         ticks.columns.pop(name, None)
     book = difference(ticks, scales, book_before_trade=rules.book_before_trade)
@@ -127,8 +130,10 @@ def events_from_ticks(
         changes = _moves_alone(changes)
     # On a fine clock one time is one order. On a coarse one each quote is an order of its own.
     apart = np.concatenate([new_orders, np.full(len(changes.size), step_ns >= COARSE_CLOCK_NS)])
-    events, quality["events_merged"] = merge([executed, changes], apart, scales)
-    return events, book.crossed_ns, book.mids if has_book else MidPrices()
+    streams, crossed_ns, mids = [dict(vars(executed)), dict(vars(changes))], book.crossed_ns, book.mids
+    del book, changes, executed, fills, trades, visible, removals, quotes, queues
+    events, quality["events_merged"] = merge(streams, apart, scales)
+    return events, crossed_ns, mids if has_book else MidPrices()
 
 
 def _moves_alone(changes: Changes) -> Changes:

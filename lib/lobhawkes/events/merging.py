@@ -3,38 +3,42 @@
 import numpy as np
 
 from lobhawkes.base.jit import jit
-from lobhawkes.events.book import Changes, Scales
+from lobhawkes.events.book import Scales
 from lobhawkes.events.events import Events
 
 
-def merge(streams: list[Changes], apart: np.ndarray, scales: Scales) -> tuple[Events, int]:
+def merge(streams: list[dict[str, np.ndarray]], apart: np.ndarray, scales: Scales) -> tuple[Events, int]:
     """The events in the feed's order, and how many changes were folded into others.
 
-    `apart` tells, for the streams laid end to end, which changes start an event of their own.
+    Each stream is the columns of some `Changes`, which are released as soon as they have served. `apart` tells, for the
+    streams laid end to end, which changes start an event of their own.
     """
 
     def column(name: str) -> np.ndarray:
-        return np.concatenate([getattr(stream, name) for stream in streams])
+        return np.concatenate([stream.pop(name) for stream in streams])
 
+    changes = sum(int(np.count_nonzero(stream["size"])) for stream in streams)
+    order = np.argsort(column("position"), kind="stable").astype(np.int32)
     ts_ns, kind, side = column("ts_ns"), column("kind"), column("side")
-    order = np.argsort(column("position"), kind="stable")
     in_order = ts_ns[order]
     if (in_order[1:] < in_order[:-1]).any():
         order = order[np.argsort(in_order, kind="stable")]
     del in_order
     first, size, move = _merge_simultaneous(order, ts_ns, kind, side, column("size"), column("move"), apart)
+    del order
+    ts_ns, size = ts_ns[first], size / scales.size
     events = Events(
-        ts_ns=ts_ns[first],
+        ts_ns=ts_ns,
         kind=kind[first],
         side=side[first],
-        size=size / scales.size,
+        size=size,
         price=column("price")[first] / scales.price,
         move=move,
         label=np.full(len(first), -1, np.int16),
         spread=column("spread")[first],
         imbalance=column("imbalance")[first],
     )
-    return events, sum(int(np.count_nonzero(stream.size)) for stream in streams) - len(first)
+    return events, changes - len(first)
 
 
 @jit
@@ -48,7 +52,7 @@ def _merge_simultaneous(
     apart: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each event's first change, its summed size, and its move of the mid-price."""
-    first, sizes, moves = np.empty(len(order), np.int64), np.empty(len(order), np.int64), np.empty(len(order), np.int8)
+    first, sizes, moves = np.empty(len(order), np.int32), np.empty(len(order), np.int64), np.empty(len(order), np.int8)
     latest_of_type = np.full(6, -1)
     count = 0
     for change in order:

@@ -34,13 +34,16 @@ def keep_and_order(ticks: Ticks, *, by_sequence: bool) -> None:
 
     if (ticks["row"] >= FIRST_SET_ASIDE).any():
         rearrange(np.flatnonzero(ticks["row"] < FIRST_SET_ASIDE))
-    ts_ns, seq = ticks["ts_ns"], ticks.columns.get("seq")
-    unsequenced = seq is not None and seq[1:] < seq[:-1]
-    if by_sequence:
-        if np.any(unsequenced):
-            rearrange(np.argsort(ticks["seq"], kind="stable"))
-    elif (ts_ns[1:] < ts_ns[:-1]).any() or ((ts_ns[1:] == ts_ns[:-1]) & unsequenced).any():
-        rearrange(np.argsort(ts_ns, kind="stable") if seq is None else np.lexsort((seq, ts_ns)))
+
+    def steps_back(name: str) -> np.ndarray:
+        return ticks[name][1:] < ticks[name][:-1]
+
+    by, has_sequence = "seq" if by_sequence else "ts_ns", "seq" in ticks.columns
+    if by in ticks.columns and steps_back(by).any():
+        rearrange(np.argsort(ticks[by], kind="stable"))
+    # Sorting by time is quick where each file is in order, and seldom leaves rows of one time out of sequence.
+    if has_sequence and not by_sequence and (steps_back("seq") & (ticks["ts_ns"][1:] == ticks["ts_ns"][:-1])).any():
+        rearrange(np.lexsort((ticks["seq"], ticks["ts_ns"])))
     ticks.columns.pop("seq", None)
 
 

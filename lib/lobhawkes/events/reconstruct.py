@@ -180,7 +180,7 @@ def _from_events(ticks: Ticks, rules: Reconstruction, clock_ns: int, quality: di
     # The position stands in for the price, which may be missing.
     size, position = np.rint(events.size * scales.size).astype(np.int64), np.arange(len(events))
     changes = Changes(ts_ns, kind, events.side, position, size, events.move, position, events.spread, events.imbalance)
-    merged, quality["events_merged"] = merge([changes], apart, replace(scales, price=1.0))
+    merged, quality["events_merged"] = merge([dict(vars(changes))], apart, replace(scales, price=1.0))
     return replace(merged, price=events.price[merged.price.astype(np.int64)])
 
 

@@ -104,20 +104,22 @@ class Ticks:
         return Ticks(arrays, labels)
 
 
-def concatenate(parts: Iterable[Ticks]) -> Ticks:
-    """Columns grow in place as the parts arrive, so that a day is never held twice."""
+def concatenate(parts: Iterable[Ticks], *, consume: bool = False) -> Ticks:
+    """Columns grow in place as the parts arrive. With `consume` each part's are released, so none is held twice."""
     columns: dict[str, np.ndarray] = {}
     labels: list[str] = []
     rows = 0
     for part in parts:
         labels += [name for name in part.labels if name not in labels]
-        for name in (name for name in COLUMNS if name in columns or name in part.columns):
+        added, given = len(part), part.columns if consume else dict(part.columns)
+        for name in (name for name in COLUMNS if name in columns or name in given):
             if name not in columns:
                 columns[name] = np.full(rows, _ABSENT[name])
-            columns[name].resize(rows + len(part), refcheck=False)
+            columns[name].resize(rows + added, refcheck=False)
+            values = given.pop(name, np.asarray(_ABSENT[name]))
             codes = np.array([*map(labels.index, part.labels), -1])
-            columns[name][rows:] = codes[part[name]] if name == "label" else part[name]
-        rows += len(part)
+            columns[name][rows:] = codes[values] if name == "label" else values
+        rows += added
     return Ticks(columns, tuple(labels))
 
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from lobhawkes.base.text import digest, name_days
-from lobhawkes.engines.base import Engine
+from lobhawkes.engines.base import Engine, cores
 from lobhawkes.events.events import Day
 from lobhawkes.inputs.series import Series, SeriesDay
 from lobhawkes.inputs.source import DayMessage
@@ -57,13 +57,16 @@ class DayStored(DayMessage):
 class StoreDay:
     recipes: dict[str, Recipe]
     work: dict[SeriesAndDay, DayWork]
+    threads: int = 1
+    """Of each day, where the days are fewer than this machine's cores."""
 
     def __call__(self, day: SeriesDay, legs: list[Day]) -> tuple[DayMessage, dict[str, bytes]]:
         work = self.work[day.series, day.day]
         record, recipe = work.record, self.recipes[work.record.recipe]
         files = {}
         if work.needs_counts:
-            record, files[record.key] = count_models(recipe, record, legs, [leg.instrument for leg in day.legs])
+            instruments = [leg.instrument for leg in day.legs]
+            record, files[record.key] = count_models(recipe, record, legs, instruments, self.threads)
         for attachment in work.attachments:
             key = attachment.key_beside(record.key)
             files[key] = attachment.to_bytes(key, legs, recipe.models)
@@ -121,7 +124,8 @@ class DayCounter:
             engine = engine.for_little_work()
         # A day that turns out to be a remnant leaves the window, and an earlier one may take its place.
         while days:
-            self._run(engine, days, task)
+            threads = max(cores() // len(days), 1) if engine.shares_driver_disk else 1
+            self._run(engine, days, replace(task, threads=threads))
             days, task = self._pending()
         for one in self._asked:
             for day in self._readable_days(one):

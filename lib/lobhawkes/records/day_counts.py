@@ -38,7 +38,7 @@ def coverage_of(quality: Mapping[str, float]) -> Coverage:
 
 
 def count_models(
-    recipe: Recipe, record: DayRecord, legs: Sequence[Day], instruments: Sequence[str]
+    recipe: Recipe, record: DayRecord, legs: Sequence[Day], instruments: Sequence[str], threads: int = 1
 ) -> tuple[DayRecord, bytes]:
     """All models from the one reading of the day. Gives the record's entry, completed, and its file."""
     assert recipe.counting is not None
@@ -47,7 +47,7 @@ def count_models(
     for model in recipe.models:
         if stream := model.stream(legs):
             size, grid = len(model.axes), recipe.counting.grid
-            counts = count_day(stream.ts_ns, stream.component, size, stream.observed_ns, grid, stream.clock_ns)
+            counts = count_day(stream.ts_ns, stream.component, size, stream.observed_ns, grid, stream.clock_ns, threads)
             heads[model.name], parts = codec.encode(counts)
             members |= {f"{model.name}/{name}": part for name, part in parts.items()}
     if len(legs) == 1 and len(legs[0].events):
