@@ -115,7 +115,7 @@ from pathlib import Path
 from pyspark.sql import SparkSession
 import lobhawkes
 
-(jar,) = Path(sys.prefix).glob("lib/*/site-packages/snowpark_connect_deps_iceberg/**/iceberg-spark-runtime-3.5_2.12*.jar")
+(jar,) = Path(sys.prefix).glob("lib/*/site-packages/snowpark*/jars/iceberg-spark-runtime-3.5_2.12*.jar")
 builder = SparkSession.builder.master("local[2]").config("spark.driver.extraClassPath", str(jar))
 for name, value in {
     "driver.bindAddress": "127.0.0.1", "driver.host": "127.0.0.1", "ui.enabled": "false", "sql.shuffle.partitions": 2,

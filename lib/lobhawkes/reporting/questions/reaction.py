@@ -9,7 +9,7 @@ from lobhawkes.base.times import NS, duration
 from lobhawkes.counting.grid import PAPER_SUPPORT_S
 from lobhawkes.hawkes.fit import Fit
 from lobhawkes.reporting import words
-from lobhawkes.reporting.questions.answer import Answer, Chart, Curve, Headline
+from lobhawkes.reporting.questions.answer import CLAIMED_AT, Answer, Chart, Curve, Headline
 from lobhawkes.reporting.words import with_interval
 from lobhawkes.settings import LIKELIHOOD
 from lobhawkes.study.study import ModelStudy, Study
@@ -122,8 +122,9 @@ def _strongest(fit: Fit, *, shows_inhibition: bool) -> list[str]:
         return int(target), int(source)
 
     sentences = []
-    if (across & (low > 0)).any():
-        pair = best(across & (low > 0), low)
+    is_sure = across & (fit.interval("norms", 1 - (1 - CLAIMED_AT) / max(known, 1))[0] > 0)
+    if is_sure.any():
+        pair = best(is_sure, low)
         sentences.append(f"The surest strong effect across components {_effect(fit, *pair)}{_not_a_lead(fit, *pair)}")
     if shows_inhibition and (high < 0).sum() > bdtrik(0.99, known, 0.025):
         sentences.append(
