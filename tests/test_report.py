@@ -98,6 +98,7 @@ def problems_of(results):
     return {name: found for name, figure in results.figures().items() if (found := overlaps_and_empty_panels(figure))}
 
 
+@pytest.mark.slow
 def test_no_label_overlaps_another_and_no_panel_is_empty(study):
     assert problems_of(lobhawkes.open_results(study)) == {}
 

@@ -73,6 +73,7 @@ def _sweep(
     summed = np.cumsum(by_pair, axis=0)
     twice = np.cumsum((summed - by_pair) * row_widths_s + by_pair * (row_widths_s - cells.clock_ns / NS) / 2, axis=0)
     values, room = np.zeros((2, len(row_of_lag), size * size)), np.empty(unknowns * size)
+    on_the_diagonal = at_zero * cells.widths_s[:, None, None]
     for edge, rows in enumerate(row_of_lag):
         now, before = values[edge % 2], values[1 - edge % 2]
         _integrate_twice(by_pair, summed, twice, edges, cells.cell_edges_ns, edge, rows, cells.clock_ns, now)
@@ -80,7 +81,7 @@ def _sweep(
             continue
         first, own = (edge - 1) * size, slice((edge - 1) * size, edge * size)
         lines = room[: (unknowns - first) * size].reshape(size, -1)
-        _fill_lines(before, now, edge, at_zero * cells.widths_s[edge - 1], lines)
+        _fill_lines(before, now, edge, on_the_diagonal[edge - 1], lines)
         if len(matrix):
             matrix[own, first:] = lines
         else:
