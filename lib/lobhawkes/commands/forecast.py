@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -16,11 +16,12 @@ from lobhawkes.errors import SettingsError
 from lobhawkes.inputs.opening import open_source
 from lobhawkes.inputs.series import Series, choose_series
 from lobhawkes.pipeline.forecasts import Batch, DayForecast, ForecastDay, ForecastRequest
-from lobhawkes.pipeline.index import chosen_days, indexed_input, refuse_failures
+from lobhawkes.pipeline.index import IndexedInput, Outcome, chosen_days, indexed_input, refuse_failures
 from lobhawkes.pipeline.plan import FitPlan
 from lobhawkes.pipeline.rereading import reading_settings
 from lobhawkes.pipeline.result import holding
 from lobhawkes.publish.output import Output
+from lobhawkes.records.input_index import Failure
 from lobhawkes.records.revisions import REVISION
 from lobhawkes.results import StoredResult
 from lobhawkes.settings import LIKELIHOOD, Settings, restated
@@ -84,9 +85,17 @@ def forecast(
         output.refuse_taken_forecasts(manifest)
         stored = StoredResult(store, manifest)
         plans = {plan.series: plan for plan in stored.plans(manifest.result_settings)}
-        names = restated(Settings(), {"instrument": options.get("instrument")}).instrument or tuple(plans)
-        if absent := [name for name in names if name not in plans]:
-            raise SettingsError(f"no fit of {absent[0]!r}: choose from {', '.join(plans)}")
+        names = _chosen_names(options.get("instrument"), plans)
+        model = model or _main_model(stored, names[0])
+        # Every instrument's table has the columns of all, so that they can be read as one.
+        fitted = {
+            name: _batch(stored, plan, model, method)
+            for name, plan in plans.items()
+            if name in names or stored.methods(name, model)
+        }
+        columns, folder = _columns(fitted.values(), request), f"{paths.FORECASTS}/{request.name(model)}"
+        scoring = _Scoring(stored, engine, request, folder, columns, run_id)
+
         settings = reading_settings(manifest, options, replaces_input=bool(frames), keeps_range=False)
         source, known = open_source(settings, engine, frames), manifest.index if manifest.revision == REVISION else {}
         with indexed_input(source, engine, store, run_id, known, manifest.series) as indexed:
@@ -94,49 +103,76 @@ def forecast(
             every = [series for series in every if series.name in names]
             days, failures = chosen_days(every, indexed.inventory, settings)
             source.reader = replace(source.reader, known_steps_ns=_known_steps_ns(every, plans))
-            model = model or _main_model(stored, names[0])
-            whole = {
-                name: _batch(stored, plans[name], model, method)
-                for name in plans
-                if name in names or stored.methods(name, model)
-            }
-            columns = tuple(
-                dict.fromkeys(
-                    name for one in whole.values() for name in feature_names(one.model.components, request.horizons_s)
-                )
-            )
-            batches = [replace(whole[name], days=[day for day in days if day.series == name]) for name in names]
+            batches = [replace(fitted[name], days=[day for day in days if day.series == name]) for name in names]
             batches = list(_walking_forward(batches)) if request.walk_forward else batches
-            folder, scored = f"{paths.FORECASTS}/{request.name(model)}", []
-            before, keys = store.keys(folder), dict[tuple[str, str], str]()
-            for batch in (batch for batch in batches if batch.plan.days):
-                its_keys = {day.day: batch.key(folder, day, columns) for day in batch.days}
-                keys |= {(batch.plan.series, day): key for day, key in its_keys.items()}
-                if pending := [day for day in batch.days if its_keys[day.day] not in before]:
-                    series = batch.plan.series
-                    fit = (
-                        batch.fitted_anew(store, engine)
-                        if request.walk_forward
-                        else stored.fit(series, model, batch.method)
-                    )
-                    scorer, fitted_days = Scorer.of(fit, request.horizons_s), frozenset(batch.plan.days)
-                    task = ForecastDay(
-                        batch.model, batch.method, scorer, request.every_s, fitted_days, its_keys, columns, run_id
-                    )
-                    outcome = indexed.run_days(
-                        f"Forecasting {series}", engine, pending, task, DayForecast, stores_files=True
-                    )
-                    scored += [(one.series, one.day) for one in outcome.done if one.rows]
-                    failures += outcome.failures
-        present = store.keys(folder)
+            outcome = scoring.score_new_days(batches, indexed)
+
+        failures += outcome.failures
+        keys, present = scoring.keys(batches), store.keys(folder)
         current = {which: key for which, key in sorted(keys.items()) if key in present}
         _show(output, folder, present, set(current.values()))
         refuse_failures(failures, len(current), settings)
+    scored = [(one.series, one.day) for one in outcome.done if one.rows]
     notes = [*source.notes, *indexed.inventory.notes, *(f"Skipped as unreadable: {one}" for one in failures)]
     notes += _notes(every, batches, [" ".join(which) for which in keys if which not in current])
     return Forecasts(
         folder, list(current.values()), scored, [one for one in current if one not in scored], notes, store
     )
+
+
+@dataclass(frozen=True)
+class _Scoring:
+    """What all the batches of one call share."""
+
+    stored: StoredResult
+    engine: Engine
+    request: ForecastRequest
+    folder: str
+    columns: tuple[str, ...]
+    run_id: str
+
+    def keys(self, batches: Sequence[Batch]) -> dict[tuple[str, str], str]:
+        """Where the table of each instrument and day belongs. A batch without fitted days has none."""
+        return {
+            (day.series, day.day): batch.key(self.folder, day, self.columns)
+            for batch in batches
+            if batch.plan.days
+            for day in batch.days
+        }
+
+    def score_new_days(self, batches: Sequence[Batch], indexed: IndexedInput) -> Outcome[DayForecast]:
+        present = self.stored.store.keys(self.folder)
+        done, failures = list[DayForecast](), list[Failure]()
+        for batch in batches:
+            keys = {day: key for (_, day), key in self.keys([batch]).items() if key not in present}
+            if pending := [day for day in batch.days if day.day in keys]:
+                title, task = f"Forecasting {batch.plan.series}", self._task(batch, keys)
+                outcome = indexed.run_days(title, self.engine, pending, task, DayForecast, stores_files=True)
+                done += outcome.done
+                failures += outcome.failures
+        return Outcome(done, failures)
+
+    def _task(self, batch: Batch, keys: dict[str, str]) -> ForecastDay:
+        if self.request.walk_forward:
+            fit = batch.fitted_anew(self.stored.store, self.engine)
+        else:
+            fit = self.stored.fit(batch.plan.series, batch.model.name, batch.method)
+        scorer, fitted_days = Scorer.of(fit, self.request.horizons_s), frozenset(batch.plan.days)
+        return ForecastDay(
+            batch.model, batch.method, scorer, self.request.every_s, fitted_days, keys, self.columns, self.run_id
+        )
+
+
+def _chosen_names(asked: Any, plans: dict[str, FitPlan]) -> tuple[str, ...]:
+    names = restated(Settings(), {"instrument": asked}).instrument or tuple(plans)
+    if absent := [name for name in names if name not in plans]:
+        raise SettingsError(f"no fit of {absent[0]!r}: choose from {', '.join(plans)}")
+    return names
+
+
+def _columns(batches: Iterable[Batch], request: ForecastRequest) -> tuple[str, ...]:
+    names = (name for batch in batches for name in feature_names(batch.model.components, request.horizons_s))
+    return tuple(dict.fromkeys(names))
 
 
 def _main_model(stored: StoredResult, series: str) -> str:
