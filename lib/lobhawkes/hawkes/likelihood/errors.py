@@ -83,6 +83,7 @@ def standard_errors(fit: AtTheOptimum) -> StandardErrors:
     )
     mean_rates = events.sum(axis=0) / fit.observed_s.sum()
     _allow_for_few_events(errors, fit, mean_rates)
+    _allow_for_smoothing(errors, fit)
     errors[f"{BY_CHANCE}/norms"] = by_chance
     noise = radius_of_noise(errors["norms"])
     # Noise in the norms hides a smaller radius, and hardly moves a larger one.
@@ -128,6 +129,12 @@ def _allow_for_few_events(errors: dict[str, np.ndarray], fit: AtTheOptimum, rate
     errors["cumulative_kernels"] = np.maximum(errors["cumulative_kernels"], least)
     for quantity, unit in (("norms", 1), ("total_effects", 1), ("rescaled_norms", ratio(rates, rates[:, None]))):
         errors[quantity] = np.maximum(errors[quantity], least[..., -1] * unit)
+
+
+def _allow_for_smoothing(errors: dict[str, np.ndarray], fit: AtTheOptimum) -> None:
+    """Smoothing moves each cell from what its own offspring say. Moving whole bands cannot undo that bias."""
+    blur = as_kernels(ratio(fit.offspring, fit.exposure_s.sum(axis=0)) - fit.weights)
+    errors["kernels"] = np.hypot(errors["kernels"], blur)
 
 
 def _shifts(
