@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import io
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, cast
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
+from lobhawkes.base.arrow import read_parquet
 from lobhawkes.base.notices import Cause, Notice
 from lobhawkes.cache.upkeep import rebuilding_damaged
 from lobhawkes.components import Model
@@ -150,7 +149,7 @@ class Results(Mapping[tuple[str, str], Fit]):
         files = result.by_table(files_of(store, result))
         if name not in files:
             raise SettingsError(f"no table {name!r}: choose from {', '.join(sorted(files))}")
-        return pa.concat_tables(pq.read_table(io.BytesIO(blob or b"")) for _, blob in store.read(files[name]))
+        return pa.concat_tables(read_parquet(blob) for _, blob in store.read(files[name]))
 
     def figures(self, instrument: str | None = None) -> dict[str, Figure]:
         """Every static figure of the report. This solves again from the stored counts.

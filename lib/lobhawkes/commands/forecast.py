@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import io
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
+from lobhawkes.base.arrow import read_parquet
 from lobhawkes.base.text import name_days
 from lobhawkes.engines.base import Engine
 from lobhawkes.errors import SettingsError
@@ -72,7 +71,7 @@ class Forecasts:
         >>> "expected_1s_B" in lobhawkes.forecast(out="example", horizon=1, engine="local").table().column_names
         True
         """
-        return pa.concat_tables(pq.read_table(io.BytesIO(blob or b"")) for _, blob in self.store.read(self.files))
+        return pa.concat_tables(read_parquet(blob) for _, blob in self.store.read(self.files))
 
 
 def forecast(

@@ -6,14 +6,13 @@ Until then readers see the previous result, and a run that dies leaves only file
 
 from __future__ import annotations
 
-import io
 import json
 from collections import defaultdict
 from datetime import UTC, datetime
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
+from lobhawkes.base.arrow import read_parquet
 from lobhawkes.engines.base import Record
 from lobhawkes.errors import BusyError
 from lobhawkes.publish.listing import files_of
@@ -60,7 +59,7 @@ def history_of(store: Store, manifest: Manifest, run_id: str, command: str) -> b
     """The current norms, as the rows of history of the run `run_id`."""
     result = ResultPaths(manifest.run_id)
     keys = result.by_table(files_of(store, result))["norms"]
-    norms = pa.concat_tables(pq.read_table(io.BytesIO(blob or b"")) for _, blob in store.read(keys))
+    norms = pa.concat_tables(read_parquet(blob) for _, blob in store.read(keys))
     identity = [name for name in ("instrument", "model", "method") if name in norms.column_names]
     fitted = {tuple(one[name] for name in identity): one for one in manifest.summary}
     rows = [fitted[key] for key in zip(*(norms[name].to_pylist() for name in identity), strict=True)]

@@ -1,13 +1,12 @@
 """Stored JSON of earlier format versions, as the current version. These read old layouts, so they use plain keys."""
 
-import io
 import re
 from collections import defaultdict
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
+from lobhawkes.base.arrow import read_parquet
 from lobhawkes.base.text import digest, slug
 from lobhawkes.feeds.mapping import FORMATS
 from lobhawkes.feeds.ticks import VENUE_MARK
@@ -133,7 +132,7 @@ IN_AN_UNLISTED_RESULT = re.compile(
 def history_with_method(blob: bytes) -> bytes | None:
     """A file of history with the column `method`, or None if it needs no change. The first release had one method."""
     try:
-        rows = pq.read_table(io.BytesIO(blob))
+        rows = read_parquet(blob)
     except pa.ArrowException:
         return None
     if "method" in rows.column_names:

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import io
 import json
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 
-import pyarrow.parquet as pq
-
+from lobhawkes.base.arrow import read_parquet
 from lobhawkes.engines.base import Engine, Record
 from lobhawkes.engines.spark import spark_of
 from lobhawkes.errors import InputError, SettingsError
@@ -134,7 +132,7 @@ class FolderOutput(Output):
 
     def add_history(self, manifest: Manifest, run_id: str, history: bytes) -> None:
         if manifest.has_delta_tables:
-            rows = pq.read_table(io.BytesIO(history))
+            rows = read_parquet(history)
             self._delta.replace_rows(paths.delta_table(paths.HISTORY), rows, f"run_id = '{run_id}'")
         self._name_the_method_in_earlier_history()
         self.store.put([Record(paths.history(run_id), {}, history)])

@@ -9,6 +9,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from lobhawkes.base.arrow import read_parquet
 from lobhawkes.engines.base import Engine
 from lobhawkes.engines.spark import SparkEngine
 from lobhawkes.engines.sql import identifier
@@ -46,7 +47,7 @@ class DeltaTables:
             frame = self._spark.read.parquet(*((self.store.location / key).spark for key in parquet_keys))
             self._spark_writer(frame).option("overwriteSchema", "true").save((self.store.location / table).spark)
             return
-        parts = (pq.read_table(io.BytesIO(blob or b"")) for _, blob in self.store.read(parquet_keys))
+        parts = (read_parquet(blob) for _, blob in self.store.read(parquet_keys))
         schema = pq.read_schema(io.BytesIO(self.store.get(parquet_keys[0]) or b""))
         batches = pa.RecordBatchReader.from_batches(schema, (batch for part in parts for batch in part.to_batches()))
         self._write(table, batches, schema_mode="overwrite")

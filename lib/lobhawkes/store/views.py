@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from lobhawkes.base.arrow import read_parquet
 from lobhawkes.engines.base import Record
 from lobhawkes.engines.session import cause_of
 from lobhawkes.engines.spark import join_parts, rows_of
@@ -137,6 +138,6 @@ def _declared(sample: bytes, without: Collection[str] = ()) -> str:
 def _parquet_rows(files: DataFrame, sample: bytes) -> DataFrame:
     def run(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for record in join_parts(rows_of(batches)):
-            yield from pq.read_table(io.BytesIO(record.blob or b"")).to_batches(50_000)
+            yield from read_parquet(record.blob).to_batches(50_000)
 
     return files.repartition("key").sortWithinPartitions("key", "part").mapInArrow(run, _declared(sample))

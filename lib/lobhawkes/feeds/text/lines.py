@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
+from lobhawkes.base.arrow import reader_of
 from lobhawkes.base.limits import MAX_LINE_BYTES
 from lobhawkes.errors import InputError
 from lobhawkes.feeds.files import READ_ERRORS, File
@@ -105,7 +106,7 @@ def _parse(name: str, block: bytes, first_line: int, dialect: Dialect, hoped: di
 
     def parse(data: bytes, types: dict[str, pa.DataType]) -> pa.Table:
         return csv.read_csv(
-            pa.BufferReader(data),
+            reader_of(data),
             csv.ReadOptions(
                 use_threads=False, block_size=len(data) + 1, column_names=list(map(str, range(dialect.fields)))
             ),
