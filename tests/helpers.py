@@ -7,6 +7,7 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 import zipfile
 from dataclasses import dataclass
 from functools import cache
@@ -167,3 +168,16 @@ def days_of_last_run(out):
         what: [one["day"] if what == "failed" else one[1] for one in run[what]]
         for what in ("counted", "withdrawn", "failed")
     }
+
+
+def stock_days(source, edges):
+    """A US stock's days as 24 components, in seconds from the open."""
+    with tempfile.TemporaryDirectory() as out:
+        events, _ = events_of(source, Path(out))
+    days = []
+    for date, rows in events.groupby("day", observed=True):
+        seconds = (rows.ts_ns.to_numpy() - pd.Timestamp(f"{date} 09:30", tz="America/New_York").value) / 1e9
+        types = 3 * (rows.side == "bid") + rows.kind.map({"limit": 0, "cancel": 1, "trade": 2})
+        component = 4 * types.to_numpy() + np.searchsorted(edges, rows["size"])
+        days.append([seconds[component == one] for one in range(24)])
+    return days

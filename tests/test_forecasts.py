@@ -8,9 +8,10 @@ import pytest
 from deltalake import DeltaTable
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.special import kl_div
 
 import lobhawkes
-from helpers import DAYS, cli, quick_run, ticks, write_days
+from helpers import DAYS, cli, quick_run, stock_days, ticks, write_days
 from lobhawkes.hawkes.process import with_profile
 from processes import two_way
 
@@ -105,10 +106,23 @@ def test_walking_forward_scores_a_month_with_the_fit_of_those_before(tmp_path):
 
 @pytest.mark.slow
 def test_amzn_is_forecast_better_than_by_the_last_minute(amzn, tmp_path):
-    quick_run(amzn, tmp_path, bins="18,99,100", method="likelihood", max_lag=500)
-    skill = (
-        lobhawkes.check(out=tmp_path, hold_out=0.4, engine="local", no_report=True).table("check_forecasts").to_pandas()
-    )
-    skill = skill[skill.method == "likelihood"]
-    print(skill)
-    assert (skill.deviance_explained >= [0.11, 0.095, 0.11]).all() and (skill.by_the_last_minute < 0.04).all()
+    """Fitted on the first 14,040 s, and scored every half second of the rest, summed over sizes."""
+    (day,) = stock_days(amzn, [18, 99, 100])
+    fit = lobhawkes.fit([[times[times < 14_040] for times in day]], 14_040.0, method="likelihood")
+    explained = []
+    for horizon in (0.1, 1.0, 10.0):
+        at = np.arange(14_040, 23_400 - horizon, 0.5)
+        seen = np.transpose([one.searchsorted(at + horizon, "right") - one.searchsorted(at, "right") for one in day])
+        seen, *rivals = (
+            counts.reshape(-1, 6, 4).sum(axis=2)
+            for counts in (seen, fit.forecast(day, at, horizon), fit.mean_intensity * horizon)
+        )
+        ours, constant = (kl_div(seen, expected).sum() for expected in rivals)
+        explained.append(1 - ours / constant)
+    assert (np.array(explained) >= [0.11, 0.095, 0.11]).all()
+
+    quick_run(amzn, tmp_path, bins="18,99,100", method="likelihood", max_lag=20_000)
+    checked = lobhawkes.check(out=tmp_path, hold_out=0.4, engine="local", no_report=True)
+    skill = checked.table("check_forecasts").to_pandas().query("method == 'likelihood'")
+    np.testing.assert_allclose(skill.deviance_explained, explained, atol=0.003)
+    assert (skill.by_the_last_minute < 0.04).all()
