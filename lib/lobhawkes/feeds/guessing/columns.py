@@ -16,6 +16,8 @@ from lobhawkes.feeds.text.rows import BLANKS
 from lobhawkes.feeds.text.times import COMPACT_TIME
 
 _ROWS = 400
+_NEARLY_ALL = 0.9
+"""Of a column's cells. A few bad ones do not change its role: the reader names their rows."""
 _SINCE_1970_S = (8e8, 2.5e9)
 _DATE = r"\d{4}[-./]?\d\d[-./]?\d\d|\d\d?[-./ ]\w{1,3}[-./ ]\d{2,4}"
 _CLOCK = r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[AP]M)?"
@@ -41,46 +43,55 @@ class Column:
 
     @cached_property
     def numbers(self) -> np.ndarray | None:
-        """With NaN for blanks. None unless every other cell is a number."""
-        try:
-            values = [np.nan if cell in BLANKS else float(cell.replace(",", ".")) for cell in self.cells]
-        except ValueError:
-            return None
-        return np.array(values) if self.given else None
+        """With NaN for the other cells. None unless nearly all that are given are numbers."""
+        values = np.array([_number(cell) for cell in self.cells])
+        is_numeric = np.isfinite(values).sum() >= _NEARLY_ALL * len(self.given)
+        return values if self.given and is_numeric else None
 
     @property
     def positive(self) -> np.ndarray:
         return np.zeros(0) if self.numbers is None else self.numbers[self.numbers > 0]
 
-    def all_match(self, pattern: str) -> bool:
-        return bool(self.given) and all(re.fullmatch(pattern, cell, re.IGNORECASE) for cell in self.given)
+    def matches(self, pattern: str) -> bool:
+        """In nearly all of the cells that are given."""
+        matching = sum(bool(re.fullmatch(pattern, cell, re.IGNORECASE)) for cell in self.given)
+        return bool(self.given) and matching >= _NEARLY_ALL * len(self.given)
 
     @property
     def is_since_1970(self) -> bool:
         low, high = _SINCE_1970_S
         values = self.positive
         in_a_unit = (((values > low * unit) & (values < high * unit)).all() for unit in (1, 1e3, 1e6, 1e9))
-        return len(values) == len(self.cells) and any(in_a_unit)
+        return len(values) >= _NEARLY_ALL * len(self.cells) and any(in_a_unit)
 
     @property
     def is_datetime(self) -> bool:
-        return self.all_match(f"({_DATE})[ TD,_-]+{_CLOCK}({_ZONE})?") or self.all_match(COMPACT_TIME)
+        return self.matches(f"({_DATE})[ TD,_-]+{_CLOCK}({_ZONE})?") or self.matches(COMPACT_TIME)
 
     @property
     def has_a_zone(self) -> bool:
-        return self.is_since_1970 or self.all_match(f".*{_CLOCK}{_ZONE}")
+        return self.is_since_1970 or self.matches(f".*{_CLOCK}{_ZONE}")
 
     @property
     def is_date(self) -> bool:
-        return self.all_match(rf"(?=19|20|\d\d?\D)({_DATE})([ T]00:00(:00(\.0+)?)?Z?)?")
+        return self.matches(rf"(?=19|20|\d\d?\D)({_DATE})([ T]00:00(:00(\.0+)?)?Z?)?")
 
     @property
     def is_time_of_day(self) -> bool:
-        return self.all_match(rf"(\dD)?{_CLOCK}")
+        return self.matches(rf"(\dD)?{_CLOCK}")
 
     @property
     def never_falls(self) -> bool:
         return self.numbers is not None and bool((np.diff(self.positive) >= 0).all())
+
+
+def _number(cell: str) -> float:
+    """With either decimal mark, and with thousands grouped or not."""
+    ungrouped = re.sub(r"(?<=\d)[.,'\s](?=\d{3}[.,'\s])|(?<=\d)['\s](?=\d{3}$)", "", cell)
+    try:
+        return float(ungrouped.replace(",", ".")) if re.search(r"\d", cell) else np.nan
+    except ValueError:
+        return np.nan
 
 
 @dataclass(frozen=True)
@@ -121,6 +132,9 @@ def _of_text(file: File) -> TableHead:
     if width < 2 or not any(is_data):
         raise InputError(f"{file.name}: it does not look like a table with rows of data")
     first = is_data.index(True)
-    names = rows[first - 1] if first else [f"column {number + 1}" for number in range(width)]
+    headers = [row for row in rows[:first] if any(map(column_key, row))]
+    unnamed = [f"column {number + 1}" for number in range(width)]
+    # A title above the names, or units below them, have fewer different words.
+    names = max(reversed(headers), key=lambda row: len(set(map(column_key, row)) - {""}), default=unnamed)
     columns = zip(names, zip(*rows[first:], strict=True), strict=True)
-    return TableHead(file.name, [Column(name, cells) for name, cells in columns if column_key(name)], first > 0)
+    return TableHead(file.name, [Column(name, cells) for name, cells in columns if column_key(name)], bool(headers))

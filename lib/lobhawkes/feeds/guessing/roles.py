@@ -76,7 +76,7 @@ def _times(guess: Guess) -> None:
         def rank(column: Column) -> tuple[bool, ...]:
             named = re.search("time|^ts|ts$|date|^t$|epoch|at$", column.key)
             is_later, is_own = re.search(_LATER_TIME, column.key), re.search(_OWN_TIME, column.key)
-            return not named, bool(is_later), not column.has_a_zone, not is_own, column.all_match(r"\d{10}")
+            return not named, bool(is_later), not column.has_a_zone, not is_own, column.matches(r"\d{10}")
 
         return sorted(columns, key=rank)
 
@@ -101,7 +101,7 @@ def _times(guess: Guess) -> None:
 def _time_of_day(guess: Guess, time: Column, dates: list[Column]) -> None:
     if not time.is_time_of_day:
         guess.keys["time_origin"] = "midnight"
-        is_packed = time.all_match(r"[0-2]?\d[0-5]\d[0-5]\d(\d{3}){0,3}")
+        is_packed = time.matches(r"[0-2]?\d[0-5]\d[0-5]\d(\d{3}){0,3}")
         largest = time.positive.max(initial=0)
         unit = next((unit for unit, per_s in (("s", 1), ("ms", 1e3), ("us", 1e6)) if largest < 86_400 * per_s), "ns")
         guess.keys["time_unit"] = "hhmmss" if is_packed else unit
@@ -143,7 +143,7 @@ def _by_value(guess: Guess) -> None:
     """Where names tell nothing: a price hardly moves, a size does, and an id only rises."""
     if "price" in guess.keys or "bid_price" in guess.keys:
         return
-    numbers = guess.free(lambda one: len(one.positive) > 0 and not (one.never_falls and one.all_match(r"\d{4,}")))
+    numbers = guess.free(lambda one: len(one.positive) > 0 and not (one.never_falls and one.matches(r"\d{4,}")))
     steady = [one for one in numbers if one.positive.std() < _STEADY * one.positive.mean() and len(one.codes) > 1]
     sizes = [one for one in numbers if one not in steady and len(one.positive) > len(one.cells) / 2]
     roles = {"price": steady[:1], "size": sizes[:1]}
@@ -189,7 +189,11 @@ def _sides(guess: Guess) -> None:
         )
 
     price, side = guess.column("price"), next(iter(guess.free(is_a_side)), None)
-    if price is None or price.numbers is None or side is None:
+    if price is None or price.numbers is None:
+        return
+    if side is None:
+        if guess.free(lambda column: bool(re.search("side|aggress|maker", column.key) and column.given)):
+            guess.unsure["side"] = "a column seems to hold sides in other codes: name it, with buy and sell"
         return
     spelled = {cell.casefold().removesuffix(".0"): cell for cell in side.given}
     buy, sell = [spelled[code] for code in sorted(side.codes & _BUY)], sorted(side.codes - _BUY)
