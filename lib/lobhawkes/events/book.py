@@ -11,6 +11,7 @@ from lobhawkes.feeds.ticks import LAST_TRADING, LAST_WITH_BOOK, Row, Ticks
 _QUOTE, _TRADE, _GAP, _HALT, _CLEAR, _CLOSE = map(int, (Row.QUOTE, Row.TRADE, Row.GAP, Row.HALT, Row.CLEAR, Row.CLOSE))
 _TWO_SIDED, _LOCKED, _CROSSED, _EMPTY, _UNKNOWN = range(5)
 _MAX_DECIMALS = 12
+_QUOTE_COLUMNS = ("ask_price", "ask_size", "bid_price", "bid_size")
 
 
 @dataclass(frozen=True)
@@ -85,22 +86,28 @@ class Book:
 
 
 def difference(ticks: Ticks, scales: Scales, *, book_before_trade: bool) -> Book:
+    """Consumes the quotes of `ticks`."""
     row = ticks["row"]
     trades = int(np.count_nonzero((row >= Row.TRADE) & (row <= LAST_TRADING)))
     if "ask_size" not in ticks.columns:
         ticks = ticks.take(slice(0, 0))
-    quotes = [ticks[name] for name in ("ask_price", "ask_size", "bid_price", "bid_size")]
+    ts_ns, row, rolls = (_read_only(array) for array in (ticks["ts_ns"], ticks["row"], _rolls(ticks)))
+    quotes = [_read_only(ticks[name]) for name in _QUOTE_COLUMNS]
     in_force, queues, tallies = np.full((trades, 2), np.nan), np.full((trades, 2), np.nan), np.zeros(5, np.int64)
     crossed = np.zeros(len(ticks), bool)
-    arrays = [_read_only(array) for array in (ticks["ts_ns"], ticks["row"], _rolls(ticks), *quotes)]
-    *changes, mid_rows, mids = _difference(
-        *arrays, scales.price, scales.size, book_before_trade, in_force, queues, crossed, tallies
+    kind, side, price, size, move, position, spread, imbalance, mid_rows, mids = _difference(
+        ts_ns, row, rolls, *quotes, scales.price, scales.size, book_before_trade, in_force, queues, crossed, tallies
     )
+    # A day's memory peaks here, so the quotes go before the changes are given their times.
+    del quotes
+    for name in _QUOTE_COLUMNS:
+        ticks.columns.pop(name, None)
+    changes = Changes(ts_ns[position], kind, side, price, size, move, position, spread, imbalance)
     # In the exchange's own sequence, time may step back.
-    path = MidPrices(np.maximum.accumulate(arrays[0][mid_rows]), mids / scales.price, arrays[0][arrays[2]])
+    path = MidPrices(np.maximum.accumulate(ts_ns[mid_rows]), mids / scales.price, ts_ns[rolls])
     turns = np.flatnonzero(np.diff(crossed, prepend=False, append=False))
-    crossed_ns = ticks["ts_ns"][np.minimum(turns, len(crossed) - 1)].reshape(-1, 2)
-    return Book(Changes(*changes), in_force, queues, crossed_ns, path, *tallies.tolist())
+    crossed_ns = ts_ns[np.minimum(turns, len(crossed) - 1)].reshape(-1, 2)
+    return Book(changes, in_force, queues, crossed_ns, path, *tallies.tolist())
 
 
 def _rolls(ticks: Ticks) -> np.ndarray:
@@ -136,7 +143,7 @@ def _difference(
     tallies: np.ndarray,
 ) -> tuple[np.ndarray, ...]:
     room = 2 * len(row)  # pages that are never written cost nothing
-    times, prices, sizes = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room, np.int64)
+    prices, sizes = np.empty(room, np.int64), np.empty(room, np.int64)
     kinds, sides, moves = np.empty(room, np.int8), np.empty(room, np.int8), np.empty(room, np.int8)
     positions, spreads, imbalances = np.empty(room, np.int32), np.empty(room, np.float32), np.empty(room, np.float32)
     price, size = np.full(2, np.nan), np.full(2, np.nan)
@@ -182,7 +189,7 @@ def _difference(
             else:  # the queue that is uncovered is not a new order
                 amount, at = -old_size, old_price
             if amount != 0:
-                times[count], prices[count], sizes[count] = ts_ns[index], np.int64(at), np.int64(abs(amount))
+                prices[count], sizes[count] = np.int64(at), np.int64(abs(amount))
                 kinds[count], sides[count], moves[count] = LIMIT if amount > 0 else CANCEL, side, repriced
                 positions[count], spreads[count], imbalances[count] = index, spread, imbalance
                 count += 1
@@ -202,6 +209,6 @@ def _difference(
             tallies[_EMPTY] += size[ASK] == 0 or size[BID] == 0
             tallies[_UNKNOWN] += np.isnan(size[ASK]) or np.isnan(size[BID])
     return (
-        times[:count], kinds[:count], sides[:count], prices[:count], sizes[:count], moves[:count],
+        kinds[:count], sides[:count], prices[:count], sizes[:count], moves[:count],
         positions[:count], spreads[:count], imbalances[:count], mid_rows[:mid_count], mids[:mid_count],
     )  # fmt: skip

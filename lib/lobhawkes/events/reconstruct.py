@@ -191,9 +191,14 @@ def _describe(events: Events, observed: np.ndarray, clock_ns: int, quality: dict
         quality[name] = int(np.count_nonzero(events.kind == kind))
     if len(events):
         quality["unobserved_s"] = (observed[-1, 1] - observed[0, 0] - length_ns(observed)) / NS
-        elapsed = events.ts_ns - observed[0, 0] if len(observed) == 1 else observed_before(observed, events.ts_ns)
-        waits = np.diff(elapsed, prepend=0, append=length_ns(observed))
-        quality["longest_silence_s"] = waits.max() / NS
-        tied = np.diff(events.ts_ns, prepend=-1, append=-1) == 0
+        quality["longest_silence_s"] = _longest_silence_ns(events.ts_ns, observed) / NS
+        tied = np.pad(events.ts_ns[1:] == events.ts_ns[:-1], 1)
         quality["tie_share"] = np.mean(tied[1:] | tied[:-1])
     quality.update({name: float(value) for name, value in quality.items()})
+
+
+def _longest_silence_ns(ts_ns: np.ndarray, observed: np.ndarray) -> int:
+    """In observed time, with the waits for the first event and for the close."""
+    before_first, before_last = observed_before(observed, ts_ns[[0, -1]])
+    between = np.diff(ts_ns if len(observed) == 1 else observed_before(observed, ts_ns))
+    return int(max(before_first, between.max(initial=0), length_ns(observed) - before_last))

@@ -23,7 +23,7 @@ from lobhawkes.inputs.source import Staging
 from lobhawkes.records.input_index import DayPart, Failure, IndexEntry
 from lobhawkes.settings import Settings
 
-_STAGE_ROWS = 1_000_000
+_STAGE_ROWS = 250_000
 _READ_AGAIN_UP_TO_DAYS = 2
 
 
