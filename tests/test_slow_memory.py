@@ -5,6 +5,8 @@ import pytest
 
 import lobhawkes
 from helpers import DAYS, cli, quick_run, write_events
+from lobhawkes.hawkes.likelihood.features import cell_edges_ns
+from lobhawkes.hawkes.likelihood.shrinking import Shrinker, Strengths
 from lobhawkes.reporting.words import radius_sentence
 from markets import SLOW, held, poisson, random_process, rough_days, seasonal_days, varying_days
 from processes import days_of, two_way
@@ -18,6 +20,18 @@ def test_rough_is_recovered_from_twenty_days():
     assert fit.spectral_radius == pytest.approx(truth.spectral_radius, abs=0.01)
     assert np.abs(fit.norms - truth.norms).mean() <= 0.002
     assert held([(fit, truth)], ["norms"])["norms"] >= 0.88
+
+
+def test_smoothing_moves_no_mass_between_decades_of_lag():
+    """A sharp peak is what smoothing blurs. A loss of a thousandth at each step would halve the slow mass."""
+    axes, edges_s = lobhawkes.preset("bund").axes, cell_edges_ns(120.0, 1) / 1e9
+    lags_s, random = (edges_s[1:] + edges_s[:-1]) / 2, np.random.default_rng(0)
+    peaks = np.exp(-0.5 * (np.log(lags_s[:, None] / random.uniform(1e-4, 1e-3, (24, 1, 24))) / 0.1) ** 2)
+    offspring = np.column_stack([np.full(24, 1e5), (100 + 1e4 * peaks).reshape(24, -1)])
+    exposure_s = np.tile(np.append(1e6, np.repeat(np.diff(edges_s), 24) * 1e5), (24, 1))
+    weights = Shrinker(axes, edges_s, None).weights(offspring, exposure_s, Strengths(wide=1000.0, narrow=100.0))
+    is_slow = np.append(False, np.repeat(lags_s > 10, 24))
+    assert (weights * exposure_s)[:, is_slow].sum() == pytest.approx(offspring[:, is_slow].sum(), rel=2e-4)
 
 
 @pytest.mark.parametrize("method", ["wiener-hopf", "likelihood"])
