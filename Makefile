@@ -62,8 +62,8 @@ $(BIN)/python:
 	touch $@
 
 # tick is the benchmarks' peer, and never a dependency of the package.
-.venv/.bench: .venv/.spark
-	$(BIN)/python $(INSTALL) tick==0.8.0.2 numpydoc psutil tttrlib
+.venv/.bench: .venv/.dev
+	$(BIN)/python $(INSTALL) tick==0.8.0.2 numpydoc psutil tttrlib scikit-learn
 	touch $@
 
 .venv-oldest/.ready: Makefile

@@ -1,8 +1,6 @@
 """How often intervals hold the truth, and tests reject it, on simulations that keep or break the assumptions."""
 
-import tempfile
 import warnings
-from pathlib import Path
 
 import numpy as np
 from tick.hawkes import HawkesConditionalLaw
@@ -11,7 +9,6 @@ import calibration
 import lobhawkes
 import processes
 from measuring import row
-from pairs import independent_pair, lead_of, write_pair
 from processes import days_of, exponential, process, two_way
 
 
@@ -20,15 +17,6 @@ def percent(shares):
 
 
 def intervals(count):
-    for days, seconds in ((1, 10_000), (10, 1000)):
-        row(
-            f"Wiener-Hopf intervals that hold the truth, {days} day(s)",
-            percent(calibration.coverage(two_way(), days, seconds, count)),
-        )
-        row(
-            f"Likelihood intervals, {days} day(s)",
-            percent(calibration.coverage(two_way(), days, seconds, count // 2, method="likelihood")),
-        )
     bund = calibration.without_inhibition(lobhawkes.preset("bund"))
     row(
         "Likelihood intervals, 24 components",
@@ -50,11 +38,6 @@ def intervals(count):
             f"The size test rejects a true null, with {name}",
             f"{calibration.rejection_rate(make_days, 2000, count):.0%}",
         )
-    with tempfile.TemporaryDirectory() as folder:
-        claims = [
-            lead_of(write_pair(Path(folder), independent_pair(seed)), None)["first_leads"] for seed in range(count)
-        ]
-    row("A lead is claimed between independent instruments with one intraday profile", f"{np.mean(claims):.0%}")
 
 
 def broken_assumptions():

@@ -13,7 +13,7 @@ from lobhawkes.synthetic.book import ticks_table
 from lobhawkes.synthetic.market import business_days, preset_market
 
 BUND = lobhawkes.preset("bund")
-DAY_S = 50_400.0
+DAY_S, SESSION_S = 50_400.0, 23_400.0  # of the Bund, and of a US stock
 DATA = Path(__file__).parents[2] / "shared" / "data"
 AMZN = DATA / "lobster" / "LOBSTER_SampleFile_AMZN_2012-06-21_1.zip"
 

@@ -1,27 +1,23 @@
 """Held-out log-likelihood per event, over Poisson at the training rates, beside tick's HawkesEM."""
 
-import contextlib
-import io
 import tempfile
 import time
 
 import numpy as np
-import pandas as pd
 from tick.hawkes import HawkesEM
 
 import inputs
 import lobhawkes
 from accuracy import CASES, LAGS_S, SECONDS, errors
 from calibration import without_inhibition
-from lobhawkes.cli import main as command
+from helpers import stock_days
+from inputs import SESSION_S
 from lobhawkes.components import Stream
 from lobhawkes.hawkes.goodness import BenchmarkModels, score_day
 from lobhawkes.hawkes.streams import merge_stream
 from measuring import on_cores, row
 from processes import days_of
 from speed import bund_day
-
-OPEN_S, SESSION_S = 34_200, 23_400.0
 
 
 def by_tick(days, seconds, edges_s):
@@ -53,20 +49,6 @@ def compare(name, training, seconds, scored, start_s, end_s, first_edge_s=1e-5):
     row(
         name, *(f"{value:.3f}" for value in gains), f"{times[0]:.1f} s against {times[1]:.1f} s; rates within {gap:.1%}"
     )
-
-
-def stock_days(source, edges):
-    """24 components, in seconds from the open."""
-    with tempfile.TemporaryDirectory() as out, contextlib.redirect_stdout(io.StringIO()):
-        command(["events", str(source), "--out", out, "--engine", "local"])
-        events = pd.read_parquet(f"{out}/events")
-    days = []
-    for date, rows in events.groupby("day"):
-        seconds = (rows.ts_ns.to_numpy() - pd.Timestamp(date, tz="America/New_York").value) / 1e9 - OPEN_S
-        types = 3 * (rows.side == "bid") + rows.kind.map({"limit": 0, "cancel": 1, "trade": 2})
-        component = 4 * types.to_numpy() + np.searchsorted(edges, rows["size"])
-        days.append([seconds[component == one] for one in range(24)])
-    return days
 
 
 def real_stocks():

@@ -18,6 +18,7 @@ from threadpoolctl import threadpool_limits
 @dataclass(frozen=True)
 class Options:
     quick: bool
+    once: bool
     work: Path
 
     @property
@@ -27,7 +28,7 @@ class Options:
     @property
     def repeats(self):
         """Of a whole job, whose median is quoted."""
-        return 1 if self.quick else 3
+        return 1 if self.quick or self.once else 3
 
 
 def median_job(repeats, before, *arguments, **options):

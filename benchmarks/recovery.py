@@ -10,8 +10,10 @@ import pandas as pd
 
 import inputs
 import lobhawkes
-from inputs import AMZN
+from helpers import stock_days
+from inputs import AMZN, SESSION_S
 from lobhawkes.cli import main as command
+from markets import SLOW, poisson, seasonal_days
 from measuring import row
 
 BOOK = {"engine": "local", "model": "book", "no_report": True}
@@ -49,7 +51,31 @@ def presets(work):
         rough.cumulative_kernels[..., np.searchsorted(rough.edges_s, 0.5) - 1],
     )
     accuracy("rough, by likelihood", results[name, "book", "likelihood"], rough.norms)
-    print(f"True radius {rough.spectral_radius:.3f}; warnings: {[one['warning_causes'] for one in results.summary]}")
+    results = lobhawkes.run(source, out=out, config="bund", method="wiener-hopf,likelihood", **BOOK, **SLOW)
+    for method in ("wiener-hopf", "likelihood"):
+        accuracy(f"rough, intraday and auto, {method}", results[name, "book", method], rough.norms)
+    print(f"True radius {rough.spectral_radius:.3f}")
+
+
+def seasonal_poisson():
+    days = seasonal_days(poisson([0.3, 0.2]), 20, 23_400.0, seed=90_000, drift=0.3)
+    for method in ("wiener-hopf", "likelihood"):
+        fits = (lobhawkes.fit(days, 23_400.0, method=method, max_lag=500, **flags) for flags in ({}, SLOW))
+        row(f"Seasonal Poisson, {method}: radius by default; intraday", *(f"{one.spectral_radius:.3f}" for one in fits))
+
+
+def variance_of_counts(days):
+    """In windows of 900 s, about each day's mean."""
+    return np.mean([np.histogram(np.concatenate(day), np.arange(0, SESSION_S + 1, 900))[0].var() for day in days])
+
+
+def simulated_ibm():
+    days = stock_days(inputs.DATA / "lean" / "ibm", [100, 200, 300])
+    for name, flags in (("by default", {}), ("with intraday and auto", SLOW)):
+        fit = lobhawkes.fit(days, SESSION_S, max_lag=500, **flags)
+        simulated = [fit.simulate(SESSION_S, seed=seed).events for seed in range(10)]
+        share = variance_of_counts(simulated) / variance_of_counts(days)
+        row(f"Days simulated from IBM's fit, {name}", f"{share:.0%} of the real variance of counts at 900 s")
 
 
 def hidden_sides(work):
@@ -86,10 +112,12 @@ def hidden_sides(work):
 def main(options):
     work = options.work
     presets(work)
+    seasonal_poisson()
     if not AMZN.exists():
         print("The AMZN sample is absent, so its figures are left out.")
         return
 
+    simulated_ibm()
     with contextlib.redirect_stdout(io.StringIO()):
         lines = list(hidden_sides(work))
     print(*lines, sep="\n")

@@ -1,4 +1,4 @@
-"""How the job's time grows with its history, shrinks with cores, and depends on the report."""
+"""How the job's time grows with its history, and depends on the report."""
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -25,9 +25,7 @@ def long_history(work, count):
 
 
 def main(options):
-    files, out, repeats = inputs.bund_days(options.work, 40), options.work / "scaled", options.repeats
-    one, two = (fresh_job(repeats, out, *files, *BUND, cores=cores)[0] for cores in (1, 2))
-    row("Two cores against one, 40 days", f"{one / two:.2f}× ({one:.0f} s and {two:.0f} s)")
+    out, repeats = options.work / "scaled", options.repeats
     for name, day in (
         ("ten times the events", inputs.ten_times_day),
         ("a million events in one second", inputs.burst_day),

@@ -20,7 +20,7 @@ def refresh_time(files, out, repeats):
 
     def forget_the_last_day():
         job("run", *files[:-1], *BUND, "--out", out, "--no-report")
-        lobhawkes.prune(out)
+        lobhawkes.prune(out, delete_missing=True)
 
     return median_job(repeats, forget_the_last_day, "run", *files, *BUND, "--out", out)[0]
 
@@ -45,6 +45,7 @@ def main(options):
     def in_tick_days(seconds):
         return f"{seconds:.1f} s, {seconds / tick_day:.2f} tick-days"
 
+    study_s = seconds
     row("A tick-day", f"{tick_day:.1f} s, between {min(tick_days):.1f} and {max(tick_days):.1f} s")
     events = lobhawkes.open_results(out)["book"].events.sum()
     row(f"The study: {options.days} days, {events / 1e6:.0f} million events", in_tick_days(seconds))
@@ -59,6 +60,7 @@ def main(options):
         "A refresh with nothing new",
         in_tick_days(median_job(options.repeats, lambda: None, "run", *files, *BUND, "--out", out)[0]),
     )
-    seconds, peaks = fresh_job(1, options.work / "by-likelihood", *files[:-1], *BUND, "--method", "likelihood")
+    seconds = fresh_job(1, out, *files[:-1], *BUND, "--impact")[0]
+    row("The study with --impact, one run", f"{seconds:.1f} s, {seconds / study_s - 1:+.0%}")
+    seconds, peaks = fresh_job(1, out, *files[:-1], *BUND, "--method", "likelihood")
     row("The study by likelihood, one run", f"{in_tick_days(seconds)}; worker {peaks['worker']:.0f} MB")
-    shutil.rmtree(options.work / "by-likelihood")

@@ -1,0 +1,14 @@
+"""How often the mapping that `inspect` proposes needs no editing, on layouts that its rules were not built on."""
+
+import tempfile
+from pathlib import Path
+
+from layouts import HELD_OUT
+from measuring import row
+from test_proposed_mappings import needs_no_editing
+
+
+def main(_):
+    with tempfile.TemporaryDirectory() as folder:
+        wrong = [name for name, layout in HELD_OUT.items() if not needs_no_editing(layout, Path(folder) / name)]
+    row("Proposals that need no editing", f"{len(HELD_OUT) - len(wrong)} of {len(HELD_OUT)}; not {', '.join(wrong)}")
