@@ -43,8 +43,8 @@ class Shrinker:
             width: np.exp(-0.5 * (distance / width) ** 2)
             for width in (*_POOLED_WIDTHS, *_WIDE_WIDTHS, *_NARROW_WIDTHS, _PENALTY_WIDTH)
         }
-        decade = np.floor(np.log10(self._lags_s))
-        self._same_decade = decade[:, None] == decade
+        band = np.maximum(np.floor(np.log10(self._lags_s)), -1)  # under a second, and each decade beyond
+        self._same_band = band[:, None] == band
         target, source = np.divmod(np.arange(self.size**2), self.size)
         types, on_itself = type_index(axes), target == source
         # A component's effect on itself is mostly one order split in parts, and has a shape of its own.
@@ -96,10 +96,11 @@ class Shrinker:
         for widths, strength in ((_WIDE_WIDTHS, strengths.wide), (_NARROW_WIDTHS, strengths.narrow)):
             for width in widths:
                 kernels *= factor(observed, kernels * exposure, width, strength)
+        # Smoothing moves a little mass between lags. The likelihood is so flat in the slow ones that the loss would add
+        # up over the steps. So each band gets its mass back, and then each pair does.
         kernels = levelled(kernels)
-        # Smoothing moves a little mass between lags. The likelihood is so flat in the slow ones that it would add up.
-        given, expected = (values.sum(axis=0) @ self._same_decade for values in (observed, kernels * exposure))
-        kernels *= (given + _POOLED_STRENGTH) / (expected + _POOLED_STRENGTH)
+        given, expected = (values.sum(axis=0) @ self._same_band for values in (observed, kernels * exposure))
+        kernels = levelled(kernels * ((given + _POOLED_STRENGTH) / (expected + _POOLED_STRENGTH)))
         by_column = kernels.reshape(self.size, self.size, -1).transpose(0, 2, 1).reshape(self.size, -1)
         return np.column_stack([np.where(exposure_s[:, 0] > 0, baseline, 0), by_column])
 
