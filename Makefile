@@ -9,16 +9,19 @@ OLDEST := "pyspark==3.5.*" numpy==1.23.5 pyarrow==14.0.1 pandas==1.5.3 scipy==1.
 	"numba==0.60.*" "pydantic==2.7.*" "typer==0.16.*" "rich==13.*" "jinja2==3.1.*" threadpoolctl==2.2.0 \
 	"databento-dbn==0.35.*" "plotly==5.9.*" tzdata
 
-.PHONY: demo test test-platforms lint docs bench bench-full wheel executors
+.PHONY: demo test test-platforms test-long lint docs bench bench-full wheel executors
 
 demo: .venv/.spark
 	$(BIN)/lobhawkes demo --out out/demo
 
 test: .venv/.dev
-	$(PYTEST) -m "not platforms and not slow"
+	$(PYTEST) -m "not (platforms or slow or long)"
 
 test-platforms: .venv/.dev .venv-oldest/.ready
-	$(PYTEST) -m "platforms or slow"
+	$(PYTEST) -m "(platforms or slow) and not long"
+
+test-long: .venv/.dev .venv-oldest/.ready
+	$(PYTEST) -m long
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -35,6 +35,7 @@ def test_bands_do_not_invent_inhibition(rate, days):
     assert max(false_inhibition(rate, days, 20_000, simulations=3 if days > 1 else 12).values()) <= 0.05
 
 
+@pytest.mark.slow
 def test_bands_cover_true_kernels_baselines_and_the_radius():
     held = coverage(two_way(), 10, 1000, simulations=40)
     assert 0.90 <= held["kernels"] <= 0.98 and 0.90 <= held["cumulative_kernels"] <= 0.98
@@ -78,12 +79,13 @@ def test_no_window_near_the_support_is_advised_or_accepted_in_silence(tmp_path):
     assert said(lobhawkes.fit([day], 80_000.0, support=300, baseline_window="15min"), "not far longer")
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("support", [0.5, 100])
 def test_the_radius_of_noise_is_not_told_from_zero(support):
     assert radius_of_poisson_holds_zero(support, simulations=10) >= 0.9
 
 
+@pytest.mark.long
 def test_the_radius_is_covered_near_one():
     assert coverage(near_one(), 10, 2000, simulations=20)["spectral_radius"] >= 0.9
 
@@ -101,7 +103,7 @@ def test_jitter_keeps_the_feeds_order_and_invents_no_cause(tmp_path):
     assert lobhawkes.open_results(tmp_path / "out").summary[0]["warnings"] == []
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("case", BROKEN_SIZE_NULLS)
 def test_the_size_test_keeps_its_level_where_other_assumptions_fail(case):
     assert rejection_rate(BROKEN_SIZE_NULLS[case], 2000, simulations=40) <= 0.1

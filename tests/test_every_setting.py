@@ -68,6 +68,7 @@ def test_every_setting_names_one_stage_and_is_changed_here():
     assert with_effect - CHANGE_NO_FIGURE == CHANGES.keys()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("setting", CHANGES)
 def test_a_refresh_after_a_change_equals_a_fresh_run(setting, source, tmp_path):
     change = CHANGES[setting]

@@ -76,6 +76,7 @@ main(sys.argv[3:])
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("prefix", "nth"), [("counts", 4), ("results", 5), ("manifest", 1), ("history", 1), ("runs", 1)]
 )

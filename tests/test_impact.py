@@ -43,6 +43,7 @@ def test_the_impact_of_known_steps_is_recovered():
     assert exponent == pytest.approx(np.polyfit(np.log([1, 4, 16]), np.log(truth[3:]), 1)[0], abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("days", [1, 6])
 def test_its_intervals_hold(days):
     held = []

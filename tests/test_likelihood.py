@@ -59,7 +59,7 @@ def test_a_faint_kernel_is_neither_erased_nor_ruled_out():
     assert np.mean([fit.norms[0, 1] for fit in fits]) == pytest.approx(0.02, abs=0.01)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_amzn_is_predicted_better_than_by_tick_and_better_still_with_the_state(amzn, tmp_path):
     quick_run(amzn, tmp_path, bins="18,99,100", max_lag=200, state="spread,imbalance", **LIKELIHOOD)
     rows = (

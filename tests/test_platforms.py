@@ -62,6 +62,7 @@ def test_spark_3_5_on_a_cluster_with_the_oldest_libraries_and_the_wheel_shipped(
     assert (tmp_path / "files" / "report.html").exists()
 
 
+@pytest.mark.long
 def test_an_executor_killed_mid_task_changes_nothing(source, expected, tmp_path):
     arguments, environment = submit(
         sys.executable, ROOT / "jobs" / "run.py", source, "--out", "out", *QUICK_FLAGS, "--json"

@@ -197,7 +197,7 @@ def drawn_alone(tmp_path_factory):
     return pictures_of_two_instruments(tmp_path_factory.mktemp("alone"), cores=1)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("helper", ["works", "dies", "cannot start"])
 def test_the_figures_are_the_same_whoever_draws_them(helper, drawn_alone, tmp_path, monkeypatch):
     programs = {"works": sys.executable, "dies": shutil.which("false"), "cannot start": str(tmp_path / "absent")}

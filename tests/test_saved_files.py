@@ -169,6 +169,7 @@ def test_too_many_rows_in_a_day_are_refused(tmp_path, monkeypatch):
     assert "the limit is 100 a day" in refusal(vendor_files.ticks_csv(ROWS, tmp_path)[0])
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="caps memory with a Linux limit")
 @pytest.mark.parametrize("what", ["line", "components", "bins", "size bins times types"])
 def test_limits_refuse_quickly_under_a_memory_cap(what, tmp_path):

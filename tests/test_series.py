@@ -88,7 +88,7 @@ def test_joint_counts_equal_those_of_the_streams_merged_by_hand(tmp_path):
     np.testing.assert_array_equal(stored.counts["signed"].pairs[1:].transpose(2, 1, 0), by_hand.pairs)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_group_follows_its_members_through_a_refresh(tmp_path):
     source, out = write_days(tmp_path / "in", DAYS[:3], instrument="A"), tmp_path / "out"
     for date in DAYS[:2]:
@@ -152,7 +152,7 @@ def test_spy_triggers_an_eighth_of_ibms_trades(data, tmp_path):
     assert not results.summary[0]["leads"][0]["first_leads"]  # SPY is ten times as busy, and the flows are equal
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_twenty_instruments_fit_together_and_too_many_components_are_refused_at_once(tmp_path):
     names = [f"I{number:02}" for number in range(20)]
     for seed, name in enumerate(names):

@@ -7,6 +7,7 @@ from lobhawkes.hawkes.wiener_hopf.size_effects import fit_factorised
 from processes import days_of, exponential, process, two_way, with_sizes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("days", "seconds"), [(10, 1000), (1, 10_000)], ids=["days", "blocks of a day"])
 def test_95_percent_intervals_cover_the_true_norms(days, seconds):
     assert 0.90 <= coverage(two_way(), days, seconds, simulations=60)["norms"] <= 0.98
@@ -18,6 +19,7 @@ def test_the_one_step_jackknife_is_close_to_solving_without_each_day():
     np.testing.assert_allclose(lobhawkes.solve(sum(counts)).norms_stderr, np.sqrt(11 * left_out.var(axis=0)), rtol=0.06)
 
 
+@pytest.mark.slow
 def test_the_size_test_keeps_its_level_on_factorised_kernels():
     assert (
         rejection_rate(lambda seed: days_of(with_sizes(factorised=True), 10, 1000, seed), 1000, simulations=40) <= 0.125
