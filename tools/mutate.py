@@ -1,6 +1,6 @@
 """Plants bugs with cosmic-ray's operators, one at a time in a copy of the source, and says which the tests miss.
 
-Needs `pip install cosmic-ray`. Each bug meets only the quick tests of its own package, so the share found is a floor.
+Needs `pip install cosmic-ray`. Each bug meets only the nearest tests, so the share found is a floor.
 """
 
 import argparse
@@ -19,7 +19,7 @@ from cosmic_ray.mutating import mutate_code
 from cosmic_ray.plugins import get_operator
 
 ROOT = Path(__file__).parents[1]
-OF_OUTPUTS = ("records", "refresh", "released_2", "nothing_is_lost", "job")
+OF_OUTPUTS = ("released_2", "nothing_is_lost", "records", "output_as_a_database", "refresh", "job")
 TESTS = {
     "records": OF_OUTPUTS,
     "publish": OF_OUTPUTS,
@@ -54,16 +54,24 @@ def possible_bugs(package: str) -> list[Bug]:
     return bugs
 
 
+def fail_on(path: Path, text: str, tests: list[str], python: str) -> bool:
+    """Whether the tests fail, or hang, where one source file has this text."""
+    with tempfile.TemporaryDirectory() as copy:
+        shutil.copytree(ROOT / "lib", Path(copy, "lib"))
+        Path(copy, path.relative_to(ROOT)).write_text(text)
+        command = [python, "-m", "pytest", "-x", "-q", "-m", "not (platforms or long)", *tests]
+        environment = os.environ | {"PYTHONPATH": f"{copy}/lib", "OPENBLAS_NUM_THREADS": "1"}
+        try:
+            return subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, timeout=600).returncode != 0
+        except subprocess.TimeoutExpired:
+            return True
+
+
 def is_found(bug: Bug, tests: list[str], python: str) -> bool:
     path, name, place = bug
     before = path.read_text()
     after = mutate_code(before, get_operator(f"core/{name}")(), place)
-    with tempfile.TemporaryDirectory() as copy:
-        shutil.copytree(ROOT / "lib", Path(copy, "lib"))
-        Path(copy, path.relative_to(ROOT)).write_text(after)
-        command = [python, "-m", "pytest", "-x", "-q", "--timeout=120", "-m", "not slow and not platforms", *tests]
-        environment = os.environ | {"PYTHONPATH": f"{copy}/lib", "OPENBLAS_NUM_THREADS": "1"}
-        found = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True).returncode != 0
+    found = fail_on(path, after, tests, python)
     change = [line for line in difflib.ndiff(before.splitlines(), after.splitlines()) if line.startswith("+ ")]
     print("found " if found else "MISSED", path.relative_to(ROOT), name, *change, flush=True)
     return found
