@@ -22,6 +22,14 @@ def test_rough_is_recovered_from_twenty_days():
     assert held([(fit, truth)], ["norms"])["norms"] >= 0.88
 
 
+@pytest.mark.parametrize(("pairs", "seed"), [(12, 0), (12, 4000), (20, 2000)])
+def test_many_components_in_a_short_session_show_no_memory_that_they_lack(pairs, seed):
+    truth = two_way()
+    day = [times for pair in range(pairs) for times in days_of(truth, 1, 1500, seed + pair)[0]]
+    slow = lobhawkes.fit([day], 1500.0, max_lag=500).slow_memory
+    assert slow.endogenous_share == pytest.approx(1 - truth.baseline.sum() / truth.mean_intensity.sum(), abs=0.05)
+
+
 def test_smoothing_moves_no_mass_between_decades_of_lag():
     """A sharp peak is what smoothing blurs. A loss of a thousandth at each step would halve the slow mass."""
     axes, edges_s = lobhawkes.preset("bund").axes, cell_edges_ns(120.0, 1) / 1e9

@@ -25,6 +25,9 @@ LONGEST_SUPPORT_S = 125.0
 _GROWTH = 3
 _MOST_ABSORBED = 0.5
 """Of the covariance within the support. Where the mean takes more, too little is left to tell what it took."""
+_STRETCHES_PER_SOURCE = 5
+"""A slow cell is a regression on every source, with one observation in each stretch as long as the support. Near one
+for each source the system is singular, and noise passes for any amount of memory."""
 _NEXT_CELL_SHOWS, _A_LATER_CELL_SHOWS = 2.5, 4.0
 """In standard errors of the pooled flow in it."""
 _LARGEST_RADIUS, _SETTLED, _MOST_ROUNDS, _ROUNDS_OF_A_REPLICATE = 0.99, 1e-4, 20, 3
@@ -157,4 +160,6 @@ def absorbed_per_second(moments: Moments, cells: Discretisation) -> float:
 
 
 def longest_support_s(moments: Moments, cells: Discretisation) -> float:
-    return _MOST_ABSORBED / max(absorbed_per_second(moments, cells), 1e-12)
+    """That the intraday mean allows, and that the observed time allows among so many components."""
+    by_the_mean = _MOST_ABSORBED / max(absorbed_per_second(moments, cells), 1e-12)
+    return min(by_the_mean, moments.observed_s / (_STRETCHES_PER_SOURCE * np.count_nonzero(moments.events)))

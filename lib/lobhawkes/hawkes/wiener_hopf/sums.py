@@ -95,7 +95,7 @@ class DaySums:
 
     @cached_property
     def longest_support_s(self) -> float:
-        """That the counted lags and the intraday mean allow."""
+        """That the counted lags, the intraday mean and the observed time allow."""
         cells = self.joined_cells(np.array([0, self.centring.support_s]))
         day_s = self._intraday_total.observed_s / self.days
         return min(longest_support_s(self._intraday_total, cells), day_s / 4, self.grid.edges[-1] / NS)
