@@ -18,6 +18,7 @@ from lobhawkes.settings import Settings
 from lobhawkes.study.study import Study
 from lobhawkes.version import VERSION
 
+_MOST_NAMES_IN_A_TITLE = 4
 _NOT_SHOWN = ("input", "out", "report_to", "mapping", "master", "json")
 """Paths would tell a reader of the report about the sender's machine."""
 
@@ -56,6 +57,11 @@ def _unusual(settings: Settings) -> dict[str, Any]:
     return {name: value for name, value in unusual.items() if name not in _NOT_SHOWN}
 
 
+def _title(study: Study) -> str:
+    instruments = len(next(iter(study.notes.values())))
+    return study.name if instruments <= _MOST_NAMES_IN_A_TITLE else f"{instruments} instruments together"
+
+
 def series_html(
     study: Study, overview: Overview, figures: Figures, settings: Settings, run_id: str, *, library_beside: bool
 ) -> bytes:
@@ -69,7 +75,7 @@ def series_html(
         "settings": _unusual(settings),
     }
     return render(
-        "series.html", views, library_beside=library_beside, title=study.name, run_id=run_id, **values
+        "series.html", views, library_beside=library_beside, title=_title(study), run_id=run_id, **values
     ).encode()
 
 

@@ -95,7 +95,7 @@ def endogenous_sentence(one: ModelStudy) -> str:
     if not shows_reaction(fit):
         within += ", which cannot be told from none"
     share = percent(slow.endogenous_share, slow.low, slow.high)
-    if slow.support_s > one.wiener_hopf.edges_s[-1] * 1.01 or fit.edges_s[-1] > PAPER_SUPPORT_S:
+    if slow.support_s > min(one.wiener_hopf.edges_s[-1], PAPER_SUPPORT_S) * 1.01:
         return (
             f"{within}. With slow memory, to {duration(slow.support_s)} on an intraday baseline, they trigger {share}."
         )
