@@ -69,13 +69,22 @@ def variance_of_counts(days):
     return np.mean([np.histogram(np.concatenate(day), np.arange(0, SESSION_S + 1, 900))[0].var() for day in days])
 
 
+def events_a_day(days):
+    return np.mean([sum(map(len, day)) for day in days])
+
+
 def simulated_ibm():
     days = stock_days(inputs.DATA / "lean" / "ibm", [100, 200, 300])
-    for name, flags in (("by default", {}), ("with intraday and auto", SLOW)):
-        fit = lobhawkes.fit(days, SESSION_S, max_lag=500, **flags)
+    for name, flags in (
+        ("by default", {}),
+        ("with intraday and auto", SLOW),
+        ("by likelihood, with both", SLOW | {"method": "likelihood"}),
+    ):
+        fit = lobhawkes.fit(days, SESSION_S, max_lag=500, **flags).smoothed()
         simulated = [fit.simulate(SESSION_S, seed=seed).events for seed in range(10)]
         share = variance_of_counts(simulated) / variance_of_counts(days)
-        row(f"Days simulated from IBM's fit, {name}", f"{share:.0%} of the real variance of counts at 900 s")
+        rate = events_a_day(simulated) / events_a_day(days)
+        row(f"Days simulated from IBM's fit, {name}", f"{share:.0%} of the variance at 900 s; {rate:.0%} of the rate")
 
 
 def hidden_sides(work):
