@@ -1,6 +1,6 @@
 """Plants bugs with cosmic-ray's operators, one at a time in a copy of the source, and says which the tests miss.
 
-Needs `pip install cosmic-ray`. Each bug meets only the nearest tests, so the share found is a floor.
+Needs `pip install cosmic-ray`. Each bug meets only the nearest quick tests, so the share found is a floor.
 """
 
 import argparse
@@ -59,7 +59,7 @@ def fail_on(path: Path, text: str, tests: list[str], python: str) -> bool:
     with tempfile.TemporaryDirectory() as copy:
         shutil.copytree(ROOT / "lib", Path(copy, "lib"))
         Path(copy, path.relative_to(ROOT)).write_text(text)
-        command = [python, "-m", "pytest", "-x", "-q", "-m", "not (platforms or long)", *tests]
+        command = [python, "-m", "pytest", "-x", "-q", "-m", "not (platforms or slow or long)", *tests]
         environment = os.environ | {"PYTHONPATH": f"{copy}/lib", "OPENBLAS_NUM_THREADS": "1"}
         try:
             return subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, timeout=600).returncode != 0
