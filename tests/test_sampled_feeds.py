@@ -131,3 +131,10 @@ def test_sides_that_contradict_the_prices_are_named():
 def test_no_figure_is_given_where_it_is_noise():
     curve = run("long-support-noise", bins="quantile", model="signed", max_lag=20_000)["support_curve"]
     assert max(radius or 0 for radius in curve["spectral_radius"]) < 0.3
+
+
+@pytest.mark.parametrize("burst_s", [0.01, 1, 3])
+def test_one_burst_that_holds_most_of_a_day_is_no_period(burst_s):
+    random = np.random.default_rng(0)
+    times = np.sort(np.r_[random.uniform(0, 2000, 200), 1000 + random.uniform(0, burst_s, 15_000)])
+    assert not find_resolution((times * 1e9).astype(np.int64), 1, are_quotes=True).is_sampled

@@ -13,6 +13,8 @@ _PERIODS_NS = np.array([5, 10, 20, 25, 50, 100, 200, 250, 300, 500, 1000, 2000, 
 _TIMES_LOOKED_AT, _FEWEST_STEPS = 20_000, 30
 _PHASES, _LATEST_PHASE, _NEARLY_ALL = 40, 16, 0.95
 """Nearly all times must fall in two fifths of the period. Periodic traders among others do not come near that."""
+_A_BURST = 10
+"""No period counts for more than so many usual ones. One burst can hold most of a day's times, all in one phase."""
 _NEAR_A_MULTIPLE, _STRAY_SHARE, _TIMES_AS_MANY = 0.2, 0.005, 20
 
 
@@ -80,9 +82,11 @@ def _quiet_phase_ns(times: np.ndarray, period_ns: int) -> int | None:
     """Where nearly all times share a part of the period, the middle of the rest."""
     if np.count_nonzero(np.diff(times) > period_ns // 2) < _FEWEST_STEPS:
         return None
-    by_phase = np.bincount(times % period_ns * _PHASES // period_ns, minlength=_PHASES)
+    _, in_period = np.unique(times // period_ns, return_counts=True)
+    votes = np.repeat(np.minimum(_A_BURST * np.median(in_period) / in_period, 1), in_period)
+    by_phase = np.bincount(times % period_ns * _PHASES // period_ns, votes, minlength=_PHASES)
     in_window = np.convolve(np.tile(by_phase, 2), np.ones(_LATEST_PHASE), "valid")[:_PHASES]
-    if in_window.max() < _NEARLY_ALL * len(times):
+    if in_window.max() < _NEARLY_ALL * votes.sum():
         return None
     opposite = (int(in_window.argmax()) + (_LATEST_PHASE + _PHASES) // 2) % _PHASES
     return (opposite - _PHASES) * period_ns // _PHASES
