@@ -106,4 +106,4 @@ def main(options):
             0,
             inputs.DAY_S,
         )
-        accuracy(2 if options.quick else 24)
+        accuracy(2 if options.quick else 8)
