@@ -124,8 +124,10 @@ def test_times_since_midnight_need_a_start():
 
 def test_silences_ties_and_milliseconds_are_noticed():
     (day,) = days_of(two_way(), 1, 5000)
-    with pytest.warns(UserWarning, match="silence"):
+    with pytest.warns(UserWarning, match="silence.*split the day"):
         lobhawkes.fit([[times[(times < 2000) | (times > 3000)] for times in day]], 5000.0, max_lag=1)
+    with pytest.warns(UserWarning, match="silence.*shorter duration"):
+        lobhawkes.fit([day], 6000.0, max_lag=1)
     assert said(lobhawkes.fit([[times.round(2) for times in day]], 5000.0, max_lag=1), "clock is 0.01 s")
     assert said(lobhawkes.fit([[times * 1000 for times in day]], 5e6), "unit of time")
 

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from helpers import DAYS
+from helpers import DAYS, quick_run, write_events
 from markets import leader_and_follower
 from placebos import as_trades, from_another_day, joint_fit, split_at_random, trades_of
+from processes import poisson_days
 
 
 def simulated_lead(folder, rates, delays_s, seed=0):
@@ -21,6 +22,14 @@ def test_the_leader_is_named_whichever_is_busier(tmp_path, rates, delay_s):
     lead = simulated_lead(tmp_path / "in", rates, [delay_s])
     assert (lead["first"], lead["first_leads"]) == ("A", True)
     assert lead["delay_s"] == pytest.approx(delay_s, rel=0.3)
+
+
+def test_among_many_pairs_none_leads_by_chance(tmp_path):
+    names = list("ABCDEF")
+    for seed, name in enumerate(names):
+        write_events(tmp_path / f"{name}.parquet", poisson_days([1, 1], 1, 3000, seed)[0], instrument=name)
+    leads = quick_run(tmp_path, None, joint=names, model="signed").summary[0]["leads"]
+    assert len(leads) == 15 and not any(lead["first_leads"] for lead in leads)
 
 
 def test_two_peaks_are_both_shown(tmp_path):

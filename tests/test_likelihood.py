@@ -113,6 +113,13 @@ def test_simulating_from_a_fit_prints_the_rates_and_prefers_the_likelihood(tmp_p
     np.testing.assert_allclose(simulated.mean_intensity, observed.mean_intensity, rtol=0.1)
 
 
+def test_the_share_of_events_at_zero_intensity_is_a_share(amzn, tmp_path):
+    quick_run(amzn, tmp_path, bins="18,99,100")
+    scores = lobhawkes.check(out=tmp_path, hold_out=0.4, engine="local", no_report=True).table("check_likelihood")
+    hawkes, *_, poisson = scores["zero_intensity_share"].to_pylist()
+    assert 0 < hawkes < 1 and poisson == 0
+
+
 def test_a_wiener_hopf_fit_that_simulates_the_wrong_rate_says_so(amzn, tmp_path):
     quick_run(amzn, tmp_path / "out", bins="18,99,100")
     outcome = cli("simulate", "--from", tmp_path / "out", "--out", tmp_path / "again", "--days", 1)

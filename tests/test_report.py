@@ -203,3 +203,8 @@ def test_the_figures_are_the_same_whoever_draws_them(helper, drawn_alone, tmp_pa
     programs = {"works": sys.executable, "dies": shutil.which("false"), "cannot start": str(tmp_path / "absent")}
     monkeypatch.setattr(sys, "executable", programs[helper])
     assert len(drawn_alone) > 20 and pictures_of_two_instruments(tmp_path, cores=2) == drawn_alone
+
+
+def test_the_report_says_how_far_the_two_sides_differ(tmp_path):
+    quick_run(write_days(tmp_path / "in", DAYS[:1]), tmp_path / "out", model="signed", no_report=False)
+    assert "Swapping bid and ask changes the norms by" in (tmp_path / "out" / "report.html").read_text()

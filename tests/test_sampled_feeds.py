@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import lobhawkes
-from helpers import cli, events_of, quick_run
+from helpers import cli, events_of, quick_run, write_events
 from lobhawkes.base.resolution import find_resolution
 from lobhawkes.base.times import detect_clock_ns
 
@@ -138,3 +138,11 @@ def test_one_burst_that_holds_most_of_a_day_is_no_period(burst_s):
     random = np.random.default_rng(0)
     times = np.sort(np.r_[random.uniform(0, 2000, 200), 1000 + random.uniform(0, burst_s, 15_000)])
     assert not find_resolution((times * 1e9).astype(np.int64), 1, are_quotes=True).is_sampled
+
+
+def test_the_chosen_support_is_ten_steps(tmp_path):
+    day = [np.unique(np.random.default_rng(seed).integers(0, 4000, 1500)) / 2 for seed in range(2)]
+    write_events(tmp_path / "day.parquet", day)
+    assert quick_run(tmp_path / "day.parquet", None, model="signed", max_lag=200)["signed"].edges_s[
+        -1
+    ] == pytest.approx(5, rel=0.1)
