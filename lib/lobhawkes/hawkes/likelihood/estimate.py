@@ -120,7 +120,7 @@ def _candidate_supports_s(sums: DaySums, constrain: Constraint) -> list[float]:
         needed_s = float(curve.supports_s[at])
         if not (share[at] - share[at:] > np.maximum(_CLEAR_OF_NOISE * noise[at:], _LEAST_FALL)).any():
             break
-    needed_s = max(_ROOM_FOR_THE_TAIL * needed_s, _SHORTEST_SUPPORT_S, *sums.slow_fit.slow_edges_s)
+    needed_s = max(_ROOM_FOR_THE_TAIL * needed_s, _SHORTEST_SUPPORT_S, sums.slow_fit.reach_s)
     return [needed_s, max(needed_s, _MIDDLE_SUPPORT_S)]
 
 

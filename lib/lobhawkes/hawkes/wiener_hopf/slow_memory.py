@@ -104,7 +104,10 @@ class SlowFit:
             if trial.flows[-1] > needed * noise / (1 - self._absorbed_within(candidates_s[count - 1], trial.cells)):
                 best = trial
         # A tail does not end where it sinks into the noise, so one more cell is kept than shows.
-        self.slow_edges_s = candidates_s[: best.cells.slow_cells + 1] if best.cells.slow_cells else candidates_s[:0]
+        kept = best.cells.slow_cells + 1 if best.cells.slow_cells else 0
+        self.slow_edges_s = candidates_s[:kept]
+        self.reach_s = float(slow_edges_s(support_s)[:kept].max(initial=0))
+        """Of the slow memory, even where that last cell is too long for this fit to solve. Zero for none."""
         self._solved = solved_with(len(self.slow_edges_s), best.descendants, _MOST_ROUNDS)
         self.support_s = float(self._solved.cells.cell_edges_ns[-1] / NS)
 
