@@ -1,9 +1,6 @@
 """The small decisions of records and commits, which a whole refresh can get wrong without showing it."""
 
-import json
-import tarfile
 from collections import defaultdict
-from pathlib import Path
 
 import pytest
 from deltalake import DeltaTable
@@ -93,12 +90,3 @@ def test_a_joint_day_does_not_pass_one_instruments_waits_off_as_its_own(tmp_path
         (path,) = (tmp_path / name).glob("counts/*/*.zip")
         stored = StoredCounts.opened(str(path.relative_to(tmp_path / name)), path.read_bytes())
         assert (stored.least_wait_ns > 0) == has_waits
-
-
-@pytest.mark.parametrize(("name", "are_chains"), [("chain", [True]), ("joint", [False, False]), ("state", [False])])
-def test_an_upgraded_series_knows_its_instruments_and_chains(name, are_chains, tmp_path):
-    with tarfile.open(Path(__file__).parent / "released" / "version-2.tar.xz") as archive:
-        archive.extractall(tmp_path, filter="data")
-    assert json.loads((tmp_path / name / "manifest.json").read_text())["format_version"] == 2
-    (recipe,) = manifest_of(tmp_path / name).records.recipes.values()
-    assert [is_chain for _, is_chain in recipe.legs] == are_chains

@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 
 import lobhawkes
+from lobhawkes.engines.base import Engine
+from lobhawkes.publish.output import open_output
 
 LOCAL = {"engine": "local", "no_report": True}
 NAMES = ("methods", "state", "months", "chain", "joint", "expired")
@@ -72,3 +74,10 @@ def test_a_state_fit_and_pair_counts_open(stored):
     np.testing.assert_array_equal(fit.norms, stored["state"][0]["norms"])
     assert fit.details.state.factors.shape[0] == 2 and fit.interval("spectral_radius")[0] < fit.spectral_radius
     assert lobhawkes.load("pair-counts.zip").events.tolist() == [3, 1]
+
+
+@pytest.mark.parametrize(("name", "are_chains"), [("chain", [True]), ("joint", [False, False]), ("state", [False])])
+def test_an_upgraded_series_knows_its_instruments_and_chains(name, are_chains, stored):
+    assert json.loads(Path(name, "manifest.json").read_text())["format_version"] == 2
+    (recipe,) = open_output(name, Engine()).manifest().records.recipes.values()
+    assert [is_chain for _, is_chain in recipe.legs] == are_chains
