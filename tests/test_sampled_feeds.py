@@ -143,6 +143,5 @@ def test_one_burst_that_holds_most_of_a_day_is_no_period(burst_s):
 def test_the_chosen_support_is_ten_steps(tmp_path):
     day = [np.unique(np.random.default_rng(seed).integers(0, 4000, 1500)) / 2 for seed in range(2)]
     write_events(tmp_path / "day.parquet", day)
-    assert quick_run(tmp_path / "day.parquet", None, model="signed", max_lag=200)["signed"].edges_s[
-        -1
-    ] == pytest.approx(5, rel=0.1)
+    fit = quick_run(tmp_path / "day.parquet", None, model="signed", max_lag=200)["signed"]
+    assert fit.edges_s[-1] == pytest.approx(5, rel=0.1)
