@@ -12,7 +12,7 @@ from accuracy import CASES, LAGS_S, SECONDS, errors
 from calibration import without_inhibition
 from helpers import stock_days
 from inputs import SESSION_S
-from lobhawkes.components import Stream
+from lobhawkes.events.components import Stream
 from lobhawkes.hawkes.goodness import BenchmarkModels, score_day
 from lobhawkes.hawkes.streams import merge_stream
 from measuring import on_cores, row

@@ -9,9 +9,9 @@ from pyarrow import csv
 import inputs
 from lobhawkes.engines.base import Engine
 from lobhawkes.events.assemble import FileRows
-from lobhawkes.feeds.ticks import concatenate
-from lobhawkes.inputs.opening import open_source
+from lobhawkes.readers.ticks import concatenate
 from lobhawkes.settings import make_settings
+from lobhawkes.sources.opening import open_source
 from measuring import best_time, row
 
 

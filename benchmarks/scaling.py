@@ -5,7 +5,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 import inputs
-from lobhawkes.synthetic.market import business_days
+from lobhawkes.market.market import business_days
 from measuring import fresh_job, row
 from study import BUND, refresh_time
 

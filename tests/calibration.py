@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 
 import lobhawkes
-from lobhawkes.components import Model
 from lobhawkes.counting.pair_counts import days_of as counted_days
+from lobhawkes.events.components import Model
 from lobhawkes.hawkes.wiener_hopf.estimate import estimate
 from lobhawkes.hawkes.wiener_hopf.groups import Centring
 from lobhawkes.hawkes.wiener_hopf.size_effects import size_test

@@ -20,7 +20,7 @@ import pyarrow.parquet as pq
 
 import lobhawkes
 from lobhawkes.cli import main
-from lobhawkes.synthetic.market import business_days, preset_market
+from lobhawkes.market.market import business_days, preset_market
 
 ROOT = Path(__file__).parents[1]
 QUICK = {"engine": "local", "bins": "none", "model": "book", "max_lag": 10, "no_report": True}

@@ -6,7 +6,7 @@ import numpy as np
 
 import lobhawkes
 from lobhawkes.hawkes.process import simulate_warped
-from lobhawkes.synthetic.market import _busy_at_both_ends
+from lobhawkes.market.market import _busy_at_both_ends
 from processes import moving_rate, warp_of
 
 SLOW = {"baseline_window": "intraday", "support": "auto"}

@@ -9,8 +9,8 @@ import pytest
 
 import lobhawkes
 from helpers import figures_of, quick_run, ticks, write_events
+from lobhawkes.market.market import business_days
 from lobhawkes.settings import Settings, Stage
-from lobhawkes.synthetic.market import business_days
 
 DAYS = business_days(3)
 BASE = {"model": "signed", "bins": [2], "max_lag": 2, "format": "ticks"}

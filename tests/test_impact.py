@@ -8,7 +8,7 @@ import pyarrow as pa
 import pytest
 
 from helpers import DAYS, events_of, quick_run, stored_counts, write_days
-from lobhawkes.synthetic.steps import SIZE_EDGES, STEPS, lasting_impact, stepped_day
+from lobhawkes.market.steps import SIZE_EDGES, STEPS, lasting_impact, stepped_day
 
 STEPPED = {"model": "signed", "bins": SIZE_EDGES, "impact": True, "max_lag": 1}
 

@@ -11,7 +11,7 @@ from deltalake import DeltaTable, write_deltalake
 import lobhawkes
 from helpers import DAYS, QUICK_FLAGS, cli, figures_of, quick_run, snapshot, stored_counts, ticks, write_days
 from lobhawkes.base.locations import Location
-from lobhawkes.inputs.file_source import FileSource
+from lobhawkes.sources.file_source import FileSource
 
 
 def write(path, text="mine"):

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import lobhawkes
-from lobhawkes.components import Stream
+from lobhawkes.events.components import Stream
 from lobhawkes.hawkes.goodness import BenchmarkModels, score_day
 from lobhawkes.hawkes.streams import merge_stream
 from processes import days_of, exponential, process, two_way

@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 
 from helpers import cli, events_of
 from lobhawkes.base.calendar import Calendar, parse_hours
-from lobhawkes.components import Model, quantile_edges
+from lobhawkes.events.components import Model, quantile_edges
 from lobhawkes.events.reconstruct import Reconstruction, reconstruct
-from lobhawkes.feeds.ticks import Row, Ticks
+from lobhawkes.readers.ticks import Row, Ticks
 from vendor_files import on_clock, simulated_day, ticks_csv
 
 NAN = float("nan")

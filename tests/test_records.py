@@ -13,10 +13,10 @@ from deltalake import DeltaTable, write_deltalake
 import lobhawkes
 from helpers import DAYS, figures_of, quick_run, snapshot, stored_counts, ticks, write_days
 from lobhawkes.engines.base import Record
+from lobhawkes.market.market import preset_market
 from lobhawkes.pipeline import result
 from lobhawkes.store.base import SharedStore, storing
 from lobhawkes.store.folder import FolderStore
-from lobhawkes.synthetic.market import preset_market
 
 KEEP = {"missing_days": "keep"}
 

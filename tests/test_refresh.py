@@ -9,9 +9,9 @@ from deltalake import DeltaTable, write_deltalake
 import lobhawkes
 from helpers import DAYS, cli, days_of_last_run, figures_of, quick_run, snapshot, ticks, write_days, write_events
 from lobhawkes.base.locations import resolve
-from lobhawkes.feeds.units import FileUnit
+from lobhawkes.market.market import business_days
+from lobhawkes.readers.units import FileUnit
 from lobhawkes.store.folder import FolderStore
-from lobhawkes.synthetic.market import business_days
 from processes import days_of, two_way
 
 

@@ -13,8 +13,8 @@ import pytest
 
 import vendor_files
 from helpers import cli, command, events_of
-from lobhawkes.feeds.text import lines as text
-from lobhawkes.inputs import reading
+from lobhawkes.readers.text import lines as text
+from lobhawkes.sources import reading
 from vendor_files import on_clock, simulated_day
 
 ROWS, TRUTH = simulated_day(60)

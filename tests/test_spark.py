@@ -190,7 +190,7 @@ def test_a_catalog_refreshes_where_a_refresh_of_tables_is_refused_and_leaves_oth
 
 def test_a_table_without_time_travel_is_read_whole_and_rows_loaded_twice_once(spark, source, tmp_path, monkeypatch):
     save_days(spark, "masked", [ticks(DAYS[0]), ticks(DAYS[0])], tmp_path)
-    monkeypatch.setattr("lobhawkes.inputs.spark_table.table_details", lambda *_: {"Provider": "delta"})
+    monkeypatch.setattr("lobhawkes.sources.spark_table.table_details", lambda *_: {"Provider": "delta"})
     lobhawkes.run("catalog:masked", out=tmp_path / "out", **ON_SPARK)
     quick_run(source, tmp_path / "expected", to=DAYS[0])
     assert stored_counts(tmp_path / "out") == stored_counts(tmp_path / "expected")

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from helpers import cli, events_of
-from lobhawkes.inputs import contracts
+from lobhawkes.sources import contracts
 
 CASES = Path(__file__).parent / "cases"
 

@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 import lobhawkes
-from lobhawkes.synthetic.book import ticks_table
+from lobhawkes.market.book import ticks_table
 
 MIDNIGHT_NS = pd.Timestamp("2024-03-05", tz="America/New_York").value
 OPEN_NS = MIDNIGHT_NS + 34_200 * 10**9

@@ -25,7 +25,7 @@ TESTS = {
     "publish": OF_OUTPUTS,
     "pipeline": ("forecasts", *OF_OUTPUTS),
     "hawkes": ("process", "solving", "uncertainty", "forecasts", "likelihood", "slow_memory"),
-    "study": ("job", "leads", "series", "impact", "forecasts", "first_minutes"),
+    "analysis": ("job", "leads", "series", "impact", "forecasts", "first_minutes"),
 }
 # Those that resemble slips of the hand. Others, such as + for <<, mostly crash.
 OPERATORS = (

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from lobhawkes.hawkes.fit import Fit
     from lobhawkes.hawkes.loading import load
     from lobhawkes.hawkes.process import HawkesProcess, Simulation
-    from lobhawkes.synthetic.presets import preset
+    from lobhawkes.market.presets import preset
 
 __all__ = [
     "BusyError",

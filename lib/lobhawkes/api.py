@@ -19,13 +19,13 @@ from lobhawkes.commands.run import refresh
 from lobhawkes.commands.simulate import write_market
 from lobhawkes.errors import SettingsError
 from lobhawkes.hawkes.process import HawkesProcess
-from lobhawkes.inputs.given import given_source
+from lobhawkes.market.market import business_days, preset_market
 from lobhawkes.pipeline.forecasts import ForecastRequest
 from lobhawkes.pipeline.index import open_engine
 from lobhawkes.publish.output import open_output
 from lobhawkes.results import Results
 from lobhawkes.settings import Settings, given_options, make_settings
-from lobhawkes.synthetic.market import business_days, preset_market
+from lobhawkes.sources.given import given_source
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame

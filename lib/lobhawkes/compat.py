@@ -16,11 +16,11 @@ from threadpoolctl import threadpool_limits
 from lobhawkes.base.arrays import ratio
 from lobhawkes.base.limits import MAX_LAG_BINS
 from lobhawkes.base.times import detect_clock_ns
-from lobhawkes.components import plain_components
 from lobhawkes.counting.counts import DayCounts, check_size, count_day
 from lobhawkes.counting.grid import Grid, edges_ns
 from lobhawkes.engines.base import cores
 from lobhawkes.errors import InputError, SettingsError
+from lobhawkes.events.components import plain_components
 from lobhawkes.hawkes.fit import Fit
 from lobhawkes.hawkes.streams import merge_stream
 from lobhawkes.hawkes.wiener_hopf.estimate import estimate

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any, cast
 
 import pyarrow as pa
 
+from lobhawkes.analysis.study import Study
 from lobhawkes.base.arrow import read_parquet
 from lobhawkes.base.notices import Cause, Notice
 from lobhawkes.cache.upkeep import rebuilding_damaged
-from lobhawkes.components import Model
 from lobhawkes.engines.base import Engine
 from lobhawkes.errors import DamagedError, SettingsError, StoreError
+from lobhawkes.events.components import Model
 from lobhawkes.hawkes.fit import Fit, with_notices
 from lobhawkes.hawkes.loading import process_from_bytes
 from lobhawkes.hawkes.process import HawkesProcess, with_axes
@@ -26,7 +27,6 @@ from lobhawkes.records.recovery import reviewed
 from lobhawkes.settings import WIENER_HOPF, Settings
 from lobhawkes.store.base import Store
 from lobhawkes.store.paths import ResultPaths
-from lobhawkes.study.study import Study
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

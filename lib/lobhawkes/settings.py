@@ -19,10 +19,10 @@ from lobhawkes.base.limits import MAX_SIZE_BINS
 from lobhawkes.base.text import JOINT_MARK
 from lobhawkes.base.times import parse_window
 from lobhawkes.base.validation import Strict, parse_toml, validate
-from lobhawkes.components import MODELS, PAPER_BINS
 from lobhawkes.counting.grid import AUTO, DEFAULT_EXACT_LAG_S, PAPER_MAX_LAG_S, Grid, paper_grid
 from lobhawkes.errors import SettingsError
-from lobhawkes.feeds.mapping import FORMATS, Hours, Timezone
+from lobhawkes.events.components import MODELS, PAPER_BINS
+from lobhawkes.readers.mapping import FORMATS, Hours, Timezone
 
 WIENER_HOPF, LIKELIHOOD = METHODS = ("wiener-hopf", "likelihood")
 STATES = ("spread", "imbalance")

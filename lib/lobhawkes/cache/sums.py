@@ -5,11 +5,11 @@ from typing import Any, get_type_hints
 
 import numpy as np
 
+from lobhawkes.analysis.days import DailyQuality, DayNotes, ModelSum, SummedDays
+from lobhawkes.analysis.descriptive import Descriptives
 from lobhawkes.base import archive
 from lobhawkes.hawkes.wiener_hopf.groups import GroupSum
 from lobhawkes.hawkes.wiener_hopf.moments import Moments
-from lobhawkes.study.days import DailyQuality, DayNotes, ModelSum, SummedDays
-from lobhawkes.study.descriptive import Descriptives
 
 FORMAT, FORMAT_VERSION = "lobhawkes-sum", 1
 

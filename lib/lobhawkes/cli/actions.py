@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from lobhawkes import api
+from lobhawkes.analysis.tidy import to_csv
 from lobhawkes.cli import show, show_check, show_input, show_simulated, terminal
 from lobhawkes.commands.compare import compare as compare_results
 from lobhawkes.commands.compare import comparison_figures
@@ -14,14 +15,13 @@ from lobhawkes.commands.simulate import fitted_market, write_market
 from lobhawkes.commands.status import read_status
 from lobhawkes.engines.base import Record
 from lobhawkes.errors import SettingsError
+from lobhawkes.market import steps
+from lobhawkes.market.market import business_days, preset_market
 from lobhawkes.pipeline.index import open_engine
 from lobhawkes.publish.output import open_output
 from lobhawkes.results import Results
 from lobhawkes.settings import make_settings
 from lobhawkes.store.folder import FolderStore
-from lobhawkes.study.tidy import to_csv
-from lobhawkes.synthetic import steps
-from lobhawkes.synthetic.market import business_days, preset_market
 
 
 def run(inputs: list[str] | None, out: str | None, options: dict[str, Any]) -> None:

@@ -12,7 +12,7 @@ from lobhawkes.commands.events import DayRead, Exported
 from lobhawkes.commands.inspect import Inspection
 from lobhawkes.events.quality import CONFLATED, SET_ASIDE
 from lobhawkes.events.sense import scale_warnings
-from lobhawkes.feeds.guessing.proposal import Proposal
+from lobhawkes.readers.guessing.proposal import Proposal
 
 _LISTED_DAYS, _LISTED_INSTRUMENTS = 30, 20
 _COUNTS = ("rows", "limits", "cancels", "trades", "closures")

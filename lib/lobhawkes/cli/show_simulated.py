@@ -9,9 +9,9 @@ from lobhawkes.cli.terminal import edges_text, say, table, warn
 from lobhawkes.commands.simulate import Written
 from lobhawkes.hawkes.fit import Fit
 from lobhawkes.hawkes.process import HawkesProcess
+from lobhawkes.market.market import Market
+from lobhawkes.market.steps import MODEL
 from lobhawkes.settings import LIKELIHOOD
-from lobhawkes.synthetic.market import Market
-from lobhawkes.synthetic.steps import MODEL
 
 _TOLERATED, _CLEAR_OF_NOISE = 0.1, 4
 

@@ -9,15 +9,12 @@ from operator import add
 from typing import TYPE_CHECKING, Any
 
 from lobhawkes.commands.report import solve_again
-from lobhawkes.components import Model
 from lobhawkes.engines.base import Engine
 from lobhawkes.errors import InputError, SettingsError
+from lobhawkes.events.components import Model
 from lobhawkes.events.events import Day
 from lobhawkes.hawkes.goodness import BenchmarkModels, Score, benchmark_models, score_day
 from lobhawkes.hawkes.state import StateBins
-from lobhawkes.inputs.opening import open_source
-from lobhawkes.inputs.series import Series, SeriesDay, choose_series
-from lobhawkes.inputs.source import DayMessage
 from lobhawkes.pipeline.hold_out import check_later_hours
 from lobhawkes.pipeline.index import IndexedInput, chosen_days, indexed_input, refuse_failures
 from lobhawkes.pipeline.plan import FitPlan
@@ -30,6 +27,9 @@ from lobhawkes.records.input_index import Failure
 from lobhawkes.records.revisions import REVISION
 from lobhawkes.results import StoredResult
 from lobhawkes.settings import WIENER_HOPF, Settings, restated
+from lobhawkes.sources.opening import open_source
+from lobhawkes.sources.series import Series, SeriesDay, choose_series
+from lobhawkes.sources.source import DayMessage
 from lobhawkes.store import paths
 
 if TYPE_CHECKING:

@@ -3,10 +3,10 @@
 import numpy as np
 import pyarrow as pa
 
+from lobhawkes.analysis.tidy import labelled, tidy
 from lobhawkes.base.text import slug
 from lobhawkes.errors import SettingsError
 from lobhawkes.results import Results
-from lobhawkes.study.tidy import labelled, tidy
 
 Key = tuple[str, str]
 

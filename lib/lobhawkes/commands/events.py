@@ -7,21 +7,21 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from lobhawkes.analysis.days import DayNotes
+from lobhawkes.analysis.tables import quality_table
+from lobhawkes.analysis.tidy import labelled, to_csv, to_parquet
 from lobhawkes.engines.base import Engine, Record
 from lobhawkes.errors import SettingsError
 from lobhawkes.events.events import KINDS, SIDES, Day, Events, MidPrices
-from lobhawkes.inputs.opening import open_source
-from lobhawkes.inputs.series import SeriesDay, choose_series
-from lobhawkes.inputs.source import DayMessage
 from lobhawkes.pipeline.index import chosen_days, indexed_input, refuse_failures
 from lobhawkes.publish import ownership
 from lobhawkes.records.day_counts import notes_of
 from lobhawkes.settings import Settings
+from lobhawkes.sources.opening import open_source
+from lobhawkes.sources.series import SeriesDay, choose_series
+from lobhawkes.sources.source import DayMessage
 from lobhawkes.store import paths
 from lobhawkes.store.folder import FolderStore
-from lobhawkes.study.days import DayNotes
-from lobhawkes.study.tables import quality_table
-from lobhawkes.study.tidy import labelled, to_csv, to_parquet
 from lobhawkes.version import VERSION
 
 

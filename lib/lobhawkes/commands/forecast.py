@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
+from lobhawkes.analysis.features import Scorer, feature_names
 from lobhawkes.base.arrow import read_parquet
 from lobhawkes.base.text import name_days
 from lobhawkes.engines.base import Engine
 from lobhawkes.errors import SettingsError
-from lobhawkes.inputs.opening import open_source
-from lobhawkes.inputs.series import Series, choose_series
 from lobhawkes.pipeline.forecasts import Batch, DayForecast, ForecastDay, ForecastRequest
 from lobhawkes.pipeline.index import IndexedInput, Outcome, chosen_days, indexed_input, refuse_failures
 from lobhawkes.pipeline.plan import FitPlan
@@ -24,9 +23,10 @@ from lobhawkes.records.input_index import Failure
 from lobhawkes.records.revisions import REVISION
 from lobhawkes.results import StoredResult
 from lobhawkes.settings import LIKELIHOOD, Settings, restated
+from lobhawkes.sources.opening import open_source
+from lobhawkes.sources.series import Series, choose_series
 from lobhawkes.store import paths
 from lobhawkes.store.base import Store
-from lobhawkes.study.features import Scorer, feature_names
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame

@@ -12,25 +12,25 @@ import numpy as np
 
 from lobhawkes.base.times import NS, duration
 from lobhawkes.commands.events import DayRead, events_table
-from lobhawkes.components import PAPER_MODELS
 from lobhawkes.engines.base import Engine
 from lobhawkes.errors import InputError, NotTicksError, SettingsError, UnknownFormatError
 from lobhawkes.events.assemble import FileRows
+from lobhawkes.events.components import PAPER_MODELS
 from lobhawkes.events.events import Day
-from lobhawkes.feeds.feed import DayKey
-from lobhawkes.feeds.guessing.proposal import Proposal, propose_mapping
-from lobhawkes.feeds.ticks import Ticks, concatenate
-from lobhawkes.feeds.units import Unit
 from lobhawkes.hawkes.days import resolution_notices
-from lobhawkes.inputs import contracts
-from lobhawkes.inputs.file_source import FileSource
-from lobhawkes.inputs.inventory import dates_in, namer
-from lobhawkes.inputs.opening import data_files, open_source
-from lobhawkes.inputs.reading import DayReader
-from lobhawkes.inputs.scanning import read_chunks
 from lobhawkes.pipeline.sampling import sample_of, suggested_edges
+from lobhawkes.readers.feed import DayKey
+from lobhawkes.readers.guessing.proposal import Proposal, propose_mapping
+from lobhawkes.readers.ticks import Ticks, concatenate
+from lobhawkes.readers.units import Unit
 from lobhawkes.records.day_counts import notes_of
 from lobhawkes.settings import Settings
+from lobhawkes.sources import contracts
+from lobhawkes.sources.file_source import FileSource
+from lobhawkes.sources.inventory import dates_in, namer
+from lobhawkes.sources.opening import data_files, open_source
+from lobhawkes.sources.reading import DayReader
+from lobhawkes.sources.scanning import read_chunks
 
 _SAMPLE_ROWS = 3_000_000
 _UNIT_ROWS = 1_500_000

@@ -10,9 +10,6 @@ from lobhawkes.base.text import name_days
 from lobhawkes.engines.base import Engine, cores
 from lobhawkes.errors import DamagedFilesError, InputError, StoreError
 from lobhawkes.hawkes.state import StateBins
-from lobhawkes.inputs import contracts
-from lobhawkes.inputs.opening import open_source
-from lobhawkes.inputs.series import Series, choose_series
 from lobhawkes.pipeline.compiling import compiling_ahead
 from lobhawkes.pipeline.days import AskedSeries, DayCounter
 from lobhawkes.pipeline.deliveries import series_state, stored_series
@@ -31,6 +28,9 @@ from lobhawkes.records.recovery import label_earlier_records, recovered
 from lobhawkes.records.revisions import REVISION
 from lobhawkes.reporting.helpers import Helpers
 from lobhawkes.settings import Settings
+from lobhawkes.sources import contracts
+from lobhawkes.sources.opening import open_source
+from lobhawkes.sources.series import Series, choose_series
 from lobhawkes.store import paths
 from lobhawkes.version import VERSION
 

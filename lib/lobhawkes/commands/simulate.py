@@ -18,12 +18,12 @@ from lobhawkes.engines.base import Engine, Record
 from lobhawkes.engines.messages import Message, parse
 from lobhawkes.errors import SettingsError
 from lobhawkes.hawkes.process import HawkesProcess, process_to_bytes
+from lobhawkes.market.market import Market
 from lobhawkes.publish import ownership
 from lobhawkes.results import Results
 from lobhawkes.settings import LIKELIHOOD
 from lobhawkes.store.base import SharedStore, storing
 from lobhawkes.store.folder import FolderStore
-from lobhawkes.synthetic.market import Market
 
 _TRUTH, _TRUE_PROCESS, _TRUTH_FORMAT = "_truth.json", "_truth.zip", "lobhawkes-truth"
 _DAY_S = 86_400

@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from lobhawkes.errors import InputError
-from lobhawkes.feeds.ticks import FIRST_EVENT, FIRST_SET_ASIDE, LAST_TRADING, Row, Ticks, concatenate
+from lobhawkes.readers.ticks import FIRST_EVENT, FIRST_SET_ASIDE, LAST_TRADING, Row, Ticks, concatenate
 
 VALUE_COLUMNS = ("ts_ns", "row", "price", "size", "side", "label", "bid_price", "bid_size", "ask_price", "ask_size")
 _FEWEST_IN_A_STRETCH, _FEWEST_IN_A_DAY = 30, 3

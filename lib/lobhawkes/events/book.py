@@ -6,7 +6,7 @@ import numpy as np
 
 from lobhawkes.base.jit import jit
 from lobhawkes.events.events import ASK, BID, CANCEL, LIMIT, MidPrices
-from lobhawkes.feeds.ticks import LAST_TRADING, LAST_WITH_BOOK, Row, Ticks
+from lobhawkes.readers.ticks import LAST_TRADING, LAST_WITH_BOOK, Row, Ticks
 
 _QUOTE, _TRADE, _GAP, _HALT, _CLEAR, _CLOSE = map(int, (Row.QUOTE, Row.TRADE, Row.GAP, Row.HALT, Row.CLEAR, Row.CLOSE))
 _TWO_SIDED, _LOCKED, _CROSSED, _EMPTY, _UNKNOWN = range(5)

@@ -11,8 +11,8 @@ from lobhawkes.events import trades as matching
 from lobhawkes.events.book import Changes, Scales, difference
 from lobhawkes.events.events import ASK, BID, TRADE, Events, MidPrices
 from lobhawkes.events.merging import merge
-from lobhawkes.feeds.mapping import QUOTE_FIELDS
-from lobhawkes.feeds.ticks import LAST_TRADING, Row, Ticks
+from lobhawkes.readers.mapping import QUOTE_FIELDS
+from lobhawkes.readers.ticks import LAST_TRADING, Row, Ticks
 
 UNQUOTED_NS = 60 * NS
 """Trades that run this far beyond the quotes mean that the quotes cover only part of the day."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lobhawkes.feeds.ticks import Row
+from lobhawkes.readers.ticks import Row
 
 _FOREVER = np.iinfo(np.int64).max // 2
 Stretches = list[tuple[int, int]]

@@ -4,7 +4,7 @@ import numpy as np
 
 from lobhawkes.errors import InputError
 from lobhawkes.events.assemble import VALUE_COLUMNS, row_hashes
-from lobhawkes.feeds.ticks import FIRST_SET_ASIDE, Row, Ticks
+from lobhawkes.readers.ticks import FIRST_SET_ASIDE, Row, Ticks
 
 _SURELY_CUMULATIVE_STEPS = 30
 _FAR_ABOVE_THE_QUEUES = 10

@@ -6,7 +6,7 @@ from lobhawkes.base.resolution import SLOW_CLOCK_NS
 from lobhawkes.base.times import COARSE_CLOCK_NS
 from lobhawkes.events.book import Changes
 from lobhawkes.events.events import ASK
-from lobhawkes.feeds.ticks import Ticks
+from lobhawkes.readers.ticks import Ticks
 
 
 def order_starts(

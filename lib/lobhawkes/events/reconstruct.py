@@ -15,7 +15,7 @@ from lobhawkes.events.events import CANCEL, LIMIT, TRADE, Day, Events, MidPrices
 from lobhawkes.events.from_ticks import UNQUOTED_NS, Reconstruction, events_from_ticks
 from lobhawkes.events.merging import merge
 from lobhawkes.events.observed import longer_silences, marked_stretches
-from lobhawkes.feeds.ticks import FIRST_EVENT, FIRST_SET_ASIDE, LAST_TRADING, Row, Ticks
+from lobhawkes.readers.ticks import FIRST_EVENT, FIRST_SET_ASIDE, LAST_TRADING, Row, Ticks
 
 _LASTING_CROSS_NS = NS
 """Two sides updated one after the other cross for an instant. For this long, it is an auction or lost data."""

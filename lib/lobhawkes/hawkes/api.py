@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lobhawkes.base.notices import Cause, Notice, ranked
-from lobhawkes.components import Stream, plain_components
 from lobhawkes.counting.counts import DayCounts, count_day
 from lobhawkes.counting.grid import DEFAULT_EXACT_LAG_S, PAPER_MAX_LAG_S, Grid, paper_grid
 from lobhawkes.counting.pair_counts import PairCounts, days_of, notices_of
 from lobhawkes.errors import InputError, SettingsError
+from lobhawkes.events.components import Stream, plain_components
 from lobhawkes.hawkes import days as given_events
 from lobhawkes.hawkes.estimators import ESTIMATORS, EstimatorInput
 from lobhawkes.hawkes.fit import Fit, with_notices

@@ -13,9 +13,9 @@ from lobhawkes.base.limits import MAX_COMPONENTS, MAX_DURATION_S
 from lobhawkes.base.notices import Cause, Notice
 from lobhawkes.base.resolution import SLOW_CLOCK_NS, Resolution, find_resolution
 from lobhawkes.base.times import COARSE_CLOCK_NS, DAY_NS, NS, detect_clock_ns, duration, jittered_in_order, to_ns
-from lobhawkes.components import Stream
 from lobhawkes.errors import InputError, SettingsError
 from lobhawkes.events.closures import find_closures
+from lobhawkes.events.components import Stream
 from lobhawkes.hawkes.frames import EventFrame, event_frame
 from lobhawkes.hawkes.streams import check_duration, merge_stream
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lobhawkes.components import Component
 from lobhawkes.errors import InputError
+from lobhawkes.events.components import Component
 from lobhawkes.hawkes.fit import Fit
 from lobhawkes.hawkes.likelihood import estimate as likelihood
 from lobhawkes.hawkes.likelihood.passes import EventDays

@@ -10,7 +10,7 @@ import numpy as np
 
 from lobhawkes.base.arrays import ratio
 from lobhawkes.base.times import NS
-from lobhawkes.components import Stream, type_index
+from lobhawkes.events.components import Stream, type_index
 from lobhawkes.hawkes.fit import Fit
 from lobhawkes.hawkes.forecasting import Forecaster
 from lobhawkes.hawkes.process import HawkesProcess, coefficients, with_profile

@@ -15,8 +15,8 @@ import numpy as np
 from lobhawkes.base.arrays import ratio
 from lobhawkes.base.intervals import observed_before
 from lobhawkes.base.times import MINUTE_NS, NS
-from lobhawkes.components import Stream
 from lobhawkes.counting.counts import DayCounts
+from lobhawkes.events.components import Stream
 
 _KNOTS_FROM_AN_END, _BETWEEN_KNOTS = np.array([0, 3, 7, 15, 30]), 15
 _BREAK_BETWEEN_SESSIONS = 5

@@ -6,9 +6,9 @@ from typing import Any
 
 from lobhawkes.base import archive
 from lobhawkes.base.notices import Cause, Notice
-from lobhawkes.components import Component, EventType
 from lobhawkes.counting import pair_counts
 from lobhawkes.errors import InputError
+from lobhawkes.events.components import Component, EventType
 from lobhawkes.hawkes.fit import Counted, Details, Fit, FittedData, known
 from lobhawkes.hawkes.laws import ConditionalLaws, SlowMemory, SupportCurve
 from lobhawkes.hawkes.process import FORMAT, FORMAT_VERSION, HawkesProcess, with_axes, with_profile

@@ -16,8 +16,8 @@ from lobhawkes.base import archive
 from lobhawkes.base.arrays import ratio
 from lobhawkes.base.limits import MAX_COMPONENTS, MAX_DURATION_S
 from lobhawkes.base.times import NS, to_ns
-from lobhawkes.components import Component, plain_components
 from lobhawkes.errors import InputError, SettingsError
+from lobhawkes.events.components import Component, plain_components
 from lobhawkes.hawkes.forecasting import Forecaster, at_any_times
 from lobhawkes.hawkes.simulation import Past, Warp, simulate_stream
 from lobhawkes.hawkes.streams import check_duration, component_names, merge_stream, split_stream

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import xlogy
 
 from lobhawkes.base.times import MINUTE_NS, NS
-from lobhawkes.components import Stream, type_index
 from lobhawkes.errors import SettingsError
+from lobhawkes.events.components import Stream, type_index
 from lobhawkes.hawkes.forecasting import Forecaster
 from lobhawkes.hawkes.process import HawkesProcess, coefficients
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from lobhawkes.components import quantile_edges
+from lobhawkes.events.components import quantile_edges
 
 _BINS = 5
 _RARE_BUT_TELLING = 0.002

@@ -9,8 +9,6 @@ from dataclasses import dataclass, replace
 from lobhawkes.base.text import digest, name_days
 from lobhawkes.engines.base import Engine, cores
 from lobhawkes.events.events import Day
-from lobhawkes.inputs.series import Series, SeriesDay
-from lobhawkes.inputs.source import DayMessage
 from lobhawkes.pipeline.deliveries import record_of, series_state
 from lobhawkes.pipeline.index import IndexedInput, distinct
 from lobhawkes.pipeline.plan import DayChoice, refuse_lost_days
@@ -22,6 +20,8 @@ from lobhawkes.records.input_index import Failure
 from lobhawkes.records.recipe import Recipe
 from lobhawkes.records.revisions import REVISION
 from lobhawkes.settings import Settings
+from lobhawkes.sources.series import Series, SeriesDay
+from lobhawkes.sources.source import DayMessage
 from lobhawkes.store import paths
 
 _LITTLE_WORK_ROWS = 5_000_000

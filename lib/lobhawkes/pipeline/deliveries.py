@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from lobhawkes.inputs.inventory import Inventory
-from lobhawkes.inputs.series import Leg, Series, SeriesDay, chain_of, make_series
 from lobhawkes.publish.manifest import SeriesState
 from lobhawkes.records.index import DayRecord, Records
 from lobhawkes.records.input_index import Failure
 from lobhawkes.records.recipe import Recipe
+from lobhawkes.sources.inventory import Inventory
+from lobhawkes.sources.series import Leg, Series, SeriesDay, chain_of, make_series
 
 
 def record_of(day: SeriesDay, wanted: Recipe, records: Records) -> DayRecord | None:

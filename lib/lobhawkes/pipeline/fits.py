@@ -14,10 +14,10 @@ from lobhawkes.base import archive
 from lobhawkes.base.notices import Notice, about_input
 from lobhawkes.base.progress import progress
 from lobhawkes.cache.keys import cache_key
-from lobhawkes.components import Model
 from lobhawkes.engines.base import Engine, Record, cores
 from lobhawkes.engines.messages import Message, parse
 from lobhawkes.errors import DamagedFilesError, InputError, StoreError
+from lobhawkes.events.components import Model
 from lobhawkes.hawkes.estimators import ESTIMATORS, EstimatorInput
 from lobhawkes.hawkes.fit import Fit
 from lobhawkes.hawkes.likelihood.passes import Arrays, EventDay, summed

@@ -8,18 +8,16 @@ from functools import partial
 import numpy as np
 
 from lobhawkes.base.intervals import clip, length_ns
-from lobhawkes.components import Model, Stream
 from lobhawkes.counting.counts import DayCounts, count_day
 from lobhawkes.counting.grid import Grid
 from lobhawkes.engines.base import Engine
+from lobhawkes.events.components import Model, Stream
 from lobhawkes.events.events import Day
 from lobhawkes.hawkes.estimators import ESTIMATORS, EstimatorInput
 from lobhawkes.hawkes.goodness import BenchmarkModels, Score, benchmark_models, score_day
 from lobhawkes.hawkes.likelihood.passes import Arrays, EventDay, summed
 from lobhawkes.hawkes.uncertainty import MAX_GROUPS
 from lobhawkes.hawkes.wiener_hopf.sums import DaySums
-from lobhawkes.inputs.series import SeriesDay
-from lobhawkes.inputs.source import DayMessage
 from lobhawkes.pipeline.fits import ReadDay, StoredEventDays, usable_state_bins
 from lobhawkes.pipeline.index import IndexedInput
 from lobhawkes.pipeline.plan import FitPlan
@@ -27,6 +25,8 @@ from lobhawkes.publish.manifest import CheckedModel
 from lobhawkes.records.day_events import read_stream, stream_to_bytes
 from lobhawkes.records.input_index import Failure
 from lobhawkes.settings import WIENER_HOPF
+from lobhawkes.sources.series import SeriesDay
+from lobhawkes.sources.source import DayMessage
 
 
 class Staged(DayMessage):

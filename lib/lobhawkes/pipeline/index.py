@@ -13,11 +13,11 @@ from lobhawkes.engines.base import Engine, Record
 from lobhawkes.engines.messages import parse
 from lobhawkes.engines.spark import SparkEngine, plain_errors
 from lobhawkes.errors import FailedDaysError, InputError
-from lobhawkes.inputs.inventory import Inventory, take_inventory
-from lobhawkes.inputs.series import Series, SeriesDay
-from lobhawkes.inputs.source import DayFailed, DayFunction, DayMessage, Source, Staging
 from lobhawkes.records.input_index import Failure, Index
 from lobhawkes.settings import Settings
+from lobhawkes.sources.inventory import Inventory, take_inventory
+from lobhawkes.sources.series import Series, SeriesDay
+from lobhawkes.sources.source import DayFailed, DayFunction, DayMessage, Source, Staging
 from lobhawkes.store import paths
 from lobhawkes.store.base import SharedStore, Store
 

@@ -5,20 +5,20 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from lobhawkes.components import MODELS, MODELS_OF_THE_BOOK, PAPER_MODELS, Member, Model
 from lobhawkes.counting.counts import check_size
 from lobhawkes.counting.grid import AUTO
 from lobhawkes.engines.base import Engine, Record
 from lobhawkes.errors import SettingsError, StoreError
-from lobhawkes.feeds.mapping import Mapping as FeedMapping
+from lobhawkes.events.components import MODELS, MODELS_OF_THE_BOOK, PAPER_MODELS, Member, Model
 from lobhawkes.hawkes.state import StateBins
-from lobhawkes.inputs.series import Leg, Series, make_series
 from lobhawkes.pipeline import sampling
 from lobhawkes.pipeline.index import IndexedInput
 from lobhawkes.publish.manifest import ChosenBins, Manifest
+from lobhawkes.readers.mapping import Mapping as FeedMapping
 from lobhawkes.records.index import Records
 from lobhawkes.records.recipe import CountingSettings, Recipe
 from lobhawkes.settings import Settings
+from lobhawkes.sources.series import Leg, Series, make_series
 from lobhawkes.store import paths
 
 

@@ -9,9 +9,9 @@ from lobhawkes.base.notices import Cause, Notice, about_input
 from lobhawkes.base.text import name_days
 from lobhawkes.base.times import NS, duration
 from lobhawkes.cache.keys import identity
-from lobhawkes.components import Model
 from lobhawkes.counting.grid import AUTO, Grid
 from lobhawkes.errors import InputError, StoreError
+from lobhawkes.events.components import Model
 from lobhawkes.hawkes.state import StateBins
 from lobhawkes.hawkes.wiener_hopf.groups import Centring
 from lobhawkes.publish.manifest import CheckedModel, EarlierRun, Manifest, SeriesState

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, replace
 
+from lobhawkes.analysis.tables import table_names
 from lobhawkes.cache.keys import cache_key
 from lobhawkes.cache.upkeep import replaced_caches
 from lobhawkes.engines.base import Engine
@@ -24,7 +25,6 @@ from lobhawkes.settings import Settings, Stage
 from lobhawkes.store import paths
 from lobhawkes.store.base import Store
 from lobhawkes.store.paths import ResultPaths
-from lobhawkes.study.tables import table_names
 
 _RUNS_REMEMBERED = 30
 _log = logging.getLogger("lobhawkes.result")

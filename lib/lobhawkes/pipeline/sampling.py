@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lobhawkes.components import MODELS_OF_THE_BOOK, quantile_edges
+from lobhawkes.events.components import MODELS_OF_THE_BOOK, quantile_edges
 from lobhawkes.events.events import TRADE, Day
 from lobhawkes.hawkes.state import StateBins
-from lobhawkes.inputs.series import SeriesDay
-from lobhawkes.inputs.source import DayMessage
 from lobhawkes.records.day_events import stored_imbalances
+from lobhawkes.sources.series import SeriesDay
+from lobhawkes.sources.source import DayMessage
 
 _SAMPLE_DAYS, _MOST_VALUES = 5, 1000
 Histogram = tuple[list[float], list[int]]

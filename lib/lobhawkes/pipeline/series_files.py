@@ -6,6 +6,10 @@ import json
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from lobhawkes.analysis import tables
+from lobhawkes.analysis.study import Study
+from lobhawkes.analysis.summary import summarise
+from lobhawkes.analysis.tidy import labelled, to_csv, to_parquet
 from lobhawkes.engines.base import Record
 from lobhawkes.engines.messages import Message
 from lobhawkes.errors import DamagedFilesError, InputError
@@ -20,10 +24,6 @@ from lobhawkes.reporting.overview import Overview, overview_of
 from lobhawkes.settings import Settings
 from lobhawkes.store.base import Blobs, Store
 from lobhawkes.store.paths import ResultPaths
-from lobhawkes.study import tables
-from lobhawkes.study.study import Study
-from lobhawkes.study.summary import summarise
-from lobhawkes.study.tidy import labelled, to_csv, to_parquet
 from lobhawkes.version import VERSION
 
 _MOST_EXPLORED = 40

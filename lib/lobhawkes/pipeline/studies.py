@@ -8,6 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lobhawkes.analysis.analyses import asked_analyses
+from lobhawkes.analysis.daily import Sums
+from lobhawkes.analysis.study import Checked, ModelStudy, Study
 from lobhawkes.base.notices import Notice, about_input
 from lobhawkes.base.text import name_days
 from lobhawkes.hawkes.fit import Fit
@@ -19,9 +22,6 @@ from lobhawkes.publish.manifest import CheckedModel
 from lobhawkes.records.day_sums import read_sums
 from lobhawkes.store import paths
 from lobhawkes.store.base import Blobs
-from lobhawkes.study.analyses import asked_analyses
-from lobhawkes.study.daily import Sums
-from lobhawkes.study.study import Checked, ModelStudy, Study
 
 
 @dataclass(frozen=True)

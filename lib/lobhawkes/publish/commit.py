@@ -12,6 +12,7 @@ from datetime import UTC, datetime
 
 import pyarrow as pa
 
+from lobhawkes.analysis.tidy import labelled, to_parquet
 from lobhawkes.base.arrow import read_parquet
 from lobhawkes.engines.base import Record
 from lobhawkes.errors import BusyError
@@ -21,7 +22,6 @@ from lobhawkes.publish.output import Output
 from lobhawkes.store import paths
 from lobhawkes.store.base import Store
 from lobhawkes.store.paths import ResultPaths
-from lobhawkes.study.tidy import labelled, to_parquet
 from lobhawkes.version import VERSION
 
 

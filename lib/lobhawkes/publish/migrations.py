@@ -6,13 +6,13 @@ from typing import Any
 
 import pyarrow as pa
 
+from lobhawkes.analysis.tidy import to_parquet
 from lobhawkes.base.arrow import read_parquet
 from lobhawkes.base.text import digest, slug
-from lobhawkes.feeds.mapping import FORMATS
-from lobhawkes.feeds.ticks import VENUE_MARK
+from lobhawkes.readers.mapping import FORMATS
+from lobhawkes.readers.ticks import VENUE_MARK
 from lobhawkes.settings import WIENER_HOPF, Settings
 from lobhawkes.store.paths import SLUG
-from lobhawkes.study.tidy import to_parquet
 
 
 def manifest_from_version_1(old: dict[str, Any]) -> dict[str, Any]:

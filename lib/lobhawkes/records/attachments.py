@@ -4,13 +4,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from lobhawkes.components import Model
+from lobhawkes.analysis.analyses import asked_analyses
+from lobhawkes.events.components import Model
 from lobhawkes.events.events import Day
 from lobhawkes.records.day_events import stream_to_bytes
 from lobhawkes.records.day_sums import sums_to_bytes
 from lobhawkes.settings import Settings
 from lobhawkes.store import paths
-from lobhawkes.study.analyses import asked_analyses
 
 
 @dataclass(frozen=True)

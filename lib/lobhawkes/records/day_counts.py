@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from lobhawkes.analysis.days import CountedDay, DayNotes
+from lobhawkes.analysis.descriptive import LOG_EDGES_NS, Descriptives, gather
 from lobhawkes.base import archive
-from lobhawkes.components import Model
 from lobhawkes.counting import codec
 from lobhawkes.counting.counts import count_day
 from lobhawkes.counting.grid import Grid
+from lobhawkes.events.components import Model
 from lobhawkes.events.events import Day
 from lobhawkes.records.index import Coverage, DayRecord
 from lobhawkes.records.recipe import Recipe
-from lobhawkes.study.days import CountedDay, DayNotes
-from lobhawkes.study.descriptive import LOG_EDGES_NS, Descriptives, gather
 
 FORMAT, FORMAT_VERSION = "lobhawkes-counts", 3
 

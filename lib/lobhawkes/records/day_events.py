@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from lobhawkes.base import archive
-from lobhawkes.components import Model, Stream
 from lobhawkes.counting.packing import from_planes, to_planes
+from lobhawkes.events.components import Model, Stream
 from lobhawkes.events.events import Day, Events
 from lobhawkes.hawkes.likelihood.passes import EventDay
 from lobhawkes.hawkes.state import IMBALANCE_STEPS, StateBins, StatePath

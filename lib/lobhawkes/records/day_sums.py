@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from lobhawkes.analysis.analyses import DAILY_ANALYSES
+from lobhawkes.analysis.daily import Sums
 from lobhawkes.base import archive
-from lobhawkes.components import Model
+from lobhawkes.events.components import Model
 from lobhawkes.events.events import Day
-from lobhawkes.study.analyses import DAILY_ANALYSES
-from lobhawkes.study.daily import Sums
 
 FORMAT, FORMAT_VERSION = "lobhawkes-daily", 1
 

@@ -11,8 +11,8 @@ from pydantic import Field
 
 from lobhawkes.base.documents import Stored
 from lobhawkes.base.text import digest
-from lobhawkes.components import Model
 from lobhawkes.counting.grid import Grid, paper_grid
+from lobhawkes.events.components import Model
 
 VENUE_FILLS_IN = "from the venue"
 """In `further`, since revision 3: which of the hours and their zone was left to the venue."""

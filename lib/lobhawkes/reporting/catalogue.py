@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure
 
+from lobhawkes.analysis.study import ModelStudy, Study
 from lobhawkes.base.times import duration
 from lobhawkes.events.events import ASK, BID, CANCEL, LIMIT, TRADE
 from lobhawkes.reporting import comparing, curves, descriptive, diagnostics, heatmaps, joint, words
 from lobhawkes.settings import LIKELIHOOD
-from lobhawkes.study.study import ModelStudy, Study
 
 _GREY = "Grey cells cannot be told from zero at 95%."
 _MOST_PANELS, _FITS_TWO_MATRICES = 12, 12

@@ -4,11 +4,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from lobhawkes.analysis import descriptive as described
+from lobhawkes.analysis.descriptive import Descriptives
+from lobhawkes.analysis.study import ModelStudy
 from lobhawkes.base.times import duration
 from lobhawkes.reporting import canvas
-from lobhawkes.study import descriptive as described
-from lobhawkes.study.descriptive import Descriptives
-from lobhawkes.study.study import ModelStudy
 
 
 def _inset(axis: Axes) -> Axes:

@@ -4,8 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from lobhawkes.analysis.study import ModelStudy
 from lobhawkes.base.arrays import ratio
-from lobhawkes.components import type_index
+from lobhawkes.events.components import type_index
 from lobhawkes.hawkes.fit import Fit
 from lobhawkes.hawkes.goodness import Score
 from lobhawkes.hawkes.laws import SupportCurve
@@ -13,7 +14,6 @@ from lobhawkes.hawkes.process import HawkesProcess
 from lobhawkes.hawkes.state import StateFactors
 from lobhawkes.hawkes.wiener_hopf.size_effects import Factorised
 from lobhawkes.reporting import canvas, heatmaps
-from lobhawkes.study.study import ModelStudy
 
 _MOST_PANELS = 12
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from lobhawkes.components import Component
+from lobhawkes.analysis.study import Period, Study
+from lobhawkes.events.components import Component
 from lobhawkes.hawkes.fit import Fit
 from lobhawkes.reporting import decades, words
 from lobhawkes.reporting.questions.leader import clearest_first
-from lobhawkes.study.study import Period, Study
 
 Json = dict[str, Any]
 _KINDS = ("norms", "rescaled_norms", "total_effects")

@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING
 
 from threadpoolctl import threadpool_limits
 
+from lobhawkes.analysis.study import ModelStudy, Study
 from lobhawkes.engines.base import cores
 from lobhawkes.reporting.helpers import Helper, Helpers
-from lobhawkes.study.study import ModelStudy, Study
 
 if TYPE_CHECKING:
     from lobhawkes.reporting.catalogue import Plot

@@ -5,9 +5,9 @@ from itertools import permutations
 import numpy as np
 from matplotlib.figure import Figure
 
+from lobhawkes.analysis.influence import influence, instruments_of
 from lobhawkes.hawkes.fit import Fit
 from lobhawkes.reporting import canvas, curves
-from lobhawkes.study.influence import influence, instruments_of
 
 _MOST_PANELS, _MOST_ARROWS = 6, 40
 

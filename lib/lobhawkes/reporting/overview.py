@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
+from lobhawkes.analysis.study import Study
 from lobhawkes.base.notices import one_line_per_cause
 from lobhawkes.reporting.questions.every import answers_of, what_was_fitted
 from lobhawkes.reporting.questions.reaction import share_of
-from lobhawkes.study.study import Study
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,13 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from lobhawkes.analysis.study import Study
 from lobhawkes.base.times import duration
 from lobhawkes.reporting import explorer
 from lobhawkes.reporting.figures import Figures
 from lobhawkes.reporting.overview import Overview
 from lobhawkes.reporting.sections import data_details, model_page
 from lobhawkes.settings import Settings
-from lobhawkes.study.study import Study
 from lobhawkes.version import VERSION
 
 _MOST_NAMES_IN_A_TITLE = 4

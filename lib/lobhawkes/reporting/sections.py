@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from lobhawkes.analysis import tables
+from lobhawkes.analysis.study import Checked, ModelStudy, Study
 from lobhawkes.base.times import NS, duration
 from lobhawkes.events.quality import COLUMNS
 from lobhawkes.reporting import words
@@ -17,8 +19,6 @@ from lobhawkes.reporting.questions.answer import Answer, Headline
 from lobhawkes.reporting.questions.every import answers_of, what_was_fitted
 from lobhawkes.reporting.words import number
 from lobhawkes.settings import LIKELIHOOD
-from lobhawkes.study import tables
-from lobhawkes.study.study import Checked, ModelStudy, Study
 
 _SHORT_TABLE, _MOST_ROWS, _MOST_HEADLINES = 30, 600, 5
 _ANSWER_OF_A_PICTURE = {

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from lobhawkes.analysis.study import ModelStudy
 from lobhawkes.base.notices import Cause
-from lobhawkes.components import Component, Model
+from lobhawkes.events.components import Component, Model
 from lobhawkes.events.events import SIDES
 from lobhawkes.hawkes.fit import Fit
-from lobhawkes.study.study import ModelStudy
 
 SLOW_CAVEAT = "Slow memory depends on what is called baseline: here, whatever is smooth over 15 minutes."
 TWO_METHODS = (

@@ -10,9 +10,9 @@ import numpy as np
 from lobhawkes.base.arrays import ratio
 from lobhawkes.base.notices import ranked
 from lobhawkes.base.times import NS
-from lobhawkes.components import Component
 from lobhawkes.counting.grid import PAPER_SUPPORT_S
 from lobhawkes.errors import InputError
+from lobhawkes.events.components import Component
 from lobhawkes.hawkes.assumptions import component_notices, slow_share_notices, support_notices
 from lobhawkes.hawkes.fit import Details, Fit, known
 from lobhawkes.hawkes.likelihood import errors

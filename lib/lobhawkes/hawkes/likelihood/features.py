@@ -12,7 +12,7 @@ import numpy as np
 
 from lobhawkes.base.jit import jit
 from lobhawkes.base.times import NS, to_ns
-from lobhawkes.components import Stream
+from lobhawkes.events.components import Stream
 from lobhawkes.hawkes.likelihood.levels import Levels
 from lobhawkes.hawkes.state import StatePath
 

@@ -13,7 +13,7 @@ import numpy as np
 from lobhawkes.base.arrays import ratio
 from lobhawkes.base.intervals import observed_before
 from lobhawkes.base.times import MINUTE_NS, NS
-from lobhawkes.components import Stream
+from lobhawkes.events.components import Stream
 from lobhawkes.hawkes.intraday import LEAST_LEVEL, Minutes
 from lobhawkes.hawkes.state import StatePath
 from lobhawkes.hawkes.wiener_hopf.sums import DaySums

@@ -11,8 +11,8 @@ import numpy as np
 
 from lobhawkes.base.arrays import ratio
 from lobhawkes.base.intervals import clip
-from lobhawkes.components import Stream
 from lobhawkes.counting.counts import BLOCKS
+from lobhawkes.events.components import Stream
 from lobhawkes.hawkes.likelihood.features import exposure_s, features_of
 from lobhawkes.hawkes.likelihood.levels import DayLevels, Levels
 from lobhawkes.hawkes.state import StatePath

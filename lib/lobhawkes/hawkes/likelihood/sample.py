@@ -9,8 +9,8 @@ import numpy as np
 
 from lobhawkes.base.arrays import ratio
 from lobhawkes.base.times import NS
-from lobhawkes.components import Component
 from lobhawkes.errors import InputError
+from lobhawkes.events.components import Component
 from lobhawkes.hawkes.likelihood.features import Features, exposure_s, features_of
 from lobhawkes.hawkes.likelihood.levels import DayLevels
 from lobhawkes.hawkes.likelihood.passes import EventDays

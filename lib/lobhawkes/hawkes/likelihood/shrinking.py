@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lobhawkes.components import Component, type_index
+from lobhawkes.events.components import Component, type_index
 
 _POOLED_WIDTHS, _WIDE_WIDTHS, _NARROW_WIDTHS = (1.0, 0.15), (1.5, 0.6), (0.25, 0.1)
 """Of the Gaussian windows, in the natural logarithm of the lag."""

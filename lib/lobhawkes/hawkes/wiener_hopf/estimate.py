@@ -9,8 +9,8 @@ import numpy as np
 from lobhawkes.base.arrays import ratio
 from lobhawkes.base.notices import Cause, Notice
 from lobhawkes.base.times import NS
-from lobhawkes.components import Component
 from lobhawkes.errors import InputError
+from lobhawkes.events.components import Component
 from lobhawkes.hawkes import assumptions
 from lobhawkes.hawkes.fit import Counted, Details, Fit, FittedData, known, with_notices
 from lobhawkes.hawkes.laws import SupportCurve

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from lobhawkes.analysis.study import ModelStudy, Study
 from lobhawkes.base.text import percent
 from lobhawkes.reporting.questions.answer import Answer, Chart, Curve
-from lobhawkes.study.study import ModelStudy, Study
 
 
 def answer(_: Study, one: ModelStudy) -> Answer | None:

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
+from lobhawkes.analysis.study import ModelStudy, Study
 from lobhawkes.reporting.questions import change, leader, prediction, price, reaction, size, trust
 from lobhawkes.reporting.questions.answer import Answer
-from lobhawkes.study.study import ModelStudy, Study
 
 _QUESTIONS = (reaction.answer, size.answer, price.answer, leader.answer, prediction.answer, change.answer, trust.answer)
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from lobhawkes.analysis.leads import Lead, LeadLag
+from lobhawkes.analysis.study import ModelStudy, Study
 from lobhawkes.base.times import duration
 from lobhawkes.hawkes.uncertainty import Interval
 from lobhawkes.reporting.questions.answer import Answer, Chart, Curve, Headline
-from lobhawkes.study.leads import Lead, LeadLag
-from lobhawkes.study.study import ModelStudy, Study
 
 _MOST_LEADS, _LEAST_EXPLAINED = 3, 0.002
 

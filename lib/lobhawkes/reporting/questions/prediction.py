@@ -1,10 +1,10 @@
 """Does it predict?"""
 
+from lobhawkes.analysis.study import ModelStudy, Study
+from lobhawkes.analysis.tables import likelihood_table
 from lobhawkes.base.times import duration
 from lobhawkes.hawkes.skill import HORIZONS_S
 from lobhawkes.reporting.questions.answer import Answer, Chart, Curve
-from lobhawkes.study.study import ModelStudy, Study
-from lobhawkes.study.tables import likelihood_table
 
 
 def answer(_: Study, one: ModelStudy) -> Answer | None:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from lobhawkes.analysis.impact import HEADLINE_LAG_S, FamilyImpact, Impact
+from lobhawkes.analysis.study import ModelStudy, Study
 from lobhawkes.base.times import duration
 from lobhawkes.hawkes.uncertainty import Interval
 from lobhawkes.reporting.questions.answer import Answer, Chart, Curve, Headline, in_words, is_clear, rounded
-from lobhawkes.study.impact import HEADLINE_LAG_S, FamilyImpact, Impact
-from lobhawkes.study.study import ModelStudy, Study
 
 _QUESTION, _MOST_CURVES = "What does it do to the price?", 6
 

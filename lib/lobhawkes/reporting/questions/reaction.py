@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import bdtrik
 
+from lobhawkes.analysis.study import ModelStudy, Study
 from lobhawkes.base.arrays import ratio
 from lobhawkes.base.text import percent
 from lobhawkes.base.times import NS, duration
@@ -12,7 +13,6 @@ from lobhawkes.reporting import words
 from lobhawkes.reporting.questions.answer import CLAIMED_AT, Answer, Chart, Curve, Headline
 from lobhawkes.reporting.words import with_interval
 from lobhawkes.settings import LIKELIHOOD
-from lobhawkes.study.study import ModelStudy, Study
 
 
 def answer(study: Study, one: ModelStudy) -> Answer:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from lobhawkes.analysis.sizes import SizeEffect
+from lobhawkes.analysis.study import ModelStudy, Study
 from lobhawkes.base.notices import Cause
 from lobhawkes.reporting import words
 from lobhawkes.reporting.questions.answer import Answer, Chart, Curve, Headline, in_words, is_clear, rounded
-from lobhawkes.study.sizes import SizeEffect
-from lobhawkes.study.study import ModelStudy, Study
 
 _MOST_FAMILIES = 6
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lobhawkes.analysis.study import ModelStudy, Study
 from lobhawkes.base.notices import Cause
 from lobhawkes.base.text import name_days
 from lobhawkes.base.times import NS, duration
@@ -11,7 +12,6 @@ from lobhawkes.hawkes.uncertainty import FEW_DAYS
 from lobhawkes.reporting import words
 from lobhawkes.reporting.questions.answer import Answer, Chart, Curve
 from lobhawkes.settings import LIKELIHOOD
-from lobhawkes.study.study import ModelStudy, Study
 
 _SAID_ELSEWHERE = (Cause.SIZE_BINS,)
 

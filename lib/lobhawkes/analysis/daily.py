@@ -1,0 +1,57 @@
+"""The seam for an analysis that needs more of a day than its pair counts. It declares all of itself in one value."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from lobhawkes.events.components import Model, Stream
+from lobhawkes.events.events import Day
+from lobhawkes.hawkes.wiener_hopf.estimate import Estimate
+from lobhawkes.settings import Settings
+
+Sums = dict[str, np.ndarray]
+"""Each is [block of the day, component, ...], and adds over blocks and days."""
+
+
+@dataclass(frozen=True, eq=False)
+class DailySums:
+    """What an analysis is finished from."""
+
+    model: Model
+    found: Estimate
+    groups: list[Sums]
+    """Without the axis of blocks: one for each group that the norms' errors leave out in turn."""
+
+
+@dataclass(frozen=True)
+class DailyAnalysis:
+    name: str
+    is_asked: Callable[[Settings], bool]
+    of_day: Callable[[Stream, Sequence[Day], int], Sums | None]
+    """From a model's events, each instrument's day and the number of components. None if the day cannot serve."""
+    why_none: str
+    """For a series that no day serves."""
+    finish: Callable[[DailySums], Any]
+    table_names: tuple[str, ...]
+    tables: Callable[[Any], Iterator[tuple[str, pa.Table]]]
+
+
+def by_group(days: Mapping[str, Sums], groups: Sequence[Sequence[str]], *, by_block: bool) -> list[Sums]:
+    """A day that lacks the sums adds nothing to its group."""
+    if by_block:
+        return [
+            {name: values[block] for name, values in sums.items()}
+            for sums in days.values()
+            for block in range(len(next(iter(sums.values()))))
+        ]
+    nothing = {name: np.zeros(values.shape[1:]) for name, values in next(iter(days.values())).items()}
+    return [
+        {
+            name: sum((days[day][name].sum(axis=0) for day in group if day in days), zero)
+            for name, zero in nothing.items()
+        }
+        for group in groups
+    ]

@@ -1,0 +1,96 @@
+"""A day's forecasts as a table of features. Each row uses only the events up to its own time."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from lobhawkes.base.arrays import ratio
+from lobhawkes.base.limits import MAX_ROWS_PER_DAY
+from lobhawkes.base.text import digest
+from lobhawkes.errors import InputError
+from lobhawkes.events.components import Stream
+from lobhawkes.events.events import TRADE
+from lobhawkes.hawkes.forecasting import Forecaster
+from lobhawkes.hawkes.process import HawkesProcess, coefficients
+from lobhawkes.hawkes.walk import Coefficients
+
+_ROWS_AT_A_TIME = 1 << 16
+
+
+def column_word(name: str) -> str:
+    """Safe in the name of a column, for Spark and Delta too. Distinct names stay distinct, whatever their case."""
+    word = re.sub(r"(?<=P)-", "down", re.sub(r"(?<=P)\+", "up", name)).replace(":", "_")
+    is_ours = re.fullmatch(r"([A-Z0-9]+_)?([TSB]|[LCT][ab]|Pup|Pdown)\d*|[a-z0-9]+(_\d+)?", word) and "_" not in name
+    return word if is_ours else f"{re.sub('[^A-Za-z0-9]+', '_', word)}_{digest(name)[:4]}"
+
+
+def horizon_word(seconds: float) -> str:
+    unit, per_second = next(
+        one for one in (("s", 1), ("ms", 10**3), ("us", 10**6)) if round(seconds * 10**6) % (10**6 // one[1]) == 0
+    )
+    return f"{round(seconds * per_second)}{unit}"
+
+
+def feature_names(components: Sequence[str], horizons_s: Sequence[float]) -> list[str]:
+    words, names = list(map(column_word, components)), []
+    for prefix in ("intensity", *(f"expected_{horizon_word(horizon_s)}" for horizon_s in horizons_s)):
+        names += [f"{prefix}_{word}" for word in words]
+    return names
+
+
+@dataclass(frozen=True, eq=False)
+class Scorer:
+    """What a task needs of a fit."""
+
+    components: tuple[str, ...]
+    process: Coefficients
+    forecasters: dict[float, Forecaster]
+    pushes: np.ndarray
+    """[component]: +1 for buy trades and -1 for sells, of the first instrument."""
+
+    @staticmethod
+    def of(process: HawkesProcess, horizons_s: Sequence[float]) -> Scorer:
+        own, first = coefficients(process), process.axes[0].instrument
+        pushes = [one.type.direction * (one.type.kind == TRADE and one.instrument == first) for one in process.axes]
+        forecasters = {horizon_s: Forecaster.of(own, horizon_s) for horizon_s in horizons_s}
+        return Scorer(process.components, own, forecasters, np.array(pushes, np.float64))
+
+    def tables(self, stream: Stream, every_ns: int | None) -> Iterator[pa.Table]:
+        """On a grid, or at each event where `every_ns` is None. In parts, so that a long day takes little memory."""
+        opens_ns = int(stream.observed_ns[0, 0])
+        ts_ns, rows_ns = stream.ts_ns - opens_ns, stream.ts_ns if every_ns is None else _grid_ns(stream, every_ns)
+        for first in range(0, max(len(rows_ns), 1), _ROWS_AT_A_TIME):
+            part = slice(first, first + _ROWS_AT_A_TIME)
+            at_ns, columns = rows_ns[part] - opens_ns, {"ts_ns": pa.array(rows_ns[part])}
+            intensity = np.maximum(self.process.linear_intensity(ts_ns, stream.component, at_ns), 0)
+            if every_ns is None:
+                own = np.arange(len(at_ns)), stream.component[part]
+                exogenous = np.clip(ratio(self.process.baseline_at(at_ns)[own], intensity[own], 1.0), 0, 1)
+                columns["component"] = pa.array(self.components).take(stream.component[part])
+                columns["exogenous_probability"] = pa.array(exogenous.astype(np.float32))
+            values = [intensity]
+            for horizon_s, forecaster in self.forecasters.items():
+                values.append(forecaster.expected(ts_ns, stream.component, at_ns))
+                imbalance = ratio(values[-1] @ self.pushes, values[-1] @ np.abs(self.pushes), np.nan)
+                columns[f"imbalance_{horizon_word(horizon_s)}"] = pa.array(
+                    imbalance.astype(np.float32), from_pandas=True
+                )
+            by_name = zip(
+                feature_names(self.components, list(self.forecasters)),
+                np.hstack(values).T.astype(np.float32, order="C"),
+                strict=True,
+            )
+            yield pa.table(columns | dict(by_name))
+
+
+def _grid_ns(stream: Stream, every_ns: int) -> np.ndarray:
+    """The multiples of the step in the observed time, up to the last event."""
+    spans = np.minimum(stream.observed_ns, stream.ts_ns.max(initial=0) + 1)
+    if (rows := int(np.diff(spans).sum()) // every_ns) > MAX_ROWS_PER_DAY:
+        raise InputError(f"--every gives {rows:,} rows for one day: the limit is {MAX_ROWS_PER_DAY:,}")
+    return np.concatenate([np.arange(-(-start // every_ns) * every_ns, end, every_ns) for start, end in spans.tolist()])

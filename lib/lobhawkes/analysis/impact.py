@@ -1,0 +1,173 @@
+"""Price impact: how the mid-price moves after each type, side and size of event.
+
+The response R_j(ℓ), or markout, is the mean change from just before an event of j to ℓ later. It includes what the
+events that caused it would have done anyway. The impact of one more event takes that out:
+
+    I_j(ℓ) = R_j(ℓ) − Σ_k (Λ_k / Λ_j) ∫ φ_jk(s) [R_k(s + ℓ) − R_k(s)] ds
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from lobhawkes.analysis.daily import DailyAnalysis, DailySums, Sums
+from lobhawkes.analysis.markouts import LAGS_S, markout_sums
+from lobhawkes.analysis.sizes import SizeFamily, exponent_of_size, size_families
+from lobhawkes.analysis.tidy import tidy, with_interval
+from lobhawkes.base.arrays import ratio
+from lobhawkes.base.times import NS
+from lobhawkes.events.components import Model
+from lobhawkes.hawkes.uncertainty import MIN_GROUPS, Interval
+
+LONGEST_LAG_S, HEADLINE_LAG_S = 60.0, 1.0
+_POINTS_IN_A_CELL = (np.arange(4) + 0.5) / 4
+
+
+@dataclass(frozen=True, eq=False)
+class FamilyImpact:
+    """One kind of event, with its two sides joined so that a move in the event's own direction is positive."""
+
+    family: SizeFamily
+    price: int
+    response: Interval
+    """[lag], as is `impact`."""
+    impact: Interval
+    mean_sizes: np.ndarray
+    response_by_size: Interval
+    """[size bin], at the headline lag."""
+    impact_by_size: Interval
+    exponent: Interval
+    """Of size, in the impact at the headline lag. NaN unless every size's impact is clear of zero."""
+
+
+@dataclass(frozen=True, eq=False)
+class Impact:
+    """Arrays are [component, price, lag], in the price's own units."""
+
+    model: Model
+    prices: list[str]
+    """The instruments that have a mid-price. In a fit of one, its name is empty."""
+    lags_s: np.ndarray
+    events: np.ndarray
+    response: Interval
+    impact: Interval
+    mids: np.ndarray
+    """[price], as is `spreads`: the typical one."""
+    spreads: np.ndarray
+    families: list[FamilyImpact]
+
+
+def _finish(given: DailySums) -> Impact:
+    fit, groups = given.found.fit, given.groups
+    total = {name: np.sum([group[name] for group in groups], axis=0) for name in groups[0]}
+    prices = np.flatnonzero(total["seen"].any(axis=(0, 2)))
+    used = [number for number, group in enumerate(groups) if group["seen"].any()]
+    used = used if len(used) >= MIN_GROUPS else []
+    shares = np.array([groups[number]["seen"][..., 0].sum() for number in used]) / total["seen"][..., 0].sum()
+    samples = [total, *({name: total[name] - groups[number][name] for name in total} for number in used)]
+    responses = np.array([ratio(sums["moves"], sums["seen"], np.nan)[:, prices] for sums in samples])
+    shown = (LAGS_S <= LONGEST_LAG_S) & ((LAGS_S == 0) | (fit.clock_ns <= LAGS_S * NS * 1.001))
+    weights = _change_weights(fit.edges_s, fit.clock_ns / NS, LAGS_S[shown])
+    predicted = [_predicted(*one, weights) for one in zip(responses, _flows(given, used), strict=True)]
+    responses = responses[..., shown]
+    impacts, seen = responses - np.array(predicted), total["seen"][:, prices]
+    mids, spreads = (
+        ratio(total[name][:, prices].sum(axis=0), seen[..., 0].sum(axis=0)) for name in ("mids", "spreads")
+    )
+    names = [given.model.members[price].instrument for price in prices]
+    headline = int(np.argmin(np.abs(LAGS_S[shown] - max(HEADLINE_LAG_S, fit.clock_ns / NS))))
+    families = [
+        _of_family(family, names.index(family.instrument), total, responses, impacts, shares, headline)
+        for family in size_families(given.model)
+        if family.is_signed and family.instrument in names and total["events"][family.components].any()
+    ]
+    intervals = Interval.of(responses, shares), Interval.of(impacts, shares)
+    return Impact(given.model, names, LAGS_S[shown], seen[..., shown], *intervals, mids, spreads, families)
+
+
+def _flows(given: DailySums, left_out: list[int]) -> Iterator[np.ndarray]:
+    """[target, source, cell]: the share of the target's events that each cell triggers; then the same in replicates."""
+    found = given.found
+    estimate = np.nan_to_num(found.fit.kernels), found.fit.mean_intensity
+    replicates = found.replicates if found.replicates and len(found.replicates.shares) == len(given.groups) else None
+    for group in (None, *left_out):
+        kernels, rates = estimate
+        if replicates and group is not None:
+            kernels = np.nan_to_num(found.problem.widened(replicates.kernels[group], 2))
+            rates = np.nan_to_num(found.problem.widened(replicates.rates[group], 1))
+        yield kernels * np.diff(found.fit.edges_s) * ratio(rates, rates[:, None])[..., None]
+
+
+def _change_weights(edges_s: np.ndarray, clock_s: float, lags_s: np.ndarray) -> np.ndarray:
+    """[cell, lag, stored lag]: the weights on R that give R(s + ℓ) − R(s), averaged over the cell's s."""
+    ages_s = edges_s[:-1, None] + np.diff(edges_s)[:, None] * _POINTS_IN_A_CELL
+    just_before_s, later_s = np.maximum(ages_s - clock_s / 2, 0), ages_s[:, None] + clock_s / 2 + lags_s[:, None]
+    weights = [
+        np.interp(later_s, LAGS_S, one).mean(axis=-1) - np.interp(just_before_s, LAGS_S, one).mean(axis=-1)[:, None]
+        for one in np.eye(len(LAGS_S))
+    ]
+    return np.stack(weights, axis=-1)
+
+
+def _predicted(response: np.ndarray, flows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The move that the events before would have brought anyway. Where a day ends too soon to tell, R stays level."""
+    last_known = np.maximum.accumulate(np.where(np.isnan(response), 0, np.arange(len(LAGS_S))), axis=-1)
+    response = np.nan_to_num(np.take_along_axis(response, last_known, axis=-1))
+    return np.einsum("tsc,clm,spm->tpl", flows, weights, response, optimize=True)
+
+
+def _of_family(
+    family: SizeFamily,
+    price: int,
+    total: Sums,
+    responses: np.ndarray,
+    impacts: np.ndarray,
+    shares: np.ndarray,
+    lag: int,
+) -> FamilyImpact:
+    events = total["events"][family.components]
+    signed = events * family.directions[:, None]
+    mean_sizes = ratio(total["sizes"][family.components].sum(axis=0), events.sum(axis=0), np.nan)
+    summed = [
+        np.einsum("gdbl,db->gbl", np.nan_to_num(one[:, family.components, price]), signed)
+        for one in (responses, impacts)
+    ]
+    by_lag = [Interval.of(one.sum(axis=1) / events.sum(), shares) for one in summed]
+    by_size = [ratio(one[..., lag], events.sum(axis=0), np.nan) for one in summed]
+    response, impact = (Interval.of(one, shares) for one in by_size)
+    exponent = exponent_of_size(mean_sizes, by_size[1], shares)
+    return FamilyImpact(family, price, by_lag[0], by_lag[1], mean_sizes, response, impact, exponent)
+
+
+def _tables(found: Impact) -> Iterator[tuple[str, pa.Table]]:
+    columns = with_interval("response", found.response) | with_interval("impact", found.impact)
+    for name in ("response", "impact"):
+        columns[f"{name}_bp"] = 1e4 * ratio(columns[name], np.abs(found.mids)[:, None], np.nan)
+        columns[f"{name}_in_spreads"] = ratio(columns[name], found.spreads[:, None], np.nan)
+    axes = {"component": found.model.components, "price_of": found.prices, "lag_s": found.lags_s}
+    yield "impact", tidy(axes, events=found.events.astype(np.int64), **columns)
+    by_size = [
+        tidy(
+            {"member": [one.family.instrument], "kind": [one.family.words], "size": one.family.size_words},
+            mean_size=one.mean_sizes,
+            **with_interval("response", one.response_by_size),
+            **with_interval("impact", one.impact_by_size),
+            **with_interval("exponent", one.exponent),
+        )
+        for one in found.families
+    ]
+    if by_size:
+        yield "impact_by_size", pa.concat_tables(by_size)
+
+
+IMPACT = DailyAnalysis(
+    name="impact",
+    is_asked=lambda settings: settings.impact,
+    of_day=markout_sums,
+    why_none="Trades alone have no mid-price, so there is no price impact. It needs quotes, or a mid column.",
+    finish=_finish,
+    table_names=("impact", "impact_by_size"),
+    tables=_tables,
+)

@@ -1,0 +1,150 @@
+"""The values that the tables and the report are made from."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from lobhawkes.analysis.days import DayNotes
+from lobhawkes.analysis.descriptive import Descriptives
+from lobhawkes.analysis.leads import LeadLag
+from lobhawkes.analysis.sizes import SizeEffect
+from lobhawkes.base.resolution import Resolution
+from lobhawkes.events.components import Model
+from lobhawkes.hawkes.fit import Fit
+from lobhawkes.hawkes.goodness import Score
+from lobhawkes.hawkes.process import HawkesProcess
+from lobhawkes.hawkes.wiener_hopf.size_effects import Factorised, SizeTest
+from lobhawkes.settings import WIENER_HOPF
+
+
+@dataclass(frozen=True, eq=False)
+class Period:
+    """A month, or a longer stretch in a long study, solved alone on coarser cells."""
+
+    name: str
+    days: int
+    process: HawkesProcess
+    rates: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Symmetry:
+    """How far the norms are from those of the mirrored book, before any symmetry is imposed."""
+
+    norms: np.ndarray
+    relative_difference: float
+    share_differing: float
+    """Of the norms, those that differ from their mirror at the 5% level."""
+
+
+@dataclass(frozen=True, eq=False)
+class Checked:
+    days: int
+    scores: dict[str, Score]
+    """By method."""
+    held_out_share: float | None
+    """Of each day, where its later hours were held out of a refit."""
+    in_sample: bool
+    """Some of the events that were scored had been fitted."""
+
+
+@dataclass(frozen=True, eq=False)
+class ModelStudy:
+    """Apart from `fits` and `check`, everything here comes from the pair counts, by Wiener-Hopf."""
+
+    model: Model
+    fits: dict[str, Fit]
+    """By method. The Wiener-Hopf fit is always there."""
+    days: list[str]
+    daily_events: np.ndarray
+    """[day, component]"""
+    other_window: HawkesProcess
+    """Solved with 15-minute baselines, or with daily ones if the fit itself has a window."""
+    periods: list[Period]
+    reaction_s: float | None
+    no_size: HawkesProcess
+    factorised: Factorised | None
+    size_test: SizeTest | None
+    symmetry: Symmetry | None
+    lead_lag: LeadLag | None
+    size_effects: list[SizeEffect]
+    daily: dict[str, Any]
+    """By name, what each analysis with daily sums of its own has found."""
+    check: Checked | None = None
+    earlier_shares: dict[str, np.ndarray] = field(default_factory=dict)
+    """By the last day of each earlier run: its endogenous share, and the two ends of its interval."""
+
+    @property
+    def wiener_hopf(self) -> Fit:
+        return self.fits[WIENER_HOPF]
+
+    @property
+    def fit(self) -> Fit:
+        """By the first method that was asked for."""
+        return next(iter(self.fits.values()))
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    name: str
+    models: dict[str, ModelStudy]
+    methods: tuple[str, ...]
+    """Those that were asked for."""
+    notes: dict[str, list[DayNotes]]
+    """By day, and then for each instrument."""
+    descriptives: Descriptives | None
+    clock_ns: int
+    baseline_window: str
+    resolution: Resolution
+    """The coarsest of its feeds'."""
+    contracts: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """By day, where the series has chains of contracts."""
+
+    @property
+    def main(self) -> ModelStudy:
+        return self.models.get("book") or list(self.models.values())[-1]
+
+    @property
+    def qualities(self) -> list[dict[str, float]]:
+        return [one.quality for day in self.notes.values() for one in day]
+
+    @property
+    def tie_share(self) -> float:
+        return tie_share(self.qualities)
+
+    @property
+    def rolls(self) -> list[tuple[str, str, str]]:
+        """The day, the contract before and the contract after."""
+        days = list(self.contracts.items())
+        return [
+            (day, old, new)
+            for (_, before), (day, after) in zip(days, days[1:], strict=False)  # noqa: RUF007
+            for old, new in zip(before, after, strict=False)
+            if old != new
+        ]
+
+    def asked_fits(self, one: ModelStudy) -> list[Fit]:
+        return [one.fits[method] for method in self.methods if method in one.fits] or [one.wiener_hopf]
+
+    @property
+    def exogenous_difference(self) -> np.ndarray | None:
+        """Per component of the signed model, its baseline over mean intensity less that in the book model."""
+        signed, book = self.models.get("signed"), self.models.get("book")
+        if not signed or not book:
+            return None
+        signed_keys, book_keys = (
+            [(one.instrument, one.type.kind, one.type.side, one.size_above, one.size_up_to) for one in study.model.axes]
+            for study in (signed, book)
+        )
+        if not set(signed_keys) <= set(book_keys):
+            return None
+        return signed.fit.exogenous_ratio - book.fit.exogenous_ratio[list(map(book_keys.index, signed_keys))]
+
+
+def tie_share(qualities: list[dict[str, float]]) -> float:
+    """Of all events, those that share their time with another."""
+    events = [day["events"] for day in qualities]
+    return float(np.dot(events, [day["tie_share"] for day in qualities]) / max(sum(events), 1))

@@ -1,0 +1,36 @@
+"""Files that lie beside ticks and look like them: bars, depth, liquidations, reference data."""
+
+import re
+from functools import lru_cache
+from importlib import resources
+
+from lobhawkes.base.validation import Strict, parse_toml, validate
+from lobhawkes.errors import NotTicksError
+from lobhawkes.readers.mapping import Pattern, column_key
+
+
+class Lookalike(Strict):
+    """Recognised by its path, by columns that its header has, or by both."""
+
+    what: str
+    file: Pattern | None = None
+    columns: tuple[str, ...] = ()
+
+
+class _Catalogue(Strict):
+    lookalike: tuple[Lookalike, ...]
+
+
+@lru_cache
+def _known() -> tuple[Lookalike, ...]:
+    content = resources.files("lobhawkes.readers.vendors").joinpath("lookalikes.toml").read_bytes()
+    return validate(_Catalogue, parse_toml(content, "lookalikes")).lookalike
+
+
+def refuse_lookalike(path: str, headers: list[set[str]]) -> None:
+    """`headers` holds the column keys of each line that could be the file's header."""
+    for known in _known():
+        keys = set(map(column_key, known.columns))
+        named = known.file is None or re.search(known.file, path, re.IGNORECASE)
+        if named and (not keys or any(keys <= header for header in headers)):
+            raise NotTicksError(f"{path}: it holds {known.what}")

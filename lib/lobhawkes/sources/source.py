@@ -1,0 +1,80 @@
+"""A source of days: what files and Spark's tables have in common."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+from lobhawkes.engines.base import OUT_OF_MEMORY, Engine, Job, Record
+from lobhawkes.engines.messages import Message
+from lobhawkes.errors import InputError
+from lobhawkes.events.assemble import FileRows
+from lobhawkes.events.events import Day
+from lobhawkes.records.input_index import Index
+from lobhawkes.sources.inventory import InstrumentDay
+from lobhawkes.sources.reading import DayReader
+from lobhawkes.sources.series import SeriesDay
+from lobhawkes.store.base import SharedStore
+
+
+class DayMessage(Message):
+    series: str
+    day: str
+
+
+class DayFailed(DayMessage):
+    error: str
+
+
+DayFunction = Callable[[SeriesDay, list[Day]], tuple[DayMessage, dict[str, bytes]]]
+"""What to do with a day of each leg's events. It gives a message for the driver, and files to store by key."""
+
+
+@dataclass(frozen=True)
+class Staging:
+    """Scratch space where a unit of many days is cut up once, instead of being read once per day."""
+
+    shared: SharedStore
+    folder: str
+
+
+class Source(ABC):
+    def __init__(self, reader: DayReader, notes: list[str]) -> None:
+        self.reader = reader
+        self.notes = notes
+        """Warnings about the input as a whole."""
+
+    @abstractmethod
+    def index(self, known: Index, engine: Engine, staging: Staging | None) -> Index:
+        """Entries of `known` whose stamp still holds are reused unread."""
+
+    @abstractmethod
+    def is_ordered(self, unit: str) -> bool:
+        """Whether the unit's rows come in the same order at every reading."""
+
+    @abstractmethod
+    def job(self, engine: Engine, days: Sequence[SeriesDay], function: DayFunction, shared: SharedStore | None) -> Job:
+        """One task per day. A task that can reach the store writes its own files."""
+
+
+def changed_since_indexing(name: str) -> InputError:
+    return InputError(f"{name} changed while it was being read, so nothing was stored for this day: run again")
+
+
+def day_records(
+    reader: DayReader, function: DayFunction, day: SeriesDay, load: Callable[[InstrumentDay], list[FileRows]]
+) -> Iterator[Record]:
+    """The day function, as every engine and source runs it. Bad input fails this day alone; a bug fails the job."""
+    message: DayMessage
+    try:
+        legs = [reader.day(load(leg), leg.key, leg.instrument) for leg in day.legs]
+        if day.shifts_ns:
+            legs = [leg.shifted(shift_ns) for leg, shift_ns in zip(legs, day.shifts_ns, strict=True)]
+        message, files = function(day, legs)
+    except InputError as error:
+        message, files = DayFailed(series=day.series, day=day.day, error=str(error)), {}
+    except MemoryError:
+        message, files = DayFailed(series=day.series, day=day.day, error=OUT_OF_MEMORY), {}
+    yield from (Record(key, {}, blob) for key, blob in files.items())
+    yield message.record(f"{day.series}/{day.day}")
