@@ -8,9 +8,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 import lobhawkes
-from lobhawkes.commands.simulate import write_market
 from lobhawkes.market.book import ticks_table
 from lobhawkes.market.market import business_days, preset_market
+from lobhawkes.pipeline.commands.simulate import write_market
 
 BUND = lobhawkes.preset("bund")
 DAY_S, SESSION_S = 50_400.0, 23_400.0  # of the Bund, and of a US stock

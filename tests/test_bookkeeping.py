@@ -8,10 +8,10 @@ from deltalake import DeltaTable
 import lobhawkes
 from helpers import DAYS, quick_run, write_days
 from lobhawkes.engines.base import Engine
-from lobhawkes.publish.output import open_output
-from lobhawkes.records.day_counts import StoredCounts
-from lobhawkes.records.index import Records
-from lobhawkes.records.revisions import corrections_since
+from lobhawkes.output.publish.output import open_output
+from lobhawkes.output.records.day_counts import StoredCounts
+from lobhawkes.output.records.index import Records
+from lobhawkes.output.records.revisions import corrections_since
 
 
 @pytest.fixture

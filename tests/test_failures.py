@@ -10,8 +10,8 @@ import pytest
 
 import lobhawkes
 from helpers import DAYS, QUICK_FLAGS, cli, command, days_of_last_run, quick_run, stored_counts, ticks, write_days
+from lobhawkes.output.store.folder import FolderStore
 from lobhawkes.pipeline import result as finishing
-from lobhawkes.store.folder import FolderStore
 
 
 @pytest.mark.parametrize("damage", ["flipped", "cut", "missing", "swapped"])
@@ -59,7 +59,7 @@ def test_a_day_that_is_unreadable_for_a_while_keeps_its_counts(tmp_path):
 KILLED_AT = """
 import os, signal, sys
 from lobhawkes.cli import main
-from lobhawkes.store.folder import FolderStore
+from lobhawkes.output.store.folder import FolderStore
 
 prefix, left, put = sys.argv[1], int(sys.argv[2]), FolderStore.put
 

@@ -17,7 +17,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, pr
 
 import lobhawkes
 from helpers import DAYS, figures_of, quick_run, ticks
-from lobhawkes.store.folder import FolderStore
+from lobhawkes.output.store.folder import FolderStore
 
 SECONDS = 120
 days = st.sampled_from(DAYS[:4])

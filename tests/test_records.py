@@ -14,9 +14,9 @@ import lobhawkes
 from helpers import DAYS, figures_of, quick_run, snapshot, stored_counts, ticks, write_days
 from lobhawkes.engines.base import Record
 from lobhawkes.market.market import preset_market
+from lobhawkes.output.store.base import SharedStore, storing
+from lobhawkes.output.store.folder import FolderStore
 from lobhawkes.pipeline import result
-from lobhawkes.store.base import SharedStore, storing
-from lobhawkes.store.folder import FolderStore
 
 KEEP = {"missing_days": "keep"}
 
@@ -219,6 +219,6 @@ def test_on_s3_prune_waits_for_a_refresh_and_a_lost_reply_loses_no_result(s3, so
     monkeypatch.setattr(FolderStore, "replace", lambda *arguments: replace(*arguments) and replace(*arguments))
     quick_run(source, out)
     monkeypatch.setattr(FolderStore, "replace", replace)
-    monkeypatch.setattr("lobhawkes.store.s3.can_write_conditionally", lambda: False)
+    monkeypatch.setattr("lobhawkes.output.store.s3.can_write_conditionally", lambda: False)
     assert lobhawkes.prune(out).files == [] and lobhawkes.open_results(out)["book"].days == 3
     assert "not conditional" in caplog.text

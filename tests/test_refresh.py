@@ -10,8 +10,8 @@ import lobhawkes
 from helpers import DAYS, cli, days_of_last_run, figures_of, quick_run, snapshot, ticks, write_days, write_events
 from lobhawkes.base.locations import resolve
 from lobhawkes.market.market import business_days
+from lobhawkes.output.store.folder import FolderStore
 from lobhawkes.readers.units import FileUnit
-from lobhawkes.store.folder import FolderStore
 from processes import days_of, two_way
 
 
@@ -179,7 +179,7 @@ def test_kept_sums_spare_the_history_and_change_no_number(tmp_path, monkeypatch)
     assert figures_of(lobhawkes.report(out, no_report=True).summary) == figures_of(refreshed.summary)
 
     before = set(out.glob("sums/*/*"))
-    monkeypatch.setattr("lobhawkes.cache.keys._source_digest", lambda: "corrected code")
+    monkeypatch.setattr("lobhawkes.output.cache.keys._source_digest", lambda: "corrected code")
     quick_run(source, out)
     assert len(before) == 14 and not before & set(out.glob("sums/*/*"))
 

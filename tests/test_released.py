@@ -15,7 +15,7 @@ from helpers import cli, events_of
 from lobhawkes.base.archive import under
 from lobhawkes.counting import codec
 from lobhawkes.counting.grid import paper_grid
-from lobhawkes.records.day_counts import StoredCounts
+from lobhawkes.output.records.day_counts import StoredCounts
 
 LOCAL = {"engine": "local", "no_report": True}
 RUNS = {

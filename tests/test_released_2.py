@@ -9,7 +9,7 @@ import pytest
 
 import lobhawkes
 from lobhawkes.engines.base import Engine
-from lobhawkes.publish.output import open_output
+from lobhawkes.output.publish.output import open_output
 
 LOCAL = {"engine": "local", "no_report": True}
 NAMES = ("methods", "state", "months", "chain", "joint", "expired")

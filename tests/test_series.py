@@ -8,7 +8,7 @@ import pytest
 import lobhawkes
 from helpers import DAYS, QUICK_FLAGS, cli, events_of, figures_of, quick_run, ticks, write_days, write_events
 from lobhawkes.counting.grid import paper_grid
-from lobhawkes.records.day_counts import StoredCounts
+from lobhawkes.output.records.day_counts import StoredCounts
 from lobhawkes.sources.contracts import is_outright
 from pairs import independent_pair, lead_of, led_pair, quiet_follower, write_pair
 from processes import poisson_days

@@ -21,10 +21,10 @@ import lobhawkes
 from helpers import DAYS, QUICK, ROOT, cli, counts_in, figures_of, quick_run, stored_counts, ticks, write_days
 from lobhawkes.engines.base import Record
 from lobhawkes.engines.spark import SparkEngine, partition_keys
+from lobhawkes.output.store.base import SharedStore
+from lobhawkes.output.store.catalog import CatalogStore
+from lobhawkes.output.store.folder import FolderStore
 from lobhawkes.pipeline.days import StoreDay
-from lobhawkes.store.base import SharedStore
-from lobhawkes.store.catalog import CatalogStore
-from lobhawkes.store.folder import FolderStore
 
 pytestmark = pytest.mark.slow
 ON_SPARK = QUICK | {"engine": "spark"}
@@ -97,7 +97,7 @@ def test_many_instruments_are_solved_on_the_executors(spark, tmp_path, monkeypat
     for seed, name in enumerate("ABC"):
         write_days(tmp_path / "in", DAYS[:1], seed=seed, instrument=name)
     local = quick_run(tmp_path / "in", tmp_path / "local")
-    monkeypatch.setattr("lobhawkes.store.base.local_job", None)
+    monkeypatch.setattr("lobhawkes.output.store.base.local_job", None)
     for out in (tmp_path / "out", "catalog:many"):
         results = lobhawkes.run(tmp_path / "in", out=out, **ON_SPARK)
         for key in local:
@@ -166,7 +166,7 @@ def test_views_are_made_once_and_outlive_a_run_that_died(spark, source, monkeypa
     first = lobhawkes.run(source, out="catalog:steady", to=DAYS[1], **ON_SPARK)
     before = definition()
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr("lobhawkes.publish.commit.commit", die)
+        patch.setattr("lobhawkes.output.publish.commit.commit", die)
         lobhawkes.run(source, out="catalog:steady", to=DAYS[2], **ON_SPARK)
     assert {row.run_id for row in spark.table("steady_norms").collect()} == {first.run_id}
     last = lobhawkes.run(source, out="catalog:steady", **ON_SPARK)

@@ -21,8 +21,7 @@ from cosmic_ray.plugins import get_operator
 ROOT = Path(__file__).parents[1]
 OF_OUTPUTS = ("released_2", "nothing_is_lost", "records", "output_as_a_database", "refresh", "job")
 TESTS = {
-    "records": OF_OUTPUTS,
-    "publish": OF_OUTPUTS,
+    "output": OF_OUTPUTS,
     "pipeline": ("forecasts", *OF_OUTPUTS),
     "hawkes": ("process", "solving", "uncertainty", "forecasts", "likelihood", "slow_memory"),
     "analysis": ("job", "leads", "series", "impact", "forecasts", "first_minutes"),

@@ -9,21 +9,21 @@ import weakref
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
-from lobhawkes.commands import check as checking
-from lobhawkes.commands import forecast as forecasting
-from lobhawkes.commands import prune as pruning
-from lobhawkes.commands import report as reporting
-from lobhawkes.commands.forecast import Forecasts
-from lobhawkes.commands.prune import Pruned
-from lobhawkes.commands.run import refresh
-from lobhawkes.commands.simulate import write_market
 from lobhawkes.errors import SettingsError
 from lobhawkes.hawkes.process import HawkesProcess
 from lobhawkes.market.market import business_days, preset_market
+from lobhawkes.output.publish.output import open_output
+from lobhawkes.pipeline.commands import check as checking
+from lobhawkes.pipeline.commands import forecast as forecasting
+from lobhawkes.pipeline.commands import prune as pruning
+from lobhawkes.pipeline.commands import report as reporting
+from lobhawkes.pipeline.commands.forecast import Forecasts
+from lobhawkes.pipeline.commands.prune import Pruned
+from lobhawkes.pipeline.commands.run import refresh
+from lobhawkes.pipeline.commands.simulate import write_market
 from lobhawkes.pipeline.forecasts import ForecastRequest
 from lobhawkes.pipeline.index import open_engine
-from lobhawkes.publish.output import open_output
-from lobhawkes.results import Results
+from lobhawkes.pipeline.results import Results
 from lobhawkes.settings import Settings, given_options, make_settings
 from lobhawkes.sources.given import given_source
 

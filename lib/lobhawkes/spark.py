@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 from lobhawkes import api
 from lobhawkes.api import Location, run
 from lobhawkes.errors import InputError
-from lobhawkes.results import Results
-from lobhawkes.store import paths
-from lobhawkes.store.catalog import CatalogStore
-from lobhawkes.store.folder import FolderStore
+from lobhawkes.output.store import paths
+from lobhawkes.output.store.catalog import CatalogStore
+from lobhawkes.output.store.folder import FolderStore
+from lobhawkes.pipeline.results import Results
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame

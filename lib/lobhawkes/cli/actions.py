@@ -7,21 +7,21 @@ from typing import Any
 from lobhawkes import api
 from lobhawkes.analysis.tidy import to_csv
 from lobhawkes.cli import show, show_check, show_input, show_simulated, terminal
-from lobhawkes.commands.compare import compare as compare_results
-from lobhawkes.commands.compare import comparison_figures
-from lobhawkes.commands.events import export_events
-from lobhawkes.commands.inspect import inspect as inspect_input
-from lobhawkes.commands.simulate import fitted_market, write_market
-from lobhawkes.commands.status import read_status
 from lobhawkes.engines.base import Record
 from lobhawkes.errors import SettingsError
 from lobhawkes.market import steps
 from lobhawkes.market.market import business_days, preset_market
+from lobhawkes.output.publish.output import open_output
+from lobhawkes.output.store.folder import FolderStore
+from lobhawkes.pipeline.commands.compare import compare as compare_results
+from lobhawkes.pipeline.commands.compare import comparison_figures
+from lobhawkes.pipeline.commands.events import export_events
+from lobhawkes.pipeline.commands.inspect import inspect as inspect_input
+from lobhawkes.pipeline.commands.simulate import fitted_market, write_market
+from lobhawkes.pipeline.commands.status import read_status
 from lobhawkes.pipeline.index import open_engine
-from lobhawkes.publish.output import open_output
-from lobhawkes.results import Results
+from lobhawkes.pipeline.results import Results
 from lobhawkes.settings import make_settings
-from lobhawkes.store.folder import FolderStore
 
 
 def run(inputs: list[str] | None, out: str | None, options: dict[str, Any]) -> None:

@@ -9,11 +9,11 @@ import numpy as np
 
 from lobhawkes.base.text import name_days, percent
 from lobhawkes.cli.terminal import as_json_alone, edges_text, say, table, warn
-from lobhawkes.commands.forecast import Forecasts
-from lobhawkes.commands.prune import Pruned
-from lobhawkes.publish.manifest import DayOutcomes
-from lobhawkes.records.input_index import Failure
-from lobhawkes.results import Results
+from lobhawkes.output.publish.manifest import DayOutcomes
+from lobhawkes.output.records.input_index import Failure
+from lobhawkes.pipeline.commands.forecast import Forecasts
+from lobhawkes.pipeline.commands.prune import Pruned
+from lobhawkes.pipeline.results import Results
 
 Summary = dict[str, Any]
 _INSTRUMENTS_IN_WORDS, _INSTRUMENTS_LISTED, _WARNINGS_SHOWN, _LISTED_FILES = 2, 10, 7, 20

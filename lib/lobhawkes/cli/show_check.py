@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from lobhawkes.cli.terminal import as_json_alone, say, table
 from lobhawkes.errors import SettingsError
-from lobhawkes.results import Results
+from lobhawkes.pipeline.results import Results
 
 Row = dict[str, Any]
 _LARGEST_SHOWN = 10

@@ -8,10 +8,10 @@ import numpy as np
 from lobhawkes.base.text import name_days
 from lobhawkes.base.times import NS, duration
 from lobhawkes.cli.terminal import as_json_alone, edges_text, say, table, warn
-from lobhawkes.commands.events import DayRead, Exported
-from lobhawkes.commands.inspect import Inspection
 from lobhawkes.events.quality import CONFLATED, SET_ASIDE
 from lobhawkes.events.sense import scale_warnings
+from lobhawkes.pipeline.commands.events import DayRead, Exported
+from lobhawkes.pipeline.commands.inspect import Inspection
 from lobhawkes.readers.guessing.proposal import Proposal
 
 _LISTED_DAYS, _LISTED_INSTRUMENTS = 30, 20

@@ -6,11 +6,11 @@ import pyarrow as pa
 from lobhawkes.base.arrays import ratio
 from lobhawkes.base.times import duration
 from lobhawkes.cli.terminal import edges_text, say, table, warn
-from lobhawkes.commands.simulate import Written
 from lobhawkes.hawkes.fit import Fit
 from lobhawkes.hawkes.process import HawkesProcess
 from lobhawkes.market.market import Market
 from lobhawkes.market.steps import MODEL
+from lobhawkes.pipeline.commands.simulate import Written
 from lobhawkes.settings import LIKELIHOOD
 
 _TOLERATED, _CLEAR_OF_NOISE = 0.1, 4

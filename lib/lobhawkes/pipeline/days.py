@@ -9,20 +9,20 @@ from dataclasses import dataclass, replace
 from lobhawkes.base.text import digest, name_days
 from lobhawkes.engines.base import Engine, cores
 from lobhawkes.events.events import Day
+from lobhawkes.output.publish.manifest import DayOutcomes, SeriesState
+from lobhawkes.output.records.attachments import Attachment, attachments_for
+from lobhawkes.output.records.day_counts import FORMAT_VERSION, count_models
+from lobhawkes.output.records.index import DayRecord, Records
+from lobhawkes.output.records.input_index import Failure
+from lobhawkes.output.records.recipe import Recipe
+from lobhawkes.output.records.revisions import REVISION
+from lobhawkes.output.store import paths
 from lobhawkes.pipeline.deliveries import record_of, series_state
 from lobhawkes.pipeline.index import IndexedInput, distinct
 from lobhawkes.pipeline.plan import DayChoice, refuse_lost_days
-from lobhawkes.publish.manifest import DayOutcomes, SeriesState
-from lobhawkes.records.attachments import Attachment, attachments_for
-from lobhawkes.records.day_counts import FORMAT_VERSION, count_models
-from lobhawkes.records.index import DayRecord, Records
-from lobhawkes.records.input_index import Failure
-from lobhawkes.records.recipe import Recipe
-from lobhawkes.records.revisions import REVISION
 from lobhawkes.settings import Settings
 from lobhawkes.sources.series import Series, SeriesDay
 from lobhawkes.sources.source import DayMessage
-from lobhawkes.store import paths
 
 _LITTLE_WORK_ROWS = 5_000_000
 """A refresh of fewer rows ends before a JVM would have started."""

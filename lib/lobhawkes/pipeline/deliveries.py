@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from lobhawkes.publish.manifest import SeriesState
-from lobhawkes.records.index import DayRecord, Records
-from lobhawkes.records.input_index import Failure
-from lobhawkes.records.recipe import Recipe
+from lobhawkes.output.publish.manifest import SeriesState
+from lobhawkes.output.records.index import DayRecord, Records
+from lobhawkes.output.records.input_index import Failure
+from lobhawkes.output.records.recipe import Recipe
 from lobhawkes.sources.inventory import Inventory
 from lobhawkes.sources.series import Leg, Series, SeriesDay, chain_of, make_series
 

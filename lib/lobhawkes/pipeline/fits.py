@@ -13,7 +13,6 @@ import numpy as np
 from lobhawkes.base import archive
 from lobhawkes.base.notices import Notice, about_input
 from lobhawkes.base.progress import progress
-from lobhawkes.cache.keys import cache_key
 from lobhawkes.engines.base import Engine, Record, cores
 from lobhawkes.engines.messages import Message, parse
 from lobhawkes.errors import DamagedFilesError, InputError, StoreError
@@ -24,13 +23,14 @@ from lobhawkes.hawkes.likelihood.passes import Arrays, EventDay, summed
 from lobhawkes.hawkes.loading import process_from_bytes
 from lobhawkes.hawkes.process import process_to_bytes
 from lobhawkes.hawkes.state import StateBins
+from lobhawkes.output.cache.keys import cache_key
+from lobhawkes.output.records.day_events import read_stream
+from lobhawkes.output.store import paths
+from lobhawkes.output.store.base import Blobs, Store
 from lobhawkes.pipeline.damage import damage_record, raise_damage
 from lobhawkes.pipeline.plan import FitPlan
 from lobhawkes.pipeline.sums import Summing
-from lobhawkes.records.day_events import read_stream
 from lobhawkes.settings import Stage
-from lobhawkes.store import paths
-from lobhawkes.store.base import Blobs, Store
 
 _DAYS_ON_THE_DRIVER = 8
 _SUM_FORMAT = "lobhawkes-pass"

@@ -14,21 +14,21 @@ from lobhawkes.analysis.features import Scorer, horizon_word
 from lobhawkes.analysis.tidy import TABLES_VERSION, labelled
 from lobhawkes.base.text import digest
 from lobhawkes.base.times import NS
-from lobhawkes.cache.upkeep import rebuilding_damaged
 from lobhawkes.engines.base import Engine
 from lobhawkes.errors import InputError, SettingsError
 from lobhawkes.events.components import Model
 from lobhawkes.events.events import Day
 from lobhawkes.hawkes.estimators import ESTIMATORS, EstimatorInput
 from lobhawkes.hawkes.fit import Fit
+from lobhawkes.output.cache.upkeep import rebuilding_damaged
+from lobhawkes.output.store import paths
+from lobhawkes.output.store.base import Store
 from lobhawkes.pipeline.fits import read_fit
 from lobhawkes.pipeline.plan import FitPlan
 from lobhawkes.pipeline.solving import study_inputs
 from lobhawkes.settings import WIENER_HOPF
 from lobhawkes.sources.series import SeriesDay
 from lobhawkes.sources.source import DayMessage
-from lobhawkes.store import paths
-from lobhawkes.store.base import Store
 from lobhawkes.version import VERSION
 
 _UNITS_S = {"us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "": 1.0}

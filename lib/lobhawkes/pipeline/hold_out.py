@@ -18,12 +18,12 @@ from lobhawkes.hawkes.goodness import BenchmarkModels, Score, benchmark_models, 
 from lobhawkes.hawkes.likelihood.passes import Arrays, EventDay, summed
 from lobhawkes.hawkes.uncertainty import MAX_GROUPS
 from lobhawkes.hawkes.wiener_hopf.sums import DaySums
+from lobhawkes.output.publish.manifest import CheckedModel
+from lobhawkes.output.records.day_events import read_stream, stream_to_bytes
+from lobhawkes.output.records.input_index import Failure
 from lobhawkes.pipeline.fits import ReadDay, StoredEventDays, usable_state_bins
 from lobhawkes.pipeline.index import IndexedInput
 from lobhawkes.pipeline.plan import FitPlan
-from lobhawkes.publish.manifest import CheckedModel
-from lobhawkes.records.day_events import read_stream, stream_to_bytes
-from lobhawkes.records.input_index import Failure
 from lobhawkes.settings import WIENER_HOPF
 from lobhawkes.sources.series import SeriesDay
 from lobhawkes.sources.source import DayMessage

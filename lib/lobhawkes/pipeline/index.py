@@ -13,13 +13,13 @@ from lobhawkes.engines.base import Engine, Record
 from lobhawkes.engines.messages import parse
 from lobhawkes.engines.spark import SparkEngine, plain_errors
 from lobhawkes.errors import FailedDaysError, InputError
-from lobhawkes.records.input_index import Failure, Index
+from lobhawkes.output.records.input_index import Failure, Index
+from lobhawkes.output.store import paths
+from lobhawkes.output.store.base import SharedStore, Store
 from lobhawkes.settings import Settings
 from lobhawkes.sources.inventory import Inventory, take_inventory
 from lobhawkes.sources.series import Series, SeriesDay
 from lobhawkes.sources.source import DayFailed, DayFunction, DayMessage, Source, Staging
-from lobhawkes.store import paths
-from lobhawkes.store.base import SharedStore, Store
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession

@@ -11,15 +11,15 @@ from lobhawkes.engines.base import Engine, Record
 from lobhawkes.errors import SettingsError, StoreError
 from lobhawkes.events.components import MODELS, MODELS_OF_THE_BOOK, PAPER_MODELS, Member, Model
 from lobhawkes.hawkes.state import StateBins
+from lobhawkes.output.publish.manifest import ChosenBins, Manifest
+from lobhawkes.output.records.index import Records
+from lobhawkes.output.records.recipe import CountingSettings, Recipe
+from lobhawkes.output.store import paths
 from lobhawkes.pipeline import sampling
 from lobhawkes.pipeline.index import IndexedInput
-from lobhawkes.publish.manifest import ChosenBins, Manifest
 from lobhawkes.readers.mapping import Mapping as FeedMapping
-from lobhawkes.records.index import Records
-from lobhawkes.records.recipe import CountingSettings, Recipe
 from lobhawkes.settings import Settings
 from lobhawkes.sources.series import Leg, Series, make_series
-from lobhawkes.store import paths
 
 
 def wanted_models(settings: Settings, mapping: FeedMapping, *, input_names_components: bool) -> tuple[str, ...]:

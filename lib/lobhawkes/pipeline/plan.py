@@ -8,16 +8,16 @@ from dataclasses import dataclass, field, replace
 from lobhawkes.base.notices import Cause, Notice, about_input
 from lobhawkes.base.text import name_days
 from lobhawkes.base.times import NS, duration
-from lobhawkes.cache.keys import identity
 from lobhawkes.counting.grid import AUTO, Grid
 from lobhawkes.errors import InputError, StoreError
 from lobhawkes.events.components import Model
 from lobhawkes.hawkes.state import StateBins
 from lobhawkes.hawkes.wiener_hopf.groups import Centring
-from lobhawkes.publish.manifest import CheckedModel, EarlierRun, Manifest, SeriesState
-from lobhawkes.publish.migrations import fit_identity_of_version_2
-from lobhawkes.records.index import DayRecord, Records
-from lobhawkes.records.recipe import Recipe
+from lobhawkes.output.cache.keys import identity
+from lobhawkes.output.publish.manifest import CheckedModel, EarlierRun, Manifest, SeriesState
+from lobhawkes.output.publish.migrations import fit_identity_of_version_2
+from lobhawkes.output.records.index import DayRecord, Records
+from lobhawkes.output.records.recipe import Recipe
 from lobhawkes.settings import Settings, Stage
 
 _TELLS_THE_RESOLUTION, _FEWEST_STEPS, _CHOSEN_STEPS = 100, 3, 10

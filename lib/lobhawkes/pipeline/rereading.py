@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from lobhawkes.publish.manifest import Manifest
+from lobhawkes.output.publish.manifest import Manifest
 from lobhawkes.settings import Settings, restated
 
 

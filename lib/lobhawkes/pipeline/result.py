@@ -9,22 +9,22 @@ from contextlib import contextmanager
 from dataclasses import asdict, replace
 
 from lobhawkes.analysis.tables import table_names
-from lobhawkes.cache.keys import cache_key
-from lobhawkes.cache.upkeep import replaced_caches
 from lobhawkes.engines.base import Engine
 from lobhawkes.errors import SettingsError
+from lobhawkes.output.cache.keys import cache_key
+from lobhawkes.output.cache.upkeep import replaced_caches
+from lobhawkes.output.publish import commit, leases, ownership
+from lobhawkes.output.publish.listing import is_readable, is_whole
+from lobhawkes.output.publish.manifest import DayOutcomes, EarlierRun, Manifest
+from lobhawkes.output.publish.output import Output
+from lobhawkes.output.records.attachments import attachments_for
+from lobhawkes.output.store import paths
+from lobhawkes.output.store.base import Store
+from lobhawkes.output.store.paths import ResultPaths
 from lobhawkes.pipeline.plan import FitPlan
 from lobhawkes.pipeline.solving import Solved, solve_all
-from lobhawkes.publish import commit, leases, ownership
-from lobhawkes.publish.listing import is_readable, is_whole
-from lobhawkes.publish.manifest import DayOutcomes, EarlierRun, Manifest
-from lobhawkes.publish.output import Output
-from lobhawkes.records.attachments import attachments_for
 from lobhawkes.reporting.helpers import Helpers
 from lobhawkes.settings import Settings, Stage
-from lobhawkes.store import paths
-from lobhawkes.store.base import Store
-from lobhawkes.store.paths import ResultPaths
 
 _RUNS_REMEMBERED = 30
 _log = logging.getLogger("lobhawkes.result")

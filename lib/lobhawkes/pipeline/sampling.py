@@ -7,7 +7,7 @@ import numpy as np
 from lobhawkes.events.components import MODELS_OF_THE_BOOK, quantile_edges
 from lobhawkes.events.events import TRADE, Day
 from lobhawkes.hawkes.state import StateBins
-from lobhawkes.records.day_events import stored_imbalances
+from lobhawkes.output.records.day_events import stored_imbalances
 from lobhawkes.sources.series import SeriesDay
 from lobhawkes.sources.source import DayMessage
 

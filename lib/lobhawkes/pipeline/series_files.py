@@ -15,15 +15,15 @@ from lobhawkes.engines.messages import Message
 from lobhawkes.errors import DamagedFilesError, InputError
 from lobhawkes.hawkes.fit import with_tables
 from lobhawkes.hawkes.process import process_to_bytes
+from lobhawkes.output.publish.listing import checksum
+from lobhawkes.output.store.base import Blobs, Store
+from lobhawkes.output.store.paths import ResultPaths
 from lobhawkes.pipeline.damage import damage_record
 from lobhawkes.pipeline.studies import StudyInputs, make_study
-from lobhawkes.publish.listing import checksum
 from lobhawkes.reporting import figures, page
 from lobhawkes.reporting.helpers import Helpers
 from lobhawkes.reporting.overview import Overview, overview_of
 from lobhawkes.settings import Settings
-from lobhawkes.store.base import Blobs, Store
-from lobhawkes.store.paths import ResultPaths
 from lobhawkes.version import VERSION
 
 _MOST_EXPLORED = 40

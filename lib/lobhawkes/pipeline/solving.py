@@ -8,22 +8,22 @@ from dataclasses import dataclass
 from functools import partial
 
 from lobhawkes.base.progress import progress
-from lobhawkes.cache.upkeep import rebuilding_damaged
 from lobhawkes.engines.base import Engine, Record, cores
 from lobhawkes.engines.messages import parse
 from lobhawkes.errors import InputError
+from lobhawkes.output.cache.upkeep import rebuilding_damaged
+from lobhawkes.output.publish.listing import checksum, write_listing
+from lobhawkes.output.store import paths
+from lobhawkes.output.store.base import Store
+from lobhawkes.output.store.paths import ResultPaths
 from lobhawkes.pipeline.damage import raise_damage
 from lobhawkes.pipeline.fits import build_fits
 from lobhawkes.pipeline.plan import FitPlan
 from lobhawkes.pipeline.series_files import Refused, SeriesSolved, draws_figures, report_files, solve_series
 from lobhawkes.pipeline.studies import StudyInputs, stored_daily_sums
 from lobhawkes.pipeline.sums import build_sums, summing_of
-from lobhawkes.publish.listing import checksum, write_listing
 from lobhawkes.reporting.helpers import Helpers
 from lobhawkes.settings import Settings
-from lobhawkes.store import paths
-from lobhawkes.store.base import Store
-from lobhawkes.store.paths import ResultPaths
 
 _UNKNOWNS_IN_A_TASK = 4000
 """A larger system is solved on the driver, since a serverless task has 1 GB."""

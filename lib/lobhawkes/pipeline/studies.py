@@ -15,13 +15,13 @@ from lobhawkes.base.notices import Notice, about_input
 from lobhawkes.base.text import name_days
 from lobhawkes.hawkes.fit import Fit
 from lobhawkes.hawkes.goodness import Score
+from lobhawkes.output.publish.manifest import CheckedModel
+from lobhawkes.output.records.day_sums import read_sums
+from lobhawkes.output.store import paths
+from lobhawkes.output.store.base import Blobs
 from lobhawkes.pipeline.fits import EventFits, read_fit
 from lobhawkes.pipeline.plan import FitPlan
 from lobhawkes.pipeline.sums import Summing
-from lobhawkes.publish.manifest import CheckedModel
-from lobhawkes.records.day_sums import read_sums
-from lobhawkes.store import paths
-from lobhawkes.store.base import Blobs
 
 
 @dataclass(frozen=True)

@@ -9,18 +9,18 @@ from dataclasses import asdict, dataclass
 from lobhawkes.analysis.days import CountedDay, SummedDays
 from lobhawkes.analysis.series import SeriesAnalysis
 from lobhawkes.base.progress import progress
-from lobhawkes.cache.keys import cache_key
-from lobhawkes.cache.sums import read_sum, sum_to_bytes
 from lobhawkes.engines.base import Engine, Record
 from lobhawkes.errors import DamagedFilesError
 from lobhawkes.events.components import Model
 from lobhawkes.hawkes.wiener_hopf.groups import day_groups
+from lobhawkes.output.cache.keys import cache_key
+from lobhawkes.output.cache.sums import read_sum, sum_to_bytes
+from lobhawkes.output.records.day_counts import StoredCounts
+from lobhawkes.output.store import paths
+from lobhawkes.output.store.base import Blobs, Store
 from lobhawkes.pipeline.damage import damage_record, raise_damage
 from lobhawkes.pipeline.plan import FitPlan
-from lobhawkes.records.day_counts import StoredCounts
 from lobhawkes.settings import Stage
-from lobhawkes.store import paths
-from lobhawkes.store.base import Blobs, Store
 
 FEWEST_DAYS_IN_A_SUM = 4
 """A sum of fewer days takes longer to write and read than its days do."""

@@ -16,6 +16,7 @@ import pyarrow.parquet as pq
 
 from lobhawkes.base.locations import is_remote
 from lobhawkes.errors import InputError
+from lobhawkes.output.store.deltalake import import_deltalake, storage_options
 from lobhawkes.readers.bad_rows import to_chunk
 from lobhawkes.readers.containers import BATCH_ROWS
 from lobhawkes.readers.feed import Feed
@@ -23,7 +24,6 @@ from lobhawkes.readers.files import File
 from lobhawkes.readers.text.rows import from_arrow
 from lobhawkes.readers.ticks import Chunk
 from lobhawkes.readers.units import Unit, columns_to_read, layout_of_table
-from lobhawkes.store.deltalake import import_deltalake, storage_options
 
 
 @dataclass(frozen=True)

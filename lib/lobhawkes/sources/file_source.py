@@ -11,17 +11,17 @@ from lobhawkes.engines.base import Engine, Job, Record
 from lobhawkes.engines.messages import parse
 from lobhawkes.errors import InputError, StoreError
 from lobhawkes.events.assemble import FileRows
+from lobhawkes.output.records.input_index import DayPart, Index
+from lobhawkes.output.store.base import SharedStore, storing
 from lobhawkes.readers.feed import DayKey
 from lobhawkes.readers.ticks import Ticks, concatenate
 from lobhawkes.readers.units import Unit
-from lobhawkes.records.input_index import DayPart, Index
 from lobhawkes.sources.index import RowDigest
 from lobhawkes.sources.inventory import InstrumentDay
 from lobhawkes.sources.reading import DayReader, check_rows
 from lobhawkes.sources.scanning import Scanned, lacks_traded_size, read_chunks, scan_units
 from lobhawkes.sources.series import SeriesDay
 from lobhawkes.sources.source import DayFunction, Source, Staging, changed_since_indexing, day_records
-from lobhawkes.store.base import SharedStore, storing
 
 _DRIVER_BYTES = 48 << 20
 """Up to this much changed input is indexed on the driver, which is quicker than starting tasks."""

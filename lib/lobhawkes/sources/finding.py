@@ -10,10 +10,10 @@ from pyarrow import fs
 from lobhawkes.base.locations import resolve
 from lobhawkes.base.text import name_days
 from lobhawkes.errors import InputError
-from lobhawkes.publish import ownership
+from lobhawkes.output.publish import ownership
+from lobhawkes.output.store import paths
+from lobhawkes.output.store.folder import FolderStore
 from lobhawkes.readers.files import NEVER_DATA, File, file_at
-from lobhawkes.store import paths
-from lobhawkes.store.folder import FolderStore
 
 _DELTA_LOG = "_delta_log"
 _HIDDEN = re.compile(r"(^|/)[._]")

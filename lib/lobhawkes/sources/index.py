@@ -11,9 +11,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from lobhawkes.events.assemble import mix, row_hashes
+from lobhawkes.output.records.input_index import DayPart
 from lobhawkes.readers.feed import DayKey, Feed
 from lobhawkes.readers.ticks import COLUMNS, FIRST_EVENT, FIRST_SET_ASIDE, LAST_TRADING, Row, Ticks
-from lobhawkes.records.input_index import DayPart
 
 
 @dataclass

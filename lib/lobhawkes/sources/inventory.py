@@ -8,9 +8,9 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 from lobhawkes.base.text import name_days
+from lobhawkes.output.records.input_index import DayPart, Failure, Index
 from lobhawkes.readers.feed import UNNAMED, DayKey, Feed
 from lobhawkes.readers.ticks import VENUE_MARK
-from lobhawkes.records.input_index import DayPart, Failure, Index
 from lobhawkes.sources.index import combined
 
 

@@ -14,10 +14,10 @@ from lobhawkes.events.assemble import FileRows, assemble, is_one_stream, mark_ro
 from lobhawkes.events.events import Day
 from lobhawkes.events.from_ticks import Reconstruction
 from lobhawkes.events.reconstruct import reconstruct
+from lobhawkes.output.records.recipe import VENUE_FILLS_IN, CountingSettings
 from lobhawkes.readers.feed import DayKey, Feed, GivenTimes
 from lobhawkes.readers.formats import vendor_code
 from lobhawkes.readers.mapping import FORMATS, Mapping
-from lobhawkes.records.recipe import VENUE_FILLS_IN, CountingSettings
 from lobhawkes.settings import Settings, Stage
 
 

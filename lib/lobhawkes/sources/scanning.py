@@ -13,10 +13,10 @@ from lobhawkes.base.text import digest
 from lobhawkes.engines.base import OUT_OF_MEMORY, Record
 from lobhawkes.engines.messages import Message
 from lobhawkes.errors import InputError, NotTicksError, StoreError
+from lobhawkes.output.records.input_index import DayPart, Failure, IndexEntry
 from lobhawkes.readers.feed import UNNAMED, DayKey
 from lobhawkes.readers.ticks import VENUE_MARK, Chunk, Ticks, concatenate
 from lobhawkes.readers.units import Unit
-from lobhawkes.records.input_index import DayPart, Failure, IndexEntry
 from lobhawkes.settings import Settings
 from lobhawkes.sources import contracts
 from lobhawkes.sources.index import PartSummary, RowDigest

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from lobhawkes.base.text import JOINT_MARK, name_days
 from lobhawkes.base.times import NS
 from lobhawkes.errors import InputError, SettingsError
-from lobhawkes.records.input_index import Failure
+from lobhawkes.output.records.input_index import Failure
 from lobhawkes.settings import Settings
 from lobhawkes.sources import contracts
 from lobhawkes.sources.inventory import InstrumentDay, Inventory

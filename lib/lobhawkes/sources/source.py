@@ -11,11 +11,11 @@ from lobhawkes.engines.messages import Message
 from lobhawkes.errors import InputError
 from lobhawkes.events.assemble import FileRows
 from lobhawkes.events.events import Day
-from lobhawkes.records.input_index import Index
+from lobhawkes.output.records.input_index import Index
+from lobhawkes.output.store.base import SharedStore
 from lobhawkes.sources.inventory import InstrumentDay
 from lobhawkes.sources.reading import DayReader
 from lobhawkes.sources.series import SeriesDay
-from lobhawkes.store.base import SharedStore
 
 
 class DayMessage(Message):

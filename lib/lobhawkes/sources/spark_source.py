@@ -19,20 +19,20 @@ from lobhawkes.engines.spark import map_to_records, partition_keys, rows_of, tas
 from lobhawkes.engines.sql import identifier
 from lobhawkes.errors import InputError
 from lobhawkes.events.assemble import FileRows
+from lobhawkes.output.records.input_index import Failure, Index, IndexEntry
+from lobhawkes.output.store.base import SharedStore, storing
 from lobhawkes.readers.bad_rows import to_chunk
 from lobhawkes.readers.feed import DayKey, Feed
 from lobhawkes.readers.mapping import Layout
 from lobhawkes.readers.text.rows import from_arrow
 from lobhawkes.readers.ticks import BadDay, Chunk, Ticks, concatenate
 from lobhawkes.readers.units import columns_to_read, layout_of_table
-from lobhawkes.records.input_index import Failure, Index, IndexEntry
 from lobhawkes.sources.index import PartSummary, RowDigest
 from lobhawkes.sources.inventory import InstrumentDay
 from lobhawkes.sources.reading import DayReader, check_rows
 from lobhawkes.sources.series import SeriesDay
 from lobhawkes.sources.source import DayFunction, Source, Staging, changed_since_indexing, day_records
 from lobhawkes.sources.spark_table import SparkTable
-from lobhawkes.store.base import SharedStore, storing
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame

@@ -1,0 +1,71 @@
+"""A result's list of its own files, with checksums. That list says what is ours, and whether the result is whole."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Mapping
+
+from lobhawkes.base.documents import Document
+from lobhawkes.engines.base import Record
+from lobhawkes.errors import DamagedError
+from lobhawkes.output.publish.migrations import IN_AN_UNLISTED_RESULT
+from lobhawkes.output.store import paths
+from lobhawkes.output.store.base import Store
+from lobhawkes.output.store.paths import ResultPaths
+
+
+class Listing(Document):
+    FORMAT = "lobhawkes-result"
+
+    checksums: dict[str, int]
+    """CRC-32, by key."""
+    stamps: dict[str, str]
+    """A file whose stamp is unchanged need not be read to be trusted."""
+
+
+def checksum(blob: bytes | None) -> int:
+    return zlib.crc32(blob or b"")
+
+
+def write_listing(store: Store, result: ResultPaths, checksums: Mapping[str, int]) -> None:
+    stamps = {key: stamp for key, stamp in store.stamps(result.root).items() if key in checksums}
+    store.put([Record(result.listing, {}, Listing(checksums=dict(checksums), stamps=stamps).to_bytes())])
+
+
+def _read(store: Store, key: str) -> Listing | None:
+    try:
+        return Listing.from_bytes(store.get(key) or b"", key)
+    except DamagedError:
+        return None
+
+
+def files_of(store: Store, result: ResultPaths) -> list[str]:
+    """What the result wrote, whether or not it is still there."""
+    if listing := _read(store, result.listing):
+        return sorted([*listing.checksums, result.listing])
+    present = store.keys(result.root)
+    named = [key for key in present if IN_AN_UNLISTED_RESULT.fullmatch(key.removeprefix(f"{result.root}/"))]
+    return sorted([*named, *present & {result.listing}])
+
+
+def shown_files(store: Store, *results: ResultPaths) -> set[str]:
+    """Of the files under `latest`, those that one of these results, or one before them, has put there."""
+    listed = {result.in_latest(key) for result in results for key in files_of(store, result)}
+    return {
+        key
+        for key in store.keys(paths.LATEST)
+        if key in listed or IN_AN_UNLISTED_RESULT.fullmatch(paths.whole_name(key).removeprefix(f"{paths.LATEST}/"))
+    }
+
+
+def is_whole(store: Store, result: ResultPaths) -> bool:
+    if (listing := _read(store, result.listing)) is None:
+        return False
+    stamps = store.stamps(result.root)
+    touched = [key for key in listing.checksums if stamps.get(key) != listing.stamps.get(key)]
+    return all(blob is not None and checksum(blob) == listing.checksums[key] for key, blob in store.read(touched))
+
+
+def is_readable(store: Store, result: ResultPaths) -> bool:
+    """A result of an earlier release has no checksums, so it is trusted while it has tables."""
+    return is_whole(store, result) if result.listing in store.keys(result.root) else bool(store.keys(result.tables))

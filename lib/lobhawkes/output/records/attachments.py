@@ -1,0 +1,29 @@
+"""Records that go with a day's counts, and are made only for the runs that ask for them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from lobhawkes.analysis.analyses import asked_analyses
+from lobhawkes.events.components import Model
+from lobhawkes.events.events import Day
+from lobhawkes.output.records.day_events import stream_to_bytes
+from lobhawkes.output.records.day_sums import sums_to_bytes
+from lobhawkes.output.store import paths
+from lobhawkes.settings import Settings
+
+
+@dataclass(frozen=True)
+class Attachment:
+    key_beside: Callable[[str], str]
+    """From the key of the day's counts."""
+    to_bytes: Callable[[str, Sequence[Day], Sequence[Model]], bytes]
+    """From its own key, each instrument's day, and the models that the day was counted with."""
+
+
+def attachments_for(settings: Settings) -> list[Attachment]:
+    of_analyses = [
+        Attachment(partial(paths.day_statistic, analysis.name), partial(sums_to_bytes, analysis.name))
+        for analysis in asked_analyses(settings)
+    ]
+    return [Attachment(paths.day_stream, stream_to_bytes), *of_analyses] if settings.needs_events else of_analyses

@@ -1,0 +1,166 @@
+"""The index of the records: every stored day, how it was counted, and how much of its day it covers.
+
+The manifest keeps it. Each record also carries its own entry, so the index can be rebuilt from the records.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator
+
+from pydantic import Field
+
+from lobhawkes.base.documents import Document, Stored
+from lobhawkes.base.times import NS
+from lobhawkes.output.records.recipe import CountingSettings, Recipe
+
+_LEAST_OF_THE_TIME, _LEAST_OF_THE_EVENTS = 0.95, 0.5
+"""A delivery under either share of an earlier one is taken for a remnant of the day, and not for a correction."""
+
+
+class Coverage(Stored):
+    """How much of one instrument's day a record holds."""
+
+    rows: int
+    events: int
+    observed_s: float
+    first_ns: int | None = None
+    """Of its events. Earlier releases did not store it."""
+    last_ns: int | None = None
+    has_quotes: bool = False
+    has_trades: bool = False
+    resolution_ns: int = 1
+
+    def is_clearly_less_than(self, other: Coverage) -> bool:
+        if self.rows >= other.rows:
+            return False
+        lacks_a_stream = (other.has_quotes and not self.has_quotes) or (other.has_trades and not self.has_trades)
+        has_few_events = self.events < _LEAST_OF_THE_EVENTS * other.events
+        return lacks_a_stream or has_few_events or self._share_of_the_time(other) < _LEAST_OF_THE_TIME
+
+    def _share_of_the_time(self, other: Coverage) -> float:
+        share = self.observed_s / other.observed_s if other.observed_s else 1.0
+        if self.first_ns and self.last_ns and other.first_ns and other.last_ns:
+            # With fixed hours, a day that was cut short may still count as observed throughout.
+            share = min(share, (self.last_ns - self.first_ns + NS) / (other.last_ns - other.first_ns + NS))
+        return share
+
+
+class DayRecord(Stored):
+    """One counting of one delivery of a series' day."""
+
+    key: str
+    day: str
+    recipe: str
+    """The digest of its `Recipe`."""
+    source: tuple[str, ...] = ()
+    """The digests of the rows that were counted."""
+    contracts: tuple[str, ...] = ()
+    """Of each chain of contracts in the series."""
+    counted_by: str = ""
+    """The run."""
+    revision: int = 0
+    """Of the code whose corrections it has been checked against."""
+    corrections: tuple[str, ...] = ()
+    """Those that it was counted without, and that may change it."""
+    coverage: tuple[Coverage, ...] = ()
+    """For each instrument of the series."""
+    unserved: tuple[str, ...] = ()
+    """The models that the day has nothing for, such as the book on a day without quotes."""
+    is_overruled: bool = False
+    """--recount has accepted a smaller delivery in its place."""
+
+    @property
+    def events(self) -> int:
+        return sum(leg.events for leg in self.coverage)
+
+    def is_clearly_less_than(self, other: DayRecord) -> bool:
+        pairs = zip(self.coverage, other.coverage, strict=False)
+        return self.source != other.source and any(ours.is_clearly_less_than(theirs) for ours, theirs in pairs)
+
+
+class RecordIndex(Document):
+    FORMAT = "lobhawkes-records"
+
+    recipes: dict[str, Recipe] = Field(default_factory=dict)
+    records: tuple[DayRecord, ...] = ()
+    """Of one day, the one that was delivered last comes last."""
+
+
+class Records:
+    """The index, as a run looks things up in it and adds to it."""
+
+    def __init__(self, index: RecordIndex) -> None:
+        self.recipes = dict(index.recipes)
+        self._by_day: dict[str, dict[str, list[DayRecord]]] = defaultdict(lambda: defaultdict(list))
+        self._serves: dict[tuple[str, str], bool] = {}
+        for record in index.records:
+            self.add(self.recipes[record.recipe], record)
+
+    def __iter__(self) -> Iterator[DayRecord]:
+        return (record for days in self._by_day.values() for day in sorted(days) for record in days[day])
+
+    def as_index(self, without: Collection[str] = ()) -> RecordIndex:
+        records = tuple(record for record in self if record.key not in without)
+        return RecordIndex(recipes={one.recipe: self.recipes[one.recipe] for one in records}, records=records)
+
+    def add(self, recipe: Recipe, record: DayRecord) -> None:
+        """The record becomes its day's latest delivery."""
+        self.recipes[record.recipe] = recipe
+        of_day = self._by_day[recipe.series][record.day]
+        of_day[:] = [*(one for one in of_day if one.key != record.key), record]
+
+    def update(self, record: DayRecord) -> None:
+        """The record keeps its place among its day's deliveries."""
+        of_day = self._by_day[self.recipes[record.recipe].series][record.day]
+        of_day[:] = [record if one.key == record.key else one for one in of_day]
+
+    def restate(self, old: CountingSettings, new: CountingSettings) -> None:
+        """For settings that an earlier release spelled otherwise."""
+        for name, recipe in self.recipes.items():
+            if recipe.counting and recipe.counting.reads_like(old):
+                self.recipes[name] = recipe.updated(counting=new.updated(bins=recipe.counting.bins))
+
+    @property
+    def series(self) -> list[str]:
+        return list(self._by_day)
+
+    def recipes_of(self, series: str) -> list[Recipe]:
+        """The one that was used last comes first."""
+        records = [record for of_day in self._by_day.get(series, {}).values() for record in of_day]
+        latest_first = sorted(records, key=lambda record: record.counted_by)[::-1]
+        return [self.recipes[name] for name in dict.fromkeys(record.recipe for record in latest_first)]
+
+    def days(self, series: str) -> list[str]:
+        return sorted(self._by_day.get(series, ()))
+
+    def of_day(self, series: str, day: str) -> list[DayRecord]:
+        return list(self._by_day.get(series, {}).get(day, ()))
+
+    def serving(self, wanted: Recipe, day: str) -> list[DayRecord]:
+        """The latest delivery comes first."""
+        found = []
+        for record in reversed(self.of_day(wanted.series, day)):
+            pair = record.recipe, wanted.digest
+            if pair not in self._serves:
+                self._serves[pair] = self.recipes[record.recipe].serves(wanted)
+            if self._serves[pair]:
+                found.append(record)
+        return found
+
+    def standing(self, wanted: Recipe, day: str) -> list[DayRecord]:
+        """The records that a new delivery of the day is measured against."""
+        of_day = self.of_day(wanted.series, day)
+        return [one for one in of_day if not one.is_overruled and self.recipes[one.recipe].reads_like(wanted)]
+
+    def shortfall(self, wanted: Recipe, record: DayRecord) -> str | None:
+        """Why a record is only a remnant of its day, if it is."""
+        for other in self.standing(wanted, record.day):
+            if record.is_clearly_less_than(other):
+                return f"{record.events:,} events where {other.events:,} are stored"
+        return None
+
+    def best(self, wanted: Recipe, day: str) -> DayRecord | None:
+        """What stands for a day whose ticks are gone: its latest delivery that was whole."""
+        serving = sorted(self.serving(wanted, day), key=lambda record: record.is_overruled)
+        return next((record for record in serving if not self.shortfall(wanted, record)), None)

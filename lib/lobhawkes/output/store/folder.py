@@ -1,0 +1,185 @@
+"""A local folder or an object-store URI."""
+
+from __future__ import annotations
+
+import errno
+import os
+import uuid
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from pyarrow import ArrowException, fs
+
+from lobhawkes.base.locations import Location, is_remote, resolve
+from lobhawkes.engines.base import Engine, Record
+from lobhawkes.engines.messages import Message, parse
+from lobhawkes.errors import BusyError, StoreError
+from lobhawkes.output.store import s3
+from lobhawkes.output.store.base import NeedsFiles, Reducer, SharedStore, Store, storing
+
+_OBJECT_STORES = ("s3", "gcs", "abfs")
+"""An object gets its content in one step, and may have no rename: Azure has none without a hierarchical namespace."""
+
+
+class OutOfReach(Message):
+    item: int
+
+
+class FolderStore(Store):
+    def __init__(self, location: str | os.PathLike[str]) -> None:
+        self.location = Location.of(location)
+        self.name = self.location.local
+        self.is_remote = is_remote(self.name)
+        self.has_locks = not self.is_remote and os.name == "posix"
+
+    @contextmanager
+    def _at(self, key: str) -> Iterator[tuple[fs.FileSystem, str]]:
+        try:
+            filesystem, root = resolve(self.name)
+            yield filesystem, f"{root}/{key}".rstrip("/")
+        except (OSError, ArrowException) as error:
+            raise StoreError(f"cannot use the output {self.name}: {error}") from None
+
+    def get(self, key: str) -> bytes | None:
+        with self._at(key) as (filesystem, path):
+            try:
+                with filesystem.open_input_file(path) as file:
+                    return file.read()
+            except FileNotFoundError:
+                return None
+
+    def put(self, records: Iterable[Record]) -> None:
+        for key, _, blob in records:
+            with self._at(key) as (filesystem, path):
+                if filesystem.type_name in _OBJECT_STORES:
+                    with filesystem.open_output_stream(path, compression=None) as stream:
+                        stream.write(blob)
+                    continue
+                folder, _, name = path.rpartition("/")
+                filesystem.create_dir(folder or "/")
+                partial = f"{folder}/.{name}.{uuid.uuid4().hex[:8]}"
+                with filesystem.open_output_stream(partial, compression=None) as stream:
+                    stream.write(blob)
+                filesystem.move(partial, path)
+
+    def replace(self, key: str, blob: bytes, expected: Callable[[bytes | None], bool]) -> bool:
+        with self._at(key) as (filesystem, path):
+            if filesystem.type_name == "s3":
+                if s3.can_write_conditionally():
+                    return s3.replace(path, blob, expected)
+                s3.warn_unconditional("boto3 is not installed: add the `s3` extra of lobhawkes")
+        return super().replace(key, blob, expected)
+
+    def is_file(self, key: str) -> bool:
+        with self._at(key) as (filesystem, path):
+            return bool(filesystem.get_file_info(path).is_file)
+
+    def stamps(self, folder: str) -> dict[str, str]:
+        with self._at(folder) as (filesystem, path):
+            found = filesystem.get_file_info(fs.FileSelector(path, recursive=True, allow_not_found=True))
+        return {
+            (folder + info.path[len(path) :]).lstrip("/"): f"{info.size}:{info.mtime_ns}"
+            for info in found
+            if info.is_file
+        }
+
+    def delete(self, keys: Sequence[str]) -> None:
+        """And the folders that this leaves empty."""
+        for key in keys:
+            with self._at(key) as (filesystem, path), suppress(FileNotFoundError):
+                filesystem.delete_file(path)
+        self._remove_empty_folders(keys)
+
+    def _remove_empty_folders(self, keys: Sequence[str]) -> None:
+        folders = {parent for key in keys for parent in Path(key).parents[:-1]}
+        for folder in sorted(folders, reverse=True) if not self.is_remote else []:
+            with suppress(OSError):
+                Path(self.name, folder).rmdir()
+
+    def move(self, key: str, to: str) -> None:
+        if self.is_remote:
+            self.put([Record(to, {}, self.get(key))])
+            self.delete([key])
+            return
+        with self._at(key) as (filesystem, path), self._at(to) as (_, destination):
+            filesystem.create_dir(destination.rpartition("/")[0])
+            filesystem.move(path, destination)
+        self._remove_empty_folders([key])
+
+    def link_target(self, key: str) -> str | None:
+        path = Path(self.name, key)
+        return os.readlink(path) if not self.is_remote and path.is_symlink() else None
+
+    def link(self, key: str, target: str) -> bool:
+        """Point `key` at a folder in one step. False where there are no links, or a folder has that name."""
+        if self.is_remote:
+            return False
+        link = Path(self.name, f".{key}-{uuid.uuid4().hex[:8]}")
+        try:
+            link.symlink_to(target, target_is_directory=True)
+            with suppress(OSError):
+                Path(self.name, key).rmdir()  # succeeds only on an empty folder
+            link.replace(Path(self.name, key))
+        except OSError:
+            link.unlink(missing_ok=True)
+            return False
+        return True
+
+    @contextmanager
+    def shared(self, engine: Engine) -> Iterator[SharedStore]:
+        if engine.shares_driver_disk:
+            yield SharedStore(self)
+            return
+        marker = f".probe-{uuid.uuid4().hex}"
+        self.put([Record(marker, {}, b"?")])
+        try:
+            yield SharedStore(self, marker)
+        finally:
+            self.delete([marker])
+
+    def reduce(self, engine: Engine, reducer: Reducer, items: Sequence[NeedsFiles]) -> Iterator[Record]:
+        """The driver takes over the items whose tasks cannot see the store."""
+        left_over = []
+        with self.shared(engine) as shared:
+
+            def task(numbered: tuple[int, Any]) -> Iterable[Record]:
+                number, item = numbered
+                store = shared.reach()
+                if store is None:
+                    return [OutOfReach(item=number).record(str(number))]
+                return reducer(item, store.read(item.keys))
+
+            for record in self.absorb(engine.job(storing(task, shared), list(enumerate(items)))):
+                if out_of_reach := parse(record.meta, OutOfReach):
+                    left_over.append(items[out_of_reach.item])
+                else:
+                    yield record
+        if left_over:
+            yield from self.reduce_here(reducer, left_over)
+
+    @contextmanager
+    def lock(self) -> Iterator[None]:
+        """The system releases this lock when its holder dies, so there is never one to clear by hand."""
+        if not self.has_locks:
+            yield
+            return
+        import fcntl
+
+        created = not os.path.exists(self.name)
+        with self._at(""):
+            os.makedirs(self.name, exist_ok=True)
+            handle = os.open(self.name, os.O_RDONLY)
+        try:
+            try:
+                fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except OSError as error:  # a mount that has no locks is left to the check at commit
+                if error.errno in (errno.EAGAIN, errno.EACCES):
+                    created = False
+                    raise BusyError(f"another refresh is running on {self.name}: try again when it has ended") from None
+            yield
+        finally:
+            if created and not os.listdir(self.name):
+                os.rmdir(self.name)
+            os.close(handle)

@@ -1,0 +1,143 @@
+"""Result tables in a catalog: each is a view of the current run's rows, and one small table says which run that is.
+
+The views are made once, since replacing one drops its grants, and all of them change over in one step.
+"""
+
+from __future__ import annotations
+
+import io
+import uuid
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from lobhawkes.base.arrow import read_parquet
+from lobhawkes.engines.base import Record
+from lobhawkes.engines.session import cause_of
+from lobhawkes.engines.spark import join_parts, rows_of
+from lobhawkes.engines.sql import drop_rows, forget_cached_files, identifier, table_details
+from lobhawkes.errors import StoreError
+from lobhawkes.output.store.catalog import CatalogStore
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
+
+_SQL_TYPES = {"string": "string", "double": "double", "float": "float", "int64": "long", "bool": "boolean"}
+_POINTER, _HISTORY = "current", "history"
+_THREADS = 4
+OUR_COLUMNS = {"run_id", "version", "instrument"}
+"""Every table of results has these."""
+
+
+@dataclass(frozen=True)
+class CatalogViews:
+    store: CatalogStore
+
+    def refuse_taken_names(self, tables: Iterable[str], known: Collection[str]) -> None:
+        """A table under one of our names is ours if it is among the `known`, or was made beside our store."""
+        is_new = not self.store.exists()
+        unlisted = [name for table in tables if table not in known for name in (table, f"{table}_runs")]
+        for suffix in filter(self._exists, [_POINTER, _HISTORY, *unlisted] if is_new else unlisted):
+            columns = set(self.store.spark.table(self.store.named(suffix)).columns)
+            is_ours = columns >= OUR_COLUMNS and (suffix.endswith("_runs") or self._exists(f"{suffix}_runs"))
+            if is_new or not is_ours:
+                raise StoreError(
+                    f"{self.store.named(suffix)} exists and was not made by lobhawkes: choose another --out"
+                )
+        if is_new:
+            self._require_views()
+
+    def _require_views(self) -> None:
+        spark, trial = self.store.spark, self.store.named(f"trial_{uuid.uuid4().hex[:8]}")
+        try:
+            spark.sql(f"CREATE VIEW {trial} AS SELECT 1 AS one")
+        except Exception as error:  # each catalog refuses with a class of its own
+            raise StoreError(
+                f"{self.store.name} cannot hold views, through which results are shown ({cause_of(error)}). Use a "
+                "catalog that has them, or write to a folder or to delta:FOLDER"
+            ) from None
+        spark.sql(f"DROP VIEW {trial}")
+
+    def current_run(self) -> str | None:
+        if not self._exists(_POINTER):
+            return None
+        forget_cached_files(self.store.spark, self.store.named(_POINTER))
+        return self.store.spark.sql(f"SELECT max(run_id) FROM {self.store.named(_POINTER)}").collect()[0][0]
+
+    def show(self, run_id: str, files: Mapping[str, list[str]], history: bytes) -> None:
+        """`files` has the Parquet files of each table. Safe to repeat."""
+        spark, shown = self.store.spark, self.current_run()
+        samples = dict(self.store.read([keys[0] for keys in files.values()]))
+
+        def load(table: str) -> None:
+            sample = samples[files[table][0]] or b""
+            self._load(self.store.rows_of_files(files[table]), sample, f"{table}_runs", run_id)
+
+        with ThreadPoolExecutor(_THREADS) as pool:
+            list(pool.map(load, files))
+            self.add_history(run_id, history)
+            pointer = spark.sql(f"SELECT {run_id!r} AS run_id")
+            pointer.write.mode("append").saveAsTable(self.store.named(_POINTER))
+            list(pool.map(self._make_view, files))
+            if shown:
+                list(pool.map(lambda table: self._drop_runs_before(table, shown), files))
+
+    def add_history(self, run_id: str, history: bytes) -> None:
+        self._load(self.store.as_rows([Record(_HISTORY, {}, history)]), history, _HISTORY, run_id)
+
+    def _exists(self, suffix: str) -> bool:
+        return bool(self.store.spark.catalog.tableExists(self.store.named(suffix)))
+
+    def _make_view(self, table: str) -> None:
+        """An existing view is altered, which keeps its grants, and only if it lacks a column or the pointer."""
+        spark, view, runs = self.store.spark, self.store.named(table), self.store.named(f"{table}_runs")
+        query = f"SELECT * FROM {runs} WHERE run_id = (SELECT max(run_id) FROM {self.store.named(_POINTER)})"
+        if not self._exists(table):
+            spark.sql(f"CREATE VIEW {view} AS {query}")
+            return
+        text = table_details(spark, view).get("View Text", "")
+        if f"{table}_runs" not in text:
+            raise StoreError(f"{view} exists and was not made by lobhawkes: rename it, and run again")
+        if "max(run_id)" not in text or set(spark.table(view).columns) != set(spark.table(runs).columns):
+            spark.sql(f"ALTER VIEW {view} AS {query}")
+
+    def _drop_runs_before(self, table: str, run_id: str) -> None:
+        """The run that was shown until now stays, for readers that are still at it."""
+        name = self.store.named(f"{table}_runs")
+        older = self.store.spark.table(name).where(f"run_id < {run_id!r}").select("run_id").distinct()
+        drop_rows(self.store.spark, name, "run_id", {row[0] for row in older.collect()})
+
+    def refuse_anothers_table(self, table: str) -> None:
+        if self._exists(table) and not set(self.store.spark.table(self.store.named(table)).columns) >= OUR_COLUMNS:
+            raise StoreError(f"{self.store.named(table)} exists and was not made by lobhawkes: rename it")
+
+    def overwrite(self, table: str, keys: list[str]) -> None:
+        rows = _parquet_rows(self.store.rows_of_files(keys), self.store.get(keys[0]) or b"")
+        rows.write.mode("overwrite").option("overwriteSchema", "true").saveAsTable(self.store.named(table))
+
+    def _load(self, files: DataFrame, sample: bytes, table: str, run_id: str) -> None:
+        """Append the rows of some Parquet files, in place of those of an interrupted attempt."""
+        spark, name = self.store.spark, self.store.named(table)
+        if self._exists(table):
+            drop_rows(spark, name, "run_id", {run_id})
+            if added := _declared(sample, without=spark.table(name).columns):
+                spark.sql(f"ALTER TABLE {name} ADD COLUMNS ({added})")
+        _parquet_rows(files, sample).write.mode("append").partitionBy("run_id").saveAsTable(name)
+
+
+def _declared(sample: bytes, without: Collection[str] = ()) -> str:
+    """The columns of a Parquet file, in SQL."""
+    fields = [field for field in pq.read_schema(io.BytesIO(sample)) if field.name not in without]
+    return ", ".join(f"{identifier(field.name)} {_SQL_TYPES.get(str(field.type), 'timestamp')}" for field in fields)
+
+
+def _parquet_rows(files: DataFrame, sample: bytes) -> DataFrame:
+    def run(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        for record in join_parts(rows_of(batches)):
+            yield from read_parquet(record.blob).to_batches(50_000)
+
+    return files.repartition("key").sortWithinPartitions("key", "part").mapInArrow(run, _declared(sample))

@@ -1,0 +1,205 @@
+"""The main job. The first run and every refresh are the same: count the days not yet stored, then solve."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from lobhawkes.base.text import name_days
+from lobhawkes.engines.base import Engine, cores
+from lobhawkes.errors import DamagedFilesError, InputError, StoreError
+from lobhawkes.hawkes.state import StateBins
+from lobhawkes.output.publish import commit
+from lobhawkes.output.publish.manifest import Manifest, SeriesState
+from lobhawkes.output.publish.output import Output
+from lobhawkes.output.records.index import RecordIndex, Records
+from lobhawkes.output.records.input_index import Index
+from lobhawkes.output.records.recipe import CountingSettings
+from lobhawkes.output.records.recovery import label_earlier_records, recovered
+from lobhawkes.output.records.revisions import REVISION
+from lobhawkes.output.store import paths
+from lobhawkes.pipeline.compiling import compiling_ahead
+from lobhawkes.pipeline.days import AskedSeries, DayCounter
+from lobhawkes.pipeline.deliveries import series_state, stored_series
+from lobhawkes.pipeline.index import IndexedInput, indexed_input, refuse_failures, refuse_no_days
+from lobhawkes.pipeline.models import ModelChooser, counting_for, wanted_models
+from lobhawkes.pipeline.plan import FitPlan, make_plans
+from lobhawkes.pipeline.result import finish, holding
+from lobhawkes.pipeline.solving import drawing_helpers
+from lobhawkes.reporting.helpers import Helpers
+from lobhawkes.settings import Settings
+from lobhawkes.sources import contracts
+from lobhawkes.sources.opening import open_source
+from lobhawkes.sources.series import Series, choose_series
+from lobhawkes.version import VERSION
+
+if TYPE_CHECKING:
+    from pyspark.sql import DataFrame
+
+
+def refresh(settings: Settings, engine: Engine, output: Output, frames: Sequence[DataFrame] = ()) -> Manifest:
+    source, run_id = open_source(settings, engine, frames), paths.new_run_id()
+    with compiling_ahead(), holding(output, settings, run_id) as previous:
+        counting_for(source.reader.counting_settings(), previous, settings, output.name)  # refuses before any work
+        known, stored_names = _known_index(previous, settings), previous.series if previous else ()
+        with (
+            indexed_input(source, engine, output.store, run_id, known, stored_names) as indexed,
+            drawing_helpers(settings) as helpers,
+        ):
+            return _Refresh.prepared(run_id, output, previous, indexed, engine).run(engine, helpers)
+
+
+def _known_index(previous: Manifest | None, settings: Settings) -> Index:
+    """An index that other code or other settings made tells only which days a unit held."""
+    if previous is None:
+        return {}
+    if previous.revision == REVISION and not settings.recount:
+        return previous.index
+    return {unit: entry.updated(stamp=None) for unit, entry in previous.index.items()}
+
+
+def _vanished_instruments(every: Sequence[Series], records: Records, indexed: IndexedInput) -> list[Series]:
+    """Stored instruments that this run would fit if the input still had any of their days."""
+    settings, present = indexed.source.reader.settings, {series.name for series in every}
+    if settings.instrument or settings.joint:
+        return []
+    recipes = [records.recipes_of(name)[0] for name in records.series if name not in present]
+    return [
+        stored_series(recipe, indexed.inventory)
+        for recipe in recipes
+        if recipe.legs in ((), ((recipe.series, False),))
+        and not any(contracts.matches(recipe.series, pattern) for pattern in settings.front)
+    ]
+
+
+@dataclass(frozen=True)
+class _Refresh:
+    run_id: str
+    output: Output
+    previous: Manifest | None
+    indexed: IndexedInput
+    counting: CountingSettings
+    models: tuple[str, ...]
+    records: Records
+    asked: list[AskedSeries]
+    state_bins: dict[str, StateBins]
+
+    @staticmethod
+    def prepared(
+        run_id: str, output: Output, previous: Manifest | None, indexed: IndexedInput, engine: Engine
+    ) -> _Refresh:
+        reader, inventory = indexed.source.reader, indexed.inventory
+        models = wanted_models(
+            reader.settings, reader.feed.mapping, input_names_components=any(inventory.labels.values())
+        )
+        bins = {model: reader.settings.bins_of(model) for model in models}
+        counting = counting_for(reader.counting_settings().updated(bins=bins), previous, reader.settings, output.name)
+        records = recovered(output.store, previous.records if previous else RecordIndex(), inventory.instruments)
+        if previous and not reader.settings.recount:
+            records.restate(previous.counting, counting)
+        label_earlier_records(output.store, records)
+
+        every = choose_series(inventory, reader.settings, records.series)
+        every += _vanished_instruments(every, records, indexed)
+        states = previous.series if previous else {}
+        state_bins = {name: state.state_bins for name, state in states.items() if state.state_bins}
+        chooser = ModelChooser(counting, records, state_bins, indexed)
+        recipes = chooser.recipes(every, engine)
+        asked = [AskedSeries(one, recipes[one.name], recipes[one.name].with_only(models)) for one in every]
+        return _Refresh(run_id, output, previous, indexed, counting, models, records, asked, chooser.state_bins)
+
+    @property
+    def settings(self) -> Settings:
+        return self.indexed.source.reader.settings
+
+    def run(self, engine: Engine, helpers: Helpers) -> Manifest:
+        counter = DayCounter(self.asked, self.records, self.indexed, self.run_id)
+        counter.refuse_lost_days()
+        self._refuse_no_days(counter)
+        if self.previous is None and sum(len(one.series.days) for one in self.asked) < cores():
+            helpers.start()  # a core is free for them to start on
+        while True:
+            used = counter.count(engine, is_refresh=self.previous is not None)
+            counter.refuse_lost_days()
+            manifest = self._manifest(counter)
+            plans = make_plans(manifest, self.records, manifest.fitted, self.settings)
+            self._refuse_failures(manifest, plans)
+            try:
+                return finish(self.output, used, helpers, manifest, self.previous, plans)
+            except DamagedFilesError as error:
+                self._refuse_what_cannot_be_mended(error.keys, counter.damaged, manifest)
+                counter.forget(error.keys)
+
+    def _refuse_no_days(self, counter: DayCounter) -> None:
+        for one in self.asked:
+            choice = counter.choice(one)
+            if any(day in one.series.days or day in choice.missing for day in (*choice.window, *choice.missing)):
+                return
+        refuse_no_days([one.series for one in self.asked], self.indexed.inventory, counter.failures)
+
+    def _refuse_failures(self, manifest: Manifest, plans: Sequence[FitPlan]) -> None:
+        assert manifest.days is not None
+        failures, good = manifest.days.failed, sum(len(plan.days) for plan in plans)
+        if failures and good and not self.settings.skip_bad_days:
+            commit.write_run_record(self.output.store, self.run_id, "run", "failed", manifest.days)
+        refuse_failures(failures, good, self.settings, f"The counts of the other {good} day(s) are kept. ")
+        if not plans:
+            missing = name_days([" ".join(which) for which in manifest.days.missing])
+            raise InputError(
+                f"no days to fit: the stored ones are missing from the input ({missing}). --missing-days keep fits them"
+            )
+
+    def _refuse_what_cannot_be_mended(self, keys: Sequence[str], mended: Sequence[str], manifest: Manifest) -> None:
+        where = self.output.name
+        if again := set(keys) & set(mended):
+            raise StoreError(f"counts just written to {where} cannot be read back: {min(again)}")
+        damaged = {paths.counts_beside(key): key for key in keys}
+        for record in (record for record in self.records if record.key in damaged):
+            series = self.records.recipes[record.recipe].series
+            if record.day not in manifest.series[series].available:
+                raise StoreError(
+                    f"{where}/{damaged[record.key]} is damaged or absent, and the input no longer has the ticks of "
+                    f"{series} {record.day}. Bring them back, or leave the day out with --from or --missing-days drop"
+                )
+
+    def _manifest(self, counter: DayCounter) -> Manifest:
+        previous, inventory = self.previous, self.indexed.inventory
+        asked = {one.series.name: counter.state(one) for one in self.asked}
+        others = {name: self._state_unasked(name) for name in self.records.series if name not in asked}
+        alone = [one.series.name for one in self.asked if one.series.days and one.series.is_one_instrument]
+        return Manifest(
+            run_id=self.run_id,
+            previous_run_id=previous.run_id if previous else None,
+            command="run",
+            version=VERSION,
+            revision=REVISION,
+            settings=self.settings,
+            result_settings=self.settings,
+            counting=self.counting,
+            models=self.models,
+            index=self._index(),
+            records=self.records.as_index(),
+            series={name: one.updated(state_bins=self.state_bins.get(name)) for name, one in (others | asked).items()},
+            fitted=tuple(asked),
+            notes=(*self.indexed.source.notes, *inventory.notes, *contracts.chain_advice(alone)),
+            checks=previous.checks if previous else {},
+            days=counter.outcomes(previous.series if previous else {}),
+            has_delta_tables=self.output.wants_delta_tables or (previous is not None and previous.has_delta_tables),
+            shown_tables=previous.shown_tables if previous else None,
+        )
+
+    def _index(self) -> Index:
+        """A unit that cannot be read today may be back tomorrow, so what it held is remembered."""
+        before = self.previous.index if self.previous else {}
+        return {
+            unit: entry.updated(parts=before[unit].parts) if entry.error and unit in before else entry
+            for unit, entry in self.indexed.index.items()
+        }
+
+    def _state_unasked(self, name: str) -> SeriesState:
+        """A later `report` may fit the series, and must know which of its records still hold."""
+        recipes = self.records.recipes_of(name)
+        recipe = next((one for one in recipes if one.counting and one.counting.reads_like(self.counting)), None)
+        recipe = recipe or recipes[0].updated(counting=self.counting)
+        return series_state(stored_series(recipe, self.indexed.inventory), recipe, self.records, self.indexed.inventory)

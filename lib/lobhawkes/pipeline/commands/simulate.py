@@ -1,0 +1,157 @@
+"""`lobhawkes simulate`: a market's days as Parquet files, with the truth beside them."""
+
+from __future__ import annotations
+
+import io
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pyarrow.parquet as pq
+
+from lobhawkes.base.arrays import plain
+from lobhawkes.base.calendar import Calendar
+from lobhawkes.base.progress import progress
+from lobhawkes.engines.base import Engine, Record
+from lobhawkes.engines.messages import Message, parse
+from lobhawkes.errors import SettingsError
+from lobhawkes.hawkes.process import HawkesProcess, process_to_bytes
+from lobhawkes.market.market import Market
+from lobhawkes.output.publish import ownership
+from lobhawkes.output.store.base import SharedStore, storing
+from lobhawkes.output.store.folder import FolderStore
+from lobhawkes.pipeline.results import Results
+from lobhawkes.settings import LIKELIHOOD
+
+_TRUTH, _TRUE_PROCESS, _TRUTH_FORMAT = "_truth.json", "_truth.zip", "lobhawkes-truth"
+_DAY_S = 86_400
+
+
+class DayWritten(Message):
+    day: str
+    events: list[int]
+    floor_share: list[float]
+
+
+@dataclass(frozen=True, eq=False)
+class Written:
+    """By component."""
+
+    rates: np.ndarray
+    floor_share: np.ndarray
+
+
+def fitted_market(
+    results: Results, instrument: str | None, model: str | None, duration_s: float | None, *, raw: bool
+) -> Market:
+    """Of the likelihood fit where there is one, without its state factor."""
+    fitted = [key for key in results if instrument in (key[0], None) and model in (key[1], None)]
+    if len({name for name, _ in fitted}) != 1:
+        raise SettingsError(f"choose a fit with --instrument and --model from {list(results)[:12]}")
+    name, model = next((key for key in fitted if key[1] == "book"), fitted[-1])
+    fit = results[name, model, LIKELIHOOD] if (name, model, LIKELIHOOD) in results else results[name, model]
+    definition = results.stored.model(name, model)
+    # Each bin has a size to fall back on, should no trade have had one in it.
+    sizes = [size for one in definition.members for size in (*one.size_edges, 2 * max(one.size_edges, default=0.5))]
+    weights = [1e-9] * len(sizes)
+    for size, count in _trade_sizes(results, name):
+        sizes.append(size)
+        weights.append(count)
+    process: HawkesProcess = fit if raw else fit.smoothed()
+    return Market(
+        instruments=tuple(f"SIMULATED-{one.instrument or name}" for one in definition.members),
+        process=process,
+        model=definition,
+        duration_s=duration_s or min(fit.observed_s / fit.days, _DAY_S),
+        sizes=np.array(sizes),
+        size_weights=(np.array(weights),) * len(definition.members),
+        clock_ns=1,
+        calendar=Calendar((0, _DAY_S), "UTC"),
+        imitates=fit,
+    )
+
+
+def _trade_sizes(results: Results, name: str) -> list[tuple[float, int]]:
+    try:
+        rows = results.table("trade_sizes").to_pylist()
+    except SettingsError:  # an input without trades
+        return []
+    return [(abs(row["signed_size"]), row["count"]) for row in rows if row["instrument"] == name]
+
+
+def _day_key(day: str) -> str:
+    return f"day={day}/ticks.parquet"
+
+
+def _write_day(market: Market, seed: int, day: str) -> Iterator[Record]:
+    simulated = market.day(day, seed)
+    table, buffer = simulated.table, io.BytesIO()
+    counters = [name for name in ("ts_ns", "seq") if name in table.column_names]
+    plain_columns = [name for name in table.column_names if name not in counters]
+    encodings = dict.fromkeys(counters, "DELTA_BINARY_PACKED")
+    with pq.ParquetWriter(
+        buffer, table.schema, use_dictionary=plain_columns, column_encoding=encodings, store_schema=False
+    ) as writer:
+        writer.write_table(table)
+    yield Record(_day_key(day), {}, buffer.getvalue())
+    yield DayWritten(day=day, events=simulated.events.tolist(), floor_share=simulated.floor_share.tolist()).record(day)
+
+
+def _refuse_taken_names(store: FolderStore, days: list[str]) -> None:
+    """Only the days of an earlier simulation, which its truth lists, may be replaced."""
+    present = store.keys("")
+    earlier: list[str] = []
+    if _TRUTH in present:
+        try:
+            truth = json.loads(store.get(_TRUTH) or b"")
+            earlier = truth["days"] if truth["format"] == _TRUTH_FORMAT else []
+        except (ValueError, TypeError, KeyError):
+            earlier = []
+    if not earlier and (taken := present & {_TRUTH, _TRUE_PROCESS}):
+        raise ownership.taken(store, min(taken))
+    replaceable = {_day_key(day) for day in set(days) & set(earlier)}
+    if others := sorted(key for key in present if key.startswith("day=") and key not in replaceable):
+        raise SettingsError(
+            f"{store.name} already holds other days ({others[0]}), which would be replaced or pass for this "
+            "simulation's: use an empty folder"
+        )
+
+
+def write_market(market: Market, days: list[str], seed: int, out: str) -> Written:
+    if market.duration_s > _DAY_S - (market.calendar.hours or (0, 0))[0]:
+        raise SettingsError(f"a day of {market.duration_s:g} s would run past midnight")
+    store, process, written = FolderStore(out), market.process, []
+    _refuse_taken_names(store, days)
+    truth = {
+        "format": _TRUTH_FORMAT,
+        "format_version": 1,
+        "simulated": True,
+        "instrument": market.name,
+        "model": market.model.name,
+        "bins": market.model.size_edges,
+        "components": process.components,
+        "seed": seed,
+        "days": days,
+        "duration_s": market.duration_s,
+        **market.facts,
+        **{name: plain(getattr(process, name)) for name in ("baseline", "mean_intensity", "norms", "spectral_radius")},
+    }
+    store.put(
+        [Record(_TRUTH, {}, json.dumps(truth).encode())]
+    )  # first, so that a run that is cut short can be repeated
+    with progress("Simulating days", len(days)) as report:
+        for record in Engine().job(storing(partial(_write_day, market, seed), SharedStore(store)), days).records():
+            if day := parse(record.meta, DayWritten):
+                written.append(day)
+                report(len(written))
+    written.sort(key=lambda one: one.day)
+    floor_share = np.mean([one.floor_share for one in written], axis=0)
+    store.put(
+        [
+            Record(_TRUTH, {}, json.dumps(truth | {"floor_share": floor_share.tolist()}).encode()),
+            Record(_TRUE_PROCESS, {}, process_to_bytes(process)),
+        ]
+    )
+    return Written(np.mean([one.events for one in written], axis=0) / market.duration_s, floor_share)

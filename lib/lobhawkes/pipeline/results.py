@@ -1,0 +1,205 @@
+"""A committed result, as Python sees it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, cast
+
+import pyarrow as pa
+
+from lobhawkes.analysis.study import Study
+from lobhawkes.base.arrow import read_parquet
+from lobhawkes.base.notices import Cause, Notice
+from lobhawkes.engines.base import Engine
+from lobhawkes.errors import DamagedError, SettingsError, StoreError
+from lobhawkes.events.components import Model
+from lobhawkes.hawkes.fit import Fit, with_notices
+from lobhawkes.hawkes.loading import process_from_bytes
+from lobhawkes.hawkes.process import HawkesProcess, with_axes
+from lobhawkes.output.cache.upkeep import rebuilding_damaged
+from lobhawkes.output.publish.listing import files_of
+from lobhawkes.output.publish.manifest import Manifest
+from lobhawkes.output.records.recovery import reviewed
+from lobhawkes.output.store.base import Store
+from lobhawkes.output.store.paths import ResultPaths
+from lobhawkes.pipeline.plan import FitPlan, make_plans
+from lobhawkes.pipeline.solving import study_inputs
+from lobhawkes.pipeline.studies import make_study
+from lobhawkes.settings import WIENER_HOPF, Settings
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class StoredResult:
+    """A committed result, as the package itself reads it."""
+
+    store: Store
+    manifest: Manifest
+
+    @property
+    def paths(self) -> ResultPaths:
+        return ResultPaths(self.manifest.run_id)
+
+    def model(self, series: str, name: str) -> Model:
+        return next(model for model in self.manifest.series[series].recipe.models if model.name == name)
+
+    def plans(self, settings: Settings) -> list[FitPlan]:
+        """Of the series that have fits."""
+        names = list(dict.fromkeys(one["instrument"] for one in self.manifest.summary))
+        return make_plans(self.manifest, reviewed(self.store, self.manifest.records), names, settings)
+
+    def methods(self, series: str, model: str) -> tuple[str, ...]:
+        """Those that have a fit: the ones that were asked for, and Wiener-Hopf."""
+        fits = [one for one in self.manifest.summary if (one["instrument"], one["model"]) == (series, model)]
+        return tuple(dict.fromkeys((*(one.get("method", WIENER_HOPF) for one in fits), WIENER_HOPF))) if fits else ()
+
+    def process(self, series: str, model: str, variant: str | None = None) -> HawkesProcess:
+        key = self.paths.fit(series, model, variant)
+        blob = self.store.get(key)
+        if blob is None:
+            raise DamagedError(f"{self.store.name}/{key} is gone: later runs have replaced it. Open the result again")
+        return process_from_bytes(blob, f"{self.store.name}/{key}")
+
+    def fit(self, series: str, model: str, method: str | None = None) -> Fit:
+        stored = self.process(series, model, None if method in (None, self.methods(series, model)[0]) else method)
+        fit = with_axes(cast(Fit, stored), self.model(series, model).axes)
+        # The fits of earlier releases lack the warnings that concern their whole series.
+        of_model = [one for one in self.manifest.summary if (one["instrument"], one["model"]) == (series, model)]
+        summary = next((one for one in of_model if one.get("method", WIENER_HOPF) == fit.method), {})
+        texts = summary.get("warnings", [])
+        causes = summary.get("warning_causes", ["input"] * len(texts))
+        lacking = [
+            Notice(Cause[cause.upper()], text)
+            for cause, text in zip(causes, texts, strict=True)
+            if text not in fit.warnings
+        ]
+        return with_notices(fit, lacking)
+
+
+class Results(Mapping[tuple[str, str], Fit]):
+    """The fits of one run, read on demand.
+
+    `results[instrument, model]` is the fit by the run's first method, and `results[instrument, model, method]` that
+    by another. With one instrument, `results[model]` will do.
+
+    Attributes
+    ----------
+    run_id : str
+    summary : list of dict
+        What `--json` prints.
+
+    Examples
+    --------
+    >>> example_results["signed"].components
+    ('S', 'B')
+    """
+
+    def __init__(self, store: Store, manifest: Manifest) -> None:
+        self.stored = StoredResult(store, manifest)
+        self.run_id: str = manifest.run_id
+        self.summary: list[dict[str, Any]] = manifest.summary
+
+    @property
+    def instruments(self) -> list[str]:
+        """The names of what was fitted: instruments, chains such as "FGBL*", and groups such as "IBM+SPY"."""
+        return list(dict.fromkeys(instrument for instrument, _ in self))
+
+    def __iter__(self) -> Iterator[tuple[str, str]]:
+        return iter(dict.fromkeys((one["instrument"], one["model"]) for one in self.summary))
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    def _full_key(self, key: object) -> tuple[Any, ...]:
+        if isinstance(key, str) and len(self.instruments) == 1:
+            return self.instruments[0], key
+        return key if isinstance(key, tuple) else (key,)
+
+    def __contains__(self, key: object) -> bool:
+        full = self._full_key(key)
+        methods = self.stored.methods(*full[:2]) if len(full) in (2, 3) else ()
+        return bool(methods) and (len(full) == 2 or full[2] in methods)
+
+    def __getitem__(self, key: str | tuple[str, str] | tuple[str, str, str]) -> Fit:
+        if key not in self:
+            raise KeyError(f"no fit {key!r}: choose from {list(self)[:12]}")
+        return self.stored.fit(*self._full_key(key))
+
+    def table(self, name: str) -> pa.Table:
+        """A result table, for all instruments.
+
+        Parameters
+        ----------
+        name : str
+            Such as "norms", "components" or "kernels": see docs/output.md.
+
+        Returns
+        -------
+        pyarrow.Table
+
+        Examples
+        --------
+        >>> example_results.table("norms").num_rows
+        4
+        """
+        store, result = self.stored.store, self.stored.paths
+        files = result.by_table(files_of(store, result))
+        if name not in files:
+            raise SettingsError(f"no table {name!r}: choose from {', '.join(sorted(files))}")
+        return pa.concat_tables(read_parquet(blob) for _, blob in store.read(files[name]))
+
+    def figures(self, instrument: str | None = None) -> dict[str, Figure]:
+        """Every static figure of the report. This solves again from the stored counts.
+
+        Parameters
+        ----------
+        instrument : str, optional
+            Needed where there are several.
+
+        Returns
+        -------
+        dict of str to matplotlib.figure.Figure
+            By file name.
+
+        Examples
+        --------
+        >>> "signed-norms" in example_results.figures()
+        True
+        """
+        from lobhawkes.reporting.catalogue import all_plots
+
+        if instrument not in self.instruments and (instrument or len(self.instruments) > 1):
+            raise SettingsError(f"name one of the instruments: {', '.join(self.instruments[:20])}")
+        store, name = self.stored.store, instrument or self.instruments[0]
+        plans = [plan for plan in self.stored.plans(self.stored.manifest.result_settings) if plan.series == name]
+        if not plans:
+            raise StoreError(f"the days that {name} was fitted from have been pruned: run again")
+
+        def solved() -> Study:
+            (inputs,) = study_inputs(store, Engine(), plans)
+            return make_study(inputs, store.read(inputs.keys))
+
+        study = rebuilding_damaged(store, solved)
+        return {plot.name: plot.draw() for plots in all_plots(study).values() for plot in plots}
+
+    @property
+    def report(self) -> str | None:
+        """The report's HTML, unless the run made none."""
+        page = self.stored.store.get(self.stored.paths.report)
+        return None if page is None else page.decode()
+
+    def __repr__(self) -> str:
+        lines = [
+            f"{one['instrument']} {one['model']}: {one['days']} day(s), {sum(one['events']):,} events, "
+            f"spectral radius {one['spectral_radius']:.3f}, {len(one['warnings'])} warning(s)"
+            for one in self.summary
+        ]
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        from lobhawkes.reporting.notebook import results_html
+
+        return results_html(self.summary, self.stored.manifest.warnings)
