@@ -10,7 +10,7 @@ import numpy as np
 from tick.hawkes import HawkesConditionalLaw
 
 import lobhawkes
-from processes import bump, days_of, exponential, power_law, process
+from support.processes import bump, days_of, exponential, power_law, process
 
 SECONDS = 30_000.0
 CASES = {

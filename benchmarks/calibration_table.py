@@ -5,11 +5,10 @@ import warnings
 import numpy as np
 from tick.hawkes import HawkesConditionalLaw
 
-import calibration
 import lobhawkes
-import processes
 from measuring import row
-from processes import days_of, exponential, process, two_way
+from support import calibration, processes
+from support.processes import days_of, exponential, process, two_way
 
 
 def percent(shares):

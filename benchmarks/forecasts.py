@@ -9,10 +9,10 @@ from sklearn.preprocessing import StandardScaler
 
 import inputs
 import lobhawkes
-from helpers import stock_days
 from inputs import SESSION_S
 from lobhawkes.hawkes.skill import HORIZONS_S, poisson_deviance
 from measuring import fresh_job, job, row
+from support.helpers import stock_days
 
 TRAINED_S, WINDOWS_S, PENALTIES = 14_040.0, (0.01, 0.1, 1, 10, 60, 300), (1e-4, 1e-3, 1e-2, 1e-1)
 

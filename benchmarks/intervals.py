@@ -3,9 +3,9 @@
 import numpy as np
 
 import lobhawkes
-from markets import SLOW, held, random_process, seasonal_days, varying_days
 from measuring import row
-from processes import days_of
+from support.markets import SLOW, held, random_process, seasonal_days, varying_days
+from support.processes import days_of
 
 FIRST_SEED = 90_000
 

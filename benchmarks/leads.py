@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 import inputs
-from helpers import DAYS
-from markets import leader_and_follower
 from measuring import row
-from placebos import as_trades, from_another_day, joint_fit, split_at_random, trades_of
+from support.helpers import DAYS
+from support.markets import leader_and_follower
+from support.placebos import as_trades, from_another_day, joint_fit, split_at_random, trades_of
 
 FIRST_SEED = 90_000
 

@@ -9,15 +9,15 @@ from tick.hawkes import HawkesEM
 import inputs
 import lobhawkes
 from accuracy import CASES, LAGS_S, SECONDS, errors
-from calibration import without_inhibition
-from helpers import stock_days
 from inputs import SESSION_S
 from lobhawkes.events.components import Stream
 from lobhawkes.hawkes.goodness import BenchmarkModels, score_day
 from lobhawkes.hawkes.streams import merge_stream
 from measuring import on_cores, row
-from processes import days_of
 from speed import bund_day
+from support.calibration import without_inhibition
+from support.helpers import stock_days
+from support.processes import days_of
 
 
 def by_tick(days, seconds, edges_s):

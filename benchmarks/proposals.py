@@ -3,9 +3,8 @@
 import tempfile
 from pathlib import Path
 
-from layouts import HELD_OUT
 from measuring import row
-from test_proposed_mappings import needs_no_editing
+from support.layouts import HELD_OUT, needs_no_editing
 
 
 def main(_):

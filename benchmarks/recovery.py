@@ -10,11 +10,11 @@ import pandas as pd
 
 import inputs
 import lobhawkes
-from helpers import stock_days
 from inputs import AMZN, SESSION_S
 from lobhawkes.cli import main as command
-from markets import SLOW, poisson, seasonal_days
 from measuring import row
+from support.helpers import stock_days
+from support.markets import SLOW, poisson, seasonal_days
 
 BOOK = {"engine": "local", "model": "book", "no_report": True}
 

@@ -13,9 +13,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import lobhawkes
-from helpers import ROOT, call
 from lobhawkes.engines.session import java_environment
-from processes import days_of, two_way
+from support.helpers import ROOT, call
+from support.processes import days_of, two_way
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=60, database=None, suppress_health_check=list(HealthCheck)

@@ -7,7 +7,7 @@ import pytest
 
 import lobhawkes
 from lobhawkes.compat import HawkesConditionalLaw
-from processes import TICKS_EXAMPLE_OPTIONS, days_of, exponential, process, ticks_example
+from support.processes import TICKS_EXAMPLE_OPTIONS, days_of, exponential, process, ticks_example
 
 TRUTH = process([1.0, 0.5], [[exponential(0.3, 40), exponential(0.2, 20)], [None, exponential(0.4, 30)]])
 DAYS = days_of(TRUTH, 3, 20_000)

@@ -10,11 +10,11 @@ import pytest
 import typer
 
 import lobhawkes
-from helpers import DAYS, ROOT, cli, events_of, write_days
-from layouts import BUILT_ON
-from layouts import text_of as text_in_layout
 from lobhawkes.cli.commands import app
 from lobhawkes.settings import make_settings
+from support.helpers import DAYS, ROOT, cli, events_of, write_days
+from support.layouts import BUILT_ON
+from support.layouts import text_of as text_in_layout
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 COMMANDS = typer.main.get_command(app).commands

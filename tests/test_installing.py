@@ -5,7 +5,7 @@ import venv
 
 import pytest
 
-from helpers import call
+from support.helpers import call
 
 pytestmark = pytest.mark.platforms
 

@@ -19,13 +19,7 @@ from cosmic_ray.mutating import mutate_code
 from cosmic_ray.plugins import get_operator
 
 ROOT = Path(__file__).parents[1]
-OF_OUTPUTS = ("released_2", "nothing_is_lost", "records", "output_as_a_database", "refresh", "job")
-TESTS = {
-    "output": OF_OUTPUTS,
-    "pipeline": ("forecasts", *OF_OUTPUTS),
-    "hawkes": ("process", "solving", "uncertainty", "forecasts", "likelihood", "slow_memory"),
-    "analysis": ("job", "leads", "series", "impact", "forecasts", "first_minutes"),
-}
+PACKAGES = ("output", "pipeline", "hawkes", "analysis")
 # Those that resemble slips of the hand. Others, such as + for <<, mostly crash.
 OPERATORS = (
     "AddNot",
@@ -83,8 +77,8 @@ if __name__ == "__main__":
     parser.add_argument("--python", default=sys.executable, help="the one that runs the tests")
     given = parser.parse_args()
     chosen = [
-        (bug, [f"tests/test_{name}.py" for name in tests], given.python)
-        for package, tests in TESTS.items()
+        (bug, [f"tests/{package}"], given.python)
+        for package in PACKAGES
         for bug in random.Random(given.seed).sample(possible_bugs(package), given.each)
     ]
     with ThreadPoolExecutor(os.cpu_count()) as pool:

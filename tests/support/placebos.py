@@ -1,0 +1,44 @@
+"""Real trades in which a finding must be absent: split at random, taken from another day, or shuffled."""
+
+import numpy as np
+import pandas as pd
+
+from support.helpers import events_of, quick_run
+
+
+def trades_of(source, folder):
+    events, _ = events_of(source, folder)
+    return events[events.kind == "trade"][["ts_ns", "kind", "side", "size", "day"]].reset_index(drop=True)
+
+
+def joint_fit(first, second, folder, **options):
+    """The summary of two sets of trades, as the instruments A and B."""
+    folder.mkdir(parents=True)
+    for name, trades in (("A", first), ("B", second)):
+        trades.drop(columns="day", errors="ignore").assign(instrument=name).to_parquet(folder / f"{name}.parquet")
+    return quick_run(folder, None, model="signed", joint="A,B", max_lag=200, **options).summary[0]
+
+
+def split_at_random(trades, share, seed):
+    chosen = np.random.default_rng(seed).random(len(trades)) < share
+    return trades[chosen], trades[~chosen]
+
+
+def from_another_day(trades, later):
+    """Each day's trades, at the same time of day but so many days of the sample later, in a circle."""
+    days = pd.to_datetime(trades.day.astype(str)).to_numpy("datetime64[ns]").astype(np.int64)
+    dates, number = np.unique(days, return_inverse=True)
+    return trades.assign(ts_ns=trades.ts_ns - days + np.roll(dates, -later)[number])
+
+
+def shuffled_in_time(events, seed):
+    """The same events on the same clock, each at a uniform time within its day."""
+    random, by_day = np.random.default_rng(seed), events.groupby("day", observed=True).ts_ns
+    first, last = by_day.transform("min"), by_day.transform("max")
+    return events.assign(ts_ns=first + (random.random(len(events)) * (last - first)).astype(np.int64) // 1000 * 1000)
+
+
+def as_trades(seconds, day):
+    ts_ns = pd.Timestamp(day).value + np.rint(seconds * 1e6).astype(np.int64) * 1000
+    sides = np.random.default_rng(len(seconds)).choice(["ask", "bid"], len(seconds))
+    return pd.DataFrame({"ts_ns": ts_ns, "kind": "trade", "side": sides, "size": 1.0})
