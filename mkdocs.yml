@@ -12,6 +12,10 @@ nav:
   - tutorial.md
   - recipes.md
   - usage.md
+  - models.md
+  - refresh.md
+  - forecasts.md
+  - simulation.md
   - formats.md
   - output.md
   - python.md

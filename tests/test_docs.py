@@ -52,7 +52,8 @@ def test_every_command_and_option_is_in_the_manual():
     usage = text_of("usage.md")
     assert [command for command in COMMANDS if f"| `{command}" not in usage] == []
     options = {option for command in COMMANDS for option in options_of(command)}
-    assert options - set(re.findall(r"--[a-z-]+", usage)) == set()
+    tasks = ("usage.md", "models.md", "refresh.md", "forecasts.md", "simulation.md")
+    assert options - set(re.findall(r"--[a-z-]+", "".join(map(text_of, tasks)))) == set()
 
 
 def test_the_shell_examples_use_options_that_exist():
