@@ -158,22 +158,22 @@ def test_float_noise_makes_no_phantom_event():
 def test_a_trade_and_its_update_match_in_either_order_within_the_tolerance(quote_time, side):
     rows = [START, trade(10, 101, 10, side), quote(quote_time, 99, 10, 104, 5), quote(50, 99, 11, 104, 5)]
     assert listed(rows, tolerance_ns=3) == [(10, "trade", "ask", 10), (50, "limit", "bid", 1)]
-    assert day_of(rows, tolerance_ns=3).quality["unmatched_share"] == 0
+    assert day_of(rows, tolerance_ns=3).quality.unmatched_share == 0
     assert (quote_time, "cancel", "ask", 10) in listed(rows, tolerance_ns=2)
-    assert day_of(rows, tolerance_ns=2).quality["unmatched_share"] == 1
+    assert day_of(rows, tolerance_ns=2).quality.unmatched_share == 1
 
 
 def test_sides_come_from_the_quotes_then_from_the_tick_test():
     rows = [START, trade(1, 101, 1), trade(2, 100, 2), trade(3, 99.5, 3), trade(4, 100, 4), quote(9, 99, 10, 101, 10)]
     assert [event[2] for event in listed(rows)] == ["ask", "bid", "bid", "ask"]
     quality = day_of(rows).quality
-    assert (quality["side_by_quotes_share"], quality["side_by_tick_test_share"]) == (0.5, 0.5)
+    assert (quality.side_by_quotes_share, quality.side_by_tick_test_share) == (0.5, 0.5)
 
 
 def test_hidden_executions_can_be_kept():
     rows = [START, trade(1, 100.5, 7, "sell", Row.HIDDEN), quote(2, 99, 10, 101, 10)]
     assert listed(rows, keep_hidden=True) == [(1, "trade", "ask", 7)]
-    assert day_of(rows).quality["trades_hidden_dropped"] == 1
+    assert day_of(rows).quality.trades_hidden_dropped == 1
 
 
 def test_halts_gaps_and_long_silences_are_not_observed_time():
@@ -189,7 +189,7 @@ def test_halts_gaps_and_long_silences_are_not_observed_time():
     ]
     day = day_of(rows, session_ns=(0, 100))
     assert day.observed_ns.tolist() == [[0, 20], [40, 50], [60, 100]]
-    assert day.events.ts_ns.tolist() == [10, 50, 70] and day.quality["halts"] == 1
+    assert day.events.ts_ns.tolist() == [10, 50, 70] and day.quality.halts == 1
     assert day_of(rows, session_ns=(0, 100), max_gap_ns=25).observed_ns.tolist()[-1] == [60, 70]
 
 

@@ -1,16 +1,15 @@
 """The small decisions of records and commits, which a whole refresh can get wrong without showing it."""
 
-from collections import defaultdict
-
 import pytest
 from deltalake import DeltaTable
 
 import lobhawkes
 from lobhawkes.engines.base import Engine
+from lobhawkes.events.quality import Quality
 from lobhawkes.output.publish.output import open_output
 from lobhawkes.output.records.day_counts import StoredCounts
 from lobhawkes.output.records.index import Records
-from lobhawkes.output.records.revisions import corrections_since
+from lobhawkes.output.records.revisions import StoredDay, corrections_since
 from support.helpers import DAYS, quick_run, write_days
 
 
@@ -53,7 +52,8 @@ def test_the_venues_days_are_a_difference_except_from_the_first_release(out):
     ],
 )
 def test_a_correction_affects_only_the_days_that_show_its_fault(figures, expected, out):
-    assert corrections_since(1, manifest_of(out).counting, [defaultdict(int, figures)]) == expected
+    day = StoredDay(Quality.from_figures(figures), figures.get("least_wait_ns", 0))
+    assert corrections_since(1, manifest_of(out).counting, [day]) == expected
 
 
 def test_of_two_commits_on_one_manifest_the_second_is_refused(out):

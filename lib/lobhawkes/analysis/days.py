@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from lobhawkes.analysis.descriptive import Descriptives
 from lobhawkes.base.times import INTRADAY, Window
 from lobhawkes.counting.counts import DayCounts
+from lobhawkes.events.quality import Quality
 from lobhawkes.hawkes.wiener_hopf.groups import Centring, GroupSum
 from lobhawkes.hawkes.wiener_hopf.moments import Moments, centre
 
@@ -28,9 +30,19 @@ class DayNotes:
     """What was noticed in reading one instrument's day."""
 
     instrument: str
-    quality: dict[str, float]
+    quality: Quality
     warnings: list[str]
     closures_ns: list[tuple[int, int]]
+
+    @staticmethod
+    def from_json(stored: Mapping[str, Any]) -> DayNotes:
+        """Read the notes that `to_json` gave, in this release or an earlier one."""
+        quality = Quality.from_figures(stored["quality"])
+        return DayNotes(stored["instrument"], quality, stored["warnings"], stored["closures_ns"])
+
+    def to_json(self) -> dict[str, Any]:
+        """Return the notes as they are stored."""
+        return vars(self) | {"quality": self.quality.figures()}
 
 
 @dataclass(frozen=True, eq=False)

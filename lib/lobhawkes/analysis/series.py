@@ -12,11 +12,10 @@ from lobhawkes.analysis.days import CountedDay, DailyQuality, SummedDays
 from lobhawkes.analysis.descriptive import Descriptives, linear_step_ns
 from lobhawkes.analysis.study import ModelStudy, Study, tie_share
 from lobhawkes.base.notices import Cause, Notice, about_input
-from lobhawkes.base.resolution import Resolution
 from lobhawkes.base.text import name_days
 from lobhawkes.errors import InputError
+from lobhawkes.events.checks import CONFLATED
 from lobhawkes.events.components import Model
-from lobhawkes.events.quality import CONFLATED
 from lobhawkes.events.sense import scale_warnings
 from lobhawkes.hawkes.days import resolution_notices
 from lobhawkes.hawkes.fit import Fit, with_notices
@@ -67,12 +66,10 @@ class SeriesAnalysis:
         settings = self._settings
         notices = [*given, *self._day_warnings()]
         qualities = [one.quality for day in self.daily_quality.notes.values() for one in day]
-        busy_days = {
-            day for day, legs in self.daily_quality.notes.items() if all(one.quality["events"] for one in legs)
-        }
-        busiest = max(qualities, key=lambda quality: quality["events"])
-        telling = [quality for quality in qualities if quality["events"] >= 100 or quality is busiest]
-        resolution = max(map(Resolution.of_quality, telling), key=lambda one: (one.step_ns, one.is_sampled))
+        busy_days = {day for day, legs in self.daily_quality.notes.items() if all(one.quality.events for one in legs)}
+        busiest = max(qualities, key=lambda quality: quality.events)
+        telling = [quality for quality in qualities if quality.events >= 100 or quality is busiest]
+        resolution = max((quality.resolution for quality in telling), key=lambda one: (one.step_ns, one.is_sampled))
         studies: dict[str, ModelStudy] = {}
         refusals = []
         for name in list(self.models):

@@ -13,6 +13,7 @@ from lobhawkes.analysis.leads import LeadLag
 from lobhawkes.analysis.sizes import SizeEffect
 from lobhawkes.base.resolution import Resolution
 from lobhawkes.events.components import Model
+from lobhawkes.events.quality import Quality
 from lobhawkes.hawkes.fit import Fit
 from lobhawkes.hawkes.goodness import Score
 from lobhawkes.hawkes.process import HawkesProcess
@@ -108,7 +109,7 @@ class Study:
         return self.models.get("book") or list(self.models.values())[-1]
 
     @property
-    def qualities(self) -> list[dict[str, float]]:
+    def qualities(self) -> list[Quality]:
         return [one.quality for day in self.notes.values() for one in day]
 
     @property
@@ -144,7 +145,7 @@ class Study:
         return signed.fit.exogenous_ratio - book.fit.exogenous_ratio[list(map(book_keys.index, signed_keys))]
 
 
-def tie_share(qualities: list[dict[str, float]]) -> float:
+def tie_share(qualities: list[Quality]) -> float:
     """Of all events, those that share their time with another."""
-    events = [day["events"] for day in qualities]
-    return float(np.dot(events, [day["tie_share"] for day in qualities]) / max(sum(events), 1))
+    events = [day.events for day in qualities]
+    return float(np.dot(events, [day.tie_share for day in qualities]) / max(sum(events), 1))

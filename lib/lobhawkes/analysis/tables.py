@@ -17,7 +17,7 @@ from lobhawkes.analysis.study import Checked, ModelStudy, Study
 from lobhawkes.analysis.tidy import estimate_columns, labelled, tidy, with_interval
 from lobhawkes.base.arrays import ratio
 from lobhawkes.events.events import KINDS, SIDES
-from lobhawkes.events.quality import COLUMNS
+from lobhawkes.events.quality import COLUMNS, WHOLE_NUMBERS
 from lobhawkes.hawkes.fit import Fit
 from lobhawkes.hawkes.goodness import RIVALS
 from lobhawkes.hawkes.labelled import state_columns
@@ -83,10 +83,10 @@ def quality_table(notes: Mapping[str, list[DayNotes]]) -> pa.Table:
     """`contract` is the instrument that was read. A figure that a day was stored without is null."""
     rows = [(day, one) for day, legs in notes.items() for one in legs]
     columns = {"day": pa.array([day for day, _ in rows])}
+    figures = [leg.quality.figures() for _, leg in rows]
     for name in COLUMNS:
-        is_measure = name.endswith(("_s", "_share")) or name.startswith("median_")
-        values = pa.array([one.quality.get(name) for _, one in rows], pa.float64())
-        columns[name] = values if is_measure else values.cast(pa.int64())
+        values = pa.array([day.get(name) for day in figures], pa.float64())
+        columns[name] = values.cast(pa.int64()) if name in WHOLE_NUMBERS else values
     return pa.table(columns | {"contract": pa.array([one.instrument for _, one in rows])})
 
 

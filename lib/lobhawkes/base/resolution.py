@@ -1,6 +1,5 @@
 """How finely a feed shows time: by its clock, by a period of snapshots or batches, or by a throttle's least gap."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,10 +25,6 @@ class Resolution:
     least_gap_ns: int = 0
     cut_ns: int = 0
     """From a multiple of the period to a time at which no batch is under way."""
-
-    @staticmethod
-    def of_quality(quality: Mapping[str, float]) -> "Resolution":
-        return Resolution(*(int(quality.get(name, 0)) for name in ("clock_ns", "period_ns", "least_gap_ns")))
 
     @property
     def is_sampled(self) -> bool:

@@ -8,7 +8,8 @@ import numpy as np
 from lobhawkes.base.text import name_days
 from lobhawkes.base.times import NS, duration
 from lobhawkes.cli.terminal import as_json_alone, edges_text, say, table, warn
-from lobhawkes.events.quality import CONFLATED, SET_ASIDE
+from lobhawkes.events.checks import CONFLATED
+from lobhawkes.events.quality import SET_ASIDE, Quality
 from lobhawkes.events.sense import scale_warnings
 from lobhawkes.pipeline.commands.events import DayRead, Exported
 from lobhawkes.pipeline.commands.inspect import Inspection
@@ -31,7 +32,7 @@ def _as_json(day: DayRead) -> dict[str, Any]:
     return {
         "instrument": day.series,
         "day": day.day,
-        "quality": notes.quality,
+        "quality": notes.quality.figures(),
         "warnings": notes.warnings,
         "closures_ns": notes.closures_ns,
     }
@@ -39,14 +40,16 @@ def _as_json(day: DayRead) -> dict[str, Any]:
 
 def _quality_row(day: DayRead) -> tuple[str, ...]:
     quality = day.notes.quality
-    counts, shares = (f"{quality[name]:,.0f}" for name in _COUNTS), (f"{quality[name]:.1%}" for name in _SHARES)
+    figures = quality.figures()
+    counts = (f"{figures[name]:,.0f}" for name in _COUNTS)
+    shares = (f"{figures[name]:.1%}" for name in _SHARES)
     return (
         day.series,
         day.day,
         *counts,
-        duration(quality["clock_ns"] / NS),
+        duration(quality.clock_ns / NS),
         *shares,
-        duration(quality["match_tolerance_s"]),
+        duration(quality.match_tolerance_s),
     )
 
 
@@ -56,7 +59,8 @@ def _quality(days: list[DayRead]) -> None:
     )
     if len(days) > _LISTED_DAYS:
         say(f"and {len(days) - _LISTED_DAYS:,} more days")
-    totals = {name: int(sum(day.notes.quality[name] for day in days)) for name in (*SET_ASIDE, "rows_out_of_order")}
+    figures = [day.notes.quality.figures() for day in days]
+    totals = {name: int(sum(day[name] for day in figures)) for name in (*SET_ASIDE, "rows_out_of_order")}
     set_aside = "; ".join(f"{why}: {totals[name]:,}" for name, why in SET_ASIDE.items() if totals[name])
     say(f"Set aside: {set_aside or 'nothing'}")
     if any(CONFLATED in day.notes.warnings for day in days):
@@ -66,7 +70,8 @@ def _quality(days: list[DayRead]) -> None:
 
 
 def _day_warnings(days: list[DayRead]) -> list[str]:
-    grouped, qualities = defaultdict(list), defaultdict[str, dict[str, dict[str, float]]](dict)
+    grouped = defaultdict(list)
+    qualities = defaultdict[str, dict[str, Quality]](dict)
     for day in days:
         qualities[day.series][day.day] = day.notes.quality
         for warning in (warning for warning in day.notes.warnings if warning != CONFLATED):
@@ -80,7 +85,7 @@ def exported(outcome: Exported, *, as_json: bool) -> None:
         as_json_alone(list(map(_as_json, outcome.days)))
     else:
         _quality(outcome.days)
-        events = sum(day.notes.quality["events"] for day in outcome.days)
+        events = sum(day.notes.quality.events for day in outcome.days)
         say(f"{events:,.0f} events are in {outcome.out}/events, and each day's figures in quality.csv.")
     warn([*_day_warnings(outcome.days), *outcome.notes])
 

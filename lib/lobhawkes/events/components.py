@@ -140,7 +140,7 @@ class Member:
             return day.observed_ns[:0]
         if self.scheme == "price" and not day.events.move.any():
             return day.observed_ns[:0]
-        if self.scheme == "book" and day.quality.get("quotes_without_sizes"):
+        if self.scheme == "book" and day.quality.quotes_without_sizes:
             return day.observed_ns[:0]
         return day.book_observed_ns if self.scheme in MODELS_OF_THE_BOOK else day.observed_ns
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from lobhawkes.base.resolution import Resolution
+from lobhawkes.events.quality import Quality
 
 KINDS = ("limit", "cancel", "trade")
 SIDES = ("ask", "bid")
@@ -66,7 +67,7 @@ class Day:
     book_observed_ns: np.ndarray
     """The part of it that quotes cover; none for a feed of trades."""
     clock_ns: int
-    quality: dict[str, float]
+    quality: Quality
     warnings: list[str] = field(default_factory=list)
     closures_ns: tuple[tuple[int, int], ...] = ()
     """Silences that were taken for a closed market."""

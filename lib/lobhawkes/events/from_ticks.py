@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lobhawkes.base.times import COARSE_CLOCK_NS, NS
-from lobhawkes.events import orders, sense
-from lobhawkes.events import quality as checks
+from lobhawkes.events import checks, orders, sense
 from lobhawkes.events import trades as matching
 from lobhawkes.events.book import Changes, Scales, difference
 from lobhawkes.events.events import ASK, BID, TRADE, Events, MidPrices
 from lobhawkes.events.merging import merge
+from lobhawkes.events.quality import Quality
 from lobhawkes.readers.mapping import QUOTE_FIELDS
 from lobhawkes.readers.ticks import LAST_TRADING, Row, Ticks
 
@@ -48,11 +48,11 @@ def events_from_ticks(
     rules: Reconstruction,
     quoted_ns: tuple[int, int] | None,
     step_ns: int,
-    quality: dict[str, float],
-) -> tuple[Events, np.ndarray, MidPrices]:
-    """The events, the (start, end) of each crossed book, and the mid-price.
+    quality: Quality,
+) -> tuple[Events, np.ndarray, MidPrices, Quality]:
+    """Return the events, the (start, end) of each crossed book, the mid-price, and `quality` with their figures.
 
-    It fills in `quality`, and consumes `ticks`. `step_ns` is the feed's resolution.
+    It consumes `ticks`. `step_ns` is the feed's resolution.
     """
     scales, row, has_book = Scales.of(ticks), ticks["row"], quoted_ns is not None
     trade_rows = np.flatnonzero((row >= Row.TRADE) & (row <= LAST_TRADING))
@@ -65,8 +65,12 @@ def events_from_ticks(
     book = difference(ticks, scales, book_before_trade=rules.book_before_trade)
     ticks.columns.clear()
     checks.check_spread(book.two_sided, book.crossed)
-    quality.update(
-        quotes_locked=book.locked, quotes_crossed=book.crossed, quotes_empty=book.empty, quotes_incomplete=book.unknown
+    quality = replace(
+        quality,
+        quotes_locked=book.locked,
+        quotes_crossed=book.crossed,
+        quotes_empty=book.empty,
+        quotes_incomplete=book.unknown,
     )
     # Quotes seen only at trades (tbbo) tell sides, but their differences are not events.
     changes = book.changes if has_book else book.changes.take(slice(0, 0))
@@ -85,7 +89,7 @@ def events_from_ticks(
     by_quotes = matching.sides_by_quotes(trades, removals, rules.tolerance_ns)
     decided = (trades.side >= 0) & (by_quotes >= 0)
     agreeing = int(np.sum(decided & (trades.side == by_quotes)))
-    quality["side_contradicted_share"] = checks.check_sides(agreeing, int(decided.sum()) - agreeing)
+    contradicted_share = checks.check_sides(agreeing, int(decided.sum()) - agreeing)
     side, how = matching.infer_sides(trades, by_quotes)
     visible = replace(trades, side=np.where(hidden, -1, side))
     unmatched, move = matching.explain(visible, removals, changes, rules.tolerance_ns)
@@ -108,10 +112,12 @@ def events_from_ticks(
     )
     shares = np.bincount(how[wanted], minlength=4) / max(wanted.sum(), 1)
     matchable = kept & covered & ~hidden
-    quality.update(
-        executions=in_hours.sum(),
-        trades_hidden_dropped=np.sum(in_hours & ~wanted),
-        trades_unsigned=np.sum(wanted & ~kept),
+    quality = replace(
+        quality,
+        executions=int(in_hours.sum()),
+        side_contradicted_share=contradicted_share,
+        trades_hidden_dropped=int(np.sum(in_hours & ~wanted)),
+        trades_unsigned=int(np.sum(wanted & ~kept)),
         side_declared_share=shares[matching.DECLARED],
         side_by_quotes_share=shares[matching.BY_QUOTES],
         side_by_tick_test_share=shares[matching.BY_TICK_TEST],
@@ -126,14 +132,14 @@ def events_from_ticks(
     )
     executed.ts_ns[kept] = orders.first_fill_ns(executed.ts_ns[kept], new_orders[kept])
     if has_book and not rules.quotes_have_sizes:
-        quality["quotes_without_sizes"] = quality["quotes"]
+        quality = replace(quality, quotes_without_sizes=quality.quotes)
         changes = _moves_alone(changes)
     # On a fine clock one time is one order. On a coarse one each quote is an order of its own.
     apart = np.concatenate([new_orders, np.full(len(changes.size), step_ns >= COARSE_CLOCK_NS)])
     streams, crossed_ns, mids = [dict(vars(executed)), dict(vars(changes))], book.crossed_ns, book.mids
     del book, changes, executed, fills, trades, visible, removals, quotes, queues
-    events, quality["events_merged"] = merge(streams, apart, scales)
-    return events, crossed_ns, mids if has_book else MidPrices()
+    events, merged = merge(streams, apart, scales)
+    return events, crossed_ns, mids if has_book else MidPrices(), replace(quality, events_merged=merged)
 
 
 def _moves_alone(changes: Changes) -> Changes:

@@ -1,9 +1,12 @@
-"""A day's quality figures, and the warnings and errors that follow from them."""
+"""The figures that describe how well one instrument's day was read."""
+
+from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
 
 from lobhawkes.base.resolution import Resolution
-from lobhawkes.errors import InputError
 
 SET_ASIDE = {
     "rows_not_data": "blank, title or footer lines",
@@ -22,164 +25,144 @@ SET_ASIDE = {
     "trades_unsigned": "trades whose side nothing tells",
     "events_unobserved": "events in a halt, an auction or a crossed book",
 }
-COLUMNS = (
-    "rows",
-    "events",
-    "limits",
-    "cancels",
-    "trades",
-    "observed_s",
-    "unobserved_s",
-    "longest_silence_s",
-    "clock_ns",
-    "tie_share",
-    "executions",
-    "side_declared_share",
-    "side_by_quotes_share",
-    "side_by_tick_test_share",
-    "side_contradicted_share",
-    "match_tolerance_s",
-    "unmatched_share",
-    "quotes",
-    "quotes_locked",
-    "quotes_crossed",
-    "quotes_empty",
-    "quotes_incomplete",
-    "rows_out_of_order",
-    "events_merged",
-    "halts",
-    "closures",
-    "closed_s",
-    "crossed_s",
-    "median_price",
-    "median_queue",
-    "median_trade_size",
-    "mirrored_share",
-    "resolution_ns",
-    "period_ns",
-    "least_gap_ns",
-    "buy_share",
-    "side_against_price_share",
-    "split_order_share",
-    "quotes_without_sizes",
-    *SET_ASIDE,
-)
-CONFLATED = (
-    "Over a quarter of the traded size shows as no decrease of the book, as is usual where quotes are conflated or "
-    "consolidated, or orders hidden. Some limit orders and cancels are then netted away."
-)
-_TRADES_OVER_QUEUES = 20
-_ENOUGH, _ENOUGH_FOR_SIDES = 20, 50
-_LARGE_SHARES = {
-    **dict.fromkeys(("rows_zero_size", "trades_unsigned"), ("executions", 0.1)),
-    **dict.fromkeys(("rows_not_tick", "rows_suspicious", "rows_stale", "rows_gap", "rows_snapshot"), ("rows", 0.1)),
-    "events_unobserved": ("events", 0.1),
-    # These are usual, or were asked for.
-    **dict.fromkeys(("rows_off_book", "rows_auction"), ("rows", 0.5)),
-    "trades_hidden_dropped": ("executions", 0.5),
-    "rows_filtered": ("rows", 0.95),
-}
-"""What each reason for setting rows aside is measured against, and the share from which it is worth a warning."""
+"""Each figure that counts what was set aside, with the reason in words."""
 
 
-def check_sides(agreeing: int, contradicting: int) -> float:
-    """The share of declared sides that the quotes contradict. Most of them is an error."""
-    decided = agreeing + contradicting
-    if decided >= _ENOUGH and contradicting > 0.7 * decided:
-        raise InputError(
-            f"{contradicting:,} of {decided:,} declared trade sides contradict the quotes (buys print at the bid). "
-            "The side codes are probably flipped: the column may name the resting order, not the aggressor"
-        )
-    return contradicting / decided if decided else 0.0
+@dataclass(frozen=True)
+class Quality:
+    """A day's quality figures. Their names and their order are those of the `quality` table's columns."""
+
+    rows: int = 0
+    """The rows of the input, with those that were set aside."""
+    events: int = 0
+    """The events that were kept."""
+    limits: int = 0
+    """The limit orders among the events."""
+    cancels: int = 0
+    """The cancels among the events."""
+    trades: int = 0
+    """The trades among the events. The fills of one order are one trade."""
+    observed_s: float = 0.0
+    """The time during which events could be seen."""
+    unobserved_s: float = 0.0
+    """The time between the first and the last observed instant during which they could not."""
+    longest_silence_s: float = 0.0
+    """The longest observed time without an event."""
+    clock_ns: int = 0
+    """The step of the feed's timestamps."""
+    tie_share: float = 0.0
+    """The share of events that have the same time as another."""
+    executions: int = 0
+    """The fills within the hours, before those of one order are merged."""
+    side_declared_share: float = 0.0
+    """The share of executions whose side the feed gives."""
+    side_by_quotes_share: float = 0.0
+    """The share of executions whose side was inferred from the quotes."""
+    side_by_tick_test_share: float = 0.0
+    """The share of executions whose side was inferred from the last change of price."""
+    side_contradicted_share: float = 0.0
+    """The share of declared sides that the quotes contradict, where they decide."""
+    match_tolerance_s: float = 0.0
+    """How far apart a trade and its decrease of the book were allowed to be."""
+    unmatched_share: float = 0.0
+    """The share of the traded size that matches no decrease of the book."""
+    quotes: int = 0
+    """The rows that are quotes."""
+    quotes_locked: int = 0
+    """The quotes whose bid equals their ask."""
+    quotes_crossed: int = 0
+    """The quotes whose bid is above their ask."""
+    quotes_empty: int = 0
+    """The quotes with an empty side."""
+    quotes_incomplete: int = 0
+    """The quotes that came before a side's price and size had both been given."""
+    rows_out_of_order: int = 0
+    """The rows that were stamped earlier than the row before them."""
+    events_merged: int = 0
+    """The changes that were merged into another event of the same time."""
+    halts: int = 0
+    """The trading halts that the feed marks."""
+    closures: int = 0
+    """The silences that were taken for a closed market."""
+    closed_s: float = 0.0
+    """The total length of those silences."""
+    crossed_s: float = 0.0
+    """The total length of the lasting crosses of the book."""
+    median_price: float = 0.0
+    """The median price of an event."""
+    median_queue: float = 0.0
+    """The median size of the queue that a trade meets."""
+    median_trade_size: float = 0.0
+    """The median size of a trade."""
+    mirrored_share: float = 0.0
+    """The share of executions whose effect on the book seems to be counted again as a cancel."""
+    resolution_ns: int = 0
+    """The step that the feed is read on: its clock, its period or its throttle."""
+    period_ns: int = 0
+    """The period of the feed's snapshots or batches, or zero if it has none."""
+    least_gap_ns: int = 0
+    """The least gap that a throttle leaves between updates, or zero if there is none."""
+    buy_share: float = 0.0
+    """The share of trades that are buys."""
+    side_against_price_share: float = 0.0
+    """The share of buys that lower the price and sells that raise it, where the side turns."""
+    split_order_share: float = 0.0
+    """The share of trades that look like further fills of the order before."""
+    quotes_without_sizes: int = 0
+    """The quotes of a feed that gives only their prices."""
+    rows_not_data: int = 0
+    """The blank, title and footer lines."""
+    rows_not_tick: int = 0
+    """The rows of data that are neither a quote nor a trade."""
+    rows_duplicate: int = 0
+    """The rows that were given twice, and used once."""
+    rows_filtered: int = 0
+    """The rows that a filter left out."""
+    rows_off_book: int = 0
+    """The off-exchange and late trades."""
+    rows_suspicious: int = 0
+    """The rows that the vendor flags."""
+    rows_zero_size: int = 0
+    """The trades of size zero."""
+    rows_stale: int = 0
+    """The snapshots whose cumulative volume steps back."""
+    rows_outside_hours: int = 0
+    """The quotes, trades and events outside the hours."""
+    rows_auction: int = 0
+    """The rows of auctions."""
+    rows_snapshot: int = 0
+    """The rows that restate the book."""
+    rows_gap: int = 0
+    """The rows that follow lost data."""
+    trades_hidden_dropped: int = 0
+    """The hidden executions that were left out."""
+    trades_unsigned: int = 0
+    """The executions that were left out because nothing tells their side."""
+    events_unobserved: int = 0
+    """The events that fell in a halt, an auction or a crossed book."""
+
+    not_recorded: frozenset[str] = frozenset()
+    """The figures that the release which stored this day did not have. They read as zero, and are shown as null."""
+
+    @staticmethod
+    def from_figures(figures: Mapping[str, float]) -> Quality:
+        """Read the figures that any release stored."""
+        recorded: dict[str, Any] = {
+            name: int(figures[name]) if name in WHOLE_NUMBERS else figures[name] for name in COLUMNS if name in figures
+        }
+        return Quality(**recorded, not_recorded=frozenset(COLUMNS) - set(recorded))
+
+    def figures(self) -> dict[str, float]:
+        """Return the recorded figures by name, as they are stored and printed."""
+        return {name: float(getattr(self, name)) for name in COLUMNS if name not in self.not_recorded}
+
+    @property
+    def resolution(self) -> Resolution:
+        """How finely the feed showed time on this day."""
+        return Resolution(self.clock_ns, self.period_ns, self.least_gap_ns)
 
 
-def check_spread(two_sided: int, crossed: int) -> None:
-    if two_sided >= _ENOUGH and crossed > 0.9 * two_sided:
-        raise InputError(
-            f"the bid is above the ask in {crossed:,} of {two_sided:,} quotes: the bid and ask columns are "
-            "probably swapped"
-        )
-
-
-def day_warnings(quality: Mapping[str, float], *, has_book: bool, from_ticks: bool) -> list[str]:
-    """Worded without the day's own figures, which are in the table, so that days can be grouped."""
-    is_sampled, sides_are_given = Resolution.of_quality(quality).is_sampled, quality["side_declared_share"] > 0.5
-    is_unmatched = quality["unmatched_share"] > 0.25 and not (is_sampled or quality["quotes_without_sizes"])
-    # Where no cancel of a trade's size lies near it, no tolerance would match more.
-    is_conflated = quality["mirrored_share"] < 0.2 and quality["unmatched_share"] < 0.9
-    checks = [
-        (
-            sides_are_given and not has_book and quality["side_against_price_share"] > 0.7,
-            "The given sides contradict the prices: buys mostly lower the price, and sells raise it. The column may "
-            "name the maker's side, not the taker's. If so, swap buy and sell in the mapping.",
-        ),
-        (
-            quality["trades"] >= _ENOUGH_FOR_SIDES and from_ticks and abs(quality["buy_share"] - 0.5) > 0.48,
-            "Nearly all of the day's trades are on one side, which a market does not do. The side column is probably "
-            "faulty: leave the day out, or map the file without its sides.",
-        ),
-        (
-            quality["split_order_share"] > (0.5 if has_book else 0.1),
-            "Many trades follow one of the same side within microseconds, like unmerged fills of one order, which "
-            "inflates the norms. Map taker_order, or add --merge-trades 0.0002 (0.001 on a millisecond clock).",
-        ),
-        (
-            quality["quotes_without_sizes"] > 0 and quality["trades"] > 0,
-            "The quotes have no sizes, so they show only moves of the mid-price: use --model price.",
-        ),
-        (
-            quality["side_contradicted_share"] > 0.2,
-            "Over a fifth of declared trade sides contradict the quotes. The side codes may be flipped, or trades "
-            "and quotes may be on different clocks or from different venues.",
-        ),
-        (
-            quality["executions"] >= _ENOUGH and quality["mirrored_share"] > 0.5 and not is_sampled,
-            "Most trades are mirrored by a cancel, so their effect on the book is probably counted twice. Check "
-            "--match-tolerance, and that trades and quotes have one clock and one unit of size.",
-        ),
-        (
-            quality["median_trade_size"] > _TRADES_OVER_QUEUES * quality["median_queue"] > 0
-            and not quality["quotes_without_sizes"],
-            "The typical trade is over twenty times the queue that it meets. Trades and quotes may have different "
-            "units of size, or the sizes may be cumulative.",
-        ),
-        (
-            is_unmatched and not is_conflated,
-            "Over a quarter of the traded size matches no decrease of the book. Where the book did fall, that is "
-            "counted as a cancel. Check --match-tolerance, the size scales, and that trades and quotes are of one "
-            "venue.",
-        ),
-        (
-            from_ticks and has_book and quality["executions"] == 0 and not quality["quotes_without_sizes"],
-            "Quotes but no trades: every decrease of the book is counted as a cancel. Is a trades file missing?",
-        ),
-        (
-            quality["quotes_crossed"] > 0.05 * quality["quotes"],
-            "The book is crossed in over 5% of quotes. Keep one venue, or leave auctions out with --hours.",
-        ),
-        (
-            quality["events"] >= 1000 and quality["longest_silence_s"] > 0.1 * quality["observed_s"],
-            "Over a tenth of the day passes without an event, which inflates the kernels if the market was shut or "
-            "the feed down. Narrow --hours, or set --max-gap.",
-        ),
-        (
-            quality["rows_outside_hours"] > 0.8 * quality["rows"],
-            "Most rows fall outside the trading hours. Check --hours and --timezone.",
-        ),
-        (
-            quality["quotes_incomplete"] > max(0.05 * quality["quotes"], _ENOUGH),
-            "Over 5% of quotes come before a side's price and size have both been given, so that side made no events. "
-            "Does the input start with a whole quote?",
-        ),
-        (is_unmatched and is_conflated, CONFLATED),
-        (quality["rows_duplicate"] > 0, "Some rows were given twice, and were used once."),
-    ]
-    return [*(text for applies, text in checks if applies), *_much_set_aside(quality)]
-
-
-def _much_set_aside(quality: Mapping[str, float]) -> list[str]:
-    return [
-        f"A large share of the input was set aside: {SET_ASIDE[name]}. The quality table counts it as {name}."
-        for name, (whole, share) in _LARGE_SHARES.items()
-        if quality[name] >= _ENOUGH and quality[name] > share * quality[whole]
-    ]
+COLUMNS = tuple(field.name for field in fields(Quality) if field.name != "not_recorded")
+"""The names of the figures, in the order of the `quality` table."""
+WHOLE_NUMBERS = frozenset(field.name for field in fields(Quality) if field.type == "int")
+"""The names of the figures that are counts or nanoseconds."""

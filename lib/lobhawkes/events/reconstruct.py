@@ -7,14 +7,14 @@ import numpy as np
 from lobhawkes.base.intervals import clip, length_ns, observed_before, within, without
 from lobhawkes.base.resolution import Resolution, find_resolution
 from lobhawkes.base.times import COARSE_CLOCK_NS, DAY_NS, NS, detect_clock_ns
-from lobhawkes.events import ordering, orders, sense
-from lobhawkes.events import quality as checks
+from lobhawkes.events import checks, ordering, orders, sense
 from lobhawkes.events.book import Changes, Scales
 from lobhawkes.events.closures import find_closures
 from lobhawkes.events.events import CANCEL, LIMIT, TRADE, Day, Events, MidPrices
 from lobhawkes.events.from_ticks import UNQUOTED_NS, Reconstruction, events_from_ticks
 from lobhawkes.events.merging import merge
 from lobhawkes.events.observed import longer_silences, marked_stretches
+from lobhawkes.events.quality import Quality
 from lobhawkes.readers.ticks import FIRST_EVENT, FIRST_SET_ASIDE, LAST_TRADING, Row, Ticks
 
 _LASTING_CROSS_NS = NS
@@ -23,11 +23,11 @@ _LASTING_CROSS_NS = NS
 
 def reconstruct(ticks: Ticks, rules: Reconstruction) -> Day:
     """Consumes `ticks`: its columns are released as soon as they have served."""
-    quality = dict.fromkeys(checks.COLUMNS, 0.0)
     ordering.mark_repeated_ids(ticks)
-    kinds = _tally_rows(ticks, rules, quality)
+    kinds = np.bincount(ticks["row"].view(np.uint8), minlength=len(Row))
+    quality = _tally_rows(ticks, kinds.tolist(), rules)
     ordering.keep_and_order(ticks, by_sequence=rules.by_sequence)
-    quality["rows_stale"] = ordering.drop_stale_volumes(ticks)
+    quality = replace(quality, rows_stale=ordering.drop_stale_volumes(ticks))
     quoted_ns = _extent(ticks["ts_ns"][ticks["row"] == Row.QUOTE])
     is_snapshots, has_orders = "volume" in ticks.columns, "taker_order" in ticks.columns
     ordering.trades_from_volume(ticks)
@@ -38,18 +38,20 @@ def reconstruct(ticks: Ticks, rules: Reconstruction) -> Day:
         clock_ns, resolution = rules.known_step_ns, Resolution(rules.known_step_ns)
     else:
         resolution = _resolution(ts_ns, row, clock_ns, is_snapshots=is_snapshots)
-    quality.update(
-        resolution_ns=resolution.step_ns, period_ns=resolution.period_ns, least_gap_ns=resolution.least_gap_ns
+    quality = replace(
+        quality, resolution_ns=resolution.step_ns, period_ns=resolution.period_ns, least_gap_ns=resolution.least_gap_ns
     )
     from_ticks = not kinds[FIRST_EVENT:FIRST_SET_ASIDE].any()
     has_book = bool(kinds[Row.QUOTE] or kinds[Row.LIMIT_EVENT] or kinds[Row.CANCEL_EVENT])
 
     if from_ticks:
-        events, crossed_ns, mids = events_from_ticks(ticks, rules, quoted_ns, resolution.step_ns, quality)
+        events, crossed_ns, mids, quality = events_from_ticks(ticks, rules, quoted_ns, resolution.step_ns, quality)
         crossed_ns = crossed_ns[np.diff(crossed_ns)[:, 0] >= _LASTING_CROSS_NS]
     else:
         mids = _given_mids(ticks)
-        events, crossed_ns = _from_events(ticks, rules, clock_ns, quality), np.zeros((0, 2), np.int64)
+        crossed_ns = np.zeros((0, 2), np.int64)
+        events, merged = _from_events(ticks, rules, clock_ns)
+        quality = replace(quality, events_merged=merged)
     events = _keep(events, rules.in_hours(events.ts_ns))
     if rules.known_step_ns:
         return _as_it_happened(events, ts_ns, row, rules, has_book, quality)
@@ -58,7 +60,7 @@ def reconstruct(ticks: Ticks, rules: Reconstruction) -> Day:
     hidden += [rules.break_ns] if rules.break_ns else []
     seen = within(without(span, hidden), events.ts_ns) & ~within(crossed_ns, events.ts_ns)
     seen &= ~_part_of_an_auction(events, ts_ns[row == Row.AUCTION], rules.tolerance_ns)
-    quality["events_unobserved"] = len(events) - int(seen.sum())
+    unobserved = len(events) - int(seen.sum())
     events = _keep(events, seen)
 
     if rules.max_gap_ns is None:
@@ -68,10 +70,15 @@ def reconstruct(ticks: Ticks, rules: Reconstruction) -> Day:
     observed = without(span, hidden + closures)
     if closures:  # an event alone between two silences was seen for no time at all
         alone = ~within(observed, events.ts_ns)
-        quality["events_unobserved"] += int(alone.sum())
+        unobserved += int(alone.sum())
         events = _keep(events, ~alone)
-    quality.update(closures=len(closures), closed_s=length_ns(np.reshape(closures, (-1, 2))) / NS)
-    quality["crossed_s"] = length_ns(crossed_ns) / NS
+    quality = replace(
+        quality,
+        events_unobserved=unobserved,
+        closures=len(closures),
+        closed_s=length_ns(np.reshape(closures, (-1, 2))) / NS,
+        crossed_s=length_ns(crossed_ns) / NS,
+    )
     if not len(events):
         observed = observed[:0]
 
@@ -82,11 +89,11 @@ def reconstruct(ticks: Ticks, rules: Reconstruction) -> Day:
         if starts_late or ends_early:
             book_observed = clip(observed, quoted_ns[0] if starts_late else 0, quoted_ns[1] if ends_early else span[1])
             warnings.append("Quotes cover only part of the day's trades, so the book is fitted on that part alone.")
-    _describe(events, observed, clock_ns, quality)
+    quality = _described(quality, events, observed, clock_ns)
     # A feed in the exchange's own sequence gives all of an order's fills one time.
     fills_are_joined = has_orders or rules.by_sequence or rules.merge_trades_ns is not None
     if from_ticks and not (fills_are_joined or rules.consolidated):
-        quality["split_order_share"] = sense.split_order_share(events, clock_ns)
+        quality = replace(quality, split_order_share=sense.split_order_share(events, clock_ns))
     warnings += checks.day_warnings(quality, has_book=has_book, from_ticks=from_ticks)
     return Day(
         events, observed, book_observed, clock_ns, quality, warnings, tuple(closures), resolution=resolution, mids=mids
@@ -94,7 +101,7 @@ def reconstruct(ticks: Ticks, rules: Reconstruction) -> Day:
 
 
 def _as_it_happened(
-    events: Events, ts_ns: np.ndarray, row: np.ndarray, rules: Reconstruction, has_book: bool, quality: dict[str, float]
+    events: Events, ts_ns: np.ndarray, row: np.ndarray, rules: Reconstruction, has_book: bool, quality: Quality
 ) -> Day:
     """Only what the feed itself marks is unobserved. A silence, or a crossed book, is known to last only afterwards."""
     opens_ns = _span(events, ts_ns, rules, bool((row == Row.OPEN).any()), 1)[0]
@@ -149,28 +156,37 @@ def _keep(events: Events, mask: np.ndarray) -> Events:
     return events if mask.all() else events.take(np.flatnonzero(mask))
 
 
-def _tally_rows(ticks: Ticks, rules: Reconstruction, quality: dict[str, float]) -> np.ndarray:
-    row = ticks["row"]
-    kinds = np.bincount(row.view(np.uint8), minlength=len(Row))
-    quality["rows"] = len(row) - kinds[Row.OPEN] - kinds[Row.CLOSE]
-    quality["quotes"], quality["halts"] = kinds[Row.QUOTE], kinds[Row.HALT]
-    for kind in Row:
-        if f"rows_{kind.name.lower()}" in quality:
-            quality[f"rows_{kind.name.lower()}"] = kinds[kind]
-    outside = row[~rules.in_hours(ticks["ts_ns"])]
+def _tally_rows(ticks: Ticks, kinds: list[int], rules: Reconstruction) -> Quality:
+    """Start a day's figures from `kinds`, which is the number of rows of each kind."""
+    outside = ticks["row"][~rules.in_hours(ticks["ts_ns"])]
     used = (outside <= LAST_TRADING) | ((outside >= FIRST_EVENT) & (outside < FIRST_SET_ASIDE))
-    quality["rows_outside_hours"] = int(used.sum())
-    return kinds
+    return Quality(
+        rows=len(ticks) - kinds[Row.OPEN] - kinds[Row.CLOSE],
+        quotes=kinds[Row.QUOTE],
+        halts=kinds[Row.HALT],
+        rows_not_data=kinds[Row.NOT_DATA],
+        rows_not_tick=kinds[Row.NOT_TICK],
+        rows_duplicate=kinds[Row.DUPLICATE],
+        rows_filtered=kinds[Row.FILTERED],
+        rows_off_book=kinds[Row.OFF_BOOK],
+        rows_suspicious=kinds[Row.SUSPICIOUS],
+        rows_zero_size=kinds[Row.ZERO_SIZE],
+        rows_auction=kinds[Row.AUCTION],
+        rows_snapshot=kinds[Row.SNAPSHOT],
+        rows_gap=kinds[Row.GAP],
+        rows_outside_hours=int(used.sum()),
+    )
 
 
-def _from_events(ticks: Ticks, rules: Reconstruction, clock_ns: int, quality: dict[str, float]) -> Events:
+def _from_events(ticks: Ticks, rules: Reconstruction, clock_ns: int) -> tuple[Events, int]:
+    """Return the events of a feed that gives them as they are, and how many were merged into another."""
     row = ticks["row"]
     kind = np.where(row == Row.NAMED_EVENT, -1, row - FIRST_EVENT).astype(np.int8)
     given = ("ts_ns", "side", "size", "price", "move", "label", "spread", "imbalance")
     events = Events(kind=kind, labels=ticks.labels, **{name: ticks[name] for name in given})
     each_row_is_an_event = clock_ns >= COARSE_CLOCK_NS
     if ticks.labels or (each_row_is_an_event and rules.merge_trades_ns is None):
-        return events
+        return events, 0
     ts_ns, apart = events.ts_ns, np.full(len(events), each_row_is_an_event)
     if rules.merge_trades_ns is not None:
         ts_ns, trades = ts_ns.copy(), np.flatnonzero(kind == TRADE)
@@ -180,21 +196,30 @@ def _from_events(ticks: Ticks, rules: Reconstruction, clock_ns: int, quality: di
     # The position stands in for the price, which may be missing.
     size, position = np.rint(events.size * scales.size).astype(np.int64), np.arange(len(events))
     changes = Changes(ts_ns, kind, events.side, position, size, events.move, position, events.spread, events.imbalance)
-    merged, quality["events_merged"] = merge([dict(vars(changes))], apart, replace(scales, price=1.0))
-    return replace(merged, price=events.price[merged.price.astype(np.int64)])
+    merged, merged_away = merge([dict(vars(changes))], apart, replace(scales, price=1.0))
+    return replace(merged, price=events.price[merged.price.astype(np.int64)]), merged_away
 
 
-def _describe(events: Events, observed: np.ndarray, clock_ns: int, quality: dict[str, float]) -> None:
-    quality.update(sense.typical_values(events), events=len(events), clock_ns=clock_ns)
-    quality["observed_s"] = length_ns(observed) / NS
-    for name, kind in (("limits", LIMIT), ("cancels", CANCEL), ("trades", TRADE)):
-        quality[name] = int(np.count_nonzero(events.kind == kind))
-    if len(events):
-        quality["unobserved_s"] = (observed[-1, 1] - observed[0, 0] - length_ns(observed)) / NS
-        quality["longest_silence_s"] = _longest_silence_ns(events.ts_ns, observed) / NS
-        tied = np.pad(events.ts_ns[1:] == events.ts_ns[:-1], 1)
-        quality["tie_share"] = np.mean(tied[1:] | tied[:-1])
-    quality.update({name: float(value) for name, value in quality.items()})
+def _described(quality: Quality, events: Events, observed: np.ndarray, clock_ns: int) -> Quality:
+    """Add the figures that describe the events that were kept."""
+    quality = replace(
+        sense.with_typical_values(quality, events),
+        events=len(events),
+        limits=int(np.count_nonzero(events.kind == LIMIT)),
+        cancels=int(np.count_nonzero(events.kind == CANCEL)),
+        trades=int(np.count_nonzero(events.kind == TRADE)),
+        clock_ns=clock_ns,
+        observed_s=length_ns(observed) / NS,
+    )
+    if not len(events):
+        return quality
+    tied = np.pad(events.ts_ns[1:] == events.ts_ns[:-1], 1)
+    return replace(
+        quality,
+        unobserved_s=float(observed[-1, 1] - observed[0, 0] - length_ns(observed)) / NS,
+        longest_silence_s=_longest_silence_ns(events.ts_ns, observed) / NS,
+        tie_share=float(np.mean(tied[1:] | tied[:-1])),
+    )
 
 
 def _longest_silence_ns(ts_ns: np.ndarray, observed: np.ndarray) -> int:

@@ -1,6 +1,7 @@
 """Whether the events make sense: a defence against misreadings of kinds that no reader knows."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -9,14 +10,19 @@ from lobhawkes.base.text import name_days
 from lobhawkes.base.times import NS
 from lobhawkes.events.book import Changes
 from lobhawkes.events.events import ASK, CANCEL, TRADE, Events
+from lobhawkes.events.quality import Quality
 
 _MIRROR_WINDOW_NS = NS
 _LOT_FACTORS = (100, 1000)
 _ENOUGH_TRADES, _WEIGHT_OF_THE_OTHER_SIDE = 50, 10
 _BETWEEN_FILLS_NS, _COARSEST_CLOCK_FOR_FILLS_NS = 200_000, 1_000_000
 _SAMPLED_EVENTS, _SAMPLED_TRADES = 20_000, 1000
-_SUDDEN = {"median_price": ("price", 3), "median_queue": ("queue", 30), "median_trade_size": ("trade size", 30)}
-"""A column, its name in words, and the factor from one day to the next that a market does not make by itself."""
+_SUDDEN: tuple[tuple[Callable[[Quality], float], str, int], ...] = (
+    (lambda quality: quality.median_price, "price", 3),
+    (lambda quality: quality.median_queue, "queue", 30),
+    (lambda quality: quality.median_trade_size, "trade size", 30),
+)
+"""A figure, its name in words, and the factor from one day to the next that a market does not make by itself."""
 
 
 def mirrored_share(executed: Changes, unmatched: np.ndarray, changes: Changes, tolerance_ns: int) -> float:
@@ -52,14 +58,17 @@ def _key(side: np.ndarray, price: np.ndarray, size: np.ndarray) -> np.ndarray:
     return ((price * 0x2545F4914F6CDD1D + size) * 0x5851F42D4C957F2D + side) * 0x14057B7EF767814F
 
 
-def typical_values(events: Events) -> dict[str, float]:
-    step, trades = len(events) // _SAMPLED_EVENTS + 1, np.flatnonzero(events.kind == TRADE)
-    return {
-        "median_price": median(events.price[::step]),
-        "median_trade_size": median(events.size[trades]),
-        "buy_share": float(np.mean(events.side[trades] == ASK)) if len(trades) else 0.0,
-        "side_against_price_share": _against_the_price(events.price[trades], events.side[trades]),
-    }
+def with_typical_values(quality: Quality, events: Events) -> Quality:
+    """Add the day's typical price and trade, and how its trades divide between the sides."""
+    step = len(events) // _SAMPLED_EVENTS + 1
+    trades = np.flatnonzero(events.kind == TRADE)
+    return replace(
+        quality,
+        median_price=median(events.price[::step]),
+        median_trade_size=median(events.size[trades]),
+        buy_share=float(np.mean(events.side[trades] == ASK)) if len(trades) else 0.0,
+        side_against_price_share=_against_the_price(events.price[trades], events.side[trades]),
+    )
 
 
 def _against_the_price(price: np.ndarray, side: np.ndarray) -> float:
@@ -88,11 +97,11 @@ def median(values: np.ndarray) -> float:
     return float(np.median(known)) if len(known) else 0.0
 
 
-def scale_warnings(quality_by_day: Mapping[str, Mapping[str, float]]) -> list[str]:
+def scale_warnings(quality_by_day: Mapping[str, Quality]) -> list[str]:
     """For one instrument's days, in order."""
     warnings = []
-    for column, (words, factor) in _SUDDEN.items():
-        known = [(day, value) for day, quality in quality_by_day.items() if (value := quality.get(column, 0)) > 0]
+    for figure, words, factor in _SUDDEN:
+        known = [(day, value) for day, quality in quality_by_day.items() if (value := figure(quality)) > 0]
         jumps = [
             f"{day}: {before:.6g} to {after:.6g}"
             for (_, before), (day, after) in pairwise(known)

@@ -106,6 +106,7 @@ def _data_tables(study: Study) -> Iterator[Table]:
     columns: dict[str, Sequence[Any]] = {"day": [day for day, _ in days]}
     if any(one.instrument != study.name for _, one in days):
         columns["contract"] = [one.instrument for _, one in days]
+    figures = [leg.quality.figures() for _, leg in days]
     for name in COLUMNS:
         form = (
             "{:.2%}"
@@ -114,10 +115,8 @@ def _data_tables(study: Study) -> Iterator[Table]:
             if name.endswith("_s") or name.startswith("median")
             else "{:,.0f}"
         )
-        if any(one.quality.get(name) for _, one in days):
-            columns[name.replace("_", " ")] = [
-                form.format(one.quality[name]) if name in one.quality else "–" for _, one in days
-            ]
+        if any(day.get(name) for day in figures):
+            columns[name.replace("_", " ")] = [form.format(day[name]) if name in day else "–" for day in figures]
     yield Table.of("Quality by day (columns of zeros are left out)", columns)
     if study.rolls:
         yield Table("Rolls", ["day", "from", "to"], list(study.rolls))

@@ -109,7 +109,7 @@ class DayReader:
             result = replace(reconstruct(ticks, rules), one_stream=one_stream)
         except InputError as error:
             raise InputError(f"{sources}: {error}") from None
-        result = replace(result, quality=result.quality | {"rows_out_of_order": float(disordered)})
+        result = replace(result, quality=replace(result.quality, rows_out_of_order=disordered))
         if rules.known_step_ns:
             return result
         random = timestamps.day_generator(settings.seed, instrument, day)

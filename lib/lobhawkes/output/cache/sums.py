@@ -1,6 +1,6 @@
 """A group of days, centred and summed, so that a refresh does not read its history again."""
 
-from dataclasses import asdict, fields, is_dataclass
+from dataclasses import fields, is_dataclass
 from typing import Any, get_type_hints
 
 import numpy as np
@@ -27,7 +27,7 @@ def sum_to_bytes(key: str, summed: SummedDays) -> bytes:
     meta = {
         "key": key,
         "models": {name: {"days": one.days, "months": list(one.by_month)} for name, one in summed.models.items()},
-        "notes": {day: [asdict(one) for one in legs] for day, legs in summed.daily_quality.notes.items()},
+        "notes": {day: [leg.to_json() for leg in legs] for day, legs in summed.daily_quality.notes.items()},
         "clocks": list(summed.daily_quality.descriptives),
     }
     return archive.pack(FORMAT, FORMAT_VERSION, meta, members)
@@ -35,7 +35,7 @@ def sum_to_bytes(key: str, summed: SummedDays) -> bytes:
 
 def read_sum(key: str, blob: bytes | None) -> SummedDays:
     meta, members = archive.unpack_named(key, blob, FORMAT, FORMAT_VERSION)
-    notes = {day: [DayNotes(**one) for one in legs] for day, legs in meta["notes"].items()}
+    notes = {day: [DayNotes.from_json(leg) for leg in legs] for day, legs in meta["notes"].items()}
     descriptives = {clock_ns: _value(Descriptives, members, f"clock {clock_ns}") for clock_ns in meta["clocks"]}
     models = {
         name: ModelSum(

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from lobhawkes.counting.counts import count_day
 from lobhawkes.counting.grid import Grid
 from lobhawkes.events.components import Model
 from lobhawkes.events.events import Day
+from lobhawkes.events.quality import Quality
 from lobhawkes.output.records.index import Coverage, DayRecord
 from lobhawkes.output.records.recipe import Recipe
 
@@ -26,14 +27,14 @@ def notes_of(instrument: str, day: Day) -> DayNotes:
     return DayNotes(instrument, day.quality, day.warnings, list(day.closures_ns))
 
 
-def coverage_of(quality: Mapping[str, float]) -> Coverage:
+def coverage_of(quality: Quality) -> Coverage:
     return Coverage(
-        rows=int(quality["rows"] - quality["rows_duplicate"]),
-        events=int(quality["events"]),
-        observed_s=quality["observed_s"],
-        has_quotes=quality["limits"] + quality["cancels"] > 0,
-        has_trades=quality["trades"] > 0,
-        resolution_ns=int(quality.get("resolution_ns", quality["clock_ns"])),
+        rows=quality.rows - quality.rows_duplicate,
+        events=quality.events,
+        observed_s=quality.observed_s,
+        has_quotes=quality.limits + quality.cancels > 0,
+        has_trades=quality.trades > 0,
+        resolution_ns=quality.resolution_ns or quality.clock_ns,
     )
 
 
@@ -61,7 +62,7 @@ def count_models(
         "recipe": recipe.model_dump(mode="json"),
         "record": record.model_dump(mode="json"),
         "models": heads,
-        "legs": [asdict(notes_of(*leg)) for leg in zip(instruments, legs, strict=True)],
+        "legs": [notes_of(*leg).to_json() for leg in zip(instruments, legs, strict=True)],
         "clock_ns": legs[0].clock_ns,
     }
     return record, archive.pack(FORMAT, FORMAT_VERSION, meta, members)
@@ -102,8 +103,10 @@ class StoredCounts:
 
     def notes(self, series: str) -> list[DayNotes]:
         if "legs" in self.meta:
-            return [DayNotes(**leg) for leg in self.meta["legs"]]
-        return [DayNotes(series, self.meta["quality"], self.meta["warnings"], [])]  # format version 1
+            return [DayNotes.from_json(leg) for leg in self.meta["legs"]]
+        return [
+            DayNotes(series, Quality.from_figures(self.meta["quality"]), self.meta["warnings"], [])
+        ]  # format version 1
 
     def decoded(self, day: str, recipe: Recipe, wanted: Sequence[Model], grid: Grid) -> CountedDay:
         """With the components of the wanted models, which the day's own recipe must serve."""

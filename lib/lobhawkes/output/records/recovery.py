@@ -14,7 +14,7 @@ from lobhawkes.errors import DamagedError, DamagedFilesError
 from lobhawkes.output.records.day_counts import StoredCounts, coverage_of
 from lobhawkes.output.records.index import DayRecord, RecordIndex, Records
 from lobhawkes.output.records.recipe import Recipe
-from lobhawkes.output.records.revisions import REVISION, corrections_since
+from lobhawkes.output.records.revisions import REVISION, StoredDay, corrections_since
 from lobhawkes.output.store import paths
 from lobhawkes.output.store.base import Store
 
@@ -72,8 +72,9 @@ def _review_earlier_releases(store: Store, records: Records) -> None:
             stored = StoredCounts.opened(key, blob)
         except DamagedFilesError:
             continue  # the stage that needs it counts it again, or names it
-        qualities = [leg.quality | {"least_wait_ns": stored.least_wait_ns} for leg in stored.notes(recipe.series)]
-        lacking = corrections_since(record.revision, recipe.counting, qualities) if recipe.counting else []
+        qualities = [leg.quality for leg in stored.notes(recipe.series)]
+        legs = [StoredDay(quality, stored.least_wait_ns) for quality in qualities]
+        lacking = corrections_since(record.revision, recipe.counting, legs) if recipe.counting else []
         described = record.updated(
             revision=REVISION,
             corrections=tuple(dict.fromkeys((*record.corrections, *lacking))),

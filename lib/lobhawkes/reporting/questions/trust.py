@@ -30,7 +30,8 @@ def answer(study: Study, one: ModelStudy) -> Answer:
 
 
 def _feed(study: Study) -> str:
-    totals = {name: int(sum(day.get(name, 0) for day in study.qualities)) for name in ("rows", "events", *SET_ASIDE)}
+    figures = [quality.figures() for quality in study.qualities]
+    totals = {name: int(sum(day.get(name, 0) for day in figures)) for name in ("rows", "events", *SET_ASIDE)}
     aside = "; ".join(f"{why}: {totals[name]:,}" for name, why in SET_ASIDE.items() if totals[name])
     return (
         f"The feed is {study.resolution.words}. Its {totals['rows']:,} rows gave {totals['events']:,} events, of which "
