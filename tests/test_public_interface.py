@@ -11,6 +11,7 @@ from lobhawkes.settings import Settings
 CLASSES = [
     lobhawkes.Fit,
     lobhawkes.HawkesProcess,
+    lobhawkes.OnlineScorer,
     lobhawkes.PairCounts,
     lobhawkes.Results,
     lobhawkes.Simulation,

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from lobhawkes.hawkes.api import count, fit, solve
     from lobhawkes.hawkes.fit import Fit
     from lobhawkes.hawkes.loading import load
+    from lobhawkes.hawkes.online import OnlineScorer
     from lobhawkes.hawkes.process import HawkesProcess, Simulation
     from lobhawkes.market.presets import preset
 
@@ -29,6 +30,7 @@ __all__ = [
     "HawkesProcess",
     "InputError",
     "LobhawkesError",
+    "OnlineScorer",
     "PairCounts",
     "Results",
     "SettingsError",
@@ -54,9 +56,10 @@ _HOMES = {
     **dict.fromkeys(("count", "fit", "solve"), "hawkes.api"),
     **dict.fromkeys(("HawkesProcess", "Simulation"), "hawkes.process"),
     "Fit": "hawkes.fit",
+    "OnlineScorer": "hawkes.online",
     "PairCounts": "counting.pair_counts",
     "load": "hawkes.loading",
-    "preset": "synthetic.presets",
+    "preset": "market.presets",
 }
 
 

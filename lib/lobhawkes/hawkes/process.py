@@ -19,6 +19,7 @@ from lobhawkes.base.times import NS, to_ns
 from lobhawkes.errors import InputError, SettingsError
 from lobhawkes.events.components import Component, plain_components
 from lobhawkes.hawkes.forecasting import Forecaster, at_any_times
+from lobhawkes.hawkes.online import OnlineScorer
 from lobhawkes.hawkes.simulation import Past, Warp, simulate_stream
 from lobhawkes.hawkes.streams import check_duration, component_names, merge_stream, split_stream
 from lobhawkes.hawkes.walk import Coefficients, walk
@@ -254,6 +255,16 @@ class HawkesProcess:
         """
         forecaster = Forecaster.of(coefficients(self), float(horizon))
         return at_any_times(forecaster, *self._stream(events), np.atleast_1d(np.asarray(at, np.float64)))
+
+    def online(self) -> OnlineScorer:
+        """Return a live scorer with no past, whose `update`, `intensity` and `expected` take constant time.
+
+        Examples
+        --------
+        >>> lobhawkes.HawkesProcess([1.0], [[[5.0]]], [0, 0.1]).online().intensity(0.0)
+        array([1.])
+        """
+        return OnlineScorer(coefficients(self), self.components)
 
     def residuals(self, events: Sequence[ArrayLike]) -> list[np.ndarray]:
         """The integrals of each component's intensity between its events: unit exponential if the process is true.
