@@ -49,6 +49,12 @@ def test_the_venues_days_are_a_difference_except_from_the_first_release(out):
         ({"longest_silence_s": 60}, ["closed markets"]),
         ({"clock_ns": 10**6, "events_merged": 1}, ["orders on a coarse clock"]),
         ({"events": 1000, "least_wait_ns": 10**8}, ["sampled feeds"]),
+        ({"rows_out_of_order": 500, "tie_share": 0.5}, ["files sorted newest first"]),
+        ({"rows_out_of_order": 500}, []),
+        ({"quotes": 100, "median_price": 0}, ["placeholders for a price"]),
+        ({"quotes": 100, "median_price": 50, "quotes_locked": 98}, ["placeholders for a price"]),
+        ({"quotes": 100, "median_price": 50.01, "quotes_empty": 3}, []),
+        ({"quotes": 100, "median_price": 50.01, "side_by_quotes_share": 1}, ["stub quotes"]),
     ],
 )
 def test_a_correction_affects_only_the_days_that_show_its_fault(figures, expected, out):

@@ -54,7 +54,7 @@ class Impact:
     response: Interval
     impact: Interval
     mids: np.ndarray
-    """[price], as is `spreads`: the typical one."""
+    """[price], as is `spreads`: the typical one. It is NaN where the price reaches zero, and has no basis points."""
     spreads: np.ndarray
     families: list[FamilyImpact]
 
@@ -76,6 +76,9 @@ def _finish(given: DailySums) -> Impact:
     mids, spreads = (
         ratio(total[name][:, prices].sum(axis=0), seen[..., 0].sum(axis=0)) for name in ("mids", "spreads")
     )
+    by_group = np.array([group["mids"][:, prices].sum(axis=0) for group in groups])
+    changes_sign = (by_group < 0).any(axis=0) & (by_group > 0).any(axis=0)
+    mids[changes_sign | (mids == 0)] = np.nan
     names = [given.model.members[price].instrument for price in prices]
     headline = int(np.argmin(np.abs(LAGS_S[shown] - max(HEADLINE_LAG_S, fit.clock_ns / NS))))
     families = [

@@ -29,12 +29,19 @@ def markout_sums(stream: Stream, legs: Sequence[Day], size: int) -> Sums | None:
     by_leg = np.array([_markouts(stream, leg, cell, blocks * size) for leg in legs])
     moves, seen = by_leg.transpose(1, 2, 0, 3).reshape(2, blocks, size, len(legs), len(LAGS_S))
     levels = [
-        (median(leg.mids.values), median(leg.events.spread[:: len(leg.events) // _SAMPLED_EVENTS + 1])) for leg in legs
+        (_typical_price(leg.mids.values), median(leg.events.spread[:: len(leg.events) // _SAMPLED_EVENTS + 1]))
+        for leg in legs
     ]
     mids, spreads = np.transpose(levels)[:, None, None, :] * seen[..., 0]
     events = np.bincount(cell, minlength=blocks * size).reshape(blocks, size)
     sizes = np.bincount(cell, np.nan_to_num(stream.sizes), blocks * size).reshape(blocks, size)
     return {"moves": moves, "seen": seen, "mids": mids, "spreads": spreads, "events": events, "sizes": sizes}
+
+
+def _typical_price(mids: np.ndarray) -> float:
+    """Return the price that basis points are shares of. There is none, so it is NaN, if the price reaches zero."""
+    reaches_zero = (mids <= 0).any() and (mids >= 0).any()
+    return np.nan if reaches_zero else median(mids)
 
 
 def _markouts(stream: Stream, leg: Day, cell: np.ndarray, cells: int) -> np.ndarray:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+import numpy as np
 
 from lobhawkes.base.compiled import KernelCache
 
@@ -20,3 +21,10 @@ def jit(function: Callable[..., Any]) -> Callable[..., Any]:
 def jit_step(function: Callable[..., Any]) -> Callable[..., Any]:
     """For a function that only kernels call. It is compiled into them, with no entry from Python."""
     return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+
+
+def read_only(array: np.ndarray) -> np.ndarray:
+    """Return a read-only view. Arrow hands out some arrays so, and numba would compile again for each mixture."""
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lobhawkes.base.jit import jit
+from lobhawkes.base.jit import jit, read_only
 from lobhawkes.events.events import ASK, BID, CANCEL, LIMIT, MidPrices
+from lobhawkes.events.odd_prices import find_stubs
 from lobhawkes.readers.ticks import LAST_TRADING, LAST_WITH_BOOK, Row, Ticks
 
 _QUOTE, _TRADE, _GAP, _HALT, _CLEAR, _CLOSE = map(int, (Row.QUOTE, Row.TRADE, Row.GAP, Row.HALT, Row.CLEAR, Row.CLOSE))
-_TWO_SIDED, _LOCKED, _CROSSED, _EMPTY, _UNKNOWN = range(5)
+_TWO_SIDED, _LOCKED, _CROSSED, _EMPTY, _UNKNOWN, _STUB = range(6)
 _MAX_DECIMALS = 12
 _QUOTE_COLUMNS = ("ask_price", "ask_size", "bid_price", "bid_size")
 
@@ -25,7 +26,7 @@ class Scales:
     def of(ticks: Ticks) -> "Scales":
         def scale(suffix: str) -> float:
             columns = [column for name, column in ticks.columns.items() if name.endswith(suffix)]
-            needs = [_decimals(_read_only(column)) for column in columns]
+            needs = [_decimals(read_only(column)) for column in columns]
             decimals, largest = np.max([(0, 1.0), *needs], axis=0)
             return 10.0 ** min(decimals, np.floor(np.log10(2.0**52 / largest)))
 
@@ -83,20 +84,22 @@ class Book:
     empty: int
     unknown: int
     """Quotes after which a side's price or size has still not been given."""
+    stubs: int
+    """Quotes after which a side is a stub. They make events, but neither a mid-price nor a move of it."""
 
 
-def difference(ticks: Ticks, scales: Scales, *, book_before_trade: bool) -> Book:
+def difference(ticks: Ticks, scales: Scales, *, book_before_trade: bool, may_look_ahead: bool = True) -> Book:
     """Consumes the quotes of `ticks`."""
     row = ticks["row"]
     trades = int(np.count_nonzero((row >= Row.TRADE) & (row <= LAST_TRADING)))
     if "ask_size" not in ticks.columns:
         ticks = ticks.take(slice(0, 0))
-    ts_ns, row, rolls = (_read_only(array) for array in (ticks["ts_ns"], ticks["row"], _rolls(ticks)))
-    quotes = [_read_only(ticks[name]) for name in _QUOTE_COLUMNS]
-    in_force, queues, tallies = np.full((trades, 2), np.nan), np.full((trades, 2), np.nan), np.zeros(5, np.int64)
+    ts_ns, row, rolls = (read_only(array) for array in (ticks["ts_ns"], ticks["row"], _rolls(ticks)))
+    quotes = (*(read_only(ticks[name]) for name in _QUOTE_COLUMNS), find_stubs(ticks, may_look_ahead=may_look_ahead))
+    in_force, queues, tallies = np.full((trades, 2), np.nan), np.full((trades, 2), np.nan), np.zeros(6, np.int64)
     crossed = np.zeros(len(ticks), bool)
     kind, side, price, size, move, position, spread, imbalance, mid_rows, mids = _difference(
-        ts_ns, row, rolls, *quotes, scales.price, scales.size, book_before_trade, in_force, queues, crossed, tallies
+        ts_ns, row, rolls, quotes, scales.price, scales.size, book_before_trade, in_force, queues, crossed, tallies
     )
     # A day's memory peaks here, so the quotes go before the changes are given their times.
     del quotes
@@ -118,22 +121,12 @@ def _rolls(ticks: Ticks) -> np.ndarray:
     return np.diff(contract, prepend=contract[0]) != 0
 
 
-def _read_only(array: np.ndarray) -> np.ndarray:
-    """Arrow hands out some arrays read-only, and numba would compile again for each mixture."""
-    view = np.ascontiguousarray(array).view()
-    view.flags.writeable = False
-    return view
-
-
 @jit
 def _difference(
     ts_ns: np.ndarray,
     row: np.ndarray,
     rolls: np.ndarray,
-    ask_price: np.ndarray,
-    ask_size: np.ndarray,
-    bid_price: np.ndarray,
-    bid_size: np.ndarray,
+    quotes: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray],
     price_scale: float,
     size_scale: float,
     book_before_trade: bool,
@@ -142,6 +135,9 @@ def _difference(
     crossed: np.ndarray,
     tallies: np.ndarray,
 ) -> tuple[np.ndarray, ...]:
+    ask_price, ask_size, bid_price, bid_size, stubs = quotes
+    is_stub = np.zeros(2, np.bool_)
+    last_sound = np.full(2, np.nan)  # a side that comes back from being empty or a stub has moved from this price
     room = 2 * len(row)  # pages that are never written cost nothing
     prices, sizes = np.empty(room, np.int64), np.empty(room, np.int64)
     kinds, sides, moves = np.empty(room, np.int8), np.empty(room, np.int8), np.empty(room, np.int8)
@@ -160,10 +156,11 @@ def _difference(
         what = row[index]
         if rolls[index] or what == _GAP or what == _HALT or _CLEAR <= what <= _CLOSE:  # noqa: SIM109
             price[ASK] = price[BID] = size[ASK] = size[BID] = np.nan
+            last_sound[ASK] = last_sound[BID] = np.nan
         if what > LAST_WITH_BOOK:
             continue
         spread = imbalance = np.nan
-        if size[ASK] > 0 and size[BID] > 0:
+        if size[ASK] > 0 and size[BID] > 0 and not (is_stub[ASK] or is_stub[BID]):
             spread = (price[ASK] - price[BID]) / price_scale
             imbalance = (size[BID] - size[ASK]) / (size[BID] + size[ASK])
         for side in (ASK, BID):
@@ -175,9 +172,15 @@ def _difference(
             if new_size > 0 and np.isnan(new_price):
                 new_size = np.nan
             price[side], size[side] = new_price, new_size
+            was_stub = is_stub[side]
+            is_stub[side] = stubs[index, side]
+            step = 0.0
+            if new_size > 0 and not is_stub[side]:
+                step = 0.0 if np.isnan(last_sound[side]) else new_price - last_sound[side]
+                last_sound[side] = new_price
             if _TRADE <= what <= LAST_TRADING:
                 quoted, queue = (new_price, new_size) if book_before_trade else (old_price, old_size)
-                if queue > 0:
+                if queue > 0 and not (is_stub[side] if book_before_trade else was_stub):
                     in_force[trade, side], queues[trade, side] = quoted, queue
             if what > LAST_TRADING or np.isnan(old_size) or np.isnan(new_size):
                 continue
@@ -190,15 +193,15 @@ def _difference(
                 amount, at = -old_size, old_price
             if amount != 0:
                 prices[count], sizes[count] = np.int64(at), np.int64(abs(amount))
-                kinds[count], sides[count], moves[count] = LIMIT if amount > 0 else CANCEL, side, repriced
+                kinds[count], sides[count], moves[count] = LIMIT if amount > 0 else CANCEL, side, step != 0
                 positions[count], spreads[count], imbalances[count] = index, spread, imbalance
                 count += 1
-                if repriced:
-                    net_move += new_price - old_price
+                net_move += step
         trade += _TRADE <= what <= LAST_TRADING
         both = size[ASK] > 0 and size[BID] > 0
         crossed[index] = both and price[ASK] < price[BID]
-        mid = (price[ASK] + price[BID]) / 2 if both and not crossed[index] else np.nan
+        has_a_stub = is_stub[ASK] or is_stub[BID]
+        mid = (price[ASK] + price[BID]) / 2 if both and not (crossed[index] or has_a_stub) else np.nan
         if not mid_count or not (mid == mids[mid_count - 1] or (np.isnan(mid) and np.isnan(mids[mid_count - 1]))):
             mid_rows[mid_count], mids[mid_count] = index, mid
             mid_count += 1
@@ -208,6 +211,7 @@ def _difference(
             tallies[_CROSSED] += crossed[index]
             tallies[_EMPTY] += size[ASK] == 0 or size[BID] == 0
             tallies[_UNKNOWN] += np.isnan(size[ASK]) or np.isnan(size[BID])
+            tallies[_STUB] += has_a_stub
     return (
         kinds[:count], sides[:count], prices[:count], sizes[:count], moves[:count],
         positions[:count], spreads[:count], imbalances[:count], mid_rows[:mid_count], mids[:mid_count],

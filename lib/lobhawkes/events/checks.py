@@ -7,12 +7,18 @@ CONFLATED = (
     "Over a quarter of the traded size shows as no decrease of the book, as is usual where quotes are conflated or "
     "consolidated, or orders hidden. Some limit orders and cancels are then netted away."
 )
+OFF_THE_QUOTES = (
+    "Most trades are priced far from the quotes, so the two differ in scale, and inferred sides and cancels are wrong. "
+    "One of them may be adjusted for splits or dividends, or in another unit. Export both unadjusted, or give one of "
+    "them a price_scale in the mapping."
+)
 _TRADES_OVER_QUEUES = 20
 _ENOUGH, _ENOUGH_FOR_SIDES = 20, 50
 _LARGE_SHARES = {
     **dict.fromkeys(("rows_zero_size", "trades_unsigned"), ("executions", 0.1)),
     **dict.fromkeys(("rows_not_tick", "rows_suspicious", "rows_stale", "rows_gap", "rows_snapshot"), ("rows", 0.1)),
     "events_unobserved": ("events", 0.1),
+    "quotes_stub": ("quotes", 0.1),
     # These are usual, or were asked for.
     **dict.fromkeys(("rows_off_book", "rows_auction"), ("rows", 0.5)),
     "trades_hidden_dropped": ("executions", 0.5),
@@ -42,6 +48,9 @@ def check_spread(two_sided: int, crossed: int) -> None:
 
 def day_warnings(quality: Quality, *, has_book: bool, from_ticks: bool) -> list[str]:
     """Worded without the day's own figures, which are in the table, so that days can be grouped."""
+    if quality.off_quotes_share > 0.7:  # the other checks would only blame its symptoms
+        return [OFF_THE_QUOTES, *_much_set_aside(quality)]
+    is_one_sided = quality.trades >= _ENOUGH_FOR_SIDES and from_ticks and abs(quality.buy_share - 0.5) > 0.48
     is_sampled = quality.resolution.is_sampled
     sides_are_given = quality.side_declared_share > 0.5
     is_unmatched = quality.unmatched_share > 0.25 and not (is_sampled or quality.quotes_without_sizes)
@@ -54,7 +63,12 @@ def day_warnings(quality: Quality, *, has_book: bool, from_ticks: bool) -> list[
             "name the maker's side, not the taker's. If so, swap buy and sell in the mapping.",
         ),
         (
-            quality.trades >= _ENOUGH_FOR_SIDES and from_ticks and abs(quality.buy_share - 0.5) > 0.48,
+            is_one_sided and not sides_are_given,
+            "Nearly all of the day's trades are inferred to be on one side, which a market does not do. Check that "
+            "trades and quotes have one scale of prices, one clock and one venue.",
+        ),
+        (
+            is_one_sided and sides_are_given,
             "Nearly all of the day's trades are on one side, which a market does not do. The side column is probably "
             "faulty: leave the day out, or map the file without its sides.",
         ),

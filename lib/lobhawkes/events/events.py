@@ -45,7 +45,7 @@ class Events:
 
 @dataclass(frozen=True, eq=False)
 class MidPrices:
-    """The mid-price from each time at which it changed. NaN while a side is empty or unknown, or the book crossed."""
+    """The mid-price from each time at which it changed. NaN while a side is empty, unknown, a stub or crossed."""
 
     ts_ns: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
     values: np.ndarray = field(default_factory=lambda: np.zeros(0))

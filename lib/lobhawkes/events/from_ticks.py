@@ -62,7 +62,7 @@ def events_from_ticks(
     del of_trades
     for name in ("price", "size", "taker_order"):
         ticks.columns.pop(name, None)
-    book = difference(ticks, scales, book_before_trade=rules.book_before_trade)
+    book = difference(ticks, scales, book_before_trade=rules.book_before_trade, may_look_ahead=not rules.known_step_ns)
     ticks.columns.clear()
     checks.check_spread(book.two_sided, book.crossed)
     quality = replace(
@@ -71,6 +71,7 @@ def events_from_ticks(
         quotes_crossed=book.crossed,
         quotes_empty=book.empty,
         quotes_incomplete=book.unknown,
+        quotes_stub=book.stubs,
     )
     # Quotes seen only at trades (tbbo) tell sides, but their differences are not events.
     changes = book.changes if has_book else book.changes.take(slice(0, 0))
@@ -124,6 +125,7 @@ def events_from_ticks(
         match_tolerance_s=rules.tolerance_ns / NS,
         unmatched_share=unmatched[matchable].sum(dtype=float) / max(size[matchable].sum(dtype=float), 1),
         median_queue=sense.median(queues[np.flatnonzero(kept), side[kept]]) / scales.size,
+        off_quotes_share=sense.off_quotes_share(price, quotes),
         mirrored_share=sense.mirrored_share(executed, unmatched, changes, rules.tolerance_ns),
     )
     new_orders = np.zeros(len(side), bool)

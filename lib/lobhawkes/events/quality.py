@@ -24,6 +24,7 @@ SET_ASIDE = {
     "trades_hidden_dropped": "hidden executions",
     "trades_unsigned": "trades whose side nothing tells",
     "events_unobserved": "events in a halt, an auction or a crossed book",
+    "quotes_stub": "stub quotes, left out of the mid-price",
 }
 """Each figure that counts what was set aside, with the reason in words."""
 
@@ -140,6 +141,10 @@ class Quality:
     """The executions that were left out because nothing tells their side."""
     events_unobserved: int = 0
     """The events that fell in a halt, an auction or a crossed book."""
+    quotes_stub: int = 0
+    """The quotes with a side so far from the market that they are left out of the mid-price."""
+    off_quotes_share: float = 0.0
+    """The share of executions that are priced far above their quotes, or of those far below if that is larger."""
 
     not_recorded: frozenset[str] = frozenset()
     """The figures that the release which stored this day did not have. They read as zero, and are shown as null."""

@@ -14,6 +14,7 @@ from lobhawkes.events.events import CANCEL, LIMIT, TRADE, Day, Events, MidPrices
 from lobhawkes.events.from_ticks import UNQUOTED_NS, Reconstruction, events_from_ticks
 from lobhawkes.events.merging import merge
 from lobhawkes.events.observed import longer_silences, marked_stretches
+from lobhawkes.events.odd_prices import clear_placeholders
 from lobhawkes.events.quality import Quality
 from lobhawkes.readers.ticks import FIRST_EVENT, FIRST_SET_ASIDE, LAST_TRADING, Row, Ticks
 
@@ -23,6 +24,7 @@ _LASTING_CROSS_NS = NS
 
 def reconstruct(ticks: Ticks, rules: Reconstruction) -> Day:
     """Consumes `ticks`: its columns are released as soon as they have served."""
+    clear_placeholders(ticks)
     ordering.mark_repeated_ids(ticks)
     kinds = np.bincount(ticks["row"].view(np.uint8), minlength=len(Row))
     quality = _tally_rows(ticks, kinds.tolist(), rules)

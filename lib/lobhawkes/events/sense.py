@@ -9,7 +9,7 @@ import numpy as np
 from lobhawkes.base.text import name_days
 from lobhawkes.base.times import NS
 from lobhawkes.events.book import Changes
-from lobhawkes.events.events import ASK, CANCEL, TRADE, Events
+from lobhawkes.events.events import ASK, BID, CANCEL, TRADE, Events
 from lobhawkes.events.quality import Quality
 
 _MIRROR_WINDOW_NS = NS
@@ -17,6 +17,8 @@ _LOT_FACTORS = (100, 1000)
 _ENOUGH_TRADES, _WEIGHT_OF_THE_OTHER_SIDE = 50, 10
 _BETWEEN_FILLS_NS, _COARSEST_CLOCK_FOR_FILLS_NS = 200_000, 1_000_000
 _SAMPLED_EVENTS, _SAMPLED_TRADES = 20_000, 1000
+_FAR_IN_SPREADS = 3
+"""A trade this many spreads beyond the quotes did not meet them. A sweep can go as far, but most trades do not."""
 _SUDDEN: tuple[tuple[Callable[[Quality], float], str, int], ...] = (
     (lambda quality: quality.median_price, "price", 3),
     (lambda quality: quality.median_queue, "queue", 30),
@@ -51,6 +53,18 @@ def mirrored_share(executed: Changes, unmatched: np.ndarray, changes: Changes, t
     for factor in _LOT_FACTORS:
         mirrored |= has_cancel(executed.size[trades] * (factor - 1), tolerance_ns)
     return float(mirrored.mean())
+
+
+def off_quotes_share(price: np.ndarray, quotes: np.ndarray) -> float:
+    """Return the share of trades far above their quotes, or far below. `quotes` is [trade, (ask, bid)]."""
+    spread = quotes[:, ASK] - quotes[:, BID]
+    quoted = np.count_nonzero(spread > 0)
+    if quoted < _ENOUGH_TRADES:
+        return 0.0
+    margin = np.where(spread > 0, _FAR_IN_SPREADS * spread, np.nan)
+    above = np.count_nonzero(price > quotes[:, ASK] + margin)
+    below = np.count_nonzero(price < quotes[:, BID] - margin)
+    return float(max(above, below) / quoted)
 
 
 def _key(side: np.ndarray, price: np.ndarray, size: np.ndarray) -> np.ndarray:

@@ -15,6 +15,8 @@ from lobhawkes.readers.text.times import read_time_column, read_times
 from lobhawkes.readers.ticks import FIRST_EVENT, LAST_TRADING, LAST_WITH_BOOK, VENUE_MARK, Chunk, Row, Ticks
 
 _ASK, _BID, _BAD = 0, 1, -2
+_NO_PRICE = 1e15
+"""A quote priced from here up needs no size: it marks an empty side."""
 _SCALES = ("price_scale", "quote_size_scale", "trade_size_scale")
 Scales = dict[str, float | np.ndarray]
 """Each of _SCALES: one number, or one per row where the scale changes with the date."""
@@ -202,9 +204,13 @@ def _quotes(rows: Rows, layout: Layout, row: np.ndarray, scales: Scales) -> dict
                 rows.require(~quoting, name, "")
         if not (price_name and all(map(rows.has, needed))):
             continue
-        price = rows.floats(price_name)
+        price = rows.floats(price_name, may_be_infinite=True)
         # Without sizes, each quoted side holds one unit.
         size = rows.floats(size_name) if size_name else np.where(np.isnan(price), np.nan, price != 0)
+        if (is_huge := np.abs(price) >= _NO_PRICE).any():
+            rows.require(~(np.isinf(price) & (size > 0) & bool(size_name)), price_name, "not a finite number")
+            size = np.where(is_huge & (np.isnan(size) | np.isinf(price)), 0.0, size)
+            price = np.where(np.isinf(price), np.nan, price)
         used = row <= LAST_WITH_BOOK
         if layout.type and {"bid", "ask"} <= set(layout.types):
             on_side = _decode(rows, layout.type, dict.fromkeys(layout.types["bid" if side == "bid" else "ask"], 1)) == 1

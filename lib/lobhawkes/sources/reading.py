@@ -13,6 +13,7 @@ from lobhawkes.events import timestamps
 from lobhawkes.events.assemble import FileRows, assemble, is_one_stream, mark_rows_loaded_again, out_of_order
 from lobhawkes.events.events import Day
 from lobhawkes.events.from_ticks import Reconstruction
+from lobhawkes.events.newest_first import put_oldest_first
 from lobhawkes.events.reconstruct import reconstruct
 from lobhawkes.output.records.recipe import VENUE_FILLS_IN, CountingSettings
 from lobhawkes.readers.feed import DayKey, Feed, GivenTimes
@@ -89,6 +90,7 @@ class DayReader:
             if piece.is_table:
                 mark_rows_loaded_again(piece.ticks)
         disordered = sum(out_of_order(piece.ticks) for piece in pieces)
+        put_oldest_first(pieces)
         one_stream = is_one_stream(pieces, interleaved=mapping.interleaved_files)
         rules = Reconstruction(
             session_ns=calendar.session_ns(day),

@@ -14,7 +14,8 @@ from lobhawkes.errors import DamagedError, DamagedFilesError
 from lobhawkes.output.records.day_counts import StoredCounts, coverage_of
 from lobhawkes.output.records.index import DayRecord, RecordIndex, Records
 from lobhawkes.output.records.recipe import Recipe
-from lobhawkes.output.records.revisions import REVISION, StoredDay, corrections_since
+from lobhawkes.output.records.revisions import REVISION, STUBS_SET_ASIDE_FROM, StoredDay, corrections_since
+from lobhawkes.output.records.stub_traces import shows_stubs
 from lobhawkes.output.store import paths
 from lobhawkes.output.store.base import Store
 
@@ -73,7 +74,9 @@ def _review_earlier_releases(store: Store, records: Records) -> None:
         except DamagedFilesError:
             continue  # the stage that needs it counts it again, or names it
         qualities = [leg.quality for leg in stored.notes(recipe.series)]
-        legs = [StoredDay(quality, stored.least_wait_ns) for quality in qualities]
+        has_stubs = record.revision < STUBS_SET_ASIDE_FROM and shows_stubs(store, key, qualities[0])
+        has_price_model = "price" in stored.model_names
+        legs = [StoredDay(quality, stored.least_wait_ns, has_price_model, has_stubs) for quality in qualities]
         lacking = corrections_since(record.revision, recipe.counting, legs) if recipe.counting else []
         described = record.updated(
             revision=REVISION,

@@ -9,10 +9,13 @@ from dataclasses import dataclass
 
 from lobhawkes.base.resolution import SLOW_CLOCK_NS
 from lobhawkes.base.times import COARSE_CLOCK_NS, NS
+from lobhawkes.events.newest_first import FEWEST_STEPS_BACK
 from lobhawkes.events.quality import Quality
 from lobhawkes.output.records.recipe import CountingSettings
 
-REVISION = 3
+REVISION = 4
+STUBS_SET_ASIDE_FROM = 4
+"""The first revision that leaves stub quotes out of the mid-price."""
 _FEWEST_TO_SHOW_SAMPLING, _LEAST_SAMPLING_NS = 30, 2_000_000
 
 
@@ -23,6 +26,10 @@ class StoredDay:
     quality: Quality
     least_wait_ns: int = 0
     """The wait between events that all but one in a hundred exceed, or zero if the record does not tell."""
+    has_price_model: bool = False
+    """Whether moves of the mid-price were counted."""
+    shows_stubs: bool = False
+    """Whether the events or the impact sums that are stored beside the counts show a stub quote."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +57,27 @@ def _ignored_the_venue(counting: CountingSettings, _: StoredDay) -> bool:
 
 def _may_be_a_users_snapshots(counting: CountingSettings, day: StoredDay) -> bool:
     return counting.mapping is not None and day.quality.trades > 0 and not day.quality.side_declared_share
+
+
+def _may_be_newest_first(_: CountingSettings, day: StoredDay) -> bool:
+    has_ties = day.quality.tie_share > 0 or day.quality.events_merged > 0
+    return has_ties and day.quality.rows_out_of_order >= FEWEST_STEPS_BACK
+
+
+def _has_rounded_prices(_: CountingSettings, day: StoredDay) -> bool:
+    """A placeholder rounded the other prices: to zero, or to whole numbers, or until most quotes were locked."""
+    quality = day.quality
+    if "median_price" in quality.not_recorded:
+        return quality.quotes_locked > quality.quotes / 2
+    is_zero = quality.median_price == 0 and quality.quotes + quality.executions > 0
+    is_whole = quality.median_price % 1 == 0 and quality.quotes_empty > 0
+    return is_zero or is_whole or quality.quotes_locked > quality.quotes / 2
+
+
+def _may_rest_on_a_stub(_: CountingSettings, day: StoredDay) -> bool:
+    """The counts depend on the mid-price only in the price model, and where it decided the sides of trades."""
+    counts_use_the_mid = day.has_price_model or day.quality.side_by_quotes_share > 0
+    return day.shows_stubs or (day.quality.quotes > 0 and counts_use_the_mid)
 
 
 CORRECTIONS = (
@@ -83,6 +111,9 @@ CORRECTIONS = (
         3, "LEAN's local stamps", lambda counting, day: counting.format == "lean" and not day.quality.rows_off_book
     ),
     Correction(3, "stale snapshots, nights and blanks", _may_be_a_users_snapshots),
+    Correction(4, "files sorted newest first", _may_be_newest_first),
+    Correction(4, "placeholders for a price", _has_rounded_prices),
+    Correction(STUBS_SET_ASIDE_FROM, "stub quotes", _may_rest_on_a_stub),
 )
 
 

@@ -111,7 +111,7 @@ class Rows:
             cause += "; a comma or space in it could group thousands or mark decimals: save it with a decimal point"
         self.fail(low, name, cause)
 
-    def floats(self, name: str) -> np.ndarray:
+    def floats(self, name: str, *, may_be_infinite: bool = False) -> np.ndarray:
         """float64, with NaN for blanks."""
         column = self[name]
         if pa.types.is_float32(column.type) or pa.types.is_decimal(column.type):
@@ -125,7 +125,8 @@ class Rows:
         except pa.ArrowNotImplementedError:
             self.fail(0, name, f"a column of type {column.type} does not hold numbers")
         values = column.to_numpy(zero_copy_only=False)
-        self.require(~np.isinf(values), name, "not a finite number")
+        if not may_be_infinite:
+            self.require(~np.isinf(values), name, "not a finite number")
         return values
 
     def identities(self, name: str) -> np.ndarray:

@@ -20,6 +20,7 @@ def answer(_: Study, one: ModelStudy) -> Answer | None:
         return _by_component(found, lag)
     first, families = found.families[0], found.families[:_MOST_CURVES]
     to_bp = 1e4 / abs(found.mids[first.price])
+    has_bp = bool(np.isfinite(to_bp))
     by_lag = [_lag_curve("markout", found, first.response), _lag_curve("impact of one more", found, first.impact)]
     charts = [Chart(f"Move of the mid-price with {_name(first)}, in its own units", "lag", by_lag, "lags")]
     if len(first.family.size_words) > 1:
@@ -28,10 +29,10 @@ def answer(_: Study, one: ModelStudy) -> Answer | None:
         charts.append(Chart(f"The same after {duration(found.lags_s[lag])}, by size", "size", curves))
     headlines = []
     if is_clear(first.impact)[lag]:
-        value, interval = rounded(first.impact, lag, to_bp)
+        value, interval = rounded(first.impact, lag, to_bp if has_bp else 1.0)
         headlines = [
             Headline(
-                f"{value} bp",
+                f"{value} bp" if has_bp else value,
                 interval,
                 f"is the impact of one more of the {_name(first)}, after {duration(found.lags_s[lag])}",
             )
@@ -54,12 +55,13 @@ def _sentence(found: Impact, one: FamilyImpact, lag: int, among: int) -> str:
     if not is_clear(one.impact, among)[lag]:
         return f"No move of the mid-price can be shown {after} after {_name(one)}."
     impact, spread = float(one.impact.value[lag]), found.spreads[one.price]
-    units = f"{1e4 * impact / abs(found.mids[one.price]):.2g} bp" + (
-        f", or {impact / spread:.0%} of the spread" if spread else ""
-    )
+    in_bp = 1e4 * impact / abs(found.mids[one.price])
+    measures = [f"{in_bp:.2g} bp"] if np.isfinite(in_bp) else []
+    measures += [f"{impact / spread:.0%} of the spread"] if spread else []
+    units = f" ({', or '.join(measures)})" if measures else ""
     sentence = (
-        f"One more of the {_name(one)} moves the mid-price by {in_words(one.impact, lag)} its own way after {after} "
-        f"({units}); their markout is {in_words(one.response, lag)}."
+        f"One more of the {_name(one)} moves the mid-price by {in_words(one.impact, lag)} its own way after {after}"
+        f"{units}; their markout is {in_words(one.response, lag)}."
     )
     if np.isfinite(one.exponent.value):
         sentence += f" The impact goes as size to the power {in_words(one.exponent)}."
