@@ -19,6 +19,8 @@ class Cause(Enum):
     NOT_STATIONARY = auto()
     ABSENT_COMPONENTS = auto()
     UNSTABLE_SOLVE = auto()
+    LEFT_OUT = auto()
+    """An optional analysis could not be made."""
     SHORT_WINDOW = auto()
     SEASONALITY = auto()
     SUPPORT = auto()
