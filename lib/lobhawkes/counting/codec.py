@@ -4,6 +4,7 @@ The blocks of a day serve only for error bars, so they are kept by kernel cell a
 """
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -24,6 +25,7 @@ def encode(counts: DayCounts, *, whole_blocks: bool = False) -> tuple[dict[str, 
         "whole_blocks": whole_blocks,
         "clock_ns": counts.clock_ns,
         "slot_ns": counts.slot_ns,
+        "start_ns": counts.start_ns,
         "components": size,
         "block_slots": counts.block_slots.tolist(),
     }
@@ -67,7 +69,26 @@ def decode(head: Mapping[str, Any], members: Mapping[str, bytes], grid: Grid) ->
         slot_observed_ns=from_planes(members["slot_observed_ns"]),
         block_slots=np.array(head["block_slots"]),
         block_pairs=blocks,
+        start_ns=head.get("start_ns"),
     )
+
+
+def with_blocks_as_stored(counts: DayCounts) -> DayCounts:
+    """Return the day with its blocks as storage gives them back, so that its error bars are the same either way."""
+    whole = counts.pairs[: counts.grid.short_rows].copy()
+    return replace(
+        counts, block_pairs=partial(_blocks_by_cell, counts.block_pairs, whole, counts.grid.block_row_starts)
+    )
+
+
+def _blocks_by_cell(block_pairs: Callable[[], np.ndarray], whole: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    return _spread_over_rows(_join_rows(block_pairs(), starts), whole, starts)
+
+
+def _spread_over_rows(by_cell: np.ndarray, whole: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """Within a cell, give each block the same share of every row's pairs."""
+    shares = ratio(by_cell, np.add.reduceat(whole, starts))
+    return np.repeat(shares, np.diff(starts, append=len(whole)), axis=1) * whole
 
 
 def _exposure(seen: np.ndarray, grid: Grid, clock_ns: int) -> np.ndarray:
@@ -103,7 +124,7 @@ def _deviations(by_cell: np.ndarray, totals: np.ndarray, order: np.ndarray) -> n
 
 
 def _spread_blocks(blob: bytes, whole: np.ndarray, starts: np.ndarray, count: int) -> np.ndarray:
-    """Within a cell, a block has the same share of every row's pairs."""
+    """Decode blocks that were stored by kernel cell."""
     joined = np.add.reduceat(whole, starts)
     totals, order = joined.ravel(), _order_of_coding(joined.ravel())
     coded, blocks = (
@@ -112,5 +133,4 @@ def _spread_blocks(blob: bytes, whole: np.ndarray, starts: np.ndarray, count: in
     )
     blocks[:-1, order] = ((coded >> 1) ^ -(coded & 1)) + totals[order] // count
     blocks[-1] = totals - blocks.sum(axis=0)
-    shares = ratio(blocks.reshape(count, *joined.shape), joined)
-    return np.repeat(shares, np.diff(starts, append=len(whole)), axis=1) * whole
+    return _spread_over_rows(blocks.reshape(count, *joined.shape), whole, starts)

@@ -17,6 +17,7 @@ from lobhawkes.counting.exact import count_exact
 from lobhawkes.counting.exposure import sources_seeing
 from lobhawkes.counting.grid import Grid
 from lobhawkes.errors import InputError, SettingsError
+from lobhawkes.events.components import Stream
 
 BLOCKS = 8
 """A day's short lags are also kept in this many blocks, for error bars when days are few."""
@@ -41,6 +42,8 @@ class DayCounts:
     """The first slot of each block, and the number of slots."""
     block_pairs: Callable[[], np.ndarray]
     """Gives [block, short row, source, target]. A call, since most stored days never need decoding."""
+    start_ns: int | None = None
+    """When its first slot began, on the clock of its events. Counts stored by earlier releases may not say."""
 
     @property
     def events(self) -> np.ndarray:
@@ -89,7 +92,9 @@ def count_day(
     check_size(size, grid)
     if len(ts_ns) > MAX_ROWS_PER_DAY:
         raise InputError(f"{len(ts_ns):,} events in one day: the limit is {MAX_ROWS_PER_DAY:,}")
-    ts_ns, observed_ns = ts_ns - observed_ns[0, 0], observed_ns - observed_ns[0, 0]
+    start_ns = int(observed_ns[0, 0])
+    ts_ns = ts_ns - start_ns
+    observed_ns = observed_ns - start_ns
     component = np.ascontiguousarray(component, dtype=np.uint8)
     slot_ns, slot_edges, slot_first, block_slots = slots_and_blocks(ts_ns, int(observed_ns[-1, 1]))
     slots = len(slot_edges) - 1
@@ -120,7 +125,13 @@ def count_day(
         slot_observed_ns=np.diff(observed_before(observed_ns, slot_edges)),
         block_slots=block_slots,
         block_pairs=partial(np.asarray, block_pairs),
+        start_ns=start_ns,
     )
+
+
+def count_stream(stream: Stream, size: int, grid: Grid, threads: int = 1) -> DayCounts:
+    """Count one model's day, which has `size` components."""
+    return count_day(stream.ts_ns, stream.component, size, stream.observed_ns, grid, stream.clock_ns, threads)
 
 
 def slots_and_blocks(ts_ns: np.ndarray, span_ns: int) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:

@@ -17,7 +17,7 @@ from lobhawkes.counting.exposure import SEEN_UNIT
 from lobhawkes.counting.grid import Grid
 from lobhawkes.errors import SettingsError
 
-FORMAT, FORMAT_VERSION = "lobhawkes-pair-counts", 1
+FORMAT, FORMAT_VERSION = "lobhawkes-pair-counts", 2
 
 
 class PairCounts:

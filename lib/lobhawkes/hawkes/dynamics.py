@@ -22,6 +22,12 @@ def _cell_of(edges: np.ndarray, lag: int) -> int:
     return low
 
 
+@jit_step
+def _baseline_row(minute: int, last_row: int) -> int:
+    """Return the row of the baselines for a minute since the open. The last row holds outside the session."""
+    return minute if 0 <= minute < last_row else last_row
+
+
 @jit
 def excitation(
     ts: np.ndarray, component: np.ndarray, at: np.ndarray, kernels: np.ndarray, edges: np.ndarray
@@ -79,9 +85,10 @@ def integrate(
             while state_ends[stretch] <= now:
                 stretch += 1
             until = min(time, state_ends[stretch])
-            minute = min(int(now + since_open) // MINUTE_NS, last_minute)
-            if minute < last_minute:
+            minute = int(now + since_open) // MINUTE_NS
+            if last_minute > 0 and minute < last_minute:
                 until = min(until, (minute + 1) * MINUTE_NS - since_open)
+            minute = _baseline_row(minute, last_minute)
             seconds, factors = (until - now) * 1e-9, state_factors[states[stretch]]
             now = until
             for row in range(rows):
@@ -92,7 +99,7 @@ def integrate(
         if is_event:
             if time >= 0:
                 factors, own = state_factors[states[stretch]], component[event]
-                baseline = baselines[min((time + since_open) // MINUTE_NS, last_minute)]
+                baseline = baselines[_baseline_row((time + since_open) // MINUTE_NS, last_minute)]
                 rescaled[event] = compensator[own]
                 own_intensity[event] = max(level[own] + baseline[own], 0.0) * factors[own]
                 for row in range(rows):
@@ -154,7 +161,7 @@ def branch_and_thin(
         if inhibited[target] and count >= past:
             while oldest < count and time - ts[oldest] > edges[-1]:
                 oldest += 1
-            net = baselines[min(time // MINUTE_NS, len(baselines) - 1), target]
+            net = baselines[_baseline_row(time // MINUTE_NS, len(baselines) - 1), target]
             positive = max(net, 0.0)
             for event in range(oldest, count):
                 if ts[event] < time:

@@ -29,7 +29,8 @@ def _immigrants(
     baselines: np.ndarray, start: int, end: int, random: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """The events that the baselines give, in order of time, and their components."""
-    bounds = np.clip(np.append(np.arange(len(baselines)) * MINUTE_NS, end), start, end).tolist()
+    bounds = np.clip([start, *np.arange(len(baselines)) * MINUTE_NS, end], start, end).tolist()
+    baselines = np.vstack([baselines[-1], baselines])  # the last row also holds before the open
     times, origins = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
     for baseline, (first, stop) in zip(baselines, pairwise(bounds), strict=True):
         if stop > first:

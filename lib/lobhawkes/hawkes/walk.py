@@ -14,13 +14,13 @@ class Coefficients:
     """As the numba kernels take them: no NaN, and no cells beyond the last one that acts."""
 
     baselines: np.ndarray
-    """[minute since the open, row]. The last holds from then on."""
+    """[minute since the open, row]. The last row holds before the open and after the close."""
     kernels: np.ndarray
     """[source, cell, row]"""
     edges_ns: np.ndarray
 
     def baseline_at(self, since_open_ns: np.ndarray) -> np.ndarray:
-        return self.baselines[np.clip(since_open_ns // MINUTE_NS, 0, len(self.baselines) - 1)]
+        return self.baselines[np.clip(since_open_ns // MINUTE_NS, -1, len(self.baselines) - 1)]
 
     def linear_intensity(self, ts_ns: np.ndarray, component: np.ndarray, at_ns: np.ndarray) -> np.ndarray:
         """[time, row], before the floor, at sorted times since the open."""

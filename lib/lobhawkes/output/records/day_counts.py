@@ -20,7 +20,7 @@ from lobhawkes.events.quality import Quality
 from lobhawkes.output.records.index import Coverage, DayRecord
 from lobhawkes.output.records.recipe import Recipe
 
-FORMAT, FORMAT_VERSION = "lobhawkes-counts", 3
+FORMAT, FORMAT_VERSION = "lobhawkes-counts", 4
 
 
 def notes_of(instrument: str, day: Day) -> DayNotes:

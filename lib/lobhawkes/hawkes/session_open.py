@@ -1,0 +1,91 @@
+"""The origin of an intraday profile: when the session opens, and so where on the profile another day begins."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass
+from zoneinfo import ZoneInfo
+
+from lobhawkes.base.limits import MAX_DURATION_S
+from lobhawkes.base.times import DAY_NS, MINUTE_NS, NS
+
+_ON_TIME_NS = 5 * MINUTE_NS
+"""Without fixed hours a day begins at its first event, which may come this long before or after the usual one."""
+_ZONES_THAT_CHANGE_CLOCKS = ("America/New_York", "Europe/London", "Australia/Sydney")
+"""Times in UTC do not tell a market's zone. Nearly every exchange that changes its clocks does so with one of these."""
+
+
+@dataclass(frozen=True)
+class SessionOpen:
+    """One whole session of the fitted days. The sessions of other days open at the same time of day."""
+
+    at_ns: int
+    """When it opened, on the clock of the fitted events: since 1970, or since whatever a user's seconds count from."""
+    length_ns: int
+    timezone: str = "UTC"
+
+    @staticmethod
+    def usual(starts_ns: Sequence[int | None], lengths_ns: Sequence[int], timezone: str) -> SessionOpen | None:
+        """Choose the session of a typical whole day. Return None if most days do not say when they began."""
+        known = sorted(
+            (length, start) for start, length in zip(starts_ns, lengths_ns, strict=True) if start is not None
+        )
+        if 2 * len(known) <= len(starts_ns):
+            return None
+        # The upper quartile passes over days that were cut short, and over a few that a stray row has stretched.
+        length_ns, start_ns = known[3 * len(known) // 4]
+        return SessionOpen(start_ns, length_ns, timezone)
+
+    def open_of(self, start_ns: int) -> int:
+        """Return the open of the session of a day that begins at `start_ns`. This needs nothing later than that."""
+        zones = (self.timezone, *_ZONES_THAT_CHANGE_CLOCKS) if self.timezone == "UTC" else (self.timezone,)
+        if any(self._is_on_time(self._since_the_open_ns(start_ns, zone)) for zone in zones):
+            return start_ns
+        since_open_ns = self._since_the_open_ns(start_ns, self.timezone)
+        if since_open_ns < self.length_ns:
+            return start_ns - since_open_ns
+        return start_ns - since_open_ns + DAY_NS
+
+    def minutes_late(self, start_ns: int | None, length_ns: int) -> int:
+        """Return the minute of the profile at which a fitted day begins. It is negative for a day that began early.
+
+        A day of the usual length is a whole session, whatever the clock says.
+        """
+        if start_ns is None or abs(length_ns - self.length_ns) <= _ON_TIME_NS:
+            return 0
+        return round((start_ns - self.open_of(start_ns)) / MINUTE_NS)
+
+    def open_among(self, first_ns: int, last_ns: int) -> int:
+        """Return the open for a user's seconds, which may be on the fit's own clock or may count from the open.
+
+        It is whichever puts more of the time from `first_ns` to `last_ns` within the session. Where both do as well,
+        a fit of seconds keeps its clock, and a fit of dated times counts from the open.
+        """
+        on_the_clock_ns = self.at_ns
+        if self._is_dated:
+            on_the_clock_ns = (self.at_ns + _utc_offset_ns(self.at_ns, self.timezone)) % DAY_NS
+
+        def distance_outside_ns(open_ns: int) -> int:
+            return max(open_ns - first_ns, 0) + max(last_ns - open_ns - self.length_ns, 0)
+
+        candidates = (0, on_the_clock_ns) if self._is_dated else (on_the_clock_ns, 0)
+        return min(candidates, key=distance_outside_ns)
+
+    @property
+    def _is_dated(self) -> bool:
+        return self.at_ns > MAX_DURATION_S * NS
+
+    def _since_the_open_ns(self, time_ns: int, zone: str) -> int:
+        """Return the time since the latest open, if the market keeps the clocks of that zone."""
+        clock_change_ns = _utc_offset_ns(time_ns, zone) - _utc_offset_ns(self.at_ns, zone) if self._is_dated else 0
+        return (time_ns - self.at_ns + clock_change_ns) % DAY_NS
+
+    @staticmethod
+    def _is_on_time(since_open_ns: int) -> bool:
+        return min(since_open_ns, DAY_NS - since_open_ns) <= _ON_TIME_NS
+
+
+def _utc_offset_ns(time_ns: int, zone: str) -> int:
+    offset = datetime.datetime.fromtimestamp(time_ns // NS, ZoneInfo(zone)).utcoffset()
+    return round(offset.total_seconds()) * NS if offset else 0
