@@ -22,9 +22,10 @@ from lobhawkes.engines.base import cores
 from lobhawkes.errors import InputError, SettingsError
 from lobhawkes.events.components import plain_components
 from lobhawkes.hawkes.fit import Fit
+from lobhawkes.hawkes.resampling import group_days
 from lobhawkes.hawkes.streams import merge_stream
 from lobhawkes.hawkes.wiener_hopf.estimate import estimate
-from lobhawkes.hawkes.wiener_hopf.groups import Centring
+from lobhawkes.hawkes.wiener_hopf.groups import Centring, Grouping
 from lobhawkes.hawkes.wiener_hopf.moments import Moments
 from lobhawkes.hawkes.wiener_hopf.sums import DaySums
 
@@ -165,7 +166,9 @@ class HawkesConditionalLaw:
             self._days[0].grid, cell_edges_ns=edges_ns(_refined(cells, self._lag_edges(), self.max_lag, len(node)))
         )
         check_size(len(node), grid)
-        sums = DaySums(Centring.of(grid)).add_days((replace(day, grid=grid) for day in self._days), len(self._days))
+        # tick's class solves on cells of its own, so it takes only the groups from the common road.
+        grouping = Grouping(Centring.of(grid), group_days([None] * len(self._days)))
+        sums = DaySums(grouping).add_days(replace(day, grid=grid) for day in self._days)
         membership = np.eye(self.n_nodes)[node]
         if len(empty := np.flatnonzero(sums.total.events @ membership == 0)):
             raise InputError(f"Cannot run estimation: no events for components {empty.tolist()}")

@@ -124,7 +124,7 @@ def test_a_fit_saves_and_loads_whole_without_pickle(tmp_path):
     np.testing.assert_array_equal(back.conditional_laws.values, fit.conditional_laws.values)
     np.testing.assert_array_equal(back.simulate(50, seed=1).events[0], fit.simulate(50, seed=1).events[0])
     with zipfile.ZipFile(tmp_path / "fit.zip") as archive:
-        assert json.loads(archive.read("meta.json"))["format_version"] == 3
+        assert json.loads(archive.read("meta.json"))["format_version"] == 4
         assert all(np.load(io.BytesIO(archive.read(name))).dtype != object for name in archive.namelist()[1:])
 
 

@@ -173,7 +173,7 @@ def test_a_new_release_solves_again_and_recounts_nothing(tmp_path, monkeypatch):
 
 
 def test_kept_sums_spare_the_history_and_change_no_number(tmp_path, monkeypatch):
-    days = business_days(54)
+    days = business_days(66)
     source, out = write_days(tmp_path / "in", days[:-1], seconds=30), tmp_path / "out"
     quick_run(source, out)
     read, get = [], FolderStore.get

@@ -7,10 +7,8 @@ import numpy as np
 import lobhawkes
 from lobhawkes.counting.pair_counts import days_of as counted_days
 from lobhawkes.events.components import Model
-from lobhawkes.hawkes.wiener_hopf.estimate import estimate
-from lobhawkes.hawkes.wiener_hopf.groups import Centring
+from lobhawkes.hawkes.fitting import FitSettings, Outline, Unsummed, make_fit
 from lobhawkes.hawkes.wiener_hopf.size_effects import size_test
-from lobhawkes.hawkes.wiener_hopf.sums import DaySums
 from support.processes import days_of, exponential, poisson_days, process, with_moving_baselines, with_sizes
 
 
@@ -66,8 +64,10 @@ def radius_of_poisson_holds_zero(support, simulations):
 
 def estimated(days, seconds, axes=None, max_lag=0.5):
     counts = sum(lobhawkes.count(day, float(seconds), max_lag=max_lag) for day in days)
-    sums = DaySums(Centring.of(counted_days(counts)[0].grid)).add_days(counted_days(counts), counts.days)
-    return estimate(sums, axes or Model.of("unsigned", range(1, len(counts.components))).axes, resample_now=True)
+    counted = counted_days(counts)
+    unsummed = Unsummed(counted[0].grid, [Outline(None, day.events.sum(), day.clock_ns) for day in counted], counted)
+    axes = axes or Model.of("unsigned", range(1, len(counts.components))).axes
+    return make_fit(unsummed, axes, FitSettings(resample_now=True))
 
 
 def size_tests(make_days, seconds, simulations):

@@ -16,7 +16,8 @@ from lobhawkes.errors import InputError
 from lobhawkes.events.components import Stream
 from lobhawkes.events.events import TRADE
 from lobhawkes.hawkes.forecasting import Forecaster
-from lobhawkes.hawkes.process import HawkesProcess, coefficients
+from lobhawkes.hawkes.process import HawkesProcess, coefficients, open_of_day
+from lobhawkes.hawkes.session_open import SessionOpen
 from lobhawkes.hawkes.walk import Coefficients
 
 _ROWS_AT_A_TIME = 1 << 16
@@ -52,17 +53,18 @@ class Scorer:
     forecasters: dict[float, Forecaster]
     pushes: np.ndarray
     """[component]: +1 for buy trades and -1 for sells, of the first instrument."""
+    session_open: SessionOpen | None
 
     @staticmethod
     def of(process: HawkesProcess, horizons_s: Sequence[float]) -> Scorer:
         own, first = coefficients(process), process.axes[0].instrument
         pushes = [one.type.direction * (one.type.kind == TRADE and one.instrument == first) for one in process.axes]
         forecasters = {horizon_s: Forecaster.of(own, horizon_s) for horizon_s in horizons_s}
-        return Scorer(process.components, own, forecasters, np.array(pushes, np.float64))
+        return Scorer(process.components, own, forecasters, np.array(pushes, np.float64), process.session_open)
 
     def tables(self, stream: Stream, every_ns: int | None) -> Iterator[pa.Table]:
         """On a grid, or at each event where `every_ns` is None. In parts, so that a long day takes little memory."""
-        opens_ns = int(stream.observed_ns[0, 0])
+        opens_ns = open_of_day(self.session_open, stream)
         ts_ns, rows_ns = stream.ts_ns - opens_ns, stream.ts_ns if every_ns is None else _grid_ns(stream, every_ns)
         for first in range(0, max(len(rows_ns), 1), _ROWS_AT_A_TIME):
             part = slice(first, first + _ROWS_AT_A_TIME)

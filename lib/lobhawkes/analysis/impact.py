@@ -19,7 +19,8 @@ from lobhawkes.analysis.tidy import tidy, with_interval
 from lobhawkes.base.arrays import ratio
 from lobhawkes.base.times import NS
 from lobhawkes.events.components import Model
-from lobhawkes.hawkes.uncertainty import MIN_GROUPS, Interval
+from lobhawkes.hawkes.resampling import MIN_GROUPS
+from lobhawkes.hawkes.uncertainty import Interval
 
 LONGEST_LAG_S, HEADLINE_LAG_S = 60.0, 1.0
 _POINTS_IN_A_CELL = (np.arange(4) + 0.5) / 4

@@ -8,12 +8,7 @@ import numpy as np
 
 from lobhawkes.base.arrays import ratio
 from lobhawkes.hawkes.fit import Fit
-from lobhawkes.hawkes.uncertainty import (
-    GROUP_SHARES,
-    REPLICATED_NORMS,
-    REPLICATED_RATES,
-    Interval,
-)
+from lobhawkes.hawkes.uncertainty import Interval, Replicated
 
 DIRECTIONS = ("any", "same", "opposite")
 
@@ -36,9 +31,12 @@ def instruments_of(fit: Fit) -> tuple[list[str], np.ndarray]:
 
 def influence(fit: Fit) -> Influence:
     _, member = instruments_of(fit)
-    errors, size = fit.details.errors.values, len(member)
-    norms = np.concatenate([np.nan_to_num(fit.norms)[None], errors.get(REPLICATED_NORMS, np.zeros((0, size, size)))])
-    rates = np.vstack([fit.mean_intensity, errors.get(REPLICATED_RATES, np.zeros((0, size)))])
+    size = len(member)
+    replicated = fit.details.errors.replicated or Replicated(
+        np.zeros((0, size, size)), np.zeros((0, size)), np.zeros(0)
+    )
+    norms = np.concatenate([np.nan_to_num(fit.norms)[None], replicated.norms])
+    rates = np.vstack([fit.mean_intensity, replicated.rates])
     direction = np.array([one.type.direction for one in fit.axes])
     agreement = np.outer(direction, direction)
     masks = np.stack([np.ones((size, size)), agreement > 0, agreement < 0])
@@ -46,7 +44,7 @@ def influence(fit: Fit) -> Influence:
     def shares(flow: np.ndarray) -> Interval:
         triggered = member.T @ (flow[:, None] * masks) @ member
         values = np.moveaxis(ratio(triggered, (rates @ member)[:, None, :, None], np.nan), 1, -1)
-        return Interval.of(values, errors.get(GROUP_SHARES, np.zeros(0)))
+        return Interval.of(values, replicated.shares)
 
     baselines = rates - np.einsum("gts,gs->gt", norms, rates)
     descendants = (

@@ -8,10 +8,10 @@ from lobhawkes.analysis.daily import Sums
 from lobhawkes.base.intervals import intersect, without
 from lobhawkes.base.jit import jit
 from lobhawkes.base.times import to_ns
-from lobhawkes.counting.counts import slots_and_blocks
 from lobhawkes.events.components import Stream
 from lobhawkes.events.events import Day, MidPrices
 from lobhawkes.events.sense import median
+from lobhawkes.hawkes.resampling import block_bounds
 
 LAGS_S = np.unique(np.round([0, 60, *np.outer(10.0 ** np.arange(-6, 2), [1, 2, 3, 5, 7]).ravel(), 100, 140, 200], 7))
 """They go past the minute that is shown, since an impact needs the response out to its lag plus the support."""
@@ -22,10 +22,9 @@ def markout_sums(stream: Stream, legs: Sequence[Day], size: int) -> Sums | None:
     """`moves` and `seen` are [block, component, instrument, lag]. The others give means for the units."""
     if not any(len(leg.mids.values) for leg in legs):
         return None
-    opens_ns = int(stream.observed_ns[0, 0])
-    *_, slot_first, block_slots = slots_and_blocks(stream.ts_ns - opens_ns, int(stream.observed_ns[-1, 1]) - opens_ns)
-    blocks = len(block_slots) - 1
-    cell = np.repeat(np.arange(blocks, dtype=np.int32) * size, np.diff(slot_first[block_slots])) + stream.component
+    _, first_events = block_bounds(stream)
+    blocks = len(first_events) - 1
+    cell = np.repeat(np.arange(blocks, dtype=np.int32) * size, np.diff(first_events)) + stream.component
     by_leg = np.array([_markouts(stream, leg, cell, blocks * size) for leg in legs])
     moves, seen = by_leg.transpose(1, 2, 0, 3).reshape(2, blocks, size, len(legs), len(LAGS_S))
     levels = [

@@ -3,130 +3,100 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from lobhawkes.analysis.analyse import ModelAnalysis
-from lobhawkes.analysis.daily import Sums
-from lobhawkes.analysis.days import CountedDay, DailyQuality, SummedDays
+from lobhawkes.analysis.days import DailyQuality
 from lobhawkes.analysis.descriptive import Descriptives, linear_step_ns
 from lobhawkes.analysis.study import ModelStudy, Study, tie_share
 from lobhawkes.base.notices import Cause, Notice, about_input
+from lobhawkes.base.resolution import Resolution
 from lobhawkes.base.text import name_days
 from lobhawkes.errors import InputError
 from lobhawkes.events.checks import CONFLATED
-from lobhawkes.events.components import Model
+from lobhawkes.events.quality import Quality
 from lobhawkes.events.sense import scale_warnings
 from lobhawkes.hawkes.days import resolution_notices
-from lobhawkes.hawkes.fit import Fit, with_notices
-from lobhawkes.hawkes.wiener_hopf.groups import Centring
-from lobhawkes.hawkes.wiener_hopf.sums import DaySums
+from lobhawkes.hawkes.fit import with_notices
+from lobhawkes.hawkes.fitting import EVENTS_THAT_TELL_THE_RESOLUTION
 from lobhawkes.settings import Settings
 
 _NEEDS = {"book": "quotes with sizes", "custom": "a component column", "price": "quotes, or a move column"}
 
 
 class SeriesAnalysis:
-    def __init__(
-        self,
-        name: str,
-        models: Sequence[Model],
-        days_by_model: Mapping[str, Sequence[str]],
-        centring: Centring,
-        settings: Settings,
-    ) -> None:
-        self.name, self._settings, self.daily_quality = name, settings, DailyQuality()
-        self.models = {
-            model.name: ModelAnalysis(model, DaySums(centring), days_by_model[model.name], settings) for model in models
-        }
+    """Gathers the studies of a series' models, and the warnings that concern them all."""
 
-    def add_day(self, day: CountedDay, *, with_quality: bool) -> None:
-        if with_quality:
-            self.daily_quality.add(DailyQuality.of(day))
-        for name, counts in day.counts.items():
-            self.models[name].add_day(day.day, counts)
+    def __init__(self, name: str, daily_quality: DailyQuality, settings: Settings) -> None:
+        self._name = name
+        self._daily_quality = daily_quality
+        self._settings = settings
+        self._qualities = [leg.quality for legs in daily_quality.notes.values() for leg in legs]
+        self._busy_days = {day for day, legs in daily_quality.notes.items() if all(leg.quality.events for leg in legs)}
+        self._studies: dict[str, ModelStudy] = {}
+        self._refusals: list[str] = []
+        self._notices = list(self._day_warnings())
+        self.resolution = _coarsest_resolution(self._qualities)
 
-    def add_group(self, summed: SummedDays, *, with_quality: bool) -> None:
-        if with_quality:
-            self.daily_quality.add(summed.daily_quality)
-        for name, one in summed.models.items():
-            self.models[name].add_group(one)
+    def add(self, study: ModelStudy) -> None:
+        name = study.model.name
+        self._studies[name] = study
+        if left_out := sorted(self._busy_days - set(study.days)):
+            words = f"The {name} model leaves out days that have no quotes, or no time in common ({{days}})."
+            self._notices.append(about_input(words, days=name_days(left_out)))
 
-    def finish(
-        self,
-        given: Sequence[Notice],
-        other_fits: Mapping[str, Fit],
-        daily: Mapping[str, Mapping[str, Mapping[str, Sums]]],
-        when_solved: Callable[[ModelStudy], None] | None = None,
-    ) -> Study:
-        """Once a model is solved, its sums are released and `when_solved` is given it.
+    def refuse(self, error: InputError) -> None:
+        """Note why a model has no fit."""
+        self._refusals.append(str(error))
 
-        `other_fits` are by model, and were made from the days' events. `daily` is by model, analysis and day.
-        """
+    def note_unserved(self, model: str) -> None:
+        """Note that no day has anything for a model. That is worth a word only if the user named the model."""
+        if self._busy_days and self._settings.model:
+            self._refusals.append(f"the {model} model needs {_NEEDS.get(model, 'quotes')}, which this input lacks")
+
+    def finish(self, given: Sequence[Notice]) -> Study:
+        """Return the study, with the series' warnings on every fit. Raise `InputError` if no model was fitted."""
+        if not self._studies:
+            raise InputError(f"{self._name}: {(self._refusals or ['too few events to fit: there are none'])[0]}")
         settings = self._settings
-        notices = [*given, *self._day_warnings()]
-        qualities = [one.quality for day in self.daily_quality.notes.values() for one in day]
-        busy_days = {day for day, legs in self.daily_quality.notes.items() if all(one.quality.events for one in legs)}
-        busiest = max(qualities, key=lambda quality: quality.events)
-        telling = [quality for quality in qualities if quality.events >= 100 or quality is busiest]
-        resolution = max((quality.resolution for quality in telling), key=lambda one: (one.step_ns, one.is_sampled))
-        studies: dict[str, ModelStudy] = {}
-        refusals = []
-        for name in list(self.models):
-            analysis = self.models.pop(name)
-            if not analysis.days:
-                if busy_days and settings.model:
-                    refusals.append(f"the {name} model needs {_NEEDS.get(name, 'quotes')}, which this input lacks")
-                continue
-            if left_out := sorted(busy_days - set(analysis.days)):
-                words = f"The {name} model leaves out days that have no quotes, or no time in common ({{days}})."
-                notices.append(about_input(words, days=name_days(left_out)))
-            try:
-                study = analysis.finish(resolution.step_ns, daily.get(name, {}))
-            except InputError as error:
-                refusals.append(str(error))
-                continue
-            fits = study.fits | ({other_fits[name].method: other_fits[name]} if name in other_fits else {})
-            studies[name] = replace(
-                study, fits={method: fits[method] for method in (*settings.methods, *fits) if method in fits}
-            )
-            if when_solved:
-                when_solved(studies[name])
-        if not studies:
-            raise InputError(f"{self.name}: {(refusals or ['too few events to fit: there are none'])[0]}")
-        notices += [about_input(f"Not fitted: {refusal}.") for refusal in refusals]
-        clock_ns = max(one.fit.clock_ns for one in studies.values())
-        if not settings.jitter or resolution.is_slow:
+        notices = [*given, *self._notices, *(about_input(f"Not fitted: {refusal}.") for refusal in self._refusals)]
+        if not settings.jitter or self.resolution.is_slow:
             remedy = "--jitter spreads events within one clock step, in the feed's order."
-            notices += resolution_notices(resolution, tie_share(qualities), remedy)
-        explained = [Cause.FLOOR] if resolution.is_sampled else []
-        descriptives = _pooled(self.daily_quality.descriptives, clock_ns)
-        for name, one in studies.items():
-            studies[name] = replace(
-                one, fits={method: with_notices(fit, notices, explained) for method, fit in one.fits.items()}
-            )
+            notices += resolution_notices(self.resolution, tie_share(self._qualities), remedy)
+        explained = [Cause.FLOOR] if self.resolution.is_sampled else []
+        studies = {}
+        for name, study in self._studies.items():
+            fits = {method: with_notices(fit, notices, explained) for method, fit in study.fits.items()}
+            studies[name] = replace(study, fits=fits)
+        clock_ns = max(study.fit.clock_ns for study in studies.values())
         return Study(
-            self.name,
-            studies,
-            settings.methods,
-            self.daily_quality.notes,
-            descriptives,
-            clock_ns,
-            settings.baseline_window,
-            resolution,
+            name=self._name,
+            models=studies,
+            methods=settings.methods,
+            notes=self._daily_quality.notes,
+            descriptives=_pooled(self._daily_quality.descriptives, clock_ns),
+            clock_ns=clock_ns,
+            baseline_window=settings.baseline_window,
+            resolution=self.resolution,
         )
 
     def _day_warnings(self) -> Iterator[Notice]:
+        notes = self._daily_quality.notes
         days_by_warning = defaultdict(list)
-        for day, legs in self.daily_quality.notes.items():
-            for warning in dict.fromkeys(warning for one in legs for warning in one.warnings):
+        for day, legs in notes.items():
+            for warning in dict.fromkeys(warning for leg in legs for warning in leg.warnings):
                 days_by_warning[warning].append(day)
         for warning, days in days_by_warning.items():
             yield replace(about_input(f"{warning} ({{days}})", days=name_days(days)), is_usual=warning == CONFLATED)
-        for leg in range(len(next(iter(self.daily_quality.notes.values())))):
-            yield from map(
-                about_input, scale_warnings({day: legs[leg].quality for day, legs in self.daily_quality.notes.items()})
-            )
+        for leg in range(len(next(iter(notes.values())))):
+            yield from map(about_input, scale_warnings({day: legs[leg].quality for day, legs in notes.items()}))
+
+
+def _coarsest_resolution(qualities: Sequence[Quality]) -> Resolution:
+    """Return the coarsest resolution among the days that are busy enough to tell, or else that of the busiest."""
+    enough = min(EVENTS_THAT_TELL_THE_RESOLUTION, max(quality.events for quality in qualities))
+    telling = [quality.resolution for quality in qualities if quality.events >= enough]
+    return max(telling, key=lambda resolution: (resolution.step_ns, resolution.is_sampled))
 
 
 def _pooled(by_clock: dict[int, Descriptives], clock_ns: int) -> Descriptives | None:

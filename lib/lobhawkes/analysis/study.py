@@ -54,7 +54,10 @@ class Checked:
 
 @dataclass(frozen=True, eq=False)
 class ModelStudy:
-    """Apart from `fits` and `check`, everything here comes from the pair counts, by Wiener-Hopf."""
+    """Apart from `fits` and `check`, everything here comes from the pair counts, by Wiener-Hopf.
+
+    An analysis that does not apply, or that could not be made, is None or empty.
+    """
 
     model: Model
     fits: dict[str, Fit]
@@ -62,11 +65,11 @@ class ModelStudy:
     days: list[str]
     daily_events: np.ndarray
     """[day, component]"""
-    other_window: HawkesProcess
+    other_window: HawkesProcess | None
     """Solved with 15-minute baselines, or with daily ones if the fit itself has a window."""
     periods: list[Period]
     reaction_s: float | None
-    no_size: HawkesProcess
+    no_size: HawkesProcess | None
     factorised: Factorised | None
     size_test: SizeTest | None
     symmetry: Symmetry | None

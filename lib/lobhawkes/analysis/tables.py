@@ -123,7 +123,7 @@ def _fit_tables(study: Study, one: ModelStudy, fit: Fit, settings_json: str) -> 
     norms = _with_errors(fit, "norms", "norm") | _with_errors(fit, "rescaled_norms", "rescaled_norm")
     norms |= _with_errors(fit, "total_effects", "total_effect")
     other = next((each for each in one.fits.values() if each is not fit), None)
-    norms["other_window_norm"] = one.other_window.norms if fit is one.wiener_hopf else NAN
+    norms["other_window_norm"] = one.other_window.norms if one.other_window and fit is one.wiener_hopf else NAN
     yield "norms", tidy(pairs, **norms, less_other_method=fit.norms - other.norms if other else NAN)
     kernels = _with_errors(fit, "kernels", "kernel")
     kernels |= {"cumulative": fit.cumulative_kernels, "cumulative_stderr": fit.stderr("cumulative_kernels")}
@@ -152,7 +152,9 @@ def _fit_row(study: Study, one: ModelStudy, fit: Fit, settings_json: str) -> pa.
         **_with_errors(fit, "spectral_radius", "spectral_radius"),
         baseline_window=study.baseline_window,
         other_window="15min" if study.baseline_window == "day" else "day",
-        other_window_spectral_radius=one.other_window.spectral_radius if fit is one.wiener_hopf else NAN,
+        other_window_spectral_radius=one.other_window.spectral_radius
+        if one.other_window and fit is one.wiener_hopf
+        else NAN,
         reaction_time_s=one.reaction_s or NAN,
         size_test_p_value=test.p_value if test else NAN,
         size_test_misfit_ratio=test.misfit_ratio if test else NAN,

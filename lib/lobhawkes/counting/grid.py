@@ -12,6 +12,7 @@ from lobhawkes.errors import SettingsError
 
 PAPER_MAX_LAG_S = 20_000.0
 PAPER_SUPPORT_S = 0.5
+SHORTEST_SUPPORT_S = 0.001
 DEFAULT_EXACT_LAG_S = 3.0
 AUTO = "auto"
 """In place of a support: as far as the data show anything."""
@@ -84,7 +85,7 @@ def paper_grid(
         raise SettingsError(f"max_lag must be between 0.002 and {MAX_LAG_S:,.0f} seconds, not {max_lag_s:g}")
     if support_s is None:
         support_s = min(PAPER_SUPPORT_S, max_lag_s)
-    if not 0.001 <= support_s <= max_lag_s:
+    if not SHORTEST_SUPPORT_S <= support_s <= max_lag_s:
         raise SettingsError(f"support must be between 0.001 s and max_lag ({max_lag_s:g} s), not {support_s:g}")
     if not exact_lag_s > 0:
         raise SettingsError(f"exact_lag must be positive, not {exact_lag_s:g}")

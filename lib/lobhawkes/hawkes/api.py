@@ -1,26 +1,25 @@
 """`count`, `solve` and `fit` for event times held in memory."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, Literal
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lobhawkes.base.notices import Cause, Notice, ranked
-from lobhawkes.counting.counts import DayCounts, count_day
-from lobhawkes.counting.grid import DEFAULT_EXACT_LAG_S, PAPER_MAX_LAG_S, Grid, paper_grid
+from lobhawkes.base.times import NS
+from lobhawkes.counting.counts import DayCounts, count_stream
+from lobhawkes.counting.grid import DEFAULT_EXACT_LAG_S, PAPER_MAX_LAG_S, PAPER_SUPPORT_S, paper_grid
 from lobhawkes.counting.pair_counts import PairCounts, days_of, notices_of
 from lobhawkes.errors import InputError, SettingsError
 from lobhawkes.events.components import Stream, plain_components
 from lobhawkes.hawkes import days as given_events
-from lobhawkes.hawkes.estimators import ESTIMATORS, EstimatorInput
 from lobhawkes.hawkes.fit import Fit, with_notices
+from lobhawkes.hawkes.fitting import ESTIMATORS, FitSettings, Outline, Unsummed, make_fit
 from lobhawkes.hawkes.likelihood.passes import DaysInMemory, EventDay
 from lobhawkes.hawkes.streams import component_names
-from lobhawkes.hawkes.wiener_hopf.groups import Centring
-from lobhawkes.hawkes.wiener_hopf.sums import DaySums
-from lobhawkes.settings import LIKELIHOOD, WIENER_HOPF
 
 
 def count(
@@ -57,7 +56,9 @@ def count(
     grid, notices = paper_grid(max_lag, support, exact_lag), list[Notice]()
     given, components = given_events.given_days([day], components)
     names = component_names(components, len(given[0].times) if given else 0)
-    counted = [_count(stream, len(names), grid) for stream in _streams(given, duration, start, jitter, seed, notices)]
+    counted = [
+        count_stream(day.stream, len(names), grid) for day in _read(given, duration, start, jitter, seed, notices)
+    ]
     return PairCounts(counted, names, ranked(notices))
 
 
@@ -86,11 +87,15 @@ def solve(counts: PairCounts, *, baseline_window: str = "day", support: float | 
     """
     if not isinstance(counts, PairCounts):
         raise InputError(f"solve takes the result of count, or a sum of them, not a {type(counts).__name__}")
-    grid = days_of(counts)[0].grid
-    sums = DaySums(Centring.of(grid, baseline_window, support)).add_days(days_of(counts), counts.days)
-    return _with_input_notices(
-        ESTIMATORS[WIENER_HOPF](EstimatorInput(plain_components(counts.components), sums)), notices_of(counts)
-    )
+    days = days_of(counts)
+    grid = days[0].grid
+    counted_support_s = grid.cell_edges_ns[-1] / NS
+    if support is None and counted_support_s != min(PAPER_SUPPORT_S, grid.lag_edges_ns[-1] / NS):
+        support = counted_support_s  # it was given to `count`
+    outlines = list(map(_outline_of_counts, days))
+    settings = FitSettings(support=support, baseline_window=baseline_window)
+    found = make_fit(Unsummed(grid, outlines, days), plain_components(counts.components), settings)
+    return _with_input_notices(found.fit, notices_of(counts))
 
 
 def fit(
@@ -125,8 +130,9 @@ def fit(
     max_lag : float
         The longest lag counted, in seconds.
     support : float or "auto", optional
-        The length of the kernels, in seconds. By default 0.5 for Wiener-Hopf, and as far as the data show
-        anything, up to 120, for the likelihood method. "auto" adds slow cells while the pair counts show anything.
+        The length of the kernels, in seconds. By default 0.5 for Wiener-Hopf, or ten steps of a clock that is too
+        coarse for that; and as far as the data show anything, up to 120, for the likelihood method. "auto" adds slow
+        cells while the pair counts show anything.
     exact_lag : float
         Lags beyond this many seconds are counted on coarser clocks. `math.inf` makes all exact.
     method : {"wiener-hopf", "likelihood"}
@@ -159,41 +165,41 @@ def fit(
     for number, day in enumerate(given):
         if len(day.times) != len(names):
             raise InputError(f"day {number} has {len(day.times)} components and day 0 has {len(names)}")
-    streams: Iterable[Stream] = _streams(given, duration, start, jitter, seed, notices)
-    events = None
-    if method == LIKELIHOOD:
-        streams = list(streams)
-        events = DaysInMemory([EventDay(stream) for stream in streams])
-    support_s = None if isinstance(support, str) else support
-    grid = paper_grid(max_lag, None if method == LIKELIHOOD else support_s, exact_lag)
-    centring = Centring.of(grid, baseline_window, support if isinstance(support, str) else None)
-    counted = (_count(stream, len(names), grid) for stream in streams)
-    sums = DaySums(centring).add_days(counted, len(given))
-    return _with_input_notices(
-        ESTIMATORS[method](EstimatorInput(plain_components(names), sums, events, support_s)), notices
-    )
+    settings = FitSettings(method, support, baseline_window)
+    grid = paper_grid(max_lag, settings.counted_support_s(max_lag), exact_lag)
+    read = list(_read(given, duration, start, jitter, seed, notices))
+    counts = (count_stream(day.stream, len(names), grid) for day in read)
+    events = DaysInMemory([EventDay(day.stream) for day in read])
+    found = make_fit(Unsummed(grid, [day.outline for day in read], counts), plain_components(names), settings, events)
+    return _with_input_notices(found.fit, notices)
 
 
-def _streams(
+class _Read(NamedTuple):
+    stream: Stream
+    outline: Outline
+
+
+def _read(
     days: list[given_events.GivenDay], duration: Any, start: Any, jitter: bool, seed: int, notices: list[Notice]
-) -> Iterator[Stream]:
-    """One day at a time. What is noticed on the way is added to `notices`."""
-    spans = zip(
-        given_events.per_day(duration, len(days), "durations"),
-        given_events.per_day(start, len(days), "starts"),
-        strict=True,
-    )
-    for number, (day, span) in enumerate(zip(days, spans, strict=True)):
-        stream, knows_order = given_events.to_stream(day, *span), day.rows is not None
+) -> Iterator[_Read]:
+    """Yield each day as a stream on the clock of its own times. What is noticed on the way is added to `notices`."""
+    durations = given_events.per_day(duration, len(days), "durations")
+    starts = given_events.per_day(start, len(days), "starts")
+    for number, day in enumerate(days):
+        stream, start_ns = given_events.to_stream(day, durations[number], starts[number])
+        knows_order = day.rows is not None
         notices += given_events.stream_notices(stream, jitter=jitter, knows_order=knows_order)
         sampled = given_events.on_its_resolution(stream)
+        stream = sampled or stream
+        date = day.date or given_events.date_of(start_ns, stream.observed_ns[-1, 1] / NS)
+        outline = Outline(date, len(stream.ts_ns), stream.clock_ns)
         if jitter and not sampled:
             stream = given_events.jittered(stream, knows_order, np.random.default_rng([seed, number]))
-        yield sampled or stream
+        yield _Read(replace(stream, ts_ns=stream.ts_ns + start_ns, observed_ns=stream.observed_ns + start_ns), outline)
 
 
-def _count(stream: Stream, size: int, grid: Grid) -> DayCounts:
-    return count_day(stream.ts_ns, stream.component, size, stream.observed_ns, grid, stream.clock_ns)
+def _outline_of_counts(day: DayCounts) -> Outline:
+    return Outline(given_events.date_of(day.start_ns, day.observed_s), int(day.events.sum()), day.clock_ns)
 
 
 def _with_input_notices(fitted: Fit, notices: Sequence[Notice]) -> Fit:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -29,6 +30,8 @@ class GivenDay:
     """Per component: seconds, or datetime64."""
     rows: list[np.ndarray] | None = None
     """Each event's row in a DataFrame, which gives the order of events that share a time."""
+    date: datetime.date | None = None
+    """The date that a DataFrame gives it."""
 
 
 def given_days(days: Any, components: Sequence[str] | None) -> tuple[list[GivenDay], Sequence[str] | None]:
@@ -64,13 +67,25 @@ def _days_of_frame(frame: EventFrame, names: list[str]) -> Iterator[GivenDay]:
         raise InputError(f"{len(names):,} components: the limit is {MAX_COMPONENTS}")
     component = np.array([names.index(label) for label in labels], dtype=int)[index]
     labels_of_days, day_index = np.unique(frame.days, return_inverse=True)
-    for one in range(len(labels_of_days)):
-        rows = [np.flatnonzero((day_index == one) & (component == number)) for number in range(len(names))]
-        yield GivenDay([frame.times[which] for which in rows], rows)
+    for day, label in enumerate(labels_of_days):
+        rows = [np.flatnonzero((day_index == day) & (component == number)) for number in range(len(names))]
+        date = label.astype("datetime64[D]").item() if isinstance(label, np.datetime64) else None
+        yield GivenDay([frame.times[which] for which in rows], rows, date)
 
 
-def to_stream(day: GivenDay, duration_s: float | None, start: Any) -> Stream:
-    """Times that count from 1970 start at the first event, unless `start` is an instant or a time of day."""
+def date_of(start_ns: int | None, length_s: float) -> datetime.date | None:
+    """Return the date, in UTC, of the middle of a day whose times count from 1970. Any other day has none."""
+    if start_ns is None or start_ns <= MAX_DURATION_S * NS:
+        return None
+    return datetime.datetime.fromtimestamp(start_ns / NS + length_s / 2, datetime.UTC).date()
+
+
+def to_stream(day: GivenDay, duration_s: float | None, start: Any) -> tuple[Stream, int]:
+    """Return the day with its times counted from its start, and that start on the clock of the given times.
+
+    Times that count from 1970 start at the first event, unless `start` is an instant or a time of day.
+    """
+    origin_ns = 0
     arrays = [times for times in day.times if times.size]
     from_1970 = any(
         times.dtype.kind == "M" or (times.dtype.kind in "fiu" and times.max() > MAX_DURATION_S) for times in arrays
@@ -80,6 +95,7 @@ def to_stream(day: GivenDay, duration_s: float | None, start: Any) -> Stream:
         origin_ns = _origin_ns(start, min(int(times.min()) for times in instants if times.size))
         seconds = [(times - origin_ns) / NS for times in instants]
     elif start:
+        origin_ns = round(start * NS)
         seconds = [
             to_ns(times - start) / NS if times.dtype.kind in "fiu" and np.isfinite(times).all() else times
             for times in day.times
@@ -91,7 +107,7 @@ def to_stream(day: GivenDay, duration_s: float | None, start: Any) -> Stream:
         order = np.lexsort((np.concatenate(day.rows), to_ns(np.concatenate(seconds))))
         component = np.repeat(np.arange(len(seconds), dtype=np.uint8), list(map(len, seconds)))[order]
     check_duration(end_ns / NS)
-    return Stream(ts_ns, component, np.array([[0, end_ns]]), detect_clock_ns(ts_ns))
+    return Stream(ts_ns, component, np.array([[0, end_ns]]), detect_clock_ns(ts_ns)), origin_ns
 
 
 def _since_1970_ns(times: np.ndarray, index: int) -> np.ndarray:

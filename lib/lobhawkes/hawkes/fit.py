@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import importlib
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property, partial
@@ -21,7 +20,7 @@ from lobhawkes.hawkes.laws import ConditionalLaws, SlowMemory, SupportCurve
 from lobhawkes.hawkes.process import HawkesProcess, frozen, with_axes, with_profile
 from lobhawkes.hawkes.smoothing import smoothed
 from lobhawkes.hawkes.state import StateFactors
-from lobhawkes.hawkes.uncertainty import BY_CHANCE, DEBIASING, StandardErrors, critical_value, radius_net_of_noise
+from lobhawkes.hawkes.uncertainty import StandardErrors, critical_value, radius_net_of_noise
 from lobhawkes.settings import WIENER_HOPF
 
 QUANTITIES = (
@@ -114,7 +113,10 @@ class Fit(HawkesProcess):
 
     def __init__(self, process: HawkesProcess, details: Details) -> None:
         super().__init__(process.baseline, process.kernels, process.edges_s, components=process.components)
-        self.axes, self.profile, self.details = process.axes, process.profile, details
+        self.axes = process.axes
+        self.profile = process.profile
+        self.session_open = process.session_open
+        self.details = details
         sample, self.method = details.sample, details.method
         self.warnings = tuple(notice.text for notice in details.notices)
         self.days, self.observed_s, self.clock_ns = sample.days, sample.observed_s, sample.clock_ns
@@ -167,8 +169,8 @@ class Fit(HawkesProcess):
         unknown = np.full(np.shape(self._value(quantity)), np.nan)
         if quantity == "conditional_laws":
             return unknown if self.conditional_laws.stderr is None else self.conditional_laws.stderr
-        errors = self.details.errors.values
-        return np.maximum(errors.get(quantity, unknown), errors.get(f"{BY_CHANCE}/{quantity}", 0))
+        errors = self.details.errors
+        return np.maximum(errors.by_quantity.get(quantity, unknown), errors.by_chance(quantity))
 
     def interval(self, quantity: str = "norms", level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
         """A pointwise confidence interval. It covers sampling noise alone, and need not be symmetric.
@@ -194,13 +196,13 @@ class Fit(HawkesProcess):
         if not 0 < level < 1:
             raise SettingsError(f"level must be between 0 and 1, not {level}")
         errors, value = self.details.errors, self._value(quantity)
-        half = errors.values.get(quantity, self.stderr(quantity)) * critical_value(errors.groups, level)
-        half = np.maximum(half, errors.values.get(f"{BY_CHANCE}/{quantity}", 0) * ndtri((1 + level) / 2))
+        half = errors.by_quantity.get(quantity, self.stderr(quantity)) * critical_value(errors.groups, level)
+        half = np.maximum(half, errors.by_chance(quantity) * ndtri((1 + level) / 2))
         # An estimate that was shrunk has its interval about the estimate with that undone, and never excludes itself.
-        centre = value + errors.values.get(f"{DEBIASING}/{quantity}", 0)
+        centre = value + errors.bias_correction.get(quantity, 0)
         low, high = np.minimum(centre - half, value), np.maximum(centre + half, value)
         if quantity == "spectral_radius":
-            low = np.minimum(low, radius_net_of_noise(self.spectral_radius, errors.values))
+            low = np.minimum(low, radius_net_of_noise(self.spectral_radius, errors))
         never_negative = quantity == "spectral_radius" or (self.is_never_negative and quantity != "conditional_laws")
         return np.maximum(low, 0) if never_negative else low, high
 
@@ -290,7 +292,7 @@ class Fit(HawkesProcess):
         """
         plain = HawkesProcess(self.baseline, self.kernels, self.edges_s)
         smooth = plain if self.is_never_negative else smoothed(plain, self.stderr("kernels"))
-        return with_profile(with_axes(smooth, self.axes), self.profile)
+        return with_profile(with_axes(smooth, self.axes), self.profile, self.session_open)
 
     def summary(self) -> str:
         """A table of the components, under the headline figures and above the warnings.
@@ -328,8 +330,9 @@ class Fit(HawkesProcess):
         return lines
 
     def _repr_html_(self) -> str:
-        # By name, since the mathematics imports no drawing code.
-        return str(importlib.import_module("lobhawkes.reporting.notebook").fit_html(self))
+        from lobhawkes.reporting.notebook import fit_html  # the one import upwards, which pyproject.toml declares
+
+        return fit_html(self)
 
     def _stored(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         meta, arrays = super()._stored()
@@ -337,7 +340,7 @@ class Fit(HawkesProcess):
         meta |= {"sample": asdict(details.sample), "method": self.method, "groups": self.details.errors.groups}
         meta["tables"] = details.tables
         meta["notices"] = [notice.as_json() for notice in details.notices]
-        arrays |= {f"stderr/{name}": np.asarray(value) for name, value in self.details.errors.values.items()}
+        arrays |= {f"stderr/{name}": values for name, values in details.errors.as_arrays().items()}
         for folder, value in (
             ("laws", self.conditional_laws),
             ("support", self.support_curve),

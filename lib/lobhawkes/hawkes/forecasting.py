@@ -13,7 +13,7 @@ import numpy as np
 
 from lobhawkes.base.jit import jit
 from lobhawkes.base.limits import MAX_DURATION_S
-from lobhawkes.base.times import NS, to_ns
+from lobhawkes.base.times import NS
 from lobhawkes.errors import SettingsError
 from lobhawkes.hawkes.walk import Coefficients
 
@@ -108,7 +108,7 @@ class Forecaster:
         """[time, row], at sorted times since the open. An event at that very time is part of the past."""
         counts = _owed_to_the_past(ts_ns, component, at_ns, self.kernels, self.lags_ns)
         for row, baseline in enumerate(self.baselines.T):
-            counts[:, row] += np.interp(at_ns / NS, self.since_open_s, baseline) if len(baseline) > 1 else baseline
+            counts[:, row] += np.interp(at_ns / NS, self.since_open_s, baseline, left=baseline[-1])
         return np.maximum(counts, 0, out=counts)
 
 
@@ -158,8 +158,7 @@ def _owed_to_the_past(
     return out
 
 
-def at_any_times(forecaster: Forecaster, ts_ns: np.ndarray, component: np.ndarray, at_s: np.ndarray) -> np.ndarray:
-    if at_s.ndim != 1 or not np.isfinite(at_s).all():
-        raise SettingsError("at must be finite seconds, one after another")
-    order = np.argsort(at_s)
-    return forecaster.expected(ts_ns, component, to_ns(at_s[order]))[np.argsort(order)]
+def at_any_times(forecaster: Forecaster, ts_ns: np.ndarray, component: np.ndarray, at_ns: np.ndarray) -> np.ndarray:
+    """Return the forecasts at times since the open that need not be sorted."""
+    order = np.argsort(at_ns)
+    return forecaster.expected(ts_ns, component, at_ns[order])[np.argsort(order)]

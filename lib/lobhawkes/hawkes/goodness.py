@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
 from lobhawkes.base.arrays import ratio
+from lobhawkes.base.intervals import clip
 from lobhawkes.base.times import NS
 from lobhawkes.events.components import Stream, type_index
 from lobhawkes.hawkes.fit import Fit
 from lobhawkes.hawkes.forecasting import Forecaster
-from lobhawkes.hawkes.process import HawkesProcess, coefficients, with_profile
+from lobhawkes.hawkes.process import HawkesProcess, coefficients, open_of_day, with_profile
 from lobhawkes.hawkes.skill import forecast_deviances, type_forecasters
 from lobhawkes.hawkes.state import StatePath
 from lobhawkes.hawkes.walk import Coefficients, walk
@@ -103,10 +104,13 @@ def benchmark_models(fit: Fit, no_size: HawkesProcess | None) -> BenchmarkModels
 
 
 def score_day(
-    rivals: BenchmarkModels, stream: Stream, path: StatePath | None = None, opens_ns: int | None = None
+    rivals: BenchmarkModels, stream: Stream, path: StatePath | None = None, from_ns: int | None = None
 ) -> Score:
-    """Over the stream's observed time, which by default starts at the open. Its events before that are history."""
-    opens_ns = int(stream.observed_ns[0, 0]) if opens_ns is None else opens_ns
+    """Score the stream's observed time, or the part of it from `from_ns` on. Events before that are history."""
+    opens_ns = open_of_day(rivals.process.session_open, stream)
+    day_start_ns = int(stream.observed_ns[0, 0])
+    if from_ns is not None:
+        stream = replace(stream, observed_ns=clip(stream.observed_ns, from_ns, stream.observed_ns[-1, 1]))
     rates, size, type_of = rivals.rates, len(rivals.rates), type_index(rivals.process.axes)
     membership = np.eye(type_of.max() + 1)[type_of]
     types, own, plain = membership.shape[1], coefficients(rivals.process), coefficients(rivals.no_size)
@@ -157,7 +161,7 @@ def score_day(
         floored_s += with_sizes.floored_s[:size]
         events += counts
     observed_s = np.array(np.diff(stream.observed_ns).sum() / NS)
-    deviances = forecast_deviances(rivals.forecasters, type_of, type_rates, stream, opens_ns)
+    deviances = forecast_deviances(rivals.forecasters, type_of, type_rates, stream, opens_ns, day_start_ns)
     plain_sums, mixed_sums, at_zero, expected_sums = likelihoods
     sums = residuals, contrast, type_contrast, floored_s, events, observed_s
     return Score(*sums, plain_sums, mixed_sums, at_zero, expected_sums, deviances)

@@ -7,6 +7,7 @@ closes, clock changes and days of unequal length need no special case.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -37,13 +38,15 @@ class Minutes:
     """[minute, component]"""
     observed_s: np.ndarray
     step_ns: int = MINUTE_NS
+    start_ns: int | None = None
+    """When the first minute began, where that is known."""
 
     @staticmethod
     def of_counts(day: DayCounts) -> Minutes:
         step_ns = _step_ns(len(day.slot_events) * day.slot_ns)
         starts = np.flatnonzero(np.diff(np.arange(len(day.slot_events)) * day.slot_ns // step_ns, prepend=-1))
         events = np.add.reduceat(day.slot_events, starts).astype(np.float64)
-        return Minutes(events, np.add.reduceat(day.slot_observed_ns, starts) / NS, step_ns)
+        return Minutes(events, np.add.reduceat(day.slot_observed_ns, starts) / NS, step_ns, day.start_ns)
 
     @staticmethod
     def of_stream(stream: Stream, size: int) -> Minutes:
@@ -53,7 +56,12 @@ class Minutes:
         minute = np.minimum((stream.ts_ns - opens_ns) // step_ns, count - 1)
         events = np.bincount(minute * size + stream.component, minlength=count * size).reshape(count, size)
         observed_ns = np.diff(observed_before(stream.observed_ns, opens_ns + np.arange(count + 1) * step_ns))
-        return Minutes(events.astype(np.float64), observed_ns / NS, step_ns)
+        return Minutes(events.astype(np.float64), observed_ns / NS, step_ns, int(opens_ns))
+
+    @property
+    def length_ns(self) -> int:
+        """The time from the day's start to its end, in whole steps."""
+        return len(self.events) * self.step_ns
 
     @property
     def rates(self) -> np.ndarray:
@@ -138,12 +146,26 @@ def chance_pairs(day: Minutes, shifts: int) -> tuple[np.ndarray, np.ndarray]:
     return np.array([*met, met[-1]]), np.array([*absorbed, absorbed[-1]])
 
 
-def profile_sums(day: Minutes) -> np.ndarray:
-    """[(events, expected at the day's own rate), minute, component]. These add over days."""
-    sums = np.zeros((2, MINUTES_IN_A_DAY, day.events.shape[1]))
-    if day.step_ns == MINUTE_NS:
-        sums[:, : len(day.events)] = day.events, np.outer(day.observed_s, day.rates)
+def profile_sums(days: Sequence[Minutes], minutes_late: Sequence[int]) -> np.ndarray:
+    """Return [(events, expected at the day's own rate), minute since the open, component], summed over the days."""
+    sums = np.zeros((2, MINUTES_IN_A_DAY, days[0].events.shape[1]))
+    for day, late in zip(days, minutes_late, strict=True):
+        if day.step_ns != MINUTE_NS:
+            continue
+        minute = late + np.arange(len(day.events))
+        inside = (minute >= 0) & (minute < MINUTES_IN_A_DAY)
+        sums[0, minute[inside]] += day.events[inside]
+        sums[1, minute[inside]] += np.outer(day.observed_s[inside], day.rates)
     return sums
+
+
+def profile_from(profile: np.ndarray, first_minute: int, minutes: int) -> np.ndarray:
+    """Return so many minutes of a profile. Before the open and after the close, the level is the mean of 1."""
+    minute = first_minute + np.arange(minutes)
+    inside = (minute >= 0) & (minute < len(profile))
+    levels = np.ones((minutes, profile.shape[1]))
+    levels[inside] = profile[minute[inside]]
+    return levels
 
 
 def shared_profile(sums: np.ndarray) -> np.ndarray | None:

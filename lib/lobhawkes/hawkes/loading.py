@@ -12,6 +12,7 @@ from lobhawkes.events.components import Component, EventType
 from lobhawkes.hawkes.fit import Counted, Details, Fit, FittedData, known
 from lobhawkes.hawkes.laws import ConditionalLaws, SlowMemory, SupportCurve
 from lobhawkes.hawkes.process import FORMAT, FORMAT_VERSION, HawkesProcess, with_axes, with_profile
+from lobhawkes.hawkes.session_open import SessionOpen
 from lobhawkes.hawkes.state import StateBins, StateFactors
 from lobhawkes.hawkes.uncertainty import StandardErrors
 from lobhawkes.settings import WIENER_HOPF
@@ -23,7 +24,8 @@ def process_from_bytes(blob: bytes, name: str) -> HawkesProcess:
     process = HawkesProcess(arrays["baseline"], arrays["kernels"], arrays["edges_s"], components=meta["components"])
     if "axes" in meta:
         process = with_axes(process, [Component(**one | {"type": EventType(**one["type"])}) for one in meta["axes"]])
-    process = with_profile(process, arrays.get("profile"))
+    session_open = SessionOpen(**meta["session_open"]) if "session_open" in meta else None
+    process = with_profile(process, arrays.get("profile"), session_open)
     if "sample" not in meta:
         return process
     curve, state = archive.under(arrays, "support"), None
@@ -38,7 +40,7 @@ def process_from_bytes(blob: bytes, name: str) -> HawkesProcess:
         find_counted=known(
             Counted(ConditionalLaws(**archive.under(arrays, "laws")), SupportCurve(**curve) if curve else None, slow)
         ),
-        find_errors=known(StandardErrors(meta["groups"], archive.under(arrays, "stderr"))),
+        find_errors=known(StandardErrors.from_arrays(meta["groups"], archive.under(arrays, "stderr"))),
         state=state,
         tables=meta.get("tables", {}),
     )

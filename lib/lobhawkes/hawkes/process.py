@@ -17,14 +17,15 @@ from lobhawkes.base.arrays import ratio
 from lobhawkes.base.limits import MAX_COMPONENTS, MAX_DURATION_S
 from lobhawkes.base.times import NS, to_ns
 from lobhawkes.errors import InputError, SettingsError
-from lobhawkes.events.components import Component, plain_components
+from lobhawkes.events.components import Component, Stream, plain_components
 from lobhawkes.hawkes.forecasting import Forecaster, at_any_times
 from lobhawkes.hawkes.online import OnlineScorer
+from lobhawkes.hawkes.session_open import SessionOpen
 from lobhawkes.hawkes.simulation import Past, Warp, simulate_stream
 from lobhawkes.hawkes.streams import check_duration, component_names, merge_stream, split_stream
 from lobhawkes.hawkes.walk import Coefficients, walk
 
-FORMAT, FORMAT_VERSION = "lobhawkes-process", 3
+FORMAT, FORMAT_VERSION = "lobhawkes-process", 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +103,8 @@ class HawkesProcess:
         self.components = component_names(components, size)
         self.profile: np.ndarray | None = None
         """[minute since the open, component]: the baseline as a multiple of its mean, for an intraday fit."""
+        self.session_open: SessionOpen | None = None
+        """The origin of the profile. A fit of an earlier release has none, and takes each day's start for its open."""
         self.axes = plain_components(self.components)
         """Each component's instrument, type and size. Where only names were given, each is a type of its own."""
 
@@ -223,16 +226,17 @@ class HawkesProcess:
         array([1., 6., 1.])
         """
         ts_ns, component = self._stream(events)
-        at_ns, process = to_ns(np.atleast_1d(np.asarray(at))), coefficients(self)
+        at_ns = to_ns(np.atleast_1d(np.asarray(at)))
+        open_ns = self._open_among(ts_ns, at_ns)
         order = np.argsort(at_ns)
         out = np.empty((len(at_ns), len(self.components)))
-        out[order] = process.linear_intensity(ts_ns, component, at_ns[order])
+        out[order] = coefficients(self).linear_intensity(ts_ns - open_ns, component, at_ns[order] - open_ns)
         return np.maximum(out, 0)
 
     def forecast(self, events: Sequence[ArrayLike], at: ArrayLike, horizon: float) -> np.ndarray:
         """The events expected in (at, at + horizon], over every generation of offspring.
 
-        An intraday baseline is followed, with time zero as the open. State factors are taken at their mean of 1.
+        An intraday baseline is followed. State factors are taken at their mean of 1.
         Kernels below zero act linearly, as if there were no floor, and only the result is held at zero or above.
 
         Parameters
@@ -254,7 +258,12 @@ class HawkesProcess:
         array([19.9, 20.9])
         """
         forecaster = Forecaster.of(coefficients(self), float(horizon))
-        return at_any_times(forecaster, *self._stream(events), np.atleast_1d(np.asarray(at, np.float64)))
+        ts_ns, component = self._stream(events)
+        at_s = np.atleast_1d(np.asarray(at, np.float64))
+        if at_s.ndim != 1 or not np.isfinite(at_s).all():
+            raise SettingsError("at must be finite seconds, one after another")
+        open_ns = self._open_among(ts_ns, to_ns(at_s))
+        return at_any_times(forecaster, ts_ns - open_ns, component, to_ns(at_s) - open_ns)
 
     def online(self) -> OnlineScorer:
         """Return a live scorer with no past, whose `update`, `intensity` and `expected` take constant time.
@@ -285,7 +294,9 @@ class HawkesProcess:
         [array([2., 1.])]
         """
         ts_ns, component = self._stream(events)
-        rescaled = walk(coefficients(self), ts_ns, component, (0, int(ts_ns.max(initial=0)))).rescaled
+        open_ns = self._open_among(ts_ns)
+        span_ns = int(ts_ns.min(initial=open_ns)), int(ts_ns.max(initial=open_ns))
+        rescaled = walk(coefficients(self), ts_ns, component, span_ns, opens_ns=open_ns).rescaled
         return [np.diff(rescaled[component == index], prepend=0) for index in range(len(self.components))]
 
     def log_likelihood(
@@ -315,7 +326,8 @@ class HawkesProcess:
         """
         self._require_all_components(events)
         ts_ns, component, end_ns = merge_stream(events, None if duration is None else start + duration)
-        path = walk(coefficients(self), ts_ns, component, (round(start * NS), end_ns))
+        span_ns = round(start * NS), end_ns
+        path = walk(coefficients(self), ts_ns, component, span_ns, opens_ns=self._open_among(ts_ns, np.array(span_ns)))
         with np.errstate(divide="ignore"):
             return float(np.log(path.own_intensity).sum() - path.expected.sum())
 
@@ -357,7 +369,17 @@ class HawkesProcess:
         if start_ns < 0:
             raise SettingsError(f"start must not be negative, and is {start}")
         acts = (ts_ns <= start_ns) & (ts_ns >= start_ns - self.edges_s[-1] * NS)
-        return simulate_warped(self, duration, seed, None, Past(ts_ns[acts], component[acts], start_ns))
+        check_duration(duration)
+        open_ns = self._open_among(ts_ns, np.array([start_ns, start_ns + round(duration * NS)]))
+        since_open = Past(ts_ns[acts] - open_ns, component[acts], start_ns - open_ns)
+        return simulate_warped(self, duration, seed, None, since_open, open_ns)
+
+    def _open_among(self, *times_ns: np.ndarray) -> int:
+        """Return the time at which the profile begins, on the clock of the times that a user has given."""
+        every_ns = np.concatenate(times_ns)
+        if self.session_open is None or not len(every_ns):
+            return 0
+        return self.session_open.open_among(int(every_ns.min()), int(every_ns.max()))
 
     def _require_all_components(self, events: Sequence[ArrayLike]) -> None:
         if len(events) != len(self.components):
@@ -387,7 +409,10 @@ class HawkesProcess:
         """For subclasses to add to."""
         arrays = {"baseline": self.baseline, "kernels": self.kernels, "edges_s": self.edges_s}
         arrays |= {} if self.profile is None else {"profile": self.profile}
-        return {"components": self.components, "axes": [asdict(component) for component in self.axes]}, arrays
+        meta: dict[str, Any] = {"components": self.components, "axes": [asdict(component) for component in self.axes]}
+        if self.session_open:
+            meta["session_open"] = asdict(self.session_open)
+        return meta, arrays
 
 
 ProcessT = TypeVar("ProcessT", bound=HawkesProcess)
@@ -399,10 +424,17 @@ def with_axes(process: ProcessT, axes: Sequence[Component]) -> ProcessT:
     return labelled
 
 
-def with_profile(process: ProcessT, profile: np.ndarray | None) -> ProcessT:
+def with_profile(process: ProcessT, profile: np.ndarray | None, session_open: SessionOpen | None = None) -> ProcessT:
     seasonal = copy.copy(process)
     seasonal.profile = None if profile is None else frozen(profile)
+    seasonal.session_open = None if profile is None else session_open
     return seasonal
+
+
+def open_of_day(session_open: SessionOpen | None, stream: Stream) -> int:
+    """Return the time at which a profile begins, on the day of this stream."""
+    start_ns = int(stream.observed_ns[0, 0])
+    return session_open.open_of(start_ns) if session_open else start_ns
 
 
 def process_to_bytes(process: HawkesProcess) -> bytes:
@@ -425,7 +457,9 @@ def simulate_warped(
     seed: int | Sequence[int] | None,
     warp: Warp | None,
     past: Past | None = None,
+    open_ns: int = 0,
 ) -> Simulation:
+    """Simulate in times since the open, and return the events on a clock that shows `open_ns` at the open."""
     check_duration(duration_s)
     if process.spectral_radius >= 1:
         raise SettingsError(f"cannot simulate: the spectral radius is {process.spectral_radius:.3f}, not below 1")
@@ -434,4 +468,4 @@ def simulate_warped(
     ts_ns, component, floor_share = simulate_stream(
         coefficients(process), float(rate) * duration_s, duration_s, random, warp, past
     )
-    return Simulation(split_stream(ts_ns, component, len(process.components)), duration_s, floor_share)
+    return Simulation(split_stream(ts_ns + open_ns, component, len(process.components)), duration_s, floor_share)

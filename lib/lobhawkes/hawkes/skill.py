@@ -28,7 +28,12 @@ def type_forecasters(process: HawkesProcess) -> list[Forecaster]:
 
 
 def forecast_deviances(
-    forecasters: Sequence[Forecaster], type_of: np.ndarray, type_rates: np.ndarray, stream: Stream, opens_ns: int
+    forecasters: Sequence[Forecaster],
+    type_of: np.ndarray,
+    type_rates: np.ndarray,
+    stream: Stream,
+    opens_ns: int,
+    day_start_ns: int,
 ) -> np.ndarray:
     """[forecast, horizon], summed over the types and over a forecast every half second of the observed time."""
     ts_ns, deviances = stream.ts_ns - opens_ns, np.zeros((len(FORECASTS), len(HORIZONS_S)))
@@ -40,9 +45,9 @@ def forecast_deviances(
 
     for start, end in (stream.observed_ns - opens_ns).tolist():
         every_ns = np.arange(start, end, _EVERY_NS)
-        so_far, looked_back_s = counts_up_to(every_ns), np.clip(every_ns, 1, MINUTE_NS)[:, None] / NS
-        recent_rates = (so_far - counts_up_to(every_ns - MINUTE_NS)) / looked_back_s
-        recent_rates[every_ns < MINUTE_NS] = type_rates[known]
+        so_far = counts_up_to(every_ns)
+        recent_rates = (so_far - counts_up_to(every_ns - MINUTE_NS)) / (MINUTE_NS / NS)
+        recent_rates[every_ns + opens_ns - day_start_ns < MINUTE_NS] = type_rates[known]
         for number, (forecaster, horizon_s) in enumerate(zip(forecasters, HORIZONS_S, strict=False)):
             at_ns = every_ns[every_ns + horizon_s * NS <= end]
             seen, constant = (

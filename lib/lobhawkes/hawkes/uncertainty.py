@@ -1,24 +1,15 @@
 """Standard errors from replicates, and intervals. Both estimators use these."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import stdtrit
 
+from lobhawkes.base.archive import under
 from lobhawkes.base.arrays import ratio
 from lobhawkes.hawkes.process import spectral_radius
 
-MIN_GROUPS, MAX_GROUPS = 3, 24
-FEW_DAYS = 3
-"""With fewer days than this, blocks of days are resampled instead of days."""
-RADIUS_OF_NOISE = "radius_of_noise"
-DEBIASING = "debiasing"
-"""Under this name and a quantity's: what undoing the estimator's shrinkage would add to it."""
-BY_CHANCE = "by_chance"
-"""Under this name and a quantity's: a least error that is known exactly, and so needs no Student's t."""
-REPLICATED_NORMS, REPLICATED_RATES, GROUP_SHARES = "replicated_norms", "replicated_rates", "group_shares"
-"""Kept beside the errors, for the errors of other functions of the norms."""
 _NOISE_DRAWS, _NOISE_MARGIN = 60, 1.3
 """The margin is for the slight negative bias of thin data, which adds to the radius. It was set on Poisson streams."""
 _CRITICAL_ERROR, _MANY_CASCADES = 2.0, 100
@@ -26,10 +17,63 @@ _CRITICAL_ERROR, _MANY_CASCADES = 2.0, 100
 
 
 @dataclass(frozen=True, eq=False)
+class Replicated:
+    """The estimate with each group left out in turn, kept for the errors of other functions of the norms."""
+
+    norms: np.ndarray
+    """[group, target, source]"""
+    rates: np.ndarray
+    """[group, component]"""
+    shares: np.ndarray
+    """[group]: its share of the events."""
+
+
+@dataclass(frozen=True, eq=False)
 class StandardErrors:
-    groups: int
-    """Zero where the data were too few to resample."""
-    values: Mapping[str, np.ndarray]
+    """How sure each number of a fit is."""
+
+    groups: int = 0
+    """The number of groups that were resampled. It is zero where the data were too few."""
+    by_quantity: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """The standard error of each quantity of `Fit.stderr`, in that quantity's shape."""
+    bias_correction: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """For each quantity, what undoing the estimator's shrinkage would add to it."""
+    norms_by_chance: np.ndarray | None = None
+    """A least error of the norms that is known exactly, and so needs no Student's t."""
+    radius_of_noise: float = 0.0
+    """The spectral radius that errors in the norms would give by themselves."""
+    replicated: Replicated | None = None
+
+    def by_chance(self, quantity: str) -> np.ndarray | float:
+        """Return the least error of a quantity that is known exactly, or zero."""
+        return self.norms_by_chance if quantity == "norms" and self.norms_by_chance is not None else 0.0
+
+    def as_arrays(self) -> dict[str, np.ndarray]:
+        """Return the arrays of a saved fit, by name."""
+        arrays = {name: np.asarray(values) for name, values in self.by_quantity.items()}
+        arrays |= {f"debiasing/{name}": np.asarray(values) for name, values in self.bias_correction.items()}
+        arrays["radius_of_noise"] = np.asarray(self.radius_of_noise)
+        if self.norms_by_chance is not None:
+            arrays["by_chance/norms"] = self.norms_by_chance
+        if self.replicated:
+            arrays["replicated_norms"] = self.replicated.norms
+            arrays["replicated_rates"] = self.replicated.rates
+            arrays["group_shares"] = self.replicated.shares
+        return arrays
+
+    @staticmethod
+    def from_arrays(groups: int, arrays: Mapping[str, np.ndarray]) -> "StandardErrors":
+        """Read what `as_arrays` gave."""
+        rest = dict(arrays)
+        replicated = None
+        if "replicated_norms" in rest:
+            replicated = Replicated(
+                rest.pop("replicated_norms"), rest.pop("replicated_rates"), rest.pop("group_shares")
+            )
+        norms_by_chance = rest.pop("by_chance/norms", None)
+        radius = float(rest.pop("radius_of_noise", 0.0))
+        by_quantity = {name: values for name, values in rest.items() if "/" not in name}
+        return StandardErrors(groups, by_quantity, under(rest, "debiasing"), norms_by_chance, radius, replicated)
 
 
 def critical_value(groups: int, level: float) -> float:
@@ -46,8 +90,8 @@ def jackknife_stderr(values: np.ndarray, shares: np.ndarray) -> np.ndarray:
 
 def errors_of_norms(
     norms: np.ndarray, baselines: np.ndarray, rates: np.ndarray, shares: np.ndarray
-) -> dict[str, np.ndarray]:
-    """Of everything that follows from the norms. Each argument has a row per replicate."""
+) -> tuple[dict[str, np.ndarray], Replicated]:
+    """Return the errors of everything that follows from the norms. Each argument has a row per replicate."""
     known, identity = np.nan_to_num(norms), np.eye(norms.shape[1])
     radii = np.array([spectral_radius(one) for one in known])
     totals = np.full(norms.shape, np.nan)
@@ -62,13 +106,13 @@ def errors_of_norms(
         "endogenous_share": 1 - np.nansum(baselines, axis=1) / rates.sum(axis=1),
     }
     errors = {quantity: jackknife_stderr(values, shares) for quantity, values in samples.items()}
-    return errors | {REPLICATED_NORMS: known.astype(np.float32), REPLICATED_RATES: rates, GROUP_SHARES: shares}
+    return errors, Replicated(known.astype(np.float32), rates, shares)
 
 
-def radius_of_noise(norms_stderr: np.ndarray) -> np.ndarray:
+def radius_of_noise(norms_stderr: np.ndarray) -> float:
     """The spectral radius that the errors of the norms would stay under, were every true norm zero."""
     draws = np.random.default_rng(0).standard_normal((_NOISE_DRAWS, *norms_stderr.shape)) * np.nan_to_num(norms_stderr)
-    return np.asarray(_NOISE_MARGIN * np.quantile(np.abs(np.linalg.eigvals(draws)).max(axis=1), 0.975))
+    return float(_NOISE_MARGIN * np.quantile(np.abs(np.linalg.eigvals(draws)).max(axis=1), 0.975))
 
 
 def widened_near_one(errors: Mapping[str, np.ndarray], norms: np.ndarray, events: float) -> dict[str, np.ndarray]:
@@ -83,9 +127,9 @@ def widened_near_one(errors: Mapping[str, np.ndarray], norms: np.ndarray, events
     }
 
 
-def radius_net_of_noise(radius: float, errors: Mapping[str, np.ndarray]) -> float:
+def radius_net_of_noise(radius: float, errors: StandardErrors) -> float:
     """Noise alone has a radius, which adds in squares."""
-    return float(np.sqrt(max(radius**2 - float(errors.get(RADIUS_OF_NOISE, 0)) ** 2, 0)))
+    return float(np.sqrt(max(radius**2 - errors.radius_of_noise**2, 0)))
 
 
 @dataclass(frozen=True, eq=False)

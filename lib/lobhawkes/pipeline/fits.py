@@ -17,8 +17,8 @@ from lobhawkes.engines.base import Engine, Record, cores
 from lobhawkes.engines.messages import Message, parse
 from lobhawkes.errors import DamagedFilesError, InputError, StoreError
 from lobhawkes.events.components import Model
-from lobhawkes.hawkes.estimators import ESTIMATORS, EstimatorInput
 from lobhawkes.hawkes.fit import Fit
+from lobhawkes.hawkes.fitting import make_fit
 from lobhawkes.hawkes.likelihood.passes import Arrays, EventDay, summed
 from lobhawkes.hawkes.loading import process_from_bytes
 from lobhawkes.hawkes.process import process_to_bytes
@@ -90,12 +90,6 @@ def _sum_batch(
     yield BatchSum(first_day=batch.numbers[0], arrays=arrays).record(str(batch.numbers[0]))
 
 
-def usable_state_bins(plan: FitPlan) -> StateBins | None:
-    """None where the state never varies, as in a feed of trades."""
-    bins = plan.state_bins
-    return bins if bins and (bins.spread_edges or bins.imbalance_edges) else None
-
-
 @dataclass(frozen=True)
 class EventFits:
     """Each is kept as a cache, since it is slow to make."""
@@ -109,24 +103,22 @@ def build_fits(store: Store, engine: Engine, summing: Summing) -> EventFits:
     plan = summing.plan
     if not plan.settings.needs_events:
         return EventFits()
-    method, state_bins = plan.settings.methods_of_events[0], usable_state_bins(plan)
+    method = plan.settings.methods_of_events[0]
     keys = {model.name: _key(plan, model) for model in plan.models if plan.days_of(model)}
     notices = list(_state_notices(plan))
     stored = store.keys(paths.FITS)
     if wanted := [model for model in plan.models if model.name in keys and keys[model.name] not in stored]:
         if absent := set(map(paths.day_stream, plan.record_keys)) - store.keys(paths.STREAMS):
             raise DamagedFilesError(sorted(absent))
-        analysis = summing.analysis(store.read(summing.keys))
+        totals = summing.totals(store.read(summing.keys))
     for model in wanted:
-        counted = analysis.models.pop(model.name)
-        days = _stored_days(store, engine, plan, model, state_bins)
-        given = EstimatorInput(
-            model.axes, counted.sums, days, plan.settings.fixed_support_s, state_bins, counted.mirror
-        )
+        fitting = plan.fitting(model, method)
+        days = _stored_days(store, engine, plan, model, fitting.state_bins)
         try:
             with progress(f"Fitting {plan.series}'s {model.name} model by {method}"):
-                store.put([Record(keys[model.name], {}, process_to_bytes(ESTIMATORS[method](given)))])
-        except InputError as error:
+                found = make_fit(totals.models.pop(model.name).sums, model.axes, fitting, days)
+            store.put([Record(keys[model.name], {}, process_to_bytes(found.fit))])
+        except (InputError, np.linalg.LinAlgError) as error:
             notices.append(about_input(f"The {model.name} model has no {method} fit: {error}."))
             del keys[model.name]
     return EventFits(keys, tuple(notices))
@@ -169,7 +161,7 @@ def _read_day(
 def _state_notices(plan: FitPlan) -> Iterator[Notice]:
     bins = plan.state_bins or StateBins()
     edges = {"spread": bins.spread_edges, "imbalance": bins.imbalance_edges}
-    if plan.settings.state and usable_state_bins(plan) is None and len(plan.settings.state) > 1:
+    if plan.settings.state and plan.fitting().state_bins is None and len(plan.settings.state) > 1:
         yield about_input(
             "The input does not show the book's state, or it never varies, so the fit has no state factor."
         )

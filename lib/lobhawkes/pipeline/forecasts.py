@@ -18,8 +18,8 @@ from lobhawkes.engines.base import Engine
 from lobhawkes.errors import InputError, SettingsError
 from lobhawkes.events.components import Model
 from lobhawkes.events.events import Day
-from lobhawkes.hawkes.estimators import ESTIMATORS, EstimatorInput
 from lobhawkes.hawkes.fit import Fit
+from lobhawkes.hawkes.fitting import make_fit
 from lobhawkes.output.cache.upkeep import rebuilding_damaged
 from lobhawkes.output.store import paths
 from lobhawkes.output.store.base import Store
@@ -94,8 +94,8 @@ class Batch:
                 if (key := inputs.fits.keys.get(self.model.name)) is None:
                     raise InputError(inputs.fits.notices[-1].text)
                 return read_fit(key, store.get(key))
-            counted = inputs.summing.analysis(store.read(inputs.summing.keys)).models[self.model.name]
-            return ESTIMATORS[WIENER_HOPF](EstimatorInput(self.model.axes, counted.sums, mirror=counted.mirror))
+            totals = inputs.summing.totals(store.read(inputs.summing.keys))
+            return make_fit(totals.models[self.model.name].sums, self.model.axes, self.plan.fitting(self.model)).fit
 
         return rebuilding_damaged(store, fitted)
 

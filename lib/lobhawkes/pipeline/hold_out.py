@@ -8,22 +8,20 @@ from functools import partial
 import numpy as np
 
 from lobhawkes.base.intervals import clip, length_ns
-from lobhawkes.counting.counts import DayCounts, count_day
-from lobhawkes.counting.grid import Grid
+from lobhawkes.counting.counts import count_stream
 from lobhawkes.engines.base import Engine
 from lobhawkes.events.components import Model, Stream
 from lobhawkes.events.events import Day
-from lobhawkes.hawkes.estimators import ESTIMATORS, EstimatorInput
+from lobhawkes.hawkes.fitting import Outline, Unsummed, make_fit, sum_days
 from lobhawkes.hawkes.goodness import BenchmarkModels, Score, benchmark_models, score_day
 from lobhawkes.hawkes.likelihood.passes import Arrays, EventDay, summed
-from lobhawkes.hawkes.uncertainty import MAX_GROUPS
-from lobhawkes.hawkes.wiener_hopf.sums import DaySums
 from lobhawkes.output.publish.manifest import CheckedModel
+from lobhawkes.output.records.day_counts import coverage_of
 from lobhawkes.output.records.day_events import read_stream, stream_to_bytes
 from lobhawkes.output.records.input_index import Failure
-from lobhawkes.pipeline.fits import ReadDay, StoredEventDays, usable_state_bins
+from lobhawkes.pipeline.fits import ReadDay, StoredEventDays
 from lobhawkes.pipeline.index import IndexedInput
-from lobhawkes.pipeline.plan import FitPlan
+from lobhawkes.pipeline.plan import FitPlan, outline_of
 from lobhawkes.settings import WIENER_HOPF
 from lobhawkes.sources.series import SeriesDay
 from lobhawkes.sources.source import DayMessage
@@ -32,6 +30,7 @@ from lobhawkes.sources.source import DayMessage
 class Staged(DayMessage):
     key: str
     models: list[str]
+    outline: Outline
 
 
 @dataclass(frozen=True)
@@ -40,10 +39,11 @@ class _StageDay:
     models: tuple[Model, ...]
 
     def __call__(self, day: SeriesDay, legs: list[Day]) -> tuple[DayMessage, dict[str, bytes]]:
-        key, served = f"{self.folder}/check-{day.day}.zip", [model.name for model in self.models if model.stream(legs)]
-        return Staged(series=day.series, day=day.day, key=key, models=served), {
-            key: stream_to_bytes(key, legs, self.models)
-        }
+        key = f"{self.folder}/check-{day.day}.zip"
+        served = [model.name for model in self.models if model.stream(legs)]
+        outline = outline_of(day.day, [coverage_of(leg.quality) for leg in legs])
+        staged = Staged(series=day.series, day=day.day, key=key, models=served, outline=outline)
+        return staged, {key: stream_to_bytes(key, legs, self.models)}
 
 
 def check_later_hours(
@@ -52,28 +52,20 @@ def check_later_hours(
     outcome = indexed.run_days(
         f"Reading {plan.series}", engine, days, _StageDay(folder, plan.models), Staged, stores_files=True
     )
-    state_bins, checked = usable_state_bins(plan), {}
+    checked = {}
     for model in plan.models:
         if not (staged := [day for day in outcome.done if model.name in day.models]):
             continue
-        read = partial(read_stream, model=model.name, state_bins=state_bins)
+        read = partial(read_stream, model=model.name, state_bins=plan.fitting().state_bins)
         whole = StoredEventDays(indexed.store, engine, [day.key for day in staged], read)
         early = replace(whole, read_day=partial(_early_part, read, share))
-        sums = DaySums(plan.centring)
-        sums.add_days((_counted(day.stream, model, plan.grid) for day in early.read(range(len(early)))), len(early))
-        evidence = EstimatorInput(
-            model.axes,
-            sums,
-            early,
-            plan.settings.fixed_support_s,
-            state_bins,
-            model.mirror if plan.settings.symmetric else None,
-        )
-        batches = [batch.tolist() for batch in np.array_split(np.arange(len(whole)), min(len(whole), MAX_GROUPS))]
+        counts = (count_stream(day.stream, len(model.axes), plan.grid) for day in early.read(range(len(early))))
+        sums = sum_days(Unsummed(plan.grid, [day.outline for day in staged], counts), plan.fitting(model))
         scores = {}
         for method in dict.fromkeys((*plan.settings.methods, WIENER_HOPF)):
-            score_rest = partial(_score_later_part, benchmark_models(ESTIMATORS[method](evidence), None), share)
-            totals = summed(whole.sum(score_rest, batches))
+            fit = make_fit(sums, model.axes, plan.fitting(model, method), early).fit
+            score_rest = partial(_score_later_part, benchmark_models(fit, None), share)
+            totals = summed(whole.sum(score_rest, list(map(list, sums.grouping.groups))))
             scores[method] = Score(**totals | {"observed_s": totals["observed_s"].sum()}).to_lists()
         checked[model.name] = CheckedModel(days=tuple(day.day for day in staged), scores=scores, held_out_share=share)
     return checked, outcome.failures
@@ -98,13 +90,4 @@ def _early_part(read: ReadDay, share: float, key: str, blob: bytes | None) -> Ev
 
 
 def _score_later_part(rivals: BenchmarkModels, share: float, _: int, day: EventDay) -> Arrays:
-    observed_ns = clip(day.stream.observed_ns, _cut_ns(day.stream, share), day.stream.observed_ns[-1, 1])
-    return dict(
-        vars(
-            score_day(rivals, replace(day.stream, observed_ns=observed_ns), day.path, int(day.stream.observed_ns[0, 0]))
-        )
-    )
-
-
-def _counted(stream: Stream, model: Model, grid: Grid) -> DayCounts:
-    return count_day(stream.ts_ns, stream.component, len(model.axes), stream.observed_ns, grid, stream.clock_ns)
+    return dict(vars(score_day(rivals, day.stream, day.path, from_ns=_cut_ns(day.stream, share))))

@@ -2,26 +2,24 @@
 
 from __future__ import annotations
 
+import datetime
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
-from lobhawkes.base.notices import Cause, Notice, about_input
+from lobhawkes.base.notices import Notice, about_input
 from lobhawkes.base.text import name_days
-from lobhawkes.base.times import NS, duration
-from lobhawkes.counting.grid import AUTO, Grid
+from lobhawkes.counting.grid import Grid
 from lobhawkes.errors import InputError, StoreError
 from lobhawkes.events.components import Model
+from lobhawkes.hawkes.fitting import FitSettings, Outline, choose_grouping
 from lobhawkes.hawkes.state import StateBins
-from lobhawkes.hawkes.wiener_hopf.groups import Centring
+from lobhawkes.hawkes.wiener_hopf.groups import Grouping
 from lobhawkes.output.cache.keys import identity
 from lobhawkes.output.publish.manifest import CheckedModel, EarlierRun, Manifest, SeriesState
 from lobhawkes.output.publish.migrations import fit_identity_of_version_2
-from lobhawkes.output.records.index import DayRecord, Records
+from lobhawkes.output.records.index import Coverage, DayRecord, Records
 from lobhawkes.output.records.recipe import Recipe
-from lobhawkes.settings import Settings, Stage
-
-_TELLS_THE_RESOLUTION, _FEWEST_STEPS, _CHOSEN_STEPS = 100, 3, 10
-"""In events; and in steps of a feed's resolution, the least support and the one that is then chosen."""
+from lobhawkes.settings import WIENER_HOPF, Settings, Stage
 
 
 @dataclass(frozen=True)
@@ -37,13 +35,28 @@ class FitPlan:
     checks: dict[str, CheckedModel] = field(default_factory=dict)
     state_bins: StateBins | None = None
     earlier_runs: tuple[EarlierRun, ...] = ()
-    chosen_support_s: float | None = None
-    """Where none was given, and the feed is too coarse for the default."""
+    timezone: str = "UTC"
 
-    @property
-    def centring(self) -> Centring:
-        centring = Centring.of(self.grid, self.settings.baseline_window, self.chosen_support_s or self.settings.support)
-        return replace(centring, finds_support=self.settings.support == AUTO)
+    def fitting(self, model: Model | None = None, method: str = WIENER_HOPF) -> FitSettings:
+        """Return the settings of one model's fit. Without a model, they are those that all models are summed by."""
+        # A state that never varies, as in a feed of trades, has one bin and so no factors.
+        has_state = self.state_bins is not None and self.state_bins.count > 1
+        return FitSettings(
+            method=method,
+            support=self.settings.support,
+            baseline_window=self.settings.baseline_window,
+            mirror=model.mirror if model and self.settings.symmetric else None,
+            state_bins=self.state_bins if has_state else None,
+            timezone=self.timezone,
+        )
+
+    def outlines(self, days: Sequence[str]) -> list[Outline]:
+        """Return what the records say of these days."""
+        return [outline_of(day, self.days[day].coverage) for day in days]
+
+    def grouping(self, days: Sequence[str]) -> Grouping:
+        """Return how these days are to be summed for a fit."""
+        return choose_grouping(self.grid, self.outlines(days), self.fitting())
 
     @property
     def record_keys(self) -> list[str]:
@@ -59,6 +72,13 @@ class FitPlan:
 
     def part(self, days: Sequence[str], models: Sequence[Model]) -> FitPlan:
         return replace(self, days={day: self.days[day] for day in days}, models=tuple(models), notices=(), checks={})
+
+
+def outline_of(day: str, legs: Sequence[Coverage]) -> Outline:
+    """Outline a day by its quietest instrument, on the coarsest of their resolutions."""
+    resolution_ns = max((leg.resolution_ns for leg in legs), default=1)
+    events = min((leg.events for leg in legs), default=0)
+    return Outline(datetime.date.fromisoformat(day), events, resolution_ns)
 
 
 @dataclass(frozen=True)
@@ -125,24 +145,11 @@ def _plan(manifest: Manifest, records: Records, name: str, settings: Settings) -
         settings=settings,
         notices=tuple(_notices(state, choice, days, settings)),
         state_bins=state.state_bins.only(settings.state) if state.state_bins and settings.state else None,
+        timezone=manifest.counting.timezone,
     )
-    plan = _with_a_support_that_fits(plan)
     earlier_identity = fit_identity_of_version_2(plan.record_keys, settings, manifest.counting.support)
     check = manifest.checks.get(name)
     return replace(plan, checks=check.models) if check and check.fit in (plan.identity, earlier_identity) else plan
-
-
-def _with_a_support_that_fits(plan: FitPlan) -> FitPlan:
-    legs = [leg for record in plan.days.values() for leg in record.coverage]
-    telling = min(_TELLS_THE_RESOLUTION, max((leg.events for leg in legs), default=0))
-    step_s = max((leg.resolution_ns for leg in legs if leg.events >= telling), default=0) / NS
-    if plan.settings.fixed_support_s or plan.centring.support_s >= _FEWEST_STEPS * step_s:
-        return plan
-    support_s = min(_CHOSEN_STEPS * step_s, plan.grid.lag_edges_ns[-1] / NS)
-    words = "The feed's resolution is {step}, too coarse for the default support, so the support is {support}."
-    figures: dict[str, str | int | float] = {"step": duration(step_s), "support": duration(support_s)}
-    notice = Notice(Cause.CHOSEN_SUPPORT, f"{words} --support sets another.", figures)
-    return replace(plan, chosen_support_s=support_s, notices=(*plan.notices, notice))
 
 
 def _with_reasons(days: Sequence[str], state: SeriesState) -> str:

@@ -63,6 +63,11 @@ class StoredResult:
             raise DamagedError(f"{self.store.name}/{key} is gone: later runs have replaced it. Open the result again")
         return process_from_bytes(blob, f"{self.store.name}/{key}")
 
+    def without_sizes(self, series: str, model: str) -> HawkesProcess | None:
+        """Return the Wiener-Hopf fit of the types alone, unless it could not be made."""
+        is_stored = self.paths.fit(series, model, "no-size") in files_of(self.store, self.paths)
+        return self.process(series, model, "no-size") if is_stored else None
+
     def fit(self, series: str, model: str, method: str | None = None) -> Fit:
         stored = self.process(series, model, None if method in (None, self.methods(series, model)[0]) else method)
         fit = with_axes(cast(Fit, stored), self.model(series, model).axes)

@@ -89,7 +89,8 @@ def _files(
 
 def _fits(result: ResultPaths, study: Study) -> Iterator[Record]:
     for model, one in study.models.items():
-        yield Record(result.fit(study.name, model, "no-size"), {}, process_to_bytes(one.no_size))
+        if one.no_size:
+            yield Record(result.fit(study.name, model, "no-size"), {}, process_to_bytes(one.no_size))
         beside = tables.tables_of_a_fit(one)
         for method, fit in one.fits.items():
             key = result.fit(study.name, model, None if fit is one.fit else method)

@@ -81,7 +81,7 @@ def _run_tasks(
     is_alone = len(every) == 1
 
     def on_the_driver(inputs: StudyInputs) -> bool:
-        unknowns = max(len(model.axes) for model in inputs.plan.models) * len(inputs.plan.centring.cell_edges_ns)
+        unknowns = max(len(model.axes) for model in inputs.plan.models) * len(inputs.plan.grid.cell_edges_ns)
         return is_alone or type(engine) is Engine or unknowns > _UNKNOWNS_IN_A_TASK
 
     for inputs in filter(on_the_driver, every):

@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lobhawkes.analysis.analyse import ModelAnalysis, refuse_too_few_events
 from lobhawkes.analysis.analyses import asked_analyses
 from lobhawkes.analysis.daily import Sums
+from lobhawkes.analysis.series import SeriesAnalysis
 from lobhawkes.analysis.study import Checked, ModelStudy, Study
+from lobhawkes.analysis.sums import ModelTotals
 from lobhawkes.base.notices import Notice, about_input
 from lobhawkes.base.text import name_days
+from lobhawkes.errors import InputError
 from lobhawkes.hawkes.fit import Fit
+from lobhawkes.hawkes.fitting import make_fit
 from lobhawkes.hawkes.goodness import Score
 from lobhawkes.output.publish.manifest import CheckedModel
 from lobhawkes.output.records.day_sums import read_sums
@@ -71,7 +76,22 @@ def make_study(inputs: StudyInputs, blobs: Blobs, when_solved: Callable[[ModelSt
             else:
                 yield key, blob
 
-    analysis = inputs.summing.analysis(counts())
+    totals = inputs.summing.totals(counts())
+    analysis = SeriesAnalysis(plan.series, totals.daily_quality, plan.settings)
+    for name in list(totals.models):
+        of_model = totals.models.pop(name)  # its sums are released once it is solved
+        if not of_model.days:
+            analysis.note_unserved(name)
+            continue
+        try:
+            solved = _study_model(plan, of_model, analysis.resolution.step_ns, daily[name], fits.get(name))
+        except InputError as error:
+            analysis.refuse(error)
+            continue
+        analysis.add(solved)
+        if when_solved:
+            when_solved(solved)
+
     checks = {name: _checked(check, plan) for name, check in plan.checks.items()}
     notices = [
         *plan.notices,
@@ -80,13 +100,25 @@ def make_study(inputs: StudyInputs, blobs: Blobs, when_solved: Callable[[ModelSt
     ]
     if any(check.in_sample for check in checks.values()):
         notices.append(about_input("The check includes days that were fitted, so it flatters the fit."))
-    study = analysis.finish(notices, fits, daily, when_solved)
+    study = analysis.finish(notices)
     models = {
         name: replace(one, check=checks.get(name), earlier_shares=_earlier_shares(plan, name))
         for name, one in study.models.items()
     }
     contracts = {day: record.contracts for day, record in plan.days.items() if record.contracts}
     return replace(study, models=models, contracts=contracts)
+
+
+def _study_model(
+    plan: FitPlan, totals: ModelTotals, resolution_ns: int, daily: Mapping[str, Mapping[str, Sums]], other: Fit | None
+) -> ModelStudy:
+    """Fit one model by Wiener-Hopf and analyse it. `other` is its fit from the days' events, if it has one."""
+    refuse_too_few_events(totals)
+    fitting = replace(plan.fitting(totals.model), resample_now=True)
+    found = make_fit(totals.sums, totals.model.axes, fitting)
+    study = ModelAnalysis(totals, found, plan.settings, fitting).study(resolution_ns, daily)
+    fits = study.fits | ({other.method: other} if other else {})
+    return replace(study, fits={method: fits[method] for method in (*plan.settings.methods, *fits) if method in fits})
 
 
 def _daily_notices(inputs: StudyInputs, served: Collection[str]) -> Iterator[Notice]:

@@ -6,13 +6,13 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 
-from lobhawkes.analysis.days import CountedDay, SummedDays
-from lobhawkes.analysis.series import SeriesAnalysis
+from lobhawkes.analysis.days import CountedDay
+from lobhawkes.analysis.sums import ModelTotals, SeriesTotals, SummedDays
 from lobhawkes.base.progress import progress
 from lobhawkes.engines.base import Engine, Record
 from lobhawkes.errors import DamagedFilesError
 from lobhawkes.events.components import Model
-from lobhawkes.hawkes.wiener_hopf.groups import day_groups
+from lobhawkes.hawkes.wiener_hopf.groups import Centring
 from lobhawkes.output.cache.keys import cache_key
 from lobhawkes.output.cache.sums import read_sum, sum_to_bytes
 from lobhawkes.output.records.day_counts import StoredCounts
@@ -23,7 +23,7 @@ from lobhawkes.pipeline.plan import FitPlan
 from lobhawkes.settings import Stage
 
 FEWEST_DAYS_IN_A_SUM = 4
-"""A sum of fewer days takes longer to write and read than its days do."""
+"""Sums of fewer days than this, on average, take longer to write and read than their days do."""
 _FEW_SUMS = 2
 
 
@@ -32,6 +32,7 @@ class KeptSum:
     key: str
     plan: FitPlan
     """Of its own days and models."""
+    centring: Centring
     has_quality: bool
     """It is one of the sums that together hold every day of the series."""
 
@@ -52,23 +53,24 @@ class Summing:
     def keys(self) -> list[str]:
         return sorted([*self.direct.record_keys, *(one.key for one in self.kept)])
 
-    def analysis(self, blobs: Blobs) -> SeriesAnalysis:
-        """`blobs` are the files of `keys`."""
-        plan = self.plan
-        days_by_model = {model.name: plan.days_of(model) for model in plan.models}
-        analysis = SeriesAnalysis(plan.series, plan.models, days_by_model, plan.centring, plan.settings)
+    def totals(self, blobs: Blobs) -> SeriesTotals:
+        """Add up the series, from the files of `keys`."""
+        totals = SeriesTotals({})
+        for model in self.plan.models:
+            days = self.plan.days_of(model)
+            totals.models[model.name] = ModelTotals(model, days, self.plan.grouping(days))
         kept = {one.key: one for one in self.kept}
 
         def day_files() -> Blobs:
             for key, blob in blobs:
                 if key in kept:
-                    analysis.add_group(read_sum(key, blob), with_quality=kept[key].has_quality)
+                    totals.add_group(read_sum(key, blob), with_quality=kept[key].has_quality)
                 else:
                     yield key, blob
 
         for day in _counted_days(self.direct, day_files()):
-            analysis.add_day(day, with_quality=not self.kept)
-        return analysis
+            totals.add_day(day, with_quality=not self.kept)
+        return totals
 
 
 def summing_of(plan: FitPlan, stamps: Mapping[str, str]) -> Summing:
@@ -79,22 +81,21 @@ def summing_of(plan: FitPlan, stamps: Mapping[str, str]) -> Summing:
         models_by_days[tuple(plan.days_of(model))].append(model)
     kept, direct_days, direct_models = [], set[str](), []
     for days, models in models_by_days.items():
-        groups = day_groups(len(days))
-        if not groups or len(groups[0]) < FEWEST_DAYS_IN_A_SUM:
+        grouping = plan.grouping(days)
+        if not days or len(days) < FEWEST_DAYS_IN_A_SUM * len(grouping.groups):
             direct_days |= set(days)
             direct_models += models
             continue
-        for group in groups:
+        for group in grouping.groups:
             part = plan.part(days[group.start : group.stop], models)
             inputs = [
                 [(key, stamps.get(key)) for key in part.record_keys],
                 list(map(asdict, models)),
-                plan.centring.cell_edges_ns,
+                grouping.centring.cell_edges_ns,
             ]
             digest = cache_key("sum", Stage.SUMS, plan.settings, inputs)
-            kept.append(
-                KeptSum(paths.cached(paths.SUMS, plan.series, days[group.start], digest), part, days == every_day)
-            )
+            key = paths.cached(paths.SUMS, plan.series, days[group.start], digest)
+            kept.append(KeptSum(key, part, grouping.centring, has_quality=days == every_day))
     return Summing(plan, tuple(kept), plan.part(sorted(direct_days), direct_models))
 
 
@@ -113,7 +114,9 @@ def _sum(wanted: KeptSum, blobs: Blobs) -> Iterator[Record]:
     leads_of = {model.name for model in plan.models if len(model.members) > 1}
     try:
         yield Record(
-            wanted.key, {}, sum_to_bytes(wanted.key, SummedDays.of(_counted_days(plan, blobs), plan.centring, leads_of))
+            wanted.key,
+            {},
+            sum_to_bytes(wanted.key, SummedDays.of(_counted_days(plan, blobs), wanted.centring, leads_of)),
         )
     except DamagedFilesError as error:
         yield damage_record(error)

@@ -142,7 +142,8 @@ def _diagnostic_plots(study: Study, one: ModelStudy) -> Iterator[Plot]:
     difference = study.exogenous_difference if one.model.name == "signed" else None
     caption = "The share of each component that no earlier event explains, with 95% intervals."
     yield Plot("exogenous", caption, partial(diagnostics.exogenous_ratios, one.fit, difference))
-    yield Plot("robustness", _robustness_caption(one), partial(diagnostics.robustness, one, study.baseline_window))
+    if one.other_window:
+        yield Plot("robustness", _robustness_caption(one), partial(diagnostics.robustness, one, study.baseline_window))
     if one.factorised:
         yield Plot(
             "factorised",
@@ -157,6 +158,7 @@ def _diagnostic_plots(study: Study, one: ModelStudy) -> Iterator[Plot]:
 
 
 def _robustness_caption(one: ModelStudy) -> str:
+    assert one.other_window is not None
     radii = one.other_window.spectral_radius, one.wiener_hopf.spectral_radius
     caption = (
         f"Each dot is a norm. With the other baseline window the spectral radius is {radii[0]:.3f}, against "

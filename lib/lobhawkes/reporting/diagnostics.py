@@ -61,6 +61,7 @@ def _against(axis: Axes, x: np.ndarray, y: np.ndarray) -> None:
 
 
 def robustness(one: ModelStudy, baseline_window: str) -> Figure:
+    assert one.other_window is not None
     mirror = one.model.mirror
     figure, axes = canvas.panels(1, 1 + (one.symmetry is not None), width=3.4, height=3.0)
     _against(axes[0], one.wiener_hopf.norms, one.other_window.norms)

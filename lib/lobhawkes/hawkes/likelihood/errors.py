@@ -15,11 +15,8 @@ from lobhawkes.base.arrays import ratio
 from lobhawkes.hawkes.likelihood.passes import by_band
 from lobhawkes.hawkes.likelihood.shrinking import Strengths
 from lobhawkes.hawkes.process import spectral_radius
+from lobhawkes.hawkes.resampling import MIN_GROUPS
 from lobhawkes.hawkes.uncertainty import (
-    BY_CHANCE,
-    DEBIASING,
-    MIN_GROUPS,
-    RADIUS_OF_NOISE,
     StandardErrors,
     errors_of_norms,
     jackknife_stderr,
@@ -63,7 +60,7 @@ def standard_errors(fit: AtTheOptimum) -> StandardErrors:
     events = fit.offspring_by_band.sum(axis=2)
     used = np.flatnonzero(events.sum(axis=1) > 0.5)
     if len(used) < MIN_GROUPS:
-        return StandardErrors(0, {})
+        return StandardErrors()
     shares = events[used].sum(axis=1) / events.sum()
     rates = (events.sum(axis=0) - events[used]) / (fit.observed_s.sum() - fit.observed_s[used, None])
     pulls, by_chance = _newton_steps(fit, used)
@@ -75,7 +72,7 @@ def standard_errors(fit: AtTheOptimum) -> StandardErrors:
     mass_by_band = (kernels * widths_s) @ np.eye(band.max() + 1)[band]
     of_kernels = np.array([as_kernels(one) for one in replicates])
     norms = (of_kernels * mass_by_band).sum(axis=-1)
-    errors = errors_of_norms(norms, replicates[:, :, 0] * fit.weights[:, 0], rates, shares)
+    errors, replicated = errors_of_norms(norms, replicates[:, :, 0] * fit.weights[:, 0], rates, shares)
     errors["kernels"] = kernels * jackknife_stderr(of_kernels, shares)[..., band]
     by_target = zip(np.swapaxes(of_kernels, 0, 1), kernels * widths_s, strict=True)
     errors["cumulative_kernels"] = np.array(
@@ -84,12 +81,11 @@ def standard_errors(fit: AtTheOptimum) -> StandardErrors:
     mean_rates = events.sum(axis=0) / fit.observed_s.sum()
     _allow_for_few_events(errors, fit, mean_rates)
     _allow_for_smoothing(errors, fit)
-    errors[f"{BY_CHANCE}/norms"] = by_chance
     noise = radius_of_noise(errors["norms"])
     # Noise in the norms hides a smaller radius, and hardly moves a larger one.
-    errors[RADIUS_OF_NOISE] = noise * (spectral_radius(mass_by_band.sum(axis=-1)) <= noise)
+    hiding_noise = noise * (spectral_radius(mass_by_band.sum(axis=-1)) <= noise)
     shifts = _shifts(fit, kernels * as_kernels(debiasing)[..., band], debiasing[:, 0] * fit.weights[:, 0], mean_rates)
-    return StandardErrors(len(used), errors | {f"{DEBIASING}/{name}": shift for name, shift in shifts.items()})
+    return StandardErrors(len(used), errors, shifts, by_chance, hiding_noise, replicated)
 
 
 def _newton_steps(fit: AtTheOptimum, groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

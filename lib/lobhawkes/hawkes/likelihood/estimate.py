@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,8 +22,9 @@ from lobhawkes.hawkes.likelihood.passes import EventDays, Exposure, Pass, Totals
 from lobhawkes.hawkes.likelihood.sample import CrossValidation, EventSample, iterate
 from lobhawkes.hawkes.likelihood.shrinking import Strengths
 from lobhawkes.hawkes.process import HawkesProcess, with_axes, with_profile
+from lobhawkes.hawkes.resampling import Groups
 from lobhawkes.hawkes.state import StateBins, StateFactors
-from lobhawkes.hawkes.uncertainty import DEBIASING, FEW_DAYS, StandardErrors
+from lobhawkes.hawkes.uncertainty import StandardErrors
 from lobhawkes.hawkes.wiener_hopf.estimate import Constraint, curve_of, describe, symmetry
 from lobhawkes.hawkes.wiener_hopf.sums import DaySums
 from lobhawkes.settings import LIKELIHOOD
@@ -87,7 +88,9 @@ def estimate(
         trial = validation.trial(trial.cells, trial.strengths)
     trial, sample = validation.best_strengths(trial), sample.up_to(trial.cells)
 
-    solver = _Solver(days, sample, trial.strengths, state_bins.count if state_bins else 1, day_levels)
+    solver = _Solver(
+        days, sample, trial.strengths, state_bins.count if state_bins else 1, day_levels, sums.grouping.groups
+    )
     optimum = plain = solver.solve(
         sample.fitted(trial.strengths, trial.weights[0], _STEPS_PER_PASS), None, with_state=False
     )
@@ -97,17 +100,21 @@ def estimate(
         without = _process(_balanced(plain.weights, rates, sample.edges_ns), all_edges_ns, events)
         state = _state_factors(optimum, state_bins, without, rates)
     process = with_axes(_process(_balanced(optimum.weights, rates, sample.edges_ns), all_edges_ns, events), axes)
-    process = with_profile(process, day_levels.profile)
+    process = with_profile(process, day_levels.profile, sums.session_open)
     notices = list(component_notices(process.components, sums.daily_events, sums.absent))
     if day_levels.profile is None:
         notices += slow_share_notices(process, rates)
     if support_s and is_support_given and counted.support_curve:
         notices += support_notices(counted.support_curve, support_s)
-    facts = replace(sample_facts, resampled="blocks of a day" if len(days) < FEW_DAYS else "days")
     return Fit(
         process,
         Details(
-            LIKELIHOOD, facts, tuple(ranked(notices)), known(counted), known(solver.errors(optimum, process)), state
+            LIKELIHOOD,
+            sample_facts,
+            tuple(ranked(notices)),
+            known(counted),
+            known(solver.errors(optimum, process)),
+            state,
         ),
     )
 
@@ -131,6 +138,7 @@ class _Solver:
     strengths: Strengths
     states: int
     day_levels: DayLevels
+    groups: Groups
 
     @property
     def _bands(self) -> np.ndarray:
@@ -140,7 +148,7 @@ class _Solver:
         """Each pass gives the offspring of all events at the current weights. The sample tells how they would move."""
         for _ in range(_MOST_PASSES):
             totals = Pass(
-                len(self.days),
+                self.groups,
                 weights,
                 self.sample.edges_ns,
                 self._bands,
@@ -208,23 +216,25 @@ class _Solver:
                 sampled=self.sample.shares,
             )
         )
-        values = dict(found.values)
-        if values:
-            beyond = ((0, 0), (0, 0), (0, len(process.edges_s) - len(self.sample.edges_ns)))
-            for folder in ("", f"{DEBIASING}/"):
-                values[f"{folder}kernels"] = np.pad(values[f"{folder}kernels"], beyond)
-                values[f"{folder}cumulative_kernels"] = np.pad(values[f"{folder}cumulative_kernels"], beyond, "edge")
-            for name in (
-                "norms",
-                "rescaled_norms",
-                "total_effects",
-                "baseline",
-                "exogenous_ratio",
-                "kernels",
-                "cumulative_kernels",
-            ):
-                values[name] = np.where(np.isnan(getattr(process, name)), np.nan, values[name])
-        return StandardErrors(found.groups, values)
+        if not found.groups:
+            return found
+        more_cells = len(process.edges_s) - len(self.sample.edges_ns)
+        by_quantity = {
+            name: np.where(np.isnan(getattr(process, name)), np.nan, values)
+            for name, values in _with_more_cells(found.by_quantity, more_cells).items()
+        }
+        bias_correction = _with_more_cells(found.bias_correction, more_cells)
+        return replace(found, by_quantity=by_quantity, bias_correction=bias_correction)
+
+
+def _with_more_cells(by_quantity: Mapping[str, np.ndarray], cells: int) -> dict[str, np.ndarray]:
+    """Extend the kernels' values over the cells beyond the fitted ones, where the kernels are zero."""
+    beyond = ((0, 0), (0, 0), (0, cells))
+    return {
+        **by_quantity,
+        "kernels": np.pad(by_quantity["kernels"], beyond),
+        "cumulative_kernels": np.pad(by_quantity["cumulative_kernels"], beyond, "edge"),
+    }
 
 
 def _balanced(weights: np.ndarray, rates: np.ndarray, edges_ns: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ the day departs from the profile by more than clustering explains. That is the J
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +15,7 @@ from lobhawkes.base.arrays import ratio
 from lobhawkes.base.intervals import observed_before
 from lobhawkes.base.times import MINUTE_NS, NS
 from lobhawkes.events.components import Stream
-from lobhawkes.hawkes.intraday import LEAST_LEVEL, Minutes
+from lobhawkes.hawkes.intraday import LEAST_LEVEL, Minutes, profile_from
 from lobhawkes.hawkes.state import StatePath
 from lobhawkes.hawkes.wiener_hopf.sums import DaySums
 
@@ -65,20 +66,23 @@ class DayLevels:
     profile: np.ndarray | None = None
     fano: np.ndarray | None = None
     """[component]: the variance of a long count over its mean."""
+    minutes_late: Sequence[int] = ()
+    """For each day, the minute of the profile at which it began."""
 
     @staticmethod
     def of(sums: DaySums) -> DayLevels:
         rates, profile = sums.total.rates, sums.profile
         if profile is None:
             return DayLevels(rates, sums.absent)
-        return DayLevels(rates, sums.absent, profile, ratio(sums.slow_fit.descendants**2 @ rates, rates, 1.0))
+        fano = ratio(sums.slow_fit.descendants**2 @ rates, rates, 1.0)
+        return DayLevels(rates, sums.absent, profile, fano, sums.minutes_late)
 
     def of_day(self, number: int, stream: Stream) -> Levels:
         opens_ns, size, is_observed = int(stream.observed_ns[0, 0]), len(self.rates), ~self.absent[number]
         if self.profile is None or self.fano is None:
             return Levels(np.ones((1, size)), opens_ns, MINUTE_NS, is_observed)
         day = Minutes.of_stream(stream, size)
-        shape = np.vstack([self.profile, np.ones((len(day.events), size))])[: len(day.events)]
+        shape = profile_from(self.profile, self.minutes_late[number], len(day.events))
         # One event's worth of prior keeps a quiet day's level above zero.
         level = (day.events.sum(axis=0) + 1) / (day.observed_s @ shape * self.rates + 1)
         shared = shape * level * self.rates

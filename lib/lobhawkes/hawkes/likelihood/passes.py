@@ -11,12 +11,11 @@ import numpy as np
 
 from lobhawkes.base.arrays import ratio
 from lobhawkes.base.intervals import clip
-from lobhawkes.counting.counts import BLOCKS
 from lobhawkes.events.components import Stream
 from lobhawkes.hawkes.likelihood.features import exposure_s, features_of
 from lobhawkes.hawkes.likelihood.levels import DayLevels, Levels
+from lobhawkes.hawkes.resampling import MAX_GROUPS, Groups, block_bounds, group_of_block, resamples_blocks
 from lobhawkes.hawkes.state import StatePath
-from lobhawkes.hawkes.uncertainty import FEW_DAYS, MAX_GROUPS
 
 Arrays = dict[str, np.ndarray]
 
@@ -86,7 +85,7 @@ class Exposure:
 
 @dataclass(frozen=True, eq=False)
 class Totals:
-    """Groups are runs of days, or blocks of days where those are few."""
+    """What one pass gathers. The groups are those of `hawkes.resampling`."""
 
     offspring: np.ndarray
     """[target, column]"""
@@ -100,7 +99,7 @@ class Totals:
 
 @dataclass(frozen=True, eq=False)
 class Pass:
-    days: int
+    groups: Groups
     weights: np.ndarray
     edges_ns: np.ndarray
     band_of_column: np.ndarray
@@ -109,11 +108,11 @@ class Pass:
     day_levels: DayLevels
 
     def over(self, days: EventDays) -> Totals:
-        batches = [batch.tolist() for batch in np.array_split(np.arange(len(days)), min(len(days), MAX_GROUPS))]
-        total = summed(days.sum(self.of_day, batches))
+        total = summed(days.sum(self.of_day, list(map(list, self.groups))))
+        most_groups = max(len(self.groups), MAX_GROUPS)
 
         def by_group(name: str) -> np.ndarray:
-            return np.array([total[f"{name} {group}"] for group in range(MAX_GROUPS) if f"{name} {group}" in total])
+            return np.array([total[f"{name} {group}"] for group in range(most_groups) if f"{name} {group}" in total])
 
         return Totals(
             total["offspring"],
@@ -130,16 +129,17 @@ class Pass:
         )
 
     def _blocks(self, number: int, stream: Stream) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
-        """Each block's group, events and observed windows."""
-        blocks = BLOCKS if self.days < FEW_DAYS and len(stream.ts_ns) else 1
-        cuts = stream.ts_ns[np.arange(1, blocks) * len(stream.ts_ns) // blocks]
-        bounds = [stream.observed_ns[0, 0] - 1, *cuts, stream.observed_ns[-1, 1]]
-        firsts = np.searchsorted(stream.ts_ns, bounds, side="right")
-        units = self.days * (BLOCKS if self.days < FEW_DAYS else 1)
-        for block in range(blocks):
-            unit = number * (units // self.days) + block
-            windows = clip(stream.observed_ns, bounds[block], bounds[block + 1])
-            yield unit * min(units, MAX_GROUPS) // units, np.arange(firsts[block], firsts[block + 1]), windows
+        """Yield the group, the events and the observed windows of each part of a day that is resampled alone."""
+        days = self.groups[-1].stop
+        if not resamples_blocks(days):
+            group = next(at for at, its_days in enumerate(self.groups) if number in its_days)
+            yield group, np.arange(len(stream.ts_ns)), stream.observed_ns
+            return
+        edges_ns, first_events = block_bounds(stream)
+        for block in range(len(edges_ns) - 1):
+            events = np.arange(first_events[block], first_events[block + 1])
+            windows_ns = clip(stream.observed_ns, edges_ns[block], edges_ns[block + 1])
+            yield group_of_block(number, block, days), events, windows_ns
 
     def _of_block(
         self, day: EventDay, levels: Levels, group: int, events: np.ndarray, windows_ns: np.ndarray

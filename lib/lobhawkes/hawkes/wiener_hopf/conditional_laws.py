@@ -14,7 +14,10 @@ from lobhawkes.hawkes.wiener_hopf.moments import Moments
 _FEW_PAIRS, _NEIGHBOURING_BINS = 50, 15
 
 
-def conditional_laws(moments: Moments, groups: Sequence[Moments], grid: Grid, clock_ns: int) -> ConditionalLaws:
+def conditional_laws(
+    moments: Moments, groups: Sequence[Moments], grid: Grid, clock_ns: int, *, are_blocks: bool
+) -> ConditionalLaws:
+    """Return the laws, with errors from the groups where pairs are many, and from the counts themselves elsewhere."""
     lower, upper = grid.snapped_ns(clock_ns)
     rows = np.flatnonzero(upper > lower)[1:]
     widths_s = (upper - lower)[rows] / NS
@@ -26,11 +29,11 @@ def conditional_laws(moments: Moments, groups: Sequence[Moments], grid: Grid, cl
     if groups:
         resampled = int(np.searchsorted(rows, len(groups[0].seen)))
         between = np.add.reduceat(_variance_between(moments, groups)[: rows[resampled - 1] + 1], starts[:resampled])
-        variance[:resampled] = np.where(
-            (values[:resampled] + moments.rates) * exposure_s[:resampled] < _FEW_PAIRS,
-            variance[:resampled],
-            between / widths_s[:resampled, None, None] ** 2,
-        )
+        between /= widths_s[:resampled, None, None] ** 2
+        if are_blocks:  # they are kept by kernel cell, so they hide the noise of the several bins in one cell
+            between = np.maximum(between, variance[:resampled])
+        has_few_pairs = (values[:resampled] + moments.rates) * exposure_s[:resampled] < _FEW_PAIRS
+        variance[:resampled] = np.where(has_few_pairs, variance[:resampled], between)
     stderr = np.sqrt(variance, dtype=np.float32)
     for array in (values, stderr):
         array[moments.seen[rows] < 0.5] = np.nan

@@ -15,9 +15,8 @@ from lobhawkes.hawkes import assumptions
 from lobhawkes.hawkes.fit import Counted, Details, Fit, FittedData, known, with_notices
 from lobhawkes.hawkes.laws import SupportCurve
 from lobhawkes.hawkes.process import HawkesProcess, with_axes, with_profile
+from lobhawkes.hawkes.resampling import resampled_unit, resamples_blocks
 from lobhawkes.hawkes.uncertainty import (
-    BY_CHANCE,
-    RADIUS_OF_NOISE,
     StandardErrors,
     errors_of_norms,
     radius_of_noise,
@@ -28,6 +27,7 @@ from lobhawkes.hawkes.wiener_hopf.floor import floor_notices
 from lobhawkes.hawkes.wiener_hopf.jackknife import FEW_PAIRS, Replicates, jackknife, poisson_errors, usable_groups
 from lobhawkes.hawkes.wiener_hopf.moments import Moments
 from lobhawkes.hawkes.wiener_hopf.pooling import Pooling, Solved
+from lobhawkes.hawkes.wiener_hopf.slow_memory import SLOW_MEMORY
 from lobhawkes.hawkes.wiener_hopf.sums import DaySums
 from lobhawkes.hawkes.wiener_hopf.support import curve_edges_s, support_curve
 from lobhawkes.hawkes.wiener_hopf.system import Discretisation, solve_system
@@ -78,12 +78,12 @@ class Problem:
     def errors(self, process: HawkesProcess, replicates: Replicates | None, resampled_rows: int) -> StandardErrors:
         """Beyond the rows that the groups reach, the errors are those of Poisson counts."""
         if replicates is None:
-            return StandardErrors(0, {})
+            return StandardErrors()
         events, rates, widths_s = self.moments.events, self.moments.rates, self.cells.widths_s
         norms = self.replicated_norms(replicates)
         all_rates = np.nan_to_num([self.widened(one, 1) for one in replicates.rates])
         baselines = np.where(events > 0, all_rates - np.einsum("gts,gs->gt", np.nan_to_num(norms), all_rates), np.nan)
-        errors = errors_of_norms(norms, baselines, all_rates, replicates.shares)
+        errors, replicated = errors_of_norms(norms, baselines, all_rates, replicates.shares)
 
         resampled_ns = int(self.cells.lag_edges_ns[min(resampled_rows, len(self.cells.lag_edges_ns)) - 1])
         least_of_cell, least_of_cumulative = poisson_errors(process.kernels, self.moments, self.cells, resampled_ns)
@@ -115,10 +115,13 @@ class Problem:
         of_share = np.sqrt(beyond_s[-1] / self.moments.observed_s) * min(2 * abs(1 - process.spectral_radius), 1)
         for quantity in ("spectral_radius", "endogenous_share"):
             errors[quantity] = np.hypot(errors[quantity], of_share)
-        if replicates.by_chance is not None:
-            errors[f"{BY_CHANCE}/norms"] = self.widened(replicates.by_chance, 2)
-        errors[RADIUS_OF_NOISE] = radius_of_noise(errors["norms"])
-        return StandardErrors(len(replicates.shares), errors | widened_near_one(errors, process.norms, events.sum()))
+        return StandardErrors(
+            groups=len(replicates.shares),
+            by_quantity=errors | widened_near_one(errors, process.norms, events.sum()),
+            norms_by_chance=None if replicates.by_chance is None else self.widened(replicates.by_chance, 2),
+            radius_of_noise=radius_of_noise(errors["norms"]),
+            replicated=replicated,
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,7 +146,9 @@ def _fitted_data(sums: DaySums, total: Moments) -> FittedData:
     events = np.rint(sums.total.events).astype(np.int64)
     if events.sum() == 0:
         raise InputError("too few events to fit: there are none")
-    return FittedData(sums.days, events.tolist(), total.rates.tolist(), total.observed_s, sums.clock_ns, sums.unit)
+    return FittedData(
+        sums.days, events.tolist(), total.rates.tolist(), total.observed_s, sums.clock_ns, resampled_unit(sums.days)
+    )
 
 
 def curve_of(sums: DaySums, joined: Moments) -> SupportCurve:
@@ -156,12 +161,20 @@ def curve_of(sums: DaySums, joined: Moments) -> SupportCurve:
 def describe(sums: DaySums, constrain: Constraint) -> tuple[FittedData, Counted]:
     """What the counts say without the main solve."""
     total = constrain(sums.total)
-    data, groups = _fitted_data(sums, total), usable_groups(total, list(map(constrain, sums.groups())))
-    return data, _counted(sums, total, groups, curve_of(sums, constrain(sums.intraday)))
+    data = _fitted_data(sums, total)
+    groups = usable_groups(total, list(map(constrain, sums.groups())))
+    return data, _counted(sums, total, groups, _intraday_curve(sums, constrain))
 
 
-def _counted(sums: DaySums, total: Moments, groups: list[Moments], curve: SupportCurve) -> Counted:
-    return Counted(conditional_laws(total, groups, sums.grid, sums.clock_ns), curve, sums.slow_fit.summary())
+def _intraday_curve(sums: DaySums, constrain: Constraint) -> SupportCurve | None:
+    intraday = constrain(sums.intraday)
+    return sums.left_out.attempt("The fit at other supports", partial(curve_of, sums, intraday))
+
+
+def _counted(sums: DaySums, total: Moments, groups: list[Moments], curve: SupportCurve | None) -> Counted:
+    slow_memory = sums.left_out.attempt(SLOW_MEMORY, sums.slow_fit.summary)
+    laws = conditional_laws(total, groups, sums.grid, sums.clock_ns, are_blocks=resamples_blocks(sums.days))
+    return Counted(laws, curve, slow_memory)
 
 
 def estimate(
@@ -173,8 +186,8 @@ def estimate(
     data = _fitted_data(sums, total)
     problem = Problem(total.head(sums.rows), sums.cells)
     solved = problem.solve()
-    process = with_profile(with_axes(problem.process(solved), axes), sums.profile)
-    later = _OnFirstUse(sums, problem, process, total, constrain, curve_of(sums, constrain(sums.intraday)))
+    process = with_profile(with_axes(problem.process(solved), axes), sums.profile, sums.session_open)
+    later = _OnFirstUse(sums, problem, process, total, constrain, _intraday_curve(sums, constrain))
     notices = list(_notices(process, later, is_stable=solved.solution.positive_definite))
     groups: list[Moments] = []
     replicates = None
@@ -198,7 +211,7 @@ class _OnFirstUse:
     process: HawkesProcess
     total: Moments
     constrain: Constraint
-    curve: SupportCurve
+    curve: SupportCurve | None
 
     def groups(self) -> list[Moments]:
         return usable_groups(self.total, list(map(self.constrain, self.sums.groups())))
@@ -215,7 +228,7 @@ def _notices(process: HawkesProcess, found: _OnFirstUse, *, is_stable: bool) -> 
     sums, total = found.sums, found.total
     yield from assumptions.component_notices(process.components, sums.daily_events, sums.absent)
     yield from assumptions.process_notices(process, sums.window, total.observed_s / sums.days)
-    if not sums.centring.finds_support:
+    if found.curve and not sums.centring.finds_support:
         yield from assumptions.support_notices(found.curve, float(process.edges_s[-1]))
     yield from floor_notices(process, total.head(sums.rows), sums.cells.lag_edges_ns / NS)
     if not is_stable:
@@ -231,7 +244,7 @@ def _notices(process: HawkesProcess, found: _OnFirstUse, *, is_stable: bool) -> 
             "and --to to fit each period alone.",
             {"finest": min(sums.clocks_ns), "coarsest": sums.clock_ns},
         )
-    if sums.resamples_blocks and sums.rows > sums.grid.short_rows:
+    if resamples_blocks(sums.days) and sums.rows > sums.grid.short_rows:
         yield Notice(
             Cause.APPROXIMATE_ERROR_BARS,
             "The days are few and were counted for a support of {counted:g} s, so beyond that the error bars are "

@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lobhawkes.base.notices import Notice
 from lobhawkes.base.times import INTRADAY, NS, Window, parse_window
 from lobhawkes.counting.counts import DayCounts
 from lobhawkes.counting.grid import AUTO, Grid, paper_grid
 from lobhawkes.errors import SettingsError
-from lobhawkes.hawkes.intraday import Minutes, profile_sums
-from lobhawkes.hawkes.uncertainty import MAX_GROUPS
+from lobhawkes.hawkes.intraday import Minutes
+from lobhawkes.hawkes.resampling import Groups
 from lobhawkes.hawkes.wiener_hopf.moments import Moments, centre
 from lobhawkes.hawkes.wiener_hopf.slow_memory import slow_edges_s
 
@@ -57,12 +58,16 @@ class Centring:
         return np.union1d(np.arange(0, len(self.grid.edges), _ROWS_JOINED), [len(self.grid.edges) - 1])
 
 
-def day_groups(days: int) -> list[range]:
-    """Runs of 1, 2, 4, ... consecutive days. Their number alone decides, and a new day changes only the last."""
-    length = 1
-    while days > MAX_GROUPS * length:
-        length *= 2
-    return [range(first, min(first + length, days)) for first in range(0, days, length)]
+@dataclass(frozen=True)
+class Grouping:
+    """All that must be known before days can be summed. `hawkes.fitting.choose_grouping` decides it."""
+
+    centring: Centring
+    groups: Groups
+    timezone: str = "UTC"
+    """The zone whose clocks the market keeps, as far as that is known."""
+    notices: tuple[Notice, ...] = ()
+    """They say what was chosen for the user."""
 
 
 def add_into(total: Moments | None, moments: Moments) -> Moments:
@@ -76,7 +81,8 @@ class GroupSum:
     moments: Moments
     intraday: Moments
     """Centred on the intraday mean, whatever the fit's own baseline, in joined rows."""
-    profile: np.ndarray
+    minutes: tuple[Minutes, ...]
+    """Each day's events by the minute. They are kept only where the baseline is intraday, for its profile."""
     daily_events: np.ndarray
     """[day, component]"""
     daily_observed_s: np.ndarray
@@ -84,11 +90,12 @@ class GroupSum:
 
     @staticmethod
     def of(day: DayCounts, centring: Centring) -> GroupSum:
-        minutes, moments = Minutes.of_counts(day), centre(day, centring.window)
+        minutes = Minutes.of_counts(day)
+        moments = centre(day, centring.window)
         return GroupSum(
             moments,
             moments.joined(centring.joined_rows) if centring.window == INTRADAY else _slow_rows(day, minutes, centring),
-            profile_sums(minutes),
+            (minutes,) if centring.window == INTRADAY else (),
             day.events[None],
             np.array([day.observed_s]),
             np.array([day.clock_ns]),
@@ -98,7 +105,7 @@ class GroupSum:
         return GroupSum(
             self.moments + later.moments,
             self.intraday + later.intraday,
-            self.profile + later.profile,
+            self.minutes + later.minutes,
             np.concatenate([self.daily_events, later.daily_events]),
             np.concatenate([self.daily_observed_s, later.daily_observed_s]),
             np.concatenate([self.daily_clock_ns, later.daily_clock_ns]),

@@ -13,7 +13,8 @@ from scipy.ndimage import gaussian_filter1d
 from lobhawkes.base.arrays import ratio
 from lobhawkes.base.times import NS
 from lobhawkes.counting.counts import BLOCKS
-from lobhawkes.hawkes.uncertainty import MIN_GROUPS, jackknife_stderr
+from lobhawkes.hawkes.resampling import MIN_GROUPS
+from lobhawkes.hawkes.uncertainty import jackknife_stderr
 from lobhawkes.hawkes.wiener_hopf.moments import Moments
 from lobhawkes.hawkes.wiener_hopf.pooling import Pooling, Solved
 from lobhawkes.hawkes.wiener_hopf.system import Discretisation, residual

@@ -7,20 +7,25 @@ their covariance with it. How much follows from the norms, so it is put back, an
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from lobhawkes.base.times import NS
+from lobhawkes.errors import InputError
 from lobhawkes.hawkes.laws import SlowMemory
 from lobhawkes.hawkes.process import spectral_radius
-from lobhawkes.hawkes.uncertainty import MIN_GROUPS, critical_value, jackknife_stderr
+from lobhawkes.hawkes.resampling import MIN_GROUPS
+from lobhawkes.hawkes.uncertainty import critical_value, jackknife_stderr
 from lobhawkes.hawkes.wiener_hopf.moments import Moments
 from lobhawkes.hawkes.wiener_hopf.pooling import Pooling, Solved
 from lobhawkes.hawkes.wiener_hopf.support import STEPS_S, share_noise
 from lobhawkes.hawkes.wiener_hopf.system import Discretisation, solve_system
 
+SLOW_MEMORY = "The fit with slow memory"
+"""Its name, for where it is left out."""
 LONGEST_SUPPORT_S = 125.0
 _GROWTH = 3
 _MOST_ABSORBED = 0.5
@@ -49,6 +54,8 @@ class _CoarseFit:
     pooling: Pooling | None
     kernels: np.ndarray
     rates: np.ndarray
+    is_stable: bool
+    """Whether its system was positive definite, as that of a Hawkes process is."""
 
     @cached_property
     def norms(self) -> np.ndarray:
@@ -74,7 +81,9 @@ def _settled(
         solution = solve_system(moments.rates, moments.restored(descendants).response, cells)
         if cells.slow_cells and pooling is None:
             pooling = Pooling.of(solution, cells, moments.rates, moments.observed_s)
-        solved = _CoarseFit(cells, pooling, Solved(solution, pooling).kernels(), moments.rates)
+        solved = _CoarseFit(
+            cells, pooling, Solved(solution, pooling).kernels(), moments.rates, solution.positive_definite
+        )
         if abs(solved.flows.sum() - share) < _SETTLED:
             break
         descendants, share = solved.descendants, solved.flows.sum()
@@ -127,21 +136,24 @@ class SlowFit:
     @cached_property
     def _replicates(self) -> list[_CoarseFit]:
         """With each group left out in turn. One that holds all of a component's events leaves the fit as it is."""
+        return [self._solved_again(self._total.without(group)) for group in self._groups]
+
+    def _solved_again(self, rest: Moments) -> _CoarseFit:
         solved = self._solved
-        rests = (self._total.without(group) for group in self._groups)
-        return [
-            _settled(rest, solved.cells, solved.descendants, _ROUNDS_OF_A_REPLICATE, solved.pooling)
-            if (rest.events > 0.5).all()
-            else solved
-            for rest in rests
-        ]
+        if (rest.events > 0.5).all():
+            with suppress(np.linalg.LinAlgError):  # the rest cannot be solved without that group
+                return _settled(rest, solved.cells, solved.descendants, _ROUNDS_OF_A_REPLICATE, solved.pooling)
+        return solved
 
     def descendants_without(self, group: int) -> np.ndarray:
         return self._widened(self._replicates[group].descendants)
 
     def summary(self) -> SlowMemory:
         """With too few days to resample, the error is that which the process itself gives."""
-        share, cells = float(self._solved.flows.sum()), self._solved.cells
+        share = float(self._solved.flows.sum())
+        cells = self._solved.cells
+        if not self._solved.is_stable and not 0 <= share <= 1:
+            raise InputError("its system is unstable, as where events keep a regular beat or are very few")
         stderr = float(share_noise(1 - share, self.support_s, self._total))
         stderr /= 1 - self._absorbed_within(self.support_s, cells)
         half = stderr * critical_value(10**6, 0.95)
@@ -154,6 +166,29 @@ class SlowFit:
         )
 
 
+@dataclass(frozen=True)
+class NoSlowFit:
+    """Stands in where the fit with slow memory cannot be solved. It adds no slow cell, and puts back no cluster."""
+
+    components: int
+    support_s: float
+    reach_s: float = 0.0
+
+    @property
+    def slow_edges_s(self) -> np.ndarray:
+        return np.zeros(0)
+
+    @property
+    def descendants(self) -> np.ndarray:
+        return np.eye(self.components)
+
+    def descendants_without(self, group: int) -> np.ndarray:
+        return self.descendants
+
+    def summary(self) -> None:
+        return None
+
+
 def absorbed_per_second(moments: Moments, cells: Discretisation) -> float:
     """The share of the covariance that the intraday mean takes, for each second of support."""
     assert moments.absorbed is not None
@@ -163,6 +198,6 @@ def absorbed_per_second(moments: Moments, cells: Discretisation) -> float:
 
 
 def longest_support_s(moments: Moments, cells: Discretisation) -> float:
-    """That the intraday mean allows, and that the observed time allows among so many components."""
+    """Return the longest support that can be identified, in seconds."""
     by_the_mean = _MOST_ABSORBED / max(absorbed_per_second(moments, cells), 1e-12)
     return min(by_the_mean, moments.observed_s / (_STRETCHES_PER_SOURCE * np.count_nonzero(moments.events)))

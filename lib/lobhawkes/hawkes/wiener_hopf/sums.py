@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from itertools import islice
 from operator import add
 from typing import cast
@@ -12,14 +12,16 @@ from typing import cast
 import numpy as np
 
 from lobhawkes.base.arrays import ratio
+from lobhawkes.base.optional import LeftOut
 from lobhawkes.base.times import INTRADAY, NS, to_ns
 from lobhawkes.counting.counts import BLOCKS, DayCounts
 from lobhawkes.errors import InputError
-from lobhawkes.hawkes.intraday import shared_profile
-from lobhawkes.hawkes.uncertainty import FEW_DAYS, MAX_GROUPS
-from lobhawkes.hawkes.wiener_hopf.groups import Centring, GroupSum, add_into, day_groups
+from lobhawkes.hawkes.intraday import Minutes, profile_sums, shared_profile
+from lobhawkes.hawkes.resampling import group_of_block, resamples_blocks
+from lobhawkes.hawkes.session_open import SessionOpen
+from lobhawkes.hawkes.wiener_hopf.groups import Grouping, GroupSum, add_into
 from lobhawkes.hawkes.wiener_hopf.moments import Moments, centre_blocks
-from lobhawkes.hawkes.wiener_hopf.slow_memory import SlowFit, longest_support_s
+from lobhawkes.hawkes.wiener_hopf.slow_memory import SLOW_MEMORY, NoSlowFit, SlowFit, longest_support_s
 from lobhawkes.hawkes.wiener_hopf.system import Discretisation
 
 _TELLS_THE_CLOCK = 100
@@ -31,19 +33,26 @@ _SURELY_EXPECTED = 20
 class DaySums:
     """The total over all lags, and each group's lags within the support. Add every day before asking for either."""
 
-    def __init__(self, centring: Centring) -> None:
-        self.centring, self.grid, self.window = centring, centring.grid, centring.window
+    def __init__(self, grouping: Grouping) -> None:
+        self.grouping = grouping
+        self.centring = grouping.centring
+        self.grid = grouping.centring.grid
+        self.window = grouping.centring.window
         self.days = 0
+        self.left_out = LeftOut()
         self._total: Moments | None = None
         self._groups: list[GroupSum] = []
         self._first_days: list[DayCounts] = []
 
-    def add_days(self, days: Iterable[DayCounts], count: int) -> DaySums:
+    def add_days(self, days: Iterable[DayCounts]) -> DaySums:
+        """Add all the days, one at a time and in order."""
         remaining = iter(days)
-        for group in day_groups(count):
-            counts = list(islice(remaining, len(group))) if count < BLOCKS else []
-            sums = (GroupSum.of(day, self.centring) for day in counts or islice(remaining, len(group)))
-            self.add_group(reduce(add, sums), *counts)
+        for group in self.grouping.groups:
+            if len(group) == 1:
+                day = next(remaining)
+                self.add_group(GroupSum.of(day, self.centring), day)
+            else:
+                self.add_group(reduce(add, (GroupSum.of(day, self.centring) for day in islice(remaining, len(group)))))
         return self
 
     def add_group(self, group: GroupSum, only_day: DayCounts | None = None) -> None:
@@ -95,29 +104,46 @@ class DaySums:
 
     @cached_property
     def longest_support_s(self) -> float:
-        """That the counted lags, the intraday mean and the observed time allow."""
+        """The longest support that the counted lags, the intraday mean and the observed time allow."""
         cells = self.joined_cells(np.array([0, self.centring.support_s]))
         day_s = self._intraday_total.observed_s / self.days
         return min(longest_support_s(self._intraday_total, cells), day_s / 4, self.grid.edges[-1] / NS)
 
     @cached_property
-    def slow_fit(self) -> SlowFit:
-        groups = self._intraday_groups if self.days >= FEW_DAYS else []
+    def slow_fit(self) -> SlowFit | NoSlowFit:
+        """The fit on coarse cells with slow memory, or what stands in for it where it cannot be solved."""
+        total = self._intraday_total
+        groups = [] if resamples_blocks(self.days) else self._intraday_groups
         support_s = max(min(self.centring.support_s, self.longest_support_s), self.clock_ns / NS)
         self.discretisation_of(np.array(self.centring.cell_edges_ns))  # refuses a clock that is too coarse
-        return SlowFit(self._intraday_total, groups, self.joined_cells, support_s, self.longest_support_s)
+        solve = partial(SlowFit, total, groups, self.joined_cells, support_s, self.longest_support_s)
+        return self.left_out.attempt(SLOW_MEMORY, solve) or NoSlowFit(len(total.events), support_s)
 
     @property
     def intraday(self) -> Moments:
         """The total in joined rows, centred on the intraday mean."""
         return self._intraday_total.restored(self.slow_fit.descendants)
 
-    @property
+    @cached_property
+    def _minutes(self) -> list[Minutes]:
+        return [day for group in self._groups for day in group.minutes]
+
+    @cached_property
+    def session_open(self) -> SessionOpen | None:
+        """The origin of the profile. None without a profile, or where the days do not say when they began."""
+        starts_ns = [day.start_ns for day in self._minutes]
+        return SessionOpen.usual(starts_ns, [day.length_ns for day in self._minutes], self.grouping.timezone)
+
+    @cached_property
+    def minutes_late(self) -> list[int]:
+        """For each day of an intraday fit, the minute of the profile at which it began."""
+        session = self.session_open
+        return [session.minutes_late(day.start_ns, day.length_ns) if session else 0 for day in self._minutes]
+
+    @cached_property
     def profile(self) -> np.ndarray | None:
         """[minute since the open, component], where the fit's own baseline is intraday."""
-        return (
-            shared_profile(reduce(add, (group.profile for group in self._groups))) if self.window == INTRADAY else None
-        )
+        return shared_profile(profile_sums(self._minutes, self.minutes_late)) if self._minutes else None
 
     def restored(self, moments: Moments) -> Moments:
         return moments if moments.absorbed is None else moments.restored(self.slow_fit.descendants)
@@ -129,20 +155,12 @@ class DaySums:
         unobserved = sum(one for one in self._unobserved if one is not None) if self.absent.any() else None
         return self.restored(replace(self._total, unobserved=cast("np.ndarray | None", unobserved)))
 
-    @property
-    def resamples_blocks(self) -> bool:
-        return bool(self._first_days) and self.days < FEW_DAYS
-
-    @property
-    def unit(self) -> str:
-        return "blocks of a day" if self.resamples_blocks else "days"
-
     def groups(self) -> list[Moments]:
         """What error bars leave out in turn: groups of days, or blocks of one or two."""
-        if self.resamples_blocks:
+        if resamples_blocks(self.days):
             return self.blocks()
         groups = self._with_absences(group.moments.head(self.rows) for group in self._groups)
-        if self.window != INTRADAY or self.days < FEW_DAYS:
+        if self.window != INTRADAY:
             return list(map(self.restored, groups))
         # What is put back depends on the norms. So a group is whatever leaving it out takes from the total.
         whole, total = reduce(add, groups), self.total.head(self.rows)
@@ -153,14 +171,14 @@ class DaySums:
 
     def blocks(self) -> list[Moments]:
         """Of fewer than eight days, within the support that they were counted for."""
-        rows, count = min(self.rows, self.grid.short_rows), BLOCKS * self.days
+        rows = min(self.rows, self.grid.short_rows)
         groups: dict[int, Moments] = {}
         for number, (day, summed) in enumerate(zip(self._first_days, self._groups, strict=False)):
             whole = self.restored(summed.moments.head(rows))
             for index, block in enumerate(centre_blocks(replace(day, pairs=day.pairs[:rows]), self.window, whole)):
                 if self.absent.any():
                     block = replace(block, unobserved=np.outer([*block.events, block.observed_s], self.absent[number]))
-                group = (number * BLOCKS + index) * min(count, MAX_GROUPS) // count
+                group = group_of_block(number, index, self.days)
                 groups[group] = add_into(groups.get(group), block)
         return list(groups.values())
 

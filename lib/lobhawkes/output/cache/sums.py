@@ -1,12 +1,13 @@
 """A group of days, centred and summed, so that a refresh does not read its history again."""
 
 from dataclasses import fields, is_dataclass
-from typing import Any, get_type_hints
+from typing import Any, get_args, get_origin, get_type_hints
 
 import numpy as np
 
-from lobhawkes.analysis.days import DailyQuality, DayNotes, ModelSum, SummedDays
+from lobhawkes.analysis.days import DailyQuality, DayNotes
 from lobhawkes.analysis.descriptive import Descriptives
+from lobhawkes.analysis.sums import ModelSum, SummedDays
 from lobhawkes.base import archive
 from lobhawkes.hawkes.wiener_hopf.groups import GroupSum
 from lobhawkes.hawkes.wiener_hopf.moments import Moments
@@ -43,7 +44,7 @@ def read_sum(key: str, blob: bytes | None) -> SummedDays:
             _value(GroupSum, members, f"{name}/group"),
             _value(Moments, members, f"{name}/other window"),
             {month: _value(Moments, members, f"{name}/{month}") for month in head["months"]},
-            _value(GroupSum, members, f"{name}/for leads") if f"{name}/for leads/profile" in members else None,
+            _value(GroupSum, members, f"{name}/for leads") if f"{name}/for leads/daily_events" in members else None,
         )
         for name, head in meta["models"].items()
     }
@@ -51,7 +52,10 @@ def read_sum(key: str, blob: bytes | None) -> SummedDays:
 
 
 def _arrays(folder: str, value: Any) -> dict[str, np.ndarray]:
-    """Of a dataclass whose fields are arrays, numbers, None, or such dataclasses."""
+    """Flatten a dataclass whose fields are arrays, numbers, None, such dataclasses, or tuples of them."""
+    if isinstance(value, tuple):
+        items = (_arrays(f"{folder}/{number}", item) for number, item in enumerate(value))
+        return {folder: np.asarray(len(value))} | {name: array for item in items for name, array in item.items()}
     if not is_dataclass(value):
         return {} if value is None else {folder: np.asarray(value)}
     parts = (_arrays(f"{folder}/{field.name}", getattr(value, field.name)) for field in fields(value))
@@ -62,4 +66,7 @@ def _value(kind: Any, members: dict[str, Any], folder: str) -> Any:
     """The inverse of `_arrays`."""
     if is_dataclass(kind) and isinstance(kind, type):
         return kind(**{name: _value(hint, members, f"{folder}/{name}") for name, hint in get_type_hints(kind).items()})
-    return float(members[folder]) if kind is float else members.get(folder)
+    if get_origin(kind) is tuple:
+        return tuple(_value(get_args(kind)[0], members, f"{folder}/{number}") for number in range(int(members[folder])))
+    stored = members.get(folder)
+    return stored.item() if stored is not None and stored.ndim == 0 else stored

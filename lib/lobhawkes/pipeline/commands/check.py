@@ -130,7 +130,7 @@ def _check_days(
     for model in plan.models:
         for method in stored.methods(plan.series, model.name):
             fit = stored.fit(plan.series, model.name, method)
-            no_size = stored.process(plan.series, model.name, "no-size") if method == WIENER_HOPF else None
+            no_size = stored.without_sizes(plan.series, model.name) if method == WIENER_HOPF else None
             state = fit.details.state
             state_bins = state.bins if state else state_bins
 

@@ -78,5 +78,7 @@ def _plans(manifest: Manifest, records: Records, settings: Settings, where: str)
         )
     for plan in plans:
         for model in plan.models:
-            check_size(len(model.axes), replace(plan.grid, cell_edges_ns=plan.centring.cell_edges_ns))
+            check_size(
+                len(model.axes), replace(plan.grid, cell_edges_ns=plan.grouping(list(plan.days)).centring.cell_edges_ns)
+            )
     return plans

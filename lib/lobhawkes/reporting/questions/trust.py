@@ -8,7 +8,7 @@ from lobhawkes.base.text import name_days
 from lobhawkes.base.times import NS, duration
 from lobhawkes.events.quality import SET_ASIDE
 from lobhawkes.hawkes.fit import Fit
-from lobhawkes.hawkes.uncertainty import FEW_DAYS
+from lobhawkes.hawkes.resampling import FEW_DAYS
 from lobhawkes.reporting import words
 from lobhawkes.reporting.questions.answer import Answer, Chart, Curve
 from lobhawkes.settings import LIKELIHOOD

@@ -1,0 +1,136 @@
+"""The sums that a series is analysed from. Days, or kept sums of groups of days, are added to them one at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+
+from lobhawkes.analysis.days import CountedDay, DailyQuality
+from lobhawkes.base.times import INTRADAY, Window
+from lobhawkes.counting.counts import DayCounts
+from lobhawkes.events.components import Model
+from lobhawkes.hawkes.wiener_hopf.groups import Centring, Grouping, GroupSum, add_into
+from lobhawkes.hawkes.wiener_hopf.moments import Moments, centre
+from lobhawkes.hawkes.wiener_hopf.sums import DaySums
+
+_MAX_PERIODS = 24
+"""A longer study is shown by quarters or years, and not by months."""
+SHORT_WINDOW_S = 900.0
+
+
+def other_window_of(window: Window) -> Window:
+    """Every fit is also solved with the other of two baseline windows, to see whether that matters."""
+    return None if window else SHORT_WINDOW_S
+
+
+def lead_centring(centring: Centring) -> Centring:
+    return replace(centring, window=INTRADAY, finds_support=False)
+
+
+def period_names(days: Sequence[str]) -> dict[str, str]:
+    """For each month of these days, itself; or its quarter or year where there would be too many months."""
+    months = {day[:7]: day[:7] for day in days}
+    quarters = {month: f"{month[:4]}-Q{(int(month[5:]) + 2) // 3}" for month in months}
+    for names in (months, quarters):
+        if len(set(names.values())) <= _MAX_PERIODS:
+            return names
+    return {month: month[:4] for month in months}
+
+
+@dataclass(frozen=True, eq=False)
+class ModelSum:
+    """One model's sum over a group of days."""
+
+    days: list[str]
+    group: GroupSum
+    other_window: Moments
+    """Within the support, as is `by_month`."""
+    by_month: dict[str, Moments]
+    for_leads: GroupSum | None = None
+    """Of several instruments, where the fit's own baseline is not the intraday one that leads are measured on."""
+
+    @staticmethod
+    def of(day: str, counts: DayCounts, centring: Centring, *, has_leads: bool) -> ModelSum:
+        group, rows = GroupSum.of(counts, centring), centring.rows
+        other_window = centre(counts, other_window_of(centring.window), rows)
+        for_leads = GroupSum.of(counts, lead_centring(centring)) if has_leads and centring.window != INTRADAY else None
+        return ModelSum([day], group, other_window, {day[:7]: group.moments.head(rows)}, for_leads)
+
+    def __add__(self, later: ModelSum) -> ModelSum:
+        by_month = self.by_month | {
+            month: self.by_month[month] + moments if month in self.by_month else moments
+            for month, moments in later.by_month.items()
+        }
+        other_window = self.other_window + later.other_window
+        for_leads = self.for_leads + later.for_leads if self.for_leads and later.for_leads else None
+        return ModelSum(self.days + later.days, self.group + later.group, other_window, by_month, for_leads)
+
+
+@dataclass(frozen=True, eq=False)
+class SummedDays:
+    """A group of days: the sums of the models that share that group."""
+
+    daily_quality: DailyQuality
+    models: dict[str, ModelSum]
+
+    @staticmethod
+    def of(days: Iterable[CountedDay], centring: Centring, joint_models: Collection[str]) -> SummedDays:
+        total = SummedDays(DailyQuality(), {})
+        for day in days:
+            total.daily_quality.add(DailyQuality.of(day))
+            for name, counts in day.counts.items():
+                one = ModelSum.of(day.day, counts, centring, has_leads=name in joint_models)
+                total.models[name] = total.models[name] + one if name in total.models else one
+        return total
+
+
+class ModelTotals:
+    """One model's sums over all its days: those of the fit, and those of the analyses beside it."""
+
+    def __init__(self, model: Model, days: Sequence[str], grouping: Grouping) -> None:
+        self.model = model
+        self.days = list(days)
+        self.period_of = period_names(days)
+        self.sums = DaySums(grouping)
+        self.for_leads = DaySums(replace(grouping, centring=lead_centring(grouping.centring), notices=()))
+        self.by_period: dict[str, Moments] = {}
+        self.other_window: Moments | None = None
+        self._last_days = {days[group[-1]] for group in grouping.groups}
+        self._unfinished: ModelSum | None = None
+
+    def add_day(self, day: str, counts: DayCounts) -> None:
+        summed = ModelSum.of(day, counts, self.sums.centring, has_leads=len(self.model.members) > 1)
+        self._unfinished = self._unfinished + summed if self._unfinished else summed
+        if day in self._last_days:
+            self.add_group(self._unfinished, counts if len(self._unfinished.days) == 1 else None)
+            self._unfinished = None
+
+    def add_group(self, summed: ModelSum, only_day: DayCounts | None = None) -> None:
+        self.sums.add_group(summed.group, only_day)
+        if summed.for_leads:
+            self.for_leads.add_group(summed.for_leads, only_day)
+        self.other_window = add_into(self.other_window, summed.other_window)
+        if len(set(self.period_of.values())) > 1:
+            for month, moments in summed.by_month.items():
+                period = self.period_of[month]
+                self.by_period[period] = add_into(self.by_period.get(period), moments)
+
+
+@dataclass
+class SeriesTotals:
+    """The totals of each model of a series, and the notes of all its days."""
+
+    models: dict[str, ModelTotals]
+    daily_quality: DailyQuality = field(default_factory=DailyQuality)
+
+    def add_day(self, day: CountedDay, *, with_quality: bool) -> None:
+        if with_quality:
+            self.daily_quality.add(DailyQuality.of(day))
+        for name, counts in day.counts.items():
+            self.models[name].add_day(day.day, counts)
+
+    def add_group(self, summed: SummedDays, *, with_quality: bool) -> None:
+        if with_quality:
+            self.daily_quality.add(summed.daily_quality)
+        for name, group in summed.models.items():
+            self.models[name].add_group(group)
