@@ -29,6 +29,18 @@ class UnknownFormatError(InputError):
     """A table that can be opened, and whose columns fit no known format."""
 
 
+class TooLargeError(InputError):
+    """A line, a cell or a packed part of a file is beyond a stated limit."""
+
+
+class MissingColumnsError(InputError):
+    """A table lacks columns that the format or the mapping names."""
+
+
+class OtherTableError(MissingColumnsError, NotTicksError):
+    """A JSON file lacks the columns. Vendors put such notes beside their ticks, so it is skipped there."""
+
+
 class FailedDaysError(InputError):
     """Some days could not be read. The other days' counts are stored."""
 
@@ -57,6 +69,10 @@ class SetupError(LobhawkesError):
     """Something that the job needs (pyspark, Java, deltalake, a cluster) is absent or failed."""
 
     exit_code = 6
+
+
+class StorageFaultError(SetupError):
+    """The storage did not deliver an input. That says nothing against the file, so no day is skipped for it."""
 
 
 class BusyError(LobhawkesError):

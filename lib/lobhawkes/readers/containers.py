@@ -1,24 +1,29 @@
-"""Files whose columns have names of their own: Parquet, Arrow and Feather, ORC, and flat JSON lines."""
+"""Files whose columns have names of their own: Parquet, Arrow and Feather, ORC, and flat JSON."""
 
 import io
-import json
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any, Protocol
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from lobhawkes.errors import InputError, NotTicksError
+from lobhawkes.base.limits import MAX_LINE_BYTES
+from lobhawkes.errors import InputError, TooLargeError
 from lobhawkes.readers.files import File
-from lobhawkes.readers.mapping import column_key
+from lobhawkes.readers.ipc_sizes import unpacked_sizes
+from lobhawkes.readers.json_records import JsonRecords
+from lobhawkes.readers.mapping import case_twins
 from lobhawkes.readers.text.rows import Rows, from_arrow
 
 BATCH_ROWS = 1 << 18
-_JSON_BATCH_ROWS, _JSON_ROWS_FOR_NAMES, _HEAD_BYTES = 1 << 15, 2000, 200
+_HEAD_BYTES = 200
+_CELL_BYTES = 8
+"""A number takes this much in memory, however tightly it was stored."""
 _NOT_READ = {
     b"DBN": "this is a DBN file: use --format databento",
     b"PK\x03\x04": "an Excel workbook, or a zip not named .zip. Save it as CSV with the times as text, or rename it",
@@ -28,10 +33,6 @@ _NOT_READ = {
     b"\x80\x05": "a pickle is not read. If you trust it, convert it with pandas.read_pickle(FILE).to_parquet(NEW)",
     b"SQLite format": "a SQLite database is not read. Export its table as CSV or Parquet",
 }
-NESTED_JSON = (
-    "nested JSON is not read, but only one flat object to a line. Ask the vendor for CSV, Parquet or DBN, or convert "
-    "it with pandas.json_normalize(RECORDS).to_parquet(NEW)"
-)
 
 
 class Container(Protocol):
@@ -50,26 +51,47 @@ def container_of(file: File) -> Container | None:
         return Parquet(file)
     if head.startswith((b"ARROW1", b"FEA1", b"\xff\xff\xff\xff")):
         return _Arrow(file)
-    if head.startswith(b"ORC") and not head[3:4].isalnum():
+    if head.startswith(b"ORC") and re.search(rb"[\x00-\x08]", head):  # text may start so too, as ORCL does
         return _Orc(file)
     start = b"".join(head.removeprefix(b"\xef\xbb\xbf").split())
     if start.startswith((b"[{", b"[[")):
-        raise NotTicksError(f"{file.name}: {NESTED_JSON}")
-    return JsonLines(file) if start.startswith(b'{"') else None
+        return JsonRecords(file, is_array=True)
+    is_a_row_to_a_line = re.match(rb'\[["\d][^\n]*,[^\n]*\]\s*\n\[', head)
+    return JsonRecords(file) if start.startswith(b'{"') or is_a_row_to_a_line else None
 
 
 @contextmanager
 def _seekable(file: File) -> Iterator[Any]:
-    with file.reading(), file.open() as stream:
-        yield stream if stream.seekable() else pa.BufferReader(stream.read())
+    with file.reading(), file.open_seekable() as stream:
+        yield stream
 
 
-def _numbered(file: File, batches: Iterator[pa.RecordBatch], path_parts: dict[str, str]) -> Iterator[Rows]:
+def _numbered(
+    file: File, batches: Iterator[pa.RecordBatch], twins: dict[str, str], path_parts: dict[str, str]
+) -> Iterator[Rows]:
     done = 0
-    for batch in batches:
+    for stored in batches:
+        batch = stored.rename_columns([twins.get(name, name) for name in stored.schema.names])
         for start in range(0, batch.num_rows, BATCH_ROWS):
-            yield from_arrow(file.name, batch.slice(start, BATCH_ROWS), done + start + 1, path_parts)
+            part = batch.slice(start, BATCH_ROWS)
+            check_texts(file, part, done + start + 1)
+            yield from_arrow(file.name, part, done + start + 1, path_parts)
         done += batch.num_rows
+
+
+def check_texts(file: File, batch: pa.RecordBatch, first_row: int) -> None:
+    """Hold a cell to the limit on a line, and a dictionary to what it takes once each row has its own copy."""
+    for name, column in zip(batch.schema.names, batch.columns, strict=True):
+        is_encoded = pa.types.is_dictionary(column.type)
+        values = column.dictionary if is_encoded else column
+        if str(values.type) not in ("string", "large_string", "binary", "large_binary"):
+            continue
+        lengths = pc.binary_length(values)
+        lengths = (lengths.take(column.indices) if is_encoded else lengths).fill_null(0).to_numpy()
+        if lengths.max(initial=0) > MAX_LINE_BYTES:
+            row = first_row + int(np.argmax(lengths > MAX_LINE_BYTES))
+            raise TooLargeError(f"{file.name}, row {row}: {name} is longer than the limit of {MAX_LINE_BYTES:,} bytes")
+        file.check_unpacked_size(int(lengths.sum(dtype=np.int64)), f"the text of {name}")
 
 
 @dataclass(frozen=True)
@@ -77,24 +99,45 @@ class Parquet:
     file: File
 
     @contextmanager
-    def opened(self, **options: object) -> Iterator[pq.ParquetFile]:
+    def opened(self) -> Iterator[pq.ParquetFile]:
         with _seekable(self.file) as stream:
-            yield pq.ParquetFile(stream, **options)
+            yield pq.ParquetFile(stream)
 
     def names(self) -> list[str]:
         with self.opened() as parquet:
             return list(parquet.schema_arrow.names)
 
+    def batches(self, names: Sequence[str]) -> Iterator[pa.RecordBatch]:
+        """Read these columns, with texts as dictionaries and INT96 as instants."""
+        with _seekable(self.file) as stream:
+            metadata = pq.read_metadata(stream)
+            self._check_sizes(metadata, names)
+            stored = {column.path: column.physical_type for column in metadata.schema}
+            texts = [name for name in names if stored.get(name) == "BYTE_ARRAY"]
+            parquet = pq.ParquetFile(stream, metadata=metadata, read_dictionary=texts, pre_buffer=False)
+            for batch in parquet.iter_batches(BATCH_ROWS, columns=names, use_threads=False):
+                # INT96 is Spark's default for an instant. It carries no zone, and is in UTC.
+                columns = [
+                    column.cast(pa.timestamp("ns", "UTC")) if stored.get(name) == "INT96" else column
+                    for name, column in zip(batch.schema.names, batch.columns, strict=True)
+                ]
+                yield pa.RecordBatch.from_arrays(columns, batch.schema.names) if columns else batch
+
+    def _check_sizes(self, metadata: pq.FileMetaData, names: Sequence[str]) -> None:
+        """A column of a row group may be a single page, which is unpacked whole."""
+        for position in range(metadata.num_columns):
+            column = metadata.schema.column(position)
+            if column.path not in names and column.path.partition(".")[0] not in names:
+                continue
+            for group in range(metadata.num_row_groups):
+                chunk = metadata.row_group(group).column(position)
+                # Lists and wide cells can be encoded in next to nothing, and take their full size in a batch.
+                cells = chunk.num_values if column.max_repetition_level else min(chunk.num_values, BATCH_ROWS)
+                size = max(chunk.total_uncompressed_size, cells * max(column.length, _CELL_BYTES))
+                self.file.check_unpacked_size(size, f"the column {column.path}")
+
     def blocks(self, names: Sequence[str], path_parts: dict[str, str]) -> Iterator[Rows]:
-        with self.opened() as parquet:
-            stored = {column.path: column.physical_type for column in parquet.schema}
-        # INT96 is Spark's default for an instant. It carries no zone, and is in UTC.
-        instants = [name for name in names if stored.get(name) == "INT96"]
-        texts = [name for name in names if stored.get(name) == "BYTE_ARRAY"]
-        with self.opened(read_dictionary=texts) as parquet:
-            batches = parquet.iter_batches(BATCH_ROWS, columns=names, use_threads=False)
-            for rows in _numbered(self.file, batches, path_parts):
-                yield rows.with_columns(**{name: rows[name].cast(pa.timestamp("ns", "UTC")) for name in instants})
+        return _numbered(self.file, self.batches(names), case_twins(self.names()), path_parts)
 
 
 @dataclass(frozen=True)
@@ -106,6 +149,9 @@ class _Arrow:
 
         magic = self.file.head(4)
         with _seekable(self.file) as stream:
+            sizes = [stream.seek(0, io.SEEK_END)] if magic == b"FEA1" else unpacked_sizes(stream)
+            self.file.check_unpacked_size(max(sizes, default=0), "a batch of its rows")
+            stream.seek(0)
             if magic == b"FEA1":
                 yield from feather.read_table(stream).to_batches()
             elif magic == b"ARRO":
@@ -120,7 +166,8 @@ class _Arrow:
         raise InputError(f"{self.file.name}: the file is empty")
 
     def blocks(self, names: Sequence[str], path_parts: dict[str, str]) -> Iterator[Rows]:
-        return _numbered(self.file, (batch.select(names) for batch in self._batches()), path_parts)
+        batches = (batch.select(names) for batch in self._batches())
+        return _numbered(self.file, batches, case_twins(self.names()), path_parts)
 
 
 @dataclass(frozen=True)
@@ -138,56 +185,7 @@ class _Orc:
 
         with _seekable(self.file) as stream:
             stored = orc.ORCFile(stream)
+            stripe_rows = stored.nrows // max(stored.nstripes, 1)
+            self.file.check_unpacked_size(stripe_rows * len(names) * _CELL_BYTES, "a stripe of its rows")
             stripes = (stored.read_stripe(number, list(names)) for number in range(stored.nstripes))
-            yield from _numbered(self.file, stripes, path_parts)
-
-
-@dataclass(frozen=True)
-class JsonLines:
-    """Every value is kept as it was written, so that no time passes through a float."""
-
-    file: File
-
-    def records(self) -> Iterator[tuple[int, dict[str, Any]]]:
-        decode = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str).decode
-        is_first = True
-        with self.file.reading(), self.file.open() as stream:
-            for number, line in enumerate(io.TextIOWrapper(stream, "utf-8-sig", errors="replace"), 1):
-                if not line.strip():
-                    continue
-                try:
-                    record = decode(line)
-                except (ValueError, RecursionError):
-                    record = None
-                if not isinstance(record, dict):
-                    if is_first:
-                        raise NotTicksError(f"{self.file.name}: {NESTED_JSON}")
-                    raise InputError(f"{self.file.name}, row {number}: not a JSON object; the line may be cut short")
-                is_first = False
-                yield number, record
-
-    def names(self) -> list[str]:
-        first = islice(self.records(), _JSON_ROWS_FOR_NAMES)
-        return list(dict.fromkeys(name for _, record in first for name in record))
-
-    @property
-    def is_nested(self) -> bool:
-        values = next(self.records())[1].values()
-        inner = [one for value in values if isinstance(value, list) for one in value]
-        return any(isinstance(value, dict) for value in values) or any(isinstance(one, dict | list) for one in inner)
-
-    def blocks(self, names: Sequence[str], path_parts: dict[str, str]) -> Iterator[Rows]:
-        """A name that first appears late in the file is read from there on."""
-        records, always, wanted = self.records(), set(self.names()), set(map(column_key, names))
-        while block := list(islice(records, _JSON_BATCH_ROWS)):
-            always |= {name for _, record in block for name in record}
-            columns = {
-                column_key(name): pa.array([_text(record.get(name)) for _, record in block], pa.string())
-                for name in sorted(always)
-                if column_key(name) in wanted
-            }
-            yield Rows(self.file.name, columns, np.array([number for number, _ in block]), path_parts)
-
-
-def _text(value: Any) -> str | None:
-    return (value or None) if isinstance(value, str | None) else json.dumps(value)
+            yield from _numbered(self.file, stripes, case_twins(stored.schema.names), path_parts)

@@ -15,13 +15,15 @@ from collections.abc import Generator, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import IO, Any, BinaryIO
+from typing import IO, Any, BinaryIO, Self
 
 import pyarrow as pa
 from pyarrow import fs
 
+from lobhawkes.base.limits import MAX_LINE_BYTES, MAX_UNPACKED_BYTES, MAX_UNPACKED_FACTOR
 from lobhawkes.base.locations import is_remote, resolve
-from lobhawkes.errors import InputError, SetupError
+from lobhawkes.errors import InputError, SetupError, TooLargeError
+from lobhawkes.readers.storage import delivered, open_input, system_faults
 
 READ_ERRORS = (OSError, EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, tarfile.TarError, pa.ArrowException)
 _XZ, _TAR = b"\xfd7zX", re.compile(r"\.(tar(\.(gz|bz2|xz|zst))?|tgz|tbz2?|txz)$", re.IGNORECASE)
@@ -45,6 +47,8 @@ class File:
     stamp: str | None
     """Changes when the content does. None if the file is too fresh for its time to be trusted."""
     member: str | None = None
+    archive_size: int | None = None
+    """The size of the archive that a member lies in."""
 
     @property
     def name(self) -> str:
@@ -63,16 +67,40 @@ class File:
             yield stack.enter_context(lzma.open(stream)) if head == _XZ else stream  # type: ignore[misc]
 
     @contextmanager
+    def open_seekable(self) -> Iterator[Any]:
+        """Open the decompressed bytes for a reader that seeks. Compressed ones are first unpacked to the disk."""
+        with self.open_stored() as stored:
+            is_compressed = stored.read(4).startswith((*_MAGIC, _XZ))
+            if not is_compressed:
+                stored.seek(0)
+                yield stored
+                return
+        with self.open() as stream, tempfile.TemporaryFile() as unpacked:
+            while block := stream.read(1 << 20):
+                unpacked.write(block)
+                self.check_unpacked_size(unpacked.tell(), "its content")
+            unpacked.seek(0)
+            yield unpacked
+
+    def check_unpacked_size(self, size: int, part: str) -> None:
+        """Refuse a part that has to be unpacked whole, if it is out of all proportion to the file."""
+        limit = max(MAX_UNPACKED_BYTES, MAX_UNPACKED_FACTOR * (self.archive_size or self.size))
+        if size > limit:
+            raise TooLargeError(
+                f"{self.name}: {part} unpacks to more than the limit of {limit:,} bytes for a file of this size. "
+                "Save it as Parquet with the usual row groups, and do not compress that file again"
+            )
+
+    @contextmanager
     def open_stored(self) -> Iterator[Any]:
         if self.member and _TAR.search(self.location):
-            with _unpacked_from_tar(self) as member:
+            with system_faults(self.location), _unpacked_from_tar(self) as member:
                 yield member
             return
-        filesystem, path = resolve(self.location)
-        with filesystem.open_input_file(path) as stream:
+        with open_input(self.location) as stream:
             if self.member is None:
                 yield stream
-            elif path.lower().endswith(".7z"):
+            elif self.location.lower().endswith(".7z"):
                 with _seven_zip(stream) as archive, tempfile.TemporaryDirectory() as folder:
                     archive.extract(folder, [self.member])
                     with Path(folder, self.member).open("rb") as member:
@@ -95,14 +123,16 @@ class File:
             return hashlib.file_digest(stream, lambda: hashlib.sha1(usedforsecurity=False)).hexdigest()
 
     def stamp_now(self) -> str:
-        filesystem, path = resolve(self.location)
-        with self.reading():
+        def request() -> str:
+            filesystem, path = resolve(self.location)
             info = filesystem.get_file_info(path)
             return f"{info.size}:{info.mtime_ns}:{_changed_ns(self.location, info)}"
 
+        return delivered(self.location, request)
+
     @contextmanager
     def reading(self) -> Iterator[None]:
-        """Turns a failure to read into an error that names this file."""
+        """Turn a failure to decode into an error that names this file. A fault of the storage passes through."""
         try:
             yield
         except READ_ERRORS as error:
@@ -117,7 +147,7 @@ def _changed_ns(location: str, info: fs.FileInfo) -> int:
 def list_folder(folder: str) -> list[File]:
     """The files directly in a folder."""
     filesystem, path = resolve(folder)
-    found = filesystem.get_file_info(fs.FileSelector(path, allow_not_found=True))
+    found = delivered(folder, lambda: filesystem.get_file_info(fs.FileSelector(path, allow_not_found=True)))
     return [file_at(f"{folder}/{info.base_name}", info) for info in found if info.is_file]
 
 
@@ -144,7 +174,7 @@ def members(file: File) -> list[File]:
                 if any(one.flag_bits & 1 for one in archive.infolist()):
                     raise InputError(f"{file.name}: the archive is encrypted; unpack it first")
     inside = [
-        replace(file, member=name, size=size, stamp=f"{size}:{crc}")
+        replace(file, member=name, size=size, stamp=f"{size}:{crc}", archive_size=file.size)
         for name, size, crc in sorted(listed)
         if not NEVER_DATA.search(name) and not name.startswith("/") and ".." not in name.split("/")
     ]
@@ -153,9 +183,20 @@ def members(file: File) -> list[File]:
     return inside
 
 
+class _BoundedTarInfo(tarfile.TarInfo):
+    """tarfile reads a long name or an extended header into memory whole, whatever size it claims."""
+
+    @classmethod
+    def frombuf(cls, buf: bytes | bytearray, encoding: str, errors: str) -> Self:
+        entry = super().frombuf(buf, encoding, errors)
+        if not entry.isfile() and entry.size > MAX_LINE_BYTES:
+            raise OSError(f"a header in it is longer than the limit of {MAX_LINE_BYTES:,} bytes")
+        return entry
+
+
 def _tar_members(file: File) -> Generator[tuple[str, int, IO[bytes]], None, None]:
     """Regular files alone. Nothing is ever written under a member's own name."""
-    with file.open() as stream, tarfile.open(fileobj=stream, mode="r|") as archive:
+    with file.open() as stream, tarfile.open(fileobj=stream, mode="r|", tarinfo=_BoundedTarInfo) as archive:
         for entry in archive:
             if entry.isfile() and (content := archive.extractfile(entry)):
                 yield entry.name.removeprefix("./"), entry.size, content
@@ -188,7 +229,7 @@ def _seven_zip(stream: Any) -> Iterator[Any]:
     except ImportError:
         raise SetupError("reading 7z archives needs py7zr: pip install py7zr") from None
     try:
-        with py7zr.SevenZipFile(io.BytesIO(stream.read())) as archive:
+        with py7zr.SevenZipFile(io.BufferedReader(stream)) as archive:
             yield archive
     except (py7zr.exceptions.ArchiveError, py7zr.exceptions.PasswordRequired) as error:
         raise OSError(f"{type(error).__name__}: {error}") from None

@@ -3,14 +3,14 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from lobhawkes.errors import InputError, NotTicksError, UnknownFormatError
+from lobhawkes.errors import InputError, MissingColumnsError, NotTicksError, TooLargeError, UnknownFormatError
 from lobhawkes.readers.files import File
 from lobhawkes.readers.mapping import FORMATS, builtin, column_key
 from lobhawkes.readers.text.rows import Rows
 from lobhawkes.readers.units import FileUnit, Unit
 from lobhawkes.readers.vendors import databento, lobster
 
-_ADVICE = "Give --format, or --format table --mapping FILE.toml. `lobhawkes inspect` proposes such a mapping"
+ADVICE = "Give --format, or --format table --mapping FILE.toml. `lobhawkes inspect` proposes such a mapping"
 _UNKNOWN_FILES_TRIED = 5
 
 
@@ -65,16 +65,18 @@ def _format_of(file: File) -> str:
     for name in FORMATS[1:]:
         try:
             FileUnit(file).understand(builtin(name))
+        except TooLargeError:
+            raise
         except InputError as error:
             errors[name] = error
         else:
             return name
     for error_met in errors.values():
-        if isinstance(error_met, NotTicksError) and "lacks the column" not in str(error_met):
+        if isinstance(error_met, NotTicksError) and not isinstance(error_met, MissingColumnsError):
             raise error_met
-    if "lacks the column" not in str(errors["ticks"]):
+    if not isinstance(errors["ticks"], MissingColumnsError):
         raise errors["ticks"]
-    raise UnknownFormatError(f"{file.name}: its name and columns fit no known format. {_ADVICE}")
+    raise UnknownFormatError(f"{file.name}: its name and columns fit no known format. {ADVICE}")
 
 
 def detect_table_format(name: str, columns: Sequence[str]) -> str:
@@ -82,4 +84,4 @@ def detect_table_format(name: str, columns: Sequence[str]) -> str:
     for candidate in FORMATS:
         if any(not layout.file and not layout.missing(keys) for layout in builtin(candidate).table):
             return candidate
-    raise UnknownFormatError(f"{name}: its columns ({', '.join(columns)}) fit no known format. {_ADVICE}")
+    raise UnknownFormatError(f"{name}: its columns ({', '.join(columns)}) fit no known format. {ADVICE}")

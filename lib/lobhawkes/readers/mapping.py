@@ -2,6 +2,8 @@
 
 import datetime
 import re
+from collections import defaultdict
+from collections.abc import Iterable
 from functools import cached_property, lru_cache
 from importlib import resources
 from pathlib import Path
@@ -30,6 +32,19 @@ RowName = Literal[
 def column_key(name: str) -> str:
     """Column names match whatever their case, spaces and punctuation."""
     return re.sub(r"[\W_]+", "", name).casefold()
+
+
+def case_twins(names: Iterable[str]) -> dict[str, str]:
+    """Give a name of its own to each column whose key another spelling shares, such as b and B."""
+    spellings = defaultdict(set)
+    for name in names:
+        spellings[column_key(name)].add(name)
+    return {
+        name: f"{name} (spelling {number})"
+        for key, twins in spellings.items()
+        if key and len(twins) > 1
+        for number, name in enumerate(sorted(twins), 1)
+    }
 
 
 def _listed(value: object) -> list[object]:
@@ -215,6 +230,23 @@ class Layout(Strict):
         """The columns whose cells may tell a file's decimal mark."""
         names = (getattr(self, field) for field in ("time", *NUMBER_FIELDS))
         return {column_key(name) for name in names if name}
+
+    def with_twins(self, twins: dict[str, str]) -> "Layout":
+        """Return this layout for a table with the `case_twins` given. Such a column must be spelled exactly."""
+        if not twins:
+            return self
+
+        def renamed(conditions: Conditions) -> Conditions:
+            return {twins.get(name, name): condition for name, condition in conditions.items()}
+
+        keys = {field: getattr(self, field) for field in Layout.model_fields}
+        keys |= {field: twins.get(keys[field], keys[field]) for field in (*_OTHER_FIELDS, *NUMBER_FIELDS)}
+        keys["keep"] = renamed(self.keep)
+        keys["mark"] = tuple(Mark(when=renamed(mark.when), kind=mark.kind) for mark in self.mark)
+        # An optional column that is spelled like neither twin must be missed, and not passed over.
+        ambiguous = set(map(column_key, twins))
+        keys["optional"] = tuple(name for name in self.optional if column_key(name) not in ambiguous)
+        return Layout.model_construct(**keys)
 
     def missing(self, keys: set[str]) -> list[str]:
         optional = set(map(column_key, self.optional))

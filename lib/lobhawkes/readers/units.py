@@ -10,14 +10,15 @@ from urllib.parse import unquote
 import numpy as np
 import pyarrow as pa
 
-from lobhawkes.errors import InputError, NotTicksError
+from lobhawkes.errors import InputError, MissingColumnsError, NotTicksError, OtherTableError
 from lobhawkes.readers.bad_rows import to_chunk
-from lobhawkes.readers.containers import NESTED_JSON, Container, JsonLines, Parquet, container_of
+from lobhawkes.readers.containers import Container, Parquet, container_of
 from lobhawkes.readers.convert import name_instruments
 from lobhawkes.readers.feed import Feed
 from lobhawkes.readers.files import File
+from lobhawkes.readers.json_records import NESTED_JSON, JsonRecords
 from lobhawkes.readers.lookalikes import refuse_lookalike
-from lobhawkes.readers.mapping import FORMATS, Layout, Mapping, column_key
+from lobhawkes.readers.mapping import FORMATS, Layout, Mapping, case_twins, column_key
 from lobhawkes.readers.stamps import stamp_zone, with_its_nights
 from lobhawkes.readers.text import dialect
 from lobhawkes.readers.text.dialect import Dialect
@@ -83,17 +84,19 @@ class Unit(ABC):
 
 
 def layout_of_table(name: str, columns: Sequence[str], layouts: Sequence[Layout]) -> Layout:
-    keys = set(map(column_key, columns))
-    best = min(layouts, key=lambda layout: len(layout.missing(keys)))
+    twins = case_twins(columns)
+    keys = {column_key(twins.get(column, column)) for column in columns}
+    best = min((layout.with_twins(twins) for layout in layouts), key=lambda layout: len(layout.missing(keys)))
     if missing := best.missing(keys):
-        raise InputError(
+        raise MissingColumnsError(
             f"{name}: lacks the column(s) {', '.join(missing)} of {best.name}; it has {', '.join(columns)}"
         )
     return best
 
 
 def columns_to_read(columns: Sequence[str], layout: Layout, feed: Feed) -> list[str]:
-    return [name for name in columns if column_key(name) in (*layout.used, *feed.extra_columns)]
+    twins = case_twins(columns)
+    return [name for name in columns if column_key(twins.get(name, name)) in (*layout.used, *feed.extra_columns)]
 
 
 @dataclass(frozen=True)
@@ -134,10 +137,10 @@ class FileUnit(Unit):
             try:
                 return layout_of_table(self.name, columns, layouts), container
             except InputError as error:
-                if isinstance(container, JsonLines) and container.is_nested:
+                if isinstance(container, JsonRecords) and container.is_nested:
                     raise NotTicksError(f"{self.name}: {NESTED_JSON}") from None
-                is_a_note_beside_the_data = isinstance(container, JsonLines) and self.name.lower().endswith(".json")
-                raise NotTicksError(str(error)) if is_a_note_beside_the_data else error from None
+                is_a_note_beside_the_data = isinstance(container, JsonRecords) and self.name.lower().endswith(".json")
+                raise OtherTableError(str(error)) if is_a_note_beside_the_data else error from None
         text = dialect.sample(self.name, self.file.head(dialect.HEAD_BYTES))
         self._refuse_lookalike(mapping, layouts, dialect.header_keys(text))
         if found := dialect.by_header(text, layouts, set(self.partitions)):
@@ -150,7 +153,9 @@ class FileUnit(Unit):
                 f"{self.name}: a {mapping.name} file without a header is known by its name, such as "
                 f"{' or '.join(examples)}"
             )
-        raise InputError(f"{self.name}: not in the {mapping.name} format: {dialect.closest_header(text, layouts)}")
+        raise MissingColumnsError(
+            f"{self.name}: not in the {mapping.name} format: {dialect.closest_header(text, layouts)}"
+        )
 
     def _refuse_lookalike(self, mapping: Mapping, layouts: list[Layout], headers: list[set[str]]) -> None:
         """Columns that a user has named, in a mapping or as our own schemas, are taken at their word."""
@@ -179,7 +184,7 @@ class FileUnit(Unit):
         if isinstance(saved_as, Dialect):
             types = dict.fromkeys(feed.extra_columns, pa.string()) | column_types(layout, saved_as)
             blocks = read_text(self.file, saved_as, types, parts, layout.footer)
-        elif isinstance(saved_as, JsonLines):
+        elif isinstance(saved_as, JsonRecords):
             blocks = saved_as.blocks([*layout.used, *feed.extra_columns], parts)
         else:
             blocks = saved_as.blocks(columns_to_read(saved_as.names(), layout, feed), parts)

@@ -12,13 +12,12 @@ from urllib.parse import unquote
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from lobhawkes.base.locations import is_remote
 from lobhawkes.errors import InputError
 from lobhawkes.output.store.deltalake import import_deltalake, storage_options
 from lobhawkes.readers.bad_rows import to_chunk
-from lobhawkes.readers.containers import BATCH_ROWS
+from lobhawkes.readers.containers import Parquet, check_texts
 from lobhawkes.readers.feed import Feed
 from lobhawkes.readers.files import File
 from lobhawkes.readers.text.rows import from_arrow
@@ -66,10 +65,13 @@ class DeltaFile(Unit):
         layout = layout_of_table(self.table, names, feed.mapping.table)
         wanted = [column for column in self.columns if column.name in columns_to_read(names, layout, feed)]
         kept = self.kept_rows and np.unpackbits(np.frombuffer(zlib.decompress(self.kept_rows), np.uint8))
-        with self.file.reading(), self.file.open() as stream:
-            parquet, done = pq.ParquetFile(stream), 0
-            stored = [column.stored_as for column in wanted if column.stored_as in parquet.schema_arrow.names]
-            for batch in parquet.iter_batches(BATCH_ROWS, columns=stored, use_threads=False):
+        done = 0
+        parquet = Parquet(self.file)
+        in_the_file = parquet.names()
+        stored = [column.stored_as for column in wanted if column.stored_as in in_the_file]
+        with self.file.reading():
+            for batch in parquet.batches(stored):
+                check_texts(self.file, batch, done + 1)
                 arrays = {column.name: self._values(column, batch) for column in wanted}
                 rows = from_arrow(self.name, pa.RecordBatch.from_pydict(arrays), done + 1, {})
                 if isinstance(kept, np.ndarray):

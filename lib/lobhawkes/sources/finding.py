@@ -14,6 +14,7 @@ from lobhawkes.output.publish import ownership
 from lobhawkes.output.store import paths
 from lobhawkes.output.store.folder import FolderStore
 from lobhawkes.readers.files import NEVER_DATA, File, file_at
+from lobhawkes.readers.storage import retried
 
 _DELTA_LOG = "_delta_log"
 _HIDDEN = re.compile(r"(^|/)[._]")
@@ -31,7 +32,9 @@ class Found:
 def is_delta_table(location: str) -> bool:
     try:
         filesystem, path = resolve(location)
-        return bool(filesystem.get_file_info(f"{path}/{_DELTA_LOG}").type == fs.FileType.Directory)
+        return bool(
+            retried(location, lambda: filesystem.get_file_info(f"{path}/{_DELTA_LOG}")).type == fs.FileType.Directory
+        )
     except (OSError, pa.ArrowException, InputError):
         return False  # listing it as files will say what is wrong
 
@@ -76,14 +79,15 @@ def _list(location: str) -> tuple[str, dict[str, fs.FileInfo], list[str]]:
     """The folder that was listed, its files by location, and those that the name selects."""
     try:
         filesystem, path = resolve(location)
-        info = filesystem.get_file_info(path)
+        info = retried(location, lambda: filesystem.get_file_info(path))
         if info.is_file:
             return location, {location: info}, [location]
         wildcard = re.search(r"[*?\[]", path) if info.type == fs.FileType.NotFound else None
         if not wildcard and info.type == fs.FileType.NotFound:
             raise InputError(f"no input: {location} does not exist")
         folder = path[: path.rfind("/", 0, wildcard.start())] if wildcard else path
-        infos = filesystem.get_file_info(fs.FileSelector(folder or "/", recursive=True, allow_not_found=True))
+        selector = fs.FileSelector(folder or "/", recursive=True, allow_not_found=True)
+        infos = retried(location, lambda: filesystem.get_file_info(selector))
     except (OSError, pa.ArrowException) as error:
         raise InputError(f"cannot reach the input {location}: {error}") from None
     root = location.removesuffix(path[len(folder) :])

@@ -7,14 +7,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from lobhawkes.base.limits import MAX_LINE_BYTES
-from lobhawkes.errors import InputError
-from lobhawkes.readers.mapping import Layout, column_key
+from lobhawkes.errors import InputError, TooLargeError
+from lobhawkes.readers.mapping import Layout, case_twins, column_key
 
 HEAD_BYTES = MAX_LINE_BYTES + (1 << 16)
 _SAMPLE_LINES = 400
 _SNIFFED_BYTES = 200
 _MAX_TITLE_LINES = 30
-DELIMITERS = ",;\t|"
+_ENOUGH_NUMBERS = 2
+"""A line with this many numbers, such as a price and a size, is data and not a header."""
+DELIMITERS = ",;\t| "
+"""A space stands for any run of blanks."""
+BY_PREFERENCE = ";\t|, "
+"""Where no header decides: a comma may be the decimal mark, and a space may lie within a cell."""
 _NUMBER = re.compile(r"[+-]?\d+([.,]\d*)?([eE][+-]?\d+)?")
 
 
@@ -47,11 +52,18 @@ class TextHead:
     newline: bytes
     lines: list[str]
 
+    def among(self, delimiters: str) -> str:
+        """Leave out the space if most lines have another delimiter, so that a title is not split into its words."""
+        delimited = sum(bool(re.search(r"[;\t|]|,(?!\d+(\s|$))", line)) for line in self.lines)
+        return delimiters.replace(" ", "") if delimited > len(self.lines) / 2 else delimiters
+
     def split(self, delimiter: str) -> list[list[str]]:
         return [_fields(line, delimiter) for line in self.lines]
 
 
 def _fields(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        line = " ".join(line.split())
     try:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []) if '"' in line else None
     except csv.Error:
@@ -69,7 +81,7 @@ def sample(name: str, head: bytes) -> TextHead:
     if len(head) >= HEAD_BYTES or len(lines) > _SAMPLE_LINES:
         lines.pop()
         if not lines:
-            raise InputError(f"{name}, row 1: the line is longer than the limit of {MAX_LINE_BYTES:,} bytes")
+            raise TooLargeError(f"{name}, row 1: the line is longer than the limit of {MAX_LINE_BYTES:,} bytes")
     if not any(line.strip() for line in lines):
         raise InputError(f"{name}: the file is empty")
     return TextHead(name, encoding, newline.encode(), [line.rstrip("\r") for line in lines])
@@ -88,19 +100,27 @@ def _encoding(head: bytes) -> str:
 
 
 def header_keys(text: TextHead) -> list[set[str]]:
-    """The column keys of each line that could be a header, with each delimiter."""
+    """The column keys of each line that could be a header, with each delimiter. A title's words are no header."""
     lines = text.lines[:_MAX_TITLE_LINES]
-    return [set(map(column_key, _fields(line, mark))) for line in lines for mark in DELIMITERS if mark in line]
+    return [
+        set(map(column_key, _fields(line, mark))) for line in lines for mark in DELIMITERS.strip(" ") if mark in line
+    ]
 
 
 def by_header(text: TextHead, layouts: Sequence[Layout], known: set[str]) -> tuple[Layout, Dialect] | None:
     """The first layout whose columns a line names. `known` are columns that the file's path supplies."""
     for number, line in enumerate(text.lines[:_MAX_TITLE_LINES]):
-        for delimiter in DELIMITERS:
-            keys = [column_key(cell) for cell in _fields(line, delimiter)]
+        for delimiter in text.among(DELIMITERS):
+            names = _fields(line, delimiter)
+            keys = list(map(column_key, names))
             layout = next((layout for layout in layouts if not layout.missing({*keys, *known})), None)
             if layout is None:
                 continue
+            twins = case_twins(names)
+            exact_keys = [column_key(twins.get(name, name)) for name in names]
+            if not layout.with_twins(twins).missing({*exact_keys, *known}):
+                layout = layout.with_twins(twins)
+                keys = exact_keys
             if repeated := [name for key, name in layout.used.items() if keys.count(key) > 1]:
                 raise InputError(f"{text.name}, row {number + 1}: the header names {repeated[0]!r} twice")
             data = [cells for cells in text.split(delimiter)[number + 1 :] if any(cells)]
@@ -119,11 +139,16 @@ def by_header(text: TextHead, layouts: Sequence[Layout], known: set[str]) -> tup
 def by_position(text: TextHead, columns: Sequence[str], *, counter_first: bool = False) -> Dialect:
     """For files that have no header, or one of a user's own. `counter_first`: column one may count rows."""
     for number, line in enumerate(text.lines[:_MAX_TITLE_LINES]):
-        for delimiter in sorted(DELIMITERS, key=lambda mark: mark == ","):
+        for delimiter in text.among(BY_PREFERENCE):
             cells = _fields(line, delimiter)
             numbered = cells == [str(position) for position in range(len(cells))]  # a header made by pandas
             numeric = sum(_NUMBER.fullmatch(cell) is not None for cell in cells[: len(columns)])
-            if len(cells) < len(columns) or numbered or not cells[0] or 2 * numeric < len(columns):
+            if (
+                len(cells) < len(columns)
+                or numbered
+                or not cells[0]
+                or numeric < min(len(columns) / 2, _ENOUGH_NUMBERS)
+            ):
                 continue
             table = text.split(delimiter)
             data = [row for row in table[number:] if any(row)]

@@ -12,7 +12,7 @@ from pyarrow import csv
 
 from lobhawkes.base.arrow import reader_of
 from lobhawkes.base.limits import MAX_LINE_BYTES
-from lobhawkes.errors import InputError
+from lobhawkes.errors import InputError, TooLargeError
 from lobhawkes.readers.files import READ_ERRORS, File
 from lobhawkes.readers.mapping import NUMBER_FIELDS, Layout, column_key
 from lobhawkes.readers.text.dialect import Dialect
@@ -39,6 +39,8 @@ def read_text(
             block = re.sub(rb"(?m)^(\xef\xbb\xbf)?" + re.escape(header) + rb"\r?$", b"", block)
         if footer and re.search(footer.encode(), block[(last := block.rstrip(b' \t\r\n,;|"').rfind(b"\n") + 1) :]):
             block = block[:last] + b"\n"
+        if dialect.delimiter == " ":
+            block = re.sub(rb"(?m)^ | (?=\r?$)", b"", re.sub(rb"[ \t]+", b" ", block))
         table = _parse(file.name, block, first_line, dialect, hoped)
         columns = {key: table[position].combine_chunks() for key, position in wanted.items()}
         numbers = np.arange(first_line, first_line + table.num_rows)
@@ -77,7 +79,7 @@ def _blocks(file: File, dialect: Dialect) -> Iterator[tuple[int, bytes]]:
                 first_end = data.find(b"\n")
                 if unfinished + (len(data) if first_end < 0 else first_end) > MAX_LINE_BYTES:
                     limit = f"the line is longer than the limit of {MAX_LINE_BYTES:,} bytes"
-                    raise InputError(f"{file.name}, row {line + lines}: {limit}")
+                    raise TooLargeError(f"{file.name}, row {line + lines}: {limit}")
                 unfinished = unfinished + len(data) if first_end < 0 else len(data) - data.rfind(b"\n") - 1
                 lines += int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
                 held.append(data)

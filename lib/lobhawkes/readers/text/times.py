@@ -2,6 +2,7 @@
 
 import re
 from datetime import date, datetime, timedelta
+from decimal import Decimal
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -16,6 +17,9 @@ from lobhawkes.readers.text.rows import Rows
 
 _UNITS = {"s": NS, "ms": 10**6, "us": 10**3, "ns": 1}
 _EARLIEST_S, _LATEST_S = 315_532_800, 4_102_444_800  # 1980 and 2100
+_WITH_EXPONENT = re.compile(r"\d(\.\d+)?[eE]\+?\d\d?")
+_DECIMALS_TO_THE_MILLISECOND = 12
+"""A time since 1970 that is written with an exponent needs this many decimals to tell milliseconds apart."""
 _EPOCH = datetime(1970, 1, 1)
 _SPELLED = (
     r"(?i)^(?P<date>.*?)[ TD,_-]*?(?P<h>\d{1,2}):(?P<m>\d\d)(?::(?P<s>\d\d)(?:[.,](?P<f>\d+))?)?"
@@ -163,11 +167,22 @@ def _whole_and_billionths(rows: Rows, name: str, layout: Layout) -> tuple[np.nda
             return column.cast(pa.int64()).to_numpy(), none
     except pa.ArrowInvalid:
         pass
-    parts = pc.extract_regex(rows.numeric_text(name), r"^(?P<whole>-?\d{1,19})(?:\.(?P<part>\d*))?$")
+    parts = pc.extract_regex(
+        _without_exponents(rows.numeric_text(name)), r"^(?P<whole>-?\d{1,19})(?:\.(?P<part>\d*))?$"
+    )
     cause = "not a time; if it has an exponent, a spreadsheet has rounded its digits away"
     rows.require(parts.is_valid().to_numpy(zero_copy_only=False), name, cause)
     whole_text = rows.cast(name, parts.field("whole"), lambda part: part.cast(pa.int64()), "too large for a time")
     return whole_text.to_numpy(), _billionths(parts.field("part"))
+
+
+def _without_exponents(column: pa.Array) -> pa.Array:
+    """Spell out times such as 1.741082400235983e18, unless their digits stop short of the millisecond."""
+    digits = pc.extract_regex(column, r"^\d\.(?P<decimals>\d+)[eE]\+?\d\d?$").field("decimals")
+    if (pc.max(pc.binary_length(digits)).as_py() or 0) < _DECIMALS_TO_THE_MILLISECOND:
+        return column
+    cells = column.to_pylist()
+    return pa.array([f"{Decimal(cell):f}" if _WITH_EXPONENT.fullmatch(cell or "") else cell for cell in cells])
 
 
 def _billionths(digits: pa.Array) -> np.ndarray:

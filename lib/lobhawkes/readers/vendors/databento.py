@@ -81,7 +81,9 @@ def _read_dbn(file: File) -> Iterator[Rows]:
     try:
         with file.open() as stream:
             head = stream.read(8)
-            head += stream.read(min(int.from_bytes(head[4:], "little"), 1 << 30))
+            metadata_bytes = int.from_bytes(head[4:], "little")
+            file.check_unpacked_size(metadata_bytes, "its metadata")
+            head += stream.read(metadata_bytes)
             metadata = databento_dbn.Metadata.decode(head)
             if metadata.schema is not None and str(metadata.schema) not in (*_SCHEMAS.values(), "tbbo"):
                 _refuse(file.name, str(metadata.schema))
