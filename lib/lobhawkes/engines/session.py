@@ -16,6 +16,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from lobhawkes.base.children import SAFE_PATH
 from lobhawkes.engines.base import cores
 from lobhawkes.errors import SetupError
 
@@ -73,6 +74,7 @@ def start_session(master: str | None, *, catalog: bool) -> SparkSession:
     environment = {"PYSPARK_PYTHON": sys.executable, **java_environment(scratch)}
     if master.startswith("local"):
         environment["SPARK_LOCAL_IP"] = "127.0.0.1"
+        environment |= SAFE_PATH  # Spark starts its Python workers in our working folder
         # The JVM only schedules here, so it is set up to start fast and leave the cores to the tasks.
         java_options += " -XX:TieredStopAtLevel=1 -XX:+UseSerialGC -Xmn128m -XX:MetaspaceSize=256m"
         options |= {

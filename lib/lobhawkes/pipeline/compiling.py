@@ -1,13 +1,12 @@
 """On a first run, a second process compiles the later stages' kernels while this one compiles and runs the first."""
 
-import subprocess
-import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
 import numpy as np
 
 from lobhawkes.base import compiled
+from lobhawkes.base.children import start_module
 from lobhawkes.base.times import NS
 from lobhawkes.counting import coarse, packing
 from lobhawkes.counting.grid import paper_grid
@@ -21,8 +20,7 @@ def compiling_ahead() -> Iterator[None]:
     with ExitStack() as stack:
         if cores() > 1 and compiled.writable_folder() and not compiled.has_any(packing.__name__):
             with suppress(OSError):
-                quiet = subprocess.DEVNULL
-                helper = subprocess.Popen([sys.executable, "-m", __name__], stdin=quiet, stdout=quiet, stderr=quiet)
+                helper = start_module(__name__)
                 stack.enter_context(helper)
                 stack.callback(helper.kill)
         yield
