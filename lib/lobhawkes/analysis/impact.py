@@ -18,6 +18,7 @@ from lobhawkes.analysis.sizes import SizeFamily, exponent_of_size, size_families
 from lobhawkes.analysis.tidy import tidy, with_interval
 from lobhawkes.base.arrays import ratio
 from lobhawkes.base.times import NS
+from lobhawkes.errors import InputError
 from lobhawkes.events.components import Model
 from lobhawkes.hawkes.resampling import MIN_GROUPS
 from lobhawkes.hawkes.uncertainty import Interval
@@ -64,6 +65,8 @@ def _finish(given: DailySums) -> Impact:
     fit, groups = given.found.fit, given.groups
     total = {name: np.sum([group[name] for group in groups], axis=0) for name in groups[0]}
     prices = np.flatnonzero(total["seen"].any(axis=(0, 2)))
+    if not len(prices):
+        raise InputError("no event came while the book had both a bid and an ask, so there is no mid-price to follow")
     used = [number for number, group in enumerate(groups) if group["seen"].any()]
     used = used if len(used) >= MIN_GROUPS else []
     shares = np.array([groups[number]["seen"][..., 0].sum() for number in used]) / total["seen"][..., 0].sum()

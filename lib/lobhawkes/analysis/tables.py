@@ -21,6 +21,7 @@ from lobhawkes.events.quality import COLUMNS, WHOLE_NUMBERS
 from lobhawkes.hawkes.fit import Fit
 from lobhawkes.hawkes.goodness import RIVALS
 from lobhawkes.hawkes.labelled import state_columns
+from lobhawkes.hawkes.laws import SlowMemory
 from lobhawkes.hawkes.skill import HORIZONS_S
 from lobhawkes.hawkes.state import StateFactors
 from lobhawkes.settings import WIENER_HOPF
@@ -175,8 +176,7 @@ def _fit_row(study: Study, one: ModelStudy, fit: Fit, settings_json: str) -> pa.
 
 
 def slow_memory_columns(one: ModelStudy) -> dict[str, float]:
-    slow = one.wiener_hopf.slow_memory
-    assert slow is not None
+    slow = one.wiener_hopf.slow_memory or SlowMemory(NAN, NAN, NAN, NAN, NAN, NAN)
     share = estimate_columns("slow_endogenous_share", slow.endogenous_share, slow.stderr, (slow.low, slow.high))
     return share | {"slow_support_s": slow.support_s}
 

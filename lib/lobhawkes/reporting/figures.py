@@ -7,12 +7,14 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING
 
 from threadpoolctl import threadpool_limits
 
 from lobhawkes.analysis.study import ModelStudy, Study
+from lobhawkes.base.optional import LeftOut
 from lobhawkes.engines.base import cores
 from lobhawkes.reporting.helpers import Helper, Helpers
 
@@ -58,22 +60,28 @@ class Drawing:
         plots = [plot for section in all_plots(study).values() for plot in section]
         self._offer(reversed(plots))  # the book's large figures come last in the list, and are started first
 
-    def finish(self, study: Study) -> Figures:
+    def finish(self, study: Study, left_out: LeftOut) -> Figures:
         """Joins the helpers, and draws whatever they have not, or failed to."""
         from lobhawkes.reporting.catalogue import all_plots
         from lobhawkes.reporting.drawing import draw
 
+        def drawn_here(plot: Plot) -> Files:
+            return left_out.attempt(f"The figure {plot.name}", partial(draw, plot)) or {}
+
         for request in self._withdrawn():
-            self._drawn[request.plot.name] = draw(request.plot)
+            self._drawn[request.plot.name] = drawn_here(request.plot)
         self.stop()
         for serving in self._serving:
             serving.result()
         files: Files = {}
-        captions = {}
+        captions: dict[str, dict[str, str]] = {}
         for name, plots in all_plots(study).items():
-            captions[name] = {plot.name: plot.caption for plot in plots if plot.in_page}
+            captions[name] = {}
             for plot in plots:
-                files |= self._drawn.get(plot.name) or draw(plot)
+                its_files = self._drawn[plot.name] if plot.name in self._drawn else drawn_here(plot)
+                files |= its_files
+                if its_files and plot.in_page:
+                    captions[name][plot.name] = plot.caption
         return Figures(files, captions)
 
     def stop(self) -> None:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from lobhawkes.analysis.study import Study
 from lobhawkes.base.notices import one_line_per_cause
+from lobhawkes.base.optional import LeftOut
 from lobhawkes.reporting.questions.every import answers_of, what_was_fitted
 from lobhawkes.reporting.questions.reaction import share_of
 
@@ -24,7 +25,8 @@ class Overview:
     reaction_s: float | None
 
 
-def overview_of(study: Study) -> Overview:
+def overview_of(study: Study, left_out: LeftOut) -> Overview:
+    """Answer the report's questions for the main model. `left_out` has what the report could not make."""
     fit, several = study.main.fit, len(study.methods) > 1
     notices = {
         f"{name} model" + (f" by {fit.method}" if several else ""): [
@@ -34,18 +36,17 @@ def overview_of(study: Study) -> Overview:
         for fit in study.asked_fits(one)
     }
     # How it has changed depends on the output's past, and so is no finding of this fit.
-    answers, opening = (
-        [one for one in answers_of(study, study.main) if one.key != "change"],
-        what_was_fitted(study.main),
-    )
+    answers = [answer for answer in answers_of(study, study.main, left_out) if answer.key != "change"]
+    opening = what_was_fitted(study.main)
     qualifiers = {notice.text for notice in fit.details.notices}
     sentences = [sentence for one in answers for sentence in (one.sentence, *one.more) if sentence not in qualifiers]
+    leading = [answers[0].sentence, *answers[0].more[:1]] if answers else []
     return Overview(
         name=study.name,
         findings=[opening, *sentences],
-        answers=[opening, answers[0].sentence, *answers[0].more[:1], *(one.sentence for one in answers[1:])],
+        answers=[opening, *leading, *(answer.sentence for answer in answers[1:])],
         share=share_of(fit),
-        warnings=one_line_per_cause(notices),
+        warnings=[*one_line_per_cause(notices), *(notice.text for notice in left_out.notices)],
         days=fit.days,
         events=int(fit.events.sum()),
         spectral_radius=fit.spectral_radius,

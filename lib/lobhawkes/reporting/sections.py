@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from lobhawkes.analysis import tables
 from lobhawkes.analysis.study import Checked, ModelStudy, Study
+from lobhawkes.base.optional import LeftOut
 from lobhawkes.base.times import NS, duration
 from lobhawkes.events.quality import COLUMNS
 from lobhawkes.reporting import words
@@ -83,7 +84,8 @@ def data_details(study: Study, figures: Figures) -> tuple[list[Table], list[Pict
 
 
 def model_page(study: Study, one: ModelStudy, figures: Figures) -> ModelPage:
-    answers, name = answers_of(study, one), one.model.name
+    answers = answers_of(study, one, LeftOut())  # the overview names any that is left out
+    name = one.model.name
     tables_by_answer, pictures_by_answer = defaultdict(list), defaultdict(list)
     for key, table in _model_tables(one):
         tables_by_answer[key].append(table)

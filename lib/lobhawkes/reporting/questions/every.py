@@ -1,17 +1,28 @@
 """All the answers for one model, in the reader's order."""
 
 from dataclasses import replace
+from functools import partial
 
 from lobhawkes.analysis.study import ModelStudy, Study
+from lobhawkes.base.optional import LeftOut
 from lobhawkes.reporting.questions import change, leader, prediction, price, reaction, size, trust
 from lobhawkes.reporting.questions.answer import Answer
 
-_QUESTIONS = (reaction.answer, size.answer, price.answer, leader.answer, prediction.answer, change.answer, trust.answer)
+_QUESTIONS = {
+    "The answer on reaction": reaction.answer,
+    "The answer on size": size.answer,
+    "The answer on the price": price.answer,
+    "The answer on who leads": leader.answer,
+    "The answer on prediction": prediction.answer,
+    "The answer on change": change.answer,
+    "The answer on trust": trust.answer,
+}
+"""Each has the name under which it is reported if it cannot be made."""
 
 
-def answers_of(study: Study, one: ModelStudy) -> list[Answer]:
-    """A question that does not apply has none."""
-    found = filter(None, (question(study, one) for question in _QUESTIONS))
+def answers_of(study: Study, one: ModelStudy, left_out: LeftOut) -> list[Answer]:
+    """Return the answers of the questions that apply, and that can be answered."""
+    found = filter(None, (left_out.attempt(name, partial(ask, study, one)) for name, ask in _QUESTIONS.items()))
     return [replace(answer, more=list(filter(None, answer.more))) for answer in found]
 
 

@@ -33,19 +33,15 @@ def answer(study: Study, one: ModelStudy) -> Answer:
 
 def _headlines(one: ModelStudy) -> list[Headline]:
     fit, slow = one.fit, one.wiener_hopf.slow_memory
-    assert slow is not None
 
     def of_share(text: str, meaning: str) -> Headline:
         value, _, interval = text.partition(" (")
         return Headline(value, interval.removesuffix(")"), meaning)
 
-    headlines = [
-        of_share(share_of(fit), f"of events react to one in the last {duration(fit.edges_s[-1])}"),
-        of_share(
-            percent(slow.endogenous_share, slow.low, slow.high),
-            f"on an intraday baseline, with memory to {duration(slow.support_s)}",
-        ),
-    ]
+    headlines = [of_share(share_of(fit), f"of events react to one in the last {duration(fit.edges_s[-1])}")]
+    if slow:
+        meaning = f"on an intraday baseline, with memory to {duration(slow.support_s)}"
+        headlines.append(of_share(percent(slow.endogenous_share, slow.low, slow.high), meaning))
     if shows_reaction(fit):
         headlines.append(Headline(duration(_half_life_s(fit)), "", "is how soon half of the reaction comes"))
     return headlines
@@ -89,11 +85,12 @@ def shows_reaction(fit: Fit) -> bool:
 
 def endogenous_sentence(one: ModelStudy) -> str:
     fit, slow = one.fit, one.wiener_hopf.slow_memory
-    assert slow is not None
     baseline = "an intraday baseline" if fit.profile is not None else "a baseline that ignores the time of day"
     within = f"Within {duration(fit.edges_s[-1])} and on {baseline}, earlier events trigger {share_of(fit)} of the flow"
     if not shows_reaction(fit):
         within += ", which cannot be told from none"
+    if slow is None:
+        return f"{within}."
     share = percent(slow.endogenous_share, slow.low, slow.high)
     if slow.support_s > min(one.wiener_hopf.edges_s[-1], PAPER_SUPPORT_S) * 1.01:
         return (
