@@ -19,10 +19,10 @@ if TYPE_CHECKING:
     from lobhawkes.counting.pair_counts import PairCounts
     from lobhawkes.hawkes.api import count, fit, solve
     from lobhawkes.hawkes.fit import Fit
-    from lobhawkes.hawkes.loading import load
     from lobhawkes.hawkes.online import OnlineScorer
     from lobhawkes.hawkes.process import HawkesProcess, Simulation
     from lobhawkes.market.presets import preset
+    from lobhawkes.output.saved import load
 
 __all__ = [
     "BusyError",
@@ -58,7 +58,7 @@ _HOMES = {
     "Fit": "hawkes.fit",
     "OnlineScorer": "hawkes.online",
     "PairCounts": "counting.pair_counts",
-    "load": "hawkes.loading",
+    "load": "output.saved",
     "preset": "market.presets",
 }
 

@@ -7,9 +7,10 @@ import lobhawkes
 from lobhawkes.engines.base import Engine
 from lobhawkes.events.quality import Quality
 from lobhawkes.output.publish.output import open_output
-from lobhawkes.output.records.day_counts import StoredCounts
 from lobhawkes.output.records.index import Records
-from lobhawkes.output.records.revisions import StoredDay, corrections_since
+from lobhawkes.output.upgrades.counts import open_counts
+from lobhawkes.output.upgrades.records import as_spelled_today, least_wait_ns
+from lobhawkes.output.upgrades.revisions import StoredDay, corrections_since
 from support.helpers import DAYS, quick_run, write_days
 
 
@@ -34,8 +35,8 @@ def test_a_record_is_updated_in_its_place_among_its_days_deliveries(out):
 def test_the_venues_days_are_a_difference_except_from_the_first_release(out):
     stored = manifest_of(out).counting
     wanted = stored.updated(venue_days=True)
-    assert stored.differences(wanted, revision=3) == ["days follow the venue: stored false, now true"]
-    assert stored.differences(wanted, revision=1) == []
+    assert as_spelled_today(stored, wanted, 3).differences(wanted) == ["days follow the venue: stored false, now true"]
+    assert as_spelled_today(stored, wanted, 1).differences(wanted) == []
 
 
 @pytest.mark.parametrize(
@@ -94,5 +95,5 @@ def test_a_joint_day_does_not_pass_one_instruments_waits_off_as_its_own(tmp_path
     for name, options, has_waits in (("joint", {"joint": "A,B"}, False), ("alone", {"instrument": "A"}, True)):
         quick_run(tmp_path / "in", tmp_path / name, model="signed", **options)
         (path,) = (tmp_path / name).glob("counts/*/*.zip")
-        stored = StoredCounts.opened(str(path.relative_to(tmp_path / name)), path.read_bytes())
-        assert (stored.least_wait_ns > 0) == has_waits
+        stored = open_counts(str(path.relative_to(tmp_path / name)), path.read_bytes())
+        assert (least_wait_ns(stored) > 0) == has_waits

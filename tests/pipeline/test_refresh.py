@@ -158,7 +158,7 @@ def test_a_refresh_with_nothing_new_keeps_its_result_and_starts_no_spark(tmp_pat
     monkeypatch.setattr("lobhawkes.engines.session.start_session", None)
     quick_run(source, out)
     first = quick_run(source, out, engine="spark")
-    monkeypatch.setattr("lobhawkes.pipeline.result.solve_all", None)
+    monkeypatch.setattr("lobhawkes.pipeline.commands.run.solve_all", None)
     assert quick_run(source, out, engine="spark").run_id == first.run_id
     assert len(cli("status", out, "--json").json["runs"]) == 3
 

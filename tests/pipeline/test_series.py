@@ -7,7 +7,7 @@ import pytest
 
 import lobhawkes
 from lobhawkes.counting.grid import paper_grid
-from lobhawkes.output.records.day_counts import StoredCounts
+from lobhawkes.output.upgrades.counts import open_counts
 from lobhawkes.sources.contracts import is_outright
 from support.helpers import DAYS, QUICK_FLAGS, cli, events_of, figures_of, quick_run, ticks, write_days, write_events
 from support.pairs import independent_pair, lead_of, led_pair, quiet_follower, write_pair
@@ -81,7 +81,7 @@ def test_joint_counts_equal_those_of_the_streams_merged_by_hand(tmp_path):
         max_lag=10,
     )
     (path,) = (tmp_path / "out").glob("counts/*/*")
-    opened = StoredCounts.opened(str(path.relative_to(tmp_path / "out")), path.read_bytes())
+    opened = open_counts(str(path.relative_to(tmp_path / "out")), path.read_bytes())
     recipe, _ = opened.own_entry
     stored = opened.decoded("", recipe, recipe.models, paper_grid(10))
     assert fit.components == ("B:S", "B:B", "A:S", "A:B")

@@ -1,17 +1,81 @@
 """A study as `--json` prints it: one object for each model and each method that was asked for."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
 
 from lobhawkes.analysis.study import ModelStudy, Study
 from lobhawkes.analysis.tables import influence_table, lead_lag_tables
 from lobhawkes.base.arrays import plain
+from lobhawkes.base.documents import Stored
 from lobhawkes.hawkes.fit import Fit
+from lobhawkes.settings import WIENER_HOPF
+
+Number = float | None
+"""None stands for a number that is not known, since JSON has no NaN."""
+Rows = list[dict[str, Any]]
 
 
-def summarise(study: Study) -> list[dict[str, Any]]:
-    return [_of_fit(study, one, fit) for one in study.models.values() for fit in study.asked_fits(one)]
+class FitSummary(Stored):
+    """One fit's headline figures. docs/output.md describes each.
+
+    A field that does not apply, or that the release which made the result did not have, is absent from the JSON.
+    """
+
+    instrument: str
+    model: str
+    method: str = WIENER_HOPF
+    components: list[str]
+    bins: Any
+    days: int
+    first_day: str
+    last_day: str
+    events: list[int]
+    mean_intensity: list[Number]
+    baseline: list[Number]
+    norms: list[list[Number]]
+    spectral_radius: float
+    baseline_stderr: list[Number]
+    norms_stderr: list[list[Number]]
+    spectral_radius_stderr: Number
+    spectral_radius_interval: tuple[Number, Number] = (None, None)
+    endogenous_share: Number = None
+    endogenous_share_interval: tuple[Number, Number] = (None, None)
+    slow_memory: dict[str, Number] | None = None
+    support_curve: dict[str, list[Number]] | None = None
+    resolution_s: Number = None
+    reaction_time_s: Number
+    size_test_p_value: Number
+    size_test_shape_share: Number = None
+    closures: int = 0
+    warnings: list[str]
+    warning_causes: list[str] = Field(default_factory=list)
+    spectral_radius_without_state: Number = None
+    rolls: Rows = Field(default_factory=list)
+    influence: Rows = Field(default_factory=list)
+    leads: Rows = Field(default_factory=list)
+    exogenous_explained: Rows = Field(default_factory=list)
+    findings: list[str] = Field(default_factory=list)
+    answers: list[str] = Field(default_factory=list)
+    days_counted: int = 0
+
+    def updated(self, **changes: Any) -> Self:
+        return self.model_copy(update=changes)
+
+    def as_json(self) -> dict[str, Any]:
+        return self.model_dump(mode="json")
+
+    @model_serializer(mode="wrap")
+    def _without_absent_fields(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {name: value for name, value in serialise(self).items() if name in self.model_fields_set}
+
+
+def summarise(study: Study) -> list[FitSummary]:
+    """Return a summary for each model, and each method that was asked for."""
+    return [
+        FitSummary(**_of_fit(study, model, fit)) for model in study.models.values() for fit in study.asked_fits(model)
+    ]
 
 
 def _of_fit(study: Study, one: ModelStudy, fit: Fit) -> dict[str, Any]:

@@ -2,11 +2,13 @@
 
 import json
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
+from lobhawkes.analysis.summary import FitSummary
 from lobhawkes.base.text import name_days, percent
 from lobhawkes.cli.terminal import as_json_alone, edges_text, say, table, warn
 from lobhawkes.output.publish.manifest import DayOutcomes
@@ -15,21 +17,21 @@ from lobhawkes.pipeline.commands.forecast import Forecasts
 from lobhawkes.pipeline.commands.prune import Pruned
 from lobhawkes.pipeline.results import Results
 
-Summary = dict[str, Any]
 _INSTRUMENTS_IN_WORDS, _INSTRUMENTS_LISTED, _WARNINGS_SHOWN, _LISTED_FILES = 2, 10, 7, 20
 
 
 def results(outcome: Results, *, as_json: bool | None, verbose: bool | None = False) -> None:
     """One screen: the findings, then where things are."""
-    summary, stored = outcome.summary, outcome.stored
-    manifest, where = stored.manifest, stored.store.name
+    manifest = outcome.stored.manifest
+    summary = manifest.summary
+    where = outcome.stored.store.name
     if as_json:
-        as_json_alone(summary)
+        as_json_alone(outcome.summary)
     else:
-        for one in summary if verbose else ():
-            _components(one)
+        for fit in summary if verbose else ():
+            _components(fit)
         if verbose or len(outcome.instruments) <= _INSTRUMENTS_IN_WORDS:
-            _findings(summary, "findings" if verbose else "answers")
+            _findings({fit.instrument: fit.findings if verbose else fit.answers for fit in summary})
         if verbose or len(outcome.instruments) > _INSTRUMENTS_IN_WORDS:
             _table_of_fits(summary, verbose=bool(verbose))
         say()
@@ -47,13 +49,13 @@ def results(outcome: Results, *, as_json: bool | None, verbose: bool | None = Fa
         warn([f"and {len(warnings) - len(shown):,} more, which the report and --verbose show."])
 
 
-def _bins(summary: list[Summary]) -> str:
-    return "; ".join(dict.fromkeys(f"{edges_text(one['bins'])} for {one['model']}" for one in summary))
+def _bins(summary: Sequence[FitSummary]) -> str:
+    return "; ".join(dict.fromkeys(f"{edges_text(fit.bins)} for {fit.model}" for fit in summary))
 
 
-def _table_of_fits(summary: list[Summary], *, verbose: bool) -> None:
+def _table_of_fits(summary: Sequence[FitSummary], *, verbose: bool) -> None:
     """In brief, each instrument's last model."""
-    fits = summary if verbose else list({one["instrument"]: one for one in summary}.values())
+    fits = summary if verbose else list({fit.instrument: fit for fit in summary}.values())
     shown = fits if verbose else fits[:_INSTRUMENTS_LISTED]
     say()
     head = "instrument", "model", "method", "size bins", "days", "events", "endogenous", "spectral radius", "std. error"
@@ -73,28 +75,29 @@ def _warnings(by_series: dict[str, list[str]]) -> list[str]:
     ]
 
 
-def _components(one: Summary) -> None:
-    say(f"\n{one['instrument']}, {one['model']} model, by {one['method']}")
-    rates, baselines = one["mean_intensity"], one["baseline"]
+def _components(fit: FitSummary) -> None:
+    say(f"\n{fit.instrument}, {fit.model} model, by {fit.method}")
+    rates, baselines = fit.mean_intensity, fit.baseline
     exogenous = [
-        None if baseline is None else f"{baseline / rate:.1%}" for baseline, rate in zip(baselines, rates, strict=True)
+        None if baseline is None or not rate else f"{baseline / rate:.1%}"
+        for baseline, rate in zip(baselines, rates, strict=True)
     ]
-    own = [row[index] for index, row in enumerate(one["norms"])]
+    own = [row[index] for index, row in enumerate(fit.norms)]
     head = "component", "events", "rate /s", "baseline", "exogenous", "norm on itself"
-    table(head, zip(one["components"], one["events"], rates, baselines, exogenous, own, strict=True))
+    table(head, zip(fit.components, fit.events, rates, baselines, exogenous, own, strict=True))
 
 
-def _findings(summary: list[Summary], key: str) -> None:
-    for instrument, sentences in {one["instrument"]: one[key] for one in summary}.items():
+def _findings(by_instrument: dict[str, list[str]]) -> None:
+    for instrument, sentences in by_instrument.items():
         say(f"\n{instrument}")
         for sentence in sentences:
             say(f"  {sentence}")
 
 
-def _headline(one: Summary) -> tuple[object, ...]:
-    names = one["instrument"], one["model"], one["method"], edges_text(one["bins"])
-    share = percent(one["endogenous_share"], *np.array(one["endogenous_share_interval"], float))
-    return *names, one["days"], f"{sum(one['events']):,}", share, one["spectral_radius"], one["spectral_radius_stderr"]
+def _headline(fit: FitSummary) -> tuple[object, ...]:
+    names = fit.instrument, fit.model, fit.method, edges_text(fit.bins)
+    share = percent(*np.array([fit.endogenous_share, *fit.endogenous_share_interval], float))
+    return *names, fit.days, f"{sum(fit.events):,}", share, fit.spectral_radius, fit.spectral_radius_stderr
 
 
 def _tallies(days: DayOutcomes) -> str:
@@ -133,7 +136,7 @@ def status(state: dict[str, Any], *, as_json: bool | None) -> None:
         say(f"Failed: {Failure(**failure)}")
 
 
-def _fit_status(fit: Summary, series: dict[str, Any]) -> tuple[object, ...]:
+def _fit_status(fit: dict[str, Any], series: dict[str, Any]) -> tuple[object, ...]:
     days = len(series["days_in_source"]), len(series["days_stored"]), fit["days"], fit["first_day"], fit["last_day"]
     return (
         fit["instrument"],

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from lobhawkes.base.arrays import ratio
-from lobhawkes.counting import codec_version_1
 from lobhawkes.counting.counts import DayCounts
 from lobhawkes.counting.grid import Grid
 from lobhawkes.counting.packing import from_planes, from_rice, to_planes, to_rice
@@ -47,15 +46,21 @@ def encode(counts: DayCounts, *, whole_blocks: bool = False) -> tuple[dict[str, 
 
 
 def decode(head: Mapping[str, Any], members: Mapping[str, bytes], grid: Grid) -> DayCounts:
-    size, rows = head["components"], len(grid.edges)
-    if "coding" in head:
-        seen = from_rice(members["seen"], np.ones((rows, 1)), size)[:, 0]
-        pairs = from_rice(members["pairs"], _exposure(seen, grid, head["clock_ns"]), size)
-    else:
-        pairs, seen = codec_version_1.decode_pairs_and_seen(members, grid, size, head["clock_ns"])
+    """Return the counts that `encode` was given."""
+    size = head["components"]
+    seen = from_rice(members["seen"], np.ones((len(grid.edges), 1)), size)[:, 0]
+    pairs = from_rice(members["pairs"], _exposure(seen, grid, head["clock_ns"]), size)
+    return decode_around(pairs, seen, head, members, grid)
+
+
+def decode_around(
+    pairs: np.ndarray, seen: np.ndarray, head: Mapping[str, Any], members: Mapping[str, bytes], grid: Grid
+) -> DayCounts:
+    """Decode the rest of a day whose pairs and exposures have been decoded."""
+    size = head["components"]
     short = pairs[: grid.short_rows].copy()
     blocks: Callable[[], np.ndarray] = partial(_decode_blocks, members["block_pairs"], short)
-    if not head.get("whole_blocks", True):
+    if not head["whole_blocks"]:
         blocks = partial(
             _spread_blocks, members["block_pairs"], short, grid.block_row_starts, len(head["block_slots"]) - 1
         )

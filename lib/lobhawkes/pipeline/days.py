@@ -7,16 +7,18 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from lobhawkes.base.text import digest, name_days
+from lobhawkes.counting.counts import count_stream
 from lobhawkes.engines.base import Engine, cores
 from lobhawkes.events.events import Day
 from lobhawkes.output.publish.manifest import DayOutcomes, SeriesState
 from lobhawkes.output.records.attachments import Attachment, attachments_for
-from lobhawkes.output.records.day_counts import FORMAT_VERSION, count_models
+from lobhawkes.output.records.day_counts import FORMAT_VERSION, ModelCounts, counts_to_bytes
 from lobhawkes.output.records.index import DayRecord, Records
 from lobhawkes.output.records.input_index import Failure
 from lobhawkes.output.records.recipe import Recipe
-from lobhawkes.output.records.revisions import REVISION
 from lobhawkes.output.store import paths
+from lobhawkes.output.upgrades.records import corrections_lacking
+from lobhawkes.output.upgrades.revisions import REVISION
 from lobhawkes.pipeline.deliveries import record_of, series_state
 from lobhawkes.pipeline.index import IndexedInput, distinct
 from lobhawkes.pipeline.plan import DayChoice, refuse_lost_days
@@ -26,7 +28,6 @@ from lobhawkes.sources.source import DayMessage
 
 _LITTLE_WORK_ROWS = 5_000_000
 """A refresh of fewer rows ends before a JVM would have started."""
-_LOADED_TWICE = "rows that a table holds twice"
 
 SeriesAndDay = tuple[str, str]
 
@@ -66,11 +67,20 @@ class StoreDay:
         files = {}
         if work.needs_counts:
             instruments = [leg.instrument for leg in day.legs]
-            record, files[record.key] = count_models(recipe, record, legs, instruments, self.threads)
+            counts = count_models(recipe, legs, self.threads)
+            record, files[record.key] = counts_to_bytes(recipe, record, legs, instruments, counts)
         for attachment in work.attachments:
             key = attachment.key_beside(record.key)
             files[key] = attachment.to_bytes(key, legs, recipe.models)
         return DayStored(series=day.series, day=day.day, stored=record), files
+
+
+def count_models(recipe: Recipe, legs: Sequence[Day], threads: int) -> Iterator[ModelCounts]:
+    """Count the pairs of each model that the day serves, from the one reading of the day."""
+    assert recipe.counting is not None
+    for model in recipe.models:
+        if stream := model.stream(legs):
+            yield model.name, count_stream(stream, len(model.axes), recipe.counting.grid, threads)
 
 
 class DayCounter:
@@ -239,7 +249,4 @@ def _of(series: str, days: Iterable[str]) -> set[SeriesAndDay]:
 
 
 def _corrections(record: DayRecord, day: SeriesDay) -> tuple[str, ...]:
-    """A record of an earlier release does not show that its rows came twice, but the index of the input does."""
-    return (
-        (*record.corrections, _LOADED_TWICE) if day.has_a_part_twice and not record.counted_by else record.corrections
-    )
+    return corrections_lacking(record, has_a_part_twice=day.has_a_part_twice)

@@ -20,11 +20,11 @@ from lobhawkes.events.components import Model
 from lobhawkes.hawkes.fit import Fit
 from lobhawkes.hawkes.fitting import make_fit
 from lobhawkes.hawkes.likelihood.passes import Arrays, EventDay, summed
-from lobhawkes.hawkes.loading import process_from_bytes
 from lobhawkes.hawkes.process import process_to_bytes
 from lobhawkes.hawkes.state import StateBins
 from lobhawkes.output.cache.keys import cache_key
 from lobhawkes.output.records.day_events import read_stream
+from lobhawkes.output.saved import process_from_bytes
 from lobhawkes.output.store import paths
 from lobhawkes.output.store.base import Blobs, Store
 from lobhawkes.pipeline.damage import damage_record, raise_damage

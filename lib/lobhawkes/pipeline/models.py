@@ -15,6 +15,7 @@ from lobhawkes.output.publish.manifest import ChosenBins, Manifest
 from lobhawkes.output.records.index import Records
 from lobhawkes.output.records.recipe import CountingSettings, Recipe
 from lobhawkes.output.store import paths
+from lobhawkes.output.upgrades.records import as_spelled_today
 from lobhawkes.pipeline import sampling
 from lobhawkes.pipeline.index import IndexedInput
 from lobhawkes.readers.mapping import Mapping as FeedMapping
@@ -37,7 +38,7 @@ def counting_for(
         return asked
     if settings.support == AUTO:  # it starts from whichever support was counted
         asked = asked.updated(support=previous.counting.support)
-    if found := previous.counting.differences(asked, revision=previous.revision):
+    if found := as_spelled_today(previous.counting, asked, previous.revision).differences(asked):
         raise StoreError(
             f"{where} holds counts made with other settings ({'; '.join(found)}). Use the same settings or another "
             "--out, or add --recount to count the days again with the new ones"

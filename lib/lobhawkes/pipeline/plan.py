@@ -16,9 +16,9 @@ from lobhawkes.hawkes.state import StateBins
 from lobhawkes.hawkes.wiener_hopf.groups import Grouping
 from lobhawkes.output.cache.keys import identity
 from lobhawkes.output.publish.manifest import CheckedModel, EarlierRun, Manifest, SeriesState
-from lobhawkes.output.publish.migrations import fit_identity_of_version_2
 from lobhawkes.output.records.index import Coverage, DayRecord, Records
 from lobhawkes.output.records.recipe import Recipe
+from lobhawkes.output.upgrades.results import fit_identity_of_version_2
 from lobhawkes.settings import WIENER_HOPF, Settings, Stage
 
 

@@ -9,20 +9,21 @@ from typing import TYPE_CHECKING, Any, cast
 import pyarrow as pa
 
 from lobhawkes.analysis.study import Study
+from lobhawkes.analysis.summary import FitSummary
 from lobhawkes.base.arrow import read_parquet
-from lobhawkes.base.notices import Cause, Notice
 from lobhawkes.engines.base import Engine
 from lobhawkes.errors import DamagedError, SettingsError, StoreError
 from lobhawkes.events.components import Model
-from lobhawkes.hawkes.fit import Fit, with_notices
-from lobhawkes.hawkes.loading import process_from_bytes
+from lobhawkes.hawkes.fit import Fit
 from lobhawkes.hawkes.process import HawkesProcess, with_axes
 from lobhawkes.output.cache.upkeep import rebuilding_damaged
 from lobhawkes.output.publish.listing import files_of
 from lobhawkes.output.publish.manifest import Manifest
-from lobhawkes.output.records.recovery import reviewed
+from lobhawkes.output.recovery import reviewed
+from lobhawkes.output.saved import process_from_bytes
 from lobhawkes.output.store.base import Store
 from lobhawkes.output.store.paths import ResultPaths
+from lobhawkes.output.upgrades.results import with_warnings_of_its_series
 from lobhawkes.pipeline.plan import FitPlan, make_plans
 from lobhawkes.pipeline.solving import study_inputs
 from lobhawkes.pipeline.studies import make_study
@@ -48,13 +49,13 @@ class StoredResult:
 
     def plans(self, settings: Settings) -> list[FitPlan]:
         """Of the series that have fits."""
-        names = list(dict.fromkeys(one["instrument"] for one in self.manifest.summary))
+        names = list(dict.fromkeys(fit.instrument for fit in self.manifest.summary))
         return make_plans(self.manifest, reviewed(self.store, self.manifest.records), names, settings)
 
     def methods(self, series: str, model: str) -> tuple[str, ...]:
         """Those that have a fit: the ones that were asked for, and Wiener-Hopf."""
-        fits = [one for one in self.manifest.summary if (one["instrument"], one["model"]) == (series, model)]
-        return tuple(dict.fromkeys((*(one.get("method", WIENER_HOPF) for one in fits), WIENER_HOPF))) if fits else ()
+        fits = self._summaries(series, model)
+        return tuple(dict.fromkeys((*(fit.method for fit in fits), WIENER_HOPF))) if fits else ()
 
     def process(self, series: str, model: str, variant: str | None = None) -> HawkesProcess:
         key = self.paths.fit(series, model, variant)
@@ -71,17 +72,11 @@ class StoredResult:
     def fit(self, series: str, model: str, method: str | None = None) -> Fit:
         stored = self.process(series, model, None if method in (None, self.methods(series, model)[0]) else method)
         fit = with_axes(cast(Fit, stored), self.model(series, model).axes)
-        # The fits of earlier releases lack the warnings that concern their whole series.
-        of_model = [one for one in self.manifest.summary if (one["instrument"], one["model"]) == (series, model)]
-        summary = next((one for one in of_model if one.get("method", WIENER_HOPF) == fit.method), {})
-        texts = summary.get("warnings", [])
-        causes = summary.get("warning_causes", ["input"] * len(texts))
-        lacking = [
-            Notice(Cause[cause.upper()], text)
-            for cause, text in zip(causes, texts, strict=True)
-            if text not in fit.warnings
-        ]
-        return with_notices(fit, lacking)
+        summary = next((one for one in self._summaries(series, model) if one.method == fit.method), None)
+        return with_warnings_of_its_series(fit, summary) if summary else fit
+
+    def _summaries(self, series: str, model: str) -> list[FitSummary]:
+        return [fit for fit in self.manifest.summary if (fit.instrument, fit.model) == (series, model)]
 
 
 class Results(Mapping[tuple[str, str], Fit]):
@@ -105,7 +100,7 @@ class Results(Mapping[tuple[str, str], Fit]):
     def __init__(self, store: Store, manifest: Manifest) -> None:
         self.stored = StoredResult(store, manifest)
         self.run_id: str = manifest.run_id
-        self.summary: list[dict[str, Any]] = manifest.summary
+        self.summary: list[dict[str, Any]] = [fit.as_json() for fit in manifest.summary]
 
     @property
     def instruments(self) -> list[str]:
@@ -113,7 +108,7 @@ class Results(Mapping[tuple[str, str], Fit]):
         return list(dict.fromkeys(instrument for instrument, _ in self))
 
     def __iter__(self) -> Iterator[tuple[str, str]]:
-        return iter(dict.fromkeys((one["instrument"], one["model"]) for one in self.summary))
+        return iter(dict.fromkeys((fit.instrument, fit.model) for fit in self.stored.manifest.summary))
 
     def __len__(self) -> int:
         return sum(1 for _ in self)
@@ -198,13 +193,13 @@ class Results(Mapping[tuple[str, str], Fit]):
 
     def __repr__(self) -> str:
         lines = [
-            f"{one['instrument']} {one['model']}: {one['days']} day(s), {sum(one['events']):,} events, "
-            f"spectral radius {one['spectral_radius']:.3f}, {len(one['warnings'])} warning(s)"
-            for one in self.summary
+            f"{fit.instrument} {fit.model}: {fit.days} day(s), {sum(fit.events):,} events, "
+            f"spectral radius {fit.spectral_radius:.3f}, {len(fit.warnings)} warning(s)"
+            for fit in self.stored.manifest.summary
         ]
         return "\n".join(lines)
 
     def _repr_html_(self) -> str:
         from lobhawkes.reporting.notebook import results_html
 
-        return results_html(self.summary, self.stored.manifest.warnings)
+        return results_html(self.stored.manifest.summary, self.stored.manifest.warnings)

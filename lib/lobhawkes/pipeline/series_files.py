@@ -1,27 +1,24 @@
-"""One series' task after counting: read what is stored once, analyse it, and make its part of the result."""
+"""The files of a result: each series' fits, tables, figures and page, and the report of them all."""
 
 from __future__ import annotations
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from itertools import chain
 
 from lobhawkes.analysis import tables
 from lobhawkes.analysis.study import Study
-from lobhawkes.analysis.summary import summarise
+from lobhawkes.analysis.summary import FitSummary, summarise
 from lobhawkes.analysis.tidy import labelled, to_csv, to_parquet
+from lobhawkes.base.optional import LeftOut
 from lobhawkes.engines.base import Record
 from lobhawkes.engines.messages import Message
-from lobhawkes.errors import DamagedFilesError, InputError
 from lobhawkes.hawkes.fit import with_tables
 from lobhawkes.hawkes.process import process_to_bytes
 from lobhawkes.output.publish.listing import checksum
-from lobhawkes.output.store.base import Blobs, Store
+from lobhawkes.output.store.base import Store
 from lobhawkes.output.store.paths import ResultPaths
-from lobhawkes.pipeline.damage import damage_record
-from lobhawkes.pipeline.studies import StudyInputs, make_study
 from lobhawkes.reporting import figures, page
-from lobhawkes.reporting.helpers import Helpers
 from lobhawkes.reporting.overview import Overview, overview_of
 from lobhawkes.settings import Settings
 from lobhawkes.version import VERSION
@@ -32,59 +29,34 @@ _MOST_EXPLORED = 40
 
 class SeriesSolved(Message):
     series: str
-    summary: list[dict[str, Any]]
+    summary: list[FitSummary]
     overview: Overview
     checksums: dict[str, int]
-
-
-class Refused(Message):
-    series: str
-    error: str
 
 
 def draws_figures(settings: Settings) -> bool:
     return not (settings.no_report or settings.no_files)
 
 
-def solve_series(
-    result: ResultPaths, is_alone: bool, helpers: Helpers, inputs: StudyInputs, blobs: Blobs
+def series_files(
+    result: ResultPaths, study: Study, settings: Settings, drawing: figures.Drawing, *, is_alone: bool
 ) -> Iterator[Record]:
-    """The last record says what came of it."""
-    series, settings = inputs.plan.series, inputs.plan.settings
-    with figures.drawing(helpers) as drawing:
-        try:
-            study = make_study(inputs, blobs, drawing.offer_model)
-        except DamagedFilesError as error:
-            yield damage_record(error)
-            return
-        except InputError as error:
-            yield Refused(series=series, error=str(error)).record(series)
-            return
-        overview, checksums = overview_of(study), {}
-        for file in _files(result, study, overview, settings, drawing, is_alone=is_alone):
-            checksums[file.key] = checksum(file.blob)
-            yield file
-    summary = [one | {"findings": overview.findings, "answers": overview.answers} for one in summarise(study)]
-    yield SeriesSolved(series=series, summary=summary, overview=overview, checksums=checksums).record(series)
-
-
-def _files(
-    result: ResultPaths,
-    study: Study,
-    overview: Overview,
-    settings: Settings,
-    drawing: figures.Drawing,
-    *,
-    is_alone: bool,
-) -> Iterator[Record]:
+    """Yield a series' part of the result, and last a record of what it holds."""
+    left_out = LeftOut()
+    checksums = {}
     draws = draws_figures(settings)
     if draws:
         drawing.offer_study(study)
-    yield from _fits(result, study)
-    yield from _tables(result, study, settings, with_csv=draws)
-    if not settings.no_report:
-        drawn = drawing.finish(study) if draws else figures.Figures({}, {})
-        yield from _pages(result, study, overview, settings, drawn, is_alone=is_alone)
+    for file in chain(_fits(result, study), _tables(result, study, settings, with_csv=draws)):
+        checksums[file.key] = checksum(file.blob)
+        yield file
+    drawn = drawing.finish(study, left_out) if draws else figures.Figures({}, {})
+    overview = overview_of(study, left_out)
+    for file in () if settings.no_report else _pages(result, study, overview, settings, drawn, is_alone=is_alone):
+        checksums[file.key] = checksum(file.blob)
+        yield file
+    summary = [fit.updated(findings=overview.findings, answers=overview.answers) for fit in summarise(study)]
+    yield SeriesSolved(series=study.name, summary=summary, overview=overview, checksums=checksums).record(study.name)
 
 
 def _fits(result: ResultPaths, study: Study) -> Iterator[Record]:

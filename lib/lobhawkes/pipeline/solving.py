@@ -9,19 +9,20 @@ from functools import partial
 
 from lobhawkes.base.progress import progress
 from lobhawkes.engines.base import Engine, Record, cores
-from lobhawkes.engines.messages import parse
-from lobhawkes.errors import InputError
+from lobhawkes.engines.messages import Message, parse
+from lobhawkes.errors import DamagedFilesError, InputError
 from lobhawkes.output.cache.upkeep import rebuilding_damaged
 from lobhawkes.output.publish.listing import checksum, write_listing
 from lobhawkes.output.store import paths
-from lobhawkes.output.store.base import Store
+from lobhawkes.output.store.base import Blobs, Store
 from lobhawkes.output.store.paths import ResultPaths
-from lobhawkes.pipeline.damage import raise_damage
+from lobhawkes.pipeline.damage import damage_record, raise_damage
 from lobhawkes.pipeline.fits import build_fits
 from lobhawkes.pipeline.plan import FitPlan
-from lobhawkes.pipeline.series_files import Refused, SeriesSolved, draws_figures, report_files, solve_series
-from lobhawkes.pipeline.studies import StudyInputs, stored_daily_sums
+from lobhawkes.pipeline.series_files import SeriesSolved, draws_figures, report_files, series_files
+from lobhawkes.pipeline.studies import StudyInputs, make_study, stored_daily_sums
 from lobhawkes.pipeline.sums import build_sums, summing_of
+from lobhawkes.reporting import figures
 from lobhawkes.reporting.helpers import Helpers
 from lobhawkes.settings import Settings
 
@@ -29,6 +30,11 @@ _UNKNOWNS_IN_A_TASK = 4000
 """A larger system is solved on the driver, since a serverless task has 1 GB."""
 _MOST_HELPERS = 3
 """More would spend longer in starting than in drawing."""
+
+
+class Refused(Message):
+    series: str
+    error: str
 
 
 @dataclass(frozen=True)
@@ -73,6 +79,22 @@ def _solve(store: Store, engine: Engine, helpers: Helpers, plans: Sequence[FitPl
             checksums |= {file.key: checksum(file.blob) for file in files}
         write_listing(store, result, checksums)
     return Solved(in_order, refused, tuple(key for inputs in every for key in inputs.caches))
+
+
+def solve_series(
+    result: ResultPaths, is_alone: bool, helpers: Helpers, inputs: StudyInputs, blobs: Blobs
+) -> Iterator[Record]:
+    """Fit and analyse one series, and yield its files. The last record says what came of it."""
+    series = inputs.plan.series
+    with figures.drawing(helpers) as drawing:
+        try:
+            study = make_study(inputs, blobs, drawing.offer_model)
+        except DamagedFilesError as error:
+            yield damage_record(error)
+        except InputError as error:
+            yield Refused(series=series, error=str(error)).record(series)
+        else:
+            yield from series_files(result, study, inputs.plan.settings, drawing, is_alone=is_alone)
 
 
 def _run_tasks(

@@ -15,9 +15,9 @@ from lobhawkes.events.components import Model
 from lobhawkes.hawkes.wiener_hopf.groups import Centring
 from lobhawkes.output.cache.keys import cache_key
 from lobhawkes.output.cache.sums import read_sum, sum_to_bytes
-from lobhawkes.output.records.day_counts import StoredCounts
 from lobhawkes.output.store import paths
 from lobhawkes.output.store.base import Blobs, Store
+from lobhawkes.output.upgrades.counts import open_counts
 from lobhawkes.pipeline.damage import damage_record, raise_damage
 from lobhawkes.pipeline.plan import FitPlan
 from lobhawkes.settings import Stage
@@ -128,7 +128,7 @@ def _counted_days(plan: FitPlan, blobs: Blobs) -> Iterator[CountedDay]:
     damaged = []
     for key, blob in blobs:
         try:
-            stored = StoredCounts.opened(key, blob)
+            stored = open_counts(key, blob)
         except DamagedFilesError:
             damaged.append(key)
         if not damaged:

@@ -1,11 +1,11 @@
 """How a fit shows in a notebook: its summary, and the report's explorer in a frame of its own."""
 
 import html
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from lobhawkes.analysis.summary import FitSummary
 from lobhawkes.base.text import percent
 from lobhawkes.hawkes.fit import Fit
 from lobhawkes.reporting import explorer
@@ -21,13 +21,13 @@ def fit_html(fit: Fit) -> str:
     return f"<div><pre>{html.escape(fit.summary())}</pre>{frame}</div>"
 
 
-def results_html(summary: list[dict[str, Any]], warnings: Mapping[str, list[str]]) -> str:
-    """A summary of an earlier release lacks the share and the answers."""
+def results_html(summary: Sequence[FitSummary], warnings: Mapping[str, list[str]]) -> str:
+    """Return a table of the fits, and each series' answers."""
     shares = [
-        percent(one["endogenous_share"], *np.array(one["endogenous_share_interval"], float))
-        if "endogenous_share" in one
-        else ""
-        for one in summary
+        ""
+        if fit.endogenous_share is None
+        else percent(fit.endogenous_share, *np.array(fit.endogenous_share_interval, float))
+        for fit in summary
     ]
-    answers = {one["instrument"]: one.get("answers", one.get("findings", [])) for one in summary}
+    answers = {fit.instrument: fit.answers or fit.findings for fit in summary}
     return render("results.html", [], fits=zip(summary, shares, strict=True), answers=answers, warnings=warnings)

@@ -11,10 +11,8 @@ import pytest
 from deltalake import DeltaTable
 
 import lobhawkes
-from lobhawkes.base.archive import under
-from lobhawkes.counting import codec
 from lobhawkes.counting.grid import paper_grid
-from lobhawkes.output.records.day_counts import StoredCounts
+from lobhawkes.output.upgrades.counts import open_counts
 from support.helpers import ROOT, cli, events_of
 
 LOCAL = {"engine": "local", "no_report": True}
@@ -90,18 +88,13 @@ def test_a_corrected_day_whose_ticks_are_gone_is_kept_and_named(summaries):
 def test_todays_counts_are_the_first_releases_integer_for_integer(summaries):
     lobhawkes.run("ticks", out="today", **RUNS["checked"], **LOCAL)
     then, now = (
-        [
-            StoredCounts.opened(str(path.relative_to(out)), path.read_bytes())
-            for path in sorted(Path(out).glob("counts/*/*"))
-        ]
+        [open_counts(str(path.relative_to(out)), path.read_bytes()) for path in sorted(Path(out).glob("counts/*/*"))]
         for out in ("checked", "today")
     )
     assert len(then) == 3
     for days in zip(then, now, strict=True):
         for model in ("signed", "book"):
-            old, new = (
-                codec.decode(day.meta["models"][model], under(day.members, model), paper_grid(10)) for day in days
-            )
+            old, new = (day.counts_of(model, paper_grid(10)) for day in days)
             np.testing.assert_array_equal(new.pairs, old.pairs)
             np.testing.assert_array_equal(new.seen, old.seen)
 

@@ -61,10 +61,10 @@ def history_of(store: Store, manifest: Manifest, run_id: str, command: str) -> b
     keys = result.by_table(files_of(store, result))["norms"]
     norms = pa.concat_tables(read_parquet(blob) for _, blob in store.read(keys))
     identity = [name for name in ("instrument", "model", "method") if name in norms.column_names]
-    fitted = {tuple(one[name] for name in identity): one for one in manifest.summary}
+    fitted = {tuple(getattr(fit, name) for name in identity): fit for fit in manifest.summary}
     rows = [fitted[key] for key in zip(*(norms[name].to_pylist() for name in identity), strict=True)]
     for name in ("first_day", "last_day", "days", "spectral_radius"):
-        norms = norms.append_column(name, pa.array([row[name] for row in rows]))
+        norms = norms.append_column(name, pa.array([getattr(row, name) for row in rows]))
     when = pa.scalar(paths.run_time(run_id), pa.timestamp("us", "UTC"))
     return to_parquet(labelled(norms.drop_columns(["run_id"]), run_time=when, command=command, run_id=run_id), {})
 

@@ -8,10 +8,10 @@ from collections.abc import Mapping
 from lobhawkes.base.documents import Document
 from lobhawkes.engines.base import Record
 from lobhawkes.errors import DamagedError
-from lobhawkes.output.publish.migrations import IN_AN_UNLISTED_RESULT
 from lobhawkes.output.store import paths
 from lobhawkes.output.store.base import Store
 from lobhawkes.output.store.paths import ResultPaths
+from lobhawkes.output.upgrades.results import IN_AN_UNLISTED_RESULT
 
 
 class Listing(Document):

@@ -6,12 +6,13 @@ from typing import Any
 
 from pydantic import Field
 
+from lobhawkes.analysis.summary import FitSummary
 from lobhawkes.base.documents import Document, Stored
 from lobhawkes.hawkes.state import StateBins
-from lobhawkes.output.publish.migrations import manifest_from_version_1, manifest_from_version_2
 from lobhawkes.output.records.index import RecordIndex
 from lobhawkes.output.records.input_index import Failure, Index
 from lobhawkes.output.records.recipe import CountingSettings, Recipe
+from lobhawkes.output.upgrades.manifests import current_manifest
 from lobhawkes.settings import Settings
 
 
@@ -72,7 +73,7 @@ class EarlierRun(Stored):
 
 
 class Manifest(Document):
-    FORMAT, VERSION = "lobhawkes-manifest", 3
+    FORMAT, VERSION = "lobhawkes-manifest", 4
 
     run_id: str
     previous_run_id: str | None = None
@@ -96,7 +97,7 @@ class Manifest(Document):
     has_delta_tables: bool = False
     shown_tables: tuple[str, ...] | None = None
     """Every table that has been published in Delta or a catalog. Earlier releases did not list them."""
-    summary: list[dict[str, Any]] = Field(default_factory=list)
+    summary: tuple[FitSummary, ...] = ()
     """What `--json` prints."""
     earlier_runs: tuple[EarlierRun, ...] = ()
     """The headline of the latest results before this one, for the report."""
@@ -116,9 +117,7 @@ class Manifest(Document):
 
     @staticmethod
     def migrated(values: dict[str, Any]) -> dict[str, Any]:
-        version = values["format_version"]
-        values = manifest_from_version_1(values) if version == 1 else values
-        return manifest_from_version_2(values) if version <= 2 else values
+        return current_manifest(values)
 
 
 class RunRecord(Document, DayOutcomes):

@@ -13,7 +13,6 @@ from lobhawkes.errors import InputError, SettingsError
 from lobhawkes.output.publish import ownership
 from lobhawkes.output.publish.listing import files_of, shown_files
 from lobhawkes.output.publish.manifest import Manifest
-from lobhawkes.output.publish.migrations import history_with_method
 from lobhawkes.output.store import paths
 from lobhawkes.output.store.base import Store
 from lobhawkes.output.store.catalog import CatalogStore
@@ -21,6 +20,7 @@ from lobhawkes.output.store.delta import DeltaTables
 from lobhawkes.output.store.folder import FolderStore
 from lobhawkes.output.store.paths import ResultPaths
 from lobhawkes.output.store.views import CatalogViews
+from lobhawkes.output.upgrades.results import name_the_method_in_history
 
 
 class Output(ABC):
@@ -134,17 +134,8 @@ class FolderOutput(Output):
         if manifest.has_delta_tables:
             rows = read_parquet(history)
             self._delta.replace_rows(paths.delta_table(paths.HISTORY), rows, f"run_id = '{run_id}'")
-        self._name_the_method_in_earlier_history()
+        name_the_method_in_history(self.store)
         self.store.put([Record(paths.history(run_id), {}, history)])
-
-    def _name_the_method_in_earlier_history(self) -> None:
-        """A reader takes the columns from the first file, and the first release's files have no `method`."""
-        earlier = []
-        for key, blob in self.store.read(paths.whole_files(self.store.keys(paths.HISTORY))):
-            if (mended := history_with_method(blob or b"")) is None:
-                break
-            earlier.append(Record(key, {}, mended))
-        self.store.put(reversed(earlier))  # the first one last, so that a run which dies here is resumed
 
     def is_published(self, manifest: Manifest) -> bool:
         store = self.store

@@ -12,7 +12,7 @@ from pydantic import Field
 
 from lobhawkes.base.documents import Document, Stored
 from lobhawkes.base.times import NS
-from lobhawkes.output.records.recipe import CountingSettings, Recipe
+from lobhawkes.output.records.recipe import Recipe
 
 _LEAST_OF_THE_TIME, _LEAST_OF_THE_EVENTS = 0.95, 0.5
 """A delivery under either share of an earlier one is taken for a remnant of the day, and not for a correction."""
@@ -114,12 +114,6 @@ class Records:
         """The record keeps its place among its day's deliveries."""
         of_day = self._by_day[self.recipes[record.recipe].series][record.day]
         of_day[:] = [record if one.key == record.key else one for one in of_day]
-
-    def restate(self, old: CountingSettings, new: CountingSettings) -> None:
-        """For settings that an earlier release spelled otherwise."""
-        for name, recipe in self.recipes.items():
-            if recipe.counting and recipe.counting.reads_like(old):
-                self.recipes[name] = recipe.updated(counting=new.updated(bins=recipe.counting.bins))
 
     @property
     def series(self) -> list[str]:

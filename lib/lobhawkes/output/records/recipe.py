@@ -15,7 +15,7 @@ from lobhawkes.counting.grid import Grid, paper_grid
 from lobhawkes.events.components import Model
 
 VENUE_FILLS_IN = "from the venue"
-"""In `further`, since revision 3: which of the hours and their zone was left to the venue."""
+"""In `further`: which of the hours and their zone was left to the venue."""
 
 
 class CountingSettings(Stored):
@@ -55,15 +55,13 @@ class CountingSettings(Stored):
         """Whether the two give the same events and lags, whatever their models."""
         return self.updated(bins={}) == other.updated(bins={})
 
-    def differences(self, wanted: CountingSettings, *, revision: int) -> list[str]:
-        """These may hold more models than are wanted. The first release recorded mappings and days otherwise."""
+    def differences(self, wanted: CountingSettings) -> list[str]:
+        """Say how the wanted settings differ from these, which may hold more models than are wanted."""
         old, new = self.model_dump(mode="json"), wanted.model_dump(mode="json")
-        is_comparable = revision > 1 and self.format == wanted.format
+        is_comparable = self.format == wanted.format
         skipped = {"bins", "further", "venue_days"} | (set() if is_comparable else {"mapping"})
         pairs = {name: (old[name], new[name]) for name in new if name not in skipped}
         pairs |= {name: (self.further.get(name), wanted.further.get(name)) for name in self.further | wanted.further}
-        if revision < 3:
-            pairs.pop(VENUE_FILLS_IN, None)
         if is_comparable:
             pairs["days follow the venue"] = self.venue_days, wanted.venue_days
         for model, bins in new["bins"].items():

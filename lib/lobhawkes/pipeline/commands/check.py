@@ -18,14 +18,14 @@ from lobhawkes.output.publish.manifest import Check, CheckedModel, Manifest
 from lobhawkes.output.publish.output import Output
 from lobhawkes.output.records.day_events import state_path
 from lobhawkes.output.records.input_index import Failure
-from lobhawkes.output.records.revisions import REVISION
 from lobhawkes.output.store import paths
+from lobhawkes.output.upgrades.revisions import REVISION
 from lobhawkes.pipeline.commands.report import solve_again
 from lobhawkes.pipeline.hold_out import check_later_hours
 from lobhawkes.pipeline.index import IndexedInput, chosen_days, indexed_input, refuse_failures
 from lobhawkes.pipeline.plan import FitPlan
+from lobhawkes.pipeline.publishing import locked_output
 from lobhawkes.pipeline.rereading import reading_settings
-from lobhawkes.pipeline.result import holding
 from lobhawkes.pipeline.results import StoredResult
 from lobhawkes.settings import WIENER_HOPF, Settings, restated
 from lobhawkes.sources.opening import open_source
@@ -72,7 +72,7 @@ def check(
         raise SettingsError("--hold-out is a share of each day, between 0 and 1, and does not go with --in-sample")
     shown = {name: options.get(name) for name in ("engine", "master", "no_report", "no_files", "report_to")}
     run_id = paths.new_run_id()
-    with holding(output, restated(output.require_manifest().result_settings, shown), run_id):
+    with locked_output(output, restated(output.require_manifest().result_settings, shown), run_id):
         manifest = output.require_manifest()
         fitted, stored = restated(manifest.result_settings, shown), StoredResult(output.store, manifest)
         plans = {plan.series: plan for plan in stored.plans(fitted)}

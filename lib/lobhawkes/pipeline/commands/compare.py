@@ -41,7 +41,7 @@ def comparison_figures(a: Results, b: Results) -> dict[str, bytes]:
 
 def compare(a: Results, b: Results) -> pa.Table:
     """(A - B) / A for every pair of components of every fit that both have."""
-    bins_a, bins_b = ({(one["instrument"], one["model"]): one["bins"] for one in run.summary} for run in (a, b))
+    bins_a, bins_b = ({(fit.instrument, fit.model): fit.bins for fit in run.stored.manifest.summary} for run in (a, b))
     parts = []
     for (instrument, model), other in _pairs(a, b):
         first, second = a[instrument, model], b[other]

@@ -15,14 +15,14 @@ from lobhawkes.engines.base import Engine
 from lobhawkes.errors import SettingsError
 from lobhawkes.output.publish.output import Output
 from lobhawkes.output.records.input_index import Failure
-from lobhawkes.output.records.revisions import REVISION
 from lobhawkes.output.store import paths
 from lobhawkes.output.store.base import Store
+from lobhawkes.output.upgrades.revisions import REVISION
 from lobhawkes.pipeline.forecasts import Batch, DayForecast, ForecastDay, ForecastRequest
 from lobhawkes.pipeline.index import IndexedInput, Outcome, chosen_days, indexed_input, refuse_failures
 from lobhawkes.pipeline.plan import FitPlan
+from lobhawkes.pipeline.publishing import locked_output
 from lobhawkes.pipeline.rereading import reading_settings
-from lobhawkes.pipeline.result import holding
 from lobhawkes.pipeline.results import StoredResult
 from lobhawkes.settings import LIKELIHOOD, Settings, restated
 from lobhawkes.sources.opening import open_source
@@ -79,7 +79,7 @@ def forecast(
 ) -> Forecasts:
     options, run_id, store = dict(options), paths.new_run_id(), output.store
     model, method = options.pop("model", None), options.pop("method", None)
-    with holding(output, restated(output.require_manifest().result_settings, {"no_report": True}), run_id):
+    with locked_output(output, restated(output.require_manifest().result_settings, {"no_report": True}), run_id):
         manifest = output.require_manifest()
         output.refuse_taken_forecasts(manifest)
         stored = StoredResult(store, manifest)
@@ -175,8 +175,8 @@ def _columns(batches: Iterable[Batch], request: ForecastRequest) -> tuple[str, .
 
 
 def _main_model(stored: StoredResult, series: str) -> str:
-    models = [one["model"] for one in stored.manifest.summary if one["instrument"] == series]
-    return "book" if "book" in models else str(models[-1])
+    models = [fit.model for fit in stored.manifest.summary if fit.instrument == series]
+    return "book" if "book" in models else models[-1]
 
 
 def _batch(stored: StoredResult, plan: FitPlan, model: str, method: str | None) -> Batch:

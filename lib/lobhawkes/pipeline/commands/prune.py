@@ -8,7 +8,7 @@ from lobhawkes.output.publish.leases import refuse_while_leased
 from lobhawkes.output.publish.manifest import SeriesState
 from lobhawkes.output.publish.output import Output
 from lobhawkes.output.records.index import DayRecord, Records
-from lobhawkes.output.records.recovery import recovered
+from lobhawkes.output.recovery import recovered
 from lobhawkes.output.store import paths
 
 

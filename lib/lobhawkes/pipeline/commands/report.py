@@ -12,18 +12,18 @@ from lobhawkes.errors import DamagedError, DamagedFilesError, InputError, Settin
 from lobhawkes.output.publish.manifest import DayOutcomes, Manifest
 from lobhawkes.output.publish.output import Output
 from lobhawkes.output.records.index import Records
-from lobhawkes.output.records.recovery import reviewed
+from lobhawkes.output.recovery import reviewed
 from lobhawkes.output.store import paths
 from lobhawkes.pipeline.plan import FitPlan, make_plans, refuse_lost_days
-from lobhawkes.pipeline.result import finish, holding
-from lobhawkes.pipeline.solving import drawing_helpers
+from lobhawkes.pipeline.publishing import commit_result, fingerprinted, locked_output, with_earlier_runs
+from lobhawkes.pipeline.solving import drawing_helpers, solve_all
 from lobhawkes.settings import Settings, restated
 from lobhawkes.version import VERSION
 
 
 def report(options: dict[str, Any], engine: Engine, output: Output) -> Manifest:
     run_id = paths.new_run_id()
-    with holding(output, restated(output.require_manifest().settings, options), run_id):
+    with locked_output(output, restated(output.require_manifest().settings, options), run_id):
         manifest = output.require_manifest()
         return solve_again(output, engine, manifest, restated(manifest.settings, options), "report", run_id)
 
@@ -46,7 +46,9 @@ def solve_again(
     )
     try:
         with drawing_helpers(settings) as helpers:
-            return finish(output, engine, helpers, manifest, previous, plans)
+            manifest = fingerprinted(output.store, manifest, plans)
+            solved = solve_all(output.store, engine, helpers, with_earlier_runs(plans, previous), run_id)
+            return commit_result(output, manifest, previous, solved)
     except DamagedFilesError as error:
         if all(key.startswith(paths.STREAMS) for key in error.keys):
             method = settings.methods_of_events[0]

@@ -16,17 +16,24 @@ from lobhawkes.output.publish.output import Output
 from lobhawkes.output.records.index import RecordIndex, Records
 from lobhawkes.output.records.input_index import Index
 from lobhawkes.output.records.recipe import CountingSettings
-from lobhawkes.output.records.recovery import label_earlier_records, recovered
-from lobhawkes.output.records.revisions import REVISION
+from lobhawkes.output.recovery import recovered
 from lobhawkes.output.store import paths
+from lobhawkes.output.upgrades.records import label_earlier_records, restate_recipes
+from lobhawkes.output.upgrades.revisions import REVISION
 from lobhawkes.pipeline.compiling import compiling_ahead
 from lobhawkes.pipeline.days import AskedSeries, DayCounter
 from lobhawkes.pipeline.deliveries import series_state, stored_series
 from lobhawkes.pipeline.index import IndexedInput, indexed_input, refuse_failures, refuse_no_days
 from lobhawkes.pipeline.models import ModelChooser, counting_for, wanted_models
 from lobhawkes.pipeline.plan import FitPlan, make_plans
-from lobhawkes.pipeline.result import finish, holding
-from lobhawkes.pipeline.solving import drawing_helpers
+from lobhawkes.pipeline.publishing import (
+    commit_result,
+    fingerprinted,
+    locked_output,
+    standing_result,
+    with_earlier_runs,
+)
+from lobhawkes.pipeline.solving import drawing_helpers, solve_all
 from lobhawkes.reporting.helpers import Helpers
 from lobhawkes.settings import Settings
 from lobhawkes.sources import contracts
@@ -40,7 +47,7 @@ if TYPE_CHECKING:
 
 def refresh(settings: Settings, engine: Engine, output: Output, frames: Sequence[DataFrame] = ()) -> Manifest:
     source, run_id = open_source(settings, engine, frames), paths.new_run_id()
-    with compiling_ahead(), holding(output, settings, run_id) as previous:
+    with compiling_ahead(), locked_output(output, settings, run_id) as previous:
         counting_for(source.reader.counting_settings(), previous, settings, output.name)  # refuses before any work
         known, stored_names = _known_index(previous, settings), previous.series if previous else ()
         with (
@@ -97,7 +104,7 @@ class _Refresh:
         counting = counting_for(reader.counting_settings().updated(bins=bins), previous, reader.settings, output.name)
         records = recovered(output.store, previous.records if previous else RecordIndex(), inventory.instruments)
         if previous and not reader.settings.recount:
-            records.restate(previous.counting, counting)
+            restate_recipes(records, previous.counting, counting)
         label_earlier_records(output.store, records)
 
         every = choose_series(inventory, reader.settings, records.series)
@@ -126,10 +133,16 @@ class _Refresh:
             plans = make_plans(manifest, self.records, manifest.fitted, self.settings)
             self._refuse_failures(manifest, plans)
             try:
-                return finish(self.output, used, helpers, manifest, self.previous, plans)
+                return self._solve(used, helpers, fingerprinted(self.output.store, manifest, plans), plans)
             except DamagedFilesError as error:
                 self._refuse_what_cannot_be_mended(error.keys, counter.damaged, manifest)
                 counter.forget(error.keys)
+
+    def _solve(self, engine: Engine, helpers: Helpers, manifest: Manifest, plans: Sequence[FitPlan]) -> Manifest:
+        if standing := standing_result(self.output, manifest, self.previous):
+            return standing
+        solved = solve_all(self.output.store, engine, helpers, with_earlier_runs(plans, self.previous), self.run_id)
+        return commit_result(self.output, manifest, self.previous, solved)
 
     def _refuse_no_days(self, counter: DayCounter) -> None:
         for one in self.asked:

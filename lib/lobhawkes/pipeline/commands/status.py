@@ -30,7 +30,7 @@ def read_status(output: Output) -> dict[str, Any]:
         "instruments": {
             name: _of_series(one, records, stored) for name, one in (manifest.series if manifest else {}).items()
         },
-        "fits": [{name: one.get(name) for name in _OF_A_FIT} for one in (manifest.summary if manifest else [])],
+        "fits": [{name: getattr(fit, name) for name in _OF_A_FIT} for fit in (manifest.summary if manifest else [])],
         "runs": runs,
     }
 

@@ -1,21 +1,24 @@
-"""Stored JSON of earlier format versions, as the current version. These read old layouts, so they use plain keys."""
+"""Manifests of earlier format versions, as the current version. These read old layouts, so they use plain keys."""
 
-import re
 from collections import defaultdict
 from typing import Any
 
-import pyarrow as pa
-
-from lobhawkes.analysis.tidy import to_parquet
-from lobhawkes.base.arrow import read_parquet
 from lobhawkes.base.text import digest, slug
-from lobhawkes.output.store.paths import SLUG
 from lobhawkes.readers.mapping import FORMATS
 from lobhawkes.readers.ticks import VENUE_MARK
-from lobhawkes.settings import WIENER_HOPF, Settings
 
 
-def manifest_from_version_1(old: dict[str, Any]) -> dict[str, Any]:
+def current_manifest(values: dict[str, Any]) -> dict[str, Any]:
+    """Return a manifest of any format version in the current layout."""
+    version = values["format_version"]
+    if version == 1:
+        values = _from_version_1(values)
+    if version <= 2:
+        values = _from_version_2(values)
+    return values
+
+
+def _from_version_1(old: dict[str, Any]) -> dict[str, Any]:
     shipped_mapping = old["settings"]["mapping"] in (None, *FORMATS)
     outs = (old["settings"]["out"], old["result_settings"]["out"])
     sources = _sources(old)
@@ -77,7 +80,7 @@ def _check(old: dict[str, Any]) -> dict[str, Any]:
     return {"fit": old["fit"], "models": models}
 
 
-def manifest_from_version_2(old: dict[str, Any]) -> dict[str, Any]:
+def _from_version_2(old: dict[str, Any]) -> dict[str, Any]:
     """Version 2 listed each series' latest days under the current settings, and other settings' days apart."""
     recipes, records, series = {}, [], {}
     for shelf in (*reversed(old.get("earlier", [])), old):
@@ -100,42 +103,3 @@ def _recipe(name: str, stored: dict[str, Any], counting: dict[str, Any]) -> dict
         legs = [(one["instrument"], any(mark in one["instrument"] for mark in "*?[")) for one in members]
     shifts_ns = stored.get("shifts_ns", [])
     return {"series": name, "counting": counting, "models": stored["models"], "shifts_ns": shifts_ns, "legs": legs}
-
-
-def fit_identity_of_version_2(keys: list[str], settings: Settings, counted_support: float) -> str:
-    """How a check of an earlier release names the fit that it belongs to."""
-    parts: list[Any] = [keys, settings.baseline_window, settings.symmetric]
-    if settings.needs_events or (settings.support or counted_support) != counted_support:
-        parts += [settings.methods, settings.state, settings.support]
-    return digest(parts)
-
-
-_TABLE = (
-    "(?:fits|components|norms|kernels|conditional_laws|daily_events|periods|support|factorised_sizes"
-    "|factorised_kernels|state_factors|influence|leads|exogenous_explained|check_components|check_types"
-    "|check_likelihood|quality|closures|durations_log|durations_linear|trade_sizes|autocorrelations)"
-)
-_MODEL = "(?:unsigned|signed|book|price|custom)"
-_FIGURE = (
-    f"(?:durations|trade-sizes|autocorrelations|{_MODEL}-(?:events|conditional-laws|kernels(?:-from-(?:limit|cancels|"
-    "trades))?|cumulative-kernels|(?:rescaled-)?norms|norms-(?:ask|bid)-to-ask|total-effects|exogenous|robustness|"
-    "factorised|periods|residuals|support|state|methods|cross-kernels|network))"
-)
-IN_AN_UNLISTED_RESULT = re.compile(
-    rf"report\.html|pages/(?:{SLUG}\.html|plotly\.min\.js)|views/{SLUG}\.json|tables/{_TABLE}/{SLUG}\.parquet"
-    rf"|csv/{SLUG}/{_TABLE}(?:_{_MODEL})?\.csv|figures/{SLUG}/{_FIGURE}\.(?:png|pdf)"
-    rf"|fits/{SLUG}/{_MODEL}(?:-no-size|-wiener-hopf|-likelihood)?\.zip"
-)
-"""The files that releases up to 0.2.0 wrote into a result, which they did not list."""
-
-
-def history_with_method(blob: bytes) -> bytes | None:
-    """A file of history with the column `method`, or None if it needs no change. The first release had one method."""
-    try:
-        rows = read_parquet(blob)
-    except pa.ArrowException:
-        return None
-    if "method" in rows.column_names:
-        return None
-    after_model = rows.column_names.index("model") + 1
-    return to_parquet(rows.add_column(after_model, "method", pa.repeat(WIENER_HOPF, rows.num_rows)), {})

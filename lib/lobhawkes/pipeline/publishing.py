@@ -1,4 +1,4 @@
-"""The last stage of a run: solve and commit a result, or keep the one that still stands."""
+"""The last stage of a run: commit a result, or keep the one that still stands."""
 
 from __future__ import annotations
 
@@ -9,7 +9,6 @@ from contextlib import contextmanager
 from dataclasses import asdict, replace
 
 from lobhawkes.analysis.tables import table_names
-from lobhawkes.engines.base import Engine
 from lobhawkes.errors import SettingsError
 from lobhawkes.output.cache.keys import cache_key
 from lobhawkes.output.cache.upkeep import replaced_caches
@@ -22,8 +21,7 @@ from lobhawkes.output.store import paths
 from lobhawkes.output.store.base import Store
 from lobhawkes.output.store.paths import ResultPaths
 from lobhawkes.pipeline.plan import FitPlan
-from lobhawkes.pipeline.solving import Solved, solve_all
-from lobhawkes.reporting.helpers import Helpers
+from lobhawkes.pipeline.solving import Solved
 from lobhawkes.settings import Settings, Stage
 
 _RUNS_REMEMBERED = 30
@@ -31,7 +29,7 @@ _log = logging.getLogger("lobhawkes.result")
 
 
 @contextmanager
-def holding(output: Output, settings: Settings, run_id: str) -> Iterator[Manifest | None]:
+def locked_output(output: Output, settings: Settings, run_id: str) -> Iterator[Manifest | None]:
     """Lock the output, refuse names that are taken, and complete a publication that was cut short."""
     if settings.report_to:
         if settings.no_report:
@@ -47,39 +45,40 @@ def holding(output: Output, settings: Settings, run_id: str) -> Iterator[Manifes
             yield manifest
 
 
-def finish(
-    output: Output,
-    engine: Engine,
-    helpers: Helpers,
-    manifest: Manifest,
-    previous: Manifest | None,
-    plans: Sequence[FitPlan],
-) -> Manifest:
-    store, run_id, settings = output.store, manifest.run_id, manifest.result_settings
-    days = manifest.days or DayOutcomes()
-    manifest = manifest.updated(fingerprint=_fingerprint(store, manifest, plans))
-    if previous and manifest.command == "run" and _still_stands(store, previous, manifest):
-        manifest = _keep_result(output, previous, manifest)
-    else:
-        manifest = manifest.updated(earlier_runs=_earlier_runs(previous))
-        plans = [replace(plan, earlier_runs=_of_series(manifest.earlier_runs, plan.series)) for plan in plans]
-        manifest = _with_result(manifest, solve_all(store, engine, helpers, plans, run_id), days)
-        manifest = commit.commit(output, manifest)
-        commit.delete_older_results(store, manifest)
-        if manifest.command == "run":
-            store.delete(replaced_caches(store, manifest.caches))
-    commit.write_run_record(store, run_id, "run" if manifest.run_id != run_id else manifest.command, "complete", days)
-    _log.info("Result %s is in %s", manifest.run_id, store.name)
-    for series, warnings in manifest.warnings.items():
-        for warning in warnings:
-            _log.warning("%s: %s", series, warning)
-    if settings.report_to:
-        ownership.NamedFile(settings.report_to).write(store.get(ResultPaths(manifest.run_id).report) or b"")
+def standing_result(output: Output, manifest: Manifest, previous: Manifest | None) -> Manifest | None:
+    """End a run that would solve exactly what the current result holds. Return None if there is something to solve."""
+    if previous is None or not _still_stands(output.store, previous, manifest):
+        return None
+    kept = _keep_result(output, previous, manifest)
+    _end_run(output.store, kept, manifest)
+    return kept
+
+
+def commit_result(output: Output, manifest: Manifest, previous: Manifest | None, solved: Solved) -> Manifest:
+    """Make a solved result the current one, and end the run."""
+    store = output.store
+    manifest = _with_result(manifest.updated(earlier_runs=_earlier_runs(previous)), solved)
+    manifest = commit.commit(output, manifest)
+    commit.delete_older_results(store, manifest)
+    if manifest.command == "run":
+        store.delete(replaced_caches(store, manifest.caches))
+    _end_run(store, manifest, manifest)
     return manifest
 
 
-def _fingerprint(store: Store, manifest: Manifest, plans: Sequence[FitPlan]) -> str:
-    """It covers the records' stamps, so one that has been touched is read and checked again."""
+def _end_run(store: Store, current: Manifest, own: Manifest) -> None:
+    """Write the run's record, and tell the user of the current result. `own` is what the run itself made."""
+    commit.write_run_record(store, own.run_id, own.command, "complete", own.days or DayOutcomes())
+    _log.info("Result %s is in %s", current.run_id, store.name)
+    for series, warnings in current.warnings.items():
+        for warning in warnings:
+            _log.warning("%s: %s", series, warning)
+    if report_to := own.result_settings.report_to:
+        ownership.NamedFile(report_to).write(store.get(ResultPaths(current.run_id).report) or b"")
+
+
+def fingerprinted(store: Store, manifest: Manifest, plans: Sequence[FitPlan]) -> Manifest:
+    """Give a manifest its result's key. That covers the records' stamps, so one that was touched is read again."""
     stamps = {key: stamp for folder in paths.RECORD_FOLDERS for key, stamp in store.stamps(folder).items()}
     beside = [attachment.key_beside for attachment in attachments_for(manifest.result_settings)]
     inputs = [
@@ -91,7 +90,8 @@ def _fingerprint(store: Store, manifest: Manifest, plans: Sequence[FitPlan]) -> 
         ]
         for plan in plans
     ]
-    return cache_key("result", Stage.RESULT, manifest.result_settings, [inputs, manifest.has_delta_tables])
+    fingerprint = cache_key("result", Stage.RESULT, manifest.result_settings, [inputs, manifest.has_delta_tables])
+    return manifest.updated(fingerprint=fingerprint)
 
 
 def _still_stands(store: Store, previous: Manifest, manifest: Manifest) -> bool:
@@ -107,35 +107,39 @@ def _keep_result(output: Output, previous: Manifest, manifest: Manifest) -> Mani
         series=manifest.series,
         settings=manifest.settings,
         days=manifest.days,
-        summary=[one | {"days_counted": 0} for one in previous.summary],
+        summary=tuple(fit.updated(days_counted=0) for fit in previous.summary),
     )
     commit.amend(output, kept)
     output.add_history(kept, manifest.run_id, commit.history_of(output.store, kept, manifest.run_id, "run"))
     return kept
 
 
-def _with_result(manifest: Manifest, solved: Solved, days: DayOutcomes) -> Manifest:
-    counted = Counter(series for series, _ in days.counted)
+def _with_result(manifest: Manifest, solved: Solved) -> Manifest:
+    counted = Counter(series for series, _ in (manifest.days or DayOutcomes()).counted)
+    fits = (fit for series in solved.series for fit in series.summary)
     return manifest.updated(
-        summary=[fit | {"days_counted": counted[one.series]} for one in solved.series for fit in one.summary],
-        warnings={one.series: one.overview.warnings for one in solved.series},
+        summary=tuple(fit.updated(days_counted=counted[fit.instrument]) for fit in fits),
+        warnings={series.series: series.overview.warnings for series in solved.series},
         not_fitted=solved.not_fitted,
         caches=solved.caches,
     )
 
 
+def with_earlier_runs(plans: Sequence[FitPlan], previous: Manifest | None) -> list[FitPlan]:
+    """Give each plan the headlines of its series' earlier results."""
+    runs = _earlier_runs(previous)
+    return [replace(plan, earlier_runs=tuple(run for run in runs if run.series == plan.series)) for plan in plans]
+
+
 def _earlier_runs(previous: Manifest | None) -> tuple[EarlierRun, ...]:
     """One for each fit and range of days: solving the same days again says nothing of change."""
     runs = list(previous.earlier_runs if previous else ())
-    for fit in reversed(previous.summary if previous else []):
-        if fit.get("endogenous_share") is not None:
-            share = fit["endogenous_share"], *fit["endogenous_share_interval"]
-            named = {name: fit[name] for name in ("model", "last_day", "days")}
-            runs.append(EarlierRun(series=fit["instrument"], share=share, **named))
+    for fit in reversed(previous.summary if previous else ()):
+        if fit.endogenous_share is not None:
+            share = fit.endogenous_share, *fit.endogenous_share_interval
+            runs.append(
+                EarlierRun(series=fit.instrument, model=fit.model, last_day=fit.last_day, days=fit.days, share=share)
+            )
     latest = {(run.series, run.model, run.last_day, run.days): run for run in runs}
     last_days = sorted({run.last_day for run in runs})[-_RUNS_REMEMBERED:]
     return tuple(run for _, run in sorted(latest.items()) if run.last_day in last_days)
-
-
-def _of_series(runs: Sequence[EarlierRun], series: str) -> tuple[EarlierRun, ...]:
-    return tuple(run for run in runs if run.series == series)

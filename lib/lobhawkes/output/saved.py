@@ -1,11 +1,11 @@
-"""Reading a stored process, fit or set of counts, of any format version."""
+"""Reading a stored process, fit or set of counts."""
 
 import os
 from pathlib import Path
 from typing import Any
 
 from lobhawkes.base import archive
-from lobhawkes.base.notices import Cause, Notice
+from lobhawkes.base.notices import Notice
 from lobhawkes.counting import pair_counts
 from lobhawkes.errors import InputError
 from lobhawkes.events.components import Component, EventType
@@ -15,15 +15,15 @@ from lobhawkes.hawkes.process import FORMAT, FORMAT_VERSION, HawkesProcess, with
 from lobhawkes.hawkes.session_open import SessionOpen
 from lobhawkes.hawkes.state import StateBins, StateFactors
 from lobhawkes.hawkes.uncertainty import StandardErrors
-from lobhawkes.settings import WIENER_HOPF
+from lobhawkes.output.upgrades.fits import current_process_meta
 
 
 def process_from_bytes(blob: bytes, name: str) -> HawkesProcess:
-    """A `Fit` if one was saved, or else the plain process. Format version 1 has no axes, method or causes."""
+    """Return a `Fit` if one was saved, or else the plain process."""
     meta, arrays = archive.unpack(blob, FORMAT, FORMAT_VERSION, name)
+    meta = current_process_meta(meta)
     process = HawkesProcess(arrays["baseline"], arrays["kernels"], arrays["edges_s"], components=meta["components"])
-    if "axes" in meta:
-        process = with_axes(process, [Component(**one | {"type": EventType(**one["type"])}) for one in meta["axes"]])
+    process = with_axes(process, [Component(**one | {"type": EventType(**one["type"])}) for one in meta["axes"]])
     session_open = SessionOpen(**meta["session_open"]) if "session_open" in meta else None
     process = with_profile(process, arrays.get("profile"), session_open)
     if "sample" not in meta:
@@ -34,25 +34,17 @@ def process_from_bytes(blob: bytes, name: str) -> HawkesProcess:
         state = StateFactors(bins, **archive.under(arrays, "state"))
     slow = SlowMemory(**meta["slow_memory"]) if "slow_memory" in meta else None
     details = Details(
-        method=meta.get("method", WIENER_HOPF),
+        method=meta["method"],
         sample=FittedData(**meta["sample"]),
-        notices=_stored_notices(meta),
+        notices=tuple(map(Notice.from_json, meta["notices"])),
         find_counted=known(
             Counted(ConditionalLaws(**archive.under(arrays, "laws")), SupportCurve(**curve) if curve else None, slow)
         ),
         find_errors=known(StandardErrors.from_arrays(meta["groups"], archive.under(arrays, "stderr"))),
         state=state,
-        tables=meta.get("tables", {}),
+        tables=meta["tables"],
     )
     return Fit(process, details)
-
-
-def _stored_notices(meta: dict[str, Any]) -> tuple[Notice, ...]:
-    """Format versions 1 and 2 have texts, and only the second has their causes."""
-    if "notices" in meta:
-        return tuple(map(Notice.from_json, meta["notices"]))
-    causes = meta.get("causes", [Cause.INPUT.name] * len(meta["warnings"]))
-    return tuple(Notice(Cause[cause], text) for cause, text in zip(causes, meta["warnings"], strict=True))
 
 
 def load(path: str | os.PathLike[str]) -> Any:
