@@ -27,7 +27,7 @@ from lobhawkes.hawkes.streams import merge_stream
 from lobhawkes.hawkes.wiener_hopf.estimate import estimate
 from lobhawkes.hawkes.wiener_hopf.groups import Centring, Grouping
 from lobhawkes.hawkes.wiener_hopf.moments import Moments
-from lobhawkes.hawkes.wiener_hopf.sums import DaySums
+from lobhawkes.hawkes.wiener_hopf.sums import CountTotals
 
 # tick.plot fails on a circular import unless tick.hawkes comes first, and the import that this module
 # replaces is what saw to that. Without tick, nothing is lost.
@@ -168,7 +168,7 @@ class HawkesConditionalLaw:
         check_size(len(node), grid)
         # tick's class solves on cells of its own, so it takes only the groups from the common road.
         grouping = Grouping(Centring.of(grid), group_days([None] * len(self._days)))
-        sums = DaySums(grouping).add_days(replace(day, grid=grid) for day in self._days)
+        sums = CountTotals(grouping).add_days(replace(day, grid=grid) for day in self._days)
         membership = np.eye(self.n_nodes)[node]
         if len(empty := np.flatnonzero(sums.total.events @ membership == 0)):
             raise InputError(f"Cannot run estimation: no events for components {empty.tolist()}")

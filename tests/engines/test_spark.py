@@ -23,7 +23,7 @@ from lobhawkes.engines.spark import SparkEngine, partition_keys
 from lobhawkes.output.store.base import SharedStore
 from lobhawkes.output.store.catalog import CatalogStore
 from lobhawkes.output.store.folder import FolderStore
-from lobhawkes.pipeline.days import StoreDay
+from lobhawkes.pipeline.days import CountTask
 from support.helpers import DAYS, QUICK, ROOT, cli, counts_in, figures_of, quick_run, stored_counts, ticks, write_days
 
 pytestmark = pytest.mark.slow
@@ -197,7 +197,7 @@ def test_a_table_without_time_travel_is_read_whole_and_rows_loaded_twice_once(sp
 
 
 def test_a_bug_in_a_task_keeps_its_traceback(spark, source, tmp_path, monkeypatch):
-    monkeypatch.setattr(StoreDay, "__getstate__", lambda task: {"recipes": task.recipes, "work": {}}, raising=False)
+    monkeypatch.setattr(CountTask, "__getstate__", lambda task: {"recipes": task.recipes, "work": {}}, raising=False)
     with pytest.raises(Exception, match="KeyError") as raised:
         lobhawkes.run(source, out=tmp_path, skip_bad_days=True, **ON_SPARK)
     assert not isinstance(raised.value, lobhawkes.LobhawkesError)

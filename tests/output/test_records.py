@@ -15,7 +15,7 @@ from lobhawkes.engines.base import Record
 from lobhawkes.market.market import preset_market
 from lobhawkes.output.store.base import SharedStore, storing
 from lobhawkes.output.store.folder import FolderStore
-from lobhawkes.pipeline import result
+from lobhawkes.pipeline.commands import run as running
 from support.helpers import DAYS, figures_of, quick_run, snapshot, stored_counts, ticks, write_days
 
 KEEP = {"missing_days": "keep"}
@@ -207,7 +207,7 @@ def test_a_task_that_may_only_read_hands_its_files_to_the_driver(tmp_path):
 
 @pytest.mark.slow
 def test_on_s3_prune_waits_for_a_refresh_and_a_lost_reply_loses_no_result(s3, source, monkeypatch, caplog):
-    out, solve_all, replace = f"{s3}/out", result.solve_all, FolderStore.replace
+    out, solve_all, replace = f"{s3}/out", running.solve_all, FolderStore.replace
     quick_run(source, out, to=DAYS[0])
 
     def pruned_meanwhile(*arguments):
@@ -215,7 +215,7 @@ def test_on_s3_prune_waits_for_a_refresh_and_a_lost_reply_loses_no_result(s3, so
             lobhawkes.prune(out)
         return solve_all(*arguments)
 
-    monkeypatch.setattr(result, "solve_all", pruned_meanwhile)
+    monkeypatch.setattr(running, "solve_all", pruned_meanwhile)
     monkeypatch.setattr(FolderStore, "replace", lambda *arguments: replace(*arguments) and replace(*arguments))
     quick_run(source, out)
     monkeypatch.setattr(FolderStore, "replace", replace)

@@ -10,7 +10,7 @@ import pytest
 
 import lobhawkes
 from lobhawkes.output.store.folder import FolderStore
-from lobhawkes.pipeline import result as finishing
+from lobhawkes.pipeline.commands import run as finishing
 from support.helpers import (
     DAYS,
     QUICK_FLAGS,

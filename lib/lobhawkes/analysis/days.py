@@ -12,7 +12,7 @@ from lobhawkes.events.quality import Quality
 
 
 @dataclass(frozen=True)
-class DayNotes:
+class ReadingNotes:
     """What was noticed in reading one instrument's day."""
 
     instrument: str
@@ -21,10 +21,10 @@ class DayNotes:
     closures_ns: list[tuple[int, int]]
 
     @staticmethod
-    def from_json(stored: Mapping[str, Any]) -> DayNotes:
+    def from_json(stored: Mapping[str, Any]) -> ReadingNotes:
         """Read the notes that `to_json` gave, in this release or an earlier one."""
         quality = Quality.from_figures(stored["quality"])
-        return DayNotes(stored["instrument"], quality, stored["warnings"], stored["closures_ns"])
+        return ReadingNotes(stored["instrument"], quality, stored["warnings"], stored["closures_ns"])
 
     def to_json(self) -> dict[str, Any]:
         """Return the notes as they are stored."""
@@ -34,7 +34,7 @@ class DayNotes:
 @dataclass(frozen=True, eq=False)
 class CountedDay:
     day: str
-    notes: list[DayNotes]
+    notes: list[ReadingNotes]
     """One for each instrument of the series."""
     clock_ns: int
     descriptives: Descriptives | None
@@ -43,18 +43,18 @@ class CountedDay:
 
 
 @dataclass
-class DailyQuality:
+class SeriesNotes:
     """The notes and the descriptive statistics of some days."""
 
-    notes: dict[str, list[DayNotes]] = field(default_factory=dict)
+    notes: dict[str, list[ReadingNotes]] = field(default_factory=dict)
     descriptives: dict[int, Descriptives] = field(default_factory=dict)
     """By clock, since histograms add only between days of one clock."""
 
     @staticmethod
-    def of(day: CountedDay) -> DailyQuality:
-        return DailyQuality({day.day: day.notes}, {day.clock_ns: day.descriptives} if day.descriptives else {})
+    def of(day: CountedDay) -> SeriesNotes:
+        return SeriesNotes({day.day: day.notes}, {day.clock_ns: day.descriptives} if day.descriptives else {})
 
-    def add(self, other: DailyQuality) -> None:
+    def add(self, other: SeriesNotes) -> None:
         self.notes |= other.notes
         for clock_ns, one in other.descriptives.items():
             self.descriptives[clock_ns] = self.descriptives[clock_ns] + one if clock_ns in self.descriptives else one

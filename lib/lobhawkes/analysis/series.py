@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from lobhawkes.analysis.days import DailyQuality
+from lobhawkes.analysis.days import SeriesNotes
 from lobhawkes.analysis.descriptive import Descriptives, linear_step_ns
 from lobhawkes.analysis.study import ModelStudy, Study, tie_share
 from lobhawkes.base.notices import Cause, Notice, about_input
@@ -27,12 +27,12 @@ _NEEDS = {"book": "quotes with sizes", "custom": "a component column", "price": 
 class SeriesAnalysis:
     """Gathers the studies of a series' models, and the warnings that concern them all."""
 
-    def __init__(self, name: str, daily_quality: DailyQuality, settings: Settings) -> None:
+    def __init__(self, name: str, series_notes: SeriesNotes, settings: Settings) -> None:
         self._name = name
-        self._daily_quality = daily_quality
+        self._series_notes = series_notes
         self._settings = settings
-        self._qualities = [leg.quality for legs in daily_quality.notes.values() for leg in legs]
-        self._busy_days = {day for day, legs in daily_quality.notes.items() if all(leg.quality.events for leg in legs)}
+        self._qualities = [leg.quality for legs in series_notes.notes.values() for leg in legs]
+        self._busy_days = {day for day, legs in series_notes.notes.items() if all(leg.quality.events for leg in legs)}
         self._studies: dict[str, ModelStudy] = {}
         self._refusals: list[str] = []
         self._notices = list(self._day_warnings())
@@ -73,15 +73,15 @@ class SeriesAnalysis:
             name=self._name,
             models=studies,
             methods=settings.methods,
-            notes=self._daily_quality.notes,
-            descriptives=_pooled(self._daily_quality.descriptives, clock_ns),
+            notes=self._series_notes.notes,
+            descriptives=_pooled(self._series_notes.descriptives, clock_ns),
             clock_ns=clock_ns,
             baseline_window=settings.baseline_window,
             resolution=self.resolution,
         )
 
     def _day_warnings(self) -> Iterator[Notice]:
-        notes = self._daily_quality.notes
+        notes = self._series_notes.notes
         days_by_warning = defaultdict(list)
         for day, legs in notes.items():
             for warning in dict.fromkeys(warning for leg in legs for warning in leg.warnings):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lobhawkes.analysis.days import DayNotes
+from lobhawkes.analysis.days import ReadingNotes
 from lobhawkes.analysis.descriptive import Descriptives
 from lobhawkes.analysis.leads import LeadLag
 from lobhawkes.analysis.sizes import SizeEffect
@@ -97,7 +97,7 @@ class Study:
     models: dict[str, ModelStudy]
     methods: tuple[str, ...]
     """Those that were asked for."""
-    notes: dict[str, list[DayNotes]]
+    notes: dict[str, list[ReadingNotes]]
     """By day, and then for each instrument."""
     descriptives: Descriptives | None
     clock_ns: int

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
-from lobhawkes.analysis.days import CountedDay, DailyQuality
+from lobhawkes.analysis.days import CountedDay, SeriesNotes
 from lobhawkes.base.times import INTRADAY, Window
 from lobhawkes.counting.counts import DayCounts
 from lobhawkes.events.components import Model
 from lobhawkes.hawkes.wiener_hopf.groups import Centring, Grouping, GroupSum, add_into
 from lobhawkes.hawkes.wiener_hopf.moments import Moments, centre
-from lobhawkes.hawkes.wiener_hopf.sums import DaySums
+from lobhawkes.hawkes.wiener_hopf.sums import CountTotals
 
 _MAX_PERIODS = 24
 """A longer study is shown by quarters or years, and not by months."""
@@ -67,17 +67,17 @@ class ModelSum:
 
 
 @dataclass(frozen=True, eq=False)
-class SummedDays:
+class SeriesSum:
     """A group of days: the sums of the models that share that group."""
 
-    daily_quality: DailyQuality
+    series_notes: SeriesNotes
     models: dict[str, ModelSum]
 
     @staticmethod
-    def of(days: Iterable[CountedDay], centring: Centring, joint_models: Collection[str]) -> SummedDays:
-        total = SummedDays(DailyQuality(), {})
+    def of(days: Iterable[CountedDay], centring: Centring, joint_models: Collection[str]) -> SeriesSum:
+        total = SeriesSum(SeriesNotes(), {})
         for day in days:
-            total.daily_quality.add(DailyQuality.of(day))
+            total.series_notes.add(SeriesNotes.of(day))
             for name, counts in day.counts.items():
                 one = ModelSum.of(day.day, counts, centring, has_leads=name in joint_models)
                 total.models[name] = total.models[name] + one if name in total.models else one
@@ -91,8 +91,8 @@ class ModelTotals:
         self.model = model
         self.days = list(days)
         self.period_of = period_names(days)
-        self.sums = DaySums(grouping)
-        self.for_leads = DaySums(replace(grouping, centring=lead_centring(grouping.centring), notices=()))
+        self.sums = CountTotals(grouping)
+        self.for_leads = CountTotals(replace(grouping, centring=lead_centring(grouping.centring), notices=()))
         self.by_period: dict[str, Moments] = {}
         self.other_window: Moments | None = None
         self._last_days = {days[group[-1]] for group in grouping.groups}
@@ -121,16 +121,16 @@ class SeriesTotals:
     """The totals of each model of a series, and the notes of all its days."""
 
     models: dict[str, ModelTotals]
-    daily_quality: DailyQuality = field(default_factory=DailyQuality)
+    series_notes: SeriesNotes = field(default_factory=SeriesNotes)
 
     def add_day(self, day: CountedDay, *, with_quality: bool) -> None:
         if with_quality:
-            self.daily_quality.add(DailyQuality.of(day))
+            self.series_notes.add(SeriesNotes.of(day))
         for name, counts in day.counts.items():
             self.models[name].add_day(day.day, counts)
 
-    def add_group(self, summed: SummedDays, *, with_quality: bool) -> None:
+    def add_group(self, summed: SeriesSum, *, with_quality: bool) -> None:
         if with_quality:
-            self.daily_quality.add(summed.daily_quality)
+            self.series_notes.add(summed.series_notes)
         for name, group in summed.models.items():
             self.models[name].add_group(group)

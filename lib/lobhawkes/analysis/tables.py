@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from lobhawkes.analysis import descriptive
 from lobhawkes.analysis.analyses import DAILY_ANALYSES
-from lobhawkes.analysis.days import DayNotes
+from lobhawkes.analysis.days import ReadingNotes
 from lobhawkes.analysis.influence import DIRECTIONS, influence
 from lobhawkes.analysis.leads import LeadLag
 from lobhawkes.analysis.study import Checked, ModelStudy, Study
@@ -80,7 +80,7 @@ def daily_tables(one: ModelStudy) -> Tables:
         yield from DAILY_ANALYSES[name].tables(found)
 
 
-def quality_table(notes: Mapping[str, list[DayNotes]]) -> pa.Table:
+def quality_table(notes: Mapping[str, list[ReadingNotes]]) -> pa.Table:
     """`contract` is the instrument that was read. A figure that a day was stored without is null."""
     rows = [(day, one) for day, legs in notes.items() for one in legs]
     columns = {"day": pa.array([day for day, _ in rows])}

@@ -11,7 +11,7 @@ import numpy as np
 from lobhawkes.analysis.summary import FitSummary
 from lobhawkes.base.text import name_days, percent
 from lobhawkes.cli.terminal import as_json_alone, edges_text, say, table, warn
-from lobhawkes.output.publish.manifest import DayOutcomes
+from lobhawkes.output.publish.manifest import Outcomes
 from lobhawkes.output.records.input_index import Failure
 from lobhawkes.pipeline.commands.forecast import Forecasts
 from lobhawkes.pipeline.commands.prune import Pruned
@@ -100,8 +100,8 @@ def _headline(fit: FitSummary) -> tuple[object, ...]:
     return *names, fit.days, f"{sum(fit.events):,}", share, fit.spectral_radius, fit.spectral_radius_stderr
 
 
-def _tallies(days: DayOutcomes) -> str:
-    counts = {what: len(getattr(days, what)) for what in DayOutcomes.model_fields}
+def _tallies(days: Outcomes) -> str:
+    counts = {what: len(getattr(days, what)) for what in Outcomes.model_fields}
     return ", ".join(f"{count} {what}" for what, count in counts.items() if count or what in ("counted", "reused"))
 
 
@@ -128,7 +128,7 @@ def status(state: dict[str, Any], *, as_json: bool | None) -> None:
         table(head, (_fit_status(fit, state["instruments"][fit["instrument"]]) for fit in state["fits"]))
     say("\nLatest runs")
     runs = (
-        (run["run_id"], run["command"], run["outcome"], run["seconds"], _tallies(DayOutcomes(**run)))
+        (run["run_id"], run["command"], run["outcome"], run["seconds"], _tallies(Outcomes(**run)))
         for run in state["runs"]
     )
     table(("run", "command", "outcome", "seconds", "days"), runs)

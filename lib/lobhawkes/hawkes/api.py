@@ -18,7 +18,7 @@ from lobhawkes.events.components import Stream, plain_components
 from lobhawkes.hawkes import days as given_events
 from lobhawkes.hawkes.fit import Fit, with_notices
 from lobhawkes.hawkes.fitting import ESTIMATORS, FitSettings, Outline, Unsummed, make_fit
-from lobhawkes.hawkes.likelihood.passes import DaysInMemory, EventDay
+from lobhawkes.hawkes.likelihood.passes import EventDay, StreamsInMemory
 from lobhawkes.hawkes.streams import component_names
 
 
@@ -169,7 +169,7 @@ def fit(
     grid = paper_grid(max_lag, settings.counted_support_s(max_lag), exact_lag)
     read = list(_read(given, duration, start, jitter, seed, notices))
     counts = (count_stream(day.stream, len(names), grid) for day in read)
-    events = DaysInMemory([EventDay(day.stream) for day in read])
+    events = StreamsInMemory([EventDay(day.stream) for day in read])
     found = make_fit(Unsummed(grid, [day.outline for day in read], counts), plain_components(names), settings, events)
     return _with_input_notices(found.fit, notices)
 
@@ -180,7 +180,7 @@ class _Read(NamedTuple):
 
 
 def _read(
-    days: list[given_events.GivenDay], duration: Any, start: Any, jitter: bool, seed: int, notices: list[Notice]
+    days: list[given_events.GivenEvents], duration: Any, start: Any, jitter: bool, seed: int, notices: list[Notice]
 ) -> Iterator[_Read]:
     """Yield each day as a stream on the clock of its own times. What is noticed on the way is added to `notices`."""
     durations = given_events.per_day(duration, len(days), "durations")

@@ -25,7 +25,7 @@ _LATEST_EPOCH_S = 4_102_444_800
 
 
 @dataclass(frozen=True, eq=False)
-class GivenDay:
+class GivenEvents:
     times: list[np.ndarray]
     """Per component: seconds, or datetime64."""
     rows: list[np.ndarray] | None = None
@@ -34,18 +34,18 @@ class GivenDay:
     """The date that a DataFrame gives it."""
 
 
-def given_days(days: Any, components: Sequence[str] | None) -> tuple[list[GivenDay], Sequence[str] | None]:
+def given_days(days: Any, components: Sequence[str] | None) -> tuple[list[GivenEvents], Sequence[str] | None]:
     """The days, and the components' names, which a DataFrame may supply."""
     days = [event_frame(day) if is_frame(day) else day for day in ([days] if is_frame(days) else days)]
     frames = [day for day in days if isinstance(day, EventFrame)]
     if frames and components is None:
         components = sorted({str(name) for frame in frames for name in np.unique(frame.components)})
-    given: list[GivenDay] = []
+    given: list[GivenEvents] = []
     for day in days:
         if isinstance(day, EventFrame):
             given += _days_of_frame(day, list(map(str, components or ())))
         else:
-            given.append(GivenDay(list(map(_as_array, day))))
+            given.append(GivenEvents(list(map(_as_array, day))))
     return given, components
 
 
@@ -59,7 +59,7 @@ def _as_array(times: Any) -> np.ndarray:
     return array / np.timedelta64(1, "s") if array.dtype.kind == "m" else array
 
 
-def _days_of_frame(frame: EventFrame, names: list[str]) -> Iterator[GivenDay]:
+def _days_of_frame(frame: EventFrame, names: list[str]) -> Iterator[GivenEvents]:
     labels, index = np.unique(frame.components, return_inverse=True)
     if unknown := sorted(set(labels.tolist()) - set(names)):
         raise InputError(f"the DataFrame has the component {unknown[0]!r}, which is not among {names}")
@@ -70,7 +70,7 @@ def _days_of_frame(frame: EventFrame, names: list[str]) -> Iterator[GivenDay]:
     for day, label in enumerate(labels_of_days):
         rows = [np.flatnonzero((day_index == day) & (component == number)) for number in range(len(names))]
         date = label.astype("datetime64[D]").item() if isinstance(label, np.datetime64) else None
-        yield GivenDay([frame.times[which] for which in rows], rows, date)
+        yield GivenEvents([frame.times[which] for which in rows], rows, date)
 
 
 def date_of(start_ns: int | None, length_s: float) -> datetime.date | None:
@@ -80,7 +80,7 @@ def date_of(start_ns: int | None, length_s: float) -> datetime.date | None:
     return datetime.datetime.fromtimestamp(start_ns / NS + length_s / 2, datetime.UTC).date()
 
 
-def to_stream(day: GivenDay, duration_s: float | None, start: Any) -> tuple[Stream, int]:
+def to_stream(day: GivenEvents, duration_s: float | None, start: Any) -> tuple[Stream, int]:
     """Return the day with its times counted from its start, and that start on the clock of the given times.
 
     Times that count from 1970 start at the first event, unless `start` is an instant or a time of day.

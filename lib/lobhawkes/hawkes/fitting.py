@@ -30,7 +30,7 @@ from lobhawkes.hawkes.state import StateBins
 from lobhawkes.hawkes.wiener_hopf import estimate as wiener_hopf
 from lobhawkes.hawkes.wiener_hopf.estimate import Estimate, Problem
 from lobhawkes.hawkes.wiener_hopf.groups import Centring, Grouping
-from lobhawkes.hawkes.wiener_hopf.sums import DaySums
+from lobhawkes.hawkes.wiener_hopf.sums import CountTotals
 from lobhawkes.settings import LIKELIHOOD, WIENER_HOPF
 
 EVENTS_THAT_TELL_THE_RESOLUTION = 100
@@ -87,18 +87,18 @@ class Unsummed:
 
 
 def make_fit(
-    days: Unsummed | DaySums, axes: Sequence[Component], settings: FitSettings, events: EventDays | None = None
+    days: Unsummed | CountTotals, axes: Sequence[Component], settings: FitSettings, events: EventDays | None = None
 ) -> Estimate:
     """Fit days, or their sums. Only the likelihood method needs their `events` too."""
-    sums = days if isinstance(days, DaySums) else sum_days(days, settings)
+    sums = days if isinstance(days, CountTotals) else sum_days(days, settings)
     found = ESTIMATORS[settings.method](sums, axes, settings, events)
     return replace(found, fit=with_notices(found.fit, [*sums.grouping.notices, *sums.left_out.notices]))
 
 
-def sum_days(days: Unsummed, settings: FitSettings) -> DaySums:
+def sum_days(days: Unsummed, settings: FitSettings) -> CountTotals:
     """Sum days once, for a caller that fits them by several methods."""
     grouping = choose_grouping(days.grid, days.outlines, settings)
-    return DaySums(grouping).add_days(map(with_blocks_as_stored, days.counts))
+    return CountTotals(grouping).add_days(map(with_blocks_as_stored, days.counts))
 
 
 def choose_grouping(grid: Grid, outlines: Sequence[Outline], settings: FitSettings) -> Grouping:
@@ -128,13 +128,15 @@ def _resolution_ns(outlines: Sequence[Outline]) -> int:
     return max((day.resolution_ns for day in outlines if day.events >= enough), default=0)
 
 
-def _by_wiener_hopf(sums: DaySums, axes: Sequence[Component], settings: FitSettings, _: EventDays | None) -> Estimate:
+def _by_wiener_hopf(
+    sums: CountTotals, axes: Sequence[Component], settings: FitSettings, _: EventDays | None
+) -> Estimate:
     constrain = wiener_hopf.symmetry(settings.mirror)
     return wiener_hopf.estimate(sums, axes, constrain=constrain, resample_now=settings.resample_now)
 
 
 def _by_likelihood(
-    sums: DaySums, axes: Sequence[Component], settings: FitSettings, events: EventDays | None
+    sums: CountTotals, axes: Sequence[Component], settings: FitSettings, events: EventDays | None
 ) -> Estimate:
     if events is None:
         raise InputError("the likelihood method needs the events, and not only their counts")
@@ -144,5 +146,5 @@ def _by_likelihood(
     return Estimate(fit, Problem(sums.total.head(sums.rows), sums.cells), groups=[], replicates=None)
 
 
-Estimator = Callable[[DaySums, Sequence[Component], FitSettings, EventDays | None], Estimate]
+Estimator = Callable[[CountTotals, Sequence[Component], FitSettings, EventDays | None], Estimate]
 ESTIMATORS: dict[str, Estimator] = {WIENER_HOPF: _by_wiener_hopf, LIKELIHOOD: _by_likelihood}

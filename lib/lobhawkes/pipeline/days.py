@@ -10,7 +10,7 @@ from lobhawkes.base.text import digest, name_days
 from lobhawkes.counting.counts import count_stream
 from lobhawkes.engines.base import Engine, cores
 from lobhawkes.events.events import Day
-from lobhawkes.output.publish.manifest import DayOutcomes, SeriesState
+from lobhawkes.output.publish.manifest import Outcomes, SeriesState
 from lobhawkes.output.records.attachments import Attachment, attachments_for
 from lobhawkes.output.records.day_counts import FORMAT_VERSION, ModelCounts, counts_to_bytes
 from lobhawkes.output.records.index import DayRecord, Records
@@ -21,7 +21,7 @@ from lobhawkes.output.upgrades.records import corrections_lacking
 from lobhawkes.output.upgrades.revisions import REVISION
 from lobhawkes.pipeline.deliveries import record_of, series_state
 from lobhawkes.pipeline.index import IndexedInput, distinct
-from lobhawkes.pipeline.plan import DayChoice, refuse_lost_days
+from lobhawkes.pipeline.plan import Selection, refuse_lost_days
 from lobhawkes.settings import Settings
 from lobhawkes.sources.series import Series, SeriesDay
 from lobhawkes.sources.source import DayMessage
@@ -42,7 +42,7 @@ class AskedSeries:
 
 
 @dataclass(frozen=True)
-class DayWork:
+class Pending:
     """What a task makes of a day. One that lacks only an attachment is not counted again."""
 
     record: DayRecord
@@ -50,14 +50,14 @@ class DayWork:
     attachments: tuple[Attachment, ...]
 
 
-class DayStored(DayMessage):
+class RecordStored(DayMessage):
     stored: DayRecord
 
 
 @dataclass(frozen=True)
-class StoreDay:
+class CountTask:
     recipes: dict[str, Recipe]
-    work: dict[SeriesAndDay, DayWork]
+    work: dict[SeriesAndDay, Pending]
     threads: int = 1
     """Of each day, where the days are fewer than this machine's cores."""
 
@@ -72,7 +72,7 @@ class StoreDay:
         for attachment in work.attachments:
             key = attachment.key_beside(record.key)
             files[key] = attachment.to_bytes(key, legs, recipe.models)
-        return DayStored(series=day.series, day=day.day, stored=record), files
+        return RecordStored(series=day.series, day=day.day, stored=record), files
 
 
 def count_models(recipe: Recipe, legs: Sequence[Day], threads: int) -> Iterator[ModelCounts]:
@@ -83,7 +83,7 @@ def count_models(recipe: Recipe, legs: Sequence[Day], threads: int) -> Iterator[
             yield model.name, count_stream(stream, len(model.axes), recipe.counting.grid, threads)
 
 
-class DayCounter:
+class RecordKeeper:
     """Adds to `records`, and keeps the run's account of what became of each day."""
 
     def __init__(self, asked: Sequence[AskedSeries], records: Records, indexed: IndexedInput, run_id: str) -> None:
@@ -106,8 +106,8 @@ class DayCounter:
         state = series_state(one.series, one.wanted, self._records, self._indexed.inventory, failures)
         return state.updated(recipe=one.recipe, notes=(*state.notes, *self._notes(one.series.name)))
 
-    def choice(self, one: AskedSeries) -> DayChoice:
-        return DayChoice.of(self.state(one), self._records, self._settings)
+    def choice(self, one: AskedSeries) -> Selection:
+        return Selection.of(self.state(one), self._records, self._settings)
 
     def refuse_lost_days(self) -> None:
         for one in self._asked:
@@ -120,7 +120,7 @@ class DayCounter:
 
     def _readable_days(self, one: AskedSeries) -> list[SeriesDay]:
         state = self._state_to_count(one)
-        window = set(DayChoice.of(state, self._records, self._settings).window)
+        window = set(Selection.of(state, self._records, self._settings).window)
         return [one.series.days[day] for day in state.available if day in window]
 
     def forget(self, damaged_keys: Collection[str]) -> None:
@@ -142,7 +142,7 @@ class DayCounter:
                 self._make_latest(one, day)
         return engine
 
-    def _pending(self) -> tuple[list[SeriesDay], StoreDay]:
+    def _pending(self) -> tuple[list[SeriesDay], CountTask]:
         days, work, recipes = [], {}, {}
         for one in self._asked:
             for day in self._readable_days(one):
@@ -153,9 +153,9 @@ class DayCounter:
                 lacking = [each for each in self._attachments if each.key_beside(record.key) not in self._sound]
                 if needs_counts or lacking:
                     days.append(day)
-                    work[day.series, day.day] = DayWork(record, needs_counts, tuple(lacking))
+                    work[day.series, day.day] = Pending(record, needs_counts, tuple(lacking))
                     recipes[record.recipe] = one.recipe if needs_counts else self._records.recipes[record.recipe]
-        return days, StoreDay(recipes, work)
+        return days, CountTask(recipes, work)
 
     def _new_record(self, recipe: Recipe, day: SeriesDay) -> DayRecord:
         content = digest([FORMAT_VERSION, REVISION, recipe.digest, day.day, day.digests])
@@ -169,14 +169,14 @@ class DayCounter:
             revision=REVISION,
         )
 
-    def _run(self, engine: Engine, days: list[SeriesDay], task: StoreDay) -> None:
+    def _run(self, engine: Engine, days: list[SeriesDay], task: CountTask) -> None:
         store, keys = self._indexed.store, {work.record.key for work in task.work.values()}
 
         def stored_so_far() -> int:
             return len(store.keys(paths.COUNTS) & keys)
 
         outcome = self._indexed.run_days(
-            "Counting days", engine, days, task, DayStored, stores_files=True, poll=stored_so_far
+            "Counting days", engine, days, task, RecordStored, stores_files=True, poll=stored_so_far
         )
         day_of = {(day.series, day.day): day for day in days}
         for done in outcome.done:
@@ -225,7 +225,7 @@ class DayCounter:
             if failure.day is None or failure.day in window
         )
 
-    def outcomes(self, before: dict[str, SeriesState]) -> DayOutcomes:
+    def outcomes(self, before: dict[str, SeriesState]) -> Outcomes:
         missing, readable, withdrawn = set[SeriesAndDay](), set[SeriesAndDay](), set[SeriesAndDay]()
         for one in self._asked:
             name, state = one.series.name, self.state(one)
@@ -233,7 +233,7 @@ class DayCounter:
             readable |= _of(name, (day.day for day in self._readable_days(one)))
             gone = set(before[name].available if name in before else ()) - {*state.available, *state.failed_days}
             withdrawn |= _of(name, gone & set(self._records.days(name)))
-        return DayOutcomes(
+        return Outcomes(
             counted=tuple(sorted(readable & self._counted.keys())),
             reused=tuple(sorted(readable - self._counted.keys())),
             withdrawn=tuple(sorted(withdrawn)),

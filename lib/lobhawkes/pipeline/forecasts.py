@@ -100,12 +100,12 @@ class Batch:
         return rebuilding_damaged(store, fitted)
 
 
-class DayForecast(DayMessage):
+class ForecastWritten(DayMessage):
     rows: int
 
 
 @dataclass(frozen=True)
-class ForecastDay:
+class ForecastTask:
     model: Model
     method: str
     scorer: Scorer
@@ -120,7 +120,7 @@ class ForecastDay:
     def __call__(self, day: SeriesDay, legs: list[Day]) -> tuple[DayMessage, dict[str, bytes]]:
         stream = self.model.stream(legs)
         if stream is None or not len(stream.ts_ns):
-            return DayForecast(series=day.series, day=day.day, rows=0), {}
+            return ForecastWritten(series=day.series, day=day.day, rows=0), {}
         labels = {
             **{"instrument": day.series, "day": day.day, "model": self.model.name, "method": self.method},
             **{"in_sample": day.day in self.fitted_days, "fitted_to": max(self.fitted_days)},
@@ -140,4 +140,4 @@ class ForecastDay:
             rows += len(table)
         assert writer is not None
         writer.close()
-        return DayForecast(series=day.series, day=day.day, rows=rows), {self.keys[day.day]: buffer.getvalue()}
+        return ForecastWritten(series=day.series, day=day.day, rows=rows), {self.keys[day.day]: buffer.getvalue()}

@@ -34,7 +34,7 @@ class Staged(DayMessage):
 
 
 @dataclass(frozen=True)
-class _StageDay:
+class _StageTask:
     folder: str
     models: tuple[Model, ...]
 
@@ -50,7 +50,7 @@ def check_later_hours(
     indexed: IndexedInput, engine: Engine, folder: str, plan: FitPlan, days: list[SeriesDay], share: float
 ) -> tuple[dict[str, CheckedModel], list[Failure]]:
     outcome = indexed.run_days(
-        f"Reading {plan.series}", engine, days, _StageDay(folder, plan.models), Staged, stores_files=True
+        f"Reading {plan.series}", engine, days, _StageTask(folder, plan.models), Staged, stores_files=True
     )
     checked = {}
     for model in plan.models:

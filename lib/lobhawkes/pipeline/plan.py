@@ -82,7 +82,7 @@ def outline_of(day: str, legs: Sequence[Coverage]) -> Outline:
 
 
 @dataclass(frozen=True)
-class DayChoice:
+class Selection:
     """Which of a series' days the settings select."""
 
     window: list[str]
@@ -90,16 +90,16 @@ class DayChoice:
     """Stored days that they would select, and that the input no longer has whole."""
 
     @staticmethod
-    def of(state: SeriesState, records: Records, settings: Settings) -> DayChoice:
+    def of(state: SeriesState, records: Records, settings: Settings) -> Selection:
         present = {*state.available, *state.failed_days}
         with_missing = settings.choose_days(list({*present, *records.days(state.recipe.series)}))
         window = with_missing if settings.missing_days == "keep" else settings.choose_days(list(present))
-        return DayChoice(window, [day for day in with_missing if day not in present])
+        return Selection(window, [day for day in with_missing if day not in present])
 
 
 def refuse_lost_days(wanted: Recipe, state: SeriesState, records: Records, settings: Settings) -> None:
     """Under `keep` and `fail`, a stored day never leaves a fit."""
-    missing = DayChoice.of(state, records, settings).missing
+    missing = Selection.of(state, records, settings).missing
     if missing and settings.missing_days == "fail":
         raise InputError(
             f"{len(missing):,} stored day(s) of {wanted.series} are missing from the input "
@@ -127,7 +127,7 @@ def make_plans(manifest: Manifest, records: Records, names: Sequence[str], setti
 def _plan(manifest: Manifest, records: Records, name: str, settings: Settings) -> FitPlan:
     state = manifest.series[name]
     wanted = state.recipe.with_only(settings.model or manifest.models)
-    choice = DayChoice.of(state, records, settings)
+    choice = Selection.of(state, records, settings)
     days = {}
     for day in choice.window:
         if day in state.available:
@@ -158,7 +158,7 @@ def _with_reasons(days: Sequence[str], state: SeriesState) -> str:
     return name_days([*remnants, *(day for day in days if day not in state.remnants)], "; " if remnants else ", ")
 
 
-def _notices(state: SeriesState, choice: DayChoice, days: dict[str, DayRecord], settings: Settings) -> Iterator[Notice]:
+def _notices(state: SeriesState, choice: Selection, days: dict[str, DayRecord], settings: Settings) -> Iterator[Notice]:
     series = state.recipe.series
     if choice.missing:
         words = "Stored days of {series} are missing from the input ({count:,}: {days})"

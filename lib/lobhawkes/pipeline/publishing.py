@@ -14,7 +14,7 @@ from lobhawkes.output.cache.keys import cache_key
 from lobhawkes.output.cache.upkeep import replaced_caches
 from lobhawkes.output.publish import commit, leases, ownership
 from lobhawkes.output.publish.listing import is_readable, is_whole
-from lobhawkes.output.publish.manifest import DayOutcomes, EarlierRun, Manifest
+from lobhawkes.output.publish.manifest import EarlierRun, Manifest, Outcomes
 from lobhawkes.output.publish.output import Output
 from lobhawkes.output.records.attachments import attachments_for
 from lobhawkes.output.store import paths
@@ -68,7 +68,7 @@ def commit_result(output: Output, manifest: Manifest, previous: Manifest | None,
 
 def _end_run(store: Store, current: Manifest, own: Manifest) -> None:
     """Write the run's record, and tell the user of the current result. `own` is what the run itself made."""
-    commit.write_run_record(store, own.run_id, own.command, "complete", own.days or DayOutcomes())
+    commit.write_run_record(store, own.run_id, own.command, "complete", own.days or Outcomes())
     _log.info("Result %s is in %s", current.run_id, store.name)
     for series, warnings in current.warnings.items():
         for warning in warnings:
@@ -115,7 +115,7 @@ def _keep_result(output: Output, previous: Manifest, manifest: Manifest) -> Mani
 
 
 def _with_result(manifest: Manifest, solved: Solved) -> Manifest:
-    counted = Counter(series for series, _ in (manifest.days or DayOutcomes()).counted)
+    counted = Counter(series for series, _ in (manifest.days or Outcomes()).counted)
     fits = (fit for series in solved.series for fit in series.summary)
     return manifest.updated(
         summary=tuple(fit.updated(days_counted=counted[fit.instrument]) for fit in fits),

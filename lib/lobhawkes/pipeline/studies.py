@@ -77,7 +77,7 @@ def make_study(inputs: StudyInputs, blobs: Blobs, when_solved: Callable[[ModelSt
                 yield key, blob
 
     totals = inputs.summing.totals(counts())
-    analysis = SeriesAnalysis(plan.series, totals.daily_quality, plan.settings)
+    analysis = SeriesAnalysis(plan.series, totals.series_notes, plan.settings)
     for name in list(totals.models):
         of_model = totals.models.pop(name)  # its sums are released once it is solved
         if not of_model.days:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 
 from lobhawkes.analysis.days import CountedDay
-from lobhawkes.analysis.sums import ModelTotals, SeriesTotals, SummedDays
+from lobhawkes.analysis.sums import ModelTotals, SeriesSum, SeriesTotals
 from lobhawkes.base.progress import progress
 from lobhawkes.engines.base import Engine, Record
 from lobhawkes.errors import DamagedFilesError
@@ -116,7 +116,7 @@ def _sum(wanted: KeptSum, blobs: Blobs) -> Iterator[Record]:
         yield Record(
             wanted.key,
             {},
-            sum_to_bytes(wanted.key, SummedDays.of(_counted_days(plan, blobs), wanted.centring, leads_of)),
+            sum_to_bytes(wanted.key, SeriesSum.of(_counted_days(plan, blobs), wanted.centring, leads_of)),
         )
     except DamagedFilesError as error:
         yield damage_record(error)

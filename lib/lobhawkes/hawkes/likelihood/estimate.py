@@ -17,7 +17,7 @@ from lobhawkes.hawkes.assumptions import component_notices, slow_share_notices, 
 from lobhawkes.hawkes.fit import Details, Fit, known
 from lobhawkes.hawkes.likelihood import errors
 from lobhawkes.hawkes.likelihood.features import DEFAULT_SUPPORT_S, cell_edges_ns
-from lobhawkes.hawkes.likelihood.levels import DayLevels
+from lobhawkes.hawkes.likelihood.levels import BaselineLevels
 from lobhawkes.hawkes.likelihood.passes import EventDays, Exposure, Pass, Totals, by_band
 from lobhawkes.hawkes.likelihood.sample import CrossValidation, EventSample, iterate
 from lobhawkes.hawkes.likelihood.shrinking import Strengths
@@ -26,7 +26,7 @@ from lobhawkes.hawkes.resampling import Groups
 from lobhawkes.hawkes.state import StateBins, StateFactors
 from lobhawkes.hawkes.uncertainty import StandardErrors
 from lobhawkes.hawkes.wiener_hopf.estimate import Constraint, curve_of, describe, symmetry
-from lobhawkes.hawkes.wiener_hopf.sums import DaySums
+from lobhawkes.hawkes.wiener_hopf.sums import CountTotals
 from lobhawkes.settings import LIKELIHOOD
 
 _SHORTEST_SUPPORT_S, _MIDDLE_SUPPORT_S = PAPER_SUPPORT_S, 10.0
@@ -50,7 +50,7 @@ class _Optimum:
 def estimate(
     days: EventDays,
     axes: Sequence[Component],
-    sums: DaySums,
+    sums: CountTotals,
     *,
     support_s: float | None = None,
     mirror: np.ndarray | None = None,
@@ -62,7 +62,7 @@ def estimate(
     """
     constrain = symmetry(mirror)
     sample_facts, counted = describe(sums, constrain)
-    is_support_given, day_levels = support_s is not None, DayLevels.of(sums)
+    is_support_given, baseline_levels = support_s is not None, BaselineLevels.of(sums)
     if sums.centring.finds_support:
         support_s = sums.slow_fit.support_s
     events = np.array(sample_facts.events)
@@ -78,18 +78,18 @@ def estimate(
         int(np.clip(np.searchsorted(all_edges_ns, one * NS), 1, len(all_edges_ns) - 1)) for one in candidates_s
     ]
 
-    sample = EventSample.drawn(days, axes, mirror, all_edges_ns, events, day_levels)
+    sample = EventSample.drawn(days, axes, mirror, all_edges_ns, events, baseline_levels)
     validation = CrossValidation(sample)
     trial = validation.shortest_support([len(all_edges_ns) - 1, *candidates])
     if not sample.is_whole and trial.cells < len(all_edges_ns) - 1:  # shorter rows leave room for more events
         del validation, sample
-        sample = EventSample.drawn(days, axes, mirror, all_edges_ns[: trial.cells + 1], events, day_levels)
+        sample = EventSample.drawn(days, axes, mirror, all_edges_ns[: trial.cells + 1], events, baseline_levels)
         validation = CrossValidation(sample)
         trial = validation.trial(trial.cells, trial.strengths)
     trial, sample = validation.best_strengths(trial), sample.up_to(trial.cells)
 
     solver = _Solver(
-        days, sample, trial.strengths, state_bins.count if state_bins else 1, day_levels, sums.grouping.groups
+        days, sample, trial.strengths, state_bins.count if state_bins else 1, baseline_levels, sums.grouping.groups
     )
     optimum = plain = solver.solve(
         sample.fitted(trial.strengths, trial.weights[0], _STEPS_PER_PASS), None, with_state=False
@@ -100,9 +100,9 @@ def estimate(
         without = _process(_balanced(plain.weights, rates, sample.edges_ns), all_edges_ns, events)
         state = _state_factors(optimum, state_bins, without, rates)
     process = with_axes(_process(_balanced(optimum.weights, rates, sample.edges_ns), all_edges_ns, events), axes)
-    process = with_profile(process, day_levels.profile, sums.session_open)
+    process = with_profile(process, baseline_levels.profile, sums.session_open)
     notices = list(component_notices(process.components, sums.daily_events, sums.absent))
-    if day_levels.profile is None:
+    if baseline_levels.profile is None:
         notices += slow_share_notices(process, rates)
     if support_s and is_support_given and counted.support_curve:
         notices += support_notices(counted.support_curve, support_s)
@@ -119,7 +119,7 @@ def estimate(
     )
 
 
-def _candidate_supports_s(sums: DaySums, constrain: Constraint) -> list[float]:
+def _candidate_supports_s(sums: CountTotals, constrain: Constraint) -> list[float]:
     """None is shorter than the lags at which the pair counts of all the days still show excitation."""
     curve, needed_s = curve_of(sums, constrain(sums.total.joined(sums.centring.joined_rows))), 0.0
     share, noise = curve.exogenous_share, curve.exogenous_share_stderr
@@ -137,7 +137,7 @@ class _Solver:
     sample: EventSample
     strengths: Strengths
     states: int
-    day_levels: DayLevels
+    baseline_levels: BaselineLevels
     groups: Groups
 
     @property
@@ -154,7 +154,7 @@ class _Solver:
                 self._bands,
                 self.states,
                 exposure is None,
-                self.day_levels,
+                self.baseline_levels,
             ).over(self.days)
             exposure = exposure or totals.exposure
             assert exposure is not None

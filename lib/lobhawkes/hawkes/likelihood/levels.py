@@ -17,7 +17,7 @@ from lobhawkes.base.times import MINUTE_NS, NS
 from lobhawkes.events.components import Stream
 from lobhawkes.hawkes.intraday import LEAST_LEVEL, Minutes, profile_from
 from lobhawkes.hawkes.state import StatePath
-from lobhawkes.hawkes.wiener_hopf.sums import DaySums
+from lobhawkes.hawkes.wiener_hopf.sums import CountTotals
 
 _PROBES_PER_STEP = 60
 
@@ -57,7 +57,7 @@ class Levels:
 
 
 @dataclass(frozen=True, eq=False)
-class DayLevels:
+class BaselineLevels:
     """What every day's levels are made from. It is small enough to send to each task."""
 
     rates: np.ndarray
@@ -70,12 +70,12 @@ class DayLevels:
     """For each day, the minute of the profile at which it began."""
 
     @staticmethod
-    def of(sums: DaySums) -> DayLevels:
+    def of(sums: CountTotals) -> BaselineLevels:
         rates, profile = sums.total.rates, sums.profile
         if profile is None:
-            return DayLevels(rates, sums.absent)
+            return BaselineLevels(rates, sums.absent)
         fano = ratio(sums.slow_fit.descendants**2 @ rates, rates, 1.0)
-        return DayLevels(rates, sums.absent, profile, fano, sums.minutes_late)
+        return BaselineLevels(rates, sums.absent, profile, fano, sums.minutes_late)
 
     def of_day(self, number: int, stream: Stream) -> Levels:
         opens_ns, size, is_observed = int(stream.observed_ns[0, 0]), len(self.rates), ~self.absent[number]

@@ -13,7 +13,7 @@ from lobhawkes.base.arrays import ratio
 from lobhawkes.base.intervals import clip
 from lobhawkes.events.components import Stream
 from lobhawkes.hawkes.likelihood.features import exposure_s, features_of
-from lobhawkes.hawkes.likelihood.levels import DayLevels, Levels
+from lobhawkes.hawkes.likelihood.levels import BaselineLevels, Levels
 from lobhawkes.hawkes.resampling import MAX_GROUPS, Groups, block_bounds, group_of_block, resamples_blocks
 from lobhawkes.hawkes.state import StatePath
 
@@ -46,7 +46,7 @@ def summed(parts: Iterable[Arrays]) -> Arrays:
 
 
 @dataclass(frozen=True)
-class DaysInMemory:
+class StreamsInMemory:
     days: Sequence[EventDay]
 
     def __len__(self) -> int:
@@ -105,7 +105,7 @@ class Pass:
     band_of_column: np.ndarray
     states: int
     with_exposure: bool
-    day_levels: DayLevels
+    baseline_levels: BaselineLevels
 
     def over(self, days: EventDays) -> Totals:
         total = summed(days.sum(self.of_day, list(map(list, self.groups))))
@@ -122,7 +122,7 @@ class Pass:
         )
 
     def of_day(self, number: int, day: EventDay) -> Arrays:
-        levels = self.day_levels.of_day(number, day.stream)
+        levels = self.baseline_levels.of_day(number, day.stream)
         return summed(
             self._of_block(day, levels, group, events, windows)
             for group, events, windows in self._blocks(number, day.stream)

@@ -12,7 +12,7 @@ from lobhawkes.base.times import NS
 from lobhawkes.errors import InputError
 from lobhawkes.events.components import Component
 from lobhawkes.hawkes.likelihood.features import Features, exposure_s, features_of
-from lobhawkes.hawkes.likelihood.levels import DayLevels
+from lobhawkes.hawkes.likelihood.levels import BaselineLevels
 from lobhawkes.hawkes.likelihood.passes import EventDays
 from lobhawkes.hawkes.likelihood.shrinking import Shrinker, Strengths
 
@@ -57,14 +57,14 @@ class EventSample:
         mirror: np.ndarray | None,
         edges_ns: np.ndarray,
         events: np.ndarray,
-        day_levels: DayLevels,
+        baseline_levels: BaselineLevels,
     ) -> EventSample:
         numbers = np.unique(np.linspace(0, len(days) - 1, _MOST_DAYS).round().astype(int)).tolist()
         size, kept = len(axes), None
         exposure = np.zeros((size, 1 + (len(edges_ns) - 1) * size))
         parts: list[Features] = []
         for number, day in zip(numbers, days.read(numbers), strict=True):
-            stream, levels = day.stream, day_levels.of_day(number, day.stream)
+            stream, levels = day.stream, baseline_levels.of_day(number, day.stream)
             if kept is None and len(stream.ts_ns):
                 trial = np.unique(np.linspace(0, len(stream.ts_ns) - 1, _TRIAL_EVENTS).astype(int))
                 row_length = sum(len(part.column) for part in features_of(stream, trial, edges_ns, levels)) / len(trial)

@@ -28,7 +28,7 @@ from lobhawkes.hawkes.wiener_hopf.jackknife import FEW_PAIRS, Replicates, jackkn
 from lobhawkes.hawkes.wiener_hopf.moments import Moments
 from lobhawkes.hawkes.wiener_hopf.pooling import Pooling, Solved
 from lobhawkes.hawkes.wiener_hopf.slow_memory import SLOW_MEMORY
-from lobhawkes.hawkes.wiener_hopf.sums import DaySums
+from lobhawkes.hawkes.wiener_hopf.sums import CountTotals
 from lobhawkes.hawkes.wiener_hopf.support import curve_edges_s, support_curve
 from lobhawkes.hawkes.wiener_hopf.system import Discretisation, solve_system
 from lobhawkes.settings import WIENER_HOPF
@@ -142,7 +142,7 @@ def _symmetrised(mirror: np.ndarray | None, moments: Moments) -> Moments:
     return moments if mirror is None else moments.symmetrised(mirror)
 
 
-def _fitted_data(sums: DaySums, total: Moments) -> FittedData:
+def _fitted_data(sums: CountTotals, total: Moments) -> FittedData:
     events = np.rint(sums.total.events).astype(np.int64)
     if events.sum() == 0:
         raise InputError("too few events to fit: there are none")
@@ -151,14 +151,14 @@ def _fitted_data(sums: DaySums, total: Moments) -> FittedData:
     )
 
 
-def curve_of(sums: DaySums, joined: Moments) -> SupportCurve:
+def curve_of(sums: CountTotals, joined: Moments) -> SupportCurve:
     """`joined` is a total in joined rows."""
     support_s = float(sums.cells.cell_edges_ns[-1 - sums.cells.slow_cells]) / NS
     edges_s = curve_edges_s(support_s, joined.observed_s / sums.days, sums.longest_support_s)
     return support_curve(joined, sums.joined_cells(edges_s), support_s)
 
 
-def describe(sums: DaySums, constrain: Constraint) -> tuple[FittedData, Counted]:
+def describe(sums: CountTotals, constrain: Constraint) -> tuple[FittedData, Counted]:
     """What the counts say without the main solve."""
     total = constrain(sums.total)
     data = _fitted_data(sums, total)
@@ -166,19 +166,19 @@ def describe(sums: DaySums, constrain: Constraint) -> tuple[FittedData, Counted]
     return data, _counted(sums, total, groups, _intraday_curve(sums, constrain))
 
 
-def _intraday_curve(sums: DaySums, constrain: Constraint) -> SupportCurve | None:
+def _intraday_curve(sums: CountTotals, constrain: Constraint) -> SupportCurve | None:
     intraday = constrain(sums.intraday)
     return sums.left_out.attempt("The fit at other supports", partial(curve_of, sums, intraday))
 
 
-def _counted(sums: DaySums, total: Moments, groups: list[Moments], curve: SupportCurve | None) -> Counted:
+def _counted(sums: CountTotals, total: Moments, groups: list[Moments], curve: SupportCurve | None) -> Counted:
     slow_memory = sums.left_out.attempt(SLOW_MEMORY, sums.slow_fit.summary)
     laws = conditional_laws(total, groups, sums.grid, sums.clock_ns, are_blocks=resamples_blocks(sums.days))
     return Counted(laws, curve, slow_memory)
 
 
 def estimate(
-    sums: DaySums, axes: Sequence[Component], *, constrain: Constraint | None = None, resample_now: bool = False
+    sums: CountTotals, axes: Sequence[Component], *, constrain: Constraint | None = None, resample_now: bool = False
 ) -> Estimate:
     """Solve. `constrain` imposes a symmetry. Replicates come only with `resample_now`, which reuses the factor."""
     constrain = constrain or symmetry(None)
@@ -206,7 +206,7 @@ def estimate(
 class _OnFirstUse:
     """What a fit computes only when it is asked for."""
 
-    sums: DaySums
+    sums: CountTotals
     problem: Problem
     process: HawkesProcess
     total: Moments

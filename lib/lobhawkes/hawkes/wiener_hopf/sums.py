@@ -30,7 +30,7 @@ _SURELY_EXPECTED = 20
 """A component that has no events on a day where so many are expected was not observed on it."""
 
 
-class DaySums:
+class CountTotals:
     """The total over all lags, and each group's lags within the support. Add every day before asking for either."""
 
     def __init__(self, grouping: Grouping) -> None:
@@ -44,7 +44,7 @@ class DaySums:
         self._groups: list[GroupSum] = []
         self._first_days: list[DayCounts] = []
 
-    def add_days(self, days: Iterable[DayCounts]) -> DaySums:
+    def add_days(self, days: Iterable[DayCounts]) -> CountTotals:
         """Add all the days, one at a time and in order."""
         remaining = iter(days)
         for group in self.grouping.groups:

@@ -5,9 +5,9 @@ from typing import Any, get_args, get_origin, get_type_hints
 
 import numpy as np
 
-from lobhawkes.analysis.days import DailyQuality, DayNotes
+from lobhawkes.analysis.days import ReadingNotes, SeriesNotes
 from lobhawkes.analysis.descriptive import Descriptives
-from lobhawkes.analysis.sums import ModelSum, SummedDays
+from lobhawkes.analysis.sums import ModelSum, SeriesSum
 from lobhawkes.base import archive
 from lobhawkes.hawkes.wiener_hopf.groups import GroupSum
 from lobhawkes.hawkes.wiener_hopf.moments import Moments
@@ -15,10 +15,10 @@ from lobhawkes.hawkes.wiener_hopf.moments import Moments
 FORMAT, FORMAT_VERSION = "lobhawkes-sum", 1
 
 
-def sum_to_bytes(key: str, summed: SummedDays) -> bytes:
+def sum_to_bytes(key: str, summed: SeriesSum) -> bytes:
     """At full precision, since how a thing is stored must never change a number."""
     members: dict[str, np.ndarray] = {}
-    for clock_ns, descriptives in summed.daily_quality.descriptives.items():
+    for clock_ns, descriptives in summed.series_notes.descriptives.items():
         members |= _arrays(f"clock {clock_ns}", descriptives)
     for name, one in summed.models.items():
         members |= _arrays(f"{name}/group", one.group) | _arrays(f"{name}/other window", one.other_window)
@@ -28,15 +28,15 @@ def sum_to_bytes(key: str, summed: SummedDays) -> bytes:
     meta = {
         "key": key,
         "models": {name: {"days": one.days, "months": list(one.by_month)} for name, one in summed.models.items()},
-        "notes": {day: [leg.to_json() for leg in legs] for day, legs in summed.daily_quality.notes.items()},
-        "clocks": list(summed.daily_quality.descriptives),
+        "notes": {day: [leg.to_json() for leg in legs] for day, legs in summed.series_notes.notes.items()},
+        "clocks": list(summed.series_notes.descriptives),
     }
     return archive.pack(FORMAT, FORMAT_VERSION, meta, members)
 
 
-def read_sum(key: str, blob: bytes | None) -> SummedDays:
+def read_sum(key: str, blob: bytes | None) -> SeriesSum:
     meta, members = archive.unpack_named(key, blob, FORMAT, FORMAT_VERSION)
-    notes = {day: [DayNotes.from_json(leg) for leg in legs] for day, legs in meta["notes"].items()}
+    notes = {day: [ReadingNotes.from_json(leg) for leg in legs] for day, legs in meta["notes"].items()}
     descriptives = {clock_ns: _value(Descriptives, members, f"clock {clock_ns}") for clock_ns in meta["clocks"]}
     models = {
         name: ModelSum(
@@ -48,7 +48,7 @@ def read_sum(key: str, blob: bytes | None) -> SummedDays:
         )
         for name, head in meta["models"].items()
     }
-    return SummedDays(DailyQuality(notes, descriptives), models)
+    return SeriesSum(SeriesNotes(notes, descriptives), models)
 
 
 def _arrays(folder: str, value: Any) -> dict[str, np.ndarray]:

@@ -17,7 +17,7 @@ from lobhawkes.base.arrow import read_parquet
 from lobhawkes.engines.base import Record
 from lobhawkes.errors import BusyError
 from lobhawkes.output.publish.listing import files_of
-from lobhawkes.output.publish.manifest import DayOutcomes, Manifest, RunRecord
+from lobhawkes.output.publish.manifest import Manifest, Outcomes, RunRecord
 from lobhawkes.output.publish.output import Output
 from lobhawkes.output.store import paths
 from lobhawkes.output.store.base import Store
@@ -69,7 +69,7 @@ def history_of(store: Store, manifest: Manifest, run_id: str, command: str) -> b
     return to_parquet(labelled(norms.drop_columns(["run_id"]), run_time=when, command=command, run_id=run_id), {})
 
 
-def write_run_record(store: Store, run_id: str, command: str, outcome: str, days: DayOutcomes) -> None:
+def write_run_record(store: Store, run_id: str, command: str, outcome: str, days: Outcomes) -> None:
     ended = datetime.now(UTC)
     seconds = (ended - paths.run_time(run_id)).total_seconds()
     record = RunRecord(

@@ -49,7 +49,7 @@ class Check(Stored):
     models: dict[str, CheckedModel]
 
 
-class DayOutcomes(Stored):
+class Outcomes(Stored):
     """What became of each (series, day) in one run."""
 
     counted: tuple[tuple[str, str], ...] = ()
@@ -93,7 +93,7 @@ class Manifest(Document):
     """The series that the last `run` asked for."""
     notes: tuple[str, ...] = ()
     checks: dict[str, Check] = Field(default_factory=dict)
-    days: DayOutcomes | None = None
+    days: Outcomes | None = None
     has_delta_tables: bool = False
     shown_tables: tuple[str, ...] | None = None
     """Every table that has been published in Delta or a catalog. Earlier releases did not list them."""
@@ -120,7 +120,7 @@ class Manifest(Document):
         return current_manifest(values)
 
 
-class RunRecord(Document, DayOutcomes):
+class RunRecord(Document, Outcomes):
     FORMAT = "lobhawkes-run"
 
     run_id: str

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from lobhawkes.analysis.days import CountedDay, DayNotes
+from lobhawkes.analysis.days import CountedDay, ReadingNotes
 from lobhawkes.analysis.descriptive import Descriptives, gather
 from lobhawkes.base import archive
 from lobhawkes.counting import codec
@@ -23,8 +23,8 @@ ModelCounts = tuple[str, DayCounts]
 """A model's name, and its counts of one day."""
 
 
-def notes_of(instrument: str, day: Day) -> DayNotes:
-    return DayNotes(instrument, day.quality, day.warnings, list(day.closures_ns))
+def notes_of(instrument: str, day: Day) -> ReadingNotes:
+    return ReadingNotes(instrument, day.quality, day.warnings, list(day.closures_ns))
 
 
 def coverage_of(quality: Quality) -> Coverage:
@@ -85,8 +85,8 @@ class StoredCounts:
     def model_names(self) -> list[str]:
         return list(self.meta["models"])
 
-    def notes(self, series: str) -> list[DayNotes]:
-        return [DayNotes.from_json(leg) for leg in self.meta["legs"]]
+    def notes(self, series: str) -> list[ReadingNotes]:
+        return [ReadingNotes.from_json(leg) for leg in self.meta["legs"]]
 
     def counts_of(self, model: str, grid: Grid) -> DayCounts:
         return codec.decode(self.meta["models"][model], archive.under(self.members, model), grid)

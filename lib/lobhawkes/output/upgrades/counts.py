@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lobhawkes.analysis.days import DayNotes
+from lobhawkes.analysis.days import ReadingNotes
 from lobhawkes.base import archive
 from lobhawkes.counting import codec
 from lobhawkes.counting.counts import DayCounts
@@ -45,8 +45,8 @@ class _Version2(StoredCounts):
 class _Version1(_Version2):
     """It has one instrument, and its pairs have an earlier coding."""
 
-    def notes(self, series: str) -> list[DayNotes]:
-        return [DayNotes(series, Quality.from_figures(self.meta["quality"]), self.meta["warnings"], [])]
+    def notes(self, series: str) -> list[ReadingNotes]:
+        return [ReadingNotes(series, Quality.from_figures(self.meta["quality"]), self.meta["warnings"], [])]
 
     def counts_of(self, model: str, grid: Grid) -> DayCounts:
         head = self.meta["models"][model]

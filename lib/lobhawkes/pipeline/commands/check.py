@@ -38,13 +38,13 @@ if TYPE_CHECKING:
 _NOTE_OPENING = "The check "
 
 
-class DayScores(DayMessage):
+class Scored(DayMessage):
     scores: dict[str, dict[str, dict[str, Any]]]
     """By model, then method: a `Score` as lists."""
 
 
 @dataclass(frozen=True)
-class _ScoreDay:
+class _ScoreTask:
     rivals: Mapping[Model, Mapping[str, BenchmarkModels]]
     state_bins: StateBins | None
 
@@ -55,7 +55,7 @@ class _ScoreDay:
             for model, by_method in self.rivals.items()
             if (stream := model.stream(legs))
         }
-        return DayScores(series=day.series, day=day.day, scores=scores), {}
+        return Scored(series=day.series, day=day.day, scores=scores), {}
 
 
 def check(
@@ -135,7 +135,7 @@ def _check_days(
             state_bins = state.bins if state else state_bins
 
             rivals.setdefault(model, {})[method] = benchmark_models(fit, no_size)
-    outcome = indexed.run_days(f"Checking {plan.series}", engine, days, _ScoreDay(rivals, state_bins), DayScores)
+    outcome = indexed.run_days(f"Checking {plan.series}", engine, days, _ScoreTask(rivals, state_bins), Scored)
     models = {}
     for model, by_method in rivals.items():
         if scored := [day for day in outcome.done if model.name in day.scores]:

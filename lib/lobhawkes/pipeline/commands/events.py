@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from lobhawkes.analysis.days import DayNotes
+from lobhawkes.analysis.days import ReadingNotes
 from lobhawkes.analysis.tables import quality_table
 from lobhawkes.analysis.tidy import labelled, to_csv, to_parquet
 from lobhawkes.engines.base import Engine, Record
@@ -26,7 +26,7 @@ from lobhawkes.version import VERSION
 
 
 class DayRead(DayMessage):
-    notes: DayNotes
+    notes: ReadingNotes
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def events_table(events: Events, mids: MidPrices) -> pa.Table:
 
 
 @dataclass(frozen=True)
-class _WriteDay:
+class _ExportTask:
     folder: str
 
     def __call__(self, day: SeriesDay, legs: list[Day]) -> tuple[DayMessage, dict[str, bytes]]:
@@ -89,7 +89,7 @@ def export_events(settings: Settings, engine: Engine) -> Exported:
             if taken := {paths.exported_events(day.series, day.day) for day in days} & (present - ours):
                 raise ownership.taken(store, min(taken))
             outcome = indexed.run_days(
-                "Reconstructing days", engine, days, _WriteDay(folder), DayRead, stores_files=True
+                "Reconstructing days", engine, days, _ExportTask(folder), DayRead, stores_files=True
             )
             refuse_failures(failures + outcome.failures, len(outcome.done), settings)
             written = {paths.exported_events(day.series, day.day) for day in outcome.done}

@@ -18,7 +18,7 @@ from lobhawkes.output.records.input_index import Failure
 from lobhawkes.output.store import paths
 from lobhawkes.output.store.base import Store
 from lobhawkes.output.upgrades.revisions import REVISION
-from lobhawkes.pipeline.forecasts import Batch, DayForecast, ForecastDay, ForecastRequest
+from lobhawkes.pipeline.forecasts import Batch, ForecastRequest, ForecastTask, ForecastWritten
 from lobhawkes.pipeline.index import IndexedInput, Outcome, chosen_days, indexed_input, refuse_failures
 from lobhawkes.pipeline.plan import FitPlan
 from lobhawkes.pipeline.publishing import locked_output
@@ -139,25 +139,25 @@ class _Scoring:
             for day in batch.days
         }
 
-    def score_new_days(self, batches: Sequence[Batch], indexed: IndexedInput) -> Outcome[DayForecast]:
+    def score_new_days(self, batches: Sequence[Batch], indexed: IndexedInput) -> Outcome[ForecastWritten]:
         present = self.stored.store.keys(self.folder)
-        done, failures = list[DayForecast](), list[Failure]()
+        done, failures = list[ForecastWritten](), list[Failure]()
         for batch in batches:
             keys = {day: key for (_, day), key in self.keys([batch]).items() if key not in present}
             if pending := [day for day in batch.days if day.day in keys]:
                 title, task = f"Forecasting {batch.plan.series}", self._task(batch, keys)
-                outcome = indexed.run_days(title, self.engine, pending, task, DayForecast, stores_files=True)
+                outcome = indexed.run_days(title, self.engine, pending, task, ForecastWritten, stores_files=True)
                 done += outcome.done
                 failures += outcome.failures
         return Outcome(done, failures)
 
-    def _task(self, batch: Batch, keys: dict[str, str]) -> ForecastDay:
+    def _task(self, batch: Batch, keys: dict[str, str]) -> ForecastTask:
         if self.request.walk_forward:
             fit = batch.fitted_anew(self.stored.store, self.engine)
         else:
             fit = self.stored.fit(batch.plan.series, batch.model.name, batch.method)
         scorer, fitted_days = Scorer.of(fit, self.request.horizons_s), frozenset(batch.plan.days)
-        return ForecastDay(
+        return ForecastTask(
             batch.model, batch.method, scorer, self.request.every_s, fitted_days, keys, self.columns, self.run_id
         )
 

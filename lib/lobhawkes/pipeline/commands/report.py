@@ -9,7 +9,7 @@ from lobhawkes.base.text import name_days
 from lobhawkes.counting.counts import check_size
 from lobhawkes.engines.base import Engine
 from lobhawkes.errors import DamagedError, DamagedFilesError, InputError, SettingsError
-from lobhawkes.output.publish.manifest import DayOutcomes, Manifest
+from lobhawkes.output.publish.manifest import Manifest, Outcomes
 from lobhawkes.output.publish.output import Output
 from lobhawkes.output.records.index import Records
 from lobhawkes.output.recovery import reviewed
@@ -41,7 +41,7 @@ def solve_again(
         version=VERSION,
         result_settings=settings,
         records=records.as_index(),
-        days=DayOutcomes(reused=tuple((plan.series, day) for plan in plans for day in plan.days)),
+        days=Outcomes(reused=tuple((plan.series, day) for plan in plans for day in plan.days)),
         has_delta_tables=previous.has_delta_tables or output.wants_delta_tables,
     )
     try:

@@ -21,7 +21,7 @@ from lobhawkes.output.store import paths
 from lobhawkes.output.upgrades.records import label_earlier_records, restate_recipes
 from lobhawkes.output.upgrades.revisions import REVISION
 from lobhawkes.pipeline.compiling import compiling_ahead
-from lobhawkes.pipeline.days import AskedSeries, DayCounter
+from lobhawkes.pipeline.days import AskedSeries, RecordKeeper
 from lobhawkes.pipeline.deliveries import series_state, stored_series
 from lobhawkes.pipeline.index import IndexedInput, indexed_input, refuse_failures, refuse_no_days
 from lobhawkes.pipeline.models import ModelChooser, counting_for, wanted_models
@@ -121,7 +121,7 @@ class _Refresh:
         return self.indexed.source.reader.settings
 
     def run(self, engine: Engine, helpers: Helpers) -> Manifest:
-        counter = DayCounter(self.asked, self.records, self.indexed, self.run_id)
+        counter = RecordKeeper(self.asked, self.records, self.indexed, self.run_id)
         counter.refuse_lost_days()
         self._refuse_no_days(counter)
         if self.previous is None and sum(len(one.series.days) for one in self.asked) < cores():
@@ -144,7 +144,7 @@ class _Refresh:
         solved = solve_all(self.output.store, engine, helpers, with_earlier_runs(plans, self.previous), self.run_id)
         return commit_result(self.output, manifest, self.previous, solved)
 
-    def _refuse_no_days(self, counter: DayCounter) -> None:
+    def _refuse_no_days(self, counter: RecordKeeper) -> None:
         for one in self.asked:
             choice = counter.choice(one)
             if any(day in one.series.days or day in choice.missing for day in (*choice.window, *choice.missing)):
@@ -176,7 +176,7 @@ class _Refresh:
                     f"{series} {record.day}. Bring them back, or leave the day out with --from or --missing-days drop"
                 )
 
-    def _manifest(self, counter: DayCounter) -> Manifest:
+    def _manifest(self, counter: RecordKeeper) -> Manifest:
         previous, inventory = self.previous, self.indexed.inventory
         asked = {one.series.name: counter.state(one) for one in self.asked}
         others = {name: self._state_unasked(name) for name in self.records.series if name not in asked}
