@@ -1,6 +1,7 @@
 """What `events` and `inspect` print of an input."""
 
 from collections import defaultdict
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from lobhawkes.events.quality import SET_ASIDE, Quality
 from lobhawkes.events.sense import scale_warnings
 from lobhawkes.pipeline.commands.events import DayRead, Exported
 from lobhawkes.pipeline.commands.inspect import Inspection
-from lobhawkes.readers.guessing.proposal import Proposal
+from lobhawkes.pipeline.commands.propose import Proposal
 
 _LISTED_DAYS, _LISTED_INSTRUMENTS = 30, 20
 _COUNTS = ("rows", "limits", "cancels", "trades", "closures")
@@ -93,10 +94,11 @@ def exported(outcome: Exported, *, as_json: bool) -> None:
 def _proposed(proposal: Proposal, *, as_json: bool) -> None:
     """Standard output is the mapping's file, so that it can be saved as it is."""
     if as_json:
-        as_json_alone({"format": None, **vars(proposal)})
+        as_json_alone({"format": None, **asdict(proposal)})
     else:
         say(proposal.mapping)
-    warn(["The input fits no known format, so nothing was read. Check the proposed mapping, and save it."])
+    doubts = f"its {len(proposal.unsure):,} UNSURE line(s), and " if proposal.unsure else ""
+    warn([f"The input fits no known format, so a mapping is proposed. Check {doubts}what it gives. Then save it."])
 
 
 def inspected(found: Inspection | Proposal, *, as_json: bool) -> None:

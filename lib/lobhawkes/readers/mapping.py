@@ -23,6 +23,8 @@ _OTHER_FIELDS = (
     "exchange", "sequence", "id", "type", "side", "component", "move", "taker_order", "nanoseconds",
     "exchange_nanoseconds",
 )  # fmt: skip
+COLUMN_FIELDS = (*_OTHER_FIELDS, *NUMBER_FIELDS)
+"""The keys of a table that name a column."""
 RowName = Literal[
     "quote", "bid", "ask", "trade", "hidden", "maybe_hidden", "auction", "snapshot", "gap", "halt", "resume", "clear",
     "limit_event", "cancel_event", "trade_event", "filtered", "off_book", "suspicious", "not_tick",
@@ -221,7 +223,7 @@ class Layout(Strict):
     @cached_property
     def used(self) -> dict[str, str]:
         """The columns that are read: their keys, and their names as the mapping spells them."""
-        names = [getattr(self, field) for field in (*_OTHER_FIELDS, *NUMBER_FIELDS)]
+        names = [getattr(self, field) for field in COLUMN_FIELDS]
         names += [*self.keep, *(name for mark in self.mark for name in mark.when)]
         return {column_key(name): name for name in names if name}
 
@@ -240,7 +242,7 @@ class Layout(Strict):
             return {twins.get(name, name): condition for name, condition in conditions.items()}
 
         keys = {field: getattr(self, field) for field in Layout.model_fields}
-        keys |= {field: twins.get(keys[field], keys[field]) for field in (*_OTHER_FIELDS, *NUMBER_FIELDS)}
+        keys |= {field: twins.get(keys[field], keys[field]) for field in COLUMN_FIELDS}
         keys["keep"] = renamed(self.keep)
         keys["mark"] = tuple(Mark(when=renamed(mark.when), kind=mark.kind) for mark in self.mark)
         # An optional column that is spelled like neither twin must be missed, and not passed over.

@@ -19,9 +19,11 @@ from lobhawkes.events.events import Day
 from lobhawkes.hawkes.days import resolution_notices
 from lobhawkes.output.records.day_counts import notes_of
 from lobhawkes.pipeline.commands.events import DayRead, events_table
+from lobhawkes.pipeline.commands.propose import Proposal, propose
 from lobhawkes.pipeline.sampling import sample_of, suggested_edges
 from lobhawkes.readers.feed import DayKey
-from lobhawkes.readers.guessing.proposal import Proposal, propose_mapping
+from lobhawkes.readers.formats import ADVICE
+from lobhawkes.readers.guessing.proposal import BY_HAND
 from lobhawkes.readers.ticks import Ticks, concatenate
 from lobhawkes.readers.units import Unit
 from lobhawkes.settings import Settings
@@ -62,10 +64,8 @@ def inspect(settings: Settings, engine: Engine) -> Inspection | Proposal:
     """Of a table in no known format, a proposed mapping."""
     try:
         source = open_source(settings, engine)
-    except UnknownFormatError:
-        if proposal := propose_mapping(data_files(settings)):
-            return proposal
-        raise
+    except (UnknownFormatError, NotTicksError) as error:
+        return _proposal(settings, error)
     if not isinstance(source, FileSource):
         raise SettingsError("inspect reads files and Delta tables by path, not tables through Spark")
     units = sorted(source.units.values(), key=lambda unit: (dates_in(unit.name)[-1:], unit.name))
@@ -101,6 +101,19 @@ def inspect(settings: Settings, engine: Engine) -> Inspection | Proposal:
     if not found.days:
         raise InputError("\n".join(found.errors or found.notes) or "no input: it has no rows of that instrument")
     return found
+
+
+def _proposal(settings: Settings, refusal: InputError) -> Proposal:
+    """Propose a mapping for an input that was refused. Its columns may be unknown, or misleading as a bar's are."""
+    files = [] if any(name.startswith(("catalog:", "delta:")) for name in settings.input) else data_files(settings)
+    if not files:
+        raise type(refusal)(str(refusal).replace(ADVICE, f"Name a few exported rows in its place, or {BY_HAND}"))
+    try:
+        return propose(files, settings)
+    except InputError:
+        if isinstance(refusal, NotTicksError):
+            raise refusal from None
+        raise
 
 
 def _time_rules(reader: DayReader, units: list[Unit], instruments: list[str]) -> dict[str, list[str]]:
