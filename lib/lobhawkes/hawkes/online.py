@@ -10,9 +10,11 @@ import numpy as np
 import pyarrow as pa
 
 from lobhawkes.base.jit import jit
+from lobhawkes.base.times import NS
 from lobhawkes.errors import InputError
 from lobhawkes.hawkes.exponentials import Exponentials
 from lobhawkes.hawkes.forecasting import Cascades, Forecaster
+from lobhawkes.hawkes.session_open import SessionOpen
 from lobhawkes.hawkes.walk import Coefficients
 
 _MINUTE_S = 60.0
@@ -34,7 +36,7 @@ class _Outlook:
 
     @staticmethod
     def of(process: Coefficients, decays: np.ndarray, horizon_s: float) -> _Outlook:
-        """A sum that decays at the rate b is owed ∫ M(H − u) exp(−b u) du, which is integrated by parts."""
+        """A sum that decays at the rate b is owed ∫ M(H − u) exp(−b u) du, with the cascades M of `forecasting`."""
         forecaster = Forecaster.of(process, horizon_s)
         cascades = Cascades.of(process, horizon_s)
         steps_s = np.diff(cascades.spans_s)
@@ -47,12 +49,12 @@ class _Outlook:
             per_sum.append(owed.T / decay)
         return _Outlook(forecaster.since_open_s, forecaster.baselines, np.vstack(per_sum))
 
-    def baseline_at(self, time: float) -> np.ndarray:
-        later = int(self.since_open_s.searchsorted(time))
+    def baseline_at(self, since_open_s: float) -> np.ndarray:
+        later = int(self.since_open_s.searchsorted(since_open_s, side="right"))
         if later in (0, len(self.since_open_s)):
-            return self.baselines[max(later - 1, 0)]
+            return self.baselines[-1]
         start_s, end_s = self.since_open_s[later - 1 : later + 1]
-        share = (time - start_s) / (end_s - start_s)
+        share = (since_open_s - start_s) / (end_s - start_s)
         return (1 - share) * self.baselines[later - 1] + share * self.baselines[later]
 
 
@@ -60,7 +62,7 @@ class OnlineScorer:
     """A process's intensity, kept up to date one event at a time. `HawkesProcess.online` makes one.
 
     Each kernel is approximated by a sum of exponentials with the same norm. Times are seconds, and never go back. An
-    intraday baseline takes time zero as the open. State factors are taken at their mean of 1.
+    intraday baseline is followed, as `HawkesProcess.intensity` does. State factors are taken at their mean of 1.
 
     Attributes
     ----------
@@ -74,13 +76,15 @@ class OnlineScorer:
     (24,)
     """
 
-    def __init__(self, process: Coefficients, components: Sequence[str]) -> None:
+    def __init__(self, process: Coefficients, components: Sequence[str], session_open: SessionOpen | None) -> None:
         self.components = tuple(components)
         self._process = process
         self._kernels = Exponentials.of(process)
         self._numbers: dict[int | str, int] = {name: number for number, name in enumerate(components)}
         self._numbers |= {number: number for number in range(len(components))}
         self._outlooks: dict[float, _Outlook] = {}
+        self._session_open = session_open
+        self._open_s = 0.0
         self._latest = -math.inf
         self._sums = np.zeros(self._kernels.weights.shape[1:])
         """[decay, target], just after the latest event."""
@@ -132,7 +136,7 @@ class OnlineScorer:
         """
         elapsed_s = self._elapsed_s(time)
         baselines = self._process.baselines
-        minute = min(max(int(time // _MINUTE_S), 0), len(baselines) - 1)
+        minute = min(max(int((time - self._open_s) // _MINUTE_S), -1), len(baselines) - 1)
         rates = baselines[minute].copy()
         _excite(rates, self._sums, self._before_latest, self._kernels.decays, elapsed_s)
         return rates
@@ -163,7 +167,7 @@ class OnlineScorer:
         elapsed_s = self._elapsed_s(time)
         outlook = self._outlook(float(horizon))
         sums = self._sums * np.exp(-self._kernels.decays * elapsed_s)[:, None]
-        return np.maximum(outlook.baseline_at(time) + sums.ravel() @ outlook.per_sum, 0)
+        return np.maximum(outlook.baseline_at(time - self._open_s) + sums.ravel() @ outlook.per_sum, 0)
 
     def table(self) -> pa.Table:
         """Return the baselines, decays and weights, from which another system can compute the same intensity.
@@ -201,11 +205,16 @@ class OnlineScorer:
         return pa.concat_tables([pa.table(baseline_rows), pa.table(kernel_rows)])
 
     def _elapsed_s(self, time: float) -> float:
-        """Return the seconds since the latest event, which are infinite before the first."""
+        """Return the seconds since the latest event, which are infinite before the first.
+
+        Until the first event, each time also tells which clock the caller keeps, and so when the session opens.
+        """
         if not math.isfinite(time):
             raise InputError(f"a time must be finite seconds, not {time}")
         if time < self._latest:
             raise InputError(f"the time {time} is before the latest event, at {self._latest}")
+        if self._session_open and self._latest == -math.inf:
+            self._open_s = self._session_open.open_among(round(time * NS), round(time * NS)) / NS
         return float(time) - self._latest
 
     def _outlook(self, horizon_s: float) -> _Outlook:

@@ -273,7 +273,7 @@ class HawkesProcess:
         >>> lobhawkes.HawkesProcess([1.0], [[[5.0]]], [0, 0.1]).online().intensity(0.0)
         array([1.])
         """
-        return OnlineScorer(coefficients(self), self.components)
+        return OnlineScorer(coefficients(self), self.components, self.session_open)
 
     def residuals(self, events: Sequence[ArrayLike]) -> list[np.ndarray]:
         """The integrals of each component's intensity between its events: unit exponential if the process is true.
