@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from lobhawkes.base.jit import jit
 from lobhawkes.events.events import ASK, BID, LIMIT, TRADE
+from lobhawkes.market.path import whole_scale
 
 _START_TICKS, _TICKS_PER_UNIT = 14_000, 100
 
@@ -23,8 +24,15 @@ def ticks_table(
     """In the `ticks` format. Times are distinct and after `opens_ns`; sizes are whole units of 1/`size_scale`."""
     depth = max(int(8 * size.mean()), 2) if len(size) else 2
     rows = _play(opens_ns, ts_ns, kind, side, size, depth, random)
+    return as_ticks(rows, 1 / _TICKS_PER_UNIT, size_scale)
+
+
+def as_ticks(rows: np.ndarray, tick: float, size_scale: float) -> pa.Table:
+    """Return the `ticks` format, from whole rows of (time, trade side or -1, price, size, ask, bid, their sizes)."""
     time, trade_side, price, traded, ask_price, bid_price, ask_size, bid_size = np.ascontiguousarray(rows.T)
     quote = trade_side < 0
+    price_scale = whole_scale(np.array([tick]))
+    units_in_a_tick = round(tick * price_scale)
 
     def coded(index: np.ndarray, names: list[str], mask: np.ndarray | None = None) -> pa.Array:
         return pa.DictionaryArray.from_arrays(pa.array(index.astype(np.int8), mask=mask), names)
@@ -34,11 +42,11 @@ def ticks_table(
             "ts_ns": time,
             "seq": np.arange(len(time)),
             "type": coded(quote, ["trade", "quote"]),
-            "bid_price": pa.array(bid_price / _TICKS_PER_UNIT, mask=~quote),
+            "bid_price": pa.array(bid_price * units_in_a_tick / price_scale, mask=~quote),
             "bid_size": pa.array(bid_size / size_scale, mask=~quote),
-            "ask_price": pa.array(ask_price / _TICKS_PER_UNIT, mask=~quote),
+            "ask_price": pa.array(ask_price * units_in_a_tick / price_scale, mask=~quote),
             "ask_size": pa.array(ask_size / size_scale, mask=~quote),
-            "price": pa.array(price / _TICKS_PER_UNIT, mask=quote),
+            "price": pa.array(price * units_in_a_tick / price_scale, mask=quote),
             "size": pa.array(traded / size_scale, mask=quote),
             "side": coded(np.maximum(trade_side, 0), ["buy", "sell"], quote),
         }

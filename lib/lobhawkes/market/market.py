@@ -19,9 +19,11 @@ from lobhawkes.hawkes.process import HawkesProcess, simulate_warped
 from lobhawkes.hawkes.streams import merge_stream
 from lobhawkes.market import presets
 from lobhawkes.market.book import ticks_table
+from lobhawkes.market.measures import BookSums
+from lobhawkes.market.path import whole_scale
 
 FIRST_DAY = "2024-01-02"
-_LARGEST_SIZE, _MOST_DECIMALS = 1000, 12
+_LARGEST_SIZE = 1000
 _ROLL_DAY_OF_MONTH, _MONTHS_BEFORE_EXPIRY, _BACK_MONTH_ROWS = 5, 1, 0.03
 _DAILY_SPREAD = 0.35
 """Of the logarithm of a day's activity, in an uneven market."""
@@ -31,6 +33,8 @@ class SimulatedDay(NamedTuple):
     table: pa.Table
     floor_share: np.ndarray
     events: np.ndarray
+    book: BookSums | None = None
+    """Only a market that reacts measures its book."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,10 +75,10 @@ class Market:
             own = (component >= first) & (component < first + len(member.components))
             rows = self._rows(member, weights, opens_ns, ts_ns[own], component[own] - first, random)
             first += len(member.components)
-            tables.append(_named(rows, f"{name}{_contract(day, 0)}" if self.is_chain else name))
+            tables.append(named(rows, f"{name}{_contract(day, 0)}" if self.is_chain else name))
             if self.is_chain:
                 tables.append(
-                    _named(rows.slice(0, int(_BACK_MONTH_ROWS * rows.num_rows) + 1), f"{name}{_contract(day, 1)}")
+                    named(rows.slice(0, int(_BACK_MONTH_ROWS * rows.num_rows) + 1), f"{name}{_contract(day, 1)}")
                 )
         table = pa.concat_tables(tables, promote_options="default")
         return SimulatedDay(table, simulation.floor_share, np.bincount(component, minlength=first))
@@ -104,7 +108,7 @@ class Market:
             np.array([getattr(one, axis) for one in member.types], np.int8)[event_type] for axis in ("kind", "side")
         )
         if all(one.scheme == "book" for one in self.model.members):
-            scale = self._size_scale()
+            scale = whole_scale(self.sizes)
             return ticks_table(opens_ns, ts_ns, kind, side, np.rint(size * scale).astype(np.int64), scale, random)
         if all(one.scheme in ("book", "signed") for one in self.model.members):
             return pa.table(
@@ -113,13 +117,6 @@ class Market:
         return pa.table(
             {"ts_ns": ts_ns, "component": np.array([one.name for one in member.types])[event_type], "size": size}
         )
-
-    def _size_scale(self) -> float:
-        """The power of ten that makes every size whole."""
-        for digits in range(_MOST_DECIMALS):
-            if np.allclose(np.round(self.sizes, digits), self.sizes, 1e-12, 0):
-                return 10.0**digits
-        return 10.0**_MOST_DECIMALS
 
     def _draw_sizes(
         self, member: Member, weights: np.ndarray, size_bin: np.ndarray, random: np.random.Generator
@@ -133,7 +130,7 @@ class Market:
         return sizes
 
 
-def _named(rows: pa.Table, instrument: str) -> pa.Table:
+def named(rows: pa.Table, instrument: str) -> pa.Table:
     return rows.add_column(
         0, "instrument", pa.DictionaryArray.from_arrays(np.zeros(rows.num_rows, np.int8), [instrument])
     )
