@@ -24,6 +24,7 @@ PARTS = (
     "intervals",
     "leads",
     "forecasts",
+    "market",
     "proposals",
 )
 

@@ -14,7 +14,8 @@ from hypothesis import HealthCheck, settings
 
 import lobhawkes
 from lobhawkes.engines.session import java_environment
-from support.helpers import ROOT, call
+from support.books import reacting_run, write_book_days
+from support.helpers import DAYS, ROOT, call
 from support.processes import days_of, two_way
 
 settings.register_profile(
@@ -121,7 +122,10 @@ def example_names(tmp_path_factory):
     options = {"engine": "local", "model": "signed", "bins": "none", "max_lag": 2, "no_report": True}
     lobhawkes.run(folder / "ticks", out=folder / "example", **options)
     fit = lobhawkes.fit(days_of(two_way(), 1, 2000), 2000.0, max_lag=2)
-    return {"lobhawkes": lobhawkes, "np": np, "example_fit": fit, "example_ticks": str(folder / "ticks")}, folder
+    write_book_days(folder / "book", DAYS[:1], seconds=200)
+    reacting_run(folder / "book", folder / "reacting", hours="09:30:00-09:33:20")
+    folders = {"example_ticks": str(folder / "ticks"), "example_reacting": str(folder / "reacting")}
+    return {"lobhawkes": lobhawkes, "np": np, "example_fit": fit, **folders}, folder
 
 
 @pytest.fixture

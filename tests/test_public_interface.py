@@ -13,6 +13,7 @@ CLASSES = [
     lobhawkes.HawkesProcess,
     lobhawkes.OnlineScorer,
     lobhawkes.PairCounts,
+    lobhawkes.ReactingMarket,
     lobhawkes.Results,
     lobhawkes.Simulation,
     lobhawkes.compat.HawkesConditionalLaw,

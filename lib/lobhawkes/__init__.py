@@ -3,6 +3,7 @@
 From tick files or tables: `run`, then `report`, `check`, `forecast` and `open_results`.
 From event times in memory: `fit`, or `count` and `solve`.
 Known processes: `HawkesProcess`, `preset` and `simulate`.
+Live: `HawkesProcess.online`. What if I trade: `open_market`.
 
 The public interface is what this module exports, with `lobhawkes.spark`, `lobhawkes.plots` and
 `lobhawkes.compat`. Every other module is internal.
@@ -15,13 +16,14 @@ from lobhawkes.errors import BusyError, InputError, LobhawkesError, SettingsErro
 from lobhawkes.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from lobhawkes.api import Results, check, forecast, open_results, prune, report, run, simulate
+    from lobhawkes.api import Results, check, forecast, open_market, open_results, prune, report, run, simulate
     from lobhawkes.counting.pair_counts import PairCounts
     from lobhawkes.hawkes.api import count, fit, solve
     from lobhawkes.hawkes.fit import Fit
     from lobhawkes.hawkes.online import OnlineScorer
     from lobhawkes.hawkes.process import HawkesProcess, Simulation
     from lobhawkes.market.presets import preset
+    from lobhawkes.market.reacting import ReactingMarket
     from lobhawkes.output.saved import load
 
 __all__ = [
@@ -32,6 +34,7 @@ __all__ = [
     "LobhawkesError",
     "OnlineScorer",
     "PairCounts",
+    "ReactingMarket",
     "Results",
     "SettingsError",
     "SetupError",
@@ -43,6 +46,7 @@ __all__ = [
     "fit",
     "forecast",
     "load",
+    "open_market",
     "open_results",
     "preset",
     "prune",

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from lobhawkes.errors import SettingsError
 from lobhawkes.hawkes.process import HawkesProcess
 from lobhawkes.market.market import business_days, preset_market
+from lobhawkes.market.reacting import ReactingMarket
 from lobhawkes.output.publish.output import open_output
 from lobhawkes.pipeline.commands import check as checking
 from lobhawkes.pipeline.commands import forecast as forecasting
@@ -23,6 +24,7 @@ from lobhawkes.pipeline.commands.run import refresh
 from lobhawkes.pipeline.commands.simulate import write_market
 from lobhawkes.pipeline.forecasts import ForecastRequest
 from lobhawkes.pipeline.index import open_engine
+from lobhawkes.pipeline.reacting import reacting_market
 from lobhawkes.pipeline.results import Results
 from lobhawkes.settings import Settings, given_options, make_settings
 from lobhawkes.sources.given import given_source
@@ -140,7 +142,7 @@ def run(
     method : str or sequence of str
         "wiener-hopf", "likelihood", or both.
     state : str or sequence of str, optional
-        "spread", "imbalance", or both: factors of the likelihood fit.
+        Any of "spread", "imbalance" and "queues": factors of the likelihood fit. "queues" allows `open_market`.
     baseline_window : str
         "day", or a length such as "15min", over which rates are taken as constant; or "intraday", a smooth mean.
     symmetric : bool
@@ -428,6 +430,27 @@ def open_results(out: Location) -> Results:
     with open_engine(_engine_settings(out, {}, "local")) as runner:
         output = open_output(os.fspath(out), runner)
         return Results(output.store, output.require_manifest())
+
+
+def open_market(out: Location | Results, instrument: str | None = None) -> ReactingMarket:
+    """The market that reacts, of a run with `method="likelihood"` and `state="spread,queues"`.
+
+    Parameters
+    ----------
+    out : str, path or Results
+    instrument : str, optional
+        Needed where there are several.
+
+    Returns
+    -------
+    ReactingMarket
+
+    Examples
+    --------
+    >>> lobhawkes.open_market(example_reacting).tick
+    0.25
+    """
+    return reacting_market(out if isinstance(out, Results) else open_results(out), instrument)
 
 
 def _keywords(arguments: dict[str, Any], *left_out: str) -> dict[str, Any]:

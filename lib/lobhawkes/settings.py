@@ -25,7 +25,7 @@ from lobhawkes.events.components import MODELS, PAPER_BINS
 from lobhawkes.readers.mapping import FORMATS, Hours, Timezone
 
 WIENER_HOPF, LIKELIHOOD = METHODS = ("wiener-hopf", "likelihood")
-STATES = ("spread", "imbalance")
+STATES = ("spread", "imbalance", "queues")
 DAY_RANGE = frozenset({"from", "to", "last"})
 _MAX_SHIFT_S = 3600
 Bins = tuple[float, ...] | str
@@ -208,6 +208,11 @@ class Settings(Strict):
     @property
     def needs_events(self) -> bool:
         return bool(self.methods_of_events)
+
+    @property
+    def learns_the_book(self) -> bool:
+        """Whether a run also learns how each event moves the book, as a market that reacts needs."""
+        return "queues" in self.state
 
     def of_stages(self, *stages: Stage) -> dict[str, Any]:
         """The settings of these stages that are not at their defaults, so that a new setting changes no old key."""

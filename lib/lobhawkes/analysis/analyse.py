@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from lobhawkes.analysis.analyses import DAILY_ANALYSES
-from lobhawkes.analysis.daily import DailySums, Sums, by_group
+from lobhawkes.analysis.daily import DailySums, Sums
 from lobhawkes.analysis.leads import LeadLag, lead_lag
 from lobhawkes.analysis.reaction import reaction_peak_s
 from lobhawkes.analysis.sizes import size_effects
@@ -98,8 +98,8 @@ class ModelAnalysis:
 
     def _finish_daily(self, name: str, by_day: Mapping[str, Sums]) -> Any:
         days = [self._totals.days[group.start : group.stop] for group in self.sums.grouping.groups]
-        groups = by_group(by_day, days, by_block=resamples_blocks(len(by_day)))
-        return DAILY_ANALYSES[name].finish(DailySums(self.model, self._found, groups))
+        given = DailySums(self.model, self._found, by_day, days, resamples_blocks(len(by_day)))
+        return DAILY_ANALYSES[name].finish(given)
 
     def _factorised(self) -> Factorised | None:
         assert self.model.sizes is not None

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from lobhawkes.hawkes.wiener_hopf.estimate import Estimate
 from lobhawkes.settings import Settings
 
 Sums = dict[str, np.ndarray]
-"""Each is [block of the day, component, ...], and adds over blocks and days."""
+"""A day's arrays. Where they are used by group, each is [block of the day, component, ...], and adds over both."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,8 +23,15 @@ class DailySums:
 
     model: Model
     found: Estimate
-    groups: list[Sums]
-    """Without the axis of blocks: one for each group that the norms' errors leave out in turn."""
+    days: Mapping[str, Sums]
+    """Those that have the sums."""
+    days_of_groups: Sequence[Sequence[str]]
+    by_block: bool
+
+    @cached_property
+    def groups(self) -> list[Sums]:
+        """The sums without the axis of blocks: one for each group that the norms' errors leave out in turn."""
+        return by_group(self.days, self.days_of_groups, by_block=self.by_block)
 
 
 @dataclass(frozen=True)
@@ -37,6 +45,10 @@ class DailyAnalysis:
     finish: Callable[[DailySums], Any]
     table_names: tuple[str, ...]
     tables: Callable[[Any], Iterator[tuple[str, pa.Table]]]
+    only_model: str | None = None
+    """The name of the one model that it is made for, unless it is for all."""
+    subject: str | None = None
+    """What a sentence calls it, where that is not its name."""
 
 
 def by_group(days: Mapping[str, Sums], groups: Sequence[Sequence[str]], *, by_block: bool) -> list[Sums]:

@@ -51,8 +51,8 @@ SOLVING: _Group = {
     "method": (str, "wiener-hopf|likelihood", "Or both, with a comma. Default: wiener-hopf."),
     "state": (
         str,
-        "spread,imbalance",
-        "Multiply each intensity of the likelihood fit by a factor of the book's state.",
+        "spread,imbalance,queues",
+        "Multiply the likelihood fit's intensities by factors of the book's state. With queues, simulations react.",
     ),
     "support": (
         str,

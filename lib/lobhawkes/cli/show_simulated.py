@@ -9,21 +9,50 @@ from lobhawkes.cli.terminal import edges_text, say, table, warn
 from lobhawkes.hawkes.fit import Fit
 from lobhawkes.hawkes.process import HawkesProcess
 from lobhawkes.market.market import Market
+from lobhawkes.market.measures import FIGURES, far_off
+from lobhawkes.market.reacting import ReactingDays
 from lobhawkes.market.steps import MODEL
 from lobhawkes.pipeline.commands.simulate import Written
+from lobhawkes.pipeline.reacting import HOW_TO_REACT
 from lobhawkes.settings import LIKELIHOOD
 
 _TOLERATED, _CLEAR_OF_NOISE = 0.1, 4
 
 
-def simulated(market: Market, days: int, written: Written, out: str) -> None:
+def simulated(market: Market | ReactingDays, days: int, written: Written, out: str) -> None:
     floor_share, names = written.floor_share, market.process.components
     say(f"{days} simulated day(s) of {market.name} are in {out}; the truth is in _truth.json and _truth.zip.")
     say(f"Size bins: {edges_text(market.model.size_edges)}.")
+    if isinstance(market, ReactingDays):
+        _beside_the_real_book(market, written.figures or {})
+        return
     say(f"The intensity was at its floor of zero for {floor_share.mean():.2%} of the time")
     say(f"(most for {names[int(floor_share.argmax())]}: {floor_share.max():.2%}).")
     if market.imitates:
         _rates(market.imitates, written.rates, days * market.duration_s)
+        say("\nOnly the events' times, types and sizes follow the fit. The book and its prices are invented.")
+        say(f"For a market that reacts, {HOW_TO_REACT}.")
+
+
+def _beside_the_real_book(market: ReactingDays, figures: dict[str, float]) -> None:
+    calendar = market.calendar
+    say(f"The market reacts. Each day starts at {market.price:.10g}, with a tick of {market.tick:g}.")
+    say(f"Its hours are {calendar.day_in_words}, {calendar.timezone}.\n")
+    off = far_off(figures, market.real)
+    rows = []
+    for name, figure in FIGURES.items():
+        simulated_over_real = figures[name] / market.real[name] if market.real[name] else np.nan
+        cells = [_plain(value) for value in (figures[name], market.real[name], round(simulated_over_real, 2))]
+        rows.append((figure.words, *cells, "far off" if name in off else ""))
+    table(("", "simulated", "real", "ratio", ""), rows)
+    if off:
+        words = "; ".join(FIGURES[name].words for name in off)
+        warn([f"The simulated market is far off the real one in: {words}. Trust no result that depends on these."])
+
+
+def _plain(value: float) -> str | None:
+    """Write three significant digits without an exponent, or nothing for a figure that was not measured."""
+    return None if np.isnan(value) else np.format_float_positional(value, 3, fractional=False, trim="-")
 
 
 def _rates(fit: Fit, simulated_rates: np.ndarray, simulated_s: float) -> None:

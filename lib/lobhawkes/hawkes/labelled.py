@@ -53,13 +53,7 @@ def to_dataset(quantities: Mapping[str, Labelled]) -> Any:
 
 def state_columns(components: Sequence[str], state: StateFactors, groups: int) -> dict[str, np.ndarray]:
     half = state.stderr * critical_value(groups, 0.95)
-    spreads, imbalances = zip(*state.bins.labels(), strict=True)
-    arrays: dict[str, Any] = {
-        "spread": spreads,
-        "imbalance": imbalances,
-        "events": state.events,
-        "factor": state.factors,
-    }
+    arrays: dict[str, Any] = {**state.bins.labels(), "events": state.events, "factor": state.factors}
     arrays |= {"factor_stderr": state.stderr, "factor_low": np.maximum(state.factors - half, 0)}
     arrays["factor_high"] = state.factors + half
     return Labelled({"target": components, "state": np.arange(state.bins.count)}, arrays).columns()

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from itertools import pairwise
+import math
+from dataclasses import dataclass, replace
+from itertools import pairwise, product
 
 import numpy as np
 
 from lobhawkes.events.components import quantile_edges
 
 _BINS = 5
+_QUEUE_BINS = 3
+"""Each queue has few bins, since every combination of the variables' bins is a state with factors of its own."""
 _RARE_BUT_TELLING = 0.002
 """A wider spread than the usual one gets a bin of its own from this share of the events up."""
 IMBALANCE_STEPS = 100
@@ -22,6 +25,8 @@ class StateBins:
 
     spread_edges: tuple[float, ...] = ()
     imbalance_edges: tuple[float, ...] = ()
+    queue_edges: tuple[float, ...] | None = None
+    """Of the ask's queue and of the bid's. None where an earlier release chose the bins, and did not see the queues."""
 
     @staticmethod
     def chosen_from(
@@ -38,30 +43,50 @@ class StateBins:
             _midway(edges, spreads), _midway(quantile_edges(imbalances, imbalance_counts, _BINS), imbalances)
         )
 
+    def with_queues(self, queues: np.ndarray, counts: np.ndarray) -> StateBins:
+        """Return these bins, with edges of the queues that are chosen from their sorted distinct sizes at events."""
+        return replace(self, queue_edges=_midway(quantile_edges(queues, counts, _QUEUE_BINS), queues))
+
     def only(self, variables: tuple[str, ...]) -> StateBins:
         return StateBins(
-            self.spread_edges if "spread" in variables else (), self.imbalance_edges if "imbalance" in variables else ()
+            self.spread_edges if "spread" in variables else (),
+            self.imbalance_edges if "imbalance" in variables else (),
+            self.queue_edges if "queues" in variables else (),
         )
+
+    def ranges(self) -> dict[str, list[str]]:
+        """Return each variable's bins in words. States count through the last variable first."""
+        ranges = {"spread": _ranges(self.spread_edges), "imbalance": _ranges(self.imbalance_edges)}
+        queue = _ranges(self.queue_edges or ())
+        return ranges | {"ask_queue": queue, "bid_queue": queue}
 
     @property
     def count(self) -> int:
         """With a last state for a book that is one-sided or not yet known."""
-        return (len(self.spread_edges) + 1) * (len(self.imbalance_edges) + 1) + 1
+        return math.prod(map(len, self.ranges().values())) + 1
 
-    def labels(self) -> list[tuple[str, str]]:
-        """Each state's spread and imbalance, in words."""
-        known = [
-            (spread, imbalance) for spread in _ranges(self.spread_edges) for imbalance in _ranges(self.imbalance_edges)
-        ]
-        return [*known, ("unknown", "unknown")]
+    def labels(self) -> dict[str, tuple[str, ...]]:
+        """Return each variable's bin in every state, in words."""
+        ranges = self.ranges()
+        states = [*product(*ranges.values()), ("unknown",) * len(ranges)]
+        return dict(zip(ranges, zip(*states, strict=True), strict=True))
 
-    def classify(self, ts_ns: np.ndarray, spread: np.ndarray, imbalance: np.ndarray) -> np.ndarray:
+    def classify(
+        self, ts_ns: np.ndarray, spread: np.ndarray, imbalance: np.ndarray, queues: np.ndarray | None = None
+    ) -> np.ndarray:
         """Each event's state, which also holds since the event before. Events of one time have the first one's."""
-        state = np.searchsorted(self.spread_edges, spread) * (len(self.imbalance_edges) + 1)
-        state += np.searchsorted(self.imbalance_edges, imbalance)
-        state[np.isnan(spread) | np.isnan(imbalance)] = self.count - 1
+        variables = [(self.spread_edges, spread), (self.imbalance_edges, imbalance)]
+        if self.queue_edges:
+            known_queues = np.full((len(ts_ns), 2), np.nan) if queues is None else queues
+            variables += [(self.queue_edges, queue) for queue in known_queues.T]
+        state = np.zeros(len(ts_ns), np.int64)
+        is_unknown = np.zeros(len(ts_ns), bool)
+        for edges, values in variables:
+            state = state * (len(edges) + 1) + np.searchsorted(edges, values)
+            is_unknown |= np.isnan(values)
+        state[is_unknown] = self.count - 1
         first_of_its_time = np.maximum.accumulate(np.where(np.diff(ts_ns, prepend=-1) != 0, np.arange(len(ts_ns)), 0))
-        return state[first_of_its_time].astype(np.uint8)
+        return state[first_of_its_time].astype(np.min_scalar_type(self.count))
 
 
 def _midway(edges: tuple[float, ...], values: np.ndarray) -> tuple[float, ...]:

@@ -30,7 +30,7 @@ def process_from_bytes(blob: bytes, name: str) -> HawkesProcess:
         return process
     curve, state = archive.under(arrays, "support"), None
     if "state_bins" in meta:
-        bins = StateBins(**{name: tuple(edges) for name, edges in meta["state_bins"].items()})
+        bins = StateBins(**{name: tuple(edges or ()) for name, edges in meta["state_bins"].items()})
         state = StateFactors(bins, **archive.under(arrays, "state"))
     slow = SlowMemory(**meta["slow_memory"]) if "slow_memory" in meta else None
     details = Details(

@@ -23,7 +23,7 @@ from lobhawkes.hawkes.likelihood.passes import Arrays, EventDay, summed
 from lobhawkes.hawkes.process import process_to_bytes
 from lobhawkes.hawkes.state import StateBins
 from lobhawkes.output.cache.keys import cache_key
-from lobhawkes.output.records.day_events import read_stream
+from lobhawkes.output.records.day_events import WITH_BOOK, read_stream
 from lobhawkes.output.saved import process_from_bytes
 from lobhawkes.output.store import paths
 from lobhawkes.output.store.base import Blobs, Store
@@ -104,7 +104,8 @@ def build_fits(store: Store, engine: Engine, summing: Summing) -> EventFits:
     if not plan.settings.needs_events:
         return EventFits()
     method = plan.settings.methods_of_events[0]
-    keys = {model.name: _key(plan, model) for model in plan.models if plan.days_of(model)}
+    streams = _stream_keys(store, plan)
+    keys = {model.name: _key(plan, model, streams) for model in plan.models if plan.days_of(model)}
     notices = list(_state_notices(plan))
     stored = store.keys(paths.FITS)
     if wanted := [model for model in plan.models if model.name in keys and keys[model.name] not in stored]:
@@ -113,7 +114,7 @@ def build_fits(store: Store, engine: Engine, summing: Summing) -> EventFits:
         totals = summing.totals(store.read(summing.keys))
     for model in wanted:
         fitting = plan.fitting(model, method)
-        days = _stored_days(store, engine, plan, model, fitting.state_bins)
+        days = _stored_days(store, engine, plan, model, streams, fitting.state_bins)
         try:
             with progress(f"Fitting {plan.series}'s {model.name} model by {method}"):
                 found = make_fit(totals.models.pop(model.name).sums, model.axes, fitting, days)
@@ -131,16 +132,26 @@ def read_fit(key: str, blob: bytes | None) -> Fit:
         raise DamagedFilesError([key]) from None
 
 
-def _key(plan: FitPlan, model: Model) -> str:
-    inputs = [plan.record_keys, asdict(model), plan.state_bins and asdict(plan.state_bins)]
+def _stream_keys(store: Store, plan: FitPlan) -> dict[str, str]:
+    """Return, by day, where its events are. A day that was never read for its queues serves without them."""
+    stored = store.keys(paths.DAILY) if plan.settings.learns_the_book else set()
+    streams = {}
+    for day, record in plan.days.items():
+        with_book = paths.day_statistic(WITH_BOOK, record.key)
+        streams[day] = with_book if with_book in stored else paths.day_stream(record.key)
+    return streams
+
+
+def _key(plan: FitPlan, model: Model, streams: dict[str, str]) -> str:
+    inputs = [list(streams.values()), asdict(model), plan.state_bins and asdict(plan.state_bins)]
     return paths.cached(paths.FITS, plan.series, model.name, cache_key("fit", Stage.FITS, plan.settings, inputs))
 
 
 def _stored_days(
-    store: Store, engine: Engine, plan: FitPlan, model: Model, state_bins: StateBins | None
+    store: Store, engine: Engine, plan: FitPlan, model: Model, streams: dict[str, str], state_bins: StateBins | None
 ) -> StoredEventDays:
     records = [plan.days[day] for day in plan.days_of(model)]
-    keys = [paths.day_stream(record.key) for record in records]
+    keys = [streams[day] for day in plan.days_of(model)]
     counted_with = {
         key: plan.recipes[record.recipe].model(model.name) for key, record in zip(keys, records, strict=True)
     }
@@ -160,7 +171,7 @@ def _read_day(
 
 def _state_notices(plan: FitPlan) -> Iterator[Notice]:
     bins = plan.state_bins or StateBins()
-    edges = {"spread": bins.spread_edges, "imbalance": bins.imbalance_edges}
+    edges = {"spread": bins.spread_edges, "imbalance": bins.imbalance_edges, "queues": bins.queue_edges}
     if plan.settings.state and plan.fitting().state_bins is None and len(plan.settings.state) > 1:
         yield about_input(
             "The input does not show the book's state, or it never varies, so the fit has no state factor."
@@ -168,7 +179,8 @@ def _state_notices(plan: FitPlan) -> Iterator[Notice]:
         return
     for variable in plan.settings.state:
         if not edges[variable]:
+            subject = "size of the queues" if variable == "queues" else variable
             yield about_input(
-                f"The {variable} is not shown, or all but never varies, as with the spread of a large-tick book. "
+                f"The {subject} is not shown, or all but never varies, as with the spread of a large-tick book. "
                 f"It has one bin, so the fit has no state factor of the {variable}."
             )

@@ -37,20 +37,26 @@ class Staged(DayMessage):
 class _StageTask:
     folder: str
     models: tuple[Model, ...]
+    with_book: bool
 
     def __call__(self, day: SeriesDay, legs: list[Day]) -> tuple[DayMessage, dict[str, bytes]]:
         key = f"{self.folder}/check-{day.day}.zip"
         served = [model.name for model in self.models if model.stream(legs)]
         outline = outline_of(day.day, [coverage_of(leg.quality) for leg in legs])
         staged = Staged(series=day.series, day=day.day, key=key, models=served, outline=outline)
-        return staged, {key: stream_to_bytes(key, legs, self.models)}
+        return staged, {key: stream_to_bytes(key, legs, self.models, with_book=self.with_book)}
 
 
 def check_later_hours(
     indexed: IndexedInput, engine: Engine, folder: str, plan: FitPlan, days: list[SeriesDay], share: float
 ) -> tuple[dict[str, CheckedModel], list[Failure]]:
     outcome = indexed.run_days(
-        f"Reading {plan.series}", engine, days, _StageTask(folder, plan.models), Staged, stores_files=True
+        f"Reading {plan.series}",
+        engine,
+        days,
+        _StageTask(folder, plan.models, plan.settings.learns_the_book),
+        Staged,
+        stores_files=True,
     )
     checked = {}
     for model in plan.models:

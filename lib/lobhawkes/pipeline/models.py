@@ -97,10 +97,15 @@ class ModelChooser:
             for leg in series.legs:
                 lacks_edges = new_models & self._by_quantile.keys() and leg.name not in self._edges
                 lacks_quotes = is_joint and new_models & set(MODELS_OF_THE_BOOK) and leg.name not in self._has_quotes
-                lacks_state = not is_joint and self._settings.needs_events and leg.name not in self.state_bins
+                lacks_state = not is_joint and self._lacks_state_bins(leg.name)
                 if lacks_edges or lacks_quotes or lacks_state:
                     unknown[leg.name] = Leg(leg.name, leg.instruments, leg.is_chain)
         return list(unknown.values())
+
+    def _lacks_state_bins(self, name: str) -> bool:
+        if name not in self.state_bins:
+            return self._settings.needs_events
+        return self._settings.learns_the_book and self.state_bins[name].queue_edges is None
 
     def _recall(self) -> None:
         store = self._indexed.store
@@ -122,7 +127,7 @@ class ModelChooser:
                 }
                 self._edges.setdefault(leg.name, edges)
                 self._has_quotes.setdefault(leg.name, any(one.has_quotes for one in samples))
-                self.state_bins.setdefault(leg.name, sampling.suggested_state_bins(samples))
+                self.state_bins[leg.name] = sampling.suggested_state_bins(samples, self.state_bins.get(leg.name))
         if sampled:
             chosen = ChosenBins(edges=self._edges, has_quotes=self._has_quotes, state=self.state_bins)
             self._indexed.store.put([Record(self._key, {}, chosen.to_bytes())])

@@ -7,6 +7,7 @@ import numpy as np
 from lobhawkes.events.components import MODELS_OF_THE_BOOK, quantile_edges
 from lobhawkes.events.events import TRADE, Day
 from lobhawkes.hawkes.state import StateBins
+from lobhawkes.market.path import queues_of
 from lobhawkes.output.records.day_events import stored_imbalances
 from lobhawkes.sources.series import SeriesDay
 from lobhawkes.sources.source import DayMessage
@@ -21,6 +22,7 @@ class DaySample(DayMessage):
     event_sizes: Histogram
     spreads: Histogram
     imbalances: Histogram
+    queues: Histogram
     has_quotes: bool
 
 
@@ -37,6 +39,7 @@ def sample_of(series: str, date: str, day: Day) -> DaySample:
         event_sizes=_histogram(events.size),
         spreads=_histogram(events.spread),
         imbalances=_histogram(stored_imbalances(events)),
+        queues=_histogram(queues_of(day).ravel()),
         has_quotes=len(day.book_observed_ns) > 0,
     )
 
@@ -66,7 +69,11 @@ def suggested_edges(samples: Sequence[DaySample], model: str, bins: int) -> tupl
     return quantile_edges(*_pooled([one.event_sizes if of_all_events else one.trade_sizes for one in samples]), bins)
 
 
-def suggested_state_bins(samples: Sequence[DaySample]) -> StateBins:
-    return StateBins.chosen_from(
-        *_pooled([one.spreads for one in samples]), *_pooled([one.imbalances for one in samples])
-    )
+def suggested_state_bins(samples: Sequence[DaySample], chosen: StateBins | None) -> StateBins:
+    """Return the bins of the book's state. Any that were `chosen` before stay as they are."""
+    spreads = _pooled([sample.spreads for sample in samples])
+    imbalances = _pooled([sample.imbalances for sample in samples])
+    bins = chosen or StateBins.chosen_from(*spreads, *imbalances)
+    if bins.queue_edges is not None:
+        return bins
+    return bins.with_queues(*_pooled([sample.queues for sample in samples]))

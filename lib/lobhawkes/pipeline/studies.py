@@ -126,9 +126,8 @@ def _daily_notices(inputs: StudyInputs, served: Collection[str]) -> Iterator[Not
     for analysis in asked_analyses(plan.settings):
         lacking = [day for day in plan.days if (analysis.name, day) not in stored]
         if lacking:
-            words = (
-                f"The {analysis.name} leaves out days whose ticks have not been read for it ({{count:,}}: {{days}})."
-            )
+            subject = analysis.subject or analysis.name
+            words = f"The {subject} leaves out days whose ticks have not been read for it ({{count:,}}: {{days}})."
             words += " A run adds those that the input still has."
             yield about_input(words, plan.series, count=len(lacking), days=name_days(lacking))
         if analysis.name not in served and len(lacking) < len(plan.days):

@@ -123,13 +123,15 @@ def support(curve: SupportCurve, support_s: float) -> Figure:
 
 
 def state_factors(fit: Fit, state: StateFactors) -> Figure:
-    """Each target's factor against each variable, averaged over the other by the events in each state."""
-    bins = state.bins
-    shape = len(fit.components), len(bins.spread_edges) + 1, len(bins.imbalance_edges) + 1
+    """Each target's factor against each variable, averaged over the others by the events in each state."""
+    all_ranges = state.bins.ranges()
+    shape = len(fit.components), *map(len, all_ranges.values())
     events, expected = (values[:, :-1].reshape(shape) for values in (state.events, ratio(state.events, state.factors)))
-    labels = np.array(bins.labels()[:-1]).reshape(*shape[1:], 2)
-    variables = [("spread", 2, labels[:, 0, 0].tolist()), ("imbalance", 1, labels[0, :, 1].tolist())]
-    variables = [one for one in variables if len(one[2]) > 1]
+    variables = [
+        (name.replace("_", " "), tuple(axis for axis in range(1, len(shape)) if axis != own), ranges)
+        for own, (name, ranges) in enumerate(all_ranges.items(), 1)
+        if len(ranges) > 1
+    ]
     membership = np.eye(type_index(fit.axes).max() + 1)[type_index(fit.axes)]
     types = list(dict.fromkeys(one.type.name for one in fit.axes))
     figure, axes = canvas.panels(1, len(variables), below=1.7, legend=canvas.legend_width(types))

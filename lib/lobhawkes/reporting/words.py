@@ -11,7 +11,7 @@ from lobhawkes.hawkes.fit import Fit
 SLOW_CAVEAT = "Slow memory depends on what is called baseline: here, whatever is smooth over 15 minutes."
 TWO_METHODS = (
     "Use the Wiener-Hopf fit to see what triggers and what inhibits. Use the likelihood fit, whose kernels are never "
-    "negative and reach further, to simulate, forecast or backtest."
+    "negative and reach further, to simulate or forecast."
 )
 _FAR_FROM_THE_SHARE = 0.05
 _SHORT = {

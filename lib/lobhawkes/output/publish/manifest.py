@@ -135,6 +135,7 @@ class ChosenBins(Document):
     """What was chosen once from a few days of each instrument."""
 
     FORMAT = "lobhawkes-bins"
+    VERSION = 2
 
     edges: dict[str, dict[str, tuple[float, ...]]] = Field(default_factory=dict)
     """By instrument, then model."""

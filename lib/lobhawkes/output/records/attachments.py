@@ -7,7 +7,7 @@ from functools import partial
 from lobhawkes.analysis.analyses import asked_analyses
 from lobhawkes.events.components import Model
 from lobhawkes.events.events import Day
-from lobhawkes.output.records.day_events import stream_to_bytes
+from lobhawkes.output.records.day_events import WITH_BOOK, stream_to_bytes
 from lobhawkes.output.records.day_sums import sums_to_bytes
 from lobhawkes.output.store import paths
 from lobhawkes.settings import Settings
@@ -22,8 +22,11 @@ class Attachment:
 
 
 def attachments_for(settings: Settings) -> list[Attachment]:
-    of_analyses = [
-        Attachment(partial(paths.day_statistic, analysis.name), partial(sums_to_bytes, analysis.name))
-        for analysis in asked_analyses(settings)
-    ]
-    return [Attachment(paths.day_stream, stream_to_bytes), *of_analyses] if settings.needs_events else of_analyses
+    attachments = [Attachment(paths.day_stream, stream_to_bytes)] if settings.needs_events else []
+    if settings.learns_the_book:
+        with_book = partial(stream_to_bytes, with_book=True)
+        attachments.append(Attachment(partial(paths.day_statistic, WITH_BOOK), with_book))
+    for analysis in asked_analyses(settings):
+        sums = partial(sums_to_bytes, analysis.name)
+        attachments.append(Attachment(partial(paths.day_statistic, analysis.name), sums))
+    return attachments

@@ -11,12 +11,16 @@ from lobhawkes.events.components import Model, Stream
 from lobhawkes.events.events import Day, Events
 from lobhawkes.hawkes.likelihood.passes import EventDay
 from lobhawkes.hawkes.state import IMBALANCE_STEPS, StateBins, StatePath
+from lobhawkes.market.factors import BookDay
+from lobhawkes.market.path import BookPath, queues_of
 
 FORMAT, FORMAT_VERSION = "lobhawkes-stream", 1
+WITH_BOOK = "book_events"
+"""The name of a second record of a day's events, which also has the queues. Only `--state queues` stores it."""
 _UNKNOWN_IMBALANCE = 2 * IMBALANCE_STEPS + 1
 
 
-def stream_to_bytes(key: str, legs: Sequence[Day], models: Sequence[Model]) -> bytes:
+def stream_to_bytes(key: str, legs: Sequence[Day], models: Sequence[Model], *, with_book: bool = False) -> bytes:
     """Each model's events; and for one instrument, the book's state at every event, before any binning."""
     heads: dict[str, Any] = {}
     members: dict[str, Any] = {}
@@ -29,26 +33,42 @@ def stream_to_bytes(key: str, legs: Sequence[Day], models: Sequence[Model]) -> b
     if len(legs) == 1:
         events = legs[0].events
         members["times"] = _pack_times(events.ts_ns, legs[0].clock_ns)
-        members["spread"] = to_planes(np.ascontiguousarray(events.spread, np.float32).view(np.uint32))
+        members["spread"] = _pack_floats(events.spread)
         members["imbalance"] = to_planes(_imbalance_codes(events))
+    if with_book:
+        members["queues"] = _pack_floats(queues_of(legs[0]))
+    if with_book and "book" in heads and (path := BookPath.of(legs[0])):
+        members |= {f"path/{name}": _pack_floats(getattr(path, name)) for name in ("spread", "queues", "widening")}
     return archive.pack(FORMAT, FORMAT_VERSION, {"key": key, "models": heads}, members)
 
 
 def read_stream(key: str, blob: bytes | None, model: str, state_bins: StateBins | None) -> EventDay:
+    """Return one model's events, with their states. Where those need queues that the record lacks, they are unknown."""
     meta, members = archive.unpack_named(key, blob, FORMAT, FORMAT_VERSION)
-    head, ts_ns = meta["models"][model], _unpack_times(members.get(f"{model}/times") or members["times"])
-    stream = Stream(
-        ts_ns,
-        from_planes(members[f"{model}/component"]).astype(np.uint8),
-        np.array(head["observed_ns"]),
-        head["clock_ns"],
-    )
+    stream = _stream(meta, members, model)
     if state_bins is None:
         return EventDay(stream)
-    all_ns, spread = _unpack_times(members["times"]), from_planes(members["spread"]).astype(np.uint32).view(np.float32)
-    return EventDay(
-        stream, StatePath(all_ns, state_bins.classify(all_ns, spread, _imbalances(from_planes(members["imbalance"]))))
-    )
+    all_ns = _unpack_times(members["times"])
+    imbalances = _imbalances(from_planes(members["imbalance"]))
+    queues = _unpack_floats(members["queues"]).reshape(-1, 2) if "queues" in members else None
+    states = state_bins.classify(all_ns, _unpack_floats(members["spread"]), imbalances, queues)
+    return EventDay(stream, StatePath(all_ns, states))
+
+
+def read_book_day(key: str, blob: bytes | None) -> BookDay | None:
+    """Return the book model's events with the book that each met, from a record that was stored `with_book`."""
+    meta, members = archive.unpack_named(key, blob, FORMAT, FORMAT_VERSION)
+    path = {name: _unpack_floats(packed) for name, packed in archive.under(members, "path").items()}
+    if not path:
+        return None
+    return BookDay(_stream(meta, members, "book"), path["spread"], path["queues"].reshape(-1, 2), path["widening"])
+
+
+def _stream(meta: dict[str, Any], members: dict[str, Any], model: str) -> Stream:
+    head = meta["models"][model]
+    ts_ns = _unpack_times(members.get(f"{model}/times") or members["times"])
+    component = from_planes(members[f"{model}/component"]).astype(np.uint8)
+    return Stream(ts_ns, component, np.array(head["observed_ns"]), head["clock_ns"])
 
 
 def stored_imbalances(events: Events) -> np.ndarray:
@@ -56,8 +76,18 @@ def stored_imbalances(events: Events) -> np.ndarray:
     return _imbalances(_imbalance_codes(events))
 
 
-def state_path(events: Events, state_bins: StateBins) -> StatePath:
-    return StatePath(events.ts_ns, state_bins.classify(events.ts_ns, events.spread, stored_imbalances(events)))
+def state_path(day: Day, state_bins: StateBins) -> StatePath:
+    events = day.events
+    queues = queues_of(day) if state_bins.queue_edges else None
+    return StatePath(events.ts_ns, state_bins.classify(events.ts_ns, events.spread, stored_imbalances(events), queues))
+
+
+def _pack_floats(values: np.ndarray) -> bytes:
+    return to_planes(np.ascontiguousarray(values, np.float32).ravel().view(np.uint32))
+
+
+def _unpack_floats(blob: bytes) -> np.ndarray:
+    return from_planes(blob).astype(np.uint32).view(np.float32)
 
 
 def _imbalance_codes(events: Events) -> np.ndarray:

@@ -16,7 +16,7 @@ FORMAT, FORMAT_VERSION = "lobhawkes-daily", 1
 def sums_to_bytes(analysis: str, key: str, legs: Sequence[Day], models: Sequence[Model]) -> bytes:
     components: dict[str, tuple[str, ...]] = {}
     members: dict[str, np.ndarray] = {}
-    for model in models:
+    for model in (model for model in models if DAILY_ANALYSES[analysis].only_model in (None, model.name)):
         stream = model.stream(legs, with_sizes=True)
         if stream and (sums := DAILY_ANALYSES[analysis].of_day(stream, legs, len(model.axes))):
             components[model.name] = model.components
@@ -30,7 +30,9 @@ def read_sums(key: str, blob: bytes | None, models: Sequence[Model]) -> dict[str
     by_model: dict[str, Sums] = {}
     for model in (model for model in models if model.name in meta["components"]):
         places = list(map(model.components.index, meta["components"][model.name]))
-        by_model[model.name] = {}
+        by_model[model.name] = archive.under(members, model.name)
+        if tuple(meta["components"][model.name]) == model.components:
+            continue
         for name, values in archive.under(members, model.name).items():
             widened = by_model[model.name][name] = np.zeros((len(values), len(model.axes), *values.shape[2:]))
             widened[:, places] = values

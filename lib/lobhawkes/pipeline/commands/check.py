@@ -49,7 +49,7 @@ class _ScoreTask:
     state_bins: StateBins | None
 
     def __call__(self, day: SeriesDay, legs: list[Day]) -> tuple[DayMessage, dict[str, bytes]]:
-        path = state_path(legs[0].events, self.state_bins) if self.state_bins and len(legs[0].events) else None
+        path = state_path(legs[0], self.state_bins) if self.state_bins and len(legs[0].events) else None
         scores = {
             model.name: {method: score_day(rivals, stream, path).to_lists() for method, rivals in by_method.items()}
             for model, by_method in self.rivals.items()

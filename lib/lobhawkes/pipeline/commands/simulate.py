@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import base64
 import io
 import json
 from collections.abc import Iterator
@@ -11,6 +12,7 @@ from functools import partial
 import numpy as np
 import pyarrow.parquet as pq
 
+from lobhawkes.base import archive
 from lobhawkes.base.arrays import plain
 from lobhawkes.base.calendar import Calendar
 from lobhawkes.base.progress import progress
@@ -19,20 +21,26 @@ from lobhawkes.engines.messages import Message, parse
 from lobhawkes.errors import SettingsError
 from lobhawkes.hawkes.process import HawkesProcess, process_to_bytes
 from lobhawkes.market.market import Market
+from lobhawkes.market.measures import BookSums
+from lobhawkes.market.reacting import ReactingDays
 from lobhawkes.output.publish import ownership
 from lobhawkes.output.store.base import SharedStore, storing
 from lobhawkes.output.store.folder import FolderStore
+from lobhawkes.pipeline.reacting import reacting_days, reacts
 from lobhawkes.pipeline.results import Results
 from lobhawkes.settings import LIKELIHOOD
 
 _TRUTH, _TRUE_PROCESS, _TRUTH_FORMAT = "_truth.json", "_truth.zip", "lobhawkes-truth"
 _DAY_S = 86_400
+_SUMS_FORMAT = "lobhawkes-book-sums"
 
 
 class DayWritten(Message):
     day: str
     events: list[int]
     floor_share: list[float]
+    book: str | None
+    """`BookSums` as an archive, in base 64: it is for the driver, and not to be stored."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,16 +49,20 @@ class Written:
 
     rates: np.ndarray
     floor_share: np.ndarray
+    figures: dict[str, float] | None
+    """Not by component: the `FIGURES` of a market that reacts."""
 
 
 def fitted_market(
     results: Results, instrument: str | None, model: str | None, duration_s: float | None, *, raw: bool
-) -> Market:
-    """Of the likelihood fit where there is one, without its state factor."""
+) -> Market | ReactingDays:
+    """Return a market that reacts where the run learnt one. Any other has a fit's events in an invented book."""
     fitted = [key for key in results if instrument in (key[0], None) and model in (key[1], None)]
     if len({name for name, _ in fitted}) != 1:
         raise SettingsError(f"choose a fit with --instrument and --model from {list(results)[:12]}")
     name, model = next((key for key in fitted if key[1] == "book"), fitted[-1])
+    if model == "book" and reacts(results.stored, name):
+        return reacting_days(results.stored, name, duration_s)
     fit = results[name, model, LIKELIHOOD] if (name, model, LIKELIHOOD) in results else results[name, model]
     definition = results.stored.model(name, model)
     # Each bin has a size to fall back on, should no trade have had one in it.
@@ -85,7 +97,7 @@ def _day_key(day: str) -> str:
     return f"day={day}/ticks.parquet"
 
 
-def _write_day(market: Market, seed: int, day: str) -> Iterator[Record]:
+def _write_day(market: Market | ReactingDays, seed: int, day: str) -> Iterator[Record]:
     simulated = market.day(day, seed)
     table, buffer = simulated.table, io.BytesIO()
     counters = [name for name in ("ts_ns", "seq") if name in table.column_names]
@@ -96,7 +108,18 @@ def _write_day(market: Market, seed: int, day: str) -> Iterator[Record]:
     ) as writer:
         writer.write_table(table)
     yield Record(_day_key(day), {}, buffer.getvalue())
-    yield DayWritten(day=day, events=simulated.events.tolist(), floor_share=simulated.floor_share.tolist()).record(day)
+    book = (
+        base64.b64encode(archive.pack(_SUMS_FORMAT, 1, {}, vars(simulated.book))).decode() if simulated.book else None
+    )
+    yield DayWritten(
+        day=day, events=simulated.events.tolist(), floor_share=simulated.floor_share.tolist(), book=book
+    ).record(day)
+
+
+def _figures(written: list[DayWritten]) -> dict[str, float] | None:
+    blobs = [base64.b64decode(day.book) for day in written if day.book]
+    days = [BookSums(**archive.unpack(blob, _SUMS_FORMAT, 1, "a simulated day")[1]) for blob in blobs]
+    return BookSums.summed(days).figures() if days else None
 
 
 def _refuse_taken_names(store: FolderStore, days: list[str]) -> None:
@@ -119,8 +142,8 @@ def _refuse_taken_names(store: FolderStore, days: list[str]) -> None:
         )
 
 
-def write_market(market: Market, days: list[str], seed: int, out: str) -> Written:
-    if market.duration_s > _DAY_S - (market.calendar.hours or (0, 0))[0]:
+def write_market(market: Market | ReactingDays, days: list[str], seed: int, out: str) -> Written:
+    if isinstance(market, Market) and market.duration_s > _DAY_S - (market.calendar.hours or (0, 0))[0]:
         raise SettingsError(f"a day of {market.duration_s:g} s would run past midnight")
     store, process, written = FolderStore(out), market.process, []
     _refuse_taken_names(store, days)
@@ -154,4 +177,4 @@ def write_market(market: Market, days: list[str], seed: int, out: str) -> Writte
             Record(_TRUE_PROCESS, {}, process_to_bytes(process)),
         ]
     )
-    return Written(np.mean([one.events for one in written], axis=0) / market.duration_s, floor_share)
+    return Written(np.mean([one.events for one in written], axis=0) / market.duration_s, floor_share, _figures(written))
