@@ -5,7 +5,11 @@ import pandas as pd
 import pytest
 
 import lobhawkes
+from lobhawkes.events import book
 from lobhawkes.events.checks import OFF_THE_QUOTES
+from lobhawkes.events.quality import Quality
+from lobhawkes.output.store.folder import FolderStore
+from lobhawkes.output.upgrades.stub_traces import shows_stubs
 from support.helpers import events_of
 from support.invented import QUOTES_AND_TRADES, quotes_and_trades, write_tables
 
@@ -21,13 +25,12 @@ def read(folder, quotes, trades):
 
 def impact_of(folder, quotes, trades, **settings):
     write_tables(folder, QUOTES_AND_TRADES, quotes=quotes, trades=trades)
-    settings = {"format": "table", "mapping": str(folder / "map.toml"), "no_report": True} | settings
+    settings = {"format": "table", "mapping": str(folder / "map.toml"), "no_report": True, "model": "signed"} | settings
     return lobhawkes.run(
         folder / "in",
         out=folder / "out",
         engine="local",
         bins="none",
-        model="signed",
         max_lag=10,
         impact=True,
         **settings,
@@ -118,6 +121,25 @@ def test_stubs_leave_the_markouts_alone(tmp_path):
         for name, rows in (("control", quotes), ("stubs", spoiled))
     ]
     np.testing.assert_allclose(*markouts, atol=0.2)  # a tick is 2 bp
+
+
+def test_the_stored_sums_of_an_earlier_release_show_which_day_had_stubs(tmp_path, monkeypatch):
+    monkeypatch.setattr(book, "find_stubs", lambda ticks, **_: np.zeros((len(ticks), 2), bool))
+    quotes, trades = quotes_and_trades(0, rows=3000)
+    spoiled = quotes.assign(ask=quotes.ask.where(quotes.index != 1500, 60.0))
+    for name, rows, expected in (("control", quotes, False), ("stubs", spoiled, True)):
+        impact_of(tmp_path / name, rows, trades, model="book")
+        store = FolderStore(str(tmp_path / name / "out"))
+        (key,) = store.keys("counts")
+        assert shows_stubs(store, key, Quality(median_price=50)) == expected
+
+
+def test_a_side_that_comes_back_at_another_price_has_moved_the_mid_price(tmp_path):
+    quotes, trades = quotes_and_trades(0)
+    before_moves = quotes[quotes.ask.diff(-1).fillna(0) != 0]
+    emptied = before_moves.assign(time=before_moves.time + pd.Timedelta(1, "us"), ask=0, ask_size=0, bid=0, bid_size=0)
+    events, _ = read(tmp_path, pd.concat([quotes, emptied]).sort_values("time"), trades)
+    assert events[events.move != 0].ts_ns.nunique() == len(before_moves)
 
 
 def test_a_price_through_zero_has_no_basis_points(tmp_path):

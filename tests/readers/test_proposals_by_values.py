@@ -92,6 +92,10 @@ WITH_SIDES = {
         "quotes": QUOTES.assign(bid=QUOTES.bid - 67, ask=QUOTES.ask - 67).round({"bid": 2, "ask": 2}),
         "trades": TRADES.assign(price=(TRADES.price - 67).round(2)),
     },
+    "twins in Parquet": (
+        "trades.parquet",
+        NUMBERED.rename(columns={"time": "T", "trade_id": "t", "side": "S"}).assign(s="XYZ").to_parquet(),
+    ),
     "twins in quotes": {"quotes": stream_of(QUOTES), "trades": SIDELESS},
 }
 WITHOUT_SIDES = {
@@ -180,6 +184,18 @@ def test_a_column_of_few_values_is_unsure_until_it_is_shown_to_be_harmless(tmp_p
     assert {doubt.partition(":")[0] for doubt in proposal["unsure"]} == {"corrected", "where"}
     accounts = {words[1]: words[2] for line in proposal["mapping"].splitlines() if len(words := line.split()) > 2}
     assert all(accounts[name].startswith(("used", "ignored")) for name in rows.columns)
+
+
+def test_a_stray_code_does_not_cost_the_other_rows_their_sides(tmp_path):
+    table = table_of(inspect(tmp_path, TRADES.assign(side=TRADES.side.where(TRADES.index != 7, "cross"))).json)
+    assert (table["buy"], table["sell"], table["unknown"]) == (["buy"], ["sell"], ["cross"])
+
+
+def test_quotes_without_a_header_may_give_one_side_a_row(tmp_path):
+    rows = in_time_order(QUOTES.assign(ask=0, ask_size=0), QUOTES.assign(bid=0, bid_size=0))
+    table = table_of(inspect(tmp_path, text(rows, header=False)).json)
+    roles = [table[role] for role in ("bid_price", "bid_size", "ask_price", "ask_size", "zero")]
+    assert roles == ["column 2", "column 3", "column 4", "column 5", "unchanged"]
 
 
 def orders(**endings):

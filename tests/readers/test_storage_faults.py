@@ -5,10 +5,11 @@ import gzip
 import io
 import zipfile
 
+import py7zr
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from pyarrow import csv, fs
+from pyarrow import csv, feather, fs, orc
 
 import lobhawkes
 from lobhawkes.base import locations
@@ -65,15 +66,22 @@ def content_of(day, ending):
     if ending == "parquet":
         pq.write_table(ticks(day, seconds=60), sink)
         return sink.getvalue()
+    if ending in ("orc", "feather"):
+        (orc.write_table if ending == "orc" else feather.write_feather)(ticks(day, seconds=60), sink)
+        return sink.getvalue()
     csv.write_csv(ticks(day, seconds=60), sink)
     if ending == "csv.gz":
         return gzip.compress(sink.getvalue())
+    if ending == "7z":
+        with py7zr.SevenZipFile(packed := io.BytesIO(), "w") as archive:
+            archive.writestr(sink.getvalue(), f"{day}.csv")
+        return packed.getvalue()
     with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr(f"{day}.csv", sink.getvalue())
     return packed.getvalue()
 
 
-@pytest.fixture(params=["parquet", "csv.gz", "zip"])
+@pytest.fixture(params=["parquet", "orc", "feather", "csv.gz", "zip", "7z"])
 def lake(request, tmp_path, monkeypatch):
     (tmp_path / "lake").mkdir()
     for day in DAYS[:2]:

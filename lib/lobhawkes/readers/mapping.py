@@ -244,7 +244,7 @@ class Layout(Strict):
         keys = {field: getattr(self, field) for field in Layout.model_fields}
         keys |= {field: twins.get(keys[field], keys[field]) for field in COLUMN_FIELDS}
         keys["keep"] = renamed(self.keep)
-        keys["mark"] = tuple(Mark(when=renamed(mark.when), kind=mark.kind) for mark in self.mark)
+        keys["mark"] = tuple(Mark.model_construct(when=renamed(mark.when), kind=mark.kind) for mark in self.mark)
         # An optional column that is spelled like neither twin must be missed, and not passed over.
         ambiguous = set(map(column_key, twins))
         keys["optional"] = tuple(name for name in self.optional if column_key(name) not in ambiguous)

@@ -241,6 +241,8 @@ class FileUnit(Unit):
         columns = {}
         with stored.opened() as parquet:
             metadata, schema = parquet.metadata, parquet.schema_arrow
+        if case_twins(schema.names):
+            return None
         for position in range(metadata.num_columns):
             name = metadata.schema.column(position).path
             if column_key(name) not in keys:

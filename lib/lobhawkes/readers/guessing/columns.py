@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -41,7 +42,8 @@ class Column:
 
     @staticmethod
     def of(name: str, cells: Sequence[str], stored_as: StoredAs = "plain") -> Column:
-        return Column(name, np.array(["" if cell in BLANKS else cell for cell in cells], object), stored_as)
+        as_read = ["" if cell in BLANKS else unicodedata.normalize("NFC", cell) for cell in cells]
+        return Column(name, np.array(as_read, object), stored_as)
 
     @property
     def key(self) -> str:

@@ -36,6 +36,8 @@ def refuse_other_data(guess: Guess) -> None:
 def _sign_of_orders(guess: Guess) -> str | None:
     if "bid" in guess.keys.get("types", {}) or (guess.has_quotes and "bid_price" not in guess.unsure):
         return None
+    if "time" not in guess.keys:
+        return None  # an unknown time would pass for ids
     rows = len(guess.sample)
     actions = [column for column in guess.sample.columns if column.has_few_values]
     endings = [column.index for column in actions]

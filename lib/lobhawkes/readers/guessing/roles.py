@@ -83,8 +83,11 @@ def _prices_by_value(guess: Guess) -> None:
 
 
 def _share(first: Column, second: Column, compare: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> float:
-    both = ~np.isnan(first.values + second.values)
-    return float(compare(first.values[both], second.values[both]).mean()) if both.any() else 0.0
+    """Compare the latest values of two columns, since a row may give only one of them."""
+    ours = carried_forward(first.values)
+    theirs = carried_forward(second.values)
+    both = ~np.isnan(ours + theirs)
+    return float(compare(ours[both], theirs[both]).mean()) if both.any() else 0.0
 
 
 def _touches_both(price: Column, bid: Column, ask: Column) -> bool:
@@ -103,17 +106,16 @@ def _may_be_a_size(column: Column) -> bool:
 
 
 def _queues_by_value(guess: Guess, sizes: list[Column]) -> None:
-    """A queue's size stands beside its price, or the two sizes are in the order of the two prices."""
-    prices = sorted(("bid_price", "ask_price"), key=lambda role: guess.sample.names.index(guess.keys[role]))
-    sizes = [column for column in sizes if not (column.is_steady and _is_near_a_price(guess, column))]
-    has_named_prices = "bid_price" not in guess.unsure
-    if len(sizes) == 2 + ("price" in guess.keys and "size" not in guess.keys) and not (
-        has_named_prices and "price" in guess.keys
-    ):
-        if len(sizes) == 3:
-            beside_the_trade = guess.sample.names.index(guess.keys["price"]) + 1
-            sizes.remove(min(sizes, key=lambda column: abs(guess.sample.names.index(column.name) - beside_the_trade)))
-        for role, column in zip(prices, sizes, strict=True):
+    """Each queue's size follows its price, or else the only two sizes are in the order of the two prices."""
+    names = guess.sample.names
+    roles = sorted(("bid_price", "ask_price"), key=lambda role: names.index(guess.keys[role]))
+    sizes = [column for column in sizes if not is_another_price(guess, column)]
+    places = [names.index(guess.keys[role]) + 1 for role in roles]
+    queues = [column for column in sizes if names.index(column.name) in places]
+    if len(queues) < 2 and "price" not in guess.keys:
+        queues = sizes
+    if len(queues) == 2:
+        for role, column in zip(roles, queues, strict=True):
             guess.propose(role.replace("price", "size"), column.name, FROM_VALUES)
 
 
@@ -171,6 +173,8 @@ def check_quotes(guess: Guess) -> None:
         guess.propose(
             "blank", "unchanged", None if is_usual else 'few sides are blank: write "empty" if they are empty'
         )
+    elif np.mean(np.isnan(bid.values) != np.isnan(ask.values)) > 0.5:
+        guess.propose("zero", "unchanged", "most rows give one side, and zero for the other")
     if not {"price", "size"} <= guess.keys.keys():
         guess.drop("price", "size")
 

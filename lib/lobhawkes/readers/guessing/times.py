@@ -24,6 +24,8 @@ _A_NIGHT_NS = 6 * _HOUR_NS
 """A step back in time by this much, within one date, is from an evening to the next morning."""
 _ANY_DATE = "2000-01-03"
 """A time of day is tried on this date if the file's name has to give the real one."""
+_UNEVEN_STEPS = 10
+"""A time after midnight rises by more than this many different amounts."""
 _EXACT_FLOATS = 2**53
 
 
@@ -40,6 +42,8 @@ def find_time(guess: Guess) -> None:
     time = next(column for column in candidates if column.name == keys["time"])
     _note_doubts(guess, time)
     _add_finer_times(guess, time, candidates)
+    if time is not candidates[0] and "exchange_time" not in guess.keys:
+        guess.unsure["time"] = f"{candidates[0].name} may be the better time, but some of its values cannot be read"
     if guess.ts_ns is not None:
         _put_oldest_first(guess, guess.ts_ns)
     if guess.ts_ns is not None:
@@ -60,8 +64,11 @@ def _candidates(guess: Guess, dates: list[Column]) -> list[Column]:
         )
 
     def is_counted(column: Column) -> bool:
-        is_named = column.is_named("time") or (not guess.sample.has_header and column.matches(r"\d{5}\.\d{3,}"))
-        return is_named and column.numbers is not None and (column.is_named("time") or column.rises)
+        if guess.sample.has_header:
+            return column.is_named("time") and column.numbers is not None
+        # Seconds or milliseconds after midnight rise by uneven steps, and an id by even ones.
+        is_uneven = len(np.unique(np.diff(column.nonzero))) > _UNEVEN_STEPS
+        return column.matches(r"\d{5}\.\d{3,}|\d{8}") and column.rises and is_uneven
 
     def has_lost_digits(column: Column) -> bool:
         return column.stored_as == "float" and column.nonzero.max(initial=0) >= _EXACT_FLOATS
@@ -69,7 +76,7 @@ def _candidates(guess: Guess, dates: list[Column]) -> list[Column]:
     others = guess.free(lambda column: column not in dates and not column.is_named("id$"))
     times = [column for column in others if column.is_datetime or column.is_since_1970 or column.is_time_of_day]
     times.sort(key=lambda column: (has_lost_digits(column), rank(column)))
-    return times + [column for column in others if column not in times and is_counted(column)]
+    return times or [column for column in others if is_counted(column)]
 
 
 def _ways_to_read(guess: Guess, time: Column, dates: list[Column]) -> list[dict[str, Any]]:
@@ -106,7 +113,7 @@ def _read(guess: Guess, keys: dict[str, Any]) -> np.ndarray | None:
     rows = Rows("", columns, None, {"date": _ANY_DATE}, decimal_comma=has_commas)
     try:
         return read_times(rows, Layout.model_construct(**keys), "UTC")
-    except InputError:
+    except (InputError, pa.ArrowException):
         return None
 
 

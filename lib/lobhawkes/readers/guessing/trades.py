@@ -121,9 +121,19 @@ def find_side(guess: Guess) -> None:
         guess.unsure["side"] = "a column seems to hold sides in other codes: name it, with buy and sell"
 
 
+def _codes_of_no_side(column: Column, trades: np.ndarray) -> set[str]:
+    """Return the codes beyond a buy and a sell: the usual words for none, and strays in a few rows."""
+    coded = column.coded[trades]
+    codes = set(coded) - {""}
+    if len(codes) <= 2 or not column.has_few_values:
+        return set()
+    strays = codes - _BUY - _SELL - _NO_SIDE
+    are_rare = np.isin(coded, list(strays)).mean() < 1 - NEARLY_ALL
+    return codes & _NO_SIDE | (strays if are_rare else set())
+
+
 def _has_known_sides(guess: Guess, column: Column, trades: np.ndarray) -> bool:
-    codes = set(column.coded[trades]) - {""}
-    sides = codes - (_NO_SIDE if len(codes) > 2 else set())
+    sides = set(column.coded[trades]) - {""} - _codes_of_no_side(column, trades)
     if sides and sides <= _SPELLED_SIDES:
         return len(sides) > 1 or column.is_named(_SIDE_NAME)
     is_named = column.is_named(_SIDE_NAME) or not guess.sample.has_header
@@ -142,7 +152,7 @@ def _propose_side(guess: Guess, side: Column, trades: np.ndarray, buy: set[str])
     price = guess.column("price")
     assert price is not None
     codes = set(side.coded[trades]) - {""}
-    unknown = codes & _NO_SIDE if len(codes) > 2 else set()
+    unknown = _codes_of_no_side(side, trades)
     agreeing = _agreement(price, side, trades[~np.isin(side.coded[trades], [*unknown, ""])], buy)
     names_the_maker = side.is_named("maker|^m$")
     is_flipped = agreeing < 1 - _AGREEING or (names_the_maker and agreeing <= _AGREEING)
