@@ -5,6 +5,7 @@ import csv
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from lobhawkes.base.limits import MAX_LINE_BYTES
 from lobhawkes.errors import InputError, TooLargeError
@@ -54,8 +55,13 @@ class TextHead:
 
     def among(self, delimiters: str) -> str:
         """Leave out the space if most lines have another delimiter, so that a title is not split into its words."""
+        return delimiters.replace(" ", "") if self._has_another_delimiter else delimiters
+
+    @cached_property
+    def _has_another_delimiter(self) -> bool:
+        """A comma before the last digits of a word may be a decimal mark, and does not count."""
         delimited = sum(bool(re.search(r"[;\t|]|,(?!\d+(\s|$))", line)) for line in self.lines)
-        return delimiters.replace(" ", "") if delimited > len(self.lines) / 2 else delimiters
+        return delimited > len(self.lines) / 2
 
     def split(self, delimiter: str) -> list[list[str]]:
         return [_fields(line, delimiter) for line in self.lines]
