@@ -36,8 +36,8 @@ def simulated(market: Market | ReactingDays, days: int, written: Written, out: s
 
 def _beside_the_real_book(market: ReactingDays, figures: dict[str, float]) -> None:
     calendar = market.calendar
-    say(f"The market reacts. Each day starts at {market.price:.10g}, with a tick of {market.tick:g}.")
-    say(f"Its hours are {calendar.day_in_words}, {calendar.timezone}.\n")
+    say(f"The market reacts. It was learnt from {market.real_days} day(s) with a tick of {market.tick:g}.")
+    say(f"Each day starts at {market.price:.10g} and runs from {calendar.day_in_words}, {calendar.timezone}.\n")
     off = far_off(figures, market.real)
     rows = []
     for name, figure in FIGURES.items():

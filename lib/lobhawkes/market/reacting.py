@@ -119,8 +119,9 @@ class ReactingDays:
     tick: float
     calendar: Calendar
     duration_s: float
+    real_days: int
     real: dict[str, float]
-    """The `FIGURES` of the days that were fitted."""
+    """The `FIGURES` of those days, from which the moves were learnt."""
 
     @property
     def process(self) -> HawkesProcess:

@@ -66,6 +66,7 @@ def reacting_days(stored: StoredResult, series: str, duration_s: float | None = 
         tick=real["tick"],
         calendar=Calendar((open_s, close_s), timezone),
         duration_s=float(duration_s),
+        real_days=real["days"],
         real={name: np.nan if real[name] is None else real[name] for name in FIGURES},
     )
 
