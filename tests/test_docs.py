@@ -107,6 +107,15 @@ def test_the_example_mapping_reads_what_it_describes(tmp_path):
     assert events.ts_ns[0] == pd.Timestamp("2024-07-01 08:00:01Z").value
 
 
+@pytest.mark.long
+def test_the_recipe_of_added_orders_runs_and_its_buys_raise_the_price(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    paths = run_examples("recipes.md")["paths"]
+    assert (paths.impact[paths.time_s < 4.9] == 0).all()
+    assert (paths.impact_low[paths.time_s > 15] > 0).all()
+    assert Path("what-if.png").exists()
+
+
 @pytest.mark.parametrize("recipe", blocks(text_of("recipes.md"), "sh"), ids=lambda recipe: recipe.split()[2])
 @pytest.mark.slow
 def test_the_recipes_run(recipe, tmp_path, monkeypatch):

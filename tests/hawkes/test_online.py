@@ -1,10 +1,12 @@
 """The live scorer, against closed forms, the full kernels and its own exported table."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import lobhawkes
 from lobhawkes.hawkes.process import with_profile
+from lobhawkes.hawkes.session_open import SessionOpen
 
 BASELINE = np.array([2.0, 3.0])
 NORMS = np.array([[0.3, 0.0], [-0.1, 0.4]])
@@ -67,6 +69,16 @@ def test_expected_counts_follow_the_forecast_of_the_full_kernels_and_an_intraday
     live = fed(process, events)
     for time in (50.0, 55.0, 100.0, 500.0):
         assert live.expected(time, 10.0) == pytest.approx(process.forecast(events, [time], 10.0)[0], rel=0.01)
+
+
+@pytest.mark.parametrize("open_s", [0.0, 34_200.0])
+def test_an_intraday_baseline_is_read_on_the_callers_clock(open_s):
+    poisson = lobhawkes.HawkesProcess([2.0], [[[0.0]]], [0, 1])
+    session = SessionOpen(pd.Timestamp("2024-01-02 09:30", tz="UTC").value, 120 * 10**9)
+    live = with_profile(poisson, np.array([[1.5], [0.5]]), session).online()
+    live.update(open_s + 1, 0)
+    assert [live.intensity(open_s + since_s)[0] for since_s in (30, 90, 150)] == [3.0, 1.0, 2.0]
+    assert live.expected(open_s + 55, 10.0) == pytest.approx([5 * 3.0 + 5 * 1.0])
 
 
 def test_events_of_the_very_time_count_in_a_forecast_and_not_in_an_intensity():

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from deltalake import DeltaTable
 
 import lobhawkes
 from lobhawkes.events.events import KINDS, SIDES
@@ -204,6 +205,28 @@ def test_days_whose_ticks_are_gone_still_serve_their_own_fits_and_the_others_tea
     assert lobhawkes.open_market(tmp_path / "out").tick == TICK
     assert records.items() <= snapshot(tmp_path / "out").items()
     assert lobhawkes.report(tmp_path / "out", state="spread", no_report=True)["book"].norms == pytest.approx(norms)
+
+
+@pytest.mark.long
+def test_the_queues_go_with_the_imbalance_a_report_checks_forecasts_and_delta(tmp_path):
+    write_book_days(tmp_path / "ticks", DAYS[:3])
+    out = f"delta:{tmp_path / 'out'}"
+    settings = {"to": DAYS[1], "baseline_window": "intraday"}
+    reacting_run(tmp_path / "ticks", out, state="spread", **settings)
+
+    def gain(**options):
+        scores = lobhawkes.check(out=out, engine="local", no_report=True, **options).table("check_likelihood")
+        return scores.to_pandas().query("method == 'likelihood' and rival == 'hawkes'").gain_over_poisson.item()
+
+    without_queues = gain(), gain(hold_out=0.4)
+    reacting_run(tmp_path / "ticks", out, state="queues", **settings)
+    assert gain() > without_queues[0]
+    assert gain(hold_out=0.4) > without_queues[1]
+    results = reacting_run(tmp_path / "ticks", out, state="spread,imbalance,queues", no_report=False, **settings)
+    assert results.table("state_factors")["events"].to_numpy().sum() == results["book"].events.sum()
+    assert DeltaTable(tmp_path / "out" / "delta" / "book_moves").to_pyarrow_table().num_rows > 0
+    assert lobhawkes.forecast(out=out, engine="local").table().num_rows > 0
+    assert lobhawkes.open_market(out).what_if([(0, "buy", 50)], at=[0], seeds=5)["impact"][0].as_py() > 0
 
 
 def test_any_other_fit_says_that_its_book_is_invented(learnt, tmp_path):

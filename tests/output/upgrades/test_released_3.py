@@ -66,3 +66,15 @@ def test_a_fit_with_an_intraday_profile_opens(stored):
     fit = lobhawkes.load("intraday-fit.zip")
     assert fit.profile.shape == (30, 1)
     assert fit.profile[0, 0] > 1.5 * fit.profile[-1, 0]
+
+
+@pytest.mark.long
+def test_an_output_learns_the_queues_with_no_recount_and_keeps_its_other_bins(stored):
+    source, settings = json.loads(Path("runs.json").read_text())["state"]
+    spreads = set(lobhawkes.open_results("state").table("state_factors")["spread"].to_pylist())
+    results = lobhawkes.run(source, out="state", **settings | {"state": "spread,queues"}, **LOCAL)
+    factors = results.table("state_factors")
+    assert results.summary[0]["days_counted"] == 0
+    assert set(factors["spread"].to_pylist()) == spreads
+    assert len(set(factors["ask_queue"].to_pylist()) - {"unknown"}) == 3
+    assert_same_fits(refresh("state").summary, stored["state"])
