@@ -187,6 +187,7 @@ def test_a_bad_order_is_refused(market, order):
         market.what_if([order], at=[1], seeds=2)
 
 
+@pytest.mark.long
 def test_days_whose_ticks_are_gone_still_serve_their_own_fits_and_the_others_teach_the_market(tmp_path):
     write_book_days(tmp_path / "ticks", DAYS[:2], seconds=400)
     hours = {"hours": "09:30:00-09:36:40", "missing_days": "keep"}
