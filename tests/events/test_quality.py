@@ -1,3 +1,4 @@
+import io
 import json
 import tarfile
 import zipfile
@@ -13,8 +14,9 @@ RELEASED = Path(__file__).parents[1] / "released"
 def stored_figures(version):
     with tarfile.open(RELEASED / f"version-{version}.tar.xz") as archive:
         for member in archive:
-            if member.isfile() and "/counts/" in member.name and zipfile.is_zipfile(archive.extractfile(member)):
-                meta = json.loads(zipfile.ZipFile(archive.extractfile(member)).read("meta.json"))
+            if member.isfile() and "/counts/" in member.name and member.name.endswith(".zip"):
+                content = io.BytesIO(archive.extractfile(member).read())
+                meta = json.loads(zipfile.ZipFile(content).read("meta.json"))
                 yield from (leg["quality"] for leg in meta.get("legs", [meta]) if "quality" in leg)
 
 

@@ -81,7 +81,13 @@ def content_of(day, ending):
     return packed.getvalue()
 
 
-@pytest.fixture(params=["parquet", "orc", "feather", "csv.gz", "zip", "7z"])
+@pytest.fixture(
+    params=[
+        "parquet",
+        "csv.gz",
+        *(pytest.param(ending, marks=pytest.mark.long) for ending in ("orc", "feather", "zip", "7z")),
+    ]
+)
 def lake(request, tmp_path, monkeypatch):
     (tmp_path / "lake").mkdir()
     for day in DAYS[:2]:
