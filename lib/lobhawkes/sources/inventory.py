@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
@@ -12,6 +12,7 @@ from lobhawkes.output.records.input_index import DayPart, Failure, Index
 from lobhawkes.readers.feed import UNNAMED, DayKey, Feed
 from lobhawkes.readers.ticks import VENUE_MARK
 from lobhawkes.sources.index import combined
+from lobhawkes.sources.strays import stray_dates
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,11 @@ def take_inventory(
         for part in entry.parts if entry.error is None else ():
             held[part.instrument, part.day][unit] = part
     usable = {key for key, parts in held.items() if any(part.usable for part in parts.values())}
-    name_of = namer({raw for raw, _ in usable}, stored_names, default_name)
+    rows_by_date: Counter[str] = Counter()
+    for key in usable:
+        rows_by_date[key[1]] += sum(part.rows for part in held[key].values())
+    strays = stray_dates(rows_by_date)
+    name_of = namer({raw for raw, day in usable if day not in strays}, stored_names, default_name)
     failures = _failures(index, previous, name_of, {name_of(raw) for raw, _ in held})
     spoiled = {(failure.instrument, failure.day) for failure in failures}
 
@@ -77,6 +82,9 @@ def take_inventory(
     for key, parts in sorted(held.items()):
         name, day = name_of(key[0]), key[1]
         if (name, day) in spoiled or (None, day) in spoiled:
+            continue
+        if day in strays:
+            unusable[f"{strays[day]}, so its rows are taken for strays"].append(f"{name} {day}")
             continue
         if key not in usable:
             unusable[(sessions and sessions.why_closed(day)) or _why_unusable(index, feed)].append(f"{name} {day}")
