@@ -9,7 +9,8 @@ from contextlib import contextmanager
 from dataclasses import asdict, replace
 
 from lobhawkes.analysis.tables import table_names
-from lobhawkes.errors import SettingsError
+from lobhawkes.engines.session import cause_of
+from lobhawkes.errors import BusyError, SettingsError
 from lobhawkes.output.cache.keys import cache_key
 from lobhawkes.output.cache.upkeep import replaced_caches
 from lobhawkes.output.publish import commit, leases, ownership
@@ -26,6 +27,8 @@ from lobhawkes.settings import Settings, Stage
 
 _RUNS_REMEMBERED = 30
 _log = logging.getLogger("lobhawkes.result")
+"""The command line prints the result itself, and leaves this one out of its log."""
+_own_log = logging.getLogger(__name__)
 
 
 @contextmanager
@@ -41,13 +44,23 @@ def locked_output(output: Output, settings: Settings, run_id: str) -> Iterator[M
         output.refuse_taken_names(manifest, table_names(), writes_report=not settings.no_report)
         with leases.leased(store, run_id):
             if manifest and not output.is_published(manifest) and is_readable(store, ResultPaths(manifest.run_id)):
-                commit.publish(output, manifest)
+                _publish_late(output, manifest)
             yield manifest
+
+
+def _publish_late(output: Output, manifest: Manifest) -> None:
+    """Publish a result that an earlier run committed. A fault here must not stop tonight's days from being counted."""
+    try:
+        commit.publish(output, manifest)
+    except BusyError:
+        raise
+    except Exception as error:  # a catalog or a Delta writer may raise anything
+        _own_log.warning("The result %s is still not published: %s", manifest.run_id, cause_of(error))
 
 
 def standing_result(output: Output, manifest: Manifest, previous: Manifest | None) -> Manifest | None:
     """End a run that would solve exactly what the current result holds. Return None if there is something to solve."""
-    if previous is None or not _still_stands(output.store, previous, manifest):
+    if previous is None or not _still_stands(output.store, previous, manifest) or not output.is_published(previous):
         return None
     kept = _keep_result(output, previous, manifest)
     _end_run(output.store, kept, manifest)

@@ -14,24 +14,33 @@ _LONGEST_RUN = timedelta(hours=24)
 
 @contextmanager
 def leased(store: Store, run_id: str) -> Iterator[None]:
+    """Hold a lease for the length of a run. Only the run that holds one releases it."""
     if store.has_locks:
         yield
         return
     store.put([Record(paths.lease(run_id), {}, b"")])
-    ended = [paths.lease(run_id)]
     try:
         yield
-        # This run has committed, so no run that began before it can: their leases are void.
-        ended += [key for key in paths.ours(store.keys(paths.LEASES)) if key < paths.lease(run_id)]
     finally:
-        store.delete(ended)
+        store.delete([paths.lease(run_id)])
+
+
+def _started(key: str) -> datetime:
+    return paths.run_time(paths.run_of(key) or "")
+
+
+def expired_leases(store: Store) -> list[str]:
+    """Return the leases of runs that must have died."""
+    return [
+        key for key in paths.whole_files(store.keys(paths.LEASES)) if datetime.now(UTC) - _started(key) >= _LONGEST_RUN
+    ]
 
 
 def refuse_while_leased(store: Store) -> None:
-    for key in paths.ours(store.keys(paths.LEASES)):
-        started = paths.run_time(paths.run_of(key) or "")
-        if datetime.now(UTC) - started < _LONGEST_RUN:
+    """Raise `BusyError` if a run may still be at work."""
+    for key in paths.whole_files(store.keys(paths.LEASES)):
+        if datetime.now(UTC) - _started(key) < _LONGEST_RUN:
             raise BusyError(
-                f"another refresh has been running on {store.name} since {started:%Y-%m-%d %H:%M} UTC: try again when "
-                "it has ended. If it died, its lease ends with the next refresh, or after a day"
+                f"another refresh has been running on {store.name} since {_started(key):%Y-%m-%d %H:%M} UTC: try again "
+                f"when it has ended. If it died, delete {key}, or wait until that is a day old"
             )

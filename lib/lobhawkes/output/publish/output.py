@@ -19,7 +19,7 @@ from lobhawkes.output.store.catalog import CatalogStore
 from lobhawkes.output.store.delta import DeltaTables
 from lobhawkes.output.store.folder import FolderStore
 from lobhawkes.output.store.paths import ResultPaths
-from lobhawkes.output.store.views import CatalogViews
+from lobhawkes.output.store.views import OUR_COLUMNS, CatalogViews
 from lobhawkes.output.upgrades.results import name_the_method_in_history
 
 
@@ -143,8 +143,10 @@ class FolderOutput(Output):
         return store.is_file(paths.history(manifest.run_id)) and bool(store.keys(paths.LATEST)) and not lacks_report
 
     def vacuum(self, manifest: Manifest, *, dry_run: bool) -> int:
-        tables = manifest.shown_tables or ()
-        return sum(self._delta.vacuum(paths.delta_table(table), dry_run=dry_run) for table in tables)
+        names = [*(manifest.shown_tables or ()), paths.FORECASTS]
+        tables = filter(self._delta.exists, map(paths.delta_table, names)) if manifest.has_delta_tables else ()
+        ours = [table for table in tables if set(self._delta.columns(table)) >= OUR_COLUMNS]
+        return sum(self._delta.vacuum(table, dry_run=dry_run) for table in ours)
 
     def _show_as_latest(self, result: ResultPaths, previous: ResultPaths) -> None:
         """By a link where there are links. What a user has saved under `latest` stays there."""

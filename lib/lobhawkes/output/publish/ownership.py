@@ -1,10 +1,13 @@
 """Telling our files from other people's, where a name alone does not."""
 
+import re
 from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from lobhawkes.base.arrow import reader_of
 from lobhawkes.base.locations import Location, resolve
 from lobhawkes.engines.base import Record
 from lobhawkes.errors import StoreError
@@ -13,6 +16,8 @@ from lobhawkes.output.store.delta import DeltaTables
 from lobhawkes.output.store.folder import FolderStore
 from lobhawkes.output.store.views import OUR_COLUMNS
 
+_DELTA_DATA_FILE = re.compile(r"part-[\w.-]+\.parquet(#\d+)?")
+"""deltalake adds a number after # to a file that it is still writing."""
 _REPORT_MARK = b"Made by lobhawkes "
 _QUALITY_HEADER = b'"instrument","day","rows","events","limits"'
 
@@ -62,11 +67,30 @@ def own_delta_tables(delta: DeltaTables, names: Sequence[str], known: Collection
     replaced since, so each must also have our columns.
     """
     present = {key.split("/")[1] for key in delta.store.keys(paths.DELTA)}
+    own = []
     for name in sorted(present & set(names)):
-        is_listed = known is None or name in known
-        if not is_listed or not set(delta.columns(paths.delta_table(name))) >= OUR_COLUMNS:
-            raise taken(delta.store, paths.delta_table(name))
-    return sorted(present & set(names))
+        table = paths.delta_table(name)
+        if known is not None and name not in known:
+            raise taken(delta.store, table)
+        if delta.exists(table) and set(delta.columns(table)) >= OUR_COLUMNS:
+            own.append(name)
+        elif delta.exists(table) or not _is_our_unfinished_table(delta.store, table):
+            raise taken(delta.store, table)
+    return own
+
+
+def _is_our_unfinished_table(store: FolderStore, table: str) -> bool:
+    """Return whether a folder holds only what a writer of ours leaves when it dies before the table's first commit."""
+    for key in store.keys(table):
+        name = key.removeprefix(f"{table}/")
+        if name.startswith(("_", ".")):  # the log's folder, and the writers' scratch files
+            continue
+        if not _DELTA_DATA_FILE.fullmatch(name):
+            return False
+        with suppress(pa.ArrowException):  # a file that was cut short shows no columns
+            if not set(pq.read_schema(reader_of(store.get(key) or b"")).names) >= OUR_COLUMNS:
+                return False
+    return True
 
 
 class NamedFile:

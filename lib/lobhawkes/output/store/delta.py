@@ -1,6 +1,7 @@
 """Writing Delta tables: by Spark where it has Delta, and else by deltalake. Each write is one Delta commit."""
 
 import io
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -33,10 +34,14 @@ class DeltaTables:
         if self._spark is None:
             import_deltalake()
 
+    def exists(self, table: str) -> bool:
+        """Return whether the folder's log has a commit."""
+        return any(
+            re.search(r"/_delta_log/\d{20}\.[\w.-]*(json|parquet)$", key)
+            for key in self.store.keys(f"{table}/_delta_log")
+        )
+
     def columns(self, table: str) -> list[str]:
-        """A folder that is not a Delta table has none."""
-        if not self.store.keys(f"{table}/_delta_log"):
-            return []
         if self._spark:
             return list(self._spark.read.format("delta").load((self.store.location / table).spark).columns)
         with self._deltalake() as deltalake:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import errno
 import os
+import sys
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -18,9 +19,13 @@ from lobhawkes.engines.messages import Message, parse
 from lobhawkes.errors import BusyError, StoreError
 from lobhawkes.output.store import s3
 from lobhawkes.output.store.base import NeedsFiles, Reducer, SharedStore, Store, storing
+from lobhawkes.readers.storage import retried
 
 _OBJECT_STORES = ("s3", "gcs", "abfs")
 """An object gets its content in one step, and may have no rename: Azure has none without a hierarchical namespace."""
+
+_MOUNTS_WITHOUT_LOCKS = ("/Volumes/", "/dbfs/") if sys.platform == "linux" else ()
+"""Databricks mounts object stores here. A lock on them may be granted, and yet bind no other cluster."""
 
 
 class OutOfReach(Message):
@@ -32,7 +37,7 @@ class FolderStore(Store):
         self.location = Location.of(location)
         self.name = self.location.local
         self.is_remote = is_remote(self.name)
-        self.has_locks = not self.is_remote and os.name == "posix"
+        self.has_locks = not self.is_remote and os.name == "posix" and not self.name.startswith(_MOUNTS_WITHOUT_LOCKS)
 
     @contextmanager
     def _at(self, key: str) -> Iterator[tuple[fs.FileSystem, str]]:
@@ -44,9 +49,13 @@ class FolderStore(Store):
 
     def get(self, key: str) -> bytes | None:
         with self._at(key) as (filesystem, path):
-            try:
+
+            def read() -> bytes:
                 with filesystem.open_input_file(path) as file:
                     return file.read()
+
+            try:
+                return retried(self.name, read)
             except FileNotFoundError:
                 return None
 
@@ -78,7 +87,8 @@ class FolderStore(Store):
 
     def stamps(self, folder: str) -> dict[str, str]:
         with self._at(folder) as (filesystem, path):
-            found = filesystem.get_file_info(fs.FileSelector(path, recursive=True, allow_not_found=True))
+            everything = fs.FileSelector(path, recursive=True, allow_not_found=True)
+            found = retried(self.name, lambda: filesystem.get_file_info(everything))
         return {
             (folder + info.path[len(path) :]).lstrip("/"): f"{info.size}:{info.mtime_ns}"
             for info in found
@@ -100,8 +110,7 @@ class FolderStore(Store):
 
     def move(self, key: str, to: str) -> None:
         if self.is_remote:
-            self.put([Record(to, {}, self.get(key))])
-            self.delete([key])
+            super().move(key, to)
             return
         with self._at(key) as (filesystem, path), self._at(to) as (_, destination):
             filesystem.create_dir(destination.rpartition("/")[0])
@@ -174,10 +183,11 @@ class FolderStore(Store):
         try:
             try:
                 fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except OSError as error:  # a mount that has no locks is left to the check at commit
+            except OSError as error:
                 if error.errno in (errno.EAGAIN, errno.EACCES):
                     created = False
                     raise BusyError(f"another refresh is running on {self.name}: try again when it has ended") from None
+                self.has_locks = False  # this mount has none, so a lease and the check at commit stand in
             yield
         finally:
             if created and not os.listdir(self.name):

@@ -102,8 +102,15 @@ class CatalogViews:
         text = table_details(spark, view).get("View Text", "")
         if f"{table}_runs" not in text:
             raise StoreError(f"{view} exists and was not made by lobhawkes: rename it, and run again")
-        if "max(run_id)" not in text or set(spark.table(view).columns) != set(spark.table(runs).columns):
+        if "max(run_id)" in text and set(spark.table(view).columns) == set(spark.table(runs).columns):
+            return
+        try:
             spark.sql(f"ALTER VIEW {view} AS {query}")
+        except Exception as error:  # each catalog refuses with a class of its own
+            raise StoreError(
+                f"the view {view} could not be altered ({cause_of(error)}). The days are counted and the result is "
+                "committed. Grant the right to alter it, or drop it, and run again"
+            ) from None
 
     def _drop_runs_before(self, table: str, run_id: str) -> None:
         """The run that was shown until now stays, for readers that are still at it."""
