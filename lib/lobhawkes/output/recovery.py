@@ -12,6 +12,7 @@ from lobhawkes.base.text import slug
 from lobhawkes.errors import DamagedFilesError
 from lobhawkes.output.records.index import DayRecord, RecordIndex, Records
 from lobhawkes.output.records.recipe import Recipe
+from lobhawkes.output.records.standing import apply_standing
 from lobhawkes.output.store import paths
 from lobhawkes.output.store.base import Store
 from lobhawkes.output.upgrades.counts import open_counts
@@ -30,6 +31,7 @@ def recovered(store: Store, index: RecordIndex, series_names: Iterable[str] = ()
         entries |= {key: _entry(key, blob, name_of_folder) for key, blob in store.read(sorted(unlisted - set(entries)))}
         for recipe, record in sorted(entries.values(), key=lambda entry: entry[1].counted_by):
             records.add(recipe, record)
+    apply_standing(store, records)
     review_earlier_releases(store, records)
     return records
 

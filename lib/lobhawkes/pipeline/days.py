@@ -16,7 +16,9 @@ from lobhawkes.output.records.day_counts import FORMAT_VERSION, ModelCounts, cou
 from lobhawkes.output.records.index import DayRecord, Records
 from lobhawkes.output.records.input_index import Failure
 from lobhawkes.output.records.recipe import Recipe
+from lobhawkes.output.records.standing import store_standing
 from lobhawkes.output.store import paths
+from lobhawkes.output.upgrades.ends import compare_by_the_minute
 from lobhawkes.output.upgrades.records import corrections_lacking
 from lobhawkes.output.upgrades.revisions import REVISION
 from lobhawkes.pipeline.deliveries import record_of, series_state
@@ -86,7 +88,17 @@ def count_models(recipe: Recipe, legs: Sequence[Day], threads: int) -> Iterator[
 class RecordKeeper:
     """Adds to `records`, and keeps the run's account of what became of each day."""
 
-    def __init__(self, asked: Sequence[AskedSeries], records: Records, indexed: IndexedInput, run_id: str) -> None:
+    def __init__(
+        self,
+        asked: Sequence[AskedSeries],
+        records: Records,
+        indexed: IndexedInput,
+        run_id: str,
+        *,
+        accepts_remnants: bool,
+    ) -> None:
+        """`accepts_remnants` is for a --recount that has no other reason."""
+        self._accepts_remnants = accepts_remnants
         self._asked, self._records, self._indexed, self._run_id = asked, records, indexed, run_id
         self._settings: Settings = indexed.source.reader.settings
         self._attachments = attachments_for(self._settings)
@@ -95,6 +107,12 @@ class RecordKeeper:
         self._counted: dict[SeriesAndDay, tuple[str, ...]] = {}
         """With the corrections for which each was counted again."""
         self._accepted: list[SeriesAndDay] = []
+        self._smaller: dict[SeriesAndDay, str] = {}
+        """The days whose new delivery has fewer rows than the one before, with both numbers in words."""
+        self._fallen_back: list[SeriesAndDay] = []
+        self._stood_before = {
+            (one.series.name, day): records.best(one.wanted, day) for one in asked for day in one.series.days
+        }
         self._failures: dict[str, list[Failure]] = defaultdict(list)
         self.damaged: list[str] = []
 
@@ -114,9 +132,9 @@ class RecordKeeper:
             refuse_lost_days(one.wanted, self._state_to_count(one), self._records, self._settings)
 
     def _state_to_count(self, one: AskedSeries) -> SeriesState:
-        """--recount takes every delivery as it is."""
+        """Return the state, with the remnants among the available days if this run accepts them."""
         state = self.state(one)
-        return state.updated(available=(*state.available, *state.remnants)) if self._settings.recount else state
+        return state.updated(available=(*state.available, *state.remnants)) if self._accepts_remnants else state
 
     def _readable_days(self, one: AskedSeries) -> list[SeriesDay]:
         state = self._state_to_count(one)
@@ -136,10 +154,12 @@ class RecordKeeper:
         while days:
             threads = max(cores() // len(days), 1) if engine.shares_driver_disk else 1
             self._run(engine, days, replace(task, threads=threads))
+            compare_by_the_minute(self._indexed.store, self._records)
             days, task = self._pending()
         for one in self._asked:
             for day in self._readable_days(one):
                 self._make_latest(one, day)
+        store_standing(self._indexed.store, self._records, self._run_id)
         return engine
 
     def _pending(self) -> tuple[list[SeriesDay], CountTask]:
@@ -195,11 +215,24 @@ class RecordKeeper:
         record = record_of(day, one.wanted, self._records)
         assert record is not None
         self._records.add(self._records.recipes[record.recipe], record.updated(is_overruled=False))
-        if self._settings.recount:
-            for other in self._records.of_day(day.series, day.day):
-                if record.is_clearly_less_than(other) and not other.is_overruled:
-                    self._records.update(other.updated(is_overruled=True))
-                    self._accepted.append((day.series, day.day))
+        for other in self._records.standing(one.wanted, day.day) if self._accepts_remnants else ():
+            if record.has_lost_an_end_of(other):
+                self._records.update(other.updated(is_overruled=True))
+                self._accepted.append((day.series, day.day))
+        before = self._stood_before[day.series, day.day]
+        if before and record.rows < before.rows and (day.series, day.day) not in self._accepted:
+            self._smaller[day.series, day.day] = f"{day.day} with {record.rows:,} rows for {before.rows:,}"
+
+    def fall_back(self, damaged: DayRecord) -> bool:
+        """Let an earlier delivery stand for a day whose record is damaged. Return whether the day has one."""
+        series = self._records.recipes[damaged.recipe].series
+        wanted = next(one.wanted for one in self._asked if one.series.name == series)
+        others = (record for record in self._records.serving(wanted, damaged.day) if record.key != damaged.key)
+        if not any(not record.is_overruled and not self._records.shortfall(wanted, record) for record in others):
+            return False
+        self._records.update(damaged.updated(is_overruled=True))
+        self._fallen_back.append((series, damaged.day))
+        return True
 
     def _notes(self, series: str) -> Iterator[str]:
         if corrected := {day: why for (name, day), why in sorted(self._counted.items()) if name == series and why}:
@@ -210,8 +243,18 @@ class RecordKeeper:
             )
         if accepted := sorted({day for name, day in self._accepted if name == series}):
             yield (
-                f"--recount accepted deliveries of {series} that hold clearly less than was stored "
+                f"--recount accepted deliveries of {series} that have lost an end "
                 f"({name_days(accepted)}). The fuller records are kept, and stand again if their ticks come back."
+            )
+        if smaller := [words for (name, _), words in sorted(self._smaller.items()) if name == series]:
+            yield (
+                f"New deliveries of {series} have fewer rows than the ones before ({name_days(smaller, '; ')}). "
+                "They have lost neither end, so they are taken for corrections. The earlier records are kept."
+            )
+        if fallen_back := sorted({day for name, day in self._fallen_back if name == series}):
+            yield (
+                f"The latest records of some days of {series} are damaged, and their ticks are gone "
+                f"({name_days(fallen_back)}). The deliveries before them are fitted instead."
             )
 
     @property

@@ -16,7 +16,7 @@ from lobhawkes.hawkes.fitting import Outline, Unsummed, make_fit, sum_days
 from lobhawkes.hawkes.goodness import BenchmarkModels, Score, benchmark_models, score_day
 from lobhawkes.hawkes.likelihood.passes import Arrays, EventDay, summed
 from lobhawkes.output.publish.manifest import CheckedModel
-from lobhawkes.output.records.day_counts import coverage_of
+from lobhawkes.output.records.coverage import Coverage
 from lobhawkes.output.records.day_events import read_stream, stream_to_bytes
 from lobhawkes.output.records.input_index import Failure
 from lobhawkes.pipeline.fits import ReadDay, StoredEventDays
@@ -42,7 +42,7 @@ class _StageTask:
     def __call__(self, day: SeriesDay, legs: list[Day]) -> tuple[DayMessage, dict[str, bytes]]:
         key = f"{self.folder}/check-{day.day}.zip"
         served = [model.name for model in self.models if model.stream(legs)]
-        outline = outline_of(day.day, [coverage_of(leg.quality) for leg in legs])
+        outline = outline_of(day.day, [Coverage.of_quality(leg.quality) for leg in legs])
         staged = Staged(series=day.series, day=day.day, key=key, models=served, outline=outline)
         return staged, {key: stream_to_bytes(key, legs, self.models, with_book=self.with_book)}
 

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
+from lobhawkes.base.limits import MAX_ROWS_PER_DAY
 from lobhawkes.base.notices import Notice, about_input
 from lobhawkes.base.text import name_days
 from lobhawkes.counting.grid import Grid
@@ -16,10 +17,12 @@ from lobhawkes.hawkes.state import StateBins
 from lobhawkes.hawkes.wiener_hopf.groups import Grouping
 from lobhawkes.output.cache.keys import identity
 from lobhawkes.output.publish.manifest import CheckedModel, EarlierRun, Manifest, SeriesState
-from lobhawkes.output.records.index import Coverage, DayRecord, Records
+from lobhawkes.output.records.coverage import Coverage
+from lobhawkes.output.records.index import DayRecord, Records
 from lobhawkes.output.records.recipe import Recipe
 from lobhawkes.output.upgrades.results import fit_identity_of_version_2
 from lobhawkes.settings import WIENER_HOPF, Settings, Stage
+from lobhawkes.sources.strays import stray_dates
 
 
 @dataclass(frozen=True)
@@ -92,9 +95,17 @@ class Selection:
     @staticmethod
     def of(state: SeriesState, records: Records, settings: Settings) -> Selection:
         present = {*state.available, *state.failed_days}
-        with_missing = settings.choose_days(list({*present, *records.days(state.recipe.series)}))
+        with_missing = settings.choose_days(list({*present, *_stored_days(state.recipe.series, records, present)}))
         window = with_missing if settings.missing_days == "keep" else settings.choose_days(list(present))
         return Selection(window, [day for day in with_missing if day not in present])
+
+
+def _stored_days(series: str, records: Records, present: Collection[str]) -> set[str]:
+    """Return a series' stored days, without those that an earlier release made of stray rows."""
+    rows = {day: max(record.rows for record in records.of_day(series, day)) for day in records.days(series)}
+    # A record that cannot be read does not tell its rows, and is given the benefit of the doubt.
+    known = {day: count or MAX_ROWS_PER_DAY for day, count in rows.items()}
+    return rows.keys() - stray_dates(known | dict.fromkeys(present, MAX_ROWS_PER_DAY)).keys()
 
 
 def refuse_lost_days(wanted: Recipe, state: SeriesState, records: Records, settings: Settings) -> None:
@@ -108,8 +119,9 @@ def refuse_lost_days(wanted: Recipe, state: SeriesState, records: Records, setti
     if settings.missing_days == "keep" and (lost := [day for day in missing if not records.best(wanted, day)]):
         raise StoreError(
             f"{len(lost):,} day(s) of {wanted.series} would be lost from the fit ({name_days(lost)}): their ticks are "
-            "gone, and their records were counted with other models or settings, or do not say with which. Bring the "
-            "ticks back, keep the earlier settings, use another --out, or go on without them by --missing-days drop"
+            "gone or cut short, and their records were counted with other models or settings, or do not say with "
+            "which. Bring the ticks back, keep the earlier settings, use another --out, or go on without them by "
+            "--missing-days drop"
         )
 
 
@@ -167,7 +179,7 @@ def _notices(state: SeriesState, choice: Selection, days: dict[str, DayRecord], 
         else:
             words += ", and are left out of the fit. Their counts are kept: --missing-days keep fits them."
         if state.remnants.keys() & set(choice.missing):
-            words += " If a smaller delivery is the right one, --recount accepts it."
+            words += " If a cut delivery is the right one, --recount with the same settings accepts it."
         named = _with_reasons(choice.missing, state)
         yield about_input(words, series, series=series, count=len(choice.missing), days=named)
     yield from map(about_input, state.notes)

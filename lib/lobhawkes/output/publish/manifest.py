@@ -27,7 +27,7 @@ class SeriesState(Stored):
     delivered: dict[str, tuple[str, ...]] = Field(default_factory=dict)
     """Of those that have records, the digests of their rows."""
     remnants: dict[str, str] = Field(default_factory=dict)
-    """The days of which the input had clearly less than is stored, and how much. They count as missing."""
+    """The days whose delivery had lost an end, and how much it held. They count as missing."""
     failures: tuple[Failure, ...] = ()
     notes: tuple[str, ...] = ()
 

@@ -14,8 +14,8 @@ from lobhawkes.counting.counts import DayCounts
 from lobhawkes.counting.grid import Grid
 from lobhawkes.events.components import Model
 from lobhawkes.events.events import Day
-from lobhawkes.events.quality import Quality
-from lobhawkes.output.records.index import Coverage, DayRecord
+from lobhawkes.output.records.coverage import Coverage
+from lobhawkes.output.records.index import DayRecord
 from lobhawkes.output.records.recipe import Recipe
 
 FORMAT, FORMAT_VERSION = "lobhawkes-counts", 4
@@ -25,17 +25,6 @@ ModelCounts = tuple[str, DayCounts]
 
 def notes_of(instrument: str, day: Day) -> ReadingNotes:
     return ReadingNotes(instrument, day.quality, day.warnings, list(day.closures_ns))
-
-
-def coverage_of(quality: Quality) -> Coverage:
-    return Coverage(
-        rows=quality.rows - quality.rows_duplicate,
-        events=quality.events,
-        observed_s=quality.observed_s,
-        has_quotes=quality.limits + quality.cancels > 0,
-        has_trades=quality.trades > 0,
-        resolution_ns=quality.resolution_ns or quality.clock_ns,
-    )
 
 
 def counts_to_bytes(
@@ -50,7 +39,7 @@ def counts_to_bytes(
     if len(legs) == 1 and len(legs[0].events):
         members |= {f"facts/{name}": values for name, values in vars(gather(legs[0])).items()}
     record = record.updated(
-        coverage=tuple(map(_coverage_with_times, legs)),
+        coverage=tuple(map(Coverage.of_day, legs)),
         unserved=tuple(model.name for model in recipe.models if model.name not in heads),
     )
     meta = {
@@ -62,11 +51,6 @@ def counts_to_bytes(
         "clock_ns": legs[0].clock_ns,
     }
     return record, archive.pack(FORMAT, FORMAT_VERSION, meta, members)
-
-
-def _coverage_with_times(day: Day) -> Coverage:
-    coverage, ts_ns = coverage_of(day.quality), day.events.ts_ns
-    return coverage.updated(first_ns=int(ts_ns[0]), last_ns=int(ts_ns[-1])) if len(ts_ns) else coverage
 
 
 @dataclass(frozen=True)

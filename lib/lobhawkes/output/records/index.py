@@ -11,39 +11,8 @@ from collections.abc import Collection, Iterator
 from pydantic import Field
 
 from lobhawkes.base.documents import Document, Stored
-from lobhawkes.base.times import NS
+from lobhawkes.output.records.coverage import Coverage, has_lost_an_end
 from lobhawkes.output.records.recipe import Recipe
-
-_LEAST_OF_THE_TIME, _LEAST_OF_THE_EVENTS = 0.95, 0.5
-"""A delivery under either share of an earlier one is taken for a remnant of the day, and not for a correction."""
-
-
-class Coverage(Stored):
-    """How much of one instrument's day a record holds."""
-
-    rows: int
-    events: int
-    observed_s: float
-    first_ns: int | None = None
-    """Of its events. Earlier releases did not store it."""
-    last_ns: int | None = None
-    has_quotes: bool = False
-    has_trades: bool = False
-    resolution_ns: int = 1
-
-    def is_clearly_less_than(self, other: Coverage) -> bool:
-        if self.rows >= other.rows:
-            return False
-        lacks_a_stream = (other.has_quotes and not self.has_quotes) or (other.has_trades and not self.has_trades)
-        has_few_events = self.events < _LEAST_OF_THE_EVENTS * other.events
-        return lacks_a_stream or has_few_events or self._share_of_the_time(other) < _LEAST_OF_THE_TIME
-
-    def _share_of_the_time(self, other: Coverage) -> float:
-        share = self.observed_s / other.observed_s if other.observed_s else 1.0
-        if self.first_ns and self.last_ns and other.first_ns and other.last_ns:
-            # With fixed hours, a day that was cut short may still count as observed throughout.
-            share = min(share, (self.last_ns - self.first_ns + NS) / (other.last_ns - other.first_ns + NS))
-        return share
 
 
 class DayRecord(Stored):
@@ -68,15 +37,25 @@ class DayRecord(Stored):
     unserved: tuple[str, ...] = ()
     """The models that the day has nothing for, such as the book on a day without quotes."""
     is_overruled: bool = False
-    """--recount has accepted a smaller delivery in its place."""
+    """Another delivery stands in its place: a remnant that --recount accepted, or a sound one if this is damaged."""
+    ends_lost: dict[str, bool] = Field(default_factory=dict)
+    """Whether it has lost an end of each fuller record, by key, where only their events by the minute could tell."""
 
     @property
     def events(self) -> int:
         return sum(leg.events for leg in self.coverage)
 
-    def is_clearly_less_than(self, other: DayRecord) -> bool:
-        pairs = zip(self.coverage, other.coverage, strict=False)
-        return self.source != other.source and any(ours.is_clearly_less_than(theirs) for ours, theirs in pairs)
+    @property
+    def rows(self) -> int:
+        return sum(leg.rows for leg in self.coverage)
+
+    def has_lost_an_end_of(self, other: DayRecord) -> bool:
+        """Return whether this delivery is a remnant of another."""
+        if self.source == other.source:
+            return False
+        if other.key in self.ends_lost:
+            return self.ends_lost[other.key]
+        return has_lost_an_end(self.coverage, other.coverage)
 
 
 class RecordIndex(Document):
@@ -145,13 +124,13 @@ class Records:
     def standing(self, wanted: Recipe, day: str) -> list[DayRecord]:
         """The records that a new delivery of the day is measured against."""
         of_day = self.of_day(wanted.series, day)
-        return [one for one in of_day if not one.is_overruled and self.recipes[one.recipe].reads_like(wanted)]
+        return [one for one in of_day if not one.is_overruled and self.recipes[one.recipe].dates_rows_like(wanted)]
 
     def shortfall(self, wanted: Recipe, record: DayRecord) -> str | None:
         """Why a record is only a remnant of its day, if it is."""
         for other in self.standing(wanted, record.day):
-            if record.is_clearly_less_than(other):
-                return f"{record.events:,} events where {other.events:,} are stored"
+            if record.has_lost_an_end_of(other):
+                return f"an end cut off, and {record.events:,} events where {other.events:,} are stored"
         return None
 
     def best(self, wanted: Recipe, day: str) -> DayRecord | None:

@@ -55,6 +55,18 @@ class CountingSettings(Stored):
         """Whether the two give the same events and lags, whatever their models."""
         return self.updated(bins={}) == other.updated(bins={})
 
+    def dates_rows_like(self, other: CountingSettings) -> bool:
+        """Return whether the two put the same rows of an input in each day, so that their deliveries compare."""
+        names = ("format", "timezone", "calendar", "venue", "venue_days")
+        if any(getattr(self, name) != getattr(other, name) for name in names):
+            return False
+        return self.hours == other.hours or not (self._crosses_midnight or other._crosses_midnight)
+
+    @property
+    def _crosses_midnight(self) -> bool:
+        opens, _, closes = (self.hours or "").partition("-")
+        return bool(self.hours) and closes <= opens
+
     def differences(self, wanted: CountingSettings) -> list[str]:
         """Say how the wanted settings differ from these, which may hold more models than are wanted."""
         old, new = self.model_dump(mode="json"), wanted.model_dump(mode="json")
@@ -96,6 +108,11 @@ class Recipe(Stored):
 
     def reads_like(self, other: Recipe) -> bool:
         return self.counting is not None and other.counting is not None and self.counting.reads_like(other.counting)
+
+    def dates_rows_like(self, other: Recipe) -> bool:
+        if self.counting is None or other.counting is None:
+            return False
+        return self.counting.dates_rows_like(other.counting)
 
     def serves(self, wanted: Recipe) -> bool:
         """Whether days counted this way hold everything that counting them the wanted way would give."""

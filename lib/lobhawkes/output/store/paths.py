@@ -13,8 +13,12 @@ COUNTS, STREAMS, DAILY, LABELS, BINS = "counts", "streams", "daily", "labels", "
 SUMS, FITS = "sums", "likelihood"
 RESULTS, HISTORY, RUNS, STAGING, DELTA, EVENTS = "results", "history", "runs", "staging", "delta", "events"
 LEASES, FORECASTS = "leases", "forecasts"
+FORECAST_FITS = "forecast_fits"
+SET_ASIDE = "forecasts_set_aside"
+INDEXES = "indexes"
+STANDING = f"{INDEXES}/deliveries.json"
 RECORD_FOLDERS, CACHE_FOLDERS = (COUNTS, STREAMS, DAILY), (SUMS, FITS)
-FOLDERS = (*RECORD_FOLDERS, *CACHE_FOLDERS, LABELS, BINS, RESULTS, HISTORY, RUNS, STAGING, LATEST)
+FOLDERS = (*RECORD_FOLDERS, *CACHE_FOLDERS, LABELS, BINS, RESULTS, HISTORY, RUNS, STAGING, LATEST, INDEXES)
 PLOTTING_LIBRARY = "plotly.min.js"
 
 _RUN_TIME = "%Y%m%dT%H%M%S%fZ"
@@ -24,11 +28,14 @@ _DAY, _DIGEST = r"\d{4}-\d\d-\d\d", "[0-9a-f]{16}"
 _OURS = (
     rf"(?:(?:{COUNTS}|{STREAMS}|{DAILY}/\w+)/{SLUG}/{_DAY}_{_DIGEST}\.zip|(?:{SUMS}|{FITS})/{SLUG}/[\w-]+_{_DIGEST}\.zip"
     rf"|(?:{BINS}|{LABELS})/{_DIGEST}\.json|{RUNS}/{_RUN}\.json|{HISTORY}/{_RUN}\.parquet|{LEASES}/{_RUN}"
-    rf"|{FORECASTS}/[\w-]+/{SLUG}_{_DAY}_{_DIGEST}\.parquet|{STAGING}/{_RUN}[^/]*/.+)"
+    rf"|(?:{FORECASTS}/[\w-]+|{SET_ASIDE}/[\w-]+/{_RUN})/{SLUG}_{_DAY}_{_DIGEST}\.parquet"
+    rf"|{FORECAST_FITS}/{SLUG}/[\w-]+_{_DIGEST}\.zip|{INDEXES}/(?:deliveries|forecasts-[\w-]+)\.json"
+    rf"|{STAGING}/{_RUN}[^/]*/.+)"
 )
 _IN_AN_OUTPUT = rf"(?:{_OURS}|{RESULTS}/{_RUN}/.+)"
 _SHOWN = rf"{LATEST}/(?:(?:tables|csv|figures|fits|pages|views)/.+|{REPORT}|files\.json)|{DELTA}/\w+/.+"
-_HALF_WRITTEN = re.compile(r"(?<=/)\.([^/]+)\.[0-9a-f]{8}$")
+_HALF_WRITTEN = re.compile(r"(?<![^/])\.([^/]+)\.[0-9a-f]{8}$")
+_PROBE = r"\.probe-[0-9a-f]{32}"
 
 
 def whole_name(key: str) -> str:
@@ -42,6 +49,13 @@ def ours(keys: Iterable[str]) -> list[str]:
 
 def whole_files(keys: Iterable[str]) -> list[str]:
     return [key for key in ours(keys) if whole_name(key) == key]
+
+
+def left_by_killed_runs(keys: Iterable[str]) -> list[str]:
+    """Return those of an output's files that a run began to write and never finished."""
+    whole_names = f"{_IN_AN_OUTPUT}|{_SHOWN}|{MANIFEST}|{REPORT}|{_PROBE}"
+    half_written = (key for key in keys if whole_name(key) != key or re.fullmatch(_PROBE, key))
+    return sorted(key for key in half_written if re.fullmatch(whole_names, whole_name(key)))
 
 
 def is_never_input(key: str) -> bool:
@@ -91,12 +105,26 @@ def counts_beside(key: str) -> str:
     return "/".join([COUNTS, *whole_name(key).split("/")[-2:]])
 
 
+def kind_of_record(key: str) -> str:
+    """Return the folder that holds every series' records of this file's kind, such as "daily/impact"."""
+    return key.rsplit("/", 2)[0]
+
+
 def cached(folder: str, series: str, name: str, digest: str) -> str:
     return f"{folder}/{slug(series)}/{name}_{digest}.zip"
 
 
 def forecast(folder: str, series: str, day: str, digest: str) -> str:
     return f"{folder}/{slug(series)}_{day}_{digest}.parquet"
+
+
+def forecast_set_aside(key: str, run_id: str) -> str:
+    _, folder, name = key.split("/")
+    return f"{SET_ASIDE}/{folder}/{run_id}/{name}"
+
+
+def forecast_index(folder: str) -> str:
+    return f"{INDEXES}/{folder.replace('/', '-')}.json"
 
 
 def labels(digest: str) -> str:

@@ -8,12 +8,14 @@ from lobhawkes.analysis.descriptive import LOG_EDGES_NS
 from lobhawkes.base.text import digest
 from lobhawkes.engines.base import Record
 from lobhawkes.errors import DamagedError, DamagedFilesError
-from lobhawkes.output.records.day_counts import StoredCounts, coverage_of
+from lobhawkes.output.records.coverage import Coverage
+from lobhawkes.output.records.day_counts import StoredCounts
 from lobhawkes.output.records.index import DayRecord, RecordIndex, Records
 from lobhawkes.output.records.recipe import VENUE_FILLS_IN, CountingSettings, Recipe
 from lobhawkes.output.store import paths
 from lobhawkes.output.store.base import Store
 from lobhawkes.output.upgrades.counts import open_counts
+from lobhawkes.output.upgrades.ends import compare_by_the_minute
 from lobhawkes.output.upgrades.revisions import REVISION, STUBS_SET_ASIDE_FROM, StoredDay, corrections_since
 from lobhawkes.output.upgrades.stub_traces import shows_stubs
 
@@ -35,10 +37,11 @@ def review_earlier_releases(store: Store, records: Records) -> None:
         described = record.updated(
             revision=REVISION,
             corrections=tuple(dict.fromkeys((*record.corrections, *lacking))),
-            coverage=record.coverage or tuple(map(coverage_of, qualities)),
+            coverage=record.coverage or tuple(map(Coverage.of_quality, qualities)),
             unserved=tuple(model.name for model in recipe.models if model.name not in stored.model_names),
         )
         records.update(described)
+    compare_by_the_minute(store, records)
 
 
 def least_wait_ns(stored: StoredCounts) -> int:

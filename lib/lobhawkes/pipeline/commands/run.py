@@ -18,7 +18,7 @@ from lobhawkes.output.records.input_index import Index
 from lobhawkes.output.records.recipe import CountingSettings
 from lobhawkes.output.recovery import recovered
 from lobhawkes.output.store import paths
-from lobhawkes.output.upgrades.records import label_earlier_records, restate_recipes
+from lobhawkes.output.upgrades.records import as_spelled_today, label_earlier_records, restate_recipes
 from lobhawkes.output.upgrades.revisions import REVISION
 from lobhawkes.pipeline.compiling import compiling_ahead
 from lobhawkes.pipeline.days import AskedSeries, RecordKeeper
@@ -120,8 +120,20 @@ class _Refresh:
     def settings(self) -> Settings:
         return self.indexed.source.reader.settings
 
+    @property
+    def _accepts_remnants(self) -> bool:
+        """Whether this is a --recount with the output's own settings. One for new settings has another reason."""
+        if not self.settings.recount:
+            return False
+        if self.previous is None:
+            return all(recipe.counting == self.counting for recipe in self.records.recipes.values())
+        stored = as_spelled_today(self.previous.counting, self.counting, self.previous.revision)
+        return stored.bins == self.counting.bins and not stored.differences(self.counting)
+
     def run(self, engine: Engine, helpers: Helpers) -> Manifest:
-        counter = RecordKeeper(self.asked, self.records, self.indexed, self.run_id)
+        counter = RecordKeeper(
+            self.asked, self.records, self.indexed, self.run_id, accepts_remnants=self._accepts_remnants
+        )
         counter.refuse_lost_days()
         self._refuse_no_days(counter)
         if self.previous is None and sum(len(one.series.days) for one in self.asked) < cores():
@@ -135,7 +147,7 @@ class _Refresh:
             try:
                 return self._solve(used, helpers, fingerprinted(self.output.store, manifest, plans), plans)
             except DamagedFilesError as error:
-                self._refuse_what_cannot_be_mended(error.keys, counter.damaged, manifest)
+                self._refuse_what_cannot_be_mended(error.keys, counter, manifest)
                 counter.forget(error.keys)
 
     def _solve(self, engine: Engine, helpers: Helpers, manifest: Manifest, plans: Sequence[FitPlan]) -> Manifest:
@@ -163,14 +175,14 @@ class _Refresh:
                 f"no days to fit: the stored ones are missing from the input ({missing}). --missing-days keep fits them"
             )
 
-    def _refuse_what_cannot_be_mended(self, keys: Sequence[str], mended: Sequence[str], manifest: Manifest) -> None:
+    def _refuse_what_cannot_be_mended(self, keys: Sequence[str], counter: RecordKeeper, manifest: Manifest) -> None:
         where = self.output.name
-        if again := set(keys) & set(mended):
+        if again := set(keys) & set(counter.damaged):
             raise StoreError(f"counts just written to {where} cannot be read back: {min(again)}")
         damaged = {paths.counts_beside(key): key for key in keys}
-        for record in (record for record in self.records if record.key in damaged):
+        for record in [record for record in self.records if record.key in damaged]:
             series = self.records.recipes[record.recipe].series
-            if record.day not in manifest.series[series].available:
+            if record.day not in manifest.series[series].available and not counter.fall_back(record):
                 raise StoreError(
                     f"{where}/{damaged[record.key]} is damaged or absent, and the input no longer has the ticks of "
                     f"{series} {record.day}. Bring them back, or leave the day out with --from or --missing-days drop"
