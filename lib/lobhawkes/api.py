@@ -343,8 +343,15 @@ def forecast(
             return forecasting.forecast(options, request, runner, open_output(os.fspath(out), runner), given.frames)
 
 
-def prune(out: Location, *, dry_run: bool = False, keep_missing: bool = False, delete_missing: bool = False) -> Pruned:
-    """Delete older deliveries, other settings' counts and stale caches, and vacuum the output's Delta tables.
+def prune(
+    out: Location,
+    *,
+    dry_run: bool = False,
+    keep_missing: bool = False,
+    delete_missing: bool = False,
+    delete_superseded: bool = False,
+) -> Pruned:
+    """Delete stale caches and half-written files, and vacuum Delta tables. A record goes only where a keyword says so.
 
     Parameters
     ----------
@@ -356,11 +363,13 @@ def prune(out: Location, *, dry_run: bool = False, keep_missing: bool = False, d
         Keep the records of days whose ticks are gone, which is the default.
     delete_missing : bool
         Delete those too. They cannot be made again.
+    delete_superseded : bool
+        Delete older deliveries and the counts of replaced settings, where the record that stands is whole.
 
     Returns
     -------
     Pruned
-        `missing_days`, `files`, `delta_files` and `kept_days`.
+        `missing_days`, `files`, `delta_files`, `kept_days`, `superseded_kept` and `warnings`.
 
     Examples
     --------
@@ -370,7 +379,10 @@ def prune(out: Location, *, dry_run: bool = False, keep_missing: bool = False, d
     if keep_missing and delete_missing:
         raise SettingsError("give --keep-missing or --delete-missing, not both")
     with open_engine(_engine_settings(out, {}, "local")) as runner:
-        return pruning.prune(open_output(os.fspath(out), runner), dry_run=dry_run, delete_missing=delete_missing)
+        output = open_output(os.fspath(out), runner)
+        return pruning.prune(
+            output, dry_run=dry_run, delete_superseded=delete_superseded, delete_missing=delete_missing
+        )
 
 
 def simulate(

@@ -60,6 +60,15 @@ def unpack_named(key: str, blob: bytes | None, kind: str, version: int) -> tuple
     return meta, members
 
 
+def is_whole(key: str, blob: bytes | None) -> bool:
+    """Return whether an archive of any format passes every checksum, and names this key as its own."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(blob or b"")) as archive:
+            return archive.testzip() is None and json.loads(archive.read("meta.json"))["key"] == key
+    except _UNREADABLE:
+        return False
+
+
 def under(members: Mapping[str, Any], folder: str) -> dict[str, Any]:
     return {
         name.removeprefix(f"{folder}/"): member for name, member in members.items() if name.startswith(f"{folder}/")

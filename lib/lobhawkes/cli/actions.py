@@ -69,11 +69,17 @@ def forecast(
     show.forecasts(api.forecast(inputs, out=out, **options), as_json=as_json)
 
 
-def prune(out: str, dry_run: bool, keep_missing: bool, delete_missing: bool, options: dict[str, Any]) -> None:
-    show.pruned(
-        api.prune(out, dry_run=dry_run, keep_missing=keep_missing, delete_missing=delete_missing),
-        as_json=options["json"],
+def prune(
+    out: str, dry_run: bool, keep_missing: bool, delete_missing: bool, delete_superseded: bool, options: dict[str, Any]
+) -> None:
+    pruned = api.prune(
+        out,
+        dry_run=dry_run,
+        keep_missing=keep_missing,
+        delete_missing=delete_missing,
+        delete_superseded=delete_superseded,
     )
+    show.pruned(pruned, as_json=options["json"])
 
 
 def compare(a: str, b: str, csv: Path | None, figures: str | None, options: dict[str, Any]) -> None:

@@ -137,12 +137,18 @@ def prune(
         bool, typer.Option("--keep-missing", help="Keep the days whose ticks are gone: the default.")
     ] = False,
     delete_missing: Annotated[bool, typer.Option("--delete-missing", help="Delete them too, for good.")] = False,
+    delete_superseded: Annotated[
+        bool, typer.Option("--delete-superseded", help="Delete older deliveries, and the counts of replaced settings.")
+    ] = False,
     **options: Any,
 ) -> None:
-    """Delete older deliveries, other settings' counts and stale caches, and vacuum Delta tables."""
+    """Delete caches and half-written files.
+
+    It also vacuums Delta tables. A record is deleted only under a flag that names its kind.
+    """
     from lobhawkes.cli import actions
 
-    actions.prune(out, dry_run, keep_missing, delete_missing, options)
+    actions.prune(out, dry_run, keep_missing, delete_missing, delete_superseded, options)
 
 
 @app.command()

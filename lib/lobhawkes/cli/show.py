@@ -149,6 +149,7 @@ def _fit_status(fit: dict[str, Any], series: dict[str, Any]) -> tuple[object, ..
 
 
 def pruned(outcome: Pruned, *, as_json: bool | None) -> None:
+    warn(outcome.warnings)
     if as_json:
         as_json_alone(asdict(outcome))
         return
@@ -161,6 +162,8 @@ def pruned(outcome: Pruned, *, as_json: bool | None) -> None:
         days = [" ".join(day) for day in outcome.kept_days]
         say(f"Kept the records of {len(days):,} day(s) that the input no longer has whole: {name_days(days)}.")
         say("They cannot be made again. --delete-missing deletes them.")
+    if outcome.superseded_kept:
+        say(f"Kept {outcome.superseded_kept:,} superseded record(s). --delete-superseded deletes them.")
     for key in outcome.files[:_LISTED_FILES]:
         say(f"  {key}")
     if len(outcome.files) > _LISTED_FILES:

@@ -36,7 +36,7 @@ class Store(ABC):
 
     @abstractmethod
     def stamps(self, folder: str) -> dict[str, str]:
-        """The keys under a folder, each with a text that changes when its file does."""
+        """Return the keys under a folder, or all if it is "", each with a text that changes when its file does."""
 
     @abstractmethod
     def delete(self, keys: Sequence[str]) -> None: ...
@@ -53,6 +53,10 @@ class Store(ABC):
 
     def read(self, keys: Sequence[str]) -> Blobs:
         return ((key, self.get(key)) for key in keys)
+
+    def move(self, key: str, to: str) -> None:
+        self.put([Record(to, {}, self.get(key))])
+        self.delete([key])
 
     def get_current(self, key: str) -> bytes | None:
         """As it is now, whoever wrote it, where `get` may rely on an earlier listing."""

@@ -123,7 +123,7 @@ class CatalogStore(Store):
         return (Record(row["key"], json.loads(row["meta"])) for row in rows)
 
     def stamps(self, folder: str) -> dict[str, str]:
-        return {key: batch for key, batch in self._index().items() if key.startswith(f"{folder}/")}
+        return {key: batch for key, batch in self._index().items() if not folder or key.startswith(f"{folder}/")}
 
     def delete(self, keys: Sequence[str]) -> None:
         """Marks the keys as deleted, and drops the batches that hold nothing else."""

@@ -1,14 +1,15 @@
-"""`lobhawkes prune`: the only command that deletes records."""
+"""`lobhawkes prune`: the only command that deletes records, and only the kinds that the user names."""
 
 from dataclasses import dataclass, field
 
+from lobhawkes.errors import BusyError
 from lobhawkes.output.cache.upkeep import unused_caches
 from lobhawkes.output.publish import commit
-from lobhawkes.output.publish.leases import refuse_while_leased
-from lobhawkes.output.publish.manifest import SeriesState
+from lobhawkes.output.publish.leases import expired_leases, refuse_while_leased
+from lobhawkes.output.publish.manifest import Manifest
 from lobhawkes.output.publish.output import Output
-from lobhawkes.output.records.index import DayRecord, Records
-from lobhawkes.output.recovery import recovered
+from lobhawkes.output.records.index import Records
+from lobhawkes.output.spare import find_spare_records
 from lobhawkes.output.store import paths
 
 
@@ -21,12 +22,16 @@ class Pruned:
     missing_days : list of (str, str)
         The instrument and date of each day that loses a record which cannot be made again.
     files : list of str
-        Paths within the output: those days' files, older deliveries, other settings' counts and stale caches.
+        Paths within the output: stale caches, half-written files, and the records that the flags name.
     delta_files : int
         Files that the Delta tables no longer need.
     dry_run : bool
     kept_days : list of (str, str)
         The days that have such a record, and keep it because `delete_missing` was not given.
+    superseded_kept : int
+        The records of older deliveries and of replaced settings that stay because `delete_superseded` was not given.
+    warnings : list of str
+        Why a superseded record stays although `delete_superseded` was given.
 
     Examples
     --------
@@ -39,49 +44,52 @@ class Pruned:
     delta_files: int
     dry_run: bool
     kept_days: list[tuple[str, str]] = field(default_factory=list)
+    superseded_kept: int = 0
+    warnings: list[str] = field(default_factory=list)
 
 
-def prune(output: Output, *, dry_run: bool, delete_missing: bool) -> Pruned:
-    """It deletes only records that the manifest lists. Those of a run that failed are listed by the next one."""
+def prune(output: Output, *, dry_run: bool, delete_superseded: bool, delete_missing: bool) -> Pruned:
+    """Delete caches and half-written files, and the kinds of record that the flags name.
+
+    Files go before the manifest is amended, so that a full disk does not stop it.
+    """
     store = output.store
     with store.lock():
         manifest = output.require_manifest()
         refuse_while_leased(store)
-        records = recovered(store, manifest.records)
-        listed = {record.key for record in manifest.records.records}
-        doomed, irreplaceable = set[str](), []
-        for series, state in manifest.series.items():
-            for day in records.days(series):
-                spare, last_copies = _sorted_out(records, state, day, listed)
-                doomed |= {record.key for record in (*spare, *(last_copies if delete_missing else ()))}
-                irreplaceable += [(series, day)] * bool(last_copies)
-        stored = [key for folder in paths.RECORD_FOLDERS for key in paths.ours(store.keys(folder))]
-        files = [key for key in stored if paths.counts_beside(key) in doomed or paths.whole_name(key) != key]
-        files = sorted([*files, *unused_caches(store, manifest.caches), *paths.ours(store.keys(paths.STAGING))])
+        stored = store.keys("")
+        spare = find_spare_records(store, manifest, stored, checks_those_that_stand=delete_superseded)
+        doomed = set[str]()
+        if delete_superseded:
+            doomed |= spare.superseded
+        if delete_missing:
+            doomed |= spare.last_copies
+        record_files = (key for key in paths.whole_files(stored) if key.partition("/")[0] in paths.RECORD_FOLDERS)
+        files = {
+            *(key for key in record_files if paths.counts_beside(key) in doomed),
+            *unused_caches(store, manifest.caches),
+            *paths.left_by_killed_runs(stored),
+            *paths.ours(store.keys(paths.STAGING)),
+            *expired_leases(store),
+        }
         if not dry_run:
-            commit.amend(output, manifest.updated(records=records.as_index(without=doomed)))
-            store.delete(files)
-        lost, kept = (irreplaceable, []) if delete_missing else ([], irreplaceable)
-        return Pruned(lost, files, output.vacuum(manifest, dry_run=dry_run), dry_run, kept)
+            _refuse_if_overtaken(output, manifest)
+            store.delete(sorted(files))
+            if doomed:
+                commit.amend(output, manifest.updated(records=Records(manifest.records).as_index(without=doomed)))
+        return Pruned(
+            missing_days=spare.days_with_last_copies if delete_missing else [],
+            files=sorted(files),
+            delta_files=output.vacuum(manifest, dry_run=dry_run),
+            dry_run=dry_run,
+            kept_days=[] if delete_missing else spare.days_with_last_copies,
+            superseded_kept=0 if delete_superseded else len(spare.superseded),
+            warnings=spare.warnings,
+        )
 
 
-def _sorted_out(
-    records: Records, state: SeriesState, day: str, listed: set[str]
-) -> tuple[list[DayRecord], list[DayRecord]]:
-    """A day's records that are spare, and those that hold what the input no longer does. The rest are in use."""
-    # A record that does not say how it was counted is an earlier release's, and not that of a run in between.
-    every = [
-        one
-        for one in records.of_day(state.recipe.series, day)
-        if one.key in listed or records.recipes[one.recipe].counting is None
-    ]
-    if day in state.failed_days:
-        return [], []
-    if day not in state.available:
-        return [], every
-    current = next((one for one in records.serving(state.recipe, day) if one.source == state.delivered.get(day)), None)
-    if current is None:
-        return [], []
-    others = [one for one in every if one.key != current.key]
-    fuller = [one for one in others if current.is_clearly_less_than(one)]
-    return [one for one in others if one not in fuller], fuller
+def _refuse_if_overtaken(output: Output, manifest: Manifest) -> None:
+    """Where there is no lock, a refresh may have begun while the records were being checked."""
+    refuse_while_leased(output.store)
+    if output.require_manifest() != manifest:
+        raise BusyError(f"another refresh committed to {output.name} meanwhile: run again")
