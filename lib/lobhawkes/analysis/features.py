@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,11 +23,34 @@ from lobhawkes.hawkes.walk import Coefficients
 _ROWS_AT_A_TIME = 1 << 16
 
 
-def column_word(name: str) -> str:
-    """Safe in the name of a column, for Spark and Delta too. Distinct names stay distinct, whatever their case."""
+def _plain_word(name: str) -> str:
+    """Reduce a component's name to what Spark and Delta allow in a column's. A short digest marks any other change."""
     word = re.sub(r"(?<=P)-", "down", re.sub(r"(?<=P)\+", "up", name)).replace(":", "_")
     is_ours = re.fullmatch(r"([A-Z0-9]+_)?([TSB]|[LCT][ab]|Pup|Pdown)\d*|[a-z0-9]+(_\d+)?", word) and "_" not in name
     return word if is_ours else f"{re.sub('[^A-Za-z0-9]+', '_', word)}_{digest(name)[:4]}"
+
+
+def column_words(components: Iterable[str]) -> dict[str, str]:
+    """Return each component's word in the names of columns. No two are alike, even where case is ignored."""
+    words: dict[str, str] = {}
+    taken = set()
+    for name in sorted(set(components)):
+        word = _plain_word(name)
+        while word.casefold() in taken:
+            word = f"{word}_{digest(name)[:4]}"
+        words[name] = word
+        taken.add(word.casefold())
+    return words
+
+
+def changed_words(components: Iterable[str], words: Mapping[str, str]) -> dict[str, str]:
+    """Return the words of those components that gave way to another."""
+    return {name: words[name] for name in components if words[name] != _plain_word(name)}
+
+
+def is_feature(column: str) -> bool:
+    """Return whether a column is about one component."""
+    return column.startswith(("intensity_", "expected_"))
 
 
 def horizon_word(seconds: float) -> str:
@@ -37,11 +60,10 @@ def horizon_word(seconds: float) -> str:
     return f"{round(seconds * per_second)}{unit}"
 
 
-def feature_names(components: Sequence[str], horizons_s: Sequence[float]) -> list[str]:
-    words, names = list(map(column_word, components)), []
-    for prefix in ("intensity", *(f"expected_{horizon_word(horizon_s)}" for horizon_s in horizons_s)):
-        names += [f"{prefix}_{word}" for word in words]
-    return names
+def feature_names(words: Sequence[str], horizons_s: Sequence[float]) -> list[str]:
+    """Return the columns of the components that have these words."""
+    prefixes = ("intensity", *(f"expected_{horizon_word(horizon_s)}" for horizon_s in horizons_s))
+    return [f"{prefix}_{word}" for prefix in prefixes for word in words]
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +71,8 @@ class Scorer:
     """What a task needs of a fit."""
 
     components: tuple[str, ...]
+    words: tuple[str, ...]
+    """Each component's word in the names of columns."""
     process: Coefficients
     forecasters: dict[float, Forecaster]
     pushes: np.ndarray
@@ -56,11 +80,14 @@ class Scorer:
     session_open: SessionOpen | None
 
     @staticmethod
-    def of(process: HawkesProcess, horizons_s: Sequence[float]) -> Scorer:
+    def of(process: HawkesProcess, horizons_s: Sequence[float], words: Mapping[str, str]) -> Scorer:
         own, first = coefficients(process), process.axes[0].instrument
         pushes = [one.type.direction * (one.type.kind == TRADE and one.instrument == first) for one in process.axes]
         forecasters = {horizon_s: Forecaster.of(own, horizon_s) for horizon_s in horizons_s}
-        return Scorer(process.components, own, forecasters, np.array(pushes, np.float64), process.session_open)
+        own_words = tuple(words[name] for name in process.components)
+        return Scorer(
+            process.components, own_words, own, forecasters, np.array(pushes, np.float64), process.session_open
+        )
 
     def tables(self, stream: Stream, every_ns: int | None) -> Iterator[pa.Table]:
         """On a grid, or at each event where `every_ns` is None. In parts, so that a long day takes little memory."""
@@ -83,7 +110,7 @@ class Scorer:
                     imbalance.astype(np.float32), from_pandas=True
                 )
             by_name = zip(
-                feature_names(self.components, list(self.forecasters)),
+                feature_names(self.words, list(self.forecasters)),
                 np.hstack(values).T.astype(np.float32, order="C"),
                 strict=True,
             )
