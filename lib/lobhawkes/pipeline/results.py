@@ -27,7 +27,7 @@ from lobhawkes.output.upgrades.results import with_warnings_of_its_series
 from lobhawkes.pipeline.plan import FitPlan, make_plans
 from lobhawkes.pipeline.solving import study_inputs
 from lobhawkes.pipeline.studies import make_study
-from lobhawkes.settings import WIENER_HOPF, Settings
+from lobhawkes.settings import WIENER_HOPF, Settings, restated
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,8 +49,7 @@ class StoredResult:
 
     def plans(self, settings: Settings) -> list[FitPlan]:
         """Of the series that have fits."""
-        names = list(dict.fromkeys(fit.instrument for fit in self.manifest.summary))
-        return make_plans(self.manifest, reviewed(self.store, self.manifest.records), names, settings)
+        return make_plans(self.manifest, reviewed(self.store, self.manifest.records), self.series, settings)
 
     def methods(self, series: str, model: str) -> tuple[str, ...]:
         """Those that have a fit: the ones that were asked for, and Wiener-Hopf."""
@@ -63,6 +62,29 @@ class StoredResult:
         if blob is None:
             raise DamagedError(f"{self.store.name}/{key} is gone: later runs have replaced it. Open the result again")
         return process_from_bytes(blob, f"{self.store.name}/{key}")
+
+    def fitted_days(self, series: str, model: str | None = None) -> set[str]:
+        """Return the days that a model's fit was made from, or any model's. Their records may have gone since."""
+        key = self.paths.table("daily_events", series)
+        try:
+            rows = read_parquet(self.store.get(key)).select(["model", "day"]).to_pydict()
+        except (pa.ArrowException, OSError):
+            raise DamagedError(
+                f"{self.store.name}/{key} is damaged or gone: `lobhawkes report` makes it again"
+            ) from None
+        return {day for its_model, day in zip(rows["model"], rows["day"], strict=True) if model in (None, its_model)}
+
+    @property
+    def series(self) -> list[str]:
+        """The names of the series that have fits."""
+        return list(dict.fromkeys(fit.instrument for fit in self.manifest.summary))
+
+    def chosen_series(self, asked: Any) -> tuple[str, ...]:
+        """Return the series that --instrument names, or else all. Raise `SettingsError` for one that has no fit."""
+        names = restated(Settings(), {"instrument": asked}).instrument or tuple(self.series)
+        if absent := [name for name in names if name not in self.series]:
+            raise SettingsError(f"no fit of {absent[0]!r}: choose from {', '.join(self.series)}")
+        return names
 
     def without_sizes(self, series: str, model: str) -> HawkesProcess | None:
         """Return the Wiener-Hopf fit of the types alone, unless it could not be made."""

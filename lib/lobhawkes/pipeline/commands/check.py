@@ -19,17 +19,15 @@ from lobhawkes.output.publish.output import Output
 from lobhawkes.output.records.day_events import state_path
 from lobhawkes.output.records.input_index import Failure
 from lobhawkes.output.store import paths
-from lobhawkes.output.upgrades.revisions import REVISION
 from lobhawkes.pipeline.commands.report import solve_again
 from lobhawkes.pipeline.hold_out import check_later_hours
-from lobhawkes.pipeline.index import IndexedInput, chosen_days, indexed_input, refuse_failures
+from lobhawkes.pipeline.index import IndexedInput, refuse_failures
 from lobhawkes.pipeline.plan import FitPlan
 from lobhawkes.pipeline.publishing import locked_output
-from lobhawkes.pipeline.rereading import reading_settings
+from lobhawkes.pipeline.rereading import reread
 from lobhawkes.pipeline.results import StoredResult
 from lobhawkes.settings import WIENER_HOPF, Settings, restated
-from lobhawkes.sources.opening import open_source
-from lobhawkes.sources.series import Series, SeriesDay, choose_series
+from lobhawkes.sources.series import Series, SeriesDay
 from lobhawkes.sources.source import DayMessage
 
 if TYPE_CHECKING:
@@ -71,55 +69,62 @@ def check(
     if hold_out is not None and (in_sample or not 0 < hold_out < 1):
         raise SettingsError("--hold-out is a share of each day, between 0 and 1, and does not go with --in-sample")
     shown = {name: options.get(name) for name in ("engine", "master", "no_report", "no_files", "report_to")}
-    run_id = paths.new_run_id()
-    with locked_output(output, restated(output.require_manifest().result_settings, shown), run_id):
-        manifest = output.require_manifest()
-        fitted, stored = restated(manifest.result_settings, shown), StoredResult(output.store, manifest)
+    with locked_output(output, restated(output.require_manifest().result_settings, shown), paths.new_run_id()):
+        stored = StoredResult(output.store, output.require_manifest())
+        fitted = restated(stored.manifest.result_settings, shown)
+        seen = {series: stored.fitted_days(series) for series in stored.series}
+        stored = _as_its_records_are_now(stored, output, engine, fitted, seen)
+        run_id = paths.new_run_id()
         plans = {plan.series: plan for plan in stored.plans(fitted)}
-        settings = reading_settings(manifest, options, replaces_input=bool(frames), keeps_range=hold_out is not None)
-        known = manifest.index if manifest.revision == REVISION else {}
-        checks, source = {}, open_source(settings, engine, frames)
-        with indexed_input(source, engine, output.store, run_id, known, manifest.series) as indexed:
-            every = _series_to_check(
-                indexed, settings, plans, options, sees_fitted_days=in_sample or hold_out is not None
-            )
-            days, failures = chosen_days(every, indexed.inventory, settings)
-            for name in dict.fromkeys(day.series for day in days):
-                plan, its_days = plans[name], [day for day in days if day.series == name]
+        checks = {}
+        with reread(stored, options, engine, frames, run_id, keeps_range=hold_out is not None) as rereading:
+            sees_fitted_days = in_sample or hold_out is not None
+            chosen = rereading.choose_days(_days_to_check(rereading.series, {} if sees_fitted_days else seen))
+            failures = list(chosen.failures)
+            for name in dict.fromkeys(day.series for day in chosen.days):
+                plan = plans[name]
+                days = [day for day in chosen.days if day.series == name]
                 if hold_out is None:
-                    models, failed = _check_days(indexed, engine, stored, plan, its_days)
+                    models, failed = _check_days(rereading.indexed, engine, stored, plan, days)
                 else:
-                    models, failed = check_later_hours(indexed, engine, paths.staging(run_id), plan, its_days, hold_out)
-                checks[name], failures = Check(fit=plan.identity, models=models), failures + failed
-        refuse_failures(failures, sum(len(one.models) for one in checks.values()), settings)
+                    staging = paths.staging(run_id)
+                    models, failed = check_later_hours(rereading.indexed, engine, staging, plan, days, hold_out)
+                checks[name] = Check(fit=plan.identity, models=models)
+                failures += failed
+        refuse_failures(failures, sum(len(done.models) for done in checks.values()), rereading.settings)
+        manifest = stored.manifest
         notes = [note for note in manifest.notes if not note.startswith(_NOTE_OPENING)]
-        notes += [f"{_NOTE_OPENING}skipped an unreadable day: {one}" for one in failures]
+        notes += [f"{_NOTE_OPENING}skipped an unreadable day: {failure}" for failure in failures]
+        notes += [f"{_NOTE_OPENING}met remnants. {note}" for note in chosen.notes]
         checked = manifest.updated(checks=manifest.checks | checks, notes=tuple(notes))
         return solve_again(output, engine, checked, fitted, "check", run_id)
 
 
-def _series_to_check(
-    indexed: IndexedInput,
-    settings: Settings,
-    plans: Mapping[str, FitPlan],
-    options: dict[str, Any],
-    *,
-    sees_fitted_days: bool,
-) -> list[Series]:
-    names = restated(Settings(), {"instrument": options.get("instrument")}).instrument or tuple(plans)
-    if absent := [name for name in names if name not in plans]:
-        raise SettingsError(f"no fit of {absent[0]!r}: choose from {', '.join(plans)}")
-    every = []
-    for series in choose_series(indexed.inventory, settings.model_copy(update={"instrument": names}), plans):
-        if series.name in names:
-            seen = () if sees_fitted_days else plans[series.name].days
-            every.append(replace(series, days={date: day for date, day in series.days.items() if date not in seen}))
-    if not any(series.days or series.failures for series in every):
+def _as_its_records_are_now(
+    stored: StoredResult, output: Output, engine: Engine, settings: Settings, fitted_days: Mapping[str, set[str]]
+) -> StoredResult:
+    """Solve again first if fitted days have been pruned, so that the fit which is scored is the one that is shown."""
+    planned = {plan.series: set(plan.days) for plan in stored.plans(settings)}
+    if all(days <= planned.get(series, set()) for series, days in fitted_days.items()):
+        return stored
+    return StoredResult(
+        output.store, solve_again(output, engine, stored.manifest, settings, "report", paths.new_run_id())
+    )
+
+
+def _days_to_check(every: Sequence[Series], seen: Mapping[str, set[str]]) -> list[Series]:
+    """Return the series without the days that their fits have seen."""
+    unseen = [
+        replace(series, days={date: day for date, day in series.days.items() if date not in seen.get(series.name, ())})
+        for series in every
+    ]
+    if not any(series.days or series.failures for series in unseen):
         raise InputError(
-            f"no held-out days of {', '.join(names)} in the input. Fit with --to or --last and check the rest, give "
-            "other days as INPUT, hold out each day's later hours with --hold-out 0.4, or add --in-sample"
+            f"no held-out days of {', '.join(series.name for series in every)} in the input. Fit with --to or --last "
+            "and check the rest, give other days as INPUT, hold out each day's later hours with --hold-out 0.4, or "
+            "add --in-sample"
         )
-    return every
+    return unseen
 
 
 def _check_days(
