@@ -1,5 +1,7 @@
 """Forecasts: against a closed form, against simulation, and for any look ahead."""
 
+import shutil
+
 import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
@@ -61,7 +63,9 @@ def test_no_row_changes_when_later_ticks_are_removed(fitted, kept, every):
     day = ticks(DAYS[5]).to_pandas()
     day.loc[len(day) // 2 :, "ts_ns"] += 600 * 10**9  # a closure, which only hindsight can tell
     cut_ns = day.ts_ns.iloc[int(kept * len(day))]
-    whole, early = (features(rows, fitted, every=every) for rows in (day, day[day.ts_ns <= cut_ns]))
+    shutil.rmtree(fitted / "forecasts", ignore_errors=True)  # a remnant would not replace a whole table
+    early = features(day[day.ts_ns <= cut_ns], fitted, every=every)
+    whole = features(day, fitted, every=every)
     early = early[early.ts_ns < cut_ns - 10**6]
     assert len(early) >= np.sum(whole.ts_ns < cut_ns - 10**6) > 0 and not early.in_sample.any()
     pd.testing.assert_frame_equal(early, whole.head(len(early)))

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from datetime import UTC, datetime
 
+from lobhawkes.base.text import digest as digest_of
 from lobhawkes.base.text import slug
 
 MANIFEST, REPORT, LATEST, QUALITY = "manifest.json", "report.html", "latest", "quality.csv"
@@ -114,8 +115,17 @@ def cached(folder: str, series: str, name: str, digest: str) -> str:
     return f"{folder}/{slug(series)}/{name}_{digest}.zip"
 
 
-def forecast(folder: str, series: str, day: str, digest: str) -> str:
-    return f"{folder}/{slug(series)}_{day}_{digest}.parquet"
+def forecast_of_day(folder: str, series: str, day: str) -> str:
+    """Return how the name of a day's table begins. Release 0.3.0 ended it with a digest of the table's content."""
+    return f"{folder}/{slug(series)}_{day}_"
+
+
+def forecast(folder: str, series: str, day: str) -> str:
+    return f"{forecast_of_day(folder, series, day)}{digest_of([series, day])}.parquet"
+
+
+def day_of_forecast(key: str) -> str:
+    return key.rsplit("_", 2)[1]
 
 
 def forecast_set_aside(key: str, run_id: str) -> str:

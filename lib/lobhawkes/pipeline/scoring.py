@@ -1,0 +1,214 @@
+"""Bringing a folder of forecasts up to date: which tables stay, which are set aside, and which days are scored."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import groupby
+
+from lobhawkes.analysis.features import Scorer, changed_words, column_words, feature_names
+from lobhawkes.base.text import digest, name_days
+from lobhawkes.errors import SettingsError
+from lobhawkes.events.components import Model
+from lobhawkes.output.records.coverage import has_lost_an_end
+from lobhawkes.output.records.forecast_tables import ForecastFolder, Origin, Table
+from lobhawkes.output.records.input_index import Failure
+from lobhawkes.output.store import paths
+from lobhawkes.output.upgrades.forecasts import model_when_scored
+from lobhawkes.output.upgrades.revisions import REVISION
+from lobhawkes.pipeline.forecast_fits import ScoringFit, SeriesFits
+from lobhawkes.pipeline.forecasts import ForecastRequest, ForecastTask, ForecastWritten
+from lobhawkes.pipeline.plan import FitPlan
+from lobhawkes.pipeline.rereading import Rereading, SeriesAndDay
+from lobhawkes.sources.series import SeriesDay
+from lobhawkes.version import VERSION
+
+
+def _named(days: Iterable[SeriesAndDay]) -> str:
+    return name_days([" ".join(which) for which in sorted(days)])
+
+
+class Scoring:
+    """One call of `forecast`, and its account of what became of each day."""
+
+    def __init__(
+        self,
+        rereading: Rereading,
+        request: ForecastRequest,
+        folder: ForecastFolder,
+        fits: Mapping[str, SeriesFits],
+        plans: Mapping[str, FitPlan],
+        run_id: str,
+    ) -> None:
+        """`fits` has every series that has the model, since all of them share the folder's columns."""
+        self._rereading = rereading
+        self._request = request
+        self._folder = folder
+        self._fits = fits
+        self._plans = plans
+        self._run_id = run_id
+        self._words = column_words(name for series in fits.values() for name in series.model.components)
+        self._fit_names: dict[str, str] = {}
+        """For each series that was asked for, the name of the fit that scores it now."""
+        self.scored: list[SeriesAndDay] = []
+        self.failures: list[Failure] = []
+        self.notes: list[str] = []
+
+    def score(self, asked: Sequence[SeriesDay]) -> None:
+        """Score those of the days that need it, and any other whose table is damaged."""
+        batches = list(self._batches([*asked, *self._damaged_days(asked)]))
+        features = self._agree_on_columns()
+        kept_whole = self._spare_whole_tables([day for _, days in batches for day in days])
+        for fit, days in batches:
+            self._score_batch(fit, [day for day in days if (day.series, day.day) not in kept_whole], features)
+        if damaged := self._folder.set_damaged_aside():
+            days_lost = name_days(list(map(paths.day_of_forecast, damaged)))
+            self.notes.append(
+                f"Damaged tables that cannot be made again were moved to {paths.SET_ASIDE}/: {days_lost}."
+            )
+        self._folder.store_index()
+        self._note_other_fits()
+
+    def _damaged_days(self, asked: Sequence[SeriesDay]) -> list[SeriesDay]:
+        chosen = {(day.series, day.day) for day in asked}
+        others = (day for series in self._rereading.series for day in series.days.values())
+        return [
+            day
+            for day in others
+            if (day.series, day.day) not in chosen and self._folder.damaged_key_of(day.series, day.day)
+        ]
+
+    def _batches(self, days: Sequence[SeriesDay]) -> Iterator[tuple[ScoringFit, list[SeriesDay]]]:
+        """Yield each fit with the days that it scores."""
+        walks = self._request.walk_forward
+        unfitted = []
+        in_order = sorted(days, key=lambda day: (day.series, day.day))
+        for (series, month), group in groupby(in_order, lambda day: (day.series, day.day[:7] if walks else "")):
+            its_days = list(group)
+            fits = self._fits[series]
+            fit = fits.before(month, self._plans.get(series), self._rereading.engine) if walks else fits.current()
+            if fit:
+                self._fit_names[series] = fit.name
+                yield fit, its_days
+            else:
+                unfitted += [(series, day.day) for day in its_days if (series, day.day) not in self._folder.tables]
+        if len(unfitted) == len(days):
+            raise SettingsError("--walk-forward scores a month with the fitted days before it, and no month has any")
+        if unfitted:
+            self.notes.append(f"No earlier month was fitted, so these days have no forecasts: {_named(unfitted)}.")
+
+    def _meaning(self, model: Model) -> str:
+        """Return a digest of what a series' columns stand for."""
+        return digest([model.size_edges, changed_words(model.components, self._words)])
+
+    def _agree_on_columns(self) -> tuple[str, ...]:
+        """Set aside the tables whose columns mean something else today, and give the rest the same columns."""
+        wanted: dict[str, None] = {}
+        for series in self._fits.values():
+            words = [self._words[name] for name in series.model.components]
+            wanted |= dict.fromkeys(feature_names(words, self._request.horizons_s))
+        spelling = {name.casefold(): name for name in wanted}
+        others = [
+            table
+            for table in self._folder.tables.values()
+            if self._has_other_bins(table)
+            or any(spelling.get(name.casefold(), name) != name for name in self._folder.features_of(table))
+        ]
+        for table in others:
+            self._folder.set_aside(table)
+        if others:
+            self.notes.append(
+                f"Tables of other size bins or names were moved to {paths.SET_ASIDE}/, so that a column has one "
+                f"meaning in {self._folder.name}: {_named((table.series, table.day) for table in others)}."
+            )
+        return self._folder.share_features(list(wanted))
+
+    def _has_other_bins(self, table: Table) -> bool:
+        if table.series not in self._fits:
+            return False
+        model = self._fits[table.series].model
+        if table.origin:
+            return table.origin.meaning != self._meaning(model)
+        earlier = model_when_scored(table, model.name, self._rereading.records)
+        return earlier is not None and earlier.size_edges != model.size_edges
+
+    def _spare_whole_tables(self, days: Sequence[SeriesDay]) -> set[SeriesAndDay]:
+        """Return the days whose ticks have lost an end since they were scored. A remnant never replaces a table."""
+        tables = self._folder.tables
+        origins = {which: table.origin for which, table in tables.items() if table.origin}
+        changed = [
+            day for day in days if (origin := origins.get((day.series, day.day))) and origin.source != day.digests
+        ]
+        spared = set()
+        for which, legs in self._rereading.measure(changed).items():
+            if not has_lost_an_end(legs, origins[which].coverage):
+                continue
+            if any(record.is_overruled for record in self._rereading.records.of_day(*which)):
+                self._folder.set_aside(tables[which])  # --recount has accepted the smaller delivery
+            else:
+                spared.add(which)
+        if spared:
+            self.notes.append(
+                f"Some days have lost an end since they were scored, so their whole tables stay: {_named(spared)}. "
+                "To score what is left of a day, move its table away."
+            )
+        return spared
+
+    def _origin(self, fit: ScoringFit, day: SeriesDay) -> Origin:
+        fits = self._fits[day.series]
+        reading = self._rereading.manifest.counting.updated(bins={}).digest
+        sample = day.day in fit.days, max(fit.days)
+        content = digest([VERSION, REVISION, reading, fit.name, fits.method, sample, day.digests, day.shifts_ns])
+        return Origin(content=content, fit=fit.name, meaning=self._meaning(fits.model), source=day.digests)
+
+    def _needs_scoring(self, day: SeriesDay, origin: Origin) -> bool:
+        table = self._folder.tables.get((day.series, day.day))
+        if table is None:
+            return True
+        if table.origin:
+            return table.origin.content != origin.content
+        if self._request.walk_forward:
+            return False  # the days that its month was fitted on may have left the window
+        if not self._rereading.records.of_day(day.series, day.day):
+            self._folder.set_aside(table)  # nothing tells whether its ticks are still whole
+        return True
+
+    def _score_batch(self, fit: ScoringFit, days: Sequence[SeriesDay], features: tuple[str, ...]) -> None:
+        origins = {day.day: self._origin(fit, day) for day in days}
+        pending = [day for day in days if self._needs_scoring(day, origins[day.day])]
+        if not pending:
+            return
+        fits = self._fits[pending[0].series]
+        task = ForecastTask(
+            model=fits.model,
+            method=fits.method,
+            scorer=Scorer.of(fit.process, self._request.horizons_s, self._words),
+            every_s=self._request.every_s,
+            fitted_days=fit.days,
+            keys={day.day: self._folder.key_of(day.series, day.day) for day in pending},
+            origins=origins,
+            features=features,
+            run_id=self._run_id,
+        )
+        title = f"Forecasting {fits.series}"
+        engine = self._rereading.engine
+        outcome = self._rereading.indexed.run_days(title, engine, pending, task, ForecastWritten, stores_files=True)
+        self.failures += outcome.failures
+        for written in outcome.done:
+            if written.table:
+                self._folder.add(written.table)
+                self.scored.append((written.series, written.day))
+        if empty := [(written.series, written.day) for written in outcome.done if not written.table]:
+            self.notes.append(f"These days have no events of the model, so they have no new rows: {_named(empty)}.")
+
+    def _note_other_fits(self) -> None:
+        others = [
+            which
+            for which, table in self._folder.tables.items()
+            if table.series in self._fit_names
+            and (table.origin.fit != self._fit_names[table.series] if table.origin else not self._request.walk_forward)
+        ]
+        if others:
+            self.notes.append(
+                f"{self._folder.name} also holds {len(others):,} day(s) that an earlier fit scored: {_named(others)}. "
+                "The columns fitted_to, method and run_id tell the fits apart."
+            )
