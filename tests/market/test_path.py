@@ -44,6 +44,15 @@ def test_the_queues_and_the_moves_are_recovered_from_the_imbalance(seed, lot):
     assert path.queues[:-1] == pytest.approx(events[["ask_queue", "bid_queue"]][:-1].to_numpy())
 
 
+def test_queues_stay_whole_lots_where_the_book_changed_between_events():
+    _, events = book_day(seconds=100, lot=100)
+    events = events[np.arange(len(events)) % 7 > 0]
+    kind = events.kind.map({"limit": LIMIT, "cancel": CANCEL, "trade": TRADE})
+    book = events.spread, events.ask_queue.to_numpy(), events.bid_queue
+    path = BookPath.of(day_of(kind, events.side == "bid", events["size"], events.widening != 0, *book))
+    assert (path.queues[~np.isnan(path.queues)] % 100 == 0).all()
+
+
 def test_each_effect_on_the_book_is_told_apart():
     story = [
         # kind, side, size, moved, spread, ask queue, bid queue, and the effect with its ticks and uncovered queue

@@ -32,6 +32,7 @@ _MIRRORED = [SPREAD, BID_QUEUE, ASK_QUEUE, BID_MOVE, ASK_MOVE, PREVIOUS]
 _PRIOR_EVENTS = 5.0
 """The prior that holds a rare state's factor near 1 weighs as much as this many events."""
 _SWEEPS = 15
+"""Iterative scaling goes through the variables this many times."""
 _EVENTS_A_DAY = 100_000
 """At most this many of a day's events are scored, evenly spread, each with its whole past."""
 

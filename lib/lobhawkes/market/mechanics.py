@@ -23,10 +23,12 @@ from lobhawkes.market.path import whole_scale
 _WARM_UP_NS = 300 * NS
 """A run starts from an average past and a median book this long before time zero, and forgets them meanwhile."""
 _ROWS_AT_A_TIME = 1 << 14
+"""The loop hands back its events this many at a time, so that a market that runs away is seen early."""
 _MOST_TIMES_THE_RATE = 20
 """A run is stopped once it has drawn this many times the events that are expected, beyond its first rows."""
 _TRIALS = 5
 _TRIAL_EVENTS = 200_000
+"""A trial run draws about this many events, or ten times the real ones if that is fewer."""
 _LARGEST_CORRECTION = 2.0
 """One trial changes a factor by at most this ratio. On a coarse clock, a brief state can seem to last for no time."""
 

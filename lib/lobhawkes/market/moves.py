@@ -36,6 +36,7 @@ _SIZE_DIGITS = 2
 _SAME_SIZE = 0.01
 """Queues are known to three digits, so sizes that differ by less than this share are taken to be equal."""
 _FEWEST_IN_A_CELL = 5
+"""A cell with fewer real events also draws from its neighbours."""
 _SPREAD_QUANTILES = (0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99)
 _QUEUE_QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 """Bins are finer in the tails, since that is where the book is pulled back."""

@@ -12,11 +12,12 @@ from lobhawkes.events.events import ASK, BID, LIMIT, TRADE, Day, Events
 
 _QUEUE_DIGITS = 3
 """An imbalance has a float's seven digits, of which the difference of two keeps about three."""
-_TICK_DECIMALS = 12
 _TICK_DIGITS = 6
+"""A tick is rounded to this many significant digits, which is enough for a 256th."""
 _AGREEMENT = 0.01
 """Two estimates of one queue confirm each other when they differ by less than this share."""
 _MOST_DECIMALS = 12
+"""Further decimals of a price or a size are taken for a float's error."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +98,7 @@ def whole_scale(sizes: np.ndarray) -> float:
 def tick_size(events: Events) -> float:
     """Return the commonest step between neighbouring quoted prices, or NaN if fewer than two prices were quoted."""
     prices = events.price[(events.kind != TRADE) & ~np.isnan(events.price)]
-    steps = np.diff(np.unique(np.round(prices, _TICK_DECIMALS)))
+    steps = np.diff(np.unique(np.round(prices, _MOST_DECIMALS)))
     if not len(steps):
         return np.nan
     distinct, counts = np.unique(rounded(steps, _TICK_DIGITS), return_counts=True)
@@ -126,7 +127,17 @@ def queues_of(day: Day) -> np.ndarray:
     is_confirmed[1:] |= agree
     queues = np.where(is_confirmed[:, None], estimates, np.nan)
     _carry_forward(queues, events.side == ASK, bid_over_ask)
-    return rounded(queues, _QUEUE_DIGITS)
+    lot = _lot(events)
+    return rounded(np.maximum(np.rint(queues / lot), 1) * lot, _QUEUE_DIGITS)
+
+
+def _lot(events: Events) -> float:
+    """Return the largest size of which every limit order and cancel is a multiple, or NaN if there are none."""
+    sizes = np.unique(events.size[(events.kind != TRADE) & (events.size > 0)])
+    if not len(sizes):
+        return np.nan
+    scale = whole_scale(sizes)
+    return max(np.gcd.reduce(np.rint(sizes * scale).astype(np.int64)), 1) / scale
 
 
 def _estimated_queues(events: Events, bid_over_ask: np.ndarray) -> np.ndarray:
