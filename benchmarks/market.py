@@ -43,7 +43,7 @@ def beside_the_real_book(markets, work):
     simulated = {name: write_market(markets[name], days, 0, str(work / f"sim-{name}")).figures for name in markets}
     row("Simulated, real", *markets)
     for figure, (words, *_) in FIGURES.items():
-        row(words, *(f"{simulated[name][figure]:.3g}, {markets[name].real[figure]:.3g}" for name in markets))
+        row(words, *(f"{simulated[name][figure]:.5g}, {markets[name].real[figure]:.5g}" for name in markets))
     for words, step in (("events drawn", "rows"), ("events drawn, measured and made into ticks", "day")):
         speeds = []
         for market in markets.values():
