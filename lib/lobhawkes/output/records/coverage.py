@@ -17,15 +17,25 @@ from lobhawkes.events.quality import Quality
 
 
 class Extent(NamedTuple):
-    """The first and the last event of one stream, and the number of its events."""
+    """When one stream began and ended, and the number of its rows."""
 
     first_ns: int
     last_ns: int
-    events: int
+    rows: int
+    first_size: float
+    """The size of all its events at the first time. A cut may fall between the fills of one order."""
+    last_size: float
 
     @staticmethod
-    def of(ts_ns: np.ndarray) -> Extent | None:
-        return Extent(int(ts_ns[0]), int(ts_ns[-1]), len(ts_ns)) if len(ts_ns) else None
+    def of(ts_ns: np.ndarray, sizes: np.ndarray, rows: int) -> Extent | None:
+        """Describe a stream's events. `rows` is zero for an input of events, which are then its rows."""
+        if not len(ts_ns):
+            return None
+        at_first = sizes[: np.searchsorted(ts_ns, ts_ns[0], side="right")]
+        at_last = sizes[np.searchsorted(ts_ns, ts_ns[-1]) :]
+        first_size = float(np.nan_to_num(at_first, nan=1).sum())  # an event without a size counts as one
+        last_size = float(np.nan_to_num(at_last, nan=1).sum())
+        return Extent(int(ts_ns[0]), int(ts_ns[-1]), rows or len(ts_ns), first_size, last_size)
 
 
 class Coverage(Stored):
@@ -39,9 +49,11 @@ class Coverage(Stored):
 
     @staticmethod
     def of_day(day: Day) -> Coverage:
-        is_trade = day.events.kind == TRADE
-        extents = Extent.of(day.events.ts_ns[is_trade]), Extent.of(day.events.ts_ns[~is_trade])
-        return Coverage.of_quality(day.quality).updated(extents=extents)
+        events = day.events
+        is_trade = events.kind == TRADE
+        trades = Extent.of(events.ts_ns[is_trade], events.size[is_trade], day.quality.executions)
+        quotes = Extent.of(events.ts_ns[~is_trade], events.size[~is_trade], day.quality.quotes)
+        return Coverage.of_quality(day.quality).updated(extents=(trades, quotes))
 
     @staticmethod
     def of_quality(quality: Quality) -> Coverage:
@@ -54,17 +66,25 @@ class Coverage(Stored):
         if self.extents is None or whole.extents is None:
             return has_fewer_rows
         streams = zip(self.extents, whole.extents, strict=True)
-        return any(_has_lost_an_end(ours, theirs, has_fewer_rows) for ours, theirs in streams if theirs)
+        has_lost = any(_has_lost_an_end(ours, theirs, has_fewer_rows) for ours, theirs in streams if theirs)
+        # Where each has lost an end of the other, the one with fewer rows is the remnant, so that one always stands.
+        return has_lost and (has_fewer_rows or not self._reaches_beyond(whole))
+
+    def _reaches_beyond(self, other: Coverage) -> bool:
+        streams = zip(other.extents or (), self.extents or (), strict=False)
+        return any(_has_lost_an_end(theirs, ours, other.rows < self.rows) for theirs, ours in streams if ours)
 
 
 def _has_lost_an_end(stream: Extent | None, whole: Extent, has_fewer_rows: bool) -> bool:
     if stream is None:
         return has_fewer_rows
-    if stream.first_ns <= whole.first_ns and stream.last_ns >= whole.last_ns:
+    starts_later = (stream.first_ns, -stream.first_size) > (whole.first_ns, -whole.first_size)
+    ends_earlier = (stream.last_ns, stream.last_size) < (whole.last_ns, whole.last_size)
+    if not (starts_later or ends_earlier):
         return False
     # Rows that were added to the other stream may hide a cut. A correction that moves every time moves both ends.
     keeps_the_other_end = stream.first_ns == whole.first_ns or stream.last_ns == whole.last_ns
-    return has_fewer_rows or (keeps_the_other_end and stream.events < whole.events)
+    return has_fewer_rows or (keeps_the_other_end and stream.rows < whole.rows)
 
 
 def has_lost_an_end(legs: Sequence[Coverage], whole_legs: Sequence[Coverage]) -> bool:
