@@ -188,6 +188,30 @@ def test_a_catalog_refreshes_where_a_refresh_of_tables_is_refused_and_leaves_oth
     assert spark.table("serverless_leads").count() == 3
 
 
+@pytest.mark.long
+def test_a_view_that_cannot_be_altered_stops_no_day_from_being_counted(spark, source, monkeypatch):
+    options = ON_SPARK | {"out": "catalog:rigid", "model": "unsigned"}
+    lobhawkes.run(source, to=DAYS[0], **options)
+    pointer = "SELECT max(run_id) FROM rigid_current"
+    spark.sql(
+        f"ALTER VIEW rigid_fits AS SELECT run_id, version, instrument FROM rigid_fits_runs WHERE run_id = ({pointer})"
+    )
+    run_sql = type(spark).sql
+
+    def refuse_to_alter(session, query, **more):
+        if query.startswith("ALTER VIEW"):
+            raise RuntimeError("[PERMISSION_DENIED]")
+        return run_sql(session, query, **more)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(type(spark), "sql", refuse_to_alter)
+        for last in DAYS[1:3]:
+            with pytest.raises(lobhawkes.StoreError):
+                lobhawkes.run(source, to=last, **options)
+    assert lobhawkes.run(source, to=DAYS[2], **options).summary[0]["days_counted"] == 0
+    assert [row.days for row in spark.table("rigid_fits").collect()] == [3]
+
+
 def test_a_table_without_time_travel_is_read_whole_and_rows_loaded_twice_once(spark, source, tmp_path, monkeypatch):
     save_days(spark, "masked", [ticks(DAYS[0]), ticks(DAYS[0])], tmp_path)
     monkeypatch.setattr("lobhawkes.sources.spark_table.table_details", lambda *_: {"Provider": "delta"})
