@@ -38,6 +38,20 @@ def shuffled_in_time(events, seed):
     return events.assign(ts_ns=first + (random.random(len(events)) * (last - first)).astype(np.int64) // 1000 * 1000)
 
 
+def redrawn_within(events, window_s, seed, clock_ns=1):
+    """Each event at a uniform time within its window, so that none triggers another. Windows are off the clock."""
+    random = np.random.default_rng(seed)
+    window_ns = round(window_s * 1e9)
+    by_day = events.groupby("day", observed=True).ts_ns
+    first = by_day.transform("min")
+    phase_ns = int(random.uniform(0.2, 0.8) * 60e9)
+    opens = first + phase_ns + (events.ts_ns - first - phase_ns) // window_ns * window_ns
+    start = np.maximum(opens, first)
+    length = np.minimum(opens + window_ns, by_day.transform("max")) - start
+    ts_ns = (start + (random.random(len(events)) * length).astype(np.int64)) // clock_ns * clock_ns
+    return events.assign(ts_ns=ts_ns).sort_values("ts_ns")
+
+
 def as_trades(seconds, day):
     ts_ns = pd.Timestamp(day).value + np.rint(seconds * 1e6).astype(np.int64) * 1000
     sides = np.random.default_rng(len(seconds)).choice(["ask", "bid"], len(seconds))

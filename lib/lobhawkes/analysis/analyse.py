@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from lobhawkes.analysis.analyses import DAILY_ANALYSES
+from lobhawkes.analysis.change import DailyShares, daily_shares
 from lobhawkes.analysis.daily import DailySums, Sums
 from lobhawkes.analysis.leads import LeadLag, lead_lag
 from lobhawkes.analysis.reaction import reaction_peak_s
@@ -92,6 +93,7 @@ class ModelAnalysis:
             lead_lag=attempt("The test of who leads", partial(self._lead_lag, resolution_ns)) if is_joint else None,
             size_effects=attempt("The effect of size", partial(size_effects, model, found)) or [],
             daily={name: finding for name, finding in daily_findings.items() if finding is not None},
+            daily_shares=attempt("The test of change", self._daily_shares),
         )
         notices = [*self._notices(other_window), *left_out.notices]
         return replace(study, fits={WIENER_HOPF: with_notices(fit, notices)})
@@ -100,6 +102,10 @@ class ModelAnalysis:
         days = [self._totals.days[group.start : group.stop] for group in self.sums.grouping.groups]
         given = DailySums(self.model, self._found, by_day, days, resamples_blocks(len(by_day)))
         return DAILY_ANALYSES[name].finish(given)
+
+    def _daily_shares(self) -> DailyShares:
+        events = self.sums.daily_events.sum(axis=1)
+        return daily_shares(self._totals.days, events, np.array(self._totals.daily_shares))
 
     def _factorised(self) -> Factorised | None:
         assert self.model.sizes is not None

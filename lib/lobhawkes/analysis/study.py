@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from lobhawkes.analysis.change import DailyShares
 from lobhawkes.analysis.days import ReadingNotes
 from lobhawkes.analysis.descriptive import Descriptives
 from lobhawkes.analysis.leads import LeadLag
@@ -77,9 +78,8 @@ class ModelStudy:
     size_effects: list[SizeEffect]
     daily: dict[str, Any]
     """By name, what each analysis with daily sums of its own has found."""
+    daily_shares: DailyShares | None = None
     check: Checked | None = None
-    earlier_shares: dict[str, np.ndarray] = field(default_factory=dict)
-    """By the last day of each earlier run: its endogenous share, and the two ends of its interval."""
 
     @property
     def wiener_hopf(self) -> Fit:

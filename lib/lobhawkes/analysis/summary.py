@@ -42,6 +42,11 @@ class FitSummary(Stored):
     spectral_radius_interval: tuple[Number, Number] = (None, None)
     endogenous_share: Number = None
     endogenous_share_interval: tuple[Number, Number] = (None, None)
+    local_endogenous_share: Number = None
+    local_endogenous_share_interval: tuple[Number, Number] = (None, None)
+    has_changed: bool | None = None
+    """It is None where the days are too few to tell."""
+    unusual_days: list[str] = Field(default_factory=list)
     slow_memory: dict[str, Number] | None = None
     support_curve: dict[str, list[Number]] | None = None
     resolution_s: Number = None
@@ -81,6 +86,8 @@ def summarise(study: Study) -> list[FitSummary]:
 def _of_fit(study: Study, one: ModelStudy, fit: Fit) -> dict[str, Any]:
     notices, curve = fit.details.notices, one.wiener_hopf.support_curve
     slow = one.wiener_hopf.slow_memory
+    local = one.wiener_hopf.local_share
+    daily = one.daily_shares
     summary = {
         "instrument": study.name,
         "model": one.model.name,
@@ -96,6 +103,10 @@ def _of_fit(study: Study, one: ModelStudy, fit: Fit) -> dict[str, Any]:
         "spectral_radius_interval": plain(np.array(fit.interval("spectral_radius"))),
         "endogenous_share": plain(fit.endogenous_share),
         "endogenous_share_interval": plain(np.array(fit.interval("endogenous_share"))),
+        "local_endogenous_share": local and plain(local.endogenous_share),
+        "local_endogenous_share_interval": plain(np.array([local.low, local.high])) if local else (None, None),
+        "has_changed": daily and daily.has_changed,
+        "unusual_days": daily.unusual_days if daily else [],
         "slow_memory": slow and {name: plain(value) for name, value in vars(slow).items()},
         "support_curve": curve and {name: plain(values) for name, values in vars(curve).items()},
         "resolution_s": study.resolution.step_ns / 1e9,

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
+from lobhawkes.analysis.change import share_of_day
 from lobhawkes.analysis.days import CountedDay, SeriesNotes
 from lobhawkes.base.times import INTRADAY, Window
 from lobhawkes.counting.counts import DayCounts
@@ -46,15 +49,19 @@ class ModelSum:
     other_window: Moments
     """Within the support, as is `by_month`."""
     by_month: dict[str, Moments]
+    daily_shares: np.ndarray
+    """Each day's own local share of reaction."""
     for_leads: GroupSum | None = None
     """Of several instruments, where the fit's own baseline is not the intraday one that leads are measured on."""
 
     @staticmethod
-    def of(day: str, counts: DayCounts, centring: Centring, *, has_leads: bool) -> ModelSum:
+    def of(day: str, counts: DayCounts, centring: Centring, model: Model) -> ModelSum:
+        has_leads = len(model.members) > 1
         group, rows = GroupSum.of(counts, centring), centring.rows
         other_window = centre(counts, other_window_of(centring.window), rows)
         for_leads = GroupSum.of(counts, lead_centring(centring)) if has_leads and centring.window != INTRADAY else None
-        return ModelSum([day], group, other_window, {day[:7]: group.moments.head(rows)}, for_leads)
+        share = share_of_day(counts, group.local, centring.cell_edges_ns[-1], model.membership)
+        return ModelSum([day], group, other_window, {day[:7]: group.moments.head(rows)}, np.array([share]), for_leads)
 
     def __add__(self, later: ModelSum) -> ModelSum:
         by_month = self.by_month | {
@@ -63,7 +70,8 @@ class ModelSum:
         }
         other_window = self.other_window + later.other_window
         for_leads = self.for_leads + later.for_leads if self.for_leads and later.for_leads else None
-        return ModelSum(self.days + later.days, self.group + later.group, other_window, by_month, for_leads)
+        shares = np.concatenate([self.daily_shares, later.daily_shares])
+        return ModelSum(self.days + later.days, self.group + later.group, other_window, by_month, shares, for_leads)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,12 +82,13 @@ class SeriesSum:
     models: dict[str, ModelSum]
 
     @staticmethod
-    def of(days: Iterable[CountedDay], centring: Centring, joint_models: Collection[str]) -> SeriesSum:
+    def of(days: Iterable[CountedDay], centring: Centring, models: Sequence[Model]) -> SeriesSum:
+        by_name = {model.name: model for model in models}
         total = SeriesSum(SeriesNotes(), {})
         for day in days:
             total.series_notes.add(SeriesNotes.of(day))
             for name, counts in day.counts.items():
-                one = ModelSum.of(day.day, counts, centring, has_leads=name in joint_models)
+                one = ModelSum.of(day.day, counts, centring, by_name[name])
                 total.models[name] = total.models[name] + one if name in total.models else one
         return total
 
@@ -95,11 +104,12 @@ class ModelTotals:
         self.for_leads = CountTotals(replace(grouping, centring=lead_centring(grouping.centring), notices=()))
         self.by_period: dict[str, Moments] = {}
         self.other_window: Moments | None = None
+        self.daily_shares: list[float] = []
         self._last_days = {days[group[-1]] for group in grouping.groups}
         self._unfinished: ModelSum | None = None
 
     def add_day(self, day: str, counts: DayCounts) -> None:
-        summed = ModelSum.of(day, counts, self.sums.centring, has_leads=len(self.model.members) > 1)
+        summed = ModelSum.of(day, counts, self.sums.centring, self.model)
         self._unfinished = self._unfinished + summed if self._unfinished else summed
         if day in self._last_days:
             self.add_group(self._unfinished, counts if len(self._unfinished.days) == 1 else None)
@@ -107,6 +117,7 @@ class ModelTotals:
 
     def add_group(self, summed: ModelSum, only_day: DayCounts | None = None) -> None:
         self.sums.add_group(summed.group, only_day)
+        self.daily_shares += summed.daily_shares.tolist()
         if summed.for_leads:
             self.for_leads.add_group(summed.for_leads, only_day)
         self.other_window = add_into(self.other_window, summed.other_window)

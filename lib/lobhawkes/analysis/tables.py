@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from lobhawkes.analysis import descriptive
 from lobhawkes.analysis.analyses import DAILY_ANALYSES
+from lobhawkes.analysis.change import DailyShares
 from lobhawkes.analysis.days import ReadingNotes
 from lobhawkes.analysis.influence import DIRECTIONS, influence
 from lobhawkes.analysis.leads import LeadLag
@@ -21,7 +22,7 @@ from lobhawkes.events.quality import COLUMNS, WHOLE_NUMBERS
 from lobhawkes.hawkes.fit import Fit
 from lobhawkes.hawkes.goodness import RIVALS
 from lobhawkes.hawkes.labelled import state_columns
-from lobhawkes.hawkes.laws import SlowMemory
+from lobhawkes.hawkes.laws import LocalShare, SlowMemory
 from lobhawkes.hawkes.skill import HORIZONS_S
 from lobhawkes.hawkes.state import StateFactors
 from lobhawkes.settings import WIENER_HOPF
@@ -31,7 +32,7 @@ Tables = Iterator[tuple[str, pa.Table]]
 
 
 _NAMES = (
-    "fits", "components", "norms", "kernels", "conditional_laws", "daily_events", "periods", "support",
+    "fits", "components", "norms", "kernels", "conditional_laws", "daily_events", "daily_shares", "periods", "support",
     "size_effects", "factorised_sizes", "factorised_kernels", "state_factors",
     "influence", "leads", "exogenous_explained",
     "check_components", "check_types", "check_likelihood", "check_forecasts", "quality", "closures",
@@ -172,7 +173,17 @@ def _fit_row(study: Study, one: ModelStudy, fit: Fit, settings_json: str) -> pa.
         spectral_radius_without_state=float(state.radius_without_state) if state else NAN,
         **_with_errors(fit, "endogenous_share", "endogenous_share"),
         **slow_memory_columns(one),
+        **_local_share_columns(one),
     )
+
+
+def _local_share_columns(one: ModelStudy) -> dict[str, float]:
+    local = one.wiener_hopf.local_share or LocalShare(NAN, NAN, NAN, NAN, NAN, NAN)
+    return estimate_columns("local_endogenous_share", local.endogenous_share, local.stderr, (local.low, local.high))
+
+
+def daily_shares_table(daily: DailyShares) -> pa.Table:
+    return tidy({"day": daily.days}, events=daily.events, endogenous_share=daily.shares, is_unusual=daily.is_unusual)
 
 
 def slow_memory_columns(one: ModelStudy) -> dict[str, float]:
@@ -194,6 +205,8 @@ def _count_tables(one: ModelStudy) -> Tables:
         ),
     )
     yield "daily_events", tidy({"day": one.days, "component": fit.components}, events=one.daily_events)
+    if one.daily_shares:
+        yield "daily_shares", daily_shares_table(one.daily_shares)
     if curve := fit.support_curve:
         shares = {"exogenous_share": curve.exogenous_share, "exogenous_share_stderr": curve.exogenous_share_stderr}
         yield "support", tidy({"support_s": curve.supports_s}, spectral_radius=curve.spectral_radius, **shares)

@@ -42,11 +42,20 @@ def results(outcome: Results, *, as_json: bool | None, verbose: bool | None = Fa
         say(f"Result {outcome.run_id} is in {where}." + ("" if verbose else " --verbose prints its tables."))
         if not manifest.result_settings.no_report and not where.startswith("catalog:"):
             say(f"Report: {where}/report.html")
+        if unusual := _unusual_new_days(summary, manifest.days if manifest.command == "run" else None):
+            say(f"Unusual new day(s), by their share of reaction: {name_days(unusual)}.")
     warnings = [*(f"Not fitted: {error}" for error in manifest.not_fitted.values()), *_warnings(manifest.warnings)]
     shown = warnings if verbose or as_json else warnings[:_WARNINGS_SHOWN]
     warn(shown)
     if len(shown) < len(warnings):
         warn([f"and {len(warnings) - len(shown):,} more, which the report and --verbose show."])
+
+
+def _unusual_new_days(summary: Sequence[FitSummary], days: Outcomes | None) -> list[str]:
+    """Name the days that this run counted, and that any model of their series finds unusual."""
+    unusual = {(fit.instrument, day) for fit in summary for day in fit.unusual_days}
+    latest_first = sorted(unusual.intersection(days.counted if days else ()), key=lambda new: new[::-1], reverse=True)
+    return [f"{series} {day}" for series, day in latest_first]
 
 
 def _bins(summary: Sequence[FitSummary]) -> str:

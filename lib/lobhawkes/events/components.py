@@ -90,6 +90,12 @@ def type_index(components: Sequence[Component]) -> np.ndarray:
     return np.array([numbers.setdefault((one.instrument, one.type.name), len(numbers)) for one in components])
 
 
+def type_membership(components: Sequence[Component]) -> np.ndarray:
+    """Return [component, type], which is 1 where the component is of that type."""
+    type_of = type_index(components)
+    return np.eye(type_of.max() + 1)[type_of]
+
+
 @dataclass(frozen=True)
 class Member:
     """One instrument's part of a model: types of event, each cut into size bins with inclusive upper edges."""
@@ -225,7 +231,7 @@ class Model:
     def types(self) -> tuple[str, ...]:
         return tuple(member.type_name(one) for member in self.members for one in member.types)
 
-    @property
+    @cached_property
     def membership(self) -> np.ndarray:
         """[component, type], 1 where the component is of that type."""
         return np.eye(len(self.types))[type_index(self.axes)]

@@ -16,7 +16,7 @@ from lobhawkes.base.notices import Cause, Notice, ranked
 from lobhawkes.base.text import percent
 from lobhawkes.errors import SettingsError
 from lobhawkes.hawkes import labelled
-from lobhawkes.hawkes.laws import ConditionalLaws, SlowMemory, SupportCurve
+from lobhawkes.hawkes.laws import ConditionalLaws, LocalShare, SlowMemory, SupportCurve
 from lobhawkes.hawkes.process import HawkesProcess, frozen, with_axes, with_profile
 from lobhawkes.hawkes.smoothing import smoothed
 from lobhawkes.hawkes.state import StateFactors
@@ -57,6 +57,7 @@ class Counted:
     laws: ConditionalLaws
     support_curve: SupportCurve | None
     slow_memory: SlowMemory | None = None
+    local_share: LocalShare | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,6 +142,16 @@ class Fit(HawkesProcess):
     def slow_memory(self) -> SlowMemory | None:
         """`endogenous_share`, `low` and `high` with an intraday baseline and kernels out to `support_s`."""
         return self.details.counted.slow_memory
+
+    @property
+    def local_share(self) -> LocalShare | None:
+        """The floor of the share of reaction: `endogenous_share`, `low` and `high` on a baseline of each minute."""
+        return self.details.counted.local_share
+
+    @property
+    def local_endogenous_share(self) -> float:
+        """The `endogenous_share` of `local_share`, or NaN in a fit that has none."""
+        return self.local_share.endogenous_share if self.local_share else np.nan
 
     def _value(self, quantity: str) -> np.ndarray:
         if quantity not in QUANTITIES:
@@ -324,9 +335,12 @@ class Fit(HawkesProcess):
     def _shares_in_words(self) -> list[str]:
         low, high = self.interval("endogenous_share")
         lines = [f"endogenous share within {self.edges_s[-1]:g} s: {percent(self.endogenous_share, low, high)}"]
+        if local := self.local_share:
+            share = percent(local.endogenous_share, local.low, local.high)
+            lines.append(f"at least, on a baseline that moves every {local.window_s:g} s: {share}")
         if slow := self.slow_memory:
             share = percent(slow.endogenous_share, slow.low, slow.high)
-            lines.append(f"with an intraday baseline and slow memory, to {slow.support_s:g} s: {share}")
+            lines.append(f"at most, with an intraday baseline and slow memory, to {slow.support_s:g} s: {share}")
         return lines
 
     def _repr_html_(self) -> str:
@@ -354,6 +368,8 @@ class Fit(HawkesProcess):
             }
         if self.slow_memory:
             meta["slow_memory"] = asdict(self.slow_memory)
+        if self.local_share:
+            meta["local_share"] = asdict(self.local_share)
         if details.state:
             meta["state_bins"] = asdict(details.state.bins)
         return meta, arrays

@@ -44,3 +44,16 @@ class SlowMemory:
     """Of its 95% interval."""
     high: float
     spectral_radius: float
+
+
+@dataclass(frozen=True)
+class LocalShare:
+    """The share of events that are triggered within `support_s`, on a baseline that may move every `window_s`."""
+
+    support_s: float
+    window_s: float
+    endogenous_share: float
+    stderr: float
+    low: float
+    """The lower end of its 95% interval."""
+    high: float

@@ -10,7 +10,7 @@ from lobhawkes.counting import pair_counts
 from lobhawkes.errors import InputError
 from lobhawkes.events.components import Component, EventType
 from lobhawkes.hawkes.fit import Counted, Details, Fit, FittedData, known
-from lobhawkes.hawkes.laws import ConditionalLaws, SlowMemory, SupportCurve
+from lobhawkes.hawkes.laws import ConditionalLaws, LocalShare, SlowMemory, SupportCurve
 from lobhawkes.hawkes.process import FORMAT, FORMAT_VERSION, HawkesProcess, with_axes, with_profile
 from lobhawkes.hawkes.session_open import SessionOpen
 from lobhawkes.hawkes.state import StateBins, StateFactors
@@ -33,13 +33,13 @@ def process_from_bytes(blob: bytes, name: str) -> HawkesProcess:
         bins = StateBins(**{name: tuple(edges or ()) for name, edges in meta["state_bins"].items()})
         state = StateFactors(bins, **archive.under(arrays, "state"))
     slow = SlowMemory(**meta["slow_memory"]) if "slow_memory" in meta else None
+    local = LocalShare(**meta["local_share"]) if "local_share" in meta else None
+    laws = ConditionalLaws(**archive.under(arrays, "laws"))
     details = Details(
         method=meta["method"],
         sample=FittedData(**meta["sample"]),
         notices=tuple(map(Notice.from_json, meta["notices"])),
-        find_counted=known(
-            Counted(ConditionalLaws(**archive.under(arrays, "laws")), SupportCurve(**curve) if curve else None, slow)
-        ),
+        find_counted=known(Counted(laws, SupportCurve(**curve) if curve else None, slow, local)),
         find_errors=known(StandardErrors.from_arrays(meta["groups"], archive.under(arrays, "stderr"))),
         state=state,
         tables=meta["tables"],

@@ -16,7 +16,7 @@ from lobhawkes.hawkes.fitting import FitSettings, Outline, choose_grouping
 from lobhawkes.hawkes.state import StateBins
 from lobhawkes.hawkes.wiener_hopf.groups import Grouping
 from lobhawkes.output.cache.keys import identity
-from lobhawkes.output.publish.manifest import CheckedModel, EarlierRun, Manifest, SeriesState
+from lobhawkes.output.publish.manifest import CheckedModel, Manifest, SeriesState
 from lobhawkes.output.records.coverage import Coverage
 from lobhawkes.output.records.index import DayRecord, Records
 from lobhawkes.output.records.recipe import Recipe
@@ -37,7 +37,6 @@ class FitPlan:
     notices: tuple[Notice, ...] = ()
     checks: dict[str, CheckedModel] = field(default_factory=dict)
     state_bins: StateBins | None = None
-    earlier_runs: tuple[EarlierRun, ...] = ()
     timezone: str = "UTC"
 
     def fitting(self, model: Model | None = None, method: str = WIENER_HOPF) -> FitSettings:

@@ -6,7 +6,7 @@ import logging
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, replace
+from dataclasses import asdict
 
 from lobhawkes.analysis.tables import table_names
 from lobhawkes.engines.session import cause_of
@@ -15,7 +15,7 @@ from lobhawkes.output.cache.keys import cache_key
 from lobhawkes.output.cache.upkeep import replaced_caches
 from lobhawkes.output.publish import commit, leases, ownership
 from lobhawkes.output.publish.listing import is_readable, is_whole
-from lobhawkes.output.publish.manifest import EarlierRun, Manifest, Outcomes
+from lobhawkes.output.publish.manifest import Manifest, Outcomes
 from lobhawkes.output.publish.output import Output
 from lobhawkes.output.records.attachments import attachments_for
 from lobhawkes.output.store import paths
@@ -25,7 +25,6 @@ from lobhawkes.pipeline.plan import FitPlan
 from lobhawkes.pipeline.solving import Solved
 from lobhawkes.settings import Settings, Stage
 
-_RUNS_REMEMBERED = 30
 _log = logging.getLogger("lobhawkes.result")
 """The command line prints the result itself, and leaves this one out of its log."""
 _own_log = logging.getLogger(__name__)
@@ -67,10 +66,10 @@ def standing_result(output: Output, manifest: Manifest, previous: Manifest | Non
     return kept
 
 
-def commit_result(output: Output, manifest: Manifest, previous: Manifest | None, solved: Solved) -> Manifest:
+def commit_result(output: Output, manifest: Manifest, solved: Solved) -> Manifest:
     """Make a solved result the current one, and end the run."""
     store = output.store
-    manifest = _with_result(manifest.updated(earlier_runs=_earlier_runs(previous)), solved)
+    manifest = _with_result(manifest, solved)
     manifest = commit.commit(output, manifest)
     commit.delete_older_results(store, manifest)
     if manifest.command == "run":
@@ -136,23 +135,3 @@ def _with_result(manifest: Manifest, solved: Solved) -> Manifest:
         not_fitted=solved.not_fitted,
         caches=solved.caches,
     )
-
-
-def with_earlier_runs(plans: Sequence[FitPlan], previous: Manifest | None) -> list[FitPlan]:
-    """Give each plan the headlines of its series' earlier results."""
-    runs = _earlier_runs(previous)
-    return [replace(plan, earlier_runs=tuple(run for run in runs if run.series == plan.series)) for plan in plans]
-
-
-def _earlier_runs(previous: Manifest | None) -> tuple[EarlierRun, ...]:
-    """One for each fit and range of days: solving the same days again says nothing of change."""
-    runs = list(previous.earlier_runs if previous else ())
-    for fit in reversed(previous.summary if previous else ()):
-        if fit.endogenous_share is not None:
-            share = fit.endogenous_share, *fit.endogenous_share_interval
-            runs.append(
-                EarlierRun(series=fit.instrument, model=fit.model, last_day=fit.last_day, days=fit.days, share=share)
-            )
-    latest = {(run.series, run.model, run.last_day, run.days): run for run in runs}
-    last_days = sorted({run.last_day for run in runs})[-_RUNS_REMEMBERED:]
-    return tuple(run for _, run in sorted(latest.items()) if run.last_day in last_days)

@@ -6,8 +6,6 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from lobhawkes.analysis.analyse import ModelAnalysis, refuse_too_few_events
 from lobhawkes.analysis.analyses import asked_analyses
 from lobhawkes.analysis.daily import Sums
@@ -101,10 +99,7 @@ def make_study(inputs: StudyInputs, blobs: Blobs, when_solved: Callable[[ModelSt
     if any(check.in_sample for check in checks.values()):
         notices.append(about_input("The check includes days that were fitted, so it flatters the fit."))
     study = analysis.finish(notices)
-    models = {
-        name: replace(one, check=checks.get(name), earlier_shares=_earlier_shares(plan, name))
-        for name, one in study.models.items()
-    }
+    models = {name: replace(one, check=checks.get(name)) for name, one in study.models.items()}
     contracts = {day: record.contracts for day, record in plan.days.items() if record.contracts}
     return replace(study, models=models, contracts=contracts)
 
@@ -132,11 +127,6 @@ def _daily_notices(inputs: StudyInputs, served: Collection[str]) -> Iterator[Not
             yield about_input(words, plan.series, count=len(lacking), days=name_days(lacking))
         if analysis.name not in served and len(lacking) < len(plan.days):
             yield about_input(analysis.why_none)
-
-
-def _earlier_shares(plan: FitPlan, model: str) -> dict[str, np.ndarray]:
-    runs = [run for run in plan.earlier_runs if run.model == model and run.last_day < max(plan.days)]
-    return {run.last_day: np.array(run.share, np.float64) for run in runs}
 
 
 def _checked(check: CheckedModel, plan: FitPlan) -> Checked:

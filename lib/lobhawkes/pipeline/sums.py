@@ -111,12 +111,11 @@ def build_sums(store: Store, engine: Engine, every: Sequence[Summing]) -> None:
 
 def _sum(wanted: KeptSum, blobs: Blobs) -> Iterator[Record]:
     plan = wanted.plan
-    leads_of = {model.name for model in plan.models if len(model.members) > 1}
     try:
         yield Record(
             wanted.key,
             {},
-            sum_to_bytes(wanted.key, SeriesSum.of(_counted_days(plan, blobs), wanted.centring, leads_of)),
+            sum_to_bytes(wanted.key, SeriesSum.of(_counted_days(plan, blobs), wanted.centring, plan.models)),
         )
     except DamagedFilesError as error:
         yield damage_record(error)

@@ -35,8 +35,7 @@ def overview_of(study: Study, left_out: LeftOut) -> Overview:
         for name, one in sorted(study.models.items(), key=lambda item: item[1] is not study.main)
         for fit in study.asked_fits(one)
     }
-    # How it has changed depends on the output's past, and so is no finding of this fit.
-    answers = [answer for answer in answers_of(study, study.main, left_out) if answer.key != "change"]
+    answers = answers_of(study, study.main, left_out)
     opening = what_was_fitted(study.main)
     qualifiers = {notice.text for notice in fit.details.notices}
     sentences = [sentence for one in answers for sentence in (one.sentence, *one.more) if sentence not in qualifiers]

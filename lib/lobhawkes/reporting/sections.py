@@ -169,6 +169,8 @@ def _model_tables(one: ModelStudy) -> Iterator[tuple[str, Table]]:
             "reaction",
             _from_tidy("Factors of the book's state", tables.state_table(fit, state).drop_columns(["state"])),
         )
+    if one.daily_shares:
+        yield "change", _from_tidy("The share on each day", tables.daily_shares_table(one.daily_shares))
     if one.check:
         yield from (("prediction", table) for table in _check_tables(one, one.check))
     counts = {f"{name} ": column.tolist() for name, column in zip(one.fit.components, one.daily_events.T, strict=True)}

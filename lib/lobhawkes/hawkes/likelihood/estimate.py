@@ -61,7 +61,7 @@ def estimate(
     The pair counts in `sums` give the days' rates, their intraday profile and, where it is to be found, the support.
     """
     constrain = symmetry(mirror)
-    sample_facts, counted = describe(sums, constrain)
+    sample_facts, counted = describe(sums, axes, constrain)
     is_support_given, baseline_levels = support_s is not None, BaselineLevels.of(sums)
     if sums.centring.finds_support:
         support_s = sums.slow_fit.support_s

@@ -10,7 +10,7 @@ from lobhawkes.base.arrays import ratio
 from lobhawkes.base.notices import Cause, Notice
 from lobhawkes.base.times import NS
 from lobhawkes.errors import InputError
-from lobhawkes.events.components import Component
+from lobhawkes.events.components import Component, type_membership
 from lobhawkes.hawkes import assumptions
 from lobhawkes.hawkes.fit import Counted, Details, Fit, FittedData, known, with_notices
 from lobhawkes.hawkes.laws import SupportCurve
@@ -25,6 +25,7 @@ from lobhawkes.hawkes.uncertainty import (
 from lobhawkes.hawkes.wiener_hopf.conditional_laws import conditional_laws
 from lobhawkes.hawkes.wiener_hopf.floor import floor_notices
 from lobhawkes.hawkes.wiener_hopf.jackknife import FEW_PAIRS, Replicates, jackknife, poisson_errors, usable_groups
+from lobhawkes.hawkes.wiener_hopf.local_share import LOCAL_SHARE
 from lobhawkes.hawkes.wiener_hopf.moments import Moments
 from lobhawkes.hawkes.wiener_hopf.pooling import Pooling, Solved
 from lobhawkes.hawkes.wiener_hopf.slow_memory import SLOW_MEMORY
@@ -158,12 +159,12 @@ def curve_of(sums: CountTotals, joined: Moments) -> SupportCurve:
     return support_curve(joined, sums.joined_cells(edges_s), support_s)
 
 
-def describe(sums: CountTotals, constrain: Constraint) -> tuple[FittedData, Counted]:
+def describe(sums: CountTotals, axes: Sequence[Component], constrain: Constraint) -> tuple[FittedData, Counted]:
     """What the counts say without the main solve."""
     total = constrain(sums.total)
     data = _fitted_data(sums, total)
     groups = usable_groups(total, list(map(constrain, sums.groups())))
-    return data, _counted(sums, total, groups, _intraday_curve(sums, constrain))
+    return data, _counted(sums, axes, total, groups, _intraday_curve(sums, constrain))
 
 
 def _intraday_curve(sums: CountTotals, constrain: Constraint) -> SupportCurve | None:
@@ -171,10 +172,13 @@ def _intraday_curve(sums: CountTotals, constrain: Constraint) -> SupportCurve | 
     return sums.left_out.attempt("The fit at other supports", partial(curve_of, sums, intraday))
 
 
-def _counted(sums: CountTotals, total: Moments, groups: list[Moments], curve: SupportCurve | None) -> Counted:
+def _counted(
+    sums: CountTotals, axes: Sequence[Component], total: Moments, groups: list[Moments], curve: SupportCurve | None
+) -> Counted:
     slow_memory = sums.left_out.attempt(SLOW_MEMORY, sums.slow_fit.summary)
     laws = conditional_laws(total, groups, sums.grid, sums.clock_ns, are_blocks=resamples_blocks(sums.days))
-    return Counted(laws, curve, slow_memory)
+    local_share = sums.left_out.attempt(LOCAL_SHARE, partial(sums.local_share, type_membership(axes)))
+    return Counted(laws, curve, slow_memory, local_share)
 
 
 def estimate(
@@ -197,7 +201,8 @@ def estimate(
         replicates = problem.replicates(groups, solved)
         del solved
         errors = problem.errors(process, replicates, len(groups[0].seen) if groups else 0)
-        details = Details(WIENER_HOPF, data, (), known(_counted(sums, total, groups, later.curve)), known(errors))
+        counted = _counted(sums, axes, total, groups, later.curve)
+        details = Details(WIENER_HOPF, data, (), known(counted), known(errors))
     fit = Fit(process, details)
     return Estimate(with_notices(fit, [*notices, *assumptions.baseline_notices(fit)]), problem, groups, replicates)
 
@@ -217,7 +222,7 @@ class _OnFirstUse:
         return usable_groups(self.total, list(map(self.constrain, self.sums.groups())))
 
     def counted(self) -> Counted:
-        return _counted(self.sums, self.total, self.groups(), self.curve)
+        return _counted(self.sums, self.process.axes, self.total, self.groups(), self.curve)
 
     def errors(self) -> StandardErrors:
         groups = self.groups()

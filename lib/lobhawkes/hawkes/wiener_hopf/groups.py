@@ -13,6 +13,7 @@ from lobhawkes.counting.grid import AUTO, Grid, paper_grid
 from lobhawkes.errors import SettingsError
 from lobhawkes.hawkes.intraday import Minutes
 from lobhawkes.hawkes.resampling import Groups
+from lobhawkes.hawkes.wiener_hopf.local_share import local_moments
 from lobhawkes.hawkes.wiener_hopf.moments import Moments, centre
 from lobhawkes.hawkes.wiener_hopf.slow_memory import slow_edges_s
 
@@ -81,6 +82,8 @@ class GroupSum:
     moments: Moments
     intraday: Moments
     """Centred on the intraday mean, whatever the fit's own baseline, in joined rows."""
+    local: Moments
+    """Centred on each minute's own rates, in a few rows."""
     minutes: tuple[Minutes, ...]
     """Each day's events by the minute. They are kept only where the baseline is intraday, for its profile."""
     daily_events: np.ndarray
@@ -95,6 +98,7 @@ class GroupSum:
         return GroupSum(
             moments,
             moments.joined(centring.joined_rows) if centring.window == INTRADAY else _slow_rows(day, minutes, centring),
+            local_moments(day, centring.cell_edges_ns[-1]),
             (minutes,) if centring.window == INTRADAY else (),
             day.events[None],
             np.array([day.observed_s]),
@@ -105,6 +109,7 @@ class GroupSum:
         return GroupSum(
             self.moments + later.moments,
             self.intraday + later.intraday,
+            self.local + later.local,
             self.minutes + later.minutes,
             np.concatenate([self.daily_events, later.daily_events]),
             np.concatenate([self.daily_observed_s, later.daily_observed_s]),

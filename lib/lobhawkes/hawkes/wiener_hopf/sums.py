@@ -17,9 +17,11 @@ from lobhawkes.base.times import INTRADAY, NS, to_ns
 from lobhawkes.counting.counts import BLOCKS, DayCounts
 from lobhawkes.errors import InputError
 from lobhawkes.hawkes.intraday import Minutes, profile_sums, shared_profile
+from lobhawkes.hawkes.laws import LocalShare
 from lobhawkes.hawkes.resampling import group_of_block, resamples_blocks
 from lobhawkes.hawkes.session_open import SessionOpen
 from lobhawkes.hawkes.wiener_hopf.groups import Grouping, GroupSum, add_into
+from lobhawkes.hawkes.wiener_hopf.local_share import local_blocks, local_cells, local_share
 from lobhawkes.hawkes.wiener_hopf.moments import Moments, centre_blocks
 from lobhawkes.hawkes.wiener_hopf.slow_memory import SLOW_MEMORY, NoSlowFit, SlowFit, longest_support_s
 from lobhawkes.hawkes.wiener_hopf.system import Discretisation
@@ -118,6 +120,15 @@ class CountTotals:
         self.discretisation_of(np.array(self.centring.cell_edges_ns))  # refuses a clock that is too coarse
         solve = partial(SlowFit, total, groups, self.joined_cells, support_s, self.longest_support_s)
         return self.left_out.attempt(SLOW_MEMORY, solve) or NoSlowFit(len(total.events), support_s)
+
+    def local_share(self, membership: np.ndarray) -> LocalShare:
+        """Return the floor of the share of reaction. `membership[component, type]` pools the sizes."""
+        fitted_ns = self.centring.cell_edges_ns[-1]
+        groups = [group.local.merged(membership) for group in self._groups]
+        total = reduce(add, groups)
+        if resamples_blocks(self.days):
+            groups = [block.merged(membership) for day in self._first_days for block in local_blocks(day, fitted_ns)]
+        return local_share(total, groups, local_cells(self.grid, fitted_ns, self.clock_ns))
 
     @property
     def intraday(self) -> Moments:

@@ -22,7 +22,7 @@ def sum_to_bytes(key: str, summed: SeriesSum) -> bytes:
         members |= _arrays(f"clock {clock_ns}", descriptives)
     for name, one in summed.models.items():
         members |= _arrays(f"{name}/group", one.group) | _arrays(f"{name}/other window", one.other_window)
-        members |= _arrays(f"{name}/for leads", one.for_leads)
+        members |= _arrays(f"{name}/for leads", one.for_leads) | _arrays(f"{name}/shares", one.daily_shares)
         for month, moments in one.by_month.items():
             members |= _arrays(f"{name}/{month}", moments)
     meta = {
@@ -44,6 +44,7 @@ def read_sum(key: str, blob: bytes | None) -> SeriesSum:
             _value(GroupSum, members, f"{name}/group"),
             _value(Moments, members, f"{name}/other window"),
             {month: _value(Moments, members, f"{name}/{month}") for month in head["months"]},
+            members[f"{name}/shares"],
             _value(GroupSum, members, f"{name}/for leads") if f"{name}/for leads/daily_events" in members else None,
         )
         for name, head in meta["models"].items()

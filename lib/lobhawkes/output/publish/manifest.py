@@ -63,15 +63,6 @@ class Outcomes(Stored):
     damaged: tuple[str, ...] = ()
 
 
-class EarlierRun(Stored):
-    series: str
-    model: str
-    last_day: str
-    days: int
-    share: tuple[float, float | None, float | None]
-    """The endogenous share, and its interval."""
-
-
 class Manifest(Document):
     FORMAT, VERSION = "lobhawkes-manifest", 4
 
@@ -99,8 +90,6 @@ class Manifest(Document):
     """Every table that has been published in Delta or a catalog. Earlier releases did not list them."""
     summary: tuple[FitSummary, ...] = ()
     """What `--json` prints."""
-    earlier_runs: tuple[EarlierRun, ...] = ()
-    """The headline of the latest results before this one, for the report."""
     not_fitted: dict[str, str] = Field(default_factory=dict)
     warnings: dict[str, list[str]] = Field(default_factory=dict)
     """By series, the lines that a reader is shown."""

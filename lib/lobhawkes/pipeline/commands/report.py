@@ -15,7 +15,7 @@ from lobhawkes.output.records.index import Records
 from lobhawkes.output.recovery import reviewed
 from lobhawkes.output.store import paths
 from lobhawkes.pipeline.plan import FitPlan, make_plans, refuse_lost_days
-from lobhawkes.pipeline.publishing import commit_result, fingerprinted, locked_output, with_earlier_runs
+from lobhawkes.pipeline.publishing import commit_result, fingerprinted, locked_output
 from lobhawkes.pipeline.solving import drawing_helpers, solve_all
 from lobhawkes.settings import Settings, restated
 from lobhawkes.version import VERSION
@@ -47,8 +47,8 @@ def solve_again(
     try:
         with drawing_helpers(settings) as helpers:
             manifest = fingerprinted(output.store, manifest, plans)
-            solved = solve_all(output.store, engine, helpers, with_earlier_runs(plans, previous), run_id)
-            return commit_result(output, manifest, previous, solved)
+            solved = solve_all(output.store, engine, helpers, plans, run_id)
+            return commit_result(output, manifest, solved)
     except DamagedFilesError as error:
         if all(key.startswith(paths.STREAMS) for key in error.keys):
             method = settings.methods_of_events[0]

@@ -31,7 +31,6 @@ from lobhawkes.pipeline.publishing import (
     fingerprinted,
     locked_output,
     standing_result,
-    with_earlier_runs,
 )
 from lobhawkes.pipeline.solving import drawing_helpers, solve_all
 from lobhawkes.reporting.helpers import Helpers
@@ -153,8 +152,8 @@ class _Refresh:
     def _solve(self, engine: Engine, helpers: Helpers, manifest: Manifest, plans: Sequence[FitPlan]) -> Manifest:
         if standing := standing_result(self.output, manifest, self.previous):
             return standing
-        solved = solve_all(self.output.store, engine, helpers, with_earlier_runs(plans, self.previous), self.run_id)
-        return commit_result(self.output, manifest, self.previous, solved)
+        solved = solve_all(self.output.store, engine, helpers, plans, self.run_id)
+        return commit_result(self.output, manifest, solved)
 
     def _refuse_no_days(self, counter: RecordKeeper) -> None:
         for one in self.asked:

@@ -1,28 +1,49 @@
-"""Is it changing from run to run?"""
+"""Is it changing?"""
 
 import numpy as np
 
+from lobhawkes.analysis.change import FEWEST_EARLIER_DAYS, Comparison, DailyShares
 from lobhawkes.analysis.study import ModelStudy, Study
-from lobhawkes.base.text import percent
-from lobhawkes.reporting.questions.answer import Answer, Chart, Curve
+from lobhawkes.base.text import name_days
+from lobhawkes.reporting.questions.answer import Answer, Chart, Curve, in_words
 
 
 def answer(_: Study, one: ModelStudy) -> Answer | None:
-    sentences, charts = [], []
-    if one.earlier_shares:
-        now = np.array([one.fit.endogenous_share, *one.fit.interval("endogenous_share")])
-        by_run, (day, before) = one.earlier_shares | {one.days[-1]: now}, list(one.earlier_shares.items())[-1]
-        is_apart = before[1] > now[2] or before[2] < now[1]
-        sentences.append(
-            f"The endogenous share was {percent(*before)} in the run to {day}, and is now {percent(*now)}: "
-            + ("the two intervals lie apart." if is_apart else "no change can be shown.")
-        )
-        share, low, high = np.transpose(list(by_run.values()))
-        curve = Curve("", list(by_run), share, (low, high))
-        charts.append(Chart("Endogenous share in each run", "the run's last day", [curve], y_format=".0%"))
+    daily = one.daily_shares
+    if daily is None or len(daily.days) < 2:
+        return None
+    charts = [_by_day(daily)]
+    more = [_unusual_sentence(daily)]
     if len(one.periods) > 1:
         shares = [1 - np.nansum(period.process.baseline) / period.rates.sum() for period in one.periods]
-        sentences.append(f"With each period solved alone, the share runs from {min(shares):.0%} to {max(shares):.0%}.")
+        more.append(f"With each period solved alone, the share runs from {min(shares):.0%} to {max(shares):.0%}.")
         curve = Curve("", [period.name for period in one.periods], shares)
         charts.append(Chart("Endogenous share in each period", "", [curve], y_format=".0%"))
-    return Answer("change", "Is it changing from run to run?", " ".join(sentences), [], charts) if charts else None
+    sentence = f"It takes {FEWEST_EARLIER_DAYS + 1} days with enough events to tell whether the share is changing."
+    if daily.comparison:
+        sentence = _change_sentence(daily.comparison)
+    return Answer("change", "Is it changing?", sentence, more, charts)
+
+
+def _by_day(daily: DailyShares) -> Chart:
+    curves = [Curve("each day", daily.days, daily.shares)]
+    if daily.is_unusual.any():
+        curves.append(Curve("unusual", daily.days, np.where(daily.is_unusual, daily.shares, np.nan)))
+    return Chart("Share of reaction on each day, on a baseline that moves within it", "", curves, y_format=".0%")
+
+
+def _change_sentence(comparison: Comparison) -> str:
+    latest = "the latest day" if comparison.latest_days == 1 else f"the latest {comparison.latest_days} days"
+    figures = (
+        f"it is {comparison.latest_share:.0%} on {latest}, against {comparison.earlier_share:.0%} on the "
+        f"{comparison.earlier_days} days before, a difference of "
+        f"{in_words(comparison.difference, scale=100, unit=' points')}"
+    )
+    if not comparison.is_clear:
+        return f"No change in the share of reaction can be shown: {figures}."
+    return f"The share of reaction has {'risen' if comparison.difference.value > 0 else 'fallen'}: {figures}."
+
+
+def _unusual_sentence(daily: DailyShares) -> str:
+    days = daily.unusual_days
+    return f"The share is unlike that of the days before on {len(days)} day(s): {name_days(days)}." if days else ""

@@ -7,43 +7,52 @@ from lobhawkes.analysis.study import ModelStudy, Study
 from lobhawkes.base.arrays import ratio
 from lobhawkes.base.text import percent
 from lobhawkes.base.times import NS, duration
-from lobhawkes.counting.grid import PAPER_SUPPORT_S
 from lobhawkes.hawkes.fit import Fit
+from lobhawkes.hawkes.laws import LocalShare, SlowMemory
 from lobhawkes.reporting import words
 from lobhawkes.reporting.questions.answer import CLAIMED_AT, Answer, Chart, Curve, Headline
 from lobhawkes.reporting.words import with_interval
 from lobhawkes.settings import LIKELIHOOD
 
+_LEAST_REACTION = 0.01
+"""A smaller share is within the error of the centring itself."""
+
 
 def answer(study: Study, one: ModelStudy) -> Answer:
-    fit, has_reaction = one.fit, shows_reaction(one.fit)
+    fit = one.fit
+    has_reaction = _shows_reaction(one)
     more = [
-        f"Half of that reaction comes within {duration(_half_life_s(fit))}." if has_reaction else "",
+        f"Half of the reaction within {duration(fit.edges_s[-1])} comes within {duration(_half_life_s(fit))}."
+        if has_reaction
+        else "",
+        _within_the_support(one) if one.wiener_hopf.local_share else "",
         f"Reactions to other events peak after about {duration(one.reaction_s)}." if one.reaction_s else "",
         words.radius_sentence(fit),
-        f"The first share depends on the support. {words.SLOW_CAVEAT}",
+        _how_the_bracket_is_made(one),
         _tail(one.wiener_hopf),
         *_strongest(one.wiener_hopf, shows_inhibition=not study.resolution.is_slow),
         _state(one),
     ]
     question = "How much of the flow is reaction, and how fast?"
     charts = [_by_lag(one, study.resolution.step_ns / NS), _by_type(one)]
-    return Answer("reaction", question, endogenous_sentence(one), more, charts, _headlines(one))
+    return Answer("reaction", question, _bracket(one), more, charts, _headlines(one))
 
 
 def _headlines(one: ModelStudy) -> list[Headline]:
-    fit, slow = one.fit, one.wiener_hopf.slow_memory
+    def of_share(bound: str, share: LocalShare | SlowMemory, meaning: str) -> Headline:
+        value, _, interval = _percent(share).partition(" (")
+        return Headline(f"{bound} {value}", interval.removesuffix(")"), meaning)
 
-    def of_share(text: str, meaning: str) -> Headline:
-        value, _, interval = text.partition(" (")
-        return Headline(value, interval.removesuffix(")"), meaning)
-
-    headlines = [of_share(share_of(fit), f"of events react to one in the last {duration(fit.edges_s[-1])}")]
-    if slow:
-        meaning = f"on an intraday baseline, with memory to {duration(slow.support_s)}"
-        headlines.append(of_share(percent(slow.endogenous_share, slow.low, slow.high), meaning))
-    if shows_reaction(fit):
-        headlines.append(Headline(duration(_half_life_s(fit)), "", "is how soon half of the reaction comes"))
+    floor = one.wiener_hopf.local_share
+    headlines = []
+    if floor and _shows_reaction(one):
+        headlines.append(of_share("≥", floor, "of events are reactions to others"))
+    elif floor:
+        headlines.append(Headline("None", "", "no reaction is detected"))
+    if ceiling := _ceiling(one):
+        headlines.append(of_share("≤", ceiling, "if slower swings of activity count too"))
+    if _shows_reaction(one):
+        headlines.append(Headline(duration(_half_life_s(one.fit)), "", "median delay of a reaction"))
     return headlines
 
 
@@ -79,24 +88,61 @@ def share_of(fit: Fit) -> str:
     return percent(fit.endogenous_share, *fit.interval("endogenous_share"))
 
 
-def shows_reaction(fit: Fit) -> bool:
-    return bool(fit.interval("endogenous_share")[0] > 0)
+def _percent(share: LocalShare | SlowMemory) -> str:
+    return percent(share.endogenous_share, share.low, share.high)
 
 
-def endogenous_sentence(one: ModelStudy) -> str:
-    fit, slow = one.fit, one.wiener_hopf.slow_memory
+def _shows_reaction(one: ModelStudy) -> bool:
+    """Return whether there is reaction that no swing of the baseline could explain."""
+    floor = one.wiener_hopf.local_share
+    return floor is not None and floor.low > 0 and floor.endogenous_share >= _LEAST_REACTION
+
+
+def _ceiling(one: ModelStudy) -> SlowMemory | None:
+    """Return the share with slow memory, unless it adds nothing to the floor."""
+    floor = one.wiener_hopf.local_share
+    slow = one.wiener_hopf.slow_memory
+    least = max(floor.endogenous_share, 0) + _LEAST_REACTION if floor else 0
+    return slow if slow and slow.low > 0 and slow.endogenous_share > least else None
+
+
+def _bracket(one: ModelStudy) -> str:
+    floor = one.wiener_hopf.local_share
+    ceiling = _ceiling(one)
+    if floor is None:
+        return _within_the_support(one)
+    is_shown = _shows_reaction(one)
+    opening = f"At least {_percent(floor)} of events are reactions to others."
+    if not is_shown:
+        opening = f"No reaction is detected within {duration(floor.support_s)}."
+    if ceiling is None:
+        return opening + (" No slower memory shows." if one.wiener_hopf.slow_memory else "")
+    subject = "are" if is_shown else "of events are reactions"
+    return (
+        f"{opening} Up to {_percent(ceiling)} {subject}, if slower swings of activity count too, which the data "
+        "cannot tell."
+    )
+
+
+def _within_the_support(one: ModelStudy) -> str:
+    fit = one.fit
     baseline = "an intraday baseline" if fit.profile is not None else "a baseline that ignores the time of day"
-    within = f"Within {duration(fit.edges_s[-1])} and on {baseline}, earlier events trigger {share_of(fit)} of the flow"
-    if not shows_reaction(fit):
-        within += ", which cannot be told from none"
-    if slow is None:
-        return f"{within}."
-    share = percent(slow.endogenous_share, slow.low, slow.high)
-    if slow.support_s > min(one.wiener_hopf.edges_s[-1], PAPER_SUPPORT_S) * 1.01:
-        return (
-            f"{within}. With slow memory, to {duration(slow.support_s)} on an intraday baseline, they trigger {share}."
-        )
-    return f"{within}. On an intraday baseline they trigger {share}, and no slower memory shows."
+    within = f"The fit itself, within {duration(fit.edges_s[-1])} and on {baseline},"
+    if fit.interval("endogenous_share")[0] > 0:
+        return f"{within} has an endogenous share of {share_of(fit)}."
+    return f"{within} has an endogenous share that cannot be told from none."
+
+
+def _how_the_bracket_is_made(one: ModelStudy) -> str:
+    floor = one.wiener_hopf.local_share
+    ceiling = _ceiling(one)
+    if floor is None or ceiling is None:
+        return ""
+    return (
+        f"The floor counts lags up to {duration(floor.support_s)}, on a baseline that may move every "
+        f"{duration(floor.window_s)}. The ceiling counts lags up to {duration(ceiling.support_s)}, on a baseline that "
+        "is smooth over 15 minutes."
+    )
 
 
 def _tail(fit: Fit) -> str:

@@ -1,0 +1,156 @@
+"""Whether the share of reaction is changing, from each stored day's own share.
+
+A day's share is the local one, on a baseline that moves every minute, so a busy or a lopsided day is no change. Days
+differ by more than their sampling noise, and neighbouring days are alike. Both are measured from the days themselves.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lobhawkes.counting.counts import DayCounts
+from lobhawkes.errors import InputError
+from lobhawkes.hawkes.uncertainty import Interval, critical_value
+from lobhawkes.hawkes.wiener_hopf.local_share import local_cells, triggered_share
+from lobhawkes.hawkes.wiener_hopf.moments import Moments
+
+FEWEST_EARLIER_DAYS = 5
+"""Fewer days than this do not show how much days differ."""
+_MOST_EARLIER_DAYS = 60
+"""Days are compared with the quarter before them, and not with years ago."""
+_LATEST_DAYS = 5
+"""The latest week is what is tested for a change."""
+_FEWEST_EVENTS_OF_A_TYPE = 10
+"""A day with fewer events than this for each type that it has gets no share."""
+_LEVEL_OF_THE_WEEK = 0.96
+"""The latest week is tested at this level. With the four shorter stretches, chance claims a change 5% of the time."""
+_LEVEL_OF_FEWER_DAYS = 0.9975
+_LEVEL_OF_A_DAY = 0.998
+"""Chance marks about one day in two years as unusual."""
+_LEAST_DIFFERENCE = 0.02
+"""A smaller difference of shares is not worth a word, however clear it is."""
+_LARGEST_AUTOCORRELATION = 0.6
+"""The largest that real series have shown. A larger estimate comes from a change among the earlier days."""
+
+
+def share_of_day(day: DayCounts, local: Moments, fitted_ns: int, membership: np.ndarray) -> float:
+    """Return one day's local share, with each type's sizes pooled. It is NaN where the day cannot tell."""
+    by_type = local.merged(membership)
+    cells = local_cells(day.grid, fitted_ns, day.clock_ns)
+    is_thin = by_type.events.sum() < _FEWEST_EVENTS_OF_A_TYPE * max(int(np.count_nonzero(by_type.events)), 1)
+    if is_thin or not len(cells.widths_s):
+        return np.nan
+    try:
+        share = triggered_share(by_type, cells)
+    except (InputError, np.linalg.LinAlgError):
+        return np.nan
+    return share if abs(share) <= 1 else np.nan
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """The mean share of the latest days, beside that of the days before them."""
+
+    latest_days: int
+    earlier_days: int
+    latest_share: float
+    earlier_share: float
+    difference: Interval
+    is_clear: bool
+
+
+@dataclass(frozen=True, eq=False)
+class DailyShares:
+    """Each array has an entry for each day."""
+
+    days: list[str]
+    events: np.ndarray
+    shares: np.ndarray
+    is_unusual: np.ndarray
+    comparison: Comparison | None
+    """None where the days are too few."""
+
+    @property
+    def has_changed(self) -> bool | None:
+        return self.comparison.is_clear if self.comparison else None
+
+    @property
+    def unusual_days(self) -> list[str]:
+        return [day for day, is_unusual in zip(self.days, self.is_unusual, strict=True) if is_unusual]
+
+
+def daily_shares(days: Sequence[str], events: np.ndarray, shares: np.ndarray) -> DailyShares:
+    """Mark the unusual days, and test the latest days against those before. Days without a share take no part."""
+    known = np.flatnonzero(~np.isnan(shares))
+    is_unusual = np.zeros(len(days), bool)
+    comparison = None
+    if len(known) > FEWEST_EARLIER_DAYS:
+        noise = _sampling_variances(shares[known], events[known])
+        is_unusual[known] = _unusual(shares[known], noise)
+        comparison = _compare_the_latest(shares[known], noise)
+    return DailyShares(list(days), events, shares, is_unusual, comparison)
+
+
+def _sampling_variances(shares: np.ndarray, events: np.ndarray) -> np.ndarray:
+    """Return the variance that the sizes of clusters give each day's share, at the typical share so far."""
+    typical = np.clip(np.cumsum(shares) / np.arange(1, len(shares) + 1), _LEAST_DIFFERENCE, 1)
+    return typical * (1 - typical / 2) / events
+
+
+def _variance_between_days(residuals: np.ndarray, noise: np.ndarray, degrees: int) -> float:
+    """Return how much days differ beyond their sampling noise."""
+    return max(float(residuals @ residuals / degrees - noise.mean()), 0.0)
+
+
+def _unusual(shares: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """Judge each day by the usual days before it. Once most of those days are unusual, they are the new normal."""
+    is_unusual = np.zeros(len(shares), bool)
+    for day in range(FEWEST_EARLIER_DAYS, len(shares)):
+        earlier = np.arange(max(day - _MOST_EARLIER_DAYS, 0), day)
+        if is_unusual[earlier].mean() <= 0.5:
+            earlier = earlier[~is_unusual[earlier]]
+        mean = shares[earlier].mean()
+        between = _variance_between_days(shares[earlier] - mean, noise[earlier], len(earlier) - 1)
+        variance = between + noise[day] + (between + noise[earlier].mean()) / len(earlier)
+        margin = critical_value(len(earlier), _LEVEL_OF_A_DAY) * np.sqrt(variance)
+        is_unusual[day] = abs(shares[day] - mean) > max(margin, _LEAST_DIFFERENCE)
+    return is_unusual
+
+
+def _compare_the_latest(shares: np.ndarray, noise: np.ndarray) -> Comparison:
+    """Test the latest week. If it shows nothing, a change within it may show in fewer days, on a stricter test."""
+    longest = min(_LATEST_DAYS, len(shares) - FEWEST_EARLIER_DAYS)
+    week = _compare(shares, noise, longest, _LEVEL_OF_THE_WEEK)
+    shorter = (_compare(shares, noise, latest, _LEVEL_OF_FEWER_DAYS) for latest in range(longest - 1, 0, -1))
+    return week if week.is_clear else next((comparison for comparison in shorter if comparison.is_clear), week)
+
+
+def _compare(shares: np.ndarray, noise: np.ndarray, latest_days: int, level: float) -> Comparison:
+    """Make Student's test of two means, with thin days weighing less, and with errors that last from day to day."""
+    shares = shares[-_MOST_EARLIER_DAYS - latest_days :]
+    noise = noise[-len(shares) :]
+    number = np.arange(len(shares))
+    is_latest = number >= len(shares) - latest_days
+    degrees = len(shares) - 2
+
+    plain_residuals = shares - np.where(is_latest, shares[is_latest].mean(), shares[~is_latest].mean())
+    deviations = np.sqrt(_variance_between_days(plain_residuals, noise, degrees) + noise)
+    latest_weights = is_latest / deviations**2 / np.sum(is_latest / deviations**2)
+    earlier_weights = ~is_latest / deviations**2 / np.sum(~is_latest / deviations**2)
+    latest_share = float(latest_weights @ shares)
+    earlier_share = float(earlier_weights @ shares)
+
+    residuals = (shares - np.where(is_latest, latest_share, earlier_share)) / deviations
+    squares = max(float(residuals @ residuals), 1e-12)
+    autocorrelation = np.clip(residuals[1:] @ residuals[:-1] / squares, 0, _LARGEST_AUTOCORRELATION)
+    correlations = autocorrelation ** np.abs(number[:, None] - number)
+    contrast = (latest_weights - earlier_weights) * deviations
+    stderr = np.sqrt(squares / degrees * (contrast @ correlations @ contrast))
+    difference = Interval(np.array(latest_share - earlier_share), stderr, degrees + 1)
+
+    low, high = difference.ends(level)
+    is_clear = bool((low > 0 or high < 0) and abs(difference.value) >= _LEAST_DIFFERENCE)
+    return Comparison(latest_days, len(shares) - latest_days, latest_share, earlier_share, difference, is_clear)
