@@ -34,7 +34,7 @@ def findings_of(events, **options):
 @pytest.mark.parametrize("seed", range(2))
 def test_events_at_shuffled_times_have_no_finding(real, seed):
     said = findings_of(shuffled_in_time(real, seed).sort_values("ts_ns"))
-    assert "cannot be told from none" in said and "cannot be told from noise" in said and "no slower memory" in said
+    assert "No reaction is detected" in said and "cannot be told from noise" in said and "No slower memory" in said
     assert [claim for claim in ("Half of", "peak after", "power", "surest", "inhibition") if claim in said] == []
 
 
@@ -62,10 +62,9 @@ def test_a_job_logs_its_stages_and_its_warnings(tmp_path, caplog, capsys):
     assert "Solving" in caplog.text and levels == {"WARNING"} and capsys.readouterr().out == ""
 
 
-def test_a_refresh_says_how_the_share_has_changed(tmp_path):
-    for days in (DAYS[:3], DAYS[:4]):
-        results = quick_run(write_days(tmp_path / "in", days), tmp_path / "out", no_report=False, no_files=True)
-    assert f"in the run to {DAYS[2]}" in results.report and "no change can be shown" in results.report
+def test_a_first_run_says_whether_the_share_is_changing(tmp_path):
+    results = quick_run(write_days(tmp_path / "in", DAYS[:6]), tmp_path / "out", no_report=False, no_files=True)
+    assert "Is it changing?" in results.report and "on the 5 days before" in results.report
     assert "endogenous share" in results._repr_html_()
 
 
