@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lobhawkes.base.intervals import length_ns, observed_before
+from lobhawkes.base.jit import jit
 from lobhawkes.base.times import NS
 from lobhawkes.counting.lookup import histogram
 from lobhawkes.events.events import ASK, TRADE, Day
@@ -72,13 +73,28 @@ def gather(day: Day) -> Descriptives:
 
 
 def _products(series: np.ndarray) -> np.ndarray:
+    """Return, for each lag, the sum of the products of a series' departures from its mean."""
     if not len(series):
         return np.zeros(ACF_LAGS + 1)
-    centred = series - series.mean()
-    # einsum, not BLAS, so that the last digit does not depend on the number of threads.
-    return np.array(
-        [np.einsum("i,i", centred[lag:], centred[: max(len(centred) - lag, 0)]) for lag in range(ACF_LAGS + 1)]
-    )
+    # Most seconds of a thin day have no trade. Such a series is left about zero, so that its zeros can be skipped.
+    is_sparse = 2 * np.count_nonzero(series) < len(series)
+    values = series.astype(np.float64) if is_sparse else series - series.mean()
+    mean = values.mean()
+    pairs = np.maximum(len(values) - np.arange(ACF_LAGS + 1), 0)
+    running = np.append(0, np.cumsum(values))
+    earlier_and_later = running[pairs] + running[-1] - running[len(values) - pairs]
+    return _lagged_products(values) - mean * earlier_and_later + pairs * mean**2
+
+
+@jit
+def _lagged_products(values: np.ndarray) -> np.ndarray:
+    products = np.zeros(ACF_LAGS + 1)
+    for earlier in range(len(values)):
+        if values[earlier]:
+            later = values[earlier : earlier + ACF_LAGS + 1]
+            for lag in range(len(later)):
+                products[lag] += values[earlier] * later[lag]
+    return products
 
 
 def _distinct(values: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

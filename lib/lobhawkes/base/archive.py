@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -12,6 +13,11 @@ import numpy as np
 from lobhawkes.errors import DamagedError, DamagedFilesError, StoreError
 
 _UNREADABLE = (zipfile.BadZipFile, zlib.error, KeyError, ValueError, EOFError, OSError, RuntimeError)
+_PLAIN_NPY_HEAD = re.compile(
+    rb"\x93NUMPY\x01\x00..\{'descr': '(?P<type>[<|][biuf]\d)', 'fortran_order': False, "
+    rb"'shape': \((?P<shape>[\d, ]*)\), \} *\n",
+    re.DOTALL,
+)
 
 
 def pack(kind: str, version: int, meta: Mapping[str, Any], members: Mapping[str, bytes | np.ndarray]) -> bytes:
@@ -39,12 +45,21 @@ def unpack(blob: bytes, kind: str, version: int, name: str) -> tuple[dict[str, A
             for member in archive.namelist():
                 content = archive.read(member)
                 if member.endswith(".npy"):
-                    members[member[:-4]] = np.load(io.BytesIO(content), allow_pickle=False)
+                    members[member[:-4]] = _array_of(content)
                 elif member != "meta.json":
                     members[member] = content
     except _UNREADABLE as error:
         raise DamagedError(f"{name} is damaged, or is not a {kind} file ({error})") from None
     return meta, members
+
+
+def _array_of(content: bytes) -> np.ndarray:
+    """Read a `.npy` file. numpy's own reader parses its head as Python, which takes longer than a small array does."""
+    head = _PLAIN_NPY_HEAD.match(content)
+    if head is None:
+        return np.load(io.BytesIO(content), allow_pickle=False)
+    shape = [int(length) for length in head["shape"].replace(b",", b" ").split()]
+    return np.frombuffer(content, head["type"].decode(), offset=head.end()).reshape(shape).copy()
 
 
 def unpack_named(key: str, blob: bytes | None, kind: str, version: int) -> tuple[dict[str, Any], dict[str, Any]]:

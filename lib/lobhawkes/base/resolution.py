@@ -64,7 +64,7 @@ def find_resolution(ts_ns: np.ndarray, clock_ns: int, *, are_quotes: bool) -> Re
         return Resolution(clock_ns)
     gaps, longest_first = np.diff(times), _PERIODS_NS[clock_ns < _PERIODS_NS][::-1].tolist()
     for period_ns in longest_first:
-        if (cut_ns := _quiet_phase_ns(times, period_ns)) is not None:
+        if (cut_ns := _quiet_phase_ns(times, gaps, period_ns)) is not None:
             return Resolution(clock_ns, period_ns, cut_ns=cut_ns)
     if clock_ns >= SLOW_CLOCK_NS and _clock_is_a_period(looked_at, gaps, clock_ns, are_quotes):
         return Resolution(clock_ns, clock_ns)
@@ -73,18 +73,30 @@ def find_resolution(ts_ns: np.ndarray, clock_ns: int, *, are_quotes: bool) -> Re
     return Resolution(clock_ns, next((one for one in longest_first if _gaps_are_multiples(gaps, one)), 0))
 
 
-def _quiet_phase_ns(times: np.ndarray, period_ns: int) -> int | None:
-    """Where nearly all times share a part of the period, the middle of the rest."""
-    if np.count_nonzero(np.diff(times) > period_ns // 2) < _FEWEST_STEPS:
+def _quiet_phase_ns(times: np.ndarray, gaps: np.ndarray, period_ns: int) -> int | None:
+    """Where nearly all times share a part of the period, return the middle of the rest."""
+    if np.count_nonzero(gaps > period_ns // 2) < _FEWEST_STEPS:
         return None
-    _, in_period = np.unique(times // period_ns, return_counts=True)
-    votes = np.repeat(np.minimum(_A_BURST * np.median(in_period) / in_period, 1), in_period)
-    by_phase = np.bincount(times % period_ns * _PHASES // period_ns, votes, minlength=_PHASES)
-    in_window = np.convolve(np.tile(by_phase, 2), np.ones(_LATEST_PHASE), "valid")[:_PHASES]
-    if in_window.max() < _NEARLY_ALL * votes.sum():
+    by_phase = _votes_by_phase(times, period_ns)
+    in_window = np.convolve(np.concatenate([by_phase, by_phase]), np.ones(_LATEST_PHASE), "valid")[:_PHASES]
+    if in_window.max() < _NEARLY_ALL * by_phase.sum():
         return None
     opposite = (int(in_window.argmax()) + (_LATEST_PHASE + _PHASES) // 2) % _PHASES
     return (opposite - _PHASES) * period_ns // _PHASES
+
+
+def _votes_by_phase(times: np.ndarray, period_ns: int) -> np.ndarray:
+    """Count sorted times by their phase in the period. Those of a burst count for less."""
+    periods, phases_ns = np.divmod(times, period_ns)
+    starts = np.flatnonzero(periods[1:] != periods[:-1]) + 1
+    bounds = np.concatenate([[0], starts, [len(times)]])
+    in_period = bounds[1:] - bounds[:-1]
+    votes = None
+    if in_period.max() > _A_BURST:
+        ordered = np.sort(in_period)
+        median = (ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
+        votes = np.repeat(np.minimum(_A_BURST * median / in_period, 1), in_period)
+    return np.bincount(phases_ns * _PHASES // period_ns, votes, minlength=_PHASES)
 
 
 def _clock_is_a_period(ts_ns: np.ndarray, gaps: np.ndarray, clock_ns: int, are_quotes: bool) -> bool:
@@ -97,7 +109,8 @@ def _clock_is_a_period(ts_ns: np.ndarray, gaps: np.ndarray, clock_ns: int, are_q
 
 def _least_gap_ns(gaps: np.ndarray, clock_ns: int) -> int:
     """Under a throttle many gaps lie just above some length, and next to none below it."""
-    least = int(np.quantile(gaps, _STRAY_SHARE, method="lower"))
+    place = int(_STRAY_SHARE * (len(gaps) - 1))
+    least = int(np.partition(gaps, place)[place])
     below, just_above = np.count_nonzero(gaps < 0.8 * least), np.count_nonzero((gaps >= least) & (gaps < 1.5 * least))
     if least < max(3 * clock_ns, 0.9 * _PERIODS_NS[0]) or least > 1.1 * _PERIODS_NS[-1]:
         return 0
@@ -110,6 +123,6 @@ def _least_gap_ns(gaps: np.ndarray, clock_ns: int) -> int:
 def _gaps_are_multiples(gaps: np.ndarray, period_ns: int) -> bool:
     """As where a poller's clock drifts against the stamps."""
     periods = gaps[gaps > _NEAR_A_MULTIPLE * period_ns] / period_ns
-    is_near = np.abs(periods - np.rint(periods)) < _NEAR_A_MULTIPLE
+    near = np.count_nonzero(np.abs(periods - np.rint(periods)) < _NEAR_A_MULTIPLE)
     spans_its_periods = len(periods) >= max(_FEWEST_STEPS, len(gaps) // 20)
-    return bool(spans_its_periods and is_near.mean() >= _NEARLY_ALL)
+    return bool(spans_its_periods and near / len(periods) >= _NEARLY_ALL)

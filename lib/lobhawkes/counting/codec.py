@@ -119,7 +119,7 @@ def _order_of_coding(totals: np.ndarray) -> np.ndarray:
 
 def _join_rows(blocks: np.ndarray, starts: np.ndarray) -> np.ndarray:
     """[block, cell, source, target], given the first row of each cell."""
-    return np.stack([rows.sum(axis=1, dtype=np.int64) for rows in np.split(blocks, starts[1:], axis=1)], axis=1)
+    return np.add.reduceat(blocks, starts, axis=1, dtype=np.result_type(blocks, np.int64))
 
 
 def _deviations(by_cell: np.ndarray, totals: np.ndarray, order: np.ndarray) -> np.ndarray:

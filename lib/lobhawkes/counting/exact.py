@@ -20,6 +20,8 @@ _STRETCHES_PER_WALK = 8
 _PAIRS_AT_ONCE = 1024
 _SOURCES_PER_TABLE = 1 << 19
 _PAIRS_PER_CURSOR_STEP = 1.2
+_EVENTS_ALWAYS_WALKED = 1024
+"""In a day of so few events, choosing between the methods would take longer than walking every pair."""
 
 
 def count_exact(
@@ -32,6 +34,18 @@ def count_exact(
     edges = grid.edges[: grid.exact_rows]
     table, shift = _row_table(grid)
     _count_ties(ts_ns, component, sources.start, sources.stop, out[0])
+    if split is None and len(ts_ns) <= _EVENTS_ALWAYS_WALKED:
+        _walk(
+            ts_ns,
+            component,
+            np.array([sources.start, sources.stop]),
+            np.array([len(edges) - 1]),
+            edges,
+            table,
+            shift,
+            out,
+        )
+        return
     # Both methods add in 32 bits, so the sources added at once must not reach 2**32 pairs in one bin.
     stretch = max(1, min(_STRETCH, (2**32 - 1) // (_STRETCHES_PER_WALK * _most_in_a_bin(ts_ns, edges))))
     for start in range(sources.start, sources.stop, _SOURCES_PER_TABLE):

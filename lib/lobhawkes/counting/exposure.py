@@ -3,6 +3,7 @@
 import numpy as np
 
 from lobhawkes.base.jit import jit
+from lobhawkes.base.searching import first_not_before
 from lobhawkes.counting.grid import Grid
 
 SEEN_UNIT = 1024
@@ -18,22 +19,35 @@ def sources_seeing(
     lower[empty], upper[empty] = grid.edges[empty] - 1, grid.edges[empty]
     lower[0], upper[0] = 0, 1
     # Each end of an interval hides the lags beyond it, and each later start shows them again.
-    boundaries = observed_ns.ravel()[1:]
+    boundaries = observed_ns.ravel()[1:].copy()
     events = np.bincount(component, minlength=size)
     by_component = _sorted_by_component(ts_ns, component, np.cumsum(events) - events)
     seen = np.empty((len(lower), size))
-    for source, times in enumerate(np.split(by_component, np.cumsum(events)[:-1])):
-        seen[:, source] = len(times)
-        for index, boundary in enumerate(boundaries):
-            distance = boundary - times[: np.searchsorted(times, boundary, side="right")][::-1]
-            if index % 2 and len(distance):  # a source on a start lies after the hidden stretch
-                distance = distance[distance > 0]
-            summed = np.concatenate([[0.0], np.cumsum(distance, dtype=np.float64)])
-            wholly, partly = np.searchsorted(distance, np.ceil([lower, upper]).astype(np.int64))
-            beyond = wholly + ((partly - wholly) * upper - (summed[partly] - summed[wholly])) / (upper - lower)
-            seen[:, source] += beyond if index % 2 else -beyond
+    for source, stop in enumerate(np.cumsum(events).tolist()):
+        seen[:, source] = _seeing(by_component[stop - events[source] : stop], boundaries, lower, upper)
     seen[0] = events
     return np.rint(np.maximum(seen, 0) * SEEN_UNIT).astype(np.int64)
+
+
+@jit
+def _seeing(times: np.ndarray, boundaries: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """Return, for each row, how many of one component's events saw it. An event that saw a part counts in part."""
+    seen = np.full(len(lower), float(len(times)))
+    summed = np.zeros(len(times) + 1)
+    for index in range(len(boundaries)):
+        boundary = boundaries[index]
+        is_a_start = index % 2 == 1
+        # A source on a start lies after the hidden stretch.
+        before = first_not_before(times, 0, len(times), boundary if is_a_start else boundary + 1)
+        for nearest in range(before):
+            summed[nearest + 1] = summed[nearest] + float(boundary - times[before - 1 - nearest])
+        for row in range(len(lower)):
+            wholly = before - first_not_before(times, 0, before, boundary - np.int64(np.ceil(lower[row])) + 1)
+            partly = before - first_not_before(times, 0, before, boundary - np.int64(np.ceil(upper[row])) + 1)
+            parts = (partly - wholly) * upper[row] - (summed[partly] - summed[wholly])
+            beyond = wholly + parts / (upper[row] - lower[row])
+            seen[row] += beyond if is_a_start else -beyond
+    return seen
 
 
 @jit

@@ -36,6 +36,10 @@ class Grid:
         if self.cell_edges_ns[-1] > self.lag_edges_ns[-1]:
             raise SettingsError("the kernel support is longer than the longest lag counted")
 
+    def __hash__(self) -> int:
+        """Hash a few edges, since a grid is looked up for every block of every day."""
+        return hash((len(self.lag_edges_ns), self.lag_edges_ns[-1], self.cell_edges_ns[-1], self.exact_lag_ns))
+
     @cached_property
     def edges(self) -> np.ndarray:
         return np.array(self.lag_edges_ns, dtype=np.int64)
@@ -67,13 +71,19 @@ class Grid:
 
     def snapped_ns(self, clock_ns: int) -> tuple[np.ndarray, np.ndarray]:
         """Per row, the range of true lags that its whole clock ticks stand for. It may be empty."""
-        step = np.maximum(self.ladder_ns, clock_ns)
-        lower = np.concatenate([[-1], self.edges[:-1]])
-        return (lower // step + 0.5) * step, (self.edges // step + 0.5) * step
+        lower, upper = _snapped_ns(self, clock_ns)
+        return lower.copy(), upper.copy()
 
     def widths_s(self, clock_ns: int) -> np.ndarray:
         lower, upper = self.snapped_ns(clock_ns)
         return (upper - lower) / NS
+
+
+@lru_cache(maxsize=32)
+def _snapped_ns(grid: Grid, clock_ns: int) -> tuple[np.ndarray, np.ndarray]:
+    step = np.maximum(grid.ladder_ns, clock_ns)
+    lower = np.concatenate([[-1], grid.edges[:-1]])
+    return (lower // step + 0.5) * step, (grid.edges // step + 0.5) * step
 
 
 @lru_cache(maxsize=32)

@@ -2,6 +2,9 @@
 
 import numpy as np
 
+from lobhawkes.base.jit import jit
+from lobhawkes.base.searching import first_not_before
+
 _SHORTEST_S = 30
 _TIMES_THE_USUAL_WAIT = 25
 """Of a Poisson stream, whose usual wait is 1.7 mean waits, one silence in 10^18 is this long."""
@@ -16,21 +19,35 @@ def find_closures(ts_ns: np.ndarray, observed_ns: np.ndarray) -> list[tuple[int,
         inside = ts_ns[np.searchsorted(ts_ns, start) : np.searchsorted(ts_ns, end, side="right")]
         times = np.concatenate([[start], inside, [end]])
         waits = np.diff(times)
-        for silence in np.flatnonzero(waits >= _SHORTEST_S * 10**9).tolist():
-            if _is_closure(times, waits, silence):
-                closures.append((int(times[silence]), int(times[silence + 1])))
+        for silence in np.flatnonzero(_are_closures(times, waits)).tolist():
+            closures.append((int(times[silence]), int(times[silence + 1])))
     return closures
 
 
-def _is_closure(times: np.ndarray, waits: np.ndarray, silence: int) -> bool:
-    """Looks as far to each side as the silence is long. Each wait weighs its own length, so bursts do not count."""
-    length = waits[silence]
-    near_from, near_to = times[silence] - length, times[silence + 1] + length
-    first = max(int(np.searchsorted(times, near_from, side="right")) - 1, 0)
-    stop = min(int(np.searchsorted(times, near_to)), len(waits))
-    if stop - first < _FEWEST_EVENTS:
-        return False
-    time_covered = np.diff(np.clip(times[first : stop + 1], near_from, near_to)).astype(np.float64)
-    time_covered[silence - first] = 0
-    short = waits[first:stop] * float(_TIMES_THE_USUAL_WAIT) < length
-    return bool(time_covered[short].sum() > time_covered.sum() / 2)
+@jit
+def _are_closures(times: np.ndarray, waits: np.ndarray) -> np.ndarray:
+    """Judge each wait by the time to each side of it, as far as it is long itself.
+
+    It is a closure if far shorter waits fill most of that time. Each weighs its own length, so bursts do not count.
+    """
+    are_closures = np.zeros(len(waits), np.bool_)
+    for silence in range(len(waits)):
+        length = waits[silence]
+        if length < _SHORTEST_S * 10**9:
+            continue
+        near_from = times[silence] - length
+        near_to = times[silence + 1] + length
+        first = max(first_not_before(times, 0, len(times), near_from + 1) - 1, 0)
+        stop = min(first_not_before(times, 0, len(times), near_to), len(waits))
+        if stop - first < _FEWEST_EVENTS:
+            continue
+        in_all_waits = 0
+        in_short_waits = 0
+        for wait in range(first, stop):
+            if wait != silence:
+                covered = min(times[wait + 1], near_to) - max(times[wait], near_from)
+                in_all_waits += covered
+                if waits[wait] * float(_TIMES_THE_USUAL_WAIT) < length:
+                    in_short_waits += covered
+        are_closures[silence] = 2 * in_short_waits > in_all_waits
+    return are_closures

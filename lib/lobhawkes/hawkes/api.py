@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lobhawkes.base.notices import Cause, Notice, ranked
+from lobhawkes.base.resolution import find_resolution
 from lobhawkes.base.times import NS
 from lobhawkes.counting.counts import DayCounts, count_stream
 from lobhawkes.counting.grid import DEFAULT_EXACT_LAG_S, PAPER_MAX_LAG_S, PAPER_SUPPORT_S, paper_grid
@@ -188,8 +189,9 @@ def _read(
     for number, day in enumerate(days):
         stream, start_ns = given_events.to_stream(day, durations[number], starts[number])
         knows_order = day.rows is not None
-        notices += given_events.stream_notices(stream, jitter=jitter, knows_order=knows_order)
-        sampled = given_events.on_its_resolution(stream)
+        resolution = find_resolution(stream.ts_ns, stream.clock_ns, are_quotes=False)
+        notices += given_events.stream_notices(stream, resolution, jitter=jitter, knows_order=knows_order)
+        sampled = given_events.on_its_resolution(stream, resolution)
         stream = sampled or stream
         date = day.date or given_events.date_of(start_ns, stream.observed_ns[-1, 1] / NS)
         outline = Outline(date, len(stream.ts_ns), stream.clock_ns)

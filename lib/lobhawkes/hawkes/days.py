@@ -12,7 +12,7 @@ import numpy as np
 from lobhawkes.base.frames import is_frame
 from lobhawkes.base.limits import MAX_COMPONENTS, MAX_DURATION_S
 from lobhawkes.base.notices import Cause, Notice
-from lobhawkes.base.resolution import SLOW_CLOCK_NS, Resolution, find_resolution
+from lobhawkes.base.resolution import SLOW_CLOCK_NS, Resolution
 from lobhawkes.base.times import COARSE_CLOCK_NS, DAY_NS, NS, detect_clock_ns, duration, jittered_in_order, to_ns
 from lobhawkes.errors import InputError, SettingsError
 from lobhawkes.events.closures import find_closures
@@ -166,9 +166,8 @@ def resolution_notices(resolution: Resolution, tie_share: float, remedy: str) ->
         )
 
 
-def on_its_resolution(stream: Stream) -> Stream | None:
-    """A sampled stream on its own steps; None for any other."""
-    resolution = find_resolution(stream.ts_ns, stream.clock_ns, are_quotes=False)
+def on_its_resolution(stream: Stream, resolution: Resolution) -> Stream | None:
+    """Return a sampled stream on its own steps, and None for any other."""
     if not resolution.is_sampled:
         return None
     ts_ns = resolution.on_steps(stream.ts_ns)
@@ -176,7 +175,7 @@ def on_its_resolution(stream: Stream) -> Stream | None:
     return Stream(ts_ns, stream.component, observed_ns, resolution.step_ns)
 
 
-def stream_notices(stream: Stream, *, jitter: bool, knows_order: bool) -> Iterator[Notice]:
+def stream_notices(stream: Stream, resolution: Resolution, *, jitter: bool, knows_order: bool) -> Iterator[Notice]:
     """Of a day as it was given."""
     ts_ns, end_ns = stream.ts_ns, int(stream.observed_ns[-1, 1])
     for start, end in find_closures(ts_ns, stream.observed_ns):
@@ -193,7 +192,6 @@ def stream_notices(stream: Stream, *, jitter: bool, knows_order: bool) -> Iterat
             )
     tied = np.diff(ts_ns, prepend=-1, append=-1) == 0
     tie_share = float(np.mean(tied[1:] | tied[:-1])) if len(ts_ns) else 0.0
-    resolution = find_resolution(ts_ns, stream.clock_ns, are_quotes=False)
     if resolution.is_sampled or (not jitter and tie_share > _TIES_WORTH_A_WORD):
         remedy = "jitter=True spreads them within one clock step, in the order of a DataFrame's rows."
         yield from resolution_notices(resolution, tie_share, remedy)

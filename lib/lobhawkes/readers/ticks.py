@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import io
+import json
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from enum import IntEnum
@@ -92,16 +92,20 @@ class Ticks:
         return replace(self, columns=self.columns | columns)
 
     def to_bytes(self) -> bytes:
-        """For passing between tasks of one run; not a stored format."""
-        buffer = io.BytesIO()
-        np.savez(buffer, labels=np.array(self.labels, dtype=str), **self.columns)  # type: ignore[arg-type]
-        return buffer.getvalue()
+        """Return a line of JSON and then the raw columns. This passes between tasks of one run, and is never kept."""
+        types = {name: column.dtype.str for name, column in self.columns.items()}
+        head = json.dumps({"labels": self.labels, "rows": len(self), "types": types})
+        return b"".join([head.encode(), b"\n", *(column.tobytes() for column in self.columns.values())])
 
     @staticmethod
     def from_bytes(blob: bytes) -> Ticks:
-        arrays = dict(np.load(io.BytesIO(blob), allow_pickle=False))
-        labels = tuple(arrays.pop("labels").tolist())
-        return Ticks(arrays, labels)
+        offset = blob.index(b"\n") + 1
+        head = json.loads(blob[:offset])
+        columns = {}
+        for name, kind in head["types"].items():
+            columns[name] = np.frombuffer(blob, kind, head["rows"], offset).copy()
+            offset += columns[name].nbytes
+        return Ticks(columns, tuple(head["labels"]))
 
 
 def concatenate(parts: Iterable[Ticks], *, consume: bool = False) -> Ticks:
@@ -117,8 +121,9 @@ def concatenate(parts: Iterable[Ticks], *, consume: bool = False) -> Ticks:
                 columns[name] = np.full(rows, _ABSENT[name])
             columns[name].resize(rows + added, refcheck=False)
             values = given.pop(name, np.asarray(_ABSENT[name]))
-            codes = np.array([*map(labels.index, part.labels), -1])
-            columns[name][rows:] = codes[values] if name == "label" else values
+            if name == "label":
+                values = np.array([*map(labels.index, part.labels), -1])[values]
+            columns[name][rows:] = values
         rows += added
     return Ticks(columns, tuple(labels))
 

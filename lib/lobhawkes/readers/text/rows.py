@@ -7,6 +7,7 @@ import unicodedata
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import NoReturn
 
 import numpy as np
@@ -158,6 +159,7 @@ class Rows:
         return index, texts if are_names else ["" if text in BLANKS else text for text in texts]
 
 
+@lru_cache(maxsize=4096)
 def code_key(text: str) -> str:
     """Codes match whatever their case, and numbers whatever their spelling."""
     number = re.fullmatch(r"([+-]?\d+)(?:[.,]0*)?", text)
