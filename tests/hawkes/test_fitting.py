@@ -40,7 +40,7 @@ def both_fits(table, folder, **fitting):
     support=st.sampled_from([None, "auto", 5.0]),
     seed=st.integers(0, 100),
 )
-@example(days=64, clock_ns=1, method="wiener-hopf", baseline_window="intraday", support=None, seed=0)  # kept sums
+@example(days=64, clock_ns=1, method="wiener-hopf", baseline_window="intraday", support=None, seed=0)
 @example(days=27, clock_ns=10**9, method="likelihood", baseline_window="day", support=None, seed=0)
 @settings(max_examples=10)
 def test_the_library_and_the_job_give_one_fit(tmp_path_factory, days, clock_ns, seed, **fitting):

@@ -87,7 +87,7 @@ def test_a_refresh_after_a_change_equals_a_fresh_run(setting, source, tmp_path):
 
 @pytest.mark.parametrize("change", [{"baseline_window": "1min"}, {"support": 0.1}, {"symmetric": True}])
 def test_kept_sums_and_fits_follow_the_settings(change, source, tmp_path, monkeypatch):
-    monkeypatch.setattr("lobhawkes.pipeline.sums.FEWEST_DAYS_IN_A_SUM", 1)
+    monkeypatch.setattr("lobhawkes.pipeline.sums._sums_are_worth_keeping", lambda *_: True)
     options = BASE | {"method": "wiener-hopf,likelihood", "instrument": "A"}
     quick_run(source, tmp_path, **options)
     reported = lobhawkes.report(tmp_path, no_report=True, **change).summary

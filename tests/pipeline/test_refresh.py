@@ -174,17 +174,19 @@ def test_a_new_release_solves_again_and_recounts_nothing(tmp_path, monkeypatch):
 
 def test_kept_sums_spare_the_history_and_change_no_number(tmp_path, monkeypatch):
     days = business_days(66)
+    monkeypatch.setattr("lobhawkes.pipeline.sums.bytes_of_sums", lambda *_: 0)  # these days are too thin for sums
     source, out = write_days(tmp_path / "in", days[:-1], seconds=30), tmp_path / "out"
     quick_run(source, out)
     read, get = [], FolderStore.get
     monkeypatch.setattr(FolderStore, "get", lambda store, key: read.append(key) or get(store, key))
     refreshed = quick_run(write_days(source, days[-1:], seconds=30), out)
     assert sorted(key.split("/")[-1][:10] for key in read if key.startswith("counts")) == days[-2:]
-    monkeypatch.setattr("lobhawkes.pipeline.sums.FEWEST_DAYS_IN_A_SUM", 99)
+    monkeypatch.setattr("lobhawkes.pipeline.sums.bytes_of_sums", lambda *_: 10**12)
     by_day = quick_run(source, tmp_path / "by day")
     assert figures_of(by_day.summary) == figures_of(refreshed.summary)
     assert by_day.table("periods")["norm"] == refreshed.table("periods")["norm"]
     monkeypatch.undo()
+    monkeypatch.setattr("lobhawkes.pipeline.sums.bytes_of_sums", lambda *_: 0)
     next(out.glob("sums/*/*.zip")).write_bytes(b"damaged")
     assert figures_of(lobhawkes.report(out, no_report=True).summary) == figures_of(refreshed.summary)
 
@@ -194,7 +196,7 @@ def test_kept_sums_spare_the_history_and_change_no_number(tmp_path, monkeypatch)
     assert len(before) == 14 and not before & set(out.glob("sums/*/*"))
 
 
-def test_intervals_do_not_depend_on_the_dates_of_the_days(tmp_path):
+def test_intervals_of_up_to_24_days_do_not_depend_on_their_dates(tmp_path):
     days = days_of(two_way(), 24, 200)
     errors = []
     for name, dates in (("near", DAYS), ("spread", [f"2024-{1 + at // 3:02}-{10 + at % 3}" for at in range(24)])):
@@ -202,3 +204,8 @@ def test_intervals_do_not_depend_on_the_dates_of_the_days(tmp_path):
             write_events(tmp_path / name / f"{date}.parquet", day, date=date)
         errors.append(quick_run(tmp_path / name, None, model="signed")["signed"].stderr("norms"))
     np.testing.assert_array_equal(*errors)
+
+
+def test_no_sums_are_kept_where_they_would_be_larger_than_their_records(tmp_path):
+    quick_run(write_days(tmp_path / "in", business_days(62), seconds=15), tmp_path / "out")
+    assert not (tmp_path / "out" / "sums").exists()

@@ -43,7 +43,8 @@ def _entry(key: str, blob: bytes | None, name_of_folder: dict[str, str]) -> Entr
         own_entry = open_counts(key, blob).own_entry
     except DamagedFilesError:
         own_entry = None
-    return own_entry or (unknown, DayRecord(key=key, day=day, recipe=unknown.digest))
+    recipe, record = own_entry or (unknown, DayRecord(key=key, day=day, recipe=unknown.digest))
+    return recipe, record.updated(stored_bytes=len(blob or b""))
 
 
 def reviewed(store: Store, index: RecordIndex) -> Records:

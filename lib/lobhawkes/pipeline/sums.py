@@ -12,9 +12,9 @@ from lobhawkes.base.progress import progress
 from lobhawkes.engines.base import Engine, Record
 from lobhawkes.errors import DamagedFilesError
 from lobhawkes.events.components import Model
-from lobhawkes.hawkes.wiener_hopf.groups import Centring
+from lobhawkes.hawkes.wiener_hopf.groups import Centring, Grouping
 from lobhawkes.output.cache.keys import cache_key
-from lobhawkes.output.cache.sums import read_sum, sum_to_bytes
+from lobhawkes.output.cache.sums import bytes_of_sums, read_sum, sum_to_bytes
 from lobhawkes.output.store import paths
 from lobhawkes.output.store.base import Blobs, Store
 from lobhawkes.output.upgrades.counts import open_counts
@@ -22,8 +22,6 @@ from lobhawkes.pipeline.damage import damage_record, raise_damage
 from lobhawkes.pipeline.plan import FitPlan
 from lobhawkes.settings import Stage
 
-FEWEST_DAYS_IN_A_SUM = 4
-"""Sums of fewer days than this, on average, take longer to write and read than their days do."""
 _FEW_SUMS = 2
 
 
@@ -69,7 +67,7 @@ class Summing:
                     yield key, blob
 
         for day in _counted_days(self.direct, day_files()):
-            totals.add_day(day, with_quality=not self.kept)
+            totals.add_day(day, with_quality=not any(one.has_quality for one in self.kept))
         return totals
 
 
@@ -79,10 +77,13 @@ def summing_of(plan: FitPlan, stamps: Mapping[str, str]) -> Summing:
     models_by_days: dict[tuple[str, ...], list[Model]] = defaultdict(list, {every_day: []})
     for model in plan.models:
         models_by_days[tuple(plan.days_of(model))].append(model)
-    kept, direct_days, direct_models = [], set[str](), []
-    for days, models in models_by_days.items():
+    kept: list[KeptSum] = []
+    direct_days: set[str] = set()
+    direct_models: list[Model] = []
+    # The days' notes are summed with the models that have every day. Without one, they follow the other models.
+    for days, models in sorted(models_by_days.items(), key=lambda item: not item[1]):
         grouping = plan.grouping(days)
-        if not days or len(days) < FEWEST_DAYS_IN_A_SUM * len(grouping.groups):
+        if not days or not (models or kept) or not _sums_are_worth_keeping(plan, days, models, grouping):
             direct_days |= set(days)
             direct_models += models
             continue
@@ -97,6 +98,15 @@ def summing_of(plan: FitPlan, stamps: Mapping[str, str]) -> Summing:
             key = paths.cached(paths.SUMS, plan.series, days[group.start], digest)
             kept.append(KeptSum(key, part, grouping.centring, has_quality=days == every_day))
     return Summing(plan, tuple(kept), plan.part(sorted(direct_days), direct_models))
+
+
+def _sums_are_worth_keeping(plan: FitPlan, days: Sequence[str], models: Sequence[Model], grouping: Grouping) -> bool:
+    """Return whether the sums would be smaller than their records. A sum is dense, so those of thin days are not."""
+    if len(days) == len(grouping.groups):
+        return False
+    months = len({day[:7] for day in days})
+    needed = sum(bytes_of_sums(model, grouping, months) for model in models)
+    return needed < sum(plan.days[day].stored_bytes for day in days)
 
 
 def build_sums(store: Store, engine: Engine, every: Sequence[Summing]) -> None:

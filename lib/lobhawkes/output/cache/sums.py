@@ -9,7 +9,8 @@ from lobhawkes.analysis.days import ReadingNotes, SeriesNotes
 from lobhawkes.analysis.descriptive import Descriptives
 from lobhawkes.analysis.sums import ModelSum, SeriesSum
 from lobhawkes.base import archive
-from lobhawkes.hawkes.wiener_hopf.groups import GroupSum
+from lobhawkes.events.components import Model
+from lobhawkes.hawkes.wiener_hopf.groups import Grouping, GroupSum
 from lobhawkes.hawkes.wiener_hopf.moments import Moments
 
 FORMAT, FORMAT_VERSION = "lobhawkes-sum", 1
@@ -32,6 +33,18 @@ def sum_to_bytes(key: str, summed: SeriesSum) -> bytes:
         "clocks": list(summed.series_notes.descriptives),
     }
     return archive.pack(FORMAT, FORMAT_VERSION, meta, members)
+
+
+def bytes_of_sums(model: Model, grouping: Grouping, months: int) -> int:
+    """Return about how large one model's sums of all its groups are, if their days span so many months."""
+    centring = grouping.centring
+    of_a_fit = len(centring.grid.edges) + len(centring.joined_rows)
+    fits = 2 if len(model.members) > 1 else 1  # leads are measured on a fit of their own
+    groups = len(grouping.groups)
+    # The other baseline window, and each month of a group, have the rows within the support.
+    rows = groups * fits * of_a_fit + (2 * groups + months) * centring.rows
+    components = len(model.axes)
+    return rows * components * (components + 2) * np.dtype(np.float64).itemsize
 
 
 def read_sum(key: str, blob: bytes | None) -> SeriesSum:

@@ -50,7 +50,8 @@ def counts_to_bytes(
         "legs": [notes_of(*leg).to_json() for leg in zip(instruments, legs, strict=True)],
         "clock_ns": legs[0].clock_ns,
     }
-    return record, archive.pack(FORMAT, FORMAT_VERSION, meta, members)
+    blob = archive.pack(FORMAT, FORMAT_VERSION, meta, members)
+    return record.updated(stored_bytes=len(blob)), blob
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,8 @@ class DayRecord(Stored):
     """For each instrument of the series."""
     unserved: tuple[str, ...] = ()
     """The models that the day has nothing for, such as the book on a day without quotes."""
+    stored_bytes: int = 0
+    """The size of its file, which the file itself cannot hold."""
     is_overruled: bool = False
     """Another delivery stands in its place: a remnant that --recount accepted, or a sound one if this is damaged."""
     ends_lost: dict[str, bool] = Field(default_factory=dict)

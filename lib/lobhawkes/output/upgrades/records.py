@@ -36,6 +36,7 @@ def review_earlier_releases(store: Store, records: Records) -> None:
         lacking = corrections_since(record.revision, recipe.counting, legs) if recipe.counting else []
         described = record.updated(
             revision=REVISION,
+            stored_bytes=len(blob or b""),
             corrections=tuple(dict.fromkeys((*record.corrections, *lacking))),
             coverage=record.coverage or tuple(map(Coverage.of_quality, qualities)),
             unserved=tuple(model.name for model in recipe.models if model.name not in stored.model_names),
