@@ -42,7 +42,7 @@ def to_parquet(table: pa.Table, metadata: Mapping[str, str]) -> bytes:
     repeating = [
         field.name for field in table.schema if not pa.types.is_floating(field.type) or field.name.endswith("_s")
     ]
-    pq.write_table(marked, buffer, compression="snappy", use_dictionary=repeating, write_statistics=False)
+    pq.write_table(marked, buffer, compression="zstd", use_dictionary=repeating, write_statistics=False)
     return buffer.getvalue()
 
 
