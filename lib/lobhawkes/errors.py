@@ -64,6 +64,9 @@ class DamagedFilesError(DamagedError):
         super().__init__(f"damaged or missing: {', '.join(keys[:3])}")
         self.keys = list(keys)
 
+    def __reduce__(self) -> tuple[type, tuple[list[str]]]:
+        return DamagedFilesError, (self.keys,)
+
 
 class SetupError(LobhawkesError):
     """Something that the job needs (pyspark, Java, deltalake, a cluster) is absent or failed."""

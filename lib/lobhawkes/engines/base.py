@@ -6,10 +6,16 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
+
+from lobhawkes.engines.processes import run_in_processes
 
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
+
+_MOST_AT_ONCE = 8
+"""Each task that runs holds a day in memory."""
 
 
 class Record(NamedTuple):
@@ -48,11 +54,22 @@ class Engine:
         """The engine for work that takes less time than this one would to start."""
         return Engine() if self.starts_on_this_machine else self
 
+    def for_many_small_tasks(self) -> Engine:
+        """Return the engine for tasks that are mostly Python, and many enough to repay starting processes."""
+        return ProcessEngine() if cores() > 1 else self
+
     def job(self, task: Task, items: Sequence[Any]) -> Job:
-        return local_job(task, items, threads=min(cores(), 8))
+        return local_job(task, items, threads=min(cores(), _MOST_AT_ONCE))
 
     def close(self) -> None:
         pass
+
+
+class ProcessEngine(Engine):
+    """Runs each job in worker processes of its own, on this machine."""
+
+    def job(self, task: Task, items: Sequence[Any]) -> Job:
+        return Job(partial(run_in_processes, task, items, min(cores(), _MOST_AT_ONCE, max(len(items), 1))))
 
 
 def cores() -> int:

@@ -60,6 +60,9 @@ class SparkEngine(Engine):
     def start(self) -> None:
         _ = self.spark
 
+    def for_many_small_tasks(self) -> Engine:
+        return self  # its workers are processes already
+
     def job(self, task: Task, items: Sequence[Any]) -> Job:
         """One Spark task per item, started in the order given."""
 

@@ -28,6 +28,8 @@ from lobhawkes.settings import Settings
 
 _UNKNOWNS_IN_A_TASK = 4000
 """A larger system is solved on the driver, since a serverless task has 1 GB."""
+_MANY_SERIES = 8
+"""From here up, the local engine solves the series in several processes."""
 _MOST_HELPERS = 3
 """More would spend longer in starting than in drawing."""
 
@@ -101,6 +103,8 @@ def _run_tasks(
     store: Store, engine: Engine, helpers: Helpers, every: Sequence[StudyInputs], result: ResultPaths
 ) -> Iterator[Record]:
     is_alone = len(every) == 1
+    if len(every) >= _MANY_SERIES:
+        engine = engine.for_many_small_tasks()
 
     def on_the_driver(inputs: StudyInputs) -> bool:
         unknowns = max(len(model.axes) for model in inputs.plan.models) * len(inputs.plan.grid.cell_edges_ns)

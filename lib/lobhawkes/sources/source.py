@@ -55,7 +55,7 @@ class Source(ABC):
 
     @abstractmethod
     def job(self, engine: Engine, days: Sequence[SeriesDay], function: DayFunction, shared: SharedStore | None) -> Job:
-        """One task per day. A task that can reach the store writes its own files."""
+        """Return a task for each day, or batch of thin days. A task that can reach the store writes its own files."""
 
 
 def changed_since_indexing(name: str) -> InputError:

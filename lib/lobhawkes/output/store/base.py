@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Protocol
 
 from lobhawkes.engines.base import Engine, Job, Record, Task, local_job
@@ -101,17 +102,18 @@ class SharedStore:
 def storing(task: Task, shared: SharedStore | None) -> Task:
     """The task, writing its own files where it may write to the store, and else handing them to the driver."""
 
-    def run(item: Any) -> Iterator[Record]:
-        store = shared.reach() if shared else None
-        for record in task(item):
-            if store and record.blob is not None:
-                try:
-                    store.put([record])
-                    record = record._replace(blob=None)
-                except StoreError:
-                    if shared and shared.marker is None:
-                        raise  # the driver has the same disk, and would do no better
-                    store = None
-            yield record
+    return partial(_run_and_store, task, shared)
 
-    return run
+
+def _run_and_store(task: Task, shared: SharedStore | None, item: Any) -> Iterator[Record]:
+    store = shared.reach() if shared else None
+    for record in task(item):
+        if store and record.blob is not None:
+            try:
+                store.put([record])
+                record = record._replace(blob=None)
+            except StoreError:
+                if shared and shared.marker is None:
+                    raise  # the driver has the same disk, and would do no better
+                store = None
+        yield record

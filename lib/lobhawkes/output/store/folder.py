@@ -8,6 +8,7 @@ import sys
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,14 @@ _MOUNTS_WITHOUT_LOCKS = ("/Volumes/", "/dbfs/") if sys.platform == "linux" else 
 
 class OutOfReach(Message):
     item: int
+
+
+def _reduce_if_in_reach(reducer: Reducer, shared: SharedStore, numbered: tuple[int, Any]) -> Iterable[Record]:
+    number, item = numbered
+    store = shared.reach()
+    if store is None:
+        return [OutOfReach(item=number).record(str(number))]
+    return reducer(item, store.read(item.keys))
 
 
 class FolderStore(Store):
@@ -152,14 +161,7 @@ class FolderStore(Store):
         """The driver takes over the items whose tasks cannot see the store."""
         left_over = []
         with self.shared(engine) as shared:
-
-            def task(numbered: tuple[int, Any]) -> Iterable[Record]:
-                number, item = numbered
-                store = shared.reach()
-                if store is None:
-                    return [OutOfReach(item=number).record(str(number))]
-                return reducer(item, store.read(item.keys))
-
+            task = partial(_reduce_if_in_reach, reducer, shared)
             for record in self.absorb(engine.job(storing(task, shared), list(enumerate(items)))):
                 if out_of_reach := parse(record.meta, OutOfReach):
                     left_over.append(items[out_of_reach.item])
