@@ -1,7 +1,5 @@
 """Price impact: against a brute-force markout, a market of known steps, and a price from another day."""
 
-import zipfile
-
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -9,6 +7,7 @@ import pytest
 
 from lobhawkes.market.steps import SIZE_EDGES, STEPS, lasting_impact, stepped_day
 from support.helpers import DAYS, events_of, quick_run, stored_counts, write_days
+from support.placebos import lobster_tables
 
 STEPPED = {"model": "signed", "bins": SIZE_EDGES, "impact": True, "max_lag": 1}
 
@@ -18,19 +17,18 @@ def impact_at(results, lag_s):
 
 
 def test_the_response_is_a_brute_force_markout_on_amzn(amzn, tmp_path):
-    with zipfile.ZipFile(amzn) as archive:
-        messages, book = (
-            pd.read_csv(archive.open(next(name for name in archive.namelist() if half in name)), header=None)
-            for half in ("message_1", "orderbook_1")
-        )
+    messages, book = lobster_tables(amzn)
     times, mids = np.rint(messages[0].to_numpy() * 1e9), (book[0] + book[2]).to_numpy() / 2e4
-    buys = np.unique(times[(messages[1] == 4) & (messages[5] == -1)])
+    fills = np.flatnonzero((messages[1] == 4) & (messages[5] == -1))
+    buys = fills[np.unique(times[fills], return_index=True)[1]]
     results = quick_run(amzn, tmp_path, model="signed", impact=True)
-    for lag_s in (0, 0.001, 1, 60):
-        at = buys[buys + lag_s * 1e9 <= 57_600e9]
-        moves = mids[np.searchsorted(times, at + lag_s * 1e9, "right") - 1] - mids[np.searchsorted(times, at) - 1]
+    for lag_s in (0.001, 1, 60):
+        at = buys[times[buys] + lag_s * 1e9 <= 57_600e9]
+        moves = mids[np.searchsorted(times, times[at] + lag_s * 1e9, "right") - 1] - mids[at - 1]
         markout = moves.mean() - lag_s * (mids[-1] - mids[0]) / 23_400
         assert impact_at(results, lag_s).response.iloc[1] == pytest.approx(markout, rel=1e-6)
+    own_moves = np.diff(mids, prepend=mids[0])[fills]
+    assert impact_at(results, 0).response.iloc[1] == pytest.approx(own_moves.sum() / len(buys), rel=1e-3)
     assert 0.4 < impact_at(results, 10).impact.iloc[1] / impact_at(results, 10).response.iloc[1] < 1
 
 

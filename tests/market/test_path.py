@@ -27,6 +27,9 @@ def day_of(kind, side, size, moved, spread, ask_queue, bid_queue):
         label=np.full(count, -1),
         spread=(TICK * np.array(spread)).astype(np.float32),
         imbalance=imbalance.astype(np.float32),
+        own_move=np.zeros(count),
+        update_row=np.arange(count),
+        update_delay_ns=np.zeros(count, np.int64),
     )
     observed_ns = np.array([[0, count + 1]])
     return Day(events, observed_ns, observed_ns, 1, Quality())

@@ -1,5 +1,7 @@
 """Real trades in which a finding must be absent: split at random, taken from another day, or shuffled."""
 
+import zipfile
+
 import numpy as np
 import pandas as pd
 
@@ -9,6 +11,30 @@ from support.helpers import events_of, quick_run
 def trades_of(source, folder):
     events, _ = events_of(source, folder)
     return events[events.kind == "trade"][["ts_ns", "kind", "side", "size", "day"]].reset_index(drop=True)
+
+
+def lobster_tables(source):
+    """The messages and the book of a level-1 archive, as the vendor wrote them."""
+    with zipfile.ZipFile(source) as archive:
+        names = [next(name for name in archive.namelist() if half in name) for half in ("message_1", "orderbook_1")]
+        return [pd.read_csv(archive.open(name), header=None) for name in names]
+
+
+def with_trades_restamped(source, earliest_ns, latest_ns):
+    """A LOBSTER day as quotes and trades, with each order's fills stamped at a random delay from their book update."""
+    messages, book = lobster_tables(source)
+    ts_ns = pd.Timestamp("2012-06-21").value + np.rint(messages[0].to_numpy() * 1e9).astype(np.int64)
+    sides = {"ask_price": book[0] / 1e4, "ask_size": book[1], "bid_price": book[2] / 1e4, "bid_size": book[3]}
+    quotes = pd.DataFrame({"ts_ns": ts_ns, "type": "quote", **sides})
+    side = np.where(messages[5] == -1, "buy", "sell")
+    trades = pd.DataFrame(
+        {"ts_ns": ts_ns, "type": "trade", "price": messages[4] / 1e4, "size": messages[3], "side": side}
+    )
+    trades = trades[messages[1] == 4]
+    times, order = np.unique(trades.ts_ns, return_inverse=True)
+    delays_ns = np.random.default_rng(0).integers(earliest_ns, latest_ns + 1, len(times))
+    trades = trades.assign(ts_ns=trades.ts_ns + delays_ns[order])
+    return pd.concat([trades, quotes]).sort_values("ts_ns", kind="stable").assign(instrument="AMZN")
 
 
 def joint_fit(first, second, folder, **options):

@@ -8,14 +8,12 @@ import pyarrow as pa
 
 from lobhawkes.analysis.daily import DailyAnalysis, DailySums, Sums
 from lobhawkes.base.tallies import added
-from lobhawkes.events.components import Stream
+from lobhawkes.events.components import Model, Stream
 from lobhawkes.events.events import KINDS, TRADE, Day
 from lobhawkes.market.measures import BookSums
 from lobhawkes.market.moves import EFFECTS, MOVE, count_moves
 from lobhawkes.market.path import BookPath
 
-_TYPES = 6
-"""The book model has this many types of event, each with the same size bins."""
 _WORDS = {"kind": KINDS, "effect": EFFECTS}
 """These fields of a move are numbers in a tally, and words in the table."""
 
@@ -34,14 +32,14 @@ class BookMoves:
     sums: BookSums
 
 
-def _of_day(stream: Stream, legs: Sequence[Day], size: int) -> Sums | None:
+def _of_day(stream: Stream, legs: Sequence[Day], model: Model) -> Sums | None:
     path = BookPath.of(legs[0])
     if path is None:
         return None
     events = legs[0].events
     quoted = events.price[(events.kind != TRADE) & ~np.isnan(events.price)]
     return {
-        "moves": count_moves(path, stream.component % (size // _TYPES)),
+        "moves": count_moves(path, stream.component % model.members[0].bins),
         "tick_and_price": np.array([path.tick, quoted[-1]]),
         "session_ns": stream.observed_ns.ravel()[[0, -1]],
         **vars(BookSums.of(path, legs[0].mids, stream.observed_ns)),

@@ -38,8 +38,8 @@ class DailySums:
 class DailyAnalysis:
     name: str
     is_asked: Callable[[Settings], bool]
-    of_day: Callable[[Stream, Sequence[Day], int], Sums | None]
-    """From a model's events, each instrument's day and the number of components. None if the day cannot serve."""
+    of_day: Callable[[Stream, Sequence[Day], Model], Sums | None]
+    """From a model's events, each instrument's day and the model. None if the day cannot serve."""
     why_none: str
     """For a series that no day serves."""
     finish: Callable[[DailySums], Any]

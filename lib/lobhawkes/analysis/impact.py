@@ -1,7 +1,7 @@
 """Price impact: how the mid-price moves after each type, side and size of event.
 
-The response R_j(ℓ), or markout, is the mean change from just before an event of j to ℓ later. It includes what the
-events that caused it would have done anyway. The impact of one more event takes that out:
+The response R_j(ℓ), or markout, is the mean change from just before the book update of an event of j to ℓ later. It
+includes what the events that caused it would have done anyway. The impact of one more event takes that out:
 
     I_j(ℓ) = R_j(ℓ) − Σ_k (Λ_k / Λ_j) ∫ φ_jk(s) [R_k(s + ℓ) − R_k(s)] ds
 """
@@ -110,12 +110,13 @@ def _flows(given: DailySums, left_out: list[int]) -> Iterator[np.ndarray]:
 def _change_weights(edges_s: np.ndarray, clock_s: float, lags_s: np.ndarray) -> np.ndarray:
     """[cell, lag, stored lag]: the weights on R that give R(s + ℓ) − R(s), averaged over the cell's s."""
     ages_s = edges_s[:-1, None] + np.diff(edges_s)[:, None] * _POINTS_IN_A_CELL
-    just_before_s, later_s = np.maximum(ages_s - clock_s / 2, 0), ages_s[:, None] + clock_s / 2 + lags_s[:, None]
+    later_s = ages_s[:, None] + clock_s / 2 + lags_s[:, None]
     weights = [
-        np.interp(later_s, LAGS_S, one).mean(axis=-1) - np.interp(just_before_s, LAGS_S, one).mean(axis=-1)[:, None]
+        np.interp(later_s, LAGS_S, one).mean(axis=-1) - np.interp(ages_s, LAGS_S, one).mean(axis=-1)[:, None]
         for one in np.eye(len(LAGS_S))
     ]
-    return np.stack(weights, axis=-1)
+    # At lag 0 the event's own move is all that there is, and no cause would have made it without the event.
+    return np.stack(weights, axis=-1) * (lags_s > 0)[:, None]
 
 
 def _predicted(response: np.ndarray, flows: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -11,6 +11,8 @@ from lobhawkes.readers.ticks import LAST_TRADING, LAST_WITH_BOOK, Row, Ticks
 
 _QUOTE, _TRADE, _GAP, _HALT, _CLEAR, _CLOSE = map(int, (Row.QUOTE, Row.TRADE, Row.GAP, Row.HALT, Row.CLEAR, Row.CLOSE))
 _TWO_SIDED, _LOCKED, _CROSSED, _EMPTY, _UNKNOWN, _STUB = range(6)
+NO_UPDATE = np.iinfo(np.int32).max
+"""In place of a row, for a trade that no change of the book showed. It is later than any row."""
 _MAX_DECIMALS = 12
 _QUOTE_COLUMNS = ("ask_price", "ask_size", "bid_price", "bid_size")
 
@@ -63,6 +65,10 @@ class Changes:
     spread: np.ndarray
     """Before that row, as is `imbalance`."""
     imbalance: np.ndarray
+    own_move: np.ndarray
+    """The change of the mid-price that this change made, in the price's own units. NaN where it left no mid-price."""
+    update_row: np.ndarray
+    """The first row that showed it in the book, or NO_UPDATE. It differs from `position` only for a trade."""
 
     def take(self, which: np.ndarray | slice) -> "Changes":
         return Changes(*(column[which] for column in vars(self).values()))
@@ -98,16 +104,16 @@ def difference(ticks: Ticks, scales: Scales, *, book_before_trade: bool, may_loo
     quotes = (*(read_only(ticks[name]) for name in _QUOTE_COLUMNS), find_stubs(ticks, may_look_ahead=may_look_ahead))
     in_force, queues, tallies = np.full((trades, 2), np.nan), np.full((trades, 2), np.nan), np.zeros(6, np.int64)
     crossed = np.zeros(len(ticks), bool)
-    kind, side, price, size, move, position, spread, imbalance, mid_rows, mids = _difference(
+    kind, side, price, size, move, position, spread, imbalance, own_move, mid_rows, mids = _difference(
         ts_ns, row, rolls, quotes, scales.price, scales.size, book_before_trade, in_force, queues, crossed, tallies
     )
     # A day's memory peaks here, so the quotes go before the changes are given their times.
     del quotes
     for name in _QUOTE_COLUMNS:
         ticks.columns.pop(name, None)
-    changes = Changes(ts_ns[position], kind, side, price, size, move, position, spread, imbalance)
+    changes = Changes(ts_ns[position], kind, side, price, size, move, position, spread, imbalance, own_move, position)
     # In the exchange's own sequence, time may step back.
-    path = MidPrices(np.maximum.accumulate(ts_ns[mid_rows]), mids / scales.price, ts_ns[rolls])
+    path = MidPrices(np.maximum.accumulate(ts_ns[mid_rows]), mids / scales.price, mid_rows, ts_ns[rolls])
     turns = np.flatnonzero(np.diff(crossed, prepend=False, append=False))
     crossed_ns = ts_ns[np.minimum(turns, len(crossed) - 1)].reshape(-1, 2)
     return Book(changes, in_force, queues, crossed_ns, path, *tallies.tolist())
@@ -142,6 +148,7 @@ def _difference(
     prices, sizes = np.empty(room, np.int64), np.empty(room, np.int64)
     kinds, sides, moves = np.empty(room, np.int8), np.empty(room, np.int8), np.empty(room, np.int8)
     positions, spreads, imbalances = np.empty(room, np.int32), np.empty(room, np.float32), np.empty(room, np.float32)
+    own_moves = np.empty(room, np.float32)
     price, size = np.full(2, np.nan), np.full(2, np.nan)
     mid_rows, mids = np.empty(len(row), np.int32), np.empty(len(row))
     count = trade = run_start = mid_count = 0
@@ -163,6 +170,7 @@ def _difference(
         if size[ASK] > 0 and size[BID] > 0 and not (is_stub[ASK] or is_stub[BID]):
             spread = (price[ASK] - price[BID]) / price_scale
             imbalance = (size[BID] - size[ASK]) / (size[BID] + size[ASK])
+        first_of_row = count
         for side in (ASK, BID):
             old_price, old_size = price[side], size[side]
             given_price = ask_price[index] if side == ASK else bid_price[index]
@@ -195,12 +203,15 @@ def _difference(
                 prices[count], sizes[count] = np.int64(at), np.int64(abs(amount))
                 kinds[count], sides[count], moves[count] = LIMIT if amount > 0 else CANCEL, side, step != 0
                 positions[count], spreads[count], imbalances[count] = index, spread, imbalance
+                own_moves[count] = step / 2 / price_scale
                 count += 1
                 net_move += step
         trade += _TRADE <= what <= LAST_TRADING
         both = size[ASK] > 0 and size[BID] > 0
         crossed[index] = both and price[ASK] < price[BID]
         has_a_stub = is_stub[ASK] or is_stub[BID]
+        if has_a_stub or not both:
+            own_moves[first_of_row:count] = np.nan
         mid = (price[ASK] + price[BID]) / 2 if both and not (crossed[index] or has_a_stub) else np.nan
         if not mid_count or not (mid == mids[mid_count - 1] or (np.isnan(mid) and np.isnan(mids[mid_count - 1]))):
             mid_rows[mid_count], mids[mid_count] = index, mid
@@ -214,5 +225,6 @@ def _difference(
             tallies[_STUB] += has_a_stub
     return (
         kinds[:count], sides[:count], prices[:count], sizes[:count], moves[:count],
-        positions[:count], spreads[:count], imbalances[:count], mid_rows[:mid_count], mids[:mid_count],
+        positions[:count], spreads[:count], imbalances[:count], own_moves[:count],
+        mid_rows[:mid_count], mids[:mid_count],
     )  # fmt: skip

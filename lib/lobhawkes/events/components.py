@@ -199,8 +199,8 @@ class Stream:
     component: np.ndarray
     observed_ns: np.ndarray
     clock_ns: int
-    sizes: np.ndarray = field(default_factory=lambda: np.zeros(0))
-    """Only where they were asked for."""
+    origins: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
+    """Each event's number among those of all its instruments' days, laid end to end. Only where it was asked for."""
 
 
 @dataclass(frozen=True)
@@ -255,23 +255,25 @@ class Model:
         place = {(one.instrument, one.type.kind, one.type.side, one.size_bin): at for at, one in enumerate(self.axes)}
         return np.array([place[one.instrument, one.type.kind, 1 - one.type.side, one.size_bin] for one in self.axes])
 
-    def stream(self, days: Sequence[Day], *, with_sizes: bool = False) -> Stream | None:
+    def stream(self, days: Sequence[Day], *, with_origins: bool = False) -> Stream | None:
         """From each member's day, over the time that all observed. None if the day cannot serve the model."""
         observed_ns = reduce(
             intersect, (member.observed_ns(day) for member, day in zip(self.members, days, strict=True))
         )
         if not len(observed_ns):
             return None
-        times, components, sizes, offset = [], [], [], 0
+        times, components, origins, offset = [], [], [], 0
+        earlier_events = 0
         for member, day in zip(self.members, days, strict=True):
             component = member.classify(day)
             held = np.flatnonzero((component >= 0) & within(observed_ns, day.events.ts_ns))
             times.append(day.resolution.on_steps(day.events.ts_ns[held]))
             components.append((component[held] + offset).astype(np.uint8))
-            sizes.append(day.events.size[held] if with_sizes else np.zeros(0))
+            origins.append(held + earlier_events if with_origins else np.zeros(0, np.int64))
+            earlier_events += len(day.events)
             offset += len(member.components)
         if len(days) == 1 and not days[0].resolution.is_sampled:
-            return Stream(times[0], components[0], observed_ns, days[0].clock_ns, sizes[0])
+            return Stream(times[0], components[0], observed_ns, days[0].clock_ns, origins[0])
         # Lags between instruments mean nothing below the coarsest clock, so all are read on that one.
         clock_ns = lcm(*(day.step_ns for day in days))
         ts_ns, observed_ns = np.concatenate(times) // clock_ns * clock_ns, observed_ns // clock_ns * clock_ns
@@ -279,7 +281,7 @@ class Model:
             observed_ns = observed_ns[observed_ns[:, 1] > observed_ns[:, 0]]
         order = np.argsort(ts_ns, kind="stable")
         order = order[within(observed_ns, ts_ns[order])]  # an event of a sampled feed can round to beyond an end
-        in_order = np.concatenate(sizes)[order] if with_sizes else sizes[0]
+        in_order = np.concatenate(origins)[order] if with_origins else origins[0]
         stream = Stream(ts_ns[order], np.concatenate(components)[order], observed_ns, clock_ns, in_order)
         return stream if len(observed_ns) else None
 

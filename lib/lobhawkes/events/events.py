@@ -13,7 +13,6 @@ KINDS = ("limit", "cancel", "trade")
 SIDES = ("ask", "bid")
 LIMIT, CANCEL, TRADE = range(3)
 ASK, BID = range(2)
-_COLUMNS = ("ts_ns", "kind", "side", "size", "price", "move", "label", "spread", "imbalance")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,13 +33,24 @@ class Events:
     """The ask less the bid just before the event. NaN where a side was empty or unknown."""
     imbalance: np.ndarray
     """(bid size - ask size) / (bid size + ask size), just before the event."""
+    own_move: np.ndarray
+    """The change of the mid-price that the event's own book updates made. NaN where they left no mid-price."""
+    update_row: np.ndarray
+    """The row of the feed that first showed it in the book. A trade that the book never showed has its own row."""
+    update_delay_ns: np.ndarray
+    """The time of that row less the event's. Only a trade can be stamped apart from its book update."""
     labels: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.ts_ns)
 
     def take(self, which: np.ndarray) -> Events:
-        return replace(self, **{name: getattr(self, name)[which] for name in _COLUMNS})
+        return replace(self, **{name: column[which] for name, column in vars(self).items() if name != "labels"})
+
+    @property
+    def update_ns(self) -> np.ndarray:
+        """The time of each event's own book update. These need not be sorted."""
+        return self.ts_ns + self.update_delay_ns
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,12 +59,18 @@ class MidPrices:
 
     ts_ns: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
     values: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    rows: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int32))
+    """The row of the feed at which each value was set."""
     rolls_ns: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
     """From each of these it is another contract's."""
 
     def at(self, ts_ns: np.ndarray) -> np.ndarray:
         """After everything of that time."""
         return np.append(np.nan, self.values)[np.searchsorted(self.ts_ns, ts_ns, side="right")]
+
+    def before_rows(self, rows: np.ndarray) -> np.ndarray:
+        """Return the mid-price just before each of these rows of the feed."""
+        return np.append(np.nan, self.values)[np.searchsorted(self.rows, rows)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +100,7 @@ class Day:
             events=replace(self.events, ts_ns=self.events.ts_ns + shift_ns),
             observed_ns=self.observed_ns + shift_ns,
             book_observed_ns=self.book_observed_ns + shift_ns,
-            mids=MidPrices(self.mids.ts_ns + shift_ns, self.mids.values, self.mids.rolls_ns + shift_ns),
+            mids=replace(self.mids, ts_ns=self.mids.ts_ns + shift_ns, rolls_ns=self.mids.rolls_ns + shift_ns),
             resolution=replace(self.resolution, cut_ns=self.resolution.cut_ns + shift_ns % self.resolution.step_ns),
         )
 

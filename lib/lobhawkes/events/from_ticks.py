@@ -55,6 +55,7 @@ def events_from_ticks(
     It consumes `ticks`. `step_ns` is the feed's resolution.
     """
     scales, row, has_book = Scales.of(ticks), ticks["row"], quoted_ns is not None
+    rows_ns = ticks["ts_ns"]
     trade_rows = np.flatnonzero((row >= Row.TRADE) & (row <= LAST_TRADING))
     by_time = np.argsort(ticks["ts_ns"][trade_rows], kind="stable")
     of_trades = {name: column for name, column in ticks.columns.items() if name not in QUOTE_FIELDS}
@@ -93,7 +94,8 @@ def events_from_ticks(
     contradicted_share = checks.check_sides(agreeing, int(decided.sum()) - agreeing)
     side, how = matching.infer_sides(trades, by_quotes)
     visible = replace(trades, side=np.where(hidden, -1, side))
-    unmatched, move = matching.explain(visible, removals, changes, rules.tolerance_ns)
+    explained = matching.explain(visible, removals, changes, rows_ns, rules.tolerance_ns)
+    unmatched = explained.unmatched
     if (trades.side >= 0).any():
         hidden |= (fills["row"] == Row.MAYBE_HIDDEN) & (unmatched == size)
 
@@ -106,10 +108,12 @@ def events_from_ticks(
         side=side,
         price=price,
         size=size * kept,
-        move=move,
+        move=explained.move,
         position=trade_rows[by_time].astype(np.int32),
         spread=((quotes[:, ASK] - quotes[:, BID]) / scales.price).astype(np.float32),
         imbalance=((queues[:, BID] - queues[:, ASK]) / queues.sum(axis=1)).astype(np.float32),
+        own_move=explained.own_move,
+        update_row=explained.update_row,
     )
     shares = np.bincount(how[wanted], minlength=4) / max(wanted.sum(), 1)
     matchable = kept & covered & ~hidden
@@ -140,11 +144,12 @@ def events_from_ticks(
     apart = np.concatenate([new_orders, np.full(len(changes.size), step_ns >= COARSE_CLOCK_NS)])
     streams, crossed_ns, mids = [dict(vars(executed)), dict(vars(changes))], book.crossed_ns, book.mids
     del book, changes, executed, fills, trades, visible, removals, quotes, queues
-    events, merged = merge(streams, apart, scales)
+    events, merged = merge(streams, apart, scales, rows_ns)
     return events, crossed_ns, mids if has_book else MidPrices(), replace(quality, events_merged=merged)
 
 
 def _moves_alone(changes: Changes) -> Changes:
     """Quotes without sizes show only that the mid-price moved, which is one event at a time."""
     moves = changes.take(np.flatnonzero((changes.move != 0) & (changes.size > 0)))
-    return moves.take(np.flatnonzero(np.diff(moves.ts_ns, prepend=-1)))
+    firsts = np.flatnonzero(np.diff(moves.ts_ns, prepend=-1))
+    return replace(moves.take(firsts), own_move=np.add.reduceat(moves.own_move, firsts))

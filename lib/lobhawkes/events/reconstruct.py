@@ -8,7 +8,7 @@ from lobhawkes.base.intervals import clip, length_ns, observed_before, within, w
 from lobhawkes.base.resolution import Resolution, find_resolution
 from lobhawkes.base.times import COARSE_CLOCK_NS, DAY_NS, NS, detect_clock_ns
 from lobhawkes.events import checks, ordering, orders, sense
-from lobhawkes.events.book import Changes, Scales
+from lobhawkes.events.book import Scales
 from lobhawkes.events.closures import find_closures
 from lobhawkes.events.events import CANCEL, LIMIT, TRADE, Day, Events, MidPrices
 from lobhawkes.events.from_ticks import UNQUOTED_NS, Reconstruction, events_from_ticks
@@ -118,7 +118,7 @@ def _given_mids(ticks: Ticks) -> MidPrices:
     if "mid" not in ticks.columns or np.isnan(ticks["mid"]).all():
         return MidPrices()
     changed = np.flatnonzero(np.diff(ticks["mid"], prepend=np.nan) != 0)
-    return MidPrices(ticks["ts_ns"][changed], ticks["mid"][changed])
+    return MidPrices(ticks["ts_ns"][changed], ticks["mid"][changed], changed)
 
 
 def _resolution(ts_ns: np.ndarray, row: np.ndarray, clock_ns: int, *, is_snapshots: bool) -> Resolution:
@@ -185,7 +185,15 @@ def _from_events(ticks: Ticks, rules: Reconstruction, clock_ns: int) -> tuple[Ev
     row = ticks["row"]
     kind = np.where(row == Row.NAMED_EVENT, -1, row - FIRST_EVENT).astype(np.int8)
     given = ("ts_ns", "side", "size", "price", "move", "label", "spread", "imbalance")
-    events = Events(kind=kind, labels=ticks.labels, **{name: ticks[name] for name in given})
+    position = np.arange(len(row), dtype=np.int32)
+    events = Events(
+        kind=kind,
+        own_move=np.diff(ticks["mid"], prepend=np.nan).astype(np.float32),
+        update_row=position,
+        update_delay_ns=np.zeros(len(row), np.int64),
+        labels=ticks.labels,
+        **{name: ticks[name] for name in given},
+    )
     each_row_is_an_event = clock_ns >= COARSE_CLOCK_NS
     if ticks.labels or (each_row_is_an_event and rules.merge_trades_ns is None):
         return events, 0
@@ -196,9 +204,11 @@ def _from_events(ticks: Ticks, rules: Reconstruction, clock_ns: int) -> tuple[Ev
         ts_ns[trades] = orders.first_fill_ns(ts_ns[trades], apart[trades])
     scales = Scales.of(ticks)
     # The position stands in for the price, which may be missing.
-    size, position = np.rint(events.size * scales.size).astype(np.int64), np.arange(len(events))
-    changes = Changes(ts_ns, kind, events.side, position, size, events.move, position, events.spread, events.imbalance)
-    merged, merged_away = merge([dict(vars(changes))], apart, replace(scales, price=1.0))
+    size = np.rint(events.size * scales.size).astype(np.int64)
+    changes = {name: getattr(events, name) for name in ("side", "move", "spread", "imbalance", "own_move")}
+    changes |= {"ts_ns": ts_ns, "kind": kind, "size": size}
+    changes |= dict.fromkeys(("price", "position", "update_row"), position)
+    merged, merged_away = merge([changes], apart, replace(scales, price=1.0), events.ts_ns)
     return replace(merged, price=events.price[merged.price.astype(np.int64)]), merged_away
 
 

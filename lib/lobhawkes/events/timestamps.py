@@ -45,8 +45,10 @@ def _moved(day: Day, ts_ns: np.ndarray) -> Day:
         return day
     interval = day.observed_ns[np.searchsorted(day.observed_ns[:, 0], day.events.ts_ns, side="right") - 1]
     ts_ns = np.clip(ts_ns, interval[:, 0], interval[:, 1])
-    # The mid-price changes with the first event of its own time, wherever that has gone.
-    first = np.minimum(np.searchsorted(day.events.ts_ns, day.mids.ts_ns), len(ts_ns) - 1)
-    changes_ns = np.where(day.events.ts_ns[first] == day.mids.ts_ns, ts_ns[first], day.mids.ts_ns)
+    # The mid-price changes with the event whose book update changed it, wherever that has gone.
+    by_row = np.argsort(day.events.update_row, kind="stable")
+    cause = by_row[np.maximum(np.searchsorted(day.events.update_row[by_row], day.mids.rows, side="right") - 1, 0)]
+    has_a_cause = day.events.update_ns[cause] == day.mids.ts_ns
+    changes_ns = day.mids.ts_ns + has_a_cause * (ts_ns - day.events.ts_ns)[cause]
     events = replace(day.events, ts_ns=ts_ns).take(np.argsort(ts_ns, kind="stable"))
     return replace(day, events=events, clock_ns=1, mids=replace(day.mids, ts_ns=np.maximum.accumulate(changes_ns)))

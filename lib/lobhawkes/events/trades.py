@@ -1,12 +1,13 @@
 """Trades against the book: their sides, and the removals that they explain."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from lobhawkes.base.jit import jit, jit_step
 from lobhawkes.base.searching import first_not_before
-from lobhawkes.events.book import Changes
+from lobhawkes.events.book import NO_UPDATE, Changes
 from lobhawkes.events.events import ASK, BID, CANCEL
 
 DECLARED, BY_QUOTES, BY_TICK_TEST, UNSIGNED = range(4)
@@ -103,22 +104,70 @@ def infer_sides(trades: Trades, by_quotes: np.ndarray) -> tuple[np.ndarray, np.n
     return side, np.select(known, [DECLARED, BY_QUOTES, BY_TICK_TEST], UNSIGNED)
 
 
-def explain(trades: Trades, removals: Removals, changes: Changes, tolerance_ns: int) -> tuple[np.ndarray, np.ndarray]:
-    """Take traded size out of the removals in `changes`, which leaves the cancels.
+class Explained(NamedTuple):
+    """What the book showed of each trade."""
 
-    Removals at a trade's own time are matched first, and then the nearest within the tolerance. Returns
-    each trade's size that no removal showed, and the move of the mid-price that it took part in.
+    unmatched: np.ndarray
+    """The size that no removal showed."""
+    move: np.ndarray
+    """The sign of the mid-price's change that it took part in."""
+    own_move: np.ndarray
+    """The change of the mid-price by the removals that it completed."""
+    update_row: np.ndarray
+    """The first row that showed any of it, or NO_UPDATE."""
+
+
+class _Removed(NamedTuple):
+    """The removals of one side, ordered by price, then time."""
+
+    ts_ns: np.ndarray
+    left: np.ndarray
+    """The size that no trade has explained yet."""
+    move: np.ndarray
+    own_move: np.ndarray
+    row: np.ndarray
+
+
+def explain(trades: Trades, removals: Removals, changes: Changes, rows_ns: np.ndarray, tolerance_ns: int) -> Explained:
+    """Take traded size out of the removals in `changes`, which leaves the cancels. `rows_ns` has each row's time.
+
+    Where a feed stamps its trades late or early, the removal nearest to a trade is often a later one of its burst. So
+    a trade's own book update is looked for again, around its stamp less the day's typical delay.
     """
-    unmatched, move = trades.size.copy(), np.zeros(len(trades.size), np.int8)
+    explained, left = _match(trades, removals, changes, tolerance_ns)
+    shown = np.flatnonzero(explained.update_row != NO_UPDATE)
+    delays_ns = np.sort(trades.ts_ns[shown] - rows_ns[explained.update_row[shown]])
+    if len(shown) and (typical_ns := delays_ns[len(shown) // 2]):
+        rows = _match(replace(trades, ts_ns=trades.ts_ns - typical_ns), removals, changes, tolerance_ns)[0].update_row
+        explained = explained._replace(update_row=np.where(rows == NO_UPDATE, explained.update_row, rows))
+    changes.size[removals.index] = left
+    return explained
+
+
+def _match(trades: Trades, removals: Removals, changes: Changes, tolerance_ns: int) -> tuple[Explained, np.ndarray]:
+    """Match trades with removals, and return also the size that is left of each removal.
+
+    Removals at a trade's own time are matched first, and then the nearest within the tolerance. A removal's move of
+    the mid-price goes to whatever takes the last of it, so that no move is credited twice.
+    """
+    left = np.zeros(len(removals.index), changes.size.dtype)
+    count = len(trades.size)
+    explained = Explained(
+        trades.size.copy(), np.zeros(count, np.int8), np.zeros(count, np.float32), np.full(count, NO_UPDATE, np.int32)
+    )
     for side in (ASK, BID):
         mine = removals.side == side
-        same_side = Removals(removals.index[mine], removals.ts_ns[mine], removals.side[mine], removals.price[mine])
-        positions, left = same_side.positions(trades), changes.size[same_side.index]
-        chosen, moves = np.flatnonzero(trades.side == side), changes.move[same_side.index]
+        index = removals.index[mine]
+        same_side = Removals(index, removals.ts_ns[mine], removals.side[mine], removals.price[mine])
+        positions = same_side.positions(trades)
+        removed = _Removed(
+            same_side.ts_ns, changes.size[index], changes.move[index], changes.own_move[index], changes.position[index]
+        )
+        chosen = np.flatnonzero(trades.side == side)
         for reach in sorted({0, tolerance_ns}):
-            _consume(chosen, trades.ts_ns, positions, same_side.ts_ns, moves, reach, left, unmatched, move)
-        changes.size[same_side.index] = left
-    return unmatched, move
+            _consume(chosen, trades.ts_ns, positions, reach, tuple(removed), tuple(explained))
+        left[mine] = removed.left
+    return explained, left
 
 
 @jit_step
@@ -134,13 +183,12 @@ def _consume(
     chosen: np.ndarray,
     trade_ts: np.ndarray,
     positions: np.ndarray,
-    removal_ts: np.ndarray,
-    removal_move: np.ndarray,
     reach: int,
-    left: np.ndarray,
-    unmatched: np.ndarray,
-    move: np.ndarray,
+    removed: tuple[np.ndarray, ...],
+    explained: tuple[np.ndarray, ...],
 ) -> None:
+    removal_ts, left, removal_move, removal_own_move, removal_row = removed
+    unmatched, move, own_move, update_row = explained
     # Spent removals are linked past, so that a burst at one price stays linear. `earlier` is shifted by one.
     later, earlier = np.arange(len(left) + 1), np.arange(len(left) + 1)
     for trade in chosen:
@@ -155,7 +203,11 @@ def _consume(
             taken = min(left[removal], unmatched[trade])
             left[removal] -= taken
             unmatched[trade] -= taken
+            if taken:
+                update_row[trade] = min(update_row[trade], removal_row[removal])
             if left[removal] == 0:
                 later[removal], earlier[removal + 1] = removal + 1, removal
+                if taken:
+                    own_move[trade] += removal_own_move[removal]
                 if taken and removal_move[removal]:
                     move[trade] = removal_move[removal]

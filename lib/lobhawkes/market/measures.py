@@ -78,9 +78,8 @@ class BookSums:
             sampled = mids.at(np.arange(start_ns, end_ns, NS)) / path.tick
             for number, lag in enumerate(_VOLATILITY_LAGS_S):
                 returns[number] += _sum_and_count((sampled[lag:] - sampled[:-lag]) ** 2)
-            is_marked = (path.kind == TRADE) & (path.ts_ns > start_ns) & (path.ts_ns + NS <= end_ns)
-            trades_ns = path.ts_ns[is_marked]
-            changes = (mids.at(trades_ns + NS) - mids.at(trades_ns - 1)) / path.tick
+            is_marked = (path.kind == TRADE) & (path.update_ns > start_ns) & (path.update_ns + NS <= end_ns)
+            changes = (mids.at(path.update_ns[is_marked] + NS) - path.mid_before[is_marked]) / path.tick
             markouts += _sum_and_count(np.where(path.side[is_marked] == ASK, changes, -changes))
         observed_s = np.diff(observed_ns).sum() / NS
         by_kind = np.bincount(path.kind, minlength=3)

@@ -35,6 +35,10 @@ class BookPath:
     """[event, (ask, bid)]"""
     widening: np.ndarray
     """The ticks by which the event moved its own side's price away from the other side. An improvement is negative."""
+    update_ns: np.ndarray
+    """The time of the event's own book update, from which its markout counts."""
+    mid_before: np.ndarray
+    """The mid-price just before that update."""
 
     @staticmethod
     def of(day: Day) -> BookPath | None:
@@ -59,7 +63,18 @@ class BookPath:
         widening[late] = np.maximum((shown - widening)[late - 1], 1)
         spread[late] -= widening[late]
         queues[late, events.side[late]] = events.size[late]
-        return BookPath(tick, events.ts_ns, events.kind, events.side, events.size, spread, queues, widening.astype(int))
+        return BookPath(
+            tick=tick,
+            ts_ns=events.ts_ns,
+            kind=events.kind,
+            side=events.side,
+            size=events.size,
+            spread=spread,
+            queues=queues,
+            widening=widening.astype(int),
+            update_ns=events.update_ns,
+            mid_before=day.mids.before_rows(events.update_row),
+        )
 
 
 def last_moves(side: np.ndarray, widening: np.ndarray) -> np.ndarray:

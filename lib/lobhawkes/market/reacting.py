@@ -154,6 +154,7 @@ class ReactingDays:
         size_scale = self.mechanics.size_scale
         events = rows[1:]
         spreads = rows[:, ASK_PRICE] - rows[:, BID_PRICE]
+        mids = MidPrices(rows[:, TS_NS], rows[:, BID_PRICE] + spreads / 2)
         path = BookPath(
             tick=1.0,
             ts_ns=events[:, TS_NS],
@@ -163,8 +164,9 @@ class ReactingDays:
             spread=spreads[:-1].astype(float),
             queues=rows[:-1, ASK_SIZE:] / size_scale,
             widening=np.diff(spreads),
+            update_ns=events[:, TS_NS],
+            mid_before=mids.values[:-1],
         )
-        mids = MidPrices(rows[:, TS_NS], rows[:, BID_PRICE] + spreads / 2)
         observed_ns = rows[0, TS_NS] + np.array([[0, round(self.duration_s * NS)]])
         member = self.model.members[0]
         component = (3 * path.side + path.kind) * member.bins + np.searchsorted(member.size_edges, path.size)

@@ -117,7 +117,8 @@ class RecordKeeper:
         self.damaged: list[str] = []
 
     def _stored_keys(self) -> set[str]:
-        return {key for folder in paths.RECORD_FOLDERS for key in self._indexed.store.keys(folder)}
+        stored = {key for folder in paths.RECORD_FOLDERS for key in self._indexed.store.keys(folder)}
+        return stored - {key for record in self._records for key in record.outdated_sums}
 
     def state(self, one: AskedSeries) -> SeriesState:
         failures = self._failures[one.series.name]
@@ -207,6 +208,9 @@ class RecordKeeper:
                 before = record_of(day_of[which], recipe, self._records)
                 self._counted[which] = _corrections(before, day_of[which]) if before else ()
                 self._records.add(recipe, record)
+            elif record.outdated_sums:
+                still_outdated = tuple(key for key in record.outdated_sums if key not in self._sound)
+                self._records.update(record.updated(outdated_sums=still_outdated))
         for failure in outcome.failures:
             self._failures[failure.instrument or ""].append(failure)
 

@@ -125,6 +125,18 @@ def _daily_notices(inputs: StudyInputs, served: Collection[str]) -> Iterator[Not
             words = f"The {subject} leaves out days whose ticks have not been read for it ({{count:,}}: {{days}})."
             words += " A run adds those that the input still has."
             yield about_input(words, plan.series, count=len(lacking), days=name_days(lacking))
+        outdated = [
+            day
+            for day, record in plan.days.items()
+            if paths.day_statistic(analysis.name, record.key) in record.outdated_sums
+        ]
+        if outdated:
+            words = (
+                f"The {analysis.name} includes days as an earlier release summed them ({{count:,}}: {{days}}). There, "
+                "events of one time each got that time's whole move, and a trade that was stamped late lost its own. "
+                "A run corrects those that the input still has, and --from leaves the others out."
+            )
+            yield about_input(words, plan.series, count=len(outdated), days=name_days(outdated))
         if analysis.name not in served and len(lacking) < len(plan.days):
             yield about_input(analysis.why_none)
 

@@ -53,6 +53,22 @@ def test_the_impact_of_expired_days_outlives_a_refresh_and_a_prune(stored):
     assert lobhawkes.report("expired", no_report=True).table("impact")["events"].to_pylist() == events
 
 
+def test_impact_sums_are_made_again_where_the_ticks_last_and_named_where_they_do_not(stored):
+    before = {path: path.read_bytes() for path in Path("expired/daily/impact").rglob("*.zip")}
+    for _ in range(2):
+        (warning,) = (text for text in refresh("expired").summary[0]["warnings"] if "earlier release" in text)
+        for path, blob in before.items():
+            day = path.name[:10]
+            has_expired = day in ("2024-01-02", "2024-01-03")
+            assert (path.read_bytes() == blob) == has_expired == (day in warning)
+        Path("expired/manifest.json").unlink()
+
+    source, settings = json.loads(Path("runs.json").read_text())["methods"]
+    fresh = lobhawkes.run(source, **settings | {"method": "wiener-hopf"}, **LOCAL).table("impact")["response"]
+    assert lobhawkes.open_results("methods").table("impact")["response"] != fresh
+    assert refresh("methods").table("impact")["response"] == fresh
+
+
 def test_the_forecasts_of_expired_days_outlive_a_later_forecast(stored):
     tables = {path: pq.read_table(path) for path in Path("expired/forecasts").rglob("*2024-01-0[23]*.parquet")}
     assert len(tables) == 2

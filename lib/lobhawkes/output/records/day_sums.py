@@ -10,15 +10,17 @@ from lobhawkes.base import archive
 from lobhawkes.events.components import Model
 from lobhawkes.events.events import Day
 
-FORMAT, FORMAT_VERSION = "lobhawkes-daily", 1
+FORMAT = "lobhawkes-daily"
+FORMAT_VERSION = 2
+"""Version 1 has the same arrays, but its markouts start at each event's stamp and not at its book update."""
 
 
 def sums_to_bytes(analysis: str, key: str, legs: Sequence[Day], models: Sequence[Model]) -> bytes:
     components: dict[str, tuple[str, ...]] = {}
     members: dict[str, np.ndarray] = {}
     for model in (model for model in models if DAILY_ANALYSES[analysis].only_model in (None, model.name)):
-        stream = model.stream(legs, with_sizes=True)
-        if stream and (sums := DAILY_ANALYSES[analysis].of_day(stream, legs, len(model.axes))):
+        stream = model.stream(legs, with_origins=True)
+        if stream and (sums := DAILY_ANALYSES[analysis].of_day(stream, legs, model)):
             components[model.name] = model.components
             members |= {f"{model.name}/{name}": values for name, values in sums.items()}
     return archive.pack(FORMAT, FORMAT_VERSION, {"key": key, "components": components}, members)

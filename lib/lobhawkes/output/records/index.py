@@ -32,6 +32,8 @@ class DayRecord(Stored):
     """Of the code whose corrections it has been checked against."""
     corrections: tuple[str, ...] = ()
     """Those that it was counted without, and that may change it."""
+    outdated_sums: tuple[str, ...] = ()
+    """The keys of the daily sums beside it that a later release corrects. They serve until they are made again."""
     coverage: tuple[Coverage, ...] = ()
     """For each instrument of the series."""
     unserved: tuple[str, ...] = ()

@@ -16,6 +16,7 @@ from lobhawkes.output.store import paths
 from lobhawkes.output.store.base import Store
 from lobhawkes.output.upgrades.counts import open_counts
 from lobhawkes.output.upgrades.ends import compare_by_the_minute
+from lobhawkes.output.upgrades.markouts import outdated_sums
 from lobhawkes.output.upgrades.revisions import REVISION, STUBS_SET_ASIDE_FROM, StoredDay, corrections_since
 from lobhawkes.output.upgrades.stub_traces import shows_stubs
 
@@ -38,6 +39,7 @@ def review_earlier_releases(store: Store, records: Records) -> None:
             revision=REVISION,
             stored_bytes=len(blob or b""),
             corrections=tuple(dict.fromkeys((*record.corrections, *lacking))),
+            outdated_sums=outdated_sums(store, key),
             coverage=record.coverage or tuple(map(Coverage.of_quality, qualities)),
             unserved=tuple(model.name for model in recipe.models if model.name not in stored.model_names),
         )

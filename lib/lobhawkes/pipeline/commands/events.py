@@ -13,6 +13,7 @@ from lobhawkes.analysis.tidy import labelled, to_csv, to_parquet
 from lobhawkes.engines.base import Engine, Record
 from lobhawkes.errors import SettingsError
 from lobhawkes.events.events import KINDS, SIDES, Day, Events, MidPrices
+from lobhawkes.market.path import whole_scale
 from lobhawkes.output.publish import ownership
 from lobhawkes.output.records.day_counts import notes_of
 from lobhawkes.output.store import paths
@@ -55,8 +56,23 @@ def events_table(events: Events, mids: MidPrices) -> pa.Table:
             name: pa.array(getattr(events, name), pa.float64(), from_pandas=True) for name in ("spread", "imbalance")
         }
     if "kind" in columns or len(mids.values):
-        columns["mid"] = pa.array(mids.at(events.ts_ns), from_pandas=True)
+        columns["mid"] = pa.array(_mids_after(events, mids), from_pandas=True)
     return pa.table(columns)
+
+
+def _mids_after(events: Events, mids: MidPrices) -> np.ndarray:
+    """Return the mid-price after each event, so that each step from one row to the next is that event's own move.
+
+    The quotes at an event's time may already show the moves of later events, or not yet its own.
+    """
+    scale = whole_scale(mids.values[~np.isnan(mids.values)])
+    moves = np.rint(np.nan_to_num(events.own_move.astype(float)) * scale)
+    by_update = np.argsort(events.update_ns, kind="stable")
+    updates_so_far = np.searchsorted(events.update_ns[by_update], events.ts_ns, side="right")
+    shown = np.append(0, np.cumsum(moves[by_update]))[updates_so_far]
+    quoted = mids.at(events.ts_ns)
+    unshown = np.cumsum(moves) - shown
+    return np.where(unshown == 0, quoted, (np.rint(quoted * scale) + unshown) / scale)
 
 
 @dataclass(frozen=True)

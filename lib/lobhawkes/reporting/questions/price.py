@@ -59,13 +59,10 @@ def _sentence(found: Impact, one: FamilyImpact, lag: int, among: int) -> str:
     measures = [f"{in_bp:.2g} bp"] if np.isfinite(in_bp) else []
     measures += [f"{impact / spread:.0%} of the spread"] if spread else []
     units = f" ({', or '.join(measures)})" if measures else ""
-    sentence = (
-        f"One more of the {_name(one)} moves the mid-price by {in_words(one.impact, lag)} its own way after {after}"
-        f"{units}; their markout is {in_words(one.response, lag)}."
+    return (
+        f"One more of the {_name(one)} moves the mid-price by {in_words(one.impact, lag)} in its direction after "
+        f"{after}{units}; their markout is {in_words(one.response, lag)}."
     )
-    if np.isfinite(one.exponent.value):
-        sentence += f" The impact goes as size to the power {in_words(one.exponent)}."
-    return sentence
 
 
 def _by_component(found: Impact, lag: int) -> Answer:
