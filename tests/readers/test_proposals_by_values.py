@@ -84,6 +84,12 @@ WITH_SIDES = {
     ),
     "rows of trades, bids and asks": one_side_a_row(["TRADE", "QUOTE BID", "QUOTE ASK"]),
     "the same in letters": one_side_a_row("TBA"),
+    "the same in numbers": one_side_a_row([2, 0, 1]),
+    "the same in numbers that are called sides": one_side_a_row([0, 1, -1]).rename(columns={"what": "side"}),
+    "the same in another language": one_side_a_row(["Umsatz", "Geld", "Brief"]),
+    "a turnover called size": TRADES.assign(size=TRADES.price * TRADES["size"], base=TRADES["size"]),
+    "a price and a size under each other's names": TRADES.rename(columns={"price": "size", "size": "price"}),
+    "a day's high and low beside the trades": TRADES.assign(hi=TRADES.price.cummax(), lo=TRADES.price.cummin()),
     "a last trade, and bits": LAST_TRADES.assign(flags=np.where(IS_TRADE, [24, 40] * 750, [2, 4, 6] * 500)),
     "a last trade, and words": LAST_TRADES.assign(why=np.where(IS_TRADE, "Umsatz", "Kurs")),
     "a last trade, and the volume": LAST_TRADES.assign(so_far=1000 + BOTH["size"].fillna(0).cumsum()),
@@ -100,6 +106,9 @@ WITH_SIDES = {
 }
 WITHOUT_SIDES = {
     "the day's volume": SIDELESS.assign(size=1000 + TRADES["size"].cumsum()).rename(columns={"size": "dayVolume"}),
+    "a last trade and the volume, without quotes": LAST_TRADES[["time", "price", "size"]].assign(
+        so_far=1000 + BOTH["size"].fillna(0).cumsum()
+    ),
     "an exponent": SIDELESS.assign(time=since_1970(TRADES, "ns").map("{:.15e}".format)),
     "an own time that goes missing": SIDELESS.drop(columns="time").assign(
         participant_timestamp=since_1970(TRADES, "ns").where(TRADES.index < 200, 0),
@@ -171,6 +180,36 @@ def test_a_last_trade_that_nothing_marks_makes_no_trades(tmp_path):
     assert proposal["trial"]["trades"] == 0 and any(doubt.startswith("price:") for doubt in proposal["unsure"])
 
 
+def test_quotes_under_unknown_names_show_a_last_trade_for_what_it_is(tmp_path):
+    rows = LAST_TRADES.drop(columns=["bid_size", "ask_size"]).rename(columns={"bid": "geld", "ask": "brief"})
+    proposal = inspect(tmp_path, rows).json
+    assert (table_of(proposal)["bid_price"], proposal["trial"]["trades"]) == ("geld", 0)
+
+
+def test_bids_and_asks_that_are_called_buys_and_sells_make_no_trades(tmp_path):
+    rows = one_side_a_row(["", "buy", "sell"]).query("what != ''").rename(columns={"what": "side"})
+    assert table_of(inspect(tmp_path, rows).json)["types"] == {"bid": ["buy"], "ask": ["sell"]}
+
+
+@pytest.mark.parametrize("codes", [("1", "2", "0"), ("买盘", "卖盘", "中性盘")])
+def test_buys_sells_and_trades_of_no_side_are_not_taken_for_quotes(tmp_path, codes):
+    rows = SIDELESS.assign(x=np.select([TRADES.index % 5 == 0, IS_BUY], [codes[2], codes[0]], codes[1]))
+    table = table_of(inspect(tmp_path, rows).json)
+    assert (*table["buy"], *table["sell"], *table["unknown"]) == codes
+
+
+DOUBTED = {
+    "size": LAST_TRADES[["time", "price", "size"]],
+    "time": SIDELESS.assign(time=pd.date_range("2025-03-04", periods=len(TRADES), freq="1min", tz="UTC")),
+    "price": TRADES.assign(price=np.random.default_rng(1).uniform(1, 900, len(TRADES))),
+}
+
+
+@pytest.mark.parametrize("role", DOUBTED)
+def test_a_name_that_the_values_contradict_is_unsure(tmp_path, role):
+    assert role in {doubt.partition(":")[0] for doubt in inspect(tmp_path, DOUBTED[role]).json["unsure"]}
+
+
 def test_a_column_of_few_values_is_unsure_until_it_is_shown_to_be_harmless(tmp_path):
     rows = NUMBERED.assign(
         corrected=(RANDOM.random(len(TRADES)) < 0.02).astype(int),
@@ -229,6 +268,18 @@ def changes_of_depth():
     return pd.DataFrame({"time": QUOTES.time, "side": np.where(is_bid, "buy", "sell"), "price": price, "size": size})
 
 
+def changes_of_numbered_levels():
+    rows = changes_of_depth().assign(size=QUOTES.bid_size)
+    return rows.assign(
+        n=(100 * (rows.price - QUOTES.bid.where(rows.side == "buy", QUOTES.ask))).abs().round().astype(int)
+    )
+
+
+def orders_without_an_action():
+    placed = changes_of_depth().assign(size=QUOTES.bid_size, ref=QUOTES.index + 70_000)
+    return in_time_order(placed, placed.assign(time=placed.time + pd.Timedelta(seconds=3)))
+
+
 def bars():
     by_period = TRADES.set_index("time").resample("5s")
     return by_period.price.ohlc().assign(volume=by_period["size"].sum()).dropna().reset_index()
@@ -254,6 +305,14 @@ REFUSED = {
         "depth",
     ),
     "changes of depth": (changes_of_depth(), "depth"),
+    "changes of numbered levels": (changes_of_numbered_levels(), "depth"),
+    "depth whose first level is called price": (
+        pd.concat([QUOTES.time[:100], *(level.drop(columns="time") for level in levels(2))], axis=1).set_axis(
+            ["time", "price", "size", *(f"x{number}" for number in range(6))], axis=1
+        ),
+        "depth",
+    ),
+    "orders without an action": (orders_without_an_action(), "order-by-order"),
     "bars": (bars(), "bars"),
     "bars under other names": (bars().set_axis(["time", "a", "b", "c", "price", "size"], axis=1), "bars"),
     "a log of messages": (("feed.gz", gzip.compress(LOG.encode())), "JSON messages"),

@@ -1,8 +1,6 @@
 """Giving each unused column a reason. One with a few values stays unsure until they show that it is harmless."""
 
-import numpy as np
-
-from lobhawkes.readers.guessing.columns import Column, decides
+from lobhawkes.readers.guessing.columns import Column, decides, is_a_tick_direction
 from lobhawkes.readers.guessing.guess import Guess
 from lobhawkes.readers.guessing.roles import is_another_price
 
@@ -42,15 +40,5 @@ def _why_harmless(guess: Guess, column: Column) -> str | None:
     for role in ("side", "type", "instrument", "venue", "size"):
         if (used := guess.column(role)) and 2 * len(used.codes) < len(used.cells) and decides(used.index, column.index):
             return f"it follows from {used.name}"
-    return "it follows from the change of price" if _is_a_tick_direction(guess, column) else None
-
-
-def _is_a_tick_direction(guess: Guess, column: Column) -> bool:
-    """Return whether each code goes with one direction of the price, but for the rows where two stretches meet."""
     price = guess.column("price")
-    if price is None:
-        return False
-    direction = np.sign(np.nan_to_num(np.diff(price.values))).astype(np.int64) + 1
-    together = np.zeros((column.index.max() + 1, 3))
-    np.add.at(together, (column.index[1:], direction), 1)
-    return bool(together.max(axis=1).sum() > 0.99 * len(direction) and len(set(together.argmax(axis=1))) == 3)
+    return "it follows from the change of price" if price and is_a_tick_direction(column, price) else None

@@ -144,6 +144,14 @@ class Column:
         return bool(steps.any() and np.mean(steps[steps != 0] > 0) >= NEARLY_ALL)
 
     @property
+    def moves_both_ways(self) -> bool:
+        """Whether rises and falls are both common. They are not in a day's low, high or limit."""
+        steps = np.diff(self.nonzero)
+        rises = np.count_nonzero(steps > 0)
+        falls = np.count_nonzero(steps < 0)
+        return bool(min(rises, falls) > max(rises, falls) / 3)
+
+    @property
     def is_steady(self) -> bool:
         """Whether the values move as a price does: by little, and both ways."""
         values = self.nonzero
@@ -196,6 +204,14 @@ class Sample:
 def decides(cause: np.ndarray, effect: np.ndarray) -> bool:
     """Return whether rows that are equal in `cause` are always equal in `effect`."""
     return len(set(zip(cause.tolist(), effect.tolist(), strict=True))) == len(set(cause.tolist()))
+
+
+def is_a_tick_direction(column: Column, price: Column) -> bool:
+    """Return whether each code goes with one direction of the price, but for the rows where two stretches meet."""
+    direction = np.sign(np.nan_to_num(np.diff(price.values))).astype(np.int64) + 1
+    together = np.zeros((column.index.max() + 1, 3))
+    np.add.at(together, (column.index[1:], direction), 1)
+    return bool(together.max(axis=1).sum() > 0.99 * len(direction) and len(set(together.argmax(axis=1))) == 3)
 
 
 def carried_forward(values: np.ndarray) -> np.ndarray:

@@ -48,6 +48,8 @@ def _sign_of_orders(guess: Guess) -> str | None:
         may_be_ids = is_whole and not has_a_sure_role and len(column.codes) > rows / _FEWEST_ROWS
         if may_be_ids and not column.is_datetime and any(_begin_and_end(guess, column, ending) for ending in endings):
             return f"the ids in {column.name} are created and later ended"
+        if may_be_ids and not column.is_a_time and _rest_in_the_book(guess, column):
+            return f"the ids in {column.name} stand again later, at prices that are scattered on both sides"
     for column in actions:
         words = {code: re.sub("_", " ", code) for code in column.codes}
         added, removed = ([code for code in words if re.search(verb, words[code])] for verb in (_ADDED, _REMOVED))
@@ -56,11 +58,27 @@ def _sign_of_orders(guess: Guess) -> str | None:
     return None
 
 
-def _begin_and_end(guess: Guess, ids: Column, action: np.ndarray) -> bool:
-    """Return whether ids first stand with one action, and at a later time last stand with another."""
+def _first_and_last_rows(ids: Column) -> tuple[np.ndarray, np.ndarray]:
     given = np.flatnonzero(ids.cells != "")
     first = given[np.unique(ids.index[given], return_index=True)[1]]
     last = given[::-1][np.unique(ids.index[given][::-1], return_index=True)[1]]
+    return first, last
+
+
+def _rest_in_the_book(guess: Guess, ids: Column) -> bool:
+    """Return whether most ids stand again later at their own price, and those prices are of many levels."""
+    price = guess.column("price")
+    first, last = _first_and_last_rows(ids)
+    returns = guess.instants[last] != guess.instants[first]
+    if price is None or returns.mean() < _MOST or np.mean(price.index[first] == price.index[last]) < NEARLY_ALL:
+        return False
+    sides = guess.free(lambda column: len(column.codes) == 2)
+    return any(_is_scattered(price.values, side.index == side.index[0]) for side in sides)
+
+
+def _begin_and_end(guess: Guess, ids: Column, action: np.ndarray) -> bool:
+    """Return whether ids first stand with one action, and at a later time last stand with another."""
+    first, last = _first_and_last_rows(ids)
     instants = guess.instants
     returns = instants[last] != instants[first]
     if returns.sum() < max(_FEWEST_ROWS / 2, _IDS_THAT_RETURN * len(first)):
@@ -80,12 +98,14 @@ def _sign_of_depth(guess: Guess) -> str | None:
             return "its bids fall and its asks rise from row to row at one time"
         return (
             "its prices fan out on both sides in each row"
-            if "bid_price" in guess.unsure and _is_a_ladder(guess)
+            if "bid_price" in guess.unsure and _is_a_ladder(_price_columns(guess))
             else None
         )
     price = guess.column("price")
     if price is None:
         return None
+    if _is_a_rung(guess, price):
+        return "its prices fan out on both sides in each row"
     groups = np.split(np.arange(len(instants)), np.flatnonzero(np.diff(instants)) + 1)
     sides = [column for column in guess.sample.columns if len(column.codes) == 2 and column is not price]
     size = guess.column("size")
@@ -101,7 +121,21 @@ def _sign_of_depth(guess: Guess) -> str | None:
     is_emptied = size is not None and size.numbers is not None and np.mean(size.numbers == 0) > _EMPTIED_LEVELS
     if is_emptied and any(_is_scattered(price.values, split) for split in splits):
         return "its sizes empty levels at scattered prices on both sides"
+    for split in filter(lambda split: _is_scattered(price.values, split), splits):
+        if levels := [column for column in guess.free() if _counts_levels(column, price.values, split)]:
+            return f"{levels[0].name} counts the levels of prices that fan out on both sides"
     return None
+
+
+def _counts_levels(column: Column, prices: np.ndarray, split: np.ndarray) -> bool:
+    """Return whether a step up in the column takes one side's price up, and the other side's down."""
+    if column.numbers is None or len(column.codes) < 3 or not column.matches(r"\d\d?"):
+        return False
+    together = []
+    for side in (split, ~split):
+        agreement = np.nan_to_num(np.sign(np.diff(column.numbers[side]) * np.diff(prices[side])))
+        together.append(agreement.mean())
+    return bool(min(together) < -_MOST and max(together) > _MOST)
 
 
 def _fans_out(prices: np.ndarray, splits: list[np.ndarray]) -> bool:
@@ -144,12 +178,28 @@ def _price_columns(guess: Guess) -> list[Column]:
     return [column for column in prices if abs(np.median(column.nonzero) / level - 1) < 1 - NEARLY_ALL]
 
 
-def _is_a_ladder(guess: Guess) -> bool:
+def _is_a_ladder(columns: list[Column]) -> bool:
     """Return whether four or more columns of prices keep one strict order."""
-    prices = np.array(
-        [column.values for column in sorted(_price_columns(guess), key=lambda column: np.nanmean(column.values))]
-    )
+    prices = np.array([column.values for column in sorted(columns, key=lambda column: np.nanmean(column.values))])
     return len(prices) >= 4 and bool(np.mean((np.diff(prices, axis=0) > 0).all(axis=0)) >= NEARLY_ALL)
+
+
+def _is_a_rung(guess: Guess, price: Column) -> bool:
+    """Return whether the price is one of four or more columns that move together, and keep one strict order."""
+    columns = [column for column in _price_columns(guess) if column.moves_both_ways]
+    return price in columns and _is_a_ladder(columns)
+
+
+def doubt_one_row_a_period(guess: Guess) -> None:
+    """Mark trades that come at even steps of whole seconds, as bars with only a close and a volume do."""
+    if guess.ts_ns is None or len(guess.sample) < _FEWEST_ROWS or guess.has_quotes or "cumulative_size" in guess.keys:
+        return
+    steps = np.diff(guess.ts_ns)
+    period = int(np.median(steps))
+    if period > 0 and period % _SECOND_NS == 0 and steps.all() and np.mean(steps == period) > _MOST:
+        guess.unsure["time"] = (
+            f"there is one row every {period // _SECOND_NS:,} s, so these may be bars. If they are, export the trades"
+        )
 
 
 def _sign_of_bars(guess: Guess) -> str | None:

@@ -8,7 +8,17 @@ from typing import Any
 
 from lobhawkes.errors import InputError, NotTicksError
 from lobhawkes.readers.files import File
-from lobhawkes.readers.guessing import accounting, books, contents, roles, row_types, times, trades
+from lobhawkes.readers.guessing import (
+    accounting,
+    books,
+    coded_quotes,
+    contents,
+    last_trades,
+    roles,
+    row_types,
+    times,
+    trades,
+)
 from lobhawkes.readers.guessing.columns import Column, Sample
 from lobhawkes.readers.guessing.guess import Guess
 from lobhawkes.readers.guessing.reconciling import reconcile
@@ -27,17 +37,20 @@ _STEPS = (
     roles.find_by_name,
     contents.find_ticks_in_bar_columns,
     books.find_instrument,
+    roles.check_trades,
     roles.find_by_value,
     roles.check_quotes,
     row_types.find_row_types,
     contents.refuse_other_data,
+    coded_quotes.find_coded_quotes,
     books.find_venue,
     roles.describe_sizes,
-    row_types.find_last_trades,
+    last_trades.find_last_trades,
     trades.find_legs,
     trades.find_ids,
     trades.find_side,
     contents.doubt_scattered_prices,
+    contents.doubt_one_row_a_period,
 )
 """Each step may rely on the roles that the earlier ones gave."""
 

@@ -27,6 +27,8 @@ _NEAR = 0.1
 """Two prices of one instrument differ by less than this share."""
 _FEWEST_ROWS = 10
 """Fewer rows than this show nothing about a column's values."""
+_SHOWS_A_PATH = 100
+"""This many prices show whether they follow a path."""
 _SURELY_CUMULATIVE = 8
 """Sizes that rise this many times, and hardly ever fall, are a running total."""
 _MOST_FALLS = 0.03
@@ -57,10 +59,37 @@ def _is_a_turnover(guess: Guess, column: Column, sizes: list[Column]) -> bool:
     return False
 
 
+def check_trades(guess: Guess) -> None:
+    """Test the price and the size that were found by name on their values."""
+    price = guess.column("price")
+    size = guess.column("size")
+    if not (price and size) or len(price.nonzero) < _SHOWS_A_PATH:
+        return
+    if not price.is_steady and not _has_a_path(price):
+        if size.is_steady and _has_a_path(size):
+            guess.propose("price", size.name, "the column that is named as the size moves as a price: they are swapped")
+            guess.keys["size"] = price.name
+        else:
+            guess.unsure["price"] = "its values jump from row to row, as one instrument's prices do not"
+        return
+    # An inverse contract is sized in money, so the product may be right. The true size has the rounder values.
+    for factor in guess.free(lambda column: _is_a_turnover(guess, size, [column]))[:1]:
+        if len(factor.codes) < len(size.codes):
+            guess.propose("size", factor.name, f"{size.name} is this times the price, so it is taken for a turnover")
+
+
+def _has_a_path(column: Column) -> bool:
+    """Return whether a value is far nearer to the one before it than to those of other times."""
+    values = column.nonzero
+    return bool(np.median(np.abs(np.diff(values))) <= np.median(np.abs(values - np.median(values))) / 2)
+
+
 def find_by_value(guess: Guess) -> None:
     """Fill the roles that no name gave: a price hardly moves, a size does, and an id only rises."""
     if not (guess.has_quotes or "price" in guess.keys):
         _prices_by_value(guess)
+    elif not guess.has_quotes:
+        _quotes_around_the_price(guess)
     sizes = guess.free(_may_be_a_size)
     if guess.has_quotes and not guess.keys.keys() & {"bid_size", "ask_size"}:
         _queues_by_value(guess, sizes)
@@ -80,6 +109,20 @@ def _prices_by_value(guess: Guess) -> None:
         roles["price"] = others[0]
     for role, column in roles.items():
         guess.propose(role, column.name, FROM_VALUES)
+
+
+def _quotes_around_the_price(guess: Guess) -> None:
+    """Propose two columns as the quotes, if the trades' prices touch them in turn."""
+    price = guess.column("price")
+    assert price is not None
+    near = guess.free(lambda column: is_another_price(guess, column) and column.moves_both_ways)
+    if len(near) != 2:
+        return  # more may be a bar's prices, or depth
+    bid, ask = sorted(near, key=lambda column: np.mean(column.nonzero))
+    are_touched = min(_share(price, quote, np.equal) for quote in near) > 1 - NEARLY_ALL
+    if are_touched and _share(bid, ask, np.less) >= NEARLY_ALL:
+        guess.propose("bid_price", bid.name, FROM_VALUES)
+        guess.propose("ask_price", ask.name, FROM_VALUES)
 
 
 def _share(first: Column, second: Column, compare: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> float:

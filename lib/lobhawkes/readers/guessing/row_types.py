@@ -1,14 +1,11 @@
 """Which rows are trades, where a table has quotes too."""
 
 import re
-from functools import reduce
-from operator import and_, or_
 
 import numpy as np
 
 from lobhawkes.readers.guessing.columns import NEARLY_ALL, Column, carried_forward
 from lobhawkes.readers.guessing.guess import Guess
-from lobhawkes.readers.guessing.roles import is_cumulative
 from lobhawkes.readers.text.rows import code_key
 
 _WORDS = {
@@ -19,10 +16,6 @@ _WORDS = {
 }
 """A code is of the first kind that one of its words belongs to, so QUOTE BID is a bid."""
 _SIDE_NAME = "side|dir|aggress|maker|taker|askbid|bidask"
-_REPEATED = 0.3
-"""If this share of the trades is the row before's over again, the columns hold the last trade."""
-_FEWEST_ROWS = 10
-"""A code has to stand in this many rows before they show what it means."""
 
 
 def find_row_types(guess: Guess) -> None:
@@ -83,65 +76,6 @@ def _one_side_a_row(guess: Guess, column: Column, types: dict[str, list[str]]) -
     below = np.count_nonzero(bid < ask)
     above = np.count_nonzero(bid > ask)
     return (is_spelled_out and "trade" in types) or bool(below > 3 * above and below > len(bid) / 2)
-
-
-def find_last_trades(guess: Guess) -> None:
-    """Notice a last trade that every quote repeats, and find what tells the rows that have a new one."""
-    price = guess.column("price")
-    size = guess.column("size")
-    if not (guess.has_quotes and price and size) or guess.keys.keys() & {"type", "cumulative_size"}:
-        return
-    has_a_trade = ~np.isnan(size.values[1:])
-    is_new = (np.diff(price.index) != 0) | (np.diff(size.index) != 0)
-    if has_a_trade.sum() < _FEWEST_ROWS or np.mean(~is_new[has_a_trade]) < _REPEATED:
-        return
-    if totals := guess.free(lambda column: is_cumulative(guess, column) and _rises_by(column, size)):
-        guess.ignored[size.name] = "the last trade's size, which the running total gives too"
-        guess.keys |= {"size": totals[0].name, "cumulative_size": True}
-        return
-    for column in guess.free(lambda column: column.has_few_values):
-        if trade_codes := _codes_of_new_trades(column, is_new & has_a_trade):
-            _propose_flags(guess, column, trade_codes)
-            return
-    for column in (price, size):
-        guess.ignored[column.name] = "the last trade, which is repeated beside later quotes"
-    guess.drop("price", "size")
-    guess.unsure["price"] = (
-        f"{price.name} and {size.name} repeat unchanged from row to row, and no column tells which rows are trades. "
-        "Only the quotes are read. If every row is a trade, map price and size"
-    )
-
-
-def _rises_by(total: Column, size: Column) -> bool:
-    """Return whether a running total rises by the last trade's size, or by more where snapshots hide some trades."""
-    steps = np.diff(total.values)
-    risen = steps > 0
-    return bool(np.mean(np.isclose(steps[risen], size.values[1:][risen])) > _REPEATED)
-
-
-def _codes_of_new_trades(column: Column, is_new: np.ndarray) -> list[str]:
-    """Return the codes whose rows mostly bring a new trade, if the other codes' rows hardly ever do."""
-    coded = column.coded[1:]
-    shares = {code: is_new[coded == code].mean() for code in set(coded)}
-    trade_codes = sorted(code for code, share in shares.items() if share > 0.5)
-    others = ~np.isin(coded, trade_codes)
-    # The few exceptions are where two stretches of the sample meet.
-    return trade_codes if others.any() and is_new[others].mean() < 0.01 else []
-
-
-def _propose_flags(guess: Guess, column: Column, trade_codes: list[str]) -> None:
-    """Choose by a bit where one marks the trades, since later rows may combine the bits in other ways."""
-    quote_codes = sorted(set(column.coded) - set(trade_codes))
-    doubt = "the last trade is repeated beside later quotes, and changes only in the rows that are marked so"
-    if all(code.isdigit() for code in trade_codes + quote_codes):
-        bits = reduce(and_, map(int, trade_codes)) & ~reduce(or_, map(int, quote_codes))
-        if bits:
-            every_row = {"when": {column.name: {"pattern": ""}}, "kind": "quote"}
-            trades = {"when": {column.name: {"bits": bits & -bits}}, "kind": "trade"}
-            guess.propose("mark", [every_row, trades], doubt)
-            return
-    guess.keys["type"] = column.name
-    guess.propose("types", {"trade": trade_codes, "quote": quote_codes}, doubt)
 
 
 def trade_rows(guess: Guess) -> np.ndarray:

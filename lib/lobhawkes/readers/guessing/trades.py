@@ -1,8 +1,10 @@
 """What else a table says of its trades: both legs of a fill, ids, orders and sides."""
 
+from itertools import permutations
+
 import numpy as np
 
-from lobhawkes.readers.guessing.columns import NEARLY_ALL, Column, decides
+from lobhawkes.readers.guessing.columns import NEARLY_ALL, Column, decides, is_a_tick_direction
 from lobhawkes.readers.guessing.guess import Guess
 from lobhawkes.readers.guessing.row_types import trade_rows
 
@@ -15,6 +17,7 @@ _TAKER_ORDER = r"^(taker|aggressor)(order)?(id|no|number)?$"
 _SEQUENCE = r"^(seq(uence)?(no|num|number)?|updateid)$"
 _TRADE_ID = r"^(trade|trd|fill|exec|execution|match|deal|t)?(id|no|number)$"
 _YES = {"true", "1", "y", "yes", "t"}
+_SIDE_NOT_GIVEN = "rows with these codes are taken for trades whose side is not given"
 _ENOUGH_TURNS = 10
 """The side must turn with a change of price this many times before the prices tell which code is the buy."""
 _AGREEING = 0.7
@@ -107,18 +110,32 @@ def find_side(guess: Guess) -> None:
         side = min(known, key=lambda column: not column.codes & _SPELLED_SIDES)
         _propose_side(guess, side, trades, _BUY & set(side.coded[trades]))
         return
-    changes = np.sign(np.diff(price.values[trades]))
-    for side in guess.free(lambda column: len(codes := set(column.coded[trades])) == 2 and "" not in codes):
-        buy = {side.coded[trades][0]}
-        is_a_tick_test = decides(changes[changes != 0], side.index[trades][1:][changes != 0]) and not side.is_named(
-            _SIDE_NAME
-        )
-        if not is_a_tick_test and abs(_agreement(price, side, trades, buy) - 0.5) > NEARLY_ALL - 0.5:
-            _propose_side(guess, side, trades, buy)
-            guess.unsure["buy"] = "from the prices alone: rows with this code raise the price, as a taker's buys do"
+    for side in guess.free(lambda column: len(set(column.coded[trades])) in (2, 3)):
+        if found := _sides_by_price(price, side, trades):
+            buy, sell = found
+            guess.keys["side"] = side.name
+            doubt = "from the prices alone: rows with this code raise the price, as a taker's buys do"
+            guess.propose("buy", [side.spellings[buy]], doubt)
+            guess.keys["sell"] = [side.spellings[sell]]
+            if unknown := sorted(set(side.coded[trades]) - {buy, sell, ""}):
+                guess.propose("unknown", unknown, _SIDE_NOT_GIVEN)
             return
     if guess.free(lambda column: column.is_named("side|aggress|maker")):
         guess.unsure["side"] = "a column seems to hold sides in other codes: name it, with buy and sell"
+
+
+def _sides_by_price(price: Column, side: Column, trades: np.ndarray) -> tuple[str, str] | None:
+    """Return the codes of the buys and of the sells, if the prices show them. A third code may stand for no side."""
+    changes = np.sign(np.diff(price.values[trades]))
+    is_a_tick_test = decides(changes[changes != 0], side.index[trades][1:][changes != 0])
+    if (is_a_tick_test or is_a_tick_direction(side, price)) and not side.is_named(_SIDE_NAME):
+        return None
+    agreeing = {
+        (buy, sell): _agreement(price, side, trades[np.isin(side.coded[trades], [buy, sell])], {buy})
+        for buy, sell in permutations(sorted(set(side.coded[trades]) - {""}), 2)
+    }
+    best = max(agreeing, key=lambda codes: agreeing[codes], default=None)
+    return best if best and agreeing[best] > NEARLY_ALL else None
 
 
 def _codes_of_no_side(column: Column, trades: np.ndarray) -> set[str]:
@@ -160,7 +177,7 @@ def _propose_side(guess: Guess, side: Column, trades: np.ndarray, buy: set[str])
     sells = [side.spellings[code] for code in sorted(codes - buy - unknown)] or ["sell"]
     guess.keys |= {"side": side.name, "buy": sells if is_flipped else buys, "sell": buys if is_flipped else sells}
     if unknown:
-        guess.propose("unknown", sorted(unknown), "rows with these codes are taken for trades whose side is not given")
+        guess.propose("unknown", sorted(unknown), _SIDE_NOT_GIVEN)
     if 1 - _AGREEING <= agreeing <= _AGREEING:
         guess.unsure["buy"] = "the prices do not show whether these codes name the taker's side, as they must"
     elif is_flipped and not names_the_maker:
