@@ -73,6 +73,7 @@ def test_an_ordinary_reordering_leaves_the_events_as_they_were(tmp_path, reorder
     [
         ({"ask": np.finfo(float).max, "ask_size": 0}, "quotes_empty"),
         ({"ask": 1e15, "ask_size": 0}, "quotes_empty"),
+        ({"bid": -1, "bid_size": -1}, "quotes_empty"),
         ({"ask": np.inf, "ask_size": 0}, "quotes_empty"),
         ({"ask": 1e15, "ask_size": np.nan}, "quotes_empty"),
         ({"bid": -(2.0**63), "bid_size": 1}, "quotes_empty"),

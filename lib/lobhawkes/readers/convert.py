@@ -17,6 +17,8 @@ from lobhawkes.readers.ticks import FIRST_EVENT, LAST_TRADING, LAST_WITH_BOOK, V
 _ASK, _BID, _BAD = 0, 1, -2
 _NO_PRICE = 1e15
 """A quote priced from here up needs no size: it marks an empty side."""
+_NONE = -1
+"""Some feeds mark an empty side with this size, beside a price that is the same, zero or blank."""
 _SCALES = ("price_scale", "quote_size_scale", "trade_size_scale")
 Scales = dict[str, float | np.ndarray]
 """Each of _SCALES: one number, or one per row where the scale changes with the date."""
@@ -211,6 +213,8 @@ def _quotes(rows: Rows, layout: Layout, row: np.ndarray, scales: Scales) -> dict
             rows.require(~(np.isinf(price) & (size > 0) & bool(size_name)), price_name, "not a finite number")
             size = np.where(is_huge & (np.isnan(size) | np.isinf(price)), 0.0, size)
             price = np.where(np.isinf(price), np.nan, price)
+        if (is_none := (size == _NONE) & ((price == _NONE) | (price == 0) | np.isnan(price))).any():
+            size = np.where(is_none, 0.0, size)
         used = row <= LAST_WITH_BOOK
         if layout.type and {"bid", "ask"} <= set(layout.types):
             on_side = _decode(rows, layout.type, dict.fromkeys(layout.types["bid" if side == "bid" else "ask"], 1)) == 1
