@@ -122,7 +122,20 @@ def test_a_process_without_kernels_or_with_an_empty_component_is_scored():
     assert live.table().num_rows == 2
 
 
-@pytest.mark.parametrize(("time", "component"), [(0.5, 0), (np.nan, 0), (np.inf, 0), (2.0, 2), (2.0, -1), (2.0, "x")])
+@pytest.mark.parametrize(
+    ("time", "component"),
+    [
+        (0.5, 0),
+        (np.nan, 0),
+        (np.inf, 0),
+        (2.0, 2),
+        (2.0, -1),
+        (2.0, "x"),
+        (1741082400000, 0),
+        ("2", 0),
+        (np.timedelta64(2, "ms"), 0),
+    ],
+)
 def test_a_bad_event_is_refused_and_changes_nothing(time, component):
     live = fed(exponential_process(), [[1.0], []])
     before = live.intensity(1.01)

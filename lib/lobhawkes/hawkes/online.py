@@ -18,6 +18,9 @@ from lobhawkes.hawkes.session_open import SessionOpen
 from lobhawkes.hawkes.walk import Coefficients
 
 _MINUTE_S = 60.0
+_NUMBERS = (float, int, np.floating, np.integer)
+_LATEST_S = 1e11
+"""Seconds since 1970 stay below this for three thousand years. Milliseconds and smaller units are above it."""
 _KEPT_HORIZONS = 16
 """The outlooks of this many horizons are kept, and the oldest makes room for a new one."""
 _NEGLIGIBLE = 1e-100
@@ -209,8 +212,8 @@ class OnlineScorer:
 
         Until the first event, each time also tells which clock the caller keeps, and so when the session opens.
         """
-        if not math.isfinite(time):
-            raise InputError(f"a time must be finite seconds, not {time}")
+        if not isinstance(time, _NUMBERS) or isinstance(time, np.timedelta64) or not abs(time) < _LATEST_S:
+            raise InputError(f"a time must be one finite number of seconds, and not of a smaller unit: {time!r}")
         if time < self._latest:
             raise InputError(f"the time {time} is before the latest event, at {self._latest}")
         if self._session_open and self._latest == -math.inf:
