@@ -126,7 +126,8 @@ def _likelihood_plots(one: ModelStudy) -> Iterator[Plot]:
         yield Plot(
             "methods", words.TWO_METHODS, partial(comparing.norms_side_by_side, one.wiener_hopf, fit, titles, "norms")
         )
-        if state := fit.details.state:
+        state = fit.details.state
+        if state and any(len(ranges) > 1 for ranges in state.bins.ranges().values()):
             caption = (
                 "The factor by which the book's state multiplies each type's intensity. The table has the intervals."
             )
