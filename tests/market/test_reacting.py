@@ -3,6 +3,7 @@
 import json
 from dataclasses import replace
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -151,6 +152,15 @@ def test_factors_that_would_explode_leave_the_market_stable(days):
     assert events / 500 == pytest.approx(30 * mechanics.rate, rel=0.05)
 
 
+def test_a_burst_excites_nearly_in_full_at_first_and_is_damped_if_it_lasts():
+    begun = np.ones(2)
+    intensity = np.array([2.0, 3.0])
+    scale_of = numba.njit(lambda *arguments: loop._stable_scale(*arguments))  # only a kernel can call a step
+    scales = [scale_of(begun, intensity, np.full(2, 10.0), 50.0, np.ones(2)) for _ in range(2000)]
+    assert scales[0] > 0.8
+    assert scales[-1] == pytest.approx(1 / 10)
+
+
 def test_a_market_that_runs_away_is_stopped_before_a_day_is_written(days, tmp_path):
     rules = days.mechanics.rules
     wild = replace(days, mechanics=replace(days.mechanics, rules=rules._replace(weights=10 * rules.weights)))
@@ -185,6 +195,17 @@ def test_an_order_moves_the_price_at_once_by_the_gaps_of_the_queues_that_it_clea
 def test_a_bad_order_is_refused(market, order):
     with pytest.raises(lobhawkes.SettingsError):
         market.what_if([order], at=[1], seeds=2)
+
+
+@pytest.mark.parametrize("bad", [{"orders": None}, {"at": "1s"}, {"at": []}, {"seeds": 1e2}, {"seed": None}])
+def test_a_bad_argument_is_refused(market, bad):
+    with pytest.raises(lobhawkes.SettingsError):
+        market.what_if(**{"orders": [], "at": [1], "seeds": 2} | bad)
+
+
+def test_durations_are_read_in_their_own_unit(market):
+    paths = market.what_if([], at=np.array([100, 2000], "timedelta64[ms]"), seeds=2)
+    assert paths["time_s"].to_pylist() == [0.1, 2.0]
 
 
 @pytest.mark.long

@@ -4,8 +4,9 @@ Each intensity is that of a Hawkes process, times the factors of the book's stat
 drawn from real events of its component, in a book like this one.
 
 Factors that raise the spectral radius above 1 can last for as long as a state does, and the market would then explode.
-So each event's excitation is scaled, until the descendants that are begun in a second are as many as without factors.
-The mean intensity before the factors is then that of the stationary Hawkes process, whatever the book does.
+So each event's excitation is scaled, until the recent events begin as many descendants as they would without factors.
+The mean intensity before the factors is then close to that of the stationary Hawkes process, whatever the book does. A
+scale that followed each event alone would damp every burst, and with it the move of the price after a trade.
 """
 
 from __future__ import annotations
@@ -26,6 +27,8 @@ TS_NS, KIND, SIDE, SIZE, ASK_PRICE, BID_PRICE, ASK_SIZE, BID_SIZE = range(COLUMN
 _MINUTE_NS = 60_000_000_000
 _MOST_DRAWS = 8
 """A move that does not fit the queue is drawn again, up to this many times in all."""
+_WEIGHT_OF_AN_EVENT = 0.01
+"""The scale of the excitation follows about the last hundred events, which is more than most bursts have."""
 _NEGLIGIBLE = 1e-100
 """A sum below this is set to zero, since arithmetic on subnormal numbers is slow."""
 _FORGOTTEN = 40.0
@@ -64,6 +67,8 @@ class State(NamedTuple):
     """One number: the time since the open."""
     unfactored: np.ndarray
     """One number: an unbiased count of the events that the intensities would have given without their factors."""
+    begun: np.ndarray
+    """[(without the factors, with them)]: a moving average of the descendants that are begun during each wait."""
 
     @staticmethod
     def of(rules: Rules, sums: np.ndarray, spread: int, queue: int) -> State:
@@ -72,7 +77,9 @@ class State(NamedTuple):
         bins[SPREAD] = np.searchsorted(rules.spread_edges, spread)
         bins[[ASK_QUEUE, BID_QUEUE]] = np.searchsorted(rules.queue_edges, queue)
         bins[[ASK_MOVE, BID_MOVE]] = np.searchsorted(rules.move_edges, 0)
-        return State(sums, np.array([spread, 0]), np.array([queue, queue]), bins, np.zeros(1, np.int64), np.zeros(1))
+        return State(
+            sums, np.array([spread, 0]), np.array([queue, queue]), bins, np.zeros(1, np.int64), np.zeros(1), np.ones(2)
+        )
 
     def copy(self) -> State:
         return State(*(array.copy() for array in self))
@@ -92,9 +99,11 @@ def advance(
         _multiply_factors(rules.factors, state.bins, factor)
         if not _wait(rules.baselines, rules.decays, state, factor, until_ns, intensity, scratch, random):
             break
-        component, excitement = _choose(intensity, factor, rules.descendants, random.random())
+        rate = _dot(intensity, factor)
+        component = _choose(intensity, factor, rate * random.random())
+        excitement = _stable_scale(state.begun, intensity, factor, rate, rules.descendants)
         _excite(state.sums, rules.weights[component], excitement)
-        state.unfactored[0] += intensity.sum() / _dot(intensity, factor)
+        state.unfactored[0] += intensity.sum() / rate
 
         side = component // (3 * size_bins)
         kind = component // size_bins % 3
@@ -183,18 +192,28 @@ def _wait(
 
 
 @jit_step
-def _choose(intensity: np.ndarray, factor: np.ndarray, descendants: np.ndarray, uniform: float) -> tuple[int, float]:
-    """Return the event's component, and the scale of its excitation that holds the market stable."""
-    left = uniform * _dot(intensity, factor)
+def _choose(intensity: np.ndarray, factor: np.ndarray, drawn: float) -> int:
+    """Return the component into whose share of the total rate a drawn rate falls."""
     component = 0
-    begun = 0.0
     for target in range(len(intensity)):
         rate = intensity[target] * factor[target]
-        if rate > 0 and left >= 0:
+        if rate > 0 and drawn >= 0:
             component = target
-        left -= rate
-        begun += rate * descendants[target]
-    return component, _dot(intensity, descendants) / begun if begun > 0 else 1.0
+        drawn -= rate
+    return component
+
+
+@jit_step
+def _stable_scale(
+    begun: np.ndarray, intensity: np.ndarray, factor: np.ndarray, rate: float, descendants: np.ndarray
+) -> float:
+    """Take one event into the averages `begun`, and return the scale of its excitation that holds the market stable."""
+    with_factors = 0.0
+    for target in range(len(intensity)):
+        with_factors += intensity[target] * factor[target] * descendants[target]
+    begun[0] += _WEIGHT_OF_AN_EVENT * (_dot(intensity, descendants) / rate - begun[0])
+    begun[1] += _WEIGHT_OF_AN_EVENT * (with_factors / rate - begun[1])
+    return begun[0] / begun[1] if begun[1] > 0 else 1.0
 
 
 @jit_step

@@ -24,7 +24,7 @@ from lobhawkes.market.market import SimulatedDay, named
 from lobhawkes.market.measures import BookSums
 from lobhawkes.market.mechanics import Mechanics
 from lobhawkes.market.path import BookPath
-from lobhawkes.market.what_if import LONGEST_S, checked_orders, paired_mids
+from lobhawkes.market.what_if import checked_orders, checked_times_s, paired_mids
 
 _log = logging.getLogger(__name__)
 
@@ -85,11 +85,9 @@ class ReactingMarket:
         True
         """
         mechanics = self._mechanics
-        at_s = np.atleast_1d(np.asarray(at, float))
-        if at_s.ndim != 1 or not len(at_s) or not ((at_s >= 0) & (at_s <= LONGEST_S)).all():
-            raise SettingsError(f"at must be one or more times, from 0 to {LONGEST_S:,} seconds")
-        if seeds < 2 or seed < 0:
-            raise SettingsError(f"seeds must be at least 2 and seed at least 0, not {seeds} and {seed}")
+        at_s = checked_times_s(at)
+        if not all(isinstance(number, int | np.integer) for number in (seeds, seed)) or seeds < 2 or seed < 0:
+            raise SettingsError(f"seeds must be a whole number from 2 up, and seed from 0, not {seeds} and {seed}")
         if not mechanics.process.baseline.reshape(2, 3, -1)[:, TRADE].any():
             raise SettingsError("the fitted days have no trades, so nothing shows how this market reacts to one")
         checked = checked_orders(orders, mechanics)
@@ -100,6 +98,8 @@ class ReactingMarket:
 
         changes = np.array([paired_mids(mechanics, checked, to_ns(at_s), [seed, number]) for number in range(seeds)])
         without, with_orders = self.price + self.tick * changes.transpose(1, 0, 2)
+        if self.price > 0 and (with_orders.mean(axis=0) <= 0).any():
+            _log.warning("These orders drive the price to zero or below: the model takes the depth to be endless.")
         columns = {"time_s": at_s}
         for name, paths in (("mid_without", without), ("mid_with", with_orders), ("impact", with_orders - without)):
             mean = paths.mean(axis=0)

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lobhawkes.base.times import NS
 from lobhawkes.errors import SettingsError
@@ -30,11 +31,15 @@ class Order(NamedTuple):
 
 def checked_orders(orders: Iterable[tuple[float, str, float]], mechanics: Mechanics) -> list[Order]:
     """Return a user's orders by time. Those of one time keep their order."""
+    if not isinstance(orders, Iterable):
+        raise SettingsError(f'orders must be a list of (seconds, "buy" or "sell", size), not {orders!r}')
     checked = []
     largest = _MOST_QUEUES * mechanics.moves.longest_queue / mechanics.size_scale
     for number, order in enumerate(orders):
         try:
             time_s, side, size = order
+            if isinstance(time_s, str | np.timedelta64):
+                raise TypeError  # these can be multiplied, but not into nanoseconds
             checked.append(Order(round(time_s * NS), _SIDE_TAKEN[side], round(size * mechanics.size_scale)))
         except (TypeError, ValueError, KeyError, OverflowError):
             raise SettingsError(f'order {number} is not (seconds, "buy" or "sell", size): {order!r}') from None
@@ -43,6 +48,17 @@ def checked_orders(orders: Iterable[tuple[float, str, float]], mechanics: Mechan
         if not 1 / mechanics.size_scale <= size <= largest:
             raise SettingsError(f"order {number}: its size must be from {1 / mechanics.size_scale:g} to {largest:g}")
     return sorted(checked, key=lambda order: order.ts_ns)
+
+
+def checked_times_s(at: ArrayLike) -> np.ndarray:
+    """Return the seconds at which the mid-price is read. Durations are converted, whatever their unit."""
+    times = np.atleast_1d(np.asarray(at))
+    if times.dtype.kind == "m":
+        times = times / np.timedelta64(1, "s")
+    are_seconds = times.dtype.kind in "iuf" and times.ndim == 1 and len(times) > 0
+    if not (are_seconds and ((times >= 0) & (times <= LONGEST_S)).all()):
+        raise SettingsError(f"at must be one or more times, from 0 to {LONGEST_S:,} seconds")
+    return times.astype(float)
 
 
 def paired_mids(mechanics: Mechanics, orders: Sequence[Order], at_ns: np.ndarray, seed: Sequence[int]) -> np.ndarray:
