@@ -1,4 +1,4 @@
-"""Forecast skill on AMZN beside a regression that is fitted for each horizon, and what a day's forecasts cost."""
+"""Forecast skill on real stocks beside a regression that is fitted for each horizon, and what forecasts cost."""
 
 import shutil
 
@@ -48,22 +48,25 @@ def tuned_regression(by_type, at, horizon):
     return regression(features, seen, best, past_counts(by_type, at))
 
 
-def skill():
-    (day,) = stock_days(inputs.AMZN, [18, 99, 100])
-    fit = lobhawkes.fit([[times[times < TRAINED_S] for times in day]], TRAINED_S, method="likelihood")
+def skill(name, source, edges, work):
+    """Fit the first 60% of a day by both methods, and score the rest as `check` does."""
+    day = stock_days(source, edges)[0]
     by_type = [np.sort(np.concatenate(day[first : first + 4])) for first in range(0, 24, 4)]
-    row("Horizon", "The forecast", "A tuned regression", "The last minute's rate", "Intensity × horizon")
+    rates = counts(by_type, np.zeros(1), np.array([TRAINED_S]))[0] / TRAINED_S
+    local = {"out": work / f"skill-{name}", "engine": "local", "no_report": True}
+    lobhawkes.run(source, model="book", bins=edges, method="wiener-hopf,likelihood", **local)
+    checked = lobhawkes.check(hold_out=0.4, **local).table("check_forecasts").to_pandas()
     for horizon in HORIZONS_S:
         at = np.arange(TRAINED_S, SESSION_S - horizon, 0.5)
-        seen, constant = counts(by_type, at, at + horizon), fit.mean_intensity.reshape(6, 4).sum(1) * horizon
-        rivals = (
-            fit.forecast(day, at, horizon).reshape(-1, 6, 4).sum(2),
-            tuned_regression(by_type, at, horizon),
-            counts(by_type, at - 60, at) / 60 * horizon,
-            fit.intensity(day, at).reshape(-1, 6, 4).sum(2) * horizon,
+        seen = counts(by_type, at, at + horizon)
+        regressed = np.maximum(tuned_regression(by_type, at, horizon), 0.01 * rates * horizon)
+        ours = checked[checked.horizon_s == horizon].set_index("method")
+        skills = (
+            *ours.loc["wiener-hopf", ["deviance_explained", "as_forecast"]],
+            *ours.loc["likelihood", ["deviance_explained", "as_forecast", "by_the_last_five_minutes"]],
+            1 - poisson_deviance(seen, regressed) / poisson_deviance(seen, rates * horizon),
         )
-        left = [poisson_deviance(seen, np.maximum(one, 0.01 * constant)) for one in rivals]
-        row(f"{horizon:g} s", *(f"{1 - one / poisson_deviance(seen, constant):.3f}" for one in left))
+        row(f"{name}, {horizon:g} s", *(f"{value:.3f}" for value in skills))
 
 
 def cost(work):
@@ -86,5 +89,9 @@ def cost(work):
 
 def main(options):
     if inputs.AMZN.exists():
-        skill()
+        row("", "Wiener-Hopf", "With slow memory, blended", "Likelihood", "Blended", "Five minutes", "Regression")
+        skill("AMZN", inputs.AMZN, [18, 99, 100], options.work)
+        lean = inputs.AMZN.parents[1] / "lean"
+        skill("IBM", sorted((lean / "ibm").rglob("20131007*")), [100, 200, 300], options.work)
+        skill("BAC", lean / "bac", [100, 300, 1000], options.work)
     cost(options.work)

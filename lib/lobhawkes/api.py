@@ -321,7 +321,8 @@ def forecast(
     walk_forward : bool
         Score each month with a fit of the stored days before it.
     model, method : str, optional
-        By default the book model, by likelihood where that was fitted.
+        By default the book model, and the first of "likelihood", "slow-memory" and "wiener-hopf" that the output
+        can give.
     instrument, from_, to, last, skip_bad_days, engine, master
         As for `run`.
 

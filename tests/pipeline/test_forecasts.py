@@ -72,7 +72,7 @@ def test_no_row_changes_when_later_ticks_are_removed(fitted, kept, every):
 
 
 def test_the_table_holds_what_the_fit_gives(fitted, tmp_path):
-    rows = features(None, fitted, every="event", horizon=[0.5], to=DAYS[0])
+    rows = features(None, fitted, every="event", horizon=[0.5], method="wiener-hopf", to=DAYS[0])
     fit, seconds = lobhawkes.open_results(fitted)["book"], (rows.ts_ns - rows.ts_ns[0]) / 1e9
     events = [seconds[rows.component == name] for name in fit.components]
     expected, intensity = fit.forecast(events, seconds, 0.5), fit.intensity(events, seconds)

@@ -15,8 +15,10 @@ from lobhawkes.base.text import digest
 from lobhawkes.errors import InputError
 from lobhawkes.events.components import Stream
 from lobhawkes.events.events import TRADE
+from lobhawkes.hawkes.best_fit import ChosenFit
 from lobhawkes.hawkes.forecasting import Forecaster
-from lobhawkes.hawkes.process import HawkesProcess, coefficients, open_of_day
+from lobhawkes.hawkes.process import coefficients, open_of_day
+from lobhawkes.hawkes.recent_rate import blended
 from lobhawkes.hawkes.session_open import SessionOpen
 from lobhawkes.hawkes.walk import Coefficients
 
@@ -78,21 +80,31 @@ class Scorer:
     pushes: np.ndarray
     """[component]: +1 for buy trades and -1 for sells, of the first instrument."""
     session_open: SessionOpen | None
+    is_blended: bool
+    """Whether expected counts are moved towards the rate of the last five minutes."""
 
     @staticmethod
-    def of(process: HawkesProcess, horizons_s: Sequence[float], words: Mapping[str, str]) -> Scorer:
+    def of(chosen: ChosenFit, horizons_s: Sequence[float], words: Mapping[str, str]) -> Scorer:
+        process = chosen.process
         own, first = coefficients(process), process.axes[0].instrument
         pushes = [one.type.direction * (one.type.kind == TRADE and one.instrument == first) for one in process.axes]
         forecasters = {horizon_s: Forecaster.of(own, horizon_s) for horizon_s in horizons_s}
         own_words = tuple(words[name] for name in process.components)
         return Scorer(
-            process.components, own_words, own, forecasters, np.array(pushes, np.float64), process.session_open
+            process.components,
+            own_words,
+            own,
+            forecasters,
+            np.array(pushes, np.float64),
+            process.session_open,
+            chosen.is_blended,
         )
 
     def tables(self, stream: Stream, every_ns: int | None) -> Iterator[pa.Table]:
         """On a grid, or at each event where `every_ns` is None. In parts, so that a long day takes little memory."""
         opens_ns = open_of_day(self.session_open, stream)
         ts_ns, rows_ns = stream.ts_ns - opens_ns, stream.ts_ns if every_ns is None else _grid_ns(stream, every_ns)
+        by_component = [stream.ts_ns[stream.component == number] for number in range(len(self.components))]
         for first in range(0, max(len(rows_ns), 1), _ROWS_AT_A_TIME):
             part = slice(first, first + _ROWS_AT_A_TIME)
             at_ns, columns = rows_ns[part] - opens_ns, {"ts_ns": pa.array(rows_ns[part])}
@@ -104,7 +116,10 @@ class Scorer:
                 columns["exogenous_probability"] = pa.array(exogenous.astype(np.float32))
             values = [intensity]
             for horizon_s, forecaster in self.forecasters.items():
-                values.append(forecaster.expected(ts_ns, stream.component, at_ns))
+                expected = forecaster.expected(ts_ns, stream.component, at_ns)
+                if self.is_blended:
+                    expected = blended(expected, by_component, stream.observed_ns, rows_ns[part], horizon_s)
+                values.append(expected)
                 imbalance = ratio(values[-1] @ self.pushes, values[-1] @ np.abs(self.pushes), np.nan)
                 columns[f"imbalance_{horizon_word(horizon_s)}"] = pa.array(
                     imbalance.astype(np.float32), from_pandas=True

@@ -271,7 +271,13 @@ def _check_tables(study: Study, one: ModelStudy, check: Checked) -> Tables:
     for method, score in check.scores.items():
         yield "check_likelihood", labelled(likelihood_table(check, method), method=method)
         if (skill := score.forecast_skill) is not None:
-            rows = tidy({"horizon_s": HORIZONS_S}, deviance_explained=skill[0], by_the_last_minute=skill[1])
+            rows = tidy(
+                {"horizon_s": HORIZONS_S},
+                deviance_explained=skill["hawkes"],
+                by_the_last_minute=skill["last_minute"],
+                by_the_last_five_minutes=skill["last_five_minutes"],
+                as_forecast=skill["as_forecast"],
+            )
             yield "check_forecasts", labelled(rows, method=method)
         if method not in study.methods:
             continue

@@ -110,15 +110,16 @@ def simulate(
     duration: float | None,
     model: str | None,
     instrument: str | None,
+    method: str | None,
     raw: bool,
     chain: bool,
 ) -> None:
     if fitted and (preset or chain):
         raise SettingsError("give --preset or --from, not both" if preset else "--chain goes with a preset")
-    if not fitted and (model or instrument or raw):
-        raise SettingsError("--model, --instrument and --raw go with --from")
+    if not fitted and (model or instrument or method or raw):
+        raise SettingsError("--model, --instrument, --method and --raw go with --from")
     if fitted:
-        market = fitted_market(api.open_results(fitted), instrument, model, duration, raw=raw)
+        market = fitted_market(api.open_results(fitted), instrument, model, duration, raw=raw, method=method)
     else:
         market = preset_market(preset or "bund", duration, chain=chain)
     show_simulated.simulated(market, days, write_market(market, business_days(days), seed, out), out)

@@ -41,6 +41,9 @@ def _print_version(asked: bool) -> None:
         raise typer.Exit
 
 
+_BEST_FIT = "likelihood, slow-memory or wiener-hopf. Default: the first that the output can give."
+
+
 @app.callback()
 def lobhawkes(
     version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
@@ -119,7 +122,7 @@ def forecast(
         bool, typer.Option("--walk-forward", help="Score each month with a fit of the months before.")
     ] = False,
     model: Annotated[str | None, typer.Option(metavar="M", help="Default: book.")] = None,
-    method: Annotated[str | None, typer.Option(metavar="NAME", help="Default: likelihood, if it was fitted.")] = None,
+    method: Annotated[str | None, typer.Option(metavar="NAME", help=_BEST_FIT)] = None,
     **options: Any,
 ) -> None:
     """Write each day's intensities and expected counts, from the stored fit and with no look ahead."""
@@ -189,13 +192,14 @@ def simulate(
     duration: Annotated[float | None, typer.Option(min=1, metavar="SECONDS", help="Of each day.")] = None,
     model: Annotated[str | None, typer.Option(metavar="M", help="With --from. Default: book.")] = None,
     instrument: Annotated[str | None, typer.Option(metavar="NAME", help="With --from.")] = None,
+    method: Annotated[str | None, typer.Option(metavar="NAME", help=f"With --from. {_BEST_FIT}")] = None,
     raw: Annotated[bool, typer.Option("--raw", help="With --from: do not smooth the kernels first.")] = False,
     chain: Annotated[bool, typer.Option("--chain", help="Write a preset as quarterly contracts, for --front.")] = False,
 ) -> None:
     """Write seeded, simulated level-I ticks, with the truth beside them."""
     from lobhawkes.cli import actions
 
-    actions.simulate(out, preset, fitted, days, seed, duration, model, instrument, raw, chain)
+    actions.simulate(out, preset, fitted, days, seed, duration, model, instrument, method, raw, chain)
 
 
 @app.command()

@@ -190,4 +190,7 @@ def forecasts(written: Forecasts, *, as_json: bool | None) -> None:
             else f"{store}/{written.folder}"
         )
         say(f"Days: {len(written.scored):,} scored, {len(written.reused):,} reused. The forecasts are in {where}.")
+        for words in dict.fromkeys(written.fits.values()):
+            names = [series for series, its_words in written.fits.items() if its_words == words]
+            say(f"{name_days(names)}: scored by {words}.")
     warn(written.warnings)

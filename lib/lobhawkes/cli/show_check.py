@@ -75,9 +75,26 @@ def checked(outcome: Results, *, as_json: bool | None) -> None:
             map(_likelihood_row, likelihoods[key]),
         )
         say("\nThe share of the deviance of counts that forecasts explain")
-        head = "method", "horizon_s", "deviance_explained", "by_the_last_minute"
+        head = (
+            "method",
+            "horizon_s",
+            "deviance_explained",
+            "as_forecast",
+            "by_the_last_five_minutes",
+            "by_the_last_minute",
+        )
         skills = ([row[name] for name in head] for row in _by_fit(rows["forecasts"])[key])
-        table(("method", "horizon (s)", "the fit", "the last minute's rate"), skills)
+        table(
+            (
+                "method",
+                "horizon (s)",
+                "the fit",
+                "as `forecast` writes it",
+                "the last five minutes' rate",
+                "the last minute's",
+            ),
+            skills,
+        )
     say("\nA distance is Kolmogorov-Smirnov's, of the time-rescaled residuals from the unit exponential: 0 is perfect.")
     say("One event at zero intensity makes a log-likelihood minus infinity, shown as -.")
 

@@ -14,7 +14,7 @@ from lobhawkes.market.reacting import ReactingDays
 from lobhawkes.market.steps import MODEL
 from lobhawkes.pipeline.commands.simulate import Written
 from lobhawkes.pipeline.reacting import HOW_TO_REACT
-from lobhawkes.settings import LIKELIHOOD
+from lobhawkes.settings import WIENER_HOPF
 
 _TOLERATED, _CLEAR_OF_NOISE = 0.1, 4
 
@@ -29,7 +29,8 @@ def simulated(market: Market | ReactingDays, days: int, written: Written, out: s
     say(f"The intensity was at its floor of zero for {floor_share.mean():.2%} of the time")
     say(f"(most for {names[int(floor_share.argmax())]}: {floor_share.max():.2%}).")
     if market.imitates:
-        _rates(market.imitates, written.rates, days * market.duration_s)
+        say(f"It simulates {market.facts['fit']}.")
+        _rates(market.imitates, market.facts["method"], written.rates, days * market.duration_s)
         say("\nOnly the events' times, types and sizes follow the fit. The book and its prices are invented.")
         say(f"For a market that reacts, {HOW_TO_REACT}.")
 
@@ -55,11 +56,11 @@ def _plain(value: float) -> str | None:
     return None if np.isnan(value) else np.format_float_positional(value, 3, fractional=False, trim="-")
 
 
-def _rates(fit: Fit, simulated_rates: np.ndarray, simulated_s: float) -> None:
+def _rates(fit: Fit, method: str, simulated_rates: np.ndarray, simulated_s: float) -> None:
     names = [*fit.components, "all"]
     ours, theirs = (np.append(rates, rates.sum()) for rates in (simulated_rates, fit.mean_intensity))
     gaps = ratio(ours, theirs, 1.0) - 1
-    say(f"\nRates per second, from the {fit.method} fit")
+    say("\nRates per second")
     table(
         ("component", "simulated", "observed", "difference"),
         zip(names, ours, theirs, (f"{gap:+.0%}" for gap in gaps), strict=True),
@@ -68,7 +69,7 @@ def _rates(fit: Fit, simulated_rates: np.ndarray, simulated_s: float) -> None:
     if off.any():
         worst = len(names) - 1 if off[-1] else int(np.argmax(np.abs(gaps) * off))
         remedy = "Fit with --method likelihood, whose intensity stays positive."
-        if fit.method == LIKELIHOOD:
+        if method != WIENER_HOPF:
             remedy = (
                 "Near a spectral radius of 1 single days vary widely, and each starts empty: simulate more or longer "
                 "--days."

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -12,10 +11,10 @@ from lobhawkes.base.arrays import ratio
 from lobhawkes.base.intervals import clip
 from lobhawkes.base.times import NS
 from lobhawkes.events.components import Stream, type_index
+from lobhawkes.hawkes.best_fit import ChosenFit
 from lobhawkes.hawkes.fit import Fit
-from lobhawkes.hawkes.forecasting import Forecaster
 from lobhawkes.hawkes.process import HawkesProcess, coefficients, open_of_day, with_profile
-from lobhawkes.hawkes.skill import forecast_deviances, type_forecasters
+from lobhawkes.hawkes.skill import FORECASTS, TypeForecasters, forecast_deviances, type_forecasters
 from lobhawkes.hawkes.state import StatePath
 from lobhawkes.hawkes.walk import Coefficients, walk
 
@@ -49,20 +48,23 @@ class Score:
     """[forecast, horizon], as `skill` has them. NaN in a check of an earlier release."""
 
     @property
-    def forecast_skill(self) -> np.ndarray | None:
-        """[(hawkes, last minute), horizon]: the share of the constant's deviance that is explained."""
-        deviance = self.forecast_deviance
-        return 1 - ratio(deviance[:-1], deviance[-1], np.nan) if deviance.ndim == 2 and deviance.any() else None
+    def forecast_skill(self) -> dict[str, np.ndarray] | None:
+        """For each of `FORECASTS`, the share of the constant's deviance that it explains at each horizon, or NaN."""
+        if self.forecast_deviance.ndim != 2 or not self.forecast_deviance.any():
+            return None
+        deviances = dict(zip(FORECASTS, self.forecast_deviance, strict=False))
+        constant = deviances["constant"]
+        return {name: 1 - ratio(deviances.get(name, np.nan * constant), constant, np.nan) for name in FORECASTS}
 
     def __add__(self, other: Score) -> Score:
-        return Score(*(getattr(self, field.name) + getattr(other, field.name) for field in fields(self)))
+        return Score(*(getattr(self, each.name) + getattr(other, each.name) for each in fields(self)))
 
     def to_lists(self) -> dict[str, Any]:
         return {name: np.asarray(values).tolist() for name, values in vars(self).items()}
 
     @staticmethod
     def from_lists(lists: dict[str, Any]) -> Score:
-        return Score(**{field.name: np.array(lists.get(field.name, [np.nan] * len(RIVALS))) for field in fields(Score)})
+        return Score(**{each.name: np.array(lists.get(each.name, [np.nan] * len(RIVALS))) for each in fields(Score)})
 
     @property
     def distances(self) -> np.ndarray:
@@ -85,12 +87,12 @@ class BenchmarkModels:
     process: HawkesProcess
     no_size: HawkesProcess
     rates: np.ndarray
-    forecasters: Sequence[Forecaster] = ()
+    forecasters: TypeForecasters = field(default_factory=TypeForecasters)
     state_factors: np.ndarray | None = None
     """[target, state], of `process`."""
 
 
-def benchmark_models(fit: Fit, no_size: HawkesProcess | None) -> BenchmarkModels:
+def benchmark_models(fit: Fit, no_size: HawkesProcess | None, chosen: ChosenFit | None = None) -> BenchmarkModels:
     """Where no process was fitted without sizes, the fit's own kernels are averaged over them."""
     process, rates, state = fit.smoothed(), np.array(fit.mean_intensity), fit.details.state
     type_of = type_index(fit.axes)
@@ -100,7 +102,12 @@ def benchmark_models(fit: Fit, no_size: HawkesProcess | None) -> BenchmarkModels
         kernels = np.einsum("ta,tsc,sb->abc", membership, np.nan_to_num(process.kernels), mix, optimize=True)
         no_size = HawkesProcess(np.nan_to_num(process.baseline) @ membership, kernels, process.edges_s)
     no_size = with_profile(no_size, None if fit.profile is None else fit.profile @ mix)
-    return BenchmarkModels(process, no_size, rates, type_forecasters(process), state.factors if state else None)
+    own = type_forecasters(process)
+    forecasters = TypeForecasters(own)
+    if chosen:
+        is_the_same = chosen.process is fit and fit.is_never_negative
+        forecasters = TypeForecasters(own, own if is_the_same else type_forecasters(chosen.process), chosen.is_blended)
+    return BenchmarkModels(process, no_size, rates, forecasters, state.factors if state else None)
 
 
 def score_day(
@@ -108,7 +115,7 @@ def score_day(
 ) -> Score:
     """Score the stream's observed time, or the part of it from `from_ns` on. Events before that are history."""
     opens_ns = open_of_day(rivals.process.session_open, stream)
-    day_start_ns = int(stream.observed_ns[0, 0])
+    whole_day = stream
     if from_ns is not None:
         stream = replace(stream, observed_ns=clip(stream.observed_ns, from_ns, stream.observed_ns[-1, 1]))
     rates, size, type_of = rivals.rates, len(rivals.rates), type_index(rivals.process.axes)
@@ -161,7 +168,7 @@ def score_day(
         floored_s += with_sizes.floored_s[:size]
         events += counts
     observed_s = np.array(np.diff(stream.observed_ns).sum() / NS)
-    deviances = forecast_deviances(rivals.forecasters, type_of, type_rates, stream, opens_ns, day_start_ns)
+    deviances = forecast_deviances(rivals.forecasters, type_of, type_rates, whole_day, opens_ns, stream.observed_ns)
     plain_sums, mixed_sums, at_zero, expected_sums = likelihoods
     sums = residuals, contrast, type_contrast, floored_s, events, observed_s
     return Score(*sums, plain_sums, mixed_sums, at_zero, expected_sums, deviances)

@@ -1,6 +1,8 @@
-"""How well counts are forecast, beside the last minute's rate: the share of Poisson deviance explained."""
+"""How well counts are forecast, beside the rate of the last minutes: the share of Poisson deviance explained."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import product
 
 import numpy as np
 from scipy.special import xlogy
@@ -10,11 +12,24 @@ from lobhawkes.errors import SettingsError
 from lobhawkes.events.components import Stream, type_index
 from lobhawkes.hawkes.forecasting import Forecaster
 from lobhawkes.hawkes.process import HawkesProcess, coefficients
+from lobhawkes.hawkes.recent_rate import at_the_recent_rate, blended, counts_up_to
 
 HORIZONS_S = (0.1, 1.0, 10.0)
-FORECASTS = ("hawkes", "last_minute", "constant")
-_EVERY_NS, _LEAST_OF_THE_MEAN = NS // 2, 0.01
-"""A forecast of zero has an infinite deviance, so none is let fall below that share of the constant one."""
+FORECASTS = ("hawkes", "last_minute", "constant", "last_five_minutes", "as_forecast")
+"""The last is what the command `forecast` writes. Release 0.3.0 stored only the first three."""
+_EVERY_NS = NS // 2
+_LEAST_OF_THE_MEAN = 0.01
+"""A forecast of zero has an infinite deviance, so none is let fall below this share of the constant one."""
+
+
+@dataclass(frozen=True, eq=False)
+class TypeForecasters:
+    """Each has one forecaster for each horizon, summed over sizes, or none if its process is not stationary."""
+
+    own: Sequence[Forecaster] = field(default_factory=list)
+    chosen: Sequence[Forecaster] = field(default_factory=list)
+    """Those of the fit that `forecast` would choose."""
+    is_blended: bool = False
 
 
 def type_forecasters(process: HawkesProcess) -> list[Forecaster]:
@@ -28,35 +43,40 @@ def type_forecasters(process: HawkesProcess) -> list[Forecaster]:
 
 
 def forecast_deviances(
-    forecasters: Sequence[Forecaster],
+    forecasters: TypeForecasters,
     type_of: np.ndarray,
     type_rates: np.ndarray,
     stream: Stream,
     opens_ns: int,
-    day_start_ns: int,
+    scored_ns: np.ndarray,
 ) -> np.ndarray:
-    """[forecast, horizon], summed over the types and over a forecast every half second of the observed time."""
-    ts_ns, deviances = stream.ts_ns - opens_ns, np.zeros((len(FORECASTS), len(HORIZONS_S)))
+    """Return [forecast, horizon], summed over the types and over a forecast every half second of `scored_ns`."""
+    ts_ns = stream.ts_ns - opens_ns
+    observed_ns = stream.observed_ns - opens_ns
     known = np.flatnonzero(type_rates > 0)
     by_type = [ts_ns[type_of[stream.component] == one] for one in known]
-
-    def counts_up_to(at_ns: np.ndarray) -> np.ndarray:
-        return np.transpose([np.searchsorted(times, at_ns, side="right") for times in by_type])
-
-    for start, end in (stream.observed_ns - opens_ns).tolist():
-        every_ns = np.arange(start, end, _EVERY_NS)
-        so_far = counts_up_to(every_ns)
-        recent_rates = (so_far - counts_up_to(every_ns - MINUTE_NS)) / (MINUTE_NS / NS)
-        recent_rates[every_ns + opens_ns - day_start_ns < MINUTE_NS] = type_rates[known]
-        for number, (forecaster, horizon_s) in enumerate(zip(forecasters, HORIZONS_S, strict=False)):
-            at_ns = every_ns[every_ns + horizon_s * NS <= end]
-            seen, constant = (
-                counts_up_to(at_ns + round(horizon_s * NS)) - so_far[: len(at_ns)],
-                type_rates[known] * horizon_s,
-            )
-            expected = forecaster.expected(ts_ns, stream.component, at_ns)[:, known]
-            for rival, counts in enumerate((expected, recent_rates[: len(at_ns)] * horizon_s, constant)):
-                deviances[rival, number] += poisson_deviance(seen, np.maximum(counts, _LEAST_OF_THE_MEAN * constant))
+    deviances = np.zeros((len(FORECASTS), len(HORIZONS_S)))
+    for (start, end), number in product((scored_ns - opens_ns).tolist(), range(len(forecasters.own))):
+        horizon_s = HORIZONS_S[number]
+        horizon_ns = round(horizon_s * NS)
+        at_ns = np.arange(start, end - horizon_ns + 1, _EVERY_NS)
+        seen = counts_up_to(by_type, at_ns + horizon_ns) - counts_up_to(by_type, at_ns)
+        constant = type_rates[known] * horizon_s
+        own = forecasters.own[number].expected(ts_ns, stream.component, at_ns)[:, known]
+        chosen = own
+        if forecasters.chosen and forecasters.chosen is not forecasters.own:
+            chosen = forecasters.chosen[number].expected(ts_ns, stream.component, at_ns)[:, known]
+        forecasts = {
+            "hawkes": own,
+            "last_minute": at_the_recent_rate(by_type, observed_ns, at_ns, horizon_s, constant, MINUTE_NS),
+            "constant": constant,
+            "last_five_minutes": at_the_recent_rate(by_type, observed_ns, at_ns, horizon_s, constant),
+            "as_forecast": blended(chosen, by_type, observed_ns, at_ns, horizon_s)
+            if forecasters.is_blended
+            else chosen,
+        }
+        least = _LEAST_OF_THE_MEAN * constant
+        deviances[:, number] += [poisson_deviance(seen, np.maximum(forecasts[name], least)) for name in FORECASTS]
     return deviances
 
 

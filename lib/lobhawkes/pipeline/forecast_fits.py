@@ -3,22 +3,27 @@
 from __future__ import annotations
 
 import hashlib
+from contextlib import suppress
 from dataclasses import asdict, dataclass
+from functools import partial
 
+from lobhawkes.base.text import digest
 from lobhawkes.engines.base import Engine, Record
-from lobhawkes.errors import DamagedFilesError, InputError, SettingsError
+from lobhawkes.errors import DamagedFilesError, InputError
 from lobhawkes.events.components import Model
+from lobhawkes.hawkes.best_fit import ChosenFit
 from lobhawkes.hawkes.fit import Fit, with_tables
 from lobhawkes.hawkes.fitting import make_fit
 from lobhawkes.hawkes.process import HawkesProcess, coefficients, process_to_bytes
 from lobhawkes.output.cache.keys import identity
 from lobhawkes.output.cache.upkeep import rebuilding_damaged
 from lobhawkes.output.store import paths
+from lobhawkes.pipeline.best_fit import choose_fit, slow_from_counts, stored_method, sums_of
 from lobhawkes.pipeline.fits import read_fit
 from lobhawkes.pipeline.plan import FitPlan
 from lobhawkes.pipeline.results import StoredResult
 from lobhawkes.pipeline.solving import study_inputs
-from lobhawkes.settings import LIKELIHOOD, WIENER_HOPF, Stage
+from lobhawkes.settings import WIENER_HOPF, Stage
 
 _FITTED_DAYS = "fitted_days"
 """The table in which a month's stored fit lists its days."""
@@ -26,7 +31,7 @@ _FITTED_DAYS = "fitted_days"
 
 @dataclass(frozen=True, eq=False)
 class ScoringFit:
-    process: HawkesProcess
+    chosen: ChosenFit
     days: frozenset[str]
     """Those that it was made from."""
     name: str
@@ -41,6 +46,10 @@ def _digest_of(process: HawkesProcess) -> str:
     return content.hexdigest()[:16]
 
 
+def _name_of(chosen: ChosenFit, name_of_its_fit: str) -> str:
+    return digest([name_of_its_fit, chosen.method, chosen.is_blended])
+
+
 @dataclass(frozen=True)
 class SeriesFits:
     """The fits of one series that forecasts are made with."""
@@ -49,21 +58,23 @@ class SeriesFits:
     series: str
     model: Model
     method: str
+    """That of the stored fit."""
+    asked: str | None
+    """What --method names."""
 
     @staticmethod
-    def chosen(stored: StoredResult, series: str, model: str, method: str | None) -> SeriesFits:
-        """Choose the likelihood fit where there is one, since it forecasts better."""
-        methods = stored.methods(series, model)
-        if not methods or (method and method not in methods):
-            raise SettingsError(
-                f"{series} has no {f'{method} ' if methods else ''}fit of the {model} model: run with it"
-            )
-        best = LIKELIHOOD if LIKELIHOOD in methods else methods[0]
-        return SeriesFits(stored, series, stored.model(series, model), method or best)
+    def chosen(stored: StoredResult, series: str, model: str, asked: str | None) -> SeriesFits:
+        method = stored_method(stored, series, model, asked)
+        return SeriesFits(stored, series, stored.model(series, model), method, asked)
 
-    def current(self) -> ScoringFit:
+    def current(self, plan: FitPlan | None, engine: Engine) -> ScoringFit:
+        """Return the best of the output's own fit."""
         fit = self.stored.fit(self.series, self.model.name, self.method)
-        return ScoringFit(fit, frozenset(self.stored.fitted_days(self.series, self.model.name)), _digest_of(fit))
+        chosen = choose_fit(
+            fit, self.asked, partial(slow_from_counts, self.stored.store, engine, plan, self.model, fit)
+        )
+        days = frozenset(self.stored.fitted_days(self.series, self.model.name))
+        return ScoringFit(chosen, days, _name_of(chosen, _digest_of(fit)))
 
     def before(self, month: str, plan: FitPlan | None, engine: Engine) -> ScoringFit | None:
         """Return the fit of the days before a month, or None if there are none.
@@ -80,7 +91,24 @@ class SeriesFits:
                 return None
             fit = with_tables(self._fitted(plan.part(days, [self.model]), engine), {_FITTED_DAYS: {"day": days}})
             store.put([Record(key, {}, process_to_bytes(fit))])
-        return ScoringFit(fit, frozenset(fit.details.tables[_FITTED_DAYS]["day"]), self.name_of_the_walk)
+        chosen = choose_fit(fit, self.asked, partial(self._slow_before, month, fit, plan, engine))
+        return ScoringFit(
+            chosen, frozenset(fit.details.tables[_FITTED_DAYS]["day"]), _name_of(chosen, self.name_of_the_walk)
+        )
+
+    def _slow_before(self, month: str, fit: Fit, plan: FitPlan | None, engine: Engine) -> HawkesProcess | None:
+        """Return a month's fit with slow memory. It is stored too, and made only while all its days are at hand."""
+        store = self.stored.store
+        key = paths.cached(paths.FORECAST_FITS, self.series, f"{month}-slow", self.name_of_the_walk)
+        with suppress(DamagedFilesError):
+            return read_fit(key, store.get(key))
+        days = fit.details.tables[_FITTED_DAYS]["day"]
+        if plan is None or not set(days) <= set(plan.days):
+            return None
+        process = slow_from_counts(store, engine, plan.part(days, [self.model]), self.model, fit)
+        if process:
+            store.put([Record(key, {}, process_to_bytes(process))])
+        return process
 
     @property
     def name_of_the_walk(self) -> str:
@@ -94,12 +122,11 @@ class SeriesFits:
 
     def _fitted(self, plan: FitPlan, engine: Engine) -> Fit:
         store = self.stored.store
+        if self.method == WIENER_HOPF:
+            return make_fit(sums_of(store, engine, plan, self.model), self.model.axes, plan.fitting(self.model)).fit
 
         def fitted() -> Fit:
             (inputs,) = study_inputs(store, engine, [plan])
-            if self.method == WIENER_HOPF:
-                totals = inputs.summing.totals(store.read(inputs.summing.keys))
-                return make_fit(totals.models[self.model.name].sums, self.model.axes, plan.fitting(self.model)).fit
             key = inputs.fits.keys.get(self.model.name)
             if key is None:
                 raise InputError(inputs.fits.notices[-1].text)

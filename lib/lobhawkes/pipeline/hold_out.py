@@ -12,6 +12,7 @@ from lobhawkes.counting.counts import count_stream
 from lobhawkes.engines.base import Engine
 from lobhawkes.events.components import Model, Stream
 from lobhawkes.events.events import Day
+from lobhawkes.hawkes.best_fit import best_of, slow_process
 from lobhawkes.hawkes.fitting import Outline, Unsummed, make_fit, sum_days
 from lobhawkes.hawkes.goodness import BenchmarkModels, Score, benchmark_models, score_day
 from lobhawkes.hawkes.likelihood.passes import Arrays, EventDay, summed
@@ -70,7 +71,8 @@ def check_later_hours(
         scores = {}
         for method in dict.fromkeys((*plan.settings.methods, WIENER_HOPF)):
             fit = make_fit(sums, model.axes, plan.fitting(model, method), early).fit
-            score_rest = partial(_score_later_part, benchmark_models(fit, None), share)
+            chosen = best_of(fit, partial(slow_process, fit, sums, plan.fitting(model).mirror))
+            score_rest = partial(_score_later_part, benchmark_models(fit, None, chosen), share)
             totals = summed(whole.sum(score_rest, list(map(list, sums.grouping.groups))))
             scores[method] = Score(**totals | {"observed_s": totals["observed_s"].sum()}).to_lists()
         checked[model.name] = CheckedModel(days=tuple(day.day for day in staged), scores=scores, held_out_share=share)

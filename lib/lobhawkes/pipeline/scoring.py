@@ -9,6 +9,7 @@ from lobhawkes.analysis.features import Scorer, changed_words, column_words, fea
 from lobhawkes.base.text import digest, name_days
 from lobhawkes.errors import SettingsError
 from lobhawkes.events.components import Model
+from lobhawkes.hawkes.best_fit import WITH_SLOW_MEMORY
 from lobhawkes.output.records.coverage import has_lost_an_end
 from lobhawkes.output.records.forecast_tables import ForecastFolder, Origin, Table
 from lobhawkes.output.records.input_index import Failure
@@ -47,8 +48,8 @@ class Scoring:
         self._plans = plans
         self._run_id = run_id
         self._words = column_words(name for series in fits.values() for name in series.model.components)
-        self._fit_names: dict[str, str] = {}
-        """For each series that was asked for, the name of the fit that scores it now."""
+        self.latest_fits: dict[str, ScoringFit] = {}
+        """For each series that was asked for, the fit that scores it now."""
         self.scored: list[SeriesAndDay] = []
         self.failures: list[Failure] = []
         self.notes: list[str] = []
@@ -67,6 +68,11 @@ class Scoring:
             )
         self._folder.store_index()
         self._note_other_fits()
+        if all(day.day in fit.days for fit, days in batches for day in days):
+            self.notes.append(
+                "Every row is in sample: the fit has seen these days, which flatters it. To judge it, forecast later "
+                "days, use --walk-forward, or run `lobhawkes check --hold-out 0.4`."
+            )
 
     def _damaged_days(self, asked: Sequence[SeriesDay]) -> list[SeriesDay]:
         chosen = {(day.series, day.day) for day in asked}
@@ -85,9 +91,11 @@ class Scoring:
         for (series, month), group in groupby(in_order, lambda day: (day.series, day.day[:7] if walks else "")):
             its_days = list(group)
             fits = self._fits[series]
-            fit = fits.before(month, self._plans.get(series), self._rereading.engine) if walks else fits.current()
+            plan = self._plans.get(series)
+            engine = self._rereading.engine
+            fit = fits.before(month, plan, engine) if walks else fits.current(plan, engine)
             if fit:
-                self._fit_names[series] = fit.name
+                self.latest_fits[series] = fit
                 yield fit, its_days
             else:
                 unfitted += [(series, day.day) for day in its_days if (series, day.day) not in self._folder.tables]
@@ -157,7 +165,7 @@ class Scoring:
         fits = self._fits[day.series]
         reading = self._rereading.manifest.counting.updated(bins={}).digest
         sample = day.day in fit.days, max(fit.days)
-        content = digest([VERSION, REVISION, reading, fit.name, fits.method, sample, day.digests, day.shifts_ns])
+        content = digest([VERSION, REVISION, reading, fit.name, sample, day.digests, day.shifts_ns])
         return Origin(content=content, fit=fit.name, meaning=self._meaning(fits.model), source=day.digests)
 
     def _needs_scoring(self, day: SeriesDay, origin: Origin) -> bool:
@@ -180,8 +188,8 @@ class Scoring:
         fits = self._fits[pending[0].series]
         task = ForecastTask(
             model=fits.model,
-            method=fits.method,
-            scorer=Scorer.of(fit.process, self._request.horizons_s, self._words),
+            method=fit.chosen.method,
+            scorer=Scorer.of(fit.chosen, self._request.horizons_s, self._words),
             every_s=self._request.every_s,
             fitted_days=fit.days,
             keys={day.day: self._folder.key_of(day.series, day.day) for day in pending},
@@ -200,12 +208,17 @@ class Scoring:
         if empty := [(written.series, written.day) for written in outcome.done if not written.table]:
             self.notes.append(f"These days have no events of the model, so they have no new rows: {_named(empty)}.")
 
+    def _is_of_another_fit(self, table: Table, fit: ScoringFit) -> bool:
+        if table.origin:
+            return table.origin.fit != fit.name
+        # Release 0.3.0 walked forward too, but only with the fits as they are.
+        return not self._request.walk_forward or fit.chosen.is_blended or fit.chosen.method == WITH_SLOW_MEMORY
+
     def _note_other_fits(self) -> None:
         others = [
             which
             for which, table in self._folder.tables.items()
-            if table.series in self._fit_names
-            and (table.origin.fit != self._fit_names[table.series] if table.origin else not self._request.walk_forward)
+            if table.series in self.latest_fits and self._is_of_another_fit(table, self.latest_fits[table.series])
         ]
         if others:
             self.notes.append(

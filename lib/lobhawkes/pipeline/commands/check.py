@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 from operator import add
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +12,7 @@ from lobhawkes.engines.base import Engine
 from lobhawkes.errors import InputError, SettingsError
 from lobhawkes.events.components import Model
 from lobhawkes.events.events import Day
+from lobhawkes.hawkes.best_fit import best_of
 from lobhawkes.hawkes.goodness import BenchmarkModels, Score, benchmark_models, score_day
 from lobhawkes.hawkes.state import StateBins
 from lobhawkes.output.publish.manifest import Check, CheckedModel, Manifest
@@ -19,6 +20,7 @@ from lobhawkes.output.publish.output import Output
 from lobhawkes.output.records.day_events import state_path
 from lobhawkes.output.records.input_index import Failure
 from lobhawkes.output.store import paths
+from lobhawkes.pipeline.best_fit import slow_from_counts
 from lobhawkes.pipeline.commands.report import solve_again
 from lobhawkes.pipeline.hold_out import check_later_hours
 from lobhawkes.pipeline.index import IndexedInput, refuse_failures
@@ -138,8 +140,8 @@ def _check_days(
             no_size = stored.without_sizes(plan.series, model.name) if method == WIENER_HOPF else None
             state = fit.details.state
             state_bins = state.bins if state else state_bins
-
-            rivals.setdefault(model, {})[method] = benchmark_models(fit, no_size)
+            chosen = best_of(fit, partial(slow_from_counts, stored.store, engine, plan, model, fit))
+            rivals.setdefault(model, {})[method] = benchmark_models(fit, no_size, chosen)
     outcome = indexed.run_days(f"Checking {plan.series}", engine, days, _ScoreTask(rivals, state_bins), Scored)
     models = {}
     for model, by_method in rivals.items():

@@ -12,6 +12,7 @@ from lobhawkes.base.arrow import read_parquet
 from lobhawkes.base.times import NS
 from lobhawkes.engines.base import Engine
 from lobhawkes.errors import SettingsError
+from lobhawkes.hawkes.best_fit import ChosenFit
 from lobhawkes.hawkes.fitting import EVENTS_THAT_TELL_THE_RESOLUTION
 from lobhawkes.output.publish.output import Output
 from lobhawkes.output.records.forecast_tables import ForecastFolder
@@ -44,6 +45,8 @@ class Forecasts:
     scored, reused : list of (str, str)
         The instrument and date of each day that was scored now, and of each that had been already.
     warnings : list of str
+    fits : dict of str to str
+        For each instrument, the fit that scored its latest days, in words.
 
     Examples
     --------
@@ -57,6 +60,7 @@ class Forecasts:
     reused: list[tuple[str, str]]
     warnings: list[str]
     store: Store = field(repr=False)
+    fits: dict[str, str] = field(default_factory=dict)
 
     def table(self) -> pa.Table:
         """The rows of the days that were asked for, in memory.
@@ -116,7 +120,12 @@ def forecast(
         reused=[which for which in current if which not in scoring.scored],
         warnings=[*_input_notes(rereading), *chosen.notes, *skipped, *scoring.notes],
         store=output.store,
+        fits={series: _in_words(fit.chosen) for series, fit in scoring.latest_fits.items()},
     )
+
+
+def _in_words(chosen: ChosenFit) -> str:
+    return f"{chosen.words}, blended with the last five minutes' rate" if chosen.is_blended else chosen.words
 
 
 def _main_model(stored: StoredResult, series: str) -> str:

@@ -19,6 +19,7 @@ from lobhawkes.base.progress import progress
 from lobhawkes.engines.base import Engine, Record
 from lobhawkes.engines.messages import Message, parse
 from lobhawkes.errors import SettingsError
+from lobhawkes.hawkes.best_fit import WITH_SLOW_MEMORY, without_inhibition
 from lobhawkes.hawkes.process import HawkesProcess, process_to_bytes
 from lobhawkes.market.market import Market
 from lobhawkes.market.measures import BookSums
@@ -26,6 +27,7 @@ from lobhawkes.market.reacting import ReactingDays
 from lobhawkes.output.publish import ownership
 from lobhawkes.output.store.base import SharedStore, storing
 from lobhawkes.output.store.folder import FolderStore
+from lobhawkes.pipeline.best_fit import choose_fit, slow_from_counts, stored_method
 from lobhawkes.pipeline.reacting import reacting_days, reacts
 from lobhawkes.pipeline.results import Results
 from lobhawkes.settings import LIKELIHOOD
@@ -54,17 +56,27 @@ class Written:
 
 
 def fitted_market(
-    results: Results, instrument: str | None, model: str | None, duration_s: float | None, *, raw: bool
+    results: Results,
+    instrument: str | None,
+    model: str | None,
+    duration_s: float | None,
+    *,
+    raw: bool,
+    method: str | None = None,
 ) -> Market | ReactingDays:
     """Return a market that reacts where the run learnt one. Any other has a fit's events in an invented book."""
     fitted = [key for key in results if instrument in (key[0], None) and model in (key[1], None)]
     if len({name for name, _ in fitted}) != 1:
         raise SettingsError(f"choose a fit with --instrument and --model from {list(results)[:12]}")
     name, model = next((key for key in fitted if key[1] == "book"), fitted[-1])
-    if model == "book" and reacts(results.stored, name):
+    if model == "book" and method in (None, LIKELIHOOD) and reacts(results.stored, name):
         return reacting_days(results.stored, name, duration_s)
-    fit = results[name, model, LIKELIHOOD] if (name, model, LIKELIHOOD) in results else results[name, model]
-    definition = results.stored.model(name, model)
+    stored = results.stored
+    definition = stored.model(name, model)
+    fit = stored.fit(name, model, stored_method(stored, name, model, method))
+    asked = fit.method if raw else method
+    plan = next((plan for plan in stored.plans(stored.manifest.result_settings) if plan.series == name), None)
+    chosen = choose_fit(fit, asked, partial(slow_from_counts, stored.store, Engine(), plan, definition, fit))
     # Each bin has a size to fall back on, should no trade have had one in it.
     sizes = [size for one in definition.members for size in (*one.size_edges, 2 * max(one.size_edges, default=0.5))]
     weights = [1e-9] * len(sizes)
@@ -72,6 +84,8 @@ def fitted_market(
         sizes.append(size)
         weights.append(count)
     process: HawkesProcess = fit if raw else fit.smoothed()
+    if chosen.method == WITH_SLOW_MEMORY:
+        process = without_inhibition(chosen.process, np.nan_to_num(fit.mean_intensity))
     return Market(
         instruments=tuple(f"SIMULATED-{one.instrument or name}" for one in definition.members),
         process=process,
@@ -82,6 +96,7 @@ def fitted_market(
         clock_ns=1,
         calendar=Calendar((0, _DAY_S), "UTC"),
         imitates=fit,
+        facts={"method": chosen.method, "fit": chosen.words},
     )
 
 

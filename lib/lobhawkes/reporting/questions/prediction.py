@@ -1,10 +1,15 @@
 """Does it predict?"""
 
+import numpy as np
+
 from lobhawkes.analysis.study import ModelStudy, Study
 from lobhawkes.analysis.tables import likelihood_table
 from lobhawkes.base.times import duration
 from lobhawkes.hawkes.skill import HORIZONS_S
 from lobhawkes.reporting.questions.answer import Answer, Chart, Curve
+
+_ONE_SECOND = HORIZONS_S.index(1.0)
+_RIVALS = {"last_minute": "the last minute's rate", "last_five_minutes": "the last five minutes' rate"}
 
 
 def answer(_: Study, one: ModelStudy) -> Answer | None:
@@ -13,13 +18,18 @@ def answer(_: Study, one: ModelStudy) -> Answer | None:
     skills = {method: skill for method, score in check.scores.items() if (skill := score.forecast_skill) is not None}
     if not skills:
         return Answer("prediction", "Does it predict?", _held_out(one)) if _held_out(one) else None
-    horizons, best = list(map(duration, HORIZONS_S)), max(skills, key=lambda method: skills[method][0, 1])
-    curves = [Curve(f"the {method} fit", horizons, skill[0]) for method, skill in skills.items()]
-    curves.append(Curve("the last minute's rate", horizons, skills[best][1]))
-    where = "days that include fitted ones" if check.in_sample else "events that it has not seen"
+    # A check by release 0.3.0 scored only the fit as it is, beside the last minute.
+    is_earlier = any(np.isnan(skill["as_forecast"]).all() for skill in skills.values())
+    ours = "hawkes" if is_earlier else "as_forecast"
+    rival = "last_minute" if is_earlier else "last_five_minutes"
+    best = max(skills, key=lambda method: skills[method][ours][_ONE_SECOND])
+    horizons = list(map(duration, HORIZONS_S))
+    curves = [Curve(f"forecasts by {method}", horizons, skill[ours]) for method, skill in skills.items()]
+    curves.append(Curve(_RIVALS[rival], horizons, skills[best][rival]))
+    where = "days that include fitted ones" if check.in_sample else "events that they have not seen"
     sentence = (
-        f"On {where}, the {best} fit explains {skills[best][0, 1]:.1%} of the deviance of the next second's counts, "
-        f"where the last minute's rate explains {skills[best][1, 1]:.1%}."
+        f"On {where}, forecasts by {best} explain {skills[best][ours][_ONE_SECOND]:.1%} of the deviance of the next "
+        f"second's counts, where {_RIVALS[rival]} explains {skills[best][rival][_ONE_SECOND]:.1%}."
     )
     chart = Chart("Share of the deviance explained, against a constant rate", "horizon", curves, "bars", ".0%")
     return Answer("prediction", "Does it predict?", sentence, [_held_out(one)], [chart])
