@@ -198,6 +198,11 @@ def test_buys_sells_and_trades_of_no_side_are_not_taken_for_quotes(tmp_path, cod
     assert (*table["buy"], *table["sell"], *table["unknown"]) == codes
 
 
+def test_a_code_for_no_side_is_not_taken_for_the_buys(tmp_path):
+    rows = SIDELESS.assign(x=np.select([TRADES.index == IS_BUY.idxmax(), IS_BUY], ["B", "N"], "A"))
+    assert table_of(inspect(tmp_path, rows).json).get("buy") != ["N"]
+
+
 DOUBTED = {
     "size": LAST_TRADES[["time", "price", "size"]],
     "time": SIDELESS.assign(time=pd.date_range("2025-03-04", periods=len(TRADES), freq="1min", tz="UTC")),

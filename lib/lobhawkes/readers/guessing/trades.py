@@ -130,11 +130,15 @@ def _sides_by_price(price: Column, side: Column, trades: np.ndarray) -> tuple[st
     is_a_tick_test = decides(changes[changes != 0], side.index[trades][1:][changes != 0])
     if (is_a_tick_test or is_a_tick_direction(side, price)) and not side.is_named(_SIDE_NAME):
         return None
+    codes = set(side.coded[trades]) - {""}
+    if len(codes) > 2:
+        # Trades of no side lie between the others, so they would pass for the opposite of a rare side.
+        codes = {code for code in codes - _NO_SIDE if np.mean(side.coded[trades] == code) > 1 - NEARLY_ALL}
     agreeing = {
         (buy, sell): _agreement(price, side, trades[np.isin(side.coded[trades], [buy, sell])], {buy})
-        for buy, sell in permutations(sorted(set(side.coded[trades]) - {""}), 2)
+        for buy, sell in permutations(sorted(codes), 2)
     }
-    best = max(agreeing, key=lambda codes: agreeing[codes], default=None)
+    best = max(agreeing, key=lambda pair: agreeing[pair], default=None)
     return best if best and agreeing[best] > NEARLY_ALL else None
 
 
