@@ -24,7 +24,20 @@ from lobhawkes.output.store.base import SharedStore
 from lobhawkes.output.store.catalog import CatalogStore
 from lobhawkes.output.store.folder import FolderStore
 from lobhawkes.pipeline.days import CountTask
-from support.helpers import DAYS, QUICK, ROOT, cli, counts_in, figures_of, quick_run, stored_counts, ticks, write_days
+from support.helpers import (
+    DAYS,
+    QUICK,
+    ROOT,
+    cli,
+    corrected,
+    counts_in,
+    figures_of,
+    quick_run,
+    stored_counts,
+    ticks,
+    write_correction,
+    write_days,
+)
 
 pytestmark = pytest.mark.slow
 ON_SPARK = QUICK | {"engine": "spark"}
@@ -125,13 +138,13 @@ def test_catalog_tables_refresh_without_scanning_unchanged_days(spark, tmp_path)
         before = path.stat()
         path.write_bytes(bytes(before.st_size))
         os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
-    save_days(spark, "ticks", [ticks(DAYS[1], 1), ticks(DAYS[4])], tmp_path)
+    save_days(spark, "ticks", [corrected(DAYS[1]), ticks(DAYS[4])], tmp_path)
     results = lobhawkes.run("catalog:ticks", out="catalog:default.fit", **ON_SPARK)
 
-    fresh = quick_run(write_days(write_days(tmp_path / "in", DAYS[2:5]), DAYS[1:2], seed=1), tmp_path / "fresh")
+    fresh = quick_run(write_correction(write_days(tmp_path / "in", DAYS[2:5]), DAYS[1]), tmp_path / "fresh")
     assert figures_of(results.summary) == figures_of(fresh.summary) and results.summary[0]["days_counted"] == 2
     assert cli("status", "catalog:default.fit", "--json").json["runs"][-1]["withdrawn"] == [["SIM", DAYS[0]]]
-    assert len(lobhawkes.prune("catalog:default.fit", delete_missing=True).files) == 2
+    assert len(lobhawkes.prune("catalog:default.fit", delete_missing=True, delete_superseded=True).files) == 2
     store = CatalogStore("default.fit", spark)
     assert counts_in(store.read(sorted(store.keys("counts")))) == stored_counts(tmp_path / "fresh")
     assert sorted(row.norm for row in spark.table("fit_norms").collect()) == sorted(fresh["book"].norms.ravel())
@@ -142,7 +155,7 @@ def test_a_catalog_file_rewritten_under_its_name_is_counted_again(spark, tmp_pat
     write_days(tmp_path / "in", DAYS[:2])
     spark.sql(f"CREATE TABLE rewritten USING parquet LOCATION '{tmp_path / 'in'}'")
     lobhawkes.run("catalog:rewritten", out=tmp_path / "out", **ON_SPARK)
-    write_days(tmp_path / "in", DAYS[1:2], seed=1)
+    write_correction(tmp_path / "in", DAYS[1])
     results = lobhawkes.run("catalog:rewritten", out=tmp_path / "out", **ON_SPARK)
     assert results.summary == [quick_run(tmp_path / "in", tmp_path / "fresh").summary[0] | {"days_counted": 1}]
 

@@ -14,6 +14,7 @@ from lobhawkes.readers.units import FileUnit
 from support.helpers import (
     DAYS,
     cli,
+    corrected,
     days_of_last_run,
     figures_of,
     quick_run,
@@ -29,10 +30,10 @@ class Files:
     def __init__(self, location):
         self.location = str(location)
 
-    def put(self, day, seed=0):
+    def put(self, day, delivery=ticks):
         filesystem, path = resolve(self.location)
         filesystem.create_dir(path)
-        pq.write_table(ticks(day, seed), f"{path}/{day}.parquet", filesystem=filesystem)
+        pq.write_table(delivery(day), f"{path}/{day}.parquet", filesystem=filesystem)
 
     def withdraw(self, day):
         filesystem, path = resolve(self.location)
@@ -40,9 +41,9 @@ class Files:
 
 
 class Delta(Files):
-    def put(self, day, seed=0):
+    def put(self, day, delivery=ticks):
         write_deltalake(
-            self.location, ticks(day, seed), partition_by=["day"], mode="overwrite", predicate=f"day = '{day}'"
+            self.location, delivery(day), partition_by=["day"], mode="overwrite", predicate=f"day = '{day}'"
         )
 
     def withdraw(self, day):
@@ -52,15 +53,15 @@ class Delta(Files):
 class OneFile(Files):
     def __init__(self, location):
         super().__init__(f"{location}.parquet")
-        self.seeds = {}
+        self.deliveries = {}
 
-    def put(self, day, seed=0):
-        self.seeds[day] = seed
-        pq.write_table(pa.concat_tables(ticks(*one) for one in self.seeds.items()), self.location)
+    def put(self, day, delivery=ticks):
+        self.deliveries[day] = delivery
+        pq.write_table(pa.concat_tables(made(its_day) for its_day, made in self.deliveries.items()), self.location)
 
     def withdraw(self, day):
-        del self.seeds[day]
-        self.put(*self.seeds.popitem())
+        del self.deliveries[day]
+        self.put(*self.deliveries.popitem())
 
 
 @pytest.mark.parametrize("kind", ["files", "one file", "delta", pytest.param("s3", marks=pytest.mark.slow)])
@@ -72,13 +73,13 @@ def test_one_day_added_one_corrected_and_one_withdrawn_cost_two_counts(kind, tmp
         source.put(day)
     assert quick_run(source.location, out).summary[0]["days_counted"] == 30
     source.put(DAYS[30])
-    source.put(DAYS[10], seed=1)
+    source.put(DAYS[10], corrected)
     source.withdraw(DAYS[3])
     refreshed, fresh = quick_run(source.location, out), quick_run(source.location, tmp_path / "fresh")
     assert days_of_last_run(out) == {"counted": [DAYS[10], DAYS[30]], "withdrawn": [DAYS[3]], "failed": []}
     assert figures_of(refreshed.summary) == figures_of(fresh.summary) and fresh.summary[0]["days"] == 30
     assert len(FolderStore(f"{root}/out").keys("counts")) == 32
-    assert lobhawkes.prune(out, delete_missing=True).missing_days == [("SIM", DAYS[3])]
+    assert lobhawkes.prune(out, delete_missing=True, delete_superseded=True).missing_days == [("SIM", DAYS[3])]
     assert len(FolderStore(f"{root}/out").keys("counts")) == 30
     if kind == "delta":
         history, norms = (pa.table(DeltaTable(f"{root}/out/delta/{name}").scan()) for name in ("history", "norms"))
@@ -137,7 +138,7 @@ def test_other_settings_are_refused_until_recount_is_asked_for(tmp_path):
         quick_run(source, tmp_path / "out", bins="2")
     assert quick_run(source, tmp_path / "out", bins="2", recount=True).summary[0]["days_counted"] == 2
     assert len(list((tmp_path / "out").glob("counts/*/*"))) == 4
-    assert len(lobhawkes.prune(tmp_path / "out").files) == 2
+    assert len(lobhawkes.prune(tmp_path / "out", delete_superseded=True).files) == 2
     assert quick_run(source, tmp_path / "out", bins="2").summary[0]["days_counted"] == 0
 
 

@@ -75,6 +75,18 @@ def ticks(day, seed=0, seconds=300, instrument="SIM"):
     return table
 
 
+def corrected(day):
+    """A later delivery of a day, without one quote in its middle. It has both its ends, so it is no remnant."""
+    table = ticks(day)
+    quotes = np.flatnonzero(np.array(table["type"].to_pylist()) == "quote")
+    return table.take(np.delete(np.arange(table.num_rows), quotes[len(quotes) // 2]))
+
+
+def write_correction(folder, day):
+    pq.write_table(corrected(day), Path(folder, f"SIM-{day}.parquet"))
+    return folder
+
+
 def write_days(folder, days, **options):
     Path(folder).mkdir(parents=True, exist_ok=True)
     for day in days:
