@@ -116,6 +116,7 @@ def events_from_ticks(
         update_row=explained.update_row,
     )
     shares = np.bincount(how[wanted], minlength=4) / max(wanted.sum(), 1)
+    queues_met = queues[np.flatnonzero(kept), side[kept]]
     matchable = kept & covered & ~hidden
     quality = replace(
         quality,
@@ -128,7 +129,9 @@ def events_from_ticks(
         side_by_tick_test_share=shares[matching.BY_TICK_TEST],
         match_tolerance_s=rules.tolerance_ns / NS,
         unmatched_share=unmatched[matchable].sum(dtype=float) / max(size[matchable].sum(dtype=float), 1),
-        median_queue=sense.median(queues[np.flatnonzero(kept), side[kept]]) / scales.size,
+        median_queue=sense.median(queues_met) / scales.size,
+        mean_queue=sense.mean(queues_met) / scales.size,
+        smallest_queue=sense.smallest(queues_met) / scales.size,
         off_quotes_share=sense.off_quotes_share(price, quotes),
         mirrored_share=sense.mirrored_share(executed, unmatched, changes, rules.tolerance_ns),
     )

@@ -145,6 +145,14 @@ class Quality:
     """The quotes with a side so far from the market that they are left out of the mid-price."""
     off_quotes_share: float = 0.0
     """The share of executions that are priced far above their quotes, or of those far below if that is larger."""
+    mean_queue: float = 0.0
+    """The mean size of the queue that a trade meets."""
+    mean_trade_size: float = 0.0
+    """The mean size of a trade."""
+    smallest_queue: float = 0.0
+    """The smallest queue that a trade meets."""
+    smallest_trade_size: float = 0.0
+    """The size of the smallest trade."""
 
     not_recorded: frozenset[str] = frozenset()
     """The figures that the release which stored this day did not have. They read as zero, and are shown as null."""

@@ -1,6 +1,6 @@
 """Whether the events make sense: a defence against misreadings of kinds that no reader knows."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import pairwise
 
@@ -19,12 +19,10 @@ _BETWEEN_FILLS_NS, _COARSEST_CLOCK_FOR_FILLS_NS = 200_000, 1_000_000
 _SAMPLED_EVENTS, _SAMPLED_TRADES = 20_000, 1000
 _FAR_IN_SPREADS = 3
 """A trade this many spreads beyond the quotes did not meet them. A sweep can go as far, but most trades do not."""
-_SUDDEN: tuple[tuple[Callable[[Quality], float], str, int], ...] = (
-    (lambda quality: quality.median_price, "price", 3),
-    (lambda quality: quality.median_queue, "queue", 30),
-    (lambda quality: quality.median_trade_size, "trade size", 30),
-)
-"""A figure, its name in words, and the factor from one day to the next that a market does not make by itself."""
+_SUDDEN_PRICE = 3
+"""A market does not move a price by this factor from one day to the next."""
+_SUDDEN_SIZE = 30
+"""A change of unit multiplies sizes by 100 or more, and this leaves room for the market's own change."""
 
 
 def mirrored_share(executed: Changes, unmatched: np.ndarray, changes: Changes, tolerance_ns: int) -> float:
@@ -80,6 +78,8 @@ def with_typical_values(quality: Quality, events: Events) -> Quality:
         quality,
         median_price=median(events.price[::step]),
         median_trade_size=median(events.size[trades]),
+        mean_trade_size=mean(events.size[trades]),
+        smallest_trade_size=smallest(events.size[trades]),
         buy_share=float(np.mean(events.side[trades] == ASK)) if len(trades) else 0.0,
         side_against_price_share=_against_the_price(events.price[trades], events.side[trades]),
     )
@@ -111,19 +111,50 @@ def median(values: np.ndarray) -> float:
     return float(np.median(known)) if len(known) else 0.0
 
 
+def mean(values: np.ndarray) -> float:
+    """Return the mean of the values that are known, or zero if none is."""
+    known = values[~np.isnan(values)]
+    return float(known.mean()) if len(known) else 0.0
+
+
+def smallest(values: np.ndarray) -> float:
+    """Return the smallest of the values above zero, or zero if there is none."""
+    positive = values[values > 0]
+    return float(positive.min()) if len(positive) else 0.0
+
+
 def scale_warnings(quality_by_day: Mapping[str, Quality]) -> list[str]:
-    """For one instrument's days, in order."""
-    warnings = []
-    for figure, words, factor in _SUDDEN:
-        known = [(day, value) for day, quality in quality_by_day.items() if (value := figure(quality)) > 0]
-        jumps = [
-            f"{day}: {before:.6g} to {after:.6g}"
-            for (_, before), (day, after) in pairwise(known)
-            if max(after / before, before / after) > factor
-        ]
-        if jumps:
-            warnings.append(
-                f"The typical {words} changes suddenly from one day to the next ({name_days(jumps)}). Unless that is "
-                "a split, the feed's scale has changed, or one name stands for two securities."
-            )
-    return warnings
+    """Warn where one instrument's days, which are in order, seem to change their unit.
+
+    A new unit moves the median size, the mean and the smallest alike. A market moves one or two of them: the median
+    when odd lots overtake round ones, and the mean with a few blocks. A day of a few trades tells nothing.
+    """
+    busy = {day: quality for day, quality in quality_by_day.items() if quality.trades >= _ENOUGH_TRADES}
+    prices = {day: (quality.median_price,) for day, quality in quality_by_day.items()}
+    queues = {day: (quality.median_queue, quality.mean_queue, quality.smallest_queue) for day, quality in busy.items()}
+    sizes = {
+        day: (quality.median_trade_size, quality.mean_trade_size, quality.smallest_trade_size)
+        for day, quality in busy.items()
+    }
+    jumps = {
+        "price": _jumps(prices, _SUDDEN_PRICE),
+        "queue": _jumps(queues, _SUDDEN_SIZE),
+        "trade size": _jumps(sizes, _SUDDEN_SIZE),
+    }
+    return [
+        f"The typical {figure} changes suddenly from one day to the next ({name_days(days)}). Unless that is "
+        "a split, the feed's scale has changed, or one name stands for two securities."
+        for figure, days in jumps.items()
+        if days
+    ]
+
+
+def _jumps(figures_by_day: Mapping[str, tuple[float, ...]], factor: float) -> list[str]:
+    """Describe the days on which all the figures rise by more than a factor, or all fall by more."""
+    known = [(day, figures) for day, figures in figures_by_day.items() if min(figures) > 0]
+    jumps = []
+    for (_, before), (day, after) in pairwise(known):
+        ratios = np.divide(after, before)
+        if ratios.min() > factor or ratios.max() < 1 / factor:
+            jumps.append(f"{day}: {before[0]:.6g} to {after[0]:.6g}")
+    return jumps
