@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from pyarrow import csv
 
+from lobhawkes.base.arrow import read_parquet
 from lobhawkes.hawkes.uncertainty import Interval
 
 TABLES_VERSION = 1
@@ -44,6 +45,13 @@ def to_parquet(table: pa.Table, metadata: Mapping[str, str]) -> bytes:
     ]
     pq.write_table(marked, buffer, compression="zstd", use_dictionary=repeating, write_statistics=False)
     return buffer.getvalue()
+
+
+def with_run_id(parquet: bytes, run_id: str) -> bytes:
+    """Return a table's file with the same rows, as those of another run."""
+    table = read_parquet(parquet)
+    metadata = {name.decode(): value.decode() for name, value in table.schema.metadata.items()}
+    return to_parquet(labelled(table.drop_columns(["run_id"]), run_id=run_id), metadata)
 
 
 def to_csv(table: pa.Table) -> bytes:

@@ -90,20 +90,24 @@ def _end_run(store: Store, current: Manifest, own: Manifest) -> None:
 
 
 def fingerprinted(store: Store, manifest: Manifest, plans: Sequence[FitPlan]) -> Manifest:
-    """Give a manifest its result's key. That covers the records' stamps, so one that was touched is read again."""
+    """Give a manifest its result's keys. They cover the records' stamps, so one that was touched is read again."""
+    settings = manifest.result_settings
     stamps = {key: stamp for folder in paths.RECORD_FOLDERS for key, stamp in store.stamps(folder).items()}
-    beside = [attachment.key_beside for attachment in attachments_for(manifest.result_settings)]
-    inputs = [
-        [
+    beside = [attachment.key_beside for attachment in attachments_for(settings)]
+
+    def key_of(plan: FitPlan) -> str:
+        inputs = [
             [(key, stamps.get(key), [stamps.get(other(key)) for other in beside]) for key in plan.record_keys],
             list(map(asdict, plan.models)),
             [notice.text for notice in plan.notices],
-            sorted(plan.checks),
+            {model: check.model_dump(mode="json") for model, check in plan.checks.items()},
+            len(plans) == 1,  # a series that is alone has a page that holds the plotting library
         ]
-        for plan in plans
-    ]
-    fingerprint = cache_key("result", Stage.RESULT, manifest.result_settings, [inputs, manifest.has_delta_tables])
-    return manifest.updated(fingerprint=fingerprint)
+        return cache_key("series", Stage.RESULT, settings, inputs)
+
+    of_series = {plan.series: key_of(plan) for plan in plans}
+    fingerprint = cache_key("result", Stage.RESULT, settings, [list(of_series.values()), manifest.has_delta_tables])
+    return manifest.updated(fingerprint=fingerprint, series_fingerprints=of_series)
 
 
 def _still_stands(store: Store, previous: Manifest, manifest: Manifest) -> bool:
@@ -131,7 +135,8 @@ def _with_result(manifest: Manifest, solved: Solved) -> Manifest:
     fits = (fit for series in solved.series for fit in series.summary)
     return manifest.updated(
         summary=tuple(fit.updated(days_counted=counted[fit.instrument]) for fit in fits),
-        warnings={series.series: series.overview.warnings for series in solved.series},
+        warnings={series.series: series.warnings for series in solved.series},
+        main_models={series.series: series.main_model for series in solved.series},
         not_fitted=solved.not_fitted,
         caches=solved.caches,
     )

@@ -22,6 +22,7 @@ from lobhawkes.pipeline.plan import FitPlan
 from lobhawkes.pipeline.series_files import SeriesSolved, draws_figures, report_files, series_files
 from lobhawkes.pipeline.studies import StudyInputs, make_study, stored_daily_sums
 from lobhawkes.pipeline.sums import build_sums, summing_of
+from lobhawkes.pipeline.unchanged import UnchangedSeries, carry_over
 from lobhawkes.reporting import figures
 from lobhawkes.reporting.helpers import Helpers
 from lobhawkes.settings import Settings
@@ -59,16 +60,34 @@ def study_inputs(store: Store, engine: Engine, plans: Sequence[FitPlan]) -> list
     return [StudyInputs(one, build_fits(store, engine, one), stored_daily_sums(one.plan, daily)) for one in summings]
 
 
-def solve_all(store: Store, engine: Engine, helpers: Helpers, plans: Sequence[FitPlan], run_id: str) -> Solved:
-    """Writes the result's files and their list. Raises `DamagedFilesError` for records."""
-    return rebuilding_damaged(store, partial(_solve, store, engine, helpers, plans, ResultPaths(run_id)))
+def solve_all(
+    store: Store,
+    engine: Engine,
+    helpers: Helpers,
+    plans: Sequence[FitPlan],
+    run_id: str,
+    unchanged: Sequence[UnchangedSeries] = (),
+) -> Solved:
+    """Write a result's files and their list. Raise `DamagedFilesError` for records that cannot be read."""
+    return rebuilding_damaged(store, partial(_solve, store, engine, helpers, plans, ResultPaths(run_id), unchanged))
 
 
-def _solve(store: Store, engine: Engine, helpers: Helpers, plans: Sequence[FitPlan], result: ResultPaths) -> Solved:
-    settings, every = plans[0].settings, study_inputs(store, engine, plans)
+def _solve(
+    store: Store,
+    engine: Engine,
+    helpers: Helpers,
+    plans: Sequence[FitPlan],
+    result: ResultPaths,
+    unchanged: Sequence[UnchangedSeries],
+) -> Solved:
+    settings = plans[0].settings
+    is_alone = len(plans) == 1
+    carried = {series.solved.series for series in unchanged}
+    changed = study_inputs(store, engine, [plan for plan in plans if plan.series not in carried])
     with progress("Solving" if settings.no_report else "Solving and reporting"):
-        records = list(_run_tasks(store, engine, helpers, every, result))
+        records = list(_run_tasks(store, engine, helpers, changed, result, is_alone=is_alone))
         raise_damage(records)
+        records += carry_over(store, engine, unchanged, result)
         solved = {one.series: one for record in records if (one := parse(record.meta, SeriesSolved))}
         refused = {refusal.series: refusal.error for record in records if (refusal := parse(record.meta, Refused))}
         if not solved:
@@ -76,11 +95,13 @@ def _solve(store: Store, engine: Engine, helpers: Helpers, plans: Sequence[FitPl
         in_order = [solved[plan.series] for plan in plans if plan.series in solved]
         checksums = {key: value for one in in_order for key, value in one.checksums.items()}
         if not settings.no_report:
-            files = report_files(store, result, in_order, refused, settings, is_alone=len(plans) == 1)
+            files = report_files(store, result, in_order, refused, settings, is_alone=is_alone)
             store.put(files)
             checksums |= {file.key: checksum(file.blob) for file in files}
         write_listing(store, result, checksums)
-    return Solved(in_order, refused, tuple(key for inputs in every for key in inputs.caches))
+    caches = [key for inputs in changed for key in inputs.caches]
+    caches += [key for series in unchanged for key in series.caches]
+    return Solved(in_order, refused, tuple(caches))
 
 
 def solve_series(
@@ -100,9 +121,8 @@ def solve_series(
 
 
 def _run_tasks(
-    store: Store, engine: Engine, helpers: Helpers, every: Sequence[StudyInputs], result: ResultPaths
+    store: Store, engine: Engine, helpers: Helpers, every: Sequence[StudyInputs], result: ResultPaths, *, is_alone: bool
 ) -> Iterator[Record]:
-    is_alone = len(every) == 1
     if len(every) >= _MANY_SERIES:
         engine = engine.for_many_small_tasks()
 

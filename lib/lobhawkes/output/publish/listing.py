@@ -58,12 +58,21 @@ def shown_files(store: Store, *results: ResultPaths) -> set[str]:
     }
 
 
-def is_whole(store: Store, result: ResultPaths) -> bool:
-    if (listing := _read(store, result.listing)) is None:
-        return False
+def checked_files(store: Store, result: ResultPaths) -> dict[str, int | None]:
+    """Return the checksum of each file that a result lists, or None where the file is damaged or gone."""
+    listing = _read(store, result.listing)
+    if listing is None:
+        return {}
     stamps = store.stamps(result.root)
     touched = [key for key in listing.checksums if stamps.get(key) != listing.stamps.get(key)]
-    return all(blob is not None and checksum(blob) == listing.checksums[key] for key, blob in store.read(touched))
+    damaged = [key for key, blob in store.read(touched) if blob is None or checksum(blob) != listing.checksums[key]]
+    return {**listing.checksums, **dict.fromkeys(damaged)}
+
+
+def is_whole(store: Store, result: ResultPaths) -> bool:
+    """Return whether a result lists its files, and all of them are as it wrote them."""
+    checksums = checked_files(store, result)
+    return bool(checksums) and None not in checksums.values()
 
 
 def is_readable(store: Store, result: ResultPaths) -> bool:

@@ -93,10 +93,14 @@ class Manifest(Document):
     not_fitted: dict[str, str] = Field(default_factory=dict)
     warnings: dict[str, list[str]] = Field(default_factory=dict)
     """By series, the lines that a reader is shown."""
+    main_models: dict[str, str] = Field(default_factory=dict)
+    """The model that the findings of each series speak of."""
     caches: tuple[str, ...] = ()
     """The sums and fits that this result was made from."""
     fingerprint: str = ""
     """The result's own key as a cache."""
+    series_fingerprints: dict[str, str] = Field(default_factory=dict)
+    """The key of each series' part of the result. A part whose key is unchanged is not solved again."""
 
     def as_json(self) -> dict[str, Any]:
         return super().as_json() | {

@@ -59,6 +59,10 @@ class Store(ABC):
         self.put([Record(to, {}, self.get(key))])
         self.delete([key])
 
+    def share(self, key: str, to: str) -> bool:
+        """Give a file a second name without copying it. Return False where the store cannot."""
+        return False
+
     def get_current(self, key: str) -> bytes | None:
         """As it is now, whoever wrote it, where `get` may rely on an earlier listing."""
         return self.get(key)

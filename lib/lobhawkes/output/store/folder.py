@@ -126,6 +126,17 @@ class FolderStore(Store):
             filesystem.move(path, destination)
         self._remove_empty_folders([key])
 
+    def share(self, key: str, to: str) -> bool:
+        if self.is_remote:
+            return False
+        second_name = Path(self.name, to)
+        try:
+            second_name.parent.mkdir(parents=True, exist_ok=True)
+            second_name.hardlink_to(Path(self.name, key))
+        except OSError:
+            return False
+        return True
+
     def link_target(self, key: str) -> str | None:
         path = Path(self.name, key)
         return os.readlink(path) if not self.is_remote and path.is_symlink() else None

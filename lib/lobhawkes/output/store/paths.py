@@ -36,6 +36,7 @@ _OURS = (
 _IN_AN_OUTPUT = rf"(?:{_OURS}|{RESULTS}/{_RUN}/.+)"
 _SHOWN = rf"{LATEST}/(?:(?:tables|csv|figures|fits|pages|views)/.+|{REPORT}|files\.json)|{DELTA}/\w+/.+"
 _HALF_WRITTEN = re.compile(r"(?<![^/])\.([^/]+)\.[0-9a-f]{8}$")
+_OF_A_SERIES = re.compile(rf"(?:fits|csv|figures)/({SLUG})/.+|(?:tables/\w+|pages|views)/({SLUG})\.\w+")
 _PROBE = r"\.probe-[0-9a-f]{32}"
 
 
@@ -204,6 +205,18 @@ class ResultPaths:
 
     def view(self, series: str) -> str:
         return f"{self.root}/views/{slug(series)}.json"
+
+    def by_series(self, keys: Iterable[str]) -> dict[str, list[str]]:
+        """Sort a result's files by the `slug` of their series. Those of no one series are left out."""
+        files = defaultdict(list)
+        for key in sorted(keys):
+            if match := _OF_A_SERIES.fullmatch(key.removeprefix(f"{self.root}/")):
+                files[match[1] or match[2]].append(key)
+        return dict(files)
+
+    def moved_to(self, other: "ResultPaths", key: str) -> str:
+        """Return the name that a file of this result has in another."""
+        return other.root + key.removeprefix(self.root)
 
     def by_table(self, keys: Iterable[str]) -> dict[str, list[str]]:
         files = defaultdict(list)

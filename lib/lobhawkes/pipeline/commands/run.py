@@ -33,6 +33,7 @@ from lobhawkes.pipeline.publishing import (
     standing_result,
 )
 from lobhawkes.pipeline.solving import drawing_helpers, solve_all
+from lobhawkes.pipeline.unchanged import unchanged_series
 from lobhawkes.reporting.helpers import Helpers
 from lobhawkes.settings import Settings
 from lobhawkes.sources import contracts
@@ -152,7 +153,8 @@ class _Refresh:
     def _solve(self, engine: Engine, helpers: Helpers, manifest: Manifest, plans: Sequence[FitPlan]) -> Manifest:
         if standing := standing_result(self.output, manifest, self.previous):
             return standing
-        solved = solve_all(self.output.store, engine, helpers, plans, self.run_id)
+        unchanged = unchanged_series(self.output.store, self.previous, manifest)
+        solved = solve_all(self.output.store, engine, helpers, plans, self.run_id, unchanged)
         return commit_result(self.output, manifest, solved)
 
     def _refuse_no_days(self, counter: RecordKeeper) -> None:
