@@ -26,8 +26,10 @@ _LATEST_DAYS = 5
 _FEWEST_EVENTS_OF_A_TYPE = 10
 """A day with fewer events than this for each type that it has gets no share."""
 _LEVEL_OF_THE_WEEK = 0.96
-"""The latest week is tested at this level. With the four shorter stretches, chance claims a change 5% of the time."""
+"""The latest week is tested at this level, and the four shorter stretches at the next."""
 _LEVEL_OF_FEWER_DAYS = 0.9975
+FALSE_ALARMS = (1 - _LEVEL_OF_THE_WEEK) + (_LATEST_DAYS - 1) * (1 - _LEVEL_OF_FEWER_DAYS)
+"""Chance claims a change at most this often, which is 5% of the time."""
 _LEVEL_OF_A_DAY = 0.998
 """Chance marks about one day in two years as unusual."""
 _LEAST_DIFFERENCE = 0.02

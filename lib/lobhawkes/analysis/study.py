@@ -106,6 +106,8 @@ class Study:
     """The coarsest of its feeds'."""
     contracts: dict[str, tuple[str, ...]] = field(default_factory=dict)
     """By day, where the series has chains of contracts."""
+    venue: str | None = None
+    """The name of the series' venue, where its own name tells one."""
 
     @property
     def main(self) -> ModelStudy:

@@ -24,6 +24,7 @@ class FitSummary(Stored):
     """
 
     instrument: str
+    venue: str | None = None
     model: str
     method: str = WIENER_HOPF
     components: list[str]
@@ -119,6 +120,8 @@ def _of_fit(study: Study, one: ModelStudy, fit: Fit) -> dict[str, Any]:
     }
     if state := fit.details.state:
         summary["spectral_radius_without_state"] = float(state.radius_without_state)
+    if study.venue:
+        summary["venue"] = study.venue
     if study.contracts:
         summary["rolls"] = [dict(zip(("day", "from", "to"), roll, strict=True)) for roll in study.rolls]
     if one.lead_lag:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from lobhawkes.analysis.summary import FitSummary
+from lobhawkes.analysis.universe import SeriesFigures, main_figures
 from lobhawkes.base.text import name_days, percent
 from lobhawkes.cli.terminal import as_json_alone, edges_text, say, table, warn
 from lobhawkes.output.publish.manifest import Outcomes
@@ -16,6 +17,7 @@ from lobhawkes.output.records.input_index import Failure
 from lobhawkes.pipeline.commands.forecast import Forecasts
 from lobhawkes.pipeline.commands.prune import Pruned
 from lobhawkes.pipeline.results import Results
+from lobhawkes.reporting.universe import change_in_words, share_in_words, what_stands_out
 
 _INSTRUMENTS_IN_WORDS, _INSTRUMENTS_LISTED, _WARNINGS_SHOWN, _LISTED_FILES = 2, 10, 7, 20
 
@@ -32,8 +34,10 @@ def results(outcome: Results, *, as_json: bool | None, verbose: bool | None = Fa
             _components(fit)
         if verbose or len(outcome.instruments) <= _INSTRUMENTS_IN_WORDS:
             _findings({fit.instrument: fit.findings if verbose else fit.answers for fit in summary})
-        if verbose or len(outcome.instruments) > _INSTRUMENTS_IN_WORDS:
-            _table_of_fits(summary, verbose=bool(verbose))
+        if verbose:
+            _table_of_fits(summary)
+        if len(outcome.instruments) > _INSTRUMENTS_IN_WORDS:
+            _universe(main_figures(summary, manifest.main_models))
         say()
         if len(outcome.instruments) == 1 and not verbose:
             say(f"Size bins: {_bins(summary)}.")
@@ -62,15 +66,32 @@ def _bins(summary: Sequence[FitSummary]) -> str:
     return "; ".join(dict.fromkeys(f"{edges_text(fit.bins)} for {fit.model}" for fit in summary))
 
 
-def _table_of_fits(summary: Sequence[FitSummary], *, verbose: bool) -> None:
-    """In brief, each instrument's last model."""
-    fits = summary if verbose else list({fit.instrument: fit for fit in summary}.values())
-    shown = fits if verbose else fits[:_INSTRUMENTS_LISTED]
+def _table_of_fits(summary: Sequence[FitSummary]) -> None:
     say()
     head = "instrument", "model", "method", "size bins", "days", "events", "endogenous", "spectral radius", "std. error"
-    table(head, map(_headline, shown))
-    if len(shown) < len(fits):
-        say(f"and {len(fits) - len(shown):,} more")
+    table(head, map(_headline, summary))
+
+
+def _universe(universe: Sequence[SeriesFigures]) -> None:
+    """Print what stands out across the series, and then those that changed and the busiest."""
+    _findings({f"{len(universe):,} series": what_stands_out(universe)})
+    ranked = sorted(universe, key=lambda series: (change_in_words(series) != "yes", -series.events_a_day))
+    rows = [
+        (
+            series.label,
+            series.fit.model,
+            series.fit.days,
+            f"{sum(series.fit.events):,}",
+            share_in_words(series),
+            change_in_words(series),
+            series.fit.spectral_radius,
+        )
+        for series in ranked[:_INSTRUMENTS_LISTED]
+    ]
+    say()
+    table(("instrument", "model", "days", "events", "reaction, at least", "has changed", "spectral radius"), rows)
+    if len(rows) < len(universe):
+        say(f"and {len(universe) - len(rows):,} more, which the report and --verbose list")
 
 
 def _warnings(by_series: dict[str, list[str]]) -> list[str]:

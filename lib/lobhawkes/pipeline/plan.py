@@ -21,6 +21,7 @@ from lobhawkes.output.records.coverage import Coverage
 from lobhawkes.output.records.index import DayRecord, Records
 from lobhawkes.output.records.recipe import Recipe
 from lobhawkes.output.upgrades.results import fit_identity_of_version_2
+from lobhawkes.readers.formats import venue_of
 from lobhawkes.settings import WIENER_HOPF, Settings, Stage
 from lobhawkes.sources.strays import stray_dates
 
@@ -38,6 +39,7 @@ class FitPlan:
     checks: dict[str, CheckedModel] = field(default_factory=dict)
     state_bins: StateBins | None = None
     timezone: str = "UTC"
+    venue: str | None = None
 
     def fitting(self, model: Model | None = None, method: str = WIENER_HOPF) -> FitSettings:
         """Return the settings of one model's fit. Without a model, they are those that all models are summed by."""
@@ -157,6 +159,7 @@ def _plan(manifest: Manifest, records: Records, name: str, settings: Settings) -
         notices=tuple(_notices(state, choice, days, settings)),
         state_bins=state.state_bins.only(settings.state) if state.state_bins and settings.state else None,
         timezone=manifest.counting.timezone,
+        venue=venue_of(name, manifest.counting.format) if len(state.recipe.legs) <= 1 else None,
     )
     earlier_identity = fit_identity_of_version_2(plan.record_keys, settings, manifest.counting.support)
     check = manifest.checks.get(name)

@@ -10,6 +10,7 @@ from lobhawkes.analysis import tables
 from lobhawkes.analysis.study import Study
 from lobhawkes.analysis.summary import FitSummary, summarise
 from lobhawkes.analysis.tidy import labelled, to_csv, to_parquet
+from lobhawkes.analysis.universe import main_figures
 from lobhawkes.base.optional import LeftOut
 from lobhawkes.engines.base import Record
 from lobhawkes.engines.messages import Message
@@ -30,7 +31,8 @@ _MOST_EXPLORED = 40
 class SeriesSolved(Message):
     series: str
     summary: list[FitSummary]
-    overview: Overview
+    main_model: str
+    warnings: list[str]
     checksums: dict[str, int]
 
 
@@ -56,7 +58,14 @@ def series_files(
         checksums[file.key] = checksum(file.blob)
         yield file
     summary = [fit.updated(findings=overview.findings, answers=overview.answers) for fit in summarise(study)]
-    yield SeriesSolved(series=study.name, summary=summary, overview=overview, checksums=checksums).record(study.name)
+    solved = SeriesSolved(
+        series=study.name,
+        summary=summary,
+        main_model=study.main.model.name,
+        warnings=overview.warnings,
+        checksums=checksums,
+    )
+    yield solved.record(study.name)
 
 
 def _fits(result: ResultPaths, study: Study) -> Iterator[Record]:
@@ -115,7 +124,7 @@ def report_files(
     explored = [result.view(one.series) for one in solved] if len(solved) <= _MOST_EXPLORED else []
     views = [blob for _, blob in store.read(explored) if blob]
     links = {one.series: result.page(one.series) for one in solved}
-    report = page.overview_html(
-        [one.overview for one in solved], views, links, list(refused.values()), settings, result.run_id
-    )
+    universe = [main_figures(one.summary, {one.series: one.main_model})[0] for one in solved]
+    warnings = {one.series: one.warnings for one in solved}
+    report = page.overview_html(universe, warnings, views, links, list(refused.values()), settings, result.run_id)
     return [Record(result.plotting_library, {}, page.plotting_library().encode()), Record(result.report, {}, report)]

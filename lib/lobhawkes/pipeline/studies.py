@@ -101,7 +101,7 @@ def make_study(inputs: StudyInputs, blobs: Blobs, when_solved: Callable[[ModelSt
     study = analysis.finish(notices)
     models = {name: replace(one, check=checks.get(name)) for name, one in study.models.items()}
     contracts = {day: record.contracts for day, record in plan.days.items() if record.contracts}
-    return replace(study, models=models, contracts=contracts)
+    return replace(study, models=models, contracts=contracts, venue=plan.venue)
 
 
 def _study_model(

@@ -1,7 +1,7 @@
 """The formats: what a vendor needs besides its mapping, and which format an input is in."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 from lobhawkes.errors import InputError, MissingColumnsError, NotTicksError, TooLargeError, UnknownFormatError
 from lobhawkes.readers.files import File
@@ -9,6 +9,7 @@ from lobhawkes.readers.mapping import FORMATS, builtin, column_key
 from lobhawkes.readers.text.rows import Rows
 from lobhawkes.readers.units import FileUnit, Unit
 from lobhawkes.readers.vendors import databento, lobster
+from lobhawkes.readers.vendors.publishers import PUBLISHERS
 
 ADVICE = "Give --format, or --format table --mapping FILE.toml. `lobhawkes inspect` proposes such a mapping"
 _UNKNOWN_FILES_TRIED = 5
@@ -27,16 +28,28 @@ class VendorCode:
     """Tells the vendor's files where the mapping cannot."""
     prepare: Callable[[Rows], Rows] | None = None
     extra_columns: tuple[str, ...] = ()
+    venue_names: Mapping[str, str] = field(default_factory=dict)
+    """The names of the venues that the vendor's rows give by number."""
 
 
 _VENDOR_CODE = {
     "lobster": VendorCode(lobster.pair_up, lobster.is_named_so),
-    "databento": VendorCode(databento.make_units, databento.is_dbn, databento.prepare, databento.EXTRA_COLUMNS),
+    "databento": VendorCode(
+        databento.make_units, databento.is_dbn, databento.prepare, databento.EXTRA_COLUMNS, PUBLISHERS
+    ),
 }
 
 
 def vendor_code(format_name: str) -> VendorCode:
     return _VENDOR_CODE.get(format_name, VendorCode())
+
+
+def venue_of(instrument: str, format_name: str) -> str | None:
+    """Return the name of the venue in an instrument's name, such as IEX for "CX@41", or None if it has none."""
+    symbol, _, venue = instrument.rpartition("@")
+    if not symbol or not venue:
+        return None
+    return vendor_code(format_name).venue_names.get(venue, venue)
 
 
 def detect_format(files: Sequence[File]) -> str:

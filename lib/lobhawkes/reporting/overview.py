@@ -6,23 +6,15 @@ from lobhawkes.analysis.study import Study
 from lobhawkes.base.notices import one_line_per_cause
 from lobhawkes.base.optional import LeftOut
 from lobhawkes.reporting.questions.every import answers_of, what_was_fitted
-from lobhawkes.reporting.questions.reaction import share_of
 
 
 @dataclass(frozen=True)
 class Overview:
-    name: str
     findings: list[str]
     answers: list[str]
     """The first sentence of each answer."""
     warnings: list[str]
     """Those to act on."""
-    share: str
-    days: int
-    events: int
-    spectral_radius: float
-    exogenous_share: float
-    reaction_s: float | None
 
 
 def overview_of(study: Study, left_out: LeftOut) -> Overview:
@@ -41,14 +33,7 @@ def overview_of(study: Study, left_out: LeftOut) -> Overview:
     sentences = [sentence for one in answers for sentence in (one.sentence, *one.more) if sentence not in qualifiers]
     leading = [answers[0].sentence, *answers[0].more[:1]] if answers else []
     return Overview(
-        name=study.name,
         findings=[opening, *sentences],
         answers=[opening, *leading, *(answer.sentence for answer in answers[1:])],
-        share=share_of(fit),
         warnings=[*one_line_per_cause(notices), *(notice.text for notice in left_out.notices)],
-        days=fit.days,
-        events=int(fit.events.sum()),
-        spectral_radius=fit.spectral_radius,
-        exogenous_share=1 - fit.endogenous_share,
-        reaction_s=study.main.reaction_s,
     )

@@ -10,11 +10,13 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from lobhawkes.analysis.study import Study
+from lobhawkes.analysis.universe import SeriesFigures, with_venue
 from lobhawkes.base.times import duration
 from lobhawkes.reporting import explorer
 from lobhawkes.reporting.figures import Figures
 from lobhawkes.reporting.overview import Overview
 from lobhawkes.reporting.sections import data_details, model_page
+from lobhawkes.reporting.universe import change_in_words, scatter, share_in_words, venue_table, what_stands_out
 from lobhawkes.settings import Settings
 from lobhawkes.version import VERSION
 
@@ -30,6 +32,8 @@ def _templates() -> Environment:
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     templates.filters["duration"] = duration
+    templates.filters["share"] = share_in_words
+    templates.filters["change"] = change_in_words
     templates.filters["chart"] = lambda chart: json.dumps(chart.as_json())
     return templates
 
@@ -59,7 +63,9 @@ def _unusual(settings: Settings) -> dict[str, Any]:
 
 def _title(study: Study) -> str:
     instruments = len(next(iter(study.notes.values())))
-    return study.name if instruments <= _MOST_NAMES_IN_A_TITLE else f"{instruments} instruments together"
+    if instruments > _MOST_NAMES_IN_A_TITLE:
+        return f"{instruments} instruments together"
+    return with_venue(study.name, study.venue)
 
 
 def series_html(
@@ -84,23 +90,28 @@ def light_view(study: Study) -> bytes:
 
 
 def overview_html(
-    overviews: Sequence[Overview],
+    universe: Sequence[SeriesFigures],
+    warnings: Mapping[str, Sequence[str]],
     views: Sequence[bytes],
     links: Mapping[str, str],
     not_fitted: Sequence[str],
     settings: Settings,
     run_id: str,
 ) -> bytes:
-    values: dict[str, Any] = {
-        "overviews": overviews,
-        "links": links,
-        "not_fitted": not_fitted,
-        "settings": _unusual(settings),
-    }
+    """Return the page of many series. `warnings` and `links` are by the series' names."""
+    venues, shares_by_venue = venue_table(universe)
     return render(
         "overview.html",
         [view.decode() for view in views],
-        title=f"{len(overviews)} instruments",
+        title=f"{len(universe)} instruments",
         run_id=run_id,
-        **values,
+        universe=universe,
+        findings=what_stands_out(universe),
+        scatter=scatter(universe),
+        venues=venues,
+        shares_by_venue=shares_by_venue,
+        warnings=warnings,
+        links=links,
+        not_fitted=not_fitted,
+        settings=_unusual(settings),
     ).encode()
