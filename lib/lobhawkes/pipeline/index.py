@@ -17,6 +17,7 @@ from lobhawkes.output.records.input_index import Failure, Index
 from lobhawkes.output.store import paths
 from lobhawkes.output.store.base import SharedStore, Store
 from lobhawkes.settings import Settings
+from lobhawkes.sources.batches import MOST_DAYS_IN_A_JOB, in_jobs
 from lobhawkes.sources.inventory import Inventory, take_inventory
 from lobhawkes.sources.series import Series, SeriesDay
 from lobhawkes.sources.source import DayFailed, DayFunction, DayMessage, Source, Staging
@@ -24,8 +25,6 @@ from lobhawkes.sources.source import DayFailed, DayFunction, DayMessage, Source,
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-_TASKS_PER_JOB = 4000
-"""A job's description lists its tasks and travels with each of them, so it is kept short."""
 _FAILURES_SHOWN = 10
 Done = TypeVar("Done", bound=DayMessage)
 
@@ -72,7 +71,6 @@ class IndexedInput:
         failures: list[Failure] = []
         if not days:
             return Outcome(done, failures)
-        pending = sorted(days, key=lambda day: -day.rows)
 
         def run(some: Sequence[SeriesDay], shared: SharedStore | None) -> Iterable[Record]:
             job = self.source.job(engine, some, function, shared)
@@ -84,8 +82,9 @@ class IndexedInput:
             progress(title, len(days), poll if shared else None) as report,
         ):
             writes_itself = shared is not None and engine.shares_driver_disk
-            step = _TASKS_PER_JOB if writes_itself or not stores_files else self.source.reader.settings.days_per_commit
-            jobs = (run(pending[start : start + step], shared) for start in range(0, len(pending), step))
+            commits_by_job = stores_files and not writes_itself
+            per_commit = self.source.reader.settings.days_per_commit if commits_by_job else MOST_DAYS_IN_A_JOB
+            jobs = (run(some, shared) for some in in_jobs(days, per_commit))
             for record in chain.from_iterable(jobs):
                 if failed := parse(record.meta, DayFailed):
                     failures.append(Failure(instrument=failed.series, day=failed.day, error=failed.error))

@@ -16,6 +16,7 @@ from lobhawkes.output.store.base import SharedStore, storing
 from lobhawkes.readers.feed import DayKey
 from lobhawkes.readers.ticks import Ticks, concatenate
 from lobhawkes.readers.units import Unit
+from lobhawkes.sources.batches import in_batches
 from lobhawkes.sources.index import RowDigest
 from lobhawkes.sources.inventory import InstrumentDay
 from lobhawkes.sources.reading import DayReader, check_rows
@@ -26,10 +27,6 @@ from lobhawkes.sources.source import DayFunction, Source, Staging, changed_since
 _DRIVER_BYTES = 48 << 20
 """Up to this much changed input is indexed on the driver, which is quicker than starting tasks."""
 _TASK_BYTES = 64 << 20
-_MOST_ROWS_IN_A_BATCH = 100_000
-"""So many rows take about as long as Spark does to start a task."""
-_MOST_DAYS_IN_A_TASK = 32
-_FEWEST_TASKS = 64
 _MANY_THIN_DAYS = 400
 """They take about twice as long as starting processes does."""
 
@@ -82,24 +79,10 @@ class FileSource(Source):
             places = [(unit, leg.key) for leg in day.legs for unit in leg.parts]
             staged = {place: self._staged[place] for place in places if place in self._staged}
             tasks.append(_DayTask(day, {unit: self.units[unit] for unit, _ in places}, staged))
-        batches = _in_batches(tasks)
+        batches = [[tasks[number] for number in batch] for batch in in_batches(days)]
         if sum(len(batch) for batch in batches if len(batch) > 1) >= _MANY_THIN_DAYS:
             engine = engine.for_many_small_tasks()
         return engine.job(storing(partial(_run_days, self.reader, function, self._scratch), shared), batches)
-
-
-def _in_batches(tasks: Sequence[_DayTask]) -> list[list[_DayTask]]:
-    """Put thin days together, since a task costs more than such a day. There are still tasks enough for every core."""
-    most_days = min(len(tasks) // _FEWEST_TASKS + 1, _MOST_DAYS_IN_A_TASK)
-    batches: list[list[_DayTask]] = []
-    rows = 0
-    for task in tasks:
-        rows += task.day.rows
-        if not batches or len(batches[-1]) == most_days or rows > _MOST_ROWS_IN_A_BATCH:
-            batches.append([])
-            rows = task.day.rows
-        batches[-1].append(task)
-    return batches
 
 
 def _run_days(

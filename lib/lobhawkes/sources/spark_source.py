@@ -23,10 +23,12 @@ from lobhawkes.output.records.input_index import Failure, Index, IndexEntry
 from lobhawkes.output.store.base import SharedStore, storing
 from lobhawkes.readers.bad_rows import to_chunk
 from lobhawkes.readers.feed import DayKey, Feed
-from lobhawkes.readers.mapping import Layout
+from lobhawkes.readers.mapping import Layout, column_key
 from lobhawkes.readers.text.rows import from_arrow
 from lobhawkes.readers.ticks import BadDay, Chunk, Ticks, concatenate
 from lobhawkes.readers.units import columns_to_read, layout_of_table
+from lobhawkes.sources.batches import in_batches
+from lobhawkes.sources.delta_times import TimeColumn
 from lobhawkes.sources.index import PartSummary, RowDigest
 from lobhawkes.sources.inventory import InstrumentDay
 from lobhawkes.sources.reading import DayReader, check_rows
@@ -60,13 +62,15 @@ _PACKED = pa.schema(
 )
 _PACKED_SQL = "task int, slot int, leg int, source string, position long, ticks binary"
 Destination = tuple[int, int, int]
-"""A task's number, its slot in the shuffle, and the leg's number."""
+"""A day's number, its task's slot in the shuffle, and the leg's number."""
 
 
 class SparkSource(Source):
     def __init__(self, reader: DayReader, tables: Sequence[SparkTable], notes: list[str]) -> None:
         super().__init__(reader, notes)
         self._tables = tables
+        self._stamps: dict[str, dict[str, str | None]] = {}
+        """By table and unit. A table whose files cannot be told apart has none, and is always read whole."""
 
     def is_ordered(self, unit: str) -> bool:
         return False
@@ -74,36 +78,45 @@ class SparkSource(Source):
     def _layout(self, table: SparkTable) -> Layout:
         return layout_of_table(table.name, table.frame.columns, self.reader.feed.mapping.table)
 
-    def _select(self, table: SparkTable, units: Iterable[str], *, among: bool) -> DataFrame:
-        """The filter is on the files' names alone, so Spark does not open the other files."""
+    def _time_column(self, table: SparkTable) -> TimeColumn:
+        wanted = column_key(self._layout(table).time)
+        found = (TimeColumn(name, sql_type) for name, sql_type in table.frame.dtypes if column_key(name) == wanted)
+        return next(found, TimeColumn(wanted, "unknown"))
+
+    def _select(self, table: SparkTable, units: Iterable[str]) -> DataFrame:
+        """Return the columns that are read, of a table's rows in some units, with each row's unit and position."""
         from pyspark.sql import functions as sql
 
-        chosen = table.unit.isin(sorted(units))
+        stamps = self._stamps[table.name]
+        chosen = {unit: stamps[unit] for unit in units if unit in stamps}
+        is_all = len(chosen) == len(stamps)
+        frame = table.frame if is_all else table.rows_of(chosen, self._time_column(table))
         columns = map(identifier, columns_to_read(table.frame.columns, self._layout(table), self.reader.feed))
-        frame = table.frame.where(chosen if among else ~chosen)
         return frame.select(*columns, table.unit.alias(_UNIT), sql.monotonically_increasing_id().alias(_ORDER))
 
     def index(self, known: Index, engine: Engine, staging: Staging | None) -> Index:
         index: Index = {}
+        known_stamps = {unit: entry.stamp for unit, entry in known.items()}
         for table in self._tables:
-            stamps = table.stamps()
+            stamps = table.stamps(self._time_column(table), known_stamps)
+            self._stamps[table.name] = stamps
             found = {
                 unit: known[unit] for unit, stamp in stamps.items() if unit in known and known[unit].holds_for(stamp)
             }
             if not stamps or len(found) < len(stamps):
                 # A file without rows is listed too, so that it is not looked at again.
                 empty = {unit: IndexEntry(stamp=stamp) for unit, stamp in stamps.items()}
-                found = empty | found | self._read_entries(table, set(found), stamps)
+                found = empty | found | self._read_entries(table, stamps.keys() - found.keys(), stamps)
             if not any(entry.parts or entry.bad_days or entry.error for entry in found.values()):
                 raise InputError(f"no input: {table.name} has no rows")
             index |= found
         return index
 
-    def _read_entries(self, table: SparkTable, unchanged: set[str], stamps: dict[str, str | None]) -> Index:
+    def _read_entries(self, table: SparkTable, changed: set[str], stamps: dict[str, str | None]) -> Index:
         from pyspark.sql import functions as sql
 
         summarise = partial(_summarise, self.reader.feed, self._layout(table))
-        partials = self._select(table, unchanged, among=False).mapInArrow(summarise, _SUMMARY_SQL)
+        partials = self._select(table, changed).mapInArrow(summarise, _SUMMARY_SQL)
         totals = partials.groupBy("unit", "instrument", "day").agg(
             *(sql.sum(name).alias(name) for name in (*_SUMS, "traded")),
             sql.min("error").alias("error"),
@@ -131,12 +144,14 @@ class SparkSource(Source):
     def job(self, engine: Engine, days: Sequence[SeriesDay], function: DayFunction, shared: SharedStore | None) -> Job:
         reader, days = self.reader, list(days)
         destinations: dict[DayKey, list[Destination]] = defaultdict(list)
-        for number, (day, slot) in enumerate(zip(days, partition_keys(len(days)), strict=True)):
-            for leg_number, leg in enumerate(day.legs):
-                destinations[leg.key].append((number, slot, leg_number))
+        tasks = in_batches(days)
+        for numbers, slot in zip(tasks, partition_keys(len(tasks)), strict=True):
+            for number in numbers:
+                for leg_number, leg in enumerate(days[number].legs):
+                    destinations[leg.key].append((number, slot, leg_number))
         units = {unit for day in days for leg in day.legs for unit in leg.parts}
         frames = [
-            self._select(table, units, among=True).mapInArrow(
+            self._select(table, units).mapInArrow(
                 partial(_pack, reader.feed, self._layout(table), dict(destinations), table.name), _PACKED_SQL
             )
             for table in self._tables
@@ -150,7 +165,7 @@ class SparkSource(Source):
             for number, rows in groupby(rows_of(batches), key=lambda row: row["task"]):
                 yield from task((days[number], rows))
 
-        by_day = packed.repartition(len(days), "slot").sortWithinPartitions("task", "leg", "source", "position")
+        by_day = packed.repartition(len(tasks), "slot").sortWithinPartitions("task", "leg", "source", "position")
         return map_to_records(by_day, run)
 
 

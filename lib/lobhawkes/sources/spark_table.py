@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 from urllib.parse import unquote
@@ -12,11 +13,15 @@ from lobhawkes.base.locations import Location
 from lobhawkes.engines.session import cause_of
 from lobhawkes.engines.sql import forget_cached_files, identifier, table_details, table_name
 from lobhawkes.errors import InputError
+from lobhawkes.sources.delta_times import FileTimes, TimeColumn, times_after_appends, times_by_file
 
 if TYPE_CHECKING:
-    from pyspark.sql import Column, DataFrame, SparkSession
+    from pyspark.sql import Column, DataFrame, Row, SparkSession
 
 _FILE = "_metadata.file_path"
+_COMMITS_LOOKED_AT = 2000
+"""This is more than a day of commits by the minute. After more than so many, the table's times are scanned."""
+_CHANGE_NO_ROWS = ("VACUUM START", "VACUUM END")
 _log = logging.getLogger(__name__)
 
 
@@ -28,6 +33,8 @@ class SparkTable:
     frame: DataFrame
     provider: str = ""
     folder: str = ""
+    appended_since: tuple[str, ...] = ()
+    """Of a Delta table, the commit that is read, and then each earlier one that only appends have followed."""
 
     @staticmethod
     def from_catalog(spark: SparkSession, name: str) -> SparkTable:
@@ -39,7 +46,7 @@ class SparkTable:
         if provider == "delta":
             return _delta_table(spark, f"catalog:{name}", quoted)
         if provider:
-            forget_cached_files(spark, quoted)
+            forget_cached_files(spark, quoted, provider)
         return SparkTable(f"catalog:{name}", spark.table(quoted), provider, details.get("Location", ""))
 
     @staticmethod
@@ -57,14 +64,29 @@ class SparkTable:
 
         return sql.col(_FILE) if self.is_tracked_by_file else sql.lit(self.name)
 
-    def stamps(self) -> dict[str, str | None]:
-        """Per file, a text that changes when its rows do. No column of data is read."""
-        if self.provider == "delta":
-            # A deletion vector changes a file's number of rows and not its name.
-            return {
-                path: str(rows)
-                for path, rows in self.frame.select(self.unit.alias("unit")).groupBy("unit").count().collect()
-            }
+    def stamps(self, time: TimeColumn, known: Mapping[str, str | None]) -> dict[str, str | None]:
+        """Return for each file a text that changes when its rows do. `known` has the stamps of the last run."""
+        return self._delta_stamps(time, known) if self.provider == "delta" else self._listed_stamps()
+
+    def rows_of(self, stamps: Mapping[str, str | None], time: TimeColumn) -> DataFrame:
+        """Return the rows of some units, so that Spark need not open the others."""
+        rows = self.frame.where(self.unit.isin(sorted(stamps)))
+        if self.provider != "delta":
+            return rows
+        return rows.where(time.within(self._file_times(stamps).values()))
+
+    def _file_times(self, stamps: Mapping[str, str | None]) -> dict[str, FileTimes]:
+        return {file: times for file, stamp in stamps.items() if (times := FileTimes.of_stamp(stamp, self.name))}
+
+    def _delta_stamps(self, time: TimeColumn, known: Mapping[str, str | None]) -> dict[str, str | None]:
+        """The table's own name is listed beside its files, and has the commit that was read as its stamp."""
+        if known.get(self.name) in self.appended_since:
+            files = times_after_appends(self.frame, _FILE, time, self._file_times(known))
+        else:
+            files = times_by_file(self.frame, _FILE, time)
+        return {self.name: self.appended_since[0], **{file: times.as_stamp(self.name) for file, times in files.items()}}
+
+    def _listed_stamps(self) -> dict[str, str | None]:
         if not (in_table := self.frame.inputFiles() if self.is_tracked_by_file else []):
             return {}
         # As binary files, since that lists sizes and times without opening anything.
@@ -90,10 +112,20 @@ def _delta_table(spark: SparkSession, name: str, table: str) -> SparkTable:
     and a day that changes meanwhile fails its task's check of the rows.
     """
     try:
-        version = int(spark.sql(f"DESCRIBE HISTORY {table} LIMIT 1").collect()[0]["version"])
-        frame = spark.read.option("versionAsOf", version).table(table)
+        history = spark.sql(f"DESCRIBE HISTORY {table} LIMIT {_COMMITS_LOOKED_AT}").collect()
+        frame = spark.read.option("versionAsOf", int(history[0]["version"])).table(table)
         frame.select(_FILE).limit(1).collect()  # Spark Connect refuses only when it runs
     except Exception as error:  # each platform refuses with a class of its own
         _log.info("%s is read whole, since it allows no time travel: %s", name, cause_of(error))
         return SparkTable(name, spark.table(table))
-    return SparkTable(name, frame, "delta")
+    return SparkTable(name, frame, "delta", appended_since=appended_since(history))
+
+
+def appended_since(history: Sequence[Row]) -> tuple[str, ...]:
+    """Name the latest commit of a Delta table's history, and each earlier one that only appends have followed."""
+    commits = []
+    for commit in history:
+        commits.append(f"commit {commit['version']} at {commit['timestamp']}")
+        if not commit["isBlindAppend"] and commit["operation"] not in _CHANGE_NO_ROWS:
+            break
+    return tuple(commits)
