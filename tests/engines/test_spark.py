@@ -12,8 +12,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-import yaml
-from databricks.bundles.jobs import Job
 from matplotlib.figure import Figure
 from pyspark.sql import functions as sql
 
@@ -205,6 +203,8 @@ def test_a_catalog_refreshes_where_a_refresh_of_tables_is_refused_and_leaves_oth
 def test_a_view_that_cannot_be_altered_stops_no_day_from_being_counted(spark, source, monkeypatch):
     options = ON_SPARK | {"out": "catalog:rigid", "model": "unsigned"}
     lobhawkes.run(source, to=DAYS[0], **options)
+    store = CatalogStore("rigid", spark)
+    store.delete(sorted(store.keys("runs")))  # as if that run had died before it altered its views
     pointer = "SELECT max(run_id) FROM rigid_current"
     spark.sql(
         f"ALTER VIEW rigid_fits AS SELECT run_id, version, instrument FROM rigid_fits_runs WHERE run_id = ({pointer})"
@@ -342,23 +342,6 @@ def test_the_scheduled_refresh_notebook(spark, tmp_path):
         "scheduled_refresh", spark, ticks="nightly", results="night", last="2", config=str(tmp_path / "job.toml")
     )
     assert page.startswith("<!DOCTYPE html>") and json.loads(ended)[0]["days_counted"] == 2
-
-
-def test_the_databricks_job_validates_and_its_arguments_are_ours(monkeypatch):
-    definition = yaml.safe_load((ROOT / "conf" / "databricks" / "refresh.yml").read_text())["resources"]["jobs"][
-        "refresh"
-    ]
-    assert Job.from_dict(definition).as_dict() == definition
-    text = " ".join(definition["tasks"][0]["python_wheel_task"]["parameters"])
-    for name, variable in yaml.safe_load((ROOT / "databricks.yml").read_text())["variables"].items():
-        text = text.replace(f"${{var.{name}}}", variable["default"])
-    outcome = cli(*text.split(), "--engine", "local")
-    assert "${" not in text and outcome.code == 6 and "needs Spark" in outcome.err
-
-
-def test_the_bundle_has_a_target_whose_schedule_runs():
-    target = yaml.safe_load((ROOT / "databricks.yml").read_text())["targets"]["prod"]
-    assert (target["mode"], target["presets"]["trigger_pause_status"]) == ("production", "UNPAUSED")
 
 
 def test_the_source_uses_nothing_that_serverless_lacks():

@@ -12,18 +12,23 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 _PART = r"(?:`(?:[^`]|``)+`|[^.`\s;'\"()]+)"
+_WITH_A_LOG = ("delta", "iceberg")
 
 
 def identifier(name: str) -> str:
     return "`" + name.replace("`", "``") + "`"
 
 
-def table_name(name: str, suffix: str = "") -> str:
-    """A dotted name, quoted part by part so that it can only ever be a name."""
+def _parts(name: str) -> list[str]:
     if not re.fullmatch(rf"{_PART}(\.{_PART}){{0,2}}", name):
         raise SettingsError(f"{name!r} is not a table name such as catalog.schema.table")
-    parts = [part[1:-1].replace("``", "`") if part[0] == "`" else part for part in re.findall(_PART, name)]
-    return ".".join(map(identifier, [*parts[:-1], parts[-1] + suffix]))
+    return [part[1:-1].replace("``", "`") if part[0] == "`" else part for part in re.findall(_PART, name)]
+
+
+def table_name(name: str, suffix: str = "") -> str:
+    """Quote a dotted name part by part, so that it can only ever be a name."""
+    *schema, table = _parts(name)
+    return ".".join(map(identifier, [*schema, table + suffix]))
 
 
 def table_details(spark: SparkSession, quoted_name: str) -> dict[str, str]:
@@ -35,19 +40,33 @@ def table_provider(spark: SparkSession, quoted_name: str) -> str:
     return table_details(spark, quoted_name).get("Provider", "").lower()
 
 
-def drop_rows(spark: SparkSession, quoted_name: str, column: str, values: set[str]) -> None:
-    """By a partition column. The values are identifiers that this package made."""
+def drop_rows(spark: SparkSession, quoted_name: str, column: str, values: set[str], provider: str) -> None:
+    """Drop rows by a partition column, whose values this package made. `provider` is the table's likely format."""
     if not values:
         return
-    if table_provider(spark, quoted_name) in ("delta", "iceberg"):
-        spark.sql(f"DELETE FROM {quoted_name} WHERE {column} IN ({', '.join(map(repr, values))})")
-    else:
-        partitions = ", ".join(f"PARTITION ({column} = {value!r})" for value in values)
-        spark.sql(f"ALTER TABLE {quoted_name} DROP IF EXISTS {partitions}")
+    try:
+        spark.sql(_dropping(quoted_name, column, values, provider))
+    except Exception:  # each catalog refuses with a class of its own
+        spark.sql(_dropping(quoted_name, column, values, table_provider(spark, quoted_name)))
 
 
-def forget_cached_files(spark: SparkSession, quoted_name: str) -> None:
+def _dropping(quoted_name: str, column: str, values: set[str], provider: str) -> str:
+    if provider in _WITH_A_LOG:
+        return f"DELETE FROM {quoted_name} WHERE {column} IN ({', '.join(map(repr, values))})"
+    partitions = ", ".join(f"PARTITION ({column} = {value!r})" for value in values)
+    return f"ALTER TABLE {quoted_name} DROP IF EXISTS {partitions}"
+
+
+def forget_cached_files(spark: SparkSession, quoted_name: str, provider: str) -> None:
     """Spark remembers the files of a plain table. Delta and Iceberg need no refresh, and serverless refuses one."""
-    if table_provider(spark, quoted_name) not in ("delta", "iceberg"):
+    if provider not in _WITH_A_LOG:
         with suppress(Exception):  # compute that refuses it keeps no such cache
             spark.catalog.refreshTable(quoted_name)
+
+
+def tables_with_prefix(spark: SparkSession, name: str) -> set[str]:
+    """Return how the names of the tables and views end that begin with a dotted name, in lower case."""
+    *schema, prefix = _parts(name)
+    where = f" IN {'.'.join(map(identifier, schema))}" if schema else ""
+    names = (row["tableName"].lower() for row in spark.sql(f"SHOW TABLES{where}").collect())
+    return {table.removeprefix(prefix.lower()) for table in names if table.startswith(prefix.lower())}

@@ -9,6 +9,7 @@ import json
 import time
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
@@ -16,7 +17,7 @@ import pyarrow as pa
 
 from lobhawkes.engines.base import Engine, Job, Record
 from lobhawkes.engines.spark import RECORD_SCHEMA, join_parts, map_to_records, partition_keys, rows_of, to_batch
-from lobhawkes.engines.sql import drop_rows, forget_cached_files, table_name
+from lobhawkes.engines.sql import drop_rows, forget_cached_files, table_name, table_provider, tables_with_prefix
 from lobhawkes.errors import StoreError
 from lobhawkes.output.store.base import Blobs, NeedsFiles, Reducer, Store
 
@@ -43,6 +44,15 @@ class CatalogStore(Store):
     def exists(self) -> bool:
         return bool(self.spark.catalog.tableExists(self._table))
 
+    def existing(self) -> set[str]:
+        """Return the suffixes of the tables and views that have our prefix, in one call."""
+        return {name[1:] for name in tables_with_prefix(self.spark, self._prefix) if name.startswith("_")}
+
+    @cached_property
+    def provider(self) -> str:
+        """The format of the store's table. The tables beside it were made in the same way."""
+        return table_provider(self.spark, self._table)
+
     def _listing(self) -> list[tuple[str, str, int]]:
         """(batch, key, parts) of every write, oldest first. Read once, and kept up with our own writes."""
         if self._heads is None:
@@ -50,7 +60,7 @@ class CatalogStore(Store):
             if self.exists():
                 if set(self.spark.table(self._table).columns) != _COLUMNS:
                     raise StoreError(f"the table {self._table} was not made by lobhawkes: choose another --out")
-                forget_cached_files(self.spark, self._table)
+                forget_cached_files(self.spark, self._table, self.provider)
                 heads = self.spark.table(self._table).where("part = 0").select("batch", "key", "parts")
                 self._heads = sorted(map(tuple, heads.collect()))
         return self._heads
@@ -136,7 +146,7 @@ class CatalogStore(Store):
         # A deletion mark stays for as long as the file that it hides.
         hidden = {key for batch, key, _ in listing if batch in live}
         live |= {batch for batch, key, parts in listing if parts == _DELETED and key in hidden}
-        drop_rows(self.spark, self._table, "batch", {batch for batch, _, _ in listing} - live)
+        drop_rows(self.spark, self._table, "batch", {batch for batch, _, _ in listing} - live, self.provider)
         self._heads = [head for head in listing if head[0] in live]
 
     def reduce(self, engine: Engine, reducer: Reducer, items: Sequence[NeedsFiles]) -> Iterator[Record]:

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import io
 import uuid
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -41,9 +41,12 @@ class CatalogViews:
         """A table under one of our names is ours if it is among the `known`, or was made beside our store."""
         is_new = not self.store.exists()
         unlisted = [name for table in tables if table not in known for name in (table, f"{table}_runs")]
-        for suffix in filter(self._exists, [_POINTER, _HISTORY, *unlisted] if is_new else unlisted):
+        present = self.store.existing()
+        for suffix in [_POINTER, _HISTORY, *unlisted] if is_new else unlisted:
+            if suffix not in present:
+                continue
             columns = set(self.store.spark.table(self.store.named(suffix)).columns)
-            is_ours = columns >= OUR_COLUMNS and (suffix.endswith("_runs") or self._exists(f"{suffix}_runs"))
+            is_ours = columns >= OUR_COLUMNS and (suffix.endswith("_runs") or f"{suffix}_runs" in present)
             if is_new or not is_ours:
                 raise StoreError(
                     f"{self.store.named(suffix)} exists and was not made by lobhawkes: choose another --out"
@@ -65,29 +68,37 @@ class CatalogViews:
     def current_run(self) -> str | None:
         if not self._exists(_POINTER):
             return None
-        forget_cached_files(self.store.spark, self.store.named(_POINTER))
+        forget_cached_files(self.store.spark, self.store.named(_POINTER), self.store.provider)
         return self.store.spark.sql(f"SELECT max(run_id) FROM {self.store.named(_POINTER)}").collect()[0][0]
 
-    def show(self, run_id: str, files: Mapping[str, list[str]], history: bytes) -> None:
-        """`files` has the Parquet files of each table. Safe to repeat."""
-        spark, shown = self.store.spark, self.current_run()
+    def show(self, run_id: str, files: Mapping[str, list[str]], history: bytes, *, is_routine: bool) -> None:
+        """Show a run's tables. `files` has the Parquet files of each. It is safe to repeat.
+
+        A routine run follows one that was published whole, and is tried for the first time. It has no rows of an
+        interrupted attempt to drop, and looks only at the views of tables that are new or have new columns.
+        """
+        shown = self.current_run()
+        present = self.store.existing()
         samples = dict(self.store.read([keys[0] for keys in files.values()]))
 
-        def load(table: str) -> None:
+        def load(table: str) -> bool:
+            rows = self.store.rows_of_files(files[table])
             sample = samples[files[table][0]] or b""
-            self._load(self.store.rows_of_files(files[table]), sample, f"{table}_runs", run_id)
+            return self._load(rows, sample, f"{table}_runs", present, replaced_run=None if is_routine else run_id)
 
         with ThreadPoolExecutor(_THREADS) as pool:
-            list(pool.map(load, files))
+            has_new_columns = dict(zip(files, pool.map(load, files), strict=True))
             self.add_history(run_id, history)
-            pointer = spark.sql(f"SELECT {run_id!r} AS run_id")
+            pointer = self.store.spark.sql(f"SELECT {run_id!r} AS run_id")
             pointer.write.mode("append").saveAsTable(self.store.named(_POINTER))
-            list(pool.map(self._make_view, files))
+            settled = {table for table in files if is_routine and table in present and not has_new_columns[table]}
+            list(pool.map(self._make_view, [table for table in files if table not in settled]))
             if shown:
-                list(pool.map(lambda table: self._drop_runs_before(table, shown), files))
+                self._drop_runs_before(shown, list(files), pool)
 
     def add_history(self, run_id: str, history: bytes) -> None:
-        self._load(self.store.as_rows([Record(_HISTORY, {}, history)]), history, _HISTORY, run_id)
+        rows = self.store.as_rows([Record(_HISTORY, {}, history)])
+        self._load(rows, history, _HISTORY, self.store.existing(), replaced_run=run_id)
 
     def _exists(self, suffix: str) -> bool:
         return bool(self.store.spark.catalog.tableExists(self.store.named(suffix)))
@@ -112,11 +123,13 @@ class CatalogViews:
                 "committed. Grant the right to alter it, or drop it, and run again"
             ) from None
 
-    def _drop_runs_before(self, table: str, run_id: str) -> None:
-        """The run that was shown until now stays, for readers that are still at it."""
-        name = self.store.named(f"{table}_runs")
-        older = self.store.spark.table(name).where(f"run_id < {run_id!r}").select("run_id").distinct()
-        drop_rows(self.store.spark, name, "run_id", {row[0] for row in older.collect()})
+    def _drop_runs_before(self, run_id: str, tables: Sequence[str], pool: ThreadPoolExecutor) -> None:
+        """Drop the rows of older runs. The run that was shown until now stays, for readers that are still at it."""
+        names = {table: self.store.named(f"{table}_runs") for table in tables}
+        spark = self.store.spark
+        older = (f"SELECT DISTINCT run_id FROM {name} WHERE run_id < {run_id!r}" for name in names.values())
+        run_ids = {row[0] for row in spark.sql(" UNION ".join(older)).collect()}
+        list(pool.map(lambda name: drop_rows(spark, name, "run_id", run_ids, self.store.provider), names.values()))
 
     def refuse_anothers_table(self, table: str) -> None:
         if self._exists(table) and not set(self.store.spark.table(self.store.named(table)).columns) >= OUR_COLUMNS:
@@ -126,14 +139,19 @@ class CatalogViews:
         rows = _parquet_rows(self.store.rows_of_files(keys), self.store.get(keys[0]) or b"")
         rows.write.mode("overwrite").option("overwriteSchema", "true").saveAsTable(self.store.named(table))
 
-    def _load(self, files: DataFrame, sample: bytes, table: str, run_id: str) -> None:
-        """Append the rows of some Parquet files, in place of those of an interrupted attempt."""
-        spark, name = self.store.spark, self.store.named(table)
-        if self._exists(table):
-            drop_rows(spark, name, "run_id", {run_id})
-            if added := _declared(sample, without=spark.table(name).columns):
-                spark.sql(f"ALTER TABLE {name} ADD COLUMNS ({added})")
+    def _load(
+        self, files: DataFrame, sample: bytes, table: str, present: Collection[str], replaced_run: str | None
+    ) -> bool:
+        """Append the rows of some Parquet files, in place of any of a run. Return whether they bring new columns."""
+        spark = self.store.spark
+        name = self.store.named(table)
+        added = _declared(sample, without=spark.table(name).columns if table in present else ())
+        if table in present and replaced_run:
+            drop_rows(spark, name, "run_id", {replaced_run}, self.store.provider)
+        if table in present and added:
+            spark.sql(f"ALTER TABLE {name} ADD COLUMNS ({added})")
         _parquet_rows(files, sample).write.mode("append").partitionBy("run_id").saveAsTable(name)
+        return bool(added)
 
 
 def _declared(sample: bytes, without: Collection[str] = ()) -> str:
