@@ -163,7 +163,7 @@ class FolderOutput(Output):
         tables_alone = store.is_remote and all(result.from_latest(key).startswith(result.tables) for key in shown)
         files = [key for key in files_of(store, result) if key.startswith(result.tables) or not tables_alone]
         copies = {result.in_latest(key): key for key in files}
-        store.put(Record(copy, {}, store.get(key)) for copy, key in copies.items())
+        store.copy(copies)
         store.delete(sorted(shown - copies.keys()))
 
 
@@ -171,7 +171,14 @@ class CatalogOutput(Output):
     store: CatalogStore
 
     def __init__(self, store: CatalogStore) -> None:
-        self.store, self._views = store, CatalogViews(store)
+        self.store = store
+        self._views = CatalogViews(store)
+        self._just_committed: str | None = None
+
+    def replace_manifest(self, manifest: Manifest) -> bool:
+        has_landed = super().replace_manifest(manifest)
+        self._just_committed = manifest.run_id if has_landed else None
+        return has_landed
 
     def refuse_taken_names(self, manifest: Manifest | None, tables: Sequence[str], *, writes_report: bool) -> None:
         self._views.refuse_taken_names(tables, (manifest.shown_tables if manifest else None) or ())
@@ -187,7 +194,10 @@ class CatalogOutput(Output):
 
     def publish(self, manifest: Manifest, history: bytes) -> None:
         result = ResultPaths(manifest.run_id)
-        self._views.show(manifest.run_id, result.by_table(files_of(self.store, result)), history)
+        files = result.by_table(files_of(self.store, result))
+        follows_a_whole_run = paths.run_record(manifest.previous_run_id or "") in self.store.keys(paths.RUNS)
+        is_routine = self._just_committed == manifest.run_id and follows_a_whole_run
+        self._views.show(manifest.run_id, files, history, is_routine=is_routine)
 
     def add_history(self, manifest: Manifest, run_id: str, history: bytes) -> None:
         self._views.add_history(run_id, history)

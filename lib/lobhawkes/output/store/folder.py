@@ -6,11 +6,13 @@ import errno
 import os
 import sys
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import partial
+from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pyarrow import ArrowException, fs
 
@@ -19,14 +21,22 @@ from lobhawkes.engines.base import Engine, Record
 from lobhawkes.engines.messages import Message, parse
 from lobhawkes.errors import BusyError, StoreError
 from lobhawkes.output.store import s3
-from lobhawkes.output.store.base import NeedsFiles, Reducer, SharedStore, Store, storing
+from lobhawkes.output.store.base import Blobs, NeedsFiles, Reducer, SharedStore, Store, storing
 from lobhawkes.readers.storage import retried
 
 _OBJECT_STORES = ("s3", "gcs", "abfs")
 """An object gets its content in one step, and may have no rename: Azure has none without a hierarchical namespace."""
 
+_S3_SCHEMES = ("s3://", "s3a://", "s3n://")
+_REQUESTS_AT_ONCE = 8
+"""This is within boto3's pool of ten connections, and holds few records in memory."""
+
 _MOUNTS_WITHOUT_LOCKS = ("/Volumes/", "/dbfs/") if sys.platform == "linux" else ()
 """Databricks mounts object stores here. A lock on them may be granted, and yet bind no other cluster."""
+
+
+Item = TypeVar("Item")
+Done = TypeVar("Done")
 
 
 class OutOfReach(Message):
@@ -56,10 +66,26 @@ class FolderStore(Store):
         except (OSError, ArrowException) as error:
             raise StoreError(f"cannot use the output {self.name}: {error}") from None
 
+    @property
+    def _is_on_boto3(self) -> bool:
+        return self.name.startswith(_S3_SCHEMES) and s3.has_boto3()
+
+    def _each(self, work: Callable[[Item], Done], items: Iterable[Item]) -> Iterator[Done]:
+        """Work on items in order. On an object store several are under way at once, since each mostly waits."""
+        if not self.is_remote:
+            yield from map(work, items)
+            return
+        waiting = iter(items)
+        with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
+            while some := list(islice(waiting, _REQUESTS_AT_ONCE)):
+                yield from pool.map(work, some)
+
     def get(self, key: str) -> bytes | None:
         with self._at(key) as (filesystem, path):
 
             def read() -> bytes:
+                if self._is_on_boto3:
+                    return s3.get(path)
                 with filesystem.open_input_file(path) as file:
                     return file.read()
 
@@ -68,9 +94,15 @@ class FolderStore(Store):
             except FileNotFoundError:
                 return None
 
+    def read(self, keys: Sequence[str]) -> Blobs:
+        return zip(keys, self._each(self.get, keys), strict=True)
+
     def put(self, records: Iterable[Record]) -> None:
         for key, _, blob in records:
             with self._at(key) as (filesystem, path):
+                if self._is_on_boto3:
+                    s3.put(path, blob or b"")
+                    continue
                 if filesystem.type_name in _OBJECT_STORES:
                     with filesystem.open_output_stream(path, compression=None) as stream:
                         stream.write(blob)
@@ -82,11 +114,23 @@ class FolderStore(Store):
                     stream.write(blob)
                 filesystem.move(partial, path)
 
+    def copy(self, copies: Mapping[str, str]) -> None:
+        """Copy files. `copies` has the key of each original, by that of its copy."""
+
+        def make(to: str) -> None:
+            if not self._is_on_boto3:
+                self.put([Record(to, {}, self.get(copies[to]))])
+                return
+            with self._at(copies[to]) as (_, path), self._at(to) as (_, destination):
+                s3.copy(path, destination)
+
+        list(self._each(make, copies))
+
     def replace(self, key: str, blob: bytes, expected: Callable[[bytes | None], bool]) -> bool:
         with self._at(key) as (filesystem, path):
+            if self._is_on_boto3:
+                return s3.replace(path, blob, expected)
             if filesystem.type_name == "s3":
-                if s3.can_write_conditionally():
-                    return s3.replace(path, blob, expected)
                 s3.warn_unconditional("boto3 is not installed: add the `s3` extra of lobhawkes")
         return super().replace(key, blob, expected)
 
@@ -105,7 +149,11 @@ class FolderStore(Store):
         }
 
     def delete(self, keys: Sequence[str]) -> None:
-        """And the folders that this leaves empty."""
+        """Delete files, and the folders that this leaves empty."""
+        if self._is_on_boto3:
+            with self._at("") as (_, root):
+                s3.delete([f"{root}/{key}" for key in keys])
+            return
         for key in keys:
             with self._at(key) as (filesystem, path), suppress(FileNotFoundError):
                 filesystem.delete_file(path)
