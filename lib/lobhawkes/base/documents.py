@@ -27,7 +27,7 @@ class Document(Stored):
         return {"format": self.FORMAT, "format_version": self.VERSION, **self.model_dump(mode="json", by_alias=True)}
 
     def to_bytes(self) -> bytes:
-        return json.dumps(self.as_json(), allow_nan=False).encode()
+        return json.dumps(self.as_json(), allow_nan=False, separators=(",", ":")).encode()
 
     @classmethod
     def from_bytes(cls, blob: bytes, name: str) -> Self:

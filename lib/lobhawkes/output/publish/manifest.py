@@ -103,7 +103,13 @@ class Manifest(Document):
     """The key of each series' part of the result. A part whose key is unchanged is not solved again."""
 
     def as_json(self) -> dict[str, Any]:
-        return super().as_json() | {
+        # A manifest has an entry for each day of each instrument, so these leave out what is as usual.
+        records = [record.model_dump(mode="json", exclude_defaults=True) for record in self.records.records]
+        index = {unit: entry.model_dump(mode="json", exclude_defaults=True) for unit, entry in self.index.items()}
+        values = Document.as_json(self.updated(index={}, records=self.records.updated(records=())))
+        return values | {
+            "index": index,
+            "records": values["records"] | {"records": records},
             "settings": self.settings.record(),
             "result_settings": self.result_settings.record(),
         }
