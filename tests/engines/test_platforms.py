@@ -82,7 +82,7 @@ def test_an_executor_killed_mid_task_changes_nothing(source, expected, tmp_path)
             process.kill()
         printed = job.communicate(timeout=500)[0]
     assert job.returncode == 0 and "ExecutorLostFailure" in (tmp_path / "log").read_text()
-    (fit,) = json.loads(next(line for line in printed.splitlines() if line.startswith("[{")))
+    (fit,) = json.loads(printed)
     assert fit["days"] == fit["days_counted"] == 12 and stored_counts(tmp_path / "out") == expected
 
 

@@ -3,18 +3,25 @@
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import nullcontext
 
-from lobhawkes.cli.logs import logging_to_standard_error
+from lobhawkes.cli.logs import logging_to_standard_error, own_standard_error
 from lobhawkes.errors import LobhawkesError
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Returns on success, since some schedulers take any SystemExit for a failure."""
+    """Run a command. It returns on success, since some schedulers take any SystemExit for a failure."""
+    words = sys.argv if arguments is None else arguments
+    with own_standard_error() if "--json" in words else nullcontext():
+        _run(arguments, verbose="--verbose" in words)
+
+
+def _run(arguments: Sequence[str] | None, *, verbose: bool) -> None:
     from lobhawkes.cli.commands import app
 
     warnings.filterwarnings("ignore", "PySpark does not yet fully support pandas")  # only Arrow is used
     try:
-        with logging_to_standard_error(verbose="--verbose" in (sys.argv if arguments is None else arguments)):
+        with logging_to_standard_error(verbose=verbose):
             app(arguments, prog_name="lobhawkes")
     except SystemExit as ended:
         if ended.code:

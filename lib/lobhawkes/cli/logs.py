@@ -1,11 +1,35 @@
 """The log of a command, on standard error."""
 
+import io
 import logging
+import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext, redirect_stderr
 
 _PACKAGE = logging.getLogger("lobhawkes")
+
+
+class _ErrorsOfTheJvm(io.StringIO):
+    """The standard error of the JVM that started this process."""
+
+    def __init__(self) -> None:
+        from pyspark.java_gateway import launch_gateway
+
+        super().__init__()
+        self._stream = launch_gateway().jvm.System.err  # under spark-submit this only connects
+
+    def write(self, text: str) -> int:
+        self._stream.print(text)
+        return len(text)
+
+
+def own_standard_error() -> AbstractContextManager[object]:
+    """Keep standard error apart under spark-submit, which would print it on standard output, beside the JSON."""
+    is_submitted = "PYSPARK_GATEWAY_PORT" in os.environ and "DATABRICKS_RUNTIME_VERSION" not in os.environ
+    if not is_submitted or sys.stderr is not sys.__stderr__:
+        return nullcontext()
+    return redirect_stderr(_ErrorsOfTheJvm())
 
 
 @contextmanager
