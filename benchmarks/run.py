@@ -13,6 +13,7 @@ from measuring import Options
 PARTS = (
     "speed",
     "study",
+    "universe",
     "scaling",
     "reading",
     "waiting",

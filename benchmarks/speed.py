@@ -20,12 +20,18 @@ def bund_day():
     return BUND.simulate(DAY_S, seed=1).events
 
 
-def time_tick_day():
-    """The seconds that tick takes to count a Bund day on exactly our bins."""
+def tick_learner():
+    """tick's estimator, on exactly our bins."""
     learner = HawkesConditionalLaw(
         claw_method="log", max_lag=20_000, quad_method="log", n_quad=10, min_support=5e-4, max_support=0.5
     )
     learner._lags = lobhawkes.count([[0.0]], 1.0).edges_ns / 1e9
+    return learner
+
+
+def time_tick_day():
+    """The seconds that tick takes to count a Bund day."""
+    learner = tick_learner()
     day, started = bund_day(), time.perf_counter()
     with threadpool_limits(1):
         learner.incremental_fit(day, T=DAY_S, compute=False)
