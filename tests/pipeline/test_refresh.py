@@ -197,6 +197,18 @@ def test_kept_sums_spare_the_history_and_change_no_number(tmp_path, monkeypatch)
     assert len(before) == 14 and not before & set(out.glob("sums/*/*"))
 
 
+def test_a_sliding_window_reads_only_the_groups_at_its_ends(tmp_path, monkeypatch):
+    days = business_days(63)  # they run from a Tuesday to a Thursday, and are grouped by the week
+    monkeypatch.setattr("lobhawkes.pipeline.sums.bytes_of_sums", lambda *_: 0)
+    source = write_days(tmp_path / "in", days[:-1], seconds=30)
+    quick_run(source, tmp_path / "out", last=62)
+    read = []
+    get = FolderStore.get
+    monkeypatch.setattr(FolderStore, "get", lambda store, key: read.append(key) or get(store, key))
+    quick_run(write_days(source, days[-1:], seconds=30), tmp_path / "out", last=62)
+    assert sorted(key.split("/")[-1][:10] for key in read if key.startswith("counts")) == days[1:4] + days[-4:]
+
+
 def test_intervals_of_up_to_24_days_do_not_depend_on_their_dates(tmp_path):
     days = days_of(two_way(), 24, 200)
     errors = []
