@@ -44,7 +44,7 @@ COUNTING: _Group = {
     "max_lag": (float, "SECONDS", "The longest lag counted. Default: 20000."),
     "exact_lag": (float, "SECONDS", "Longer lags are counted on coarser clocks; inf for none. Default: 3."),
     "recount": (bool, "", "Count every day again, replacing counts made with other settings."),
-    "days_per_commit": (int, "N", "Days per write, where workers do not write their own. Default: 64."),
+    "days_per_commit": (int, "N", "Busy days per write, where workers do not write their own. Default: 64."),
 }
 SOLVING: _Group = {
     "model": (list[str], "M", "unsigned, signed, book, price or custom (repeatable). Default: the first three."),
