@@ -221,4 +221,5 @@ def test_on_s3_prune_waits_for_a_refresh_and_a_lost_reply_loses_no_result(s3, so
     monkeypatch.setattr(FolderStore, "replace", replace)
     monkeypatch.setattr("lobhawkes.output.store.s3.has_boto3", lambda: False)
     assert lobhawkes.prune(out).files == [] and lobhawkes.open_results(out)["book"].days == 3
+    assert quick_run(source, out, to=DAYS[1])["book"].days == 2
     assert "not conditional" in caplog.text
