@@ -14,6 +14,7 @@ nav:
   - usage.md
   - models.md
   - refresh.md
+  - universe.md
   - forecasts.md
   - simulation.md
   - formats.md
