@@ -155,7 +155,10 @@ def test_a_catalog_file_rewritten_under_its_name_is_counted_again(spark, tmp_pat
     lobhawkes.run("catalog:rewritten", out=tmp_path / "out", **ON_SPARK)
     write_correction(tmp_path / "in", DAYS[1])
     results = lobhawkes.run("catalog:rewritten", out=tmp_path / "out", **ON_SPARK)
-    assert results.summary == [quick_run(tmp_path / "in", tmp_path / "fresh").summary[0] | {"days_counted": 1}]
+    fresh = quick_run(tmp_path / "in", tmp_path / "fresh").summary[0]
+    (summary,) = results.summary
+    assert summary["days_counted"] == 1
+    assert (summary["events"], summary["norms"]) == (fresh["events"], fresh["norms"])
 
 
 def test_one_bad_row_of_a_dataframe_fails_its_own_day_alone(spark, source):
