@@ -1,1 +1,1 @@
-"""What every layer uses: times, calendars, locations, limits and the archive."""
+"""This package holds what every layer uses: times, calendars, locations, limits and the archive."""

@@ -1,4 +1,4 @@
-"""The container of every stored binary: a zip of `meta.json` and named members, versioned, no pickle."""
+"""Every stored binary is a versioned zip of `meta.json` and named members. Nothing in it is pickled."""
 
 import io
 import json
@@ -21,7 +21,10 @@ _PLAIN_NPY_HEAD = re.compile(
 
 
 def pack(kind: str, version: int, meta: Mapping[str, Any], members: Mapping[str, bytes | np.ndarray]) -> bytes:
-    """Equal content gives equal bytes. Arrays become `.npy` members; bytes are stored as they are."""
+    """Return an archive as bytes, which are equal for equal content.
+
+    Arrays become `.npy` members, and bytes are stored as they are.
+    """
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         head = json.dumps({"format": kind, "format_version": version, **meta}, sort_keys=True)
@@ -36,7 +39,7 @@ def pack(kind: str, version: int, meta: Mapping[str, Any], members: Mapping[str,
 
 
 def unpack(blob: bytes, kind: str, version: int, name: str) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The meta and members of an archive, after checking every checksum. `name` is for messages."""
+    """Return the meta and members of an archive, after checking every checksum. Errors call the archive `name`."""
     members: dict[str, Any] = {}
     try:
         with zipfile.ZipFile(io.BytesIO(blob)) as archive:
@@ -63,7 +66,7 @@ def _array_of(content: bytes) -> np.ndarray:
 
 
 def unpack_named(key: str, blob: bytes | None, kind: str, version: int) -> tuple[dict[str, Any], dict[str, Any]]:
-    """For archives that name their own key, so that one under another's name is noticed."""
+    """Unpack an archive that names its own key, so that one stored under another's name counts as damaged."""
     if format_of(blob or b"") != kind:
         raise DamagedFilesError([key])
     try:

@@ -1,11 +1,11 @@
-"""Handing bytes to Arrow."""
+"""These functions hand bytes to Arrow safely."""
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 
 def reader_of(content: bytes) -> pa.BufferReader:
-    """Over a copy in Arrow's own memory.
+    """Return a reader over a copy of the bytes in Arrow's own memory.
 
     Arrow's threads may let go of their input after a read has returned. If that input is Python's, and Python is
     exiting by then, the process aborts although its work is done.

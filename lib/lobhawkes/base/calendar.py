@@ -1,4 +1,4 @@
-"""Trading days, from opening hours and a time zone or from an exchange's calendar."""
+"""A calendar cuts time into trading days, by opening hours and a time zone or by an exchange's sessions."""
 
 import re
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ _EPOCH = date(1970, 1, 1)
 
 
 def parse_hours(text: str) -> tuple[int, int]:
-    """Seconds after midnight of the open and the close."""
+    """Return the open and the close of hours such as 09:30-16:00, in seconds after midnight."""
     clock = r"(\d{1,2}):([0-5]\d)(?::([0-5]\d))?"
     if match := re.fullmatch(f"{clock} ?- ?{clock}", text):
         parts = [int(part or 0) for part in match.groups()]
@@ -35,18 +35,21 @@ def check_timezone(name: str) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Sessions:
-    """An exchange's sessions as plain arrays, so that executors need no calendar library."""
+    """This holds an exchange's sessions as plain arrays, so that executors need no calendar library."""
 
     dates: np.ndarray
     bounds_ns: np.ndarray
-    """[session, (open, close, start of the break, end of the break)]. No break is two equal times."""
+    """The axes are [session, (open, close, start of the break, end of the break)].
+
+    A day with no break has two equal times.
+    """
     is_cut_short: np.ndarray
-    """[session, (opens late, closes early)]"""
+    """The axes are [session, (opens late, closes early)]."""
     timezone: str
     name: str
 
     def number_of(self, day: str) -> int | None:
-        """None on a day without a session."""
+        """Return the place of a day among the sessions, or None for a day without one."""
         number = int(np.searchsorted(self.dates, np.datetime64(day)))
         return number if number < len(self.dates) and str(self.dates[number]) == day else None
 
@@ -60,7 +63,7 @@ class Sessions:
 
 @lru_cache(maxsize=4)
 def exchange_sessions(name: str) -> Sessions:
-    """The sessions of an exchange named by its ISO 10383 code, from exchange_calendars."""
+    """Look up the sessions of an exchange in exchange_calendars, by its ISO 10383 code."""
     try:
         import exchange_calendars
     except ImportError:
@@ -78,12 +81,18 @@ def exchange_sessions(name: str) -> Sessions:
 
 @dataclass(frozen=True)
 class Calendar:
-    """Days are local dates. Hours that cross midnight take the date of their close."""
+    """A calendar assigns times to days, which are local dates.
+
+    Hours that cross midnight take the date of their close.
+    """
 
     hours: tuple[int, int] | None
     timezone: str
     sessions: Sessions | None = None
-    """With these, the days are the exchange's, and `hours` replace its own, but for late opens and early closes."""
+    """If there are sessions, the days are the exchange's.
+
+    `hours` then replace its own, except for late opens and early closes.
+    """
     assumed: bool = False
     """The hours are the venue's and not the user's, so a file need not cover them."""
 
@@ -100,11 +109,11 @@ class Calendar:
 
     @property
     def night_from_s(self) -> int | None:
-        """Where the hours cross midnight: a time of day between the close and the next open."""
+        """Return a time of day between the close and the next open, or None unless the hours cross midnight."""
         return sum(self.hours) // 2 if self.hours and self.hours[1] <= self.hours[0] else None
 
     def session_ns(self, day: str) -> tuple[int, int] | None:
-        """The open, and the close, which is not part of the day."""
+        """Return a day's open and its close, which is not part of the day. Return None where there are no hours."""
         by_hours = self._hours_ns(day)
         if self.sessions is None:
             return by_hours
@@ -130,7 +139,7 @@ class Calendar:
         return self._instant(when, opens - 86_400 * (closes <= opens)), self._instant(when, closes)
 
     def days(self, ts_ns: np.ndarray) -> tuple[list[str], np.ndarray]:
-        """Consecutive days that cover these times, and each time's index among them."""
+        """Return consecutive days that cover these times, and each time's index among them."""
         ends_at = self.hours[1] if self.hours and self.hours[1] <= self.hours[0] else 86_400
         extremes = np.array([ts_ns.min(), ts_ns.max()])
         first, last = (extremes // DAY_NS).tolist()
@@ -141,7 +150,7 @@ class Calendar:
         return [when.isoformat() for when in around[low : high + 1]], index
 
     def _end_ns(self, when: date, ends_at: int) -> int:
-        """A session that opens the evening before takes its night with it."""
+        """Return the time at which a day ends. A session that opens the evening before takes its night with it."""
         end_ns = self._instant(when, ends_at)
         if self.sessions is None or self.hours:
             return end_ns

@@ -1,4 +1,4 @@
-"""Starting Python in a child process. Every child is started here, so that none imports from the working folder.
+"""Every child Python is started here, so that none imports from the working folder.
 
 They are plain subprocesses: `multiprocessing` would fork a driver that has threads, or run the user's script again.
 """

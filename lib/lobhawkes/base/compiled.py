@@ -1,4 +1,4 @@
-"""Where compiled kernels are kept: one file for each function, signature and processor.
+"""Compiled kernels are kept on disk, in one file for each function, signature and processor.
 
 Loading one runs its code. So they come only from the package itself, or from a folder that no one else can write.
 """
@@ -21,13 +21,13 @@ import numba
 from numba.core import caching, compiler, serialize
 
 SHIPPED = "kernels"
-"""The package's own folder of them, which `make wheel` fills."""
+"""This is the package's own folder of compiled kernels, which `make wheel` fills."""
 _INLINED_IN_COUNTING = ("steps.py", "vectors.py", "cursors.py", "lookup.py")
 _log = logging.getLogger(__name__)
 
 
 def _is_private(folder: Path) -> bool:
-    """Ours, and under no folder in which another user could swap it."""
+    """Return whether a folder is ours, and lies under no folder in which another user could swap it."""
     if not hasattr(os, "getuid"):
         return True
     for each in (folder, *folder.parents):
@@ -62,7 +62,7 @@ def writable_folder() -> Path | None:
 
 @cache
 def _source_digest(module: str) -> str:
-    """Of a module, and of those whose code or constants its kernels take in."""
+    """Return a digest of a module's source, and of the code and constants that its kernels take in."""
     package, _, name = module.rpartition(".")
     own = resources.files(package).joinpath(f"{name}.py").read_bytes()
     constants = {key: value for key, value in vars(import_module(module)).items() if type(value) in (int, float)}
@@ -83,7 +83,7 @@ def _places() -> list[Any]:
 
 
 def has_any(module: str) -> bool:
-    """Of that module's kernels, for any processor."""
+    """Return whether any of a module's kernels has been compiled, for any processor."""
     return any(entry.name.startswith(_prefix(module)) for place in _places() for entry in place.iterdir())
 
 
@@ -95,7 +95,7 @@ def _say_once_that_it_compiles() -> None:
 
 
 class KernelCache(caching.NullCache):
-    """In place of numba's own, which needs a writable install, trusts any folder, and shares an index between writers.
+    """This replaces numba's cache, which needs a writable install, trusts any folder, and has writers share an index.
 
     It rests on numba's internals. Whatever fails here, the kernel is simply compiled.
     """

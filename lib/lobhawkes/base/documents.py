@@ -1,4 +1,4 @@
-"""Typed values that are stored as JSON, and the files that hold them."""
+"""These are the base classes of typed values that are stored as JSON, and of the files that hold them."""
 
 import json
 from typing import Any, ClassVar, Self
@@ -13,12 +13,12 @@ class Stored(BaseModel):
     model_config = ConfigDict(frozen=True)
 
     def updated(self, **changes: Any) -> Self:
-        """A copy with some fields changed, and without what the original has cached."""
+        """Return a copy with some fields changed, and without what the original has cached."""
         return self.model_construct(**{name: getattr(self, name) for name in type(self).model_fields} | changes)
 
 
 class Document(Stored):
-    """A JSON file that names its format and its version."""
+    """A document is a JSON file that names its format and its version."""
 
     FORMAT: ClassVar[str]
     VERSION: ClassVar[int] = 1

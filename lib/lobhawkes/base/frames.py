@@ -1,4 +1,4 @@
-"""Tables held in memory by pandas, polars or Arrow. None of the three is imported until one is met."""
+"""Tables in memory may come from pandas, polars or Arrow. No library is imported until one of its tables is met."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ UNNAMED_INDEX = "(index)"
 
 
 def is_frame(value: object) -> bool:
-    """Spark's are not in memory, and are not among these."""
+    """Return whether a value is a table in memory. A Spark DataFrame is not."""
     library = type(value).__module__.partition(".")[0]
     is_pandas = hasattr(type(value), "iloc") and hasattr(type(value), "columns")
     return is_pandas or (library, type(value).__name__) in (
@@ -24,7 +24,7 @@ def is_frame(value: object) -> bool:
 
 
 def as_arrow(frame: Any) -> pa.Table:
-    """A pandas index that has a name, or holds times, becomes columns."""
+    """Convert a table in memory to Arrow. A pandas index that has a name, or holds times, becomes columns."""
     import pyarrow as pa
 
     if isinstance(frame, pa.Table | pa.RecordBatch):

@@ -1,17 +1,17 @@
-"""Observed time, as sorted and disjoint (start, end) rows of nanoseconds."""
+"""Observed time is held as sorted and disjoint (start, end) rows of nanoseconds."""
 
 import numpy as np
 
 
 def observed_before(observed_ns: np.ndarray, ts_ns: np.ndarray) -> np.ndarray:
-    """Observed nanoseconds up to each time, given sorted, disjoint (start, end) rows."""
+    """Return how many nanoseconds have been observed up to each time."""
     lengths = observed_ns[:, 1] - observed_ns[:, 0]
     interval = np.maximum(np.searchsorted(observed_ns[:, 0], ts_ns, side="right") - 1, 0)
     return (np.cumsum(lengths) - lengths)[interval] + np.clip(ts_ns - observed_ns[interval, 0], 0, lengths[interval])
 
 
 def within(observed_ns: np.ndarray, ts_ns: np.ndarray) -> np.ndarray:
-    """Whether each time lies in an observed interval, both ends included."""
+    """Return whether each time lies in an observed interval, both ends included."""
     if len(observed_ns) == 0:
         return np.zeros(len(ts_ns), bool)
     if len(observed_ns) == 1:
@@ -30,8 +30,9 @@ def length_ns(observed_ns: np.ndarray) -> int:
 
 
 def without(span_ns: tuple[int, int], hidden: list[tuple[int, int]]) -> np.ndarray:
-    """What is left of a span when some (start, end) stretches, which may overlap, are taken out."""
-    intervals, (start_ns, end_ns) = [], span_ns
+    """Return what is left of a span when some (start, end) stretches, which may overlap, are taken out."""
+    intervals = []
+    (start_ns, end_ns) = span_ns
     for low, high in [*sorted(stretch for stretch in hidden if stretch[1] > stretch[0]), (end_ns, end_ns)]:
         if min(low, end_ns) > start_ns:
             intervals.append((start_ns, min(low, end_ns)))
@@ -40,5 +41,5 @@ def without(span_ns: tuple[int, int], hidden: list[tuple[int, int]]) -> np.ndarr
 
 
 def intersect(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """The time that both observed."""
+    """Return the intervals that lie in both sets of observed time."""
     return np.concatenate([first[:0], *(clip(first, start, end) for start, end in second.tolist())])

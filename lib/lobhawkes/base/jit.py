@@ -1,4 +1,4 @@
-"""The one way that numba is used: serial, without the GIL, and compiled on first use unless that has been done."""
+"""numba is used in one way only: serial, without the GIL, and compiled on first use unless a kernel is cached."""
 
 from collections.abc import Callable
 from typing import Any
@@ -19,7 +19,7 @@ def jit(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def jit_step(function: Callable[..., Any]) -> Callable[..., Any]:
-    """For a function that only kernels call. It is compiled into them, with no entry from Python."""
+    """Compile a function that only kernels call. It is compiled into them, and has no entry from Python."""
     return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
 
 

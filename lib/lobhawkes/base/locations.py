@@ -1,4 +1,4 @@
-"""Where a file or folder is, in the form that file calls take and in the form that Spark takes."""
+"""A location names a file or folder both in the form that file calls take and in the form that Spark takes."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _URI = re.compile(r"([a-zA-Z][a-zA-Z0-9+.-]+)://([^/]*)/?(.*)", re.DOTALL)
 @dataclass(frozen=True)
 class Location:
     local: str
-    """An absolute path, or a URI without its trailing slash, for pyarrow and the operating system."""
+    """This is an absolute path, or a URI without its trailing slash, for pyarrow and the operating system."""
     spark: str
 
     @staticmethod
@@ -43,7 +43,7 @@ def is_remote(location: str) -> bool:
 
 
 def resolve(location: str) -> tuple[fs.FileSystem, str]:
-    """The filesystem of an absolute location, and its path there. Nothing in the path is URL-decoded."""
+    """Return the filesystem of an absolute location, and its path there. Nothing in the path is URL-decoded."""
     match = _URI.match(location)
     if not match:
         return fs.LocalFileSystem(), location

@@ -1,4 +1,4 @@
-"""Warnings by cause, so that each cause is said once and the gravest come first."""
+"""Warnings are typed by cause, so that each cause is said once and the gravest come first."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
@@ -9,10 +9,13 @@ from lobhawkes.base.text import name_days
 
 
 class Cause(Enum):
-    """In order of gravity."""
+    """These are the causes of a warning, the gravest first."""
 
     INPUT = auto()
-    """Something about the input or the stored days. These are told apart by their words and their subject."""
+    """Something is amiss in the input or the stored days.
+
+    Such notices are told apart by their words and their subject.
+    """
     SAMPLED_FEED = auto()
     LATE_START = auto()
     SILENCE = auto()
@@ -44,21 +47,27 @@ _QUALIFIERS = {
 
 @dataclass(frozen=True)
 class Notice:
-    """A warning as a value. It is stored on the fit, and its text is made last."""
+    """A notice is a warning as a value. It is stored on the fit, and its text is made last."""
 
     cause: Cause
     words: str
-    """Its sentences. Where it has figures, they stand in braces by name."""
+    """These are the notice's sentences, in which each figure stands in braces by its name."""
     figures: dict[str, str | int | float] = field(default_factory=dict)
     subject: str = ""
-    """What it is about, such as an instrument, where the same words about another would be another warning."""
+    """This names what the notice is about, such as an instrument.
+
+    The same words about another subject are another warning.
+    """
 
     is_usual: bool = False
-    """It is true of much real data, though its cause is otherwise one to act on."""
+    """A usual notice is true of much real data, though its cause is otherwise one to act on."""
 
     @property
     def needs_action(self) -> bool:
-        """The others qualify a finding, and are not shown as warnings."""
+        """Return whether the user should act on this notice.
+
+        Others only qualify a finding, and are not shown as warnings.
+        """
         return not (self.is_usual or self.cause in _QUALIFIERS)
 
     @property
@@ -67,7 +76,7 @@ class Notice:
 
     @property
     def topic(self) -> tuple[Cause, str, str]:
-        """Equal for notices that say the same thing of different fits, whatever their figures."""
+        """Return a key that is equal for notices that say the same thing of different fits, whatever their figures."""
         return self.cause, self.subject, self.words if self.cause is Cause.INPUT else ""
 
     def as_json(self) -> dict[str, Any]:
@@ -83,7 +92,7 @@ def about_input(words: str, subject: str = "", **figures: str | int | float) -> 
 
 
 def ranked(notices: Iterable[Notice]) -> list[Notice]:
-    """The first notice on each topic, the gravest first."""
+    """Return the first notice on each topic, the gravest first."""
     first: dict[tuple[Cause, str, str], Notice] = {}
     for notice in notices:
         first.setdefault(notice.topic, notice)
@@ -91,7 +100,10 @@ def ranked(notices: Iterable[Notice]) -> list[Notice]:
 
 
 def one_line_per_cause(notices_by_fit: Mapping[str, Sequence[Notice]]) -> list[str]:
-    """A notice's figures are those of the first fit that has it, so the line names that fit, and counts the others."""
+    """Return one line for each topic of several fits' notices.
+
+    A notice's figures are those of the first fit that has it, so the line names that fit, and counts the others.
+    """
     lines = []
     for notice in ranked(notice for notices in notices_by_fit.values() for notice in notices):
         fits = [name for name, notices in notices_by_fit.items() if any(one.topic == notice.topic for one in notices)]

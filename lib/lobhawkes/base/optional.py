@@ -1,4 +1,4 @@
-"""Analyses that a result can do without. One that cannot be made is left out and named, and never costs the run."""
+"""A result can do without some analyses. One that cannot be made is left out and named, and never costs the run."""
 
 import logging
 from collections.abc import Callable
@@ -11,11 +11,11 @@ _log = logging.getLogger(__name__)
 Made = TypeVar("Made")
 
 _CAUSED_BY_THE_DATA = (InputError, SettingsError, ValueError, ArithmeticError, LookupError)
-"""What odd data can raise in numerical code. numpy's LinAlgError is a ValueError. No fault of storage is one."""
+"""Odd data can raise these in numerical code, and faults of storage cannot. numpy's LinAlgError is a ValueError."""
 
 
 class LeftOut:
-    """Makes optional analyses, and keeps a notice of each one that could not be made."""
+    """This makes optional analyses, and keeps a notice of each one that could not be made."""
 
     def __init__(self) -> None:
         self.notices: list[Notice] = []

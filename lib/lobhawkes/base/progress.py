@@ -1,4 +1,4 @@
-"""Progress bars on standard error, for work that takes long."""
+"""Work that takes long shows a progress bar on standard error."""
 
 import logging
 import sys
@@ -15,7 +15,7 @@ _log = logging.getLogger(__name__)
 
 @contextmanager
 def progress(title: str, total: int | None = None, poll: Callable[[], int] | None = None) -> Iterator[Reporter]:
-    """Yields a function that takes the number done. Off a terminal, as under a scheduler, it only logs.
+    """Yield a function that takes the number of items done. Off a terminal, as under a scheduler, this only logs.
 
     Spark tells nothing until a job ends, so `poll` may count finished work some other way.
     """
@@ -35,7 +35,8 @@ def _bar(title: str, total: int | None, poll: Callable[[], int] | None) -> Itera
     console = Console(stderr=True)
     columns = [TextColumn(title, markup=False), BarColumn(), *[MofNCompleteColumn()] * bool(total), TimeElapsedColumn()]
     with Progress(*columns, console=console, transient=True, redirect_stdout=False, redirect_stderr=False) as bar:
-        task, ended = bar.add_task(title, total=total), threading.Event()
+        task = bar.add_task(title, total=total)
+        ended = threading.Event()
 
         def watch(count: Callable[[], int]) -> None:
             pause = 0.5

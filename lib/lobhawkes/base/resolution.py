@@ -1,4 +1,7 @@
-"""How finely a feed shows time: by its clock, by a period of snapshots or batches, or by a throttle's least gap."""
+"""A feed's resolution is set by its clock, by a period of snapshots or batches, or by a throttle's least gap.
+
+The tests for each of these are our own.
+"""
 
 from dataclasses import dataclass
 
@@ -7,24 +10,37 @@ import numpy as np
 from lobhawkes.base.times import NS, duration
 
 SLOW_CLOCK_NS = 10_000_000
-"""From here up, trades that share a time are mostly different orders."""
+"""On a clock this slow or slower, trades that share a time are mostly different orders."""
 _PERIODS_NS = np.array([5, 10, 20, 25, 50, 100, 200, 250, 300, 500, 1000, 2000, 3000, 5000, 6000, 10_000]) * 1_000_000
-_TIMES_LOOKED_AT, _FEWEST_STEPS = 20_000, 30
-_PHASES, _LATEST_PHASE, _NEARLY_ALL = 40, 16, 0.95
+"""Feeds are sampled at round periods, so only these are tried."""
+_TIMES_LOOKED_AT = 20_000
+"""So many times from the middle of a day show a period, and keep the cost of a busy day flat."""
+_FEWEST_STEPS = 30
+"""Fewer steps than this could look periodic by chance."""
+_PHASES = 40
+"""A period is cut into so many phases."""
+_LATEST_PHASE = 16
+"""The stamps of one batch may spread over so many phases, which is two fifths of the period."""
+_NEARLY_ALL = 0.95
 """Nearly all times must fall in two fifths of the period. Periodic traders among others do not come near that."""
 _A_BURST = 10
 """No period counts for more than so many usual ones. One burst can hold most of a day's times, all in one phase."""
-_NEAR_A_MULTIPLE, _STRAY_SHARE, _TIMES_AS_MANY = 0.2, 0.005, 20
+_NEAR_A_MULTIPLE = 0.2
+"""A gap counts as a multiple of the period if it is within this share of a period from one."""
+_STRAY_SHARE = 0.005
+"""This share of the gaps may fall below a throttle's least gap."""
+_TIMES_AS_MANY = 20
+"""One count outweighs another only if it is so many times as large."""
 
 
 @dataclass(frozen=True)
 class Resolution:
     clock_ns: int
     period_ns: int = 0
-    """Of snapshots or batches. Zero for none, as in the next field."""
+    """This is the period of snapshots or batches. Like `least_gap_ns`, it is zero where there is none."""
     least_gap_ns: int = 0
     cut_ns: int = 0
-    """From a multiple of the period to a time at which no batch is under way."""
+    """This offset leads from a multiple of the period to a time at which no batch is under way."""
 
     @property
     def is_sampled(self) -> bool:
@@ -32,12 +48,12 @@ class Resolution:
 
     @property
     def is_slow(self) -> bool:
-        """Events are lost or merged within a step, which looks like inhibition."""
+        """Return whether events are lost or merged within a step, which looks like inhibition."""
         return self.is_sampled or self.clock_ns >= SLOW_CLOCK_NS
 
     @property
     def step_ns(self) -> int:
-        """The clock that the feed is read on. Round steps let days and instruments share one."""
+        """Return the step of the clock on which the feed is read. Round steps let days and instruments share one."""
         if self.least_gap_ns:
             return int(_PERIODS_NS[min(np.searchsorted(_PERIODS_NS, self.least_gap_ns), len(_PERIODS_NS) - 1)])
         return self.period_ns or self.clock_ns
@@ -51,18 +67,22 @@ class Resolution:
         return f"on a clock of {duration(self.clock_ns / NS)}"
 
     def on_steps(self, ts_ns: np.ndarray) -> np.ndarray:
-        """Late stamps and a throttle's dead time would otherwise pass for the market's doing."""
+        """Round a sampled feed's times down to its steps.
+
+        Late stamps and a throttle's dead time would otherwise pass for the market's doing.
+        """
         return (ts_ns - self.cut_ns) // self.step_ns * self.step_ns if self.is_sampled else ts_ns
 
 
 def find_resolution(ts_ns: np.ndarray, clock_ns: int, *, are_quotes: bool) -> Resolution:
-    """From the times of a day's quotes, or of its trades where it has no quotes."""
+    """Find a feed's resolution from the times of a day's quotes, or of its trades where it has no quotes."""
     first = max(len(ts_ns) - _TIMES_LOOKED_AT, 0) // 2
     looked_at = ts_ns[first : first + _TIMES_LOOKED_AT]
     times = np.unique(looked_at)
     if len(times) <= _FEWEST_STEPS:
         return Resolution(clock_ns)
-    gaps, longest_first = np.diff(times), _PERIODS_NS[clock_ns < _PERIODS_NS][::-1].tolist()
+    gaps = np.diff(times)
+    longest_first = _PERIODS_NS[clock_ns < _PERIODS_NS][::-1].tolist()
     for period_ns in longest_first:
         if (cut_ns := _quiet_phase_ns(times, gaps, period_ns)) is not None:
             return Resolution(clock_ns, period_ns, cut_ns=cut_ns)
@@ -100,18 +120,26 @@ def _votes_by_phase(times: np.ndarray, period_ns: int) -> np.ndarray:
 
 
 def _clock_is_a_period(ts_ns: np.ndarray, gaps: np.ndarray, clock_ns: int, are_quotes: bool) -> bool:
-    """Clocks do tick in seconds or hundredths. Snapshots differ from those in having one quote at a time."""
+    """Return whether the step of the stamps is a period of snapshots.
+
+    Clocks do tick in seconds or hundredths. Snapshots differ from those in having one quote at a time.
+    """
     if clock_ns not in (SLOW_CLOCK_NS, NS):
         return True
-    shared_times, steps_in_a_row = len(ts_ns) - len(gaps) - 1, np.count_nonzero(gaps == clock_ns)
+    shared_times = len(ts_ns) - len(gaps) - 1
+    steps_in_a_row = np.count_nonzero(gaps == clock_ns)
     return bool(are_quotes and steps_in_a_row >= max(_FEWEST_STEPS, _TIMES_AS_MANY * shared_times))
 
 
 def _least_gap_ns(gaps: np.ndarray, clock_ns: int) -> int:
-    """Under a throttle many gaps lie just above some length, and next to none below it."""
+    """Return a throttle's least gap, or zero.
+
+    Under a throttle many gaps lie just above some length, and next to none below it.
+    """
     place = int(_STRAY_SHARE * (len(gaps) - 1))
     least = int(np.partition(gaps, place)[place])
-    below, just_above = np.count_nonzero(gaps < 0.8 * least), np.count_nonzero((gaps >= least) & (gaps < 1.5 * least))
+    below = np.count_nonzero(gaps < 0.8 * least)
+    just_above = np.count_nonzero((gaps >= least) & (gaps < 1.5 * least))
     if least < max(3 * clock_ns, 0.9 * _PERIODS_NS[0]) or least > 1.1 * _PERIODS_NS[-1]:
         return 0
     if just_above < max(_FEWEST_STEPS, _TIMES_AS_MANY * int(below), 10 * _STRAY_SHARE * len(gaps)):
@@ -121,7 +149,9 @@ def _least_gap_ns(gaps: np.ndarray, clock_ns: int) -> int:
 
 
 def _gaps_are_multiples(gaps: np.ndarray, period_ns: int) -> bool:
-    """As where a poller's clock drifts against the stamps."""
+    """Return whether nearly all gaps are multiples of a period, as they are where a poller's clock drifts against the
+    stamps.
+    """
     periods = gaps[gaps > _NEAR_A_MULTIPLE * period_ns] / period_ns
     near = np.count_nonzero(np.abs(periods - np.rint(periods)) < _NEAR_A_MULTIPLE)
     spans_its_periods = len(periods) >= max(_FEWEST_STEPS, len(gaps) // 20)

@@ -1,4 +1,4 @@
-"""Tallies: counts of distinct rows, in structured arrays. They add, like histograms whose cells are mostly empty."""
+"""A tally counts the distinct rows of a structured array. Tallies add, like histograms whose cells are mostly empty."""
 
 from collections.abc import Sequence
 

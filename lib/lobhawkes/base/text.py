@@ -1,4 +1,4 @@
-"""Names for files and short lists for messages."""
+"""These functions make names for files, and short lists and rounded figures for messages."""
 
 import hashlib
 import json
@@ -7,11 +7,14 @@ import re
 from typing import Any
 
 JOINT_MARK = "+"
-"""Between the names of instruments that are fitted together."""
+"""This stands between the names of instruments that are fitted together."""
 
 
 def slug(text: str) -> str:
-    """A file name for any text. Unless it is plain, a digest keeps it distinct, whatever the case rules."""
+    """Return a file name for any text.
+
+    Unless the text is plain, a digest keeps it distinct, whatever the case rules.
+    """
     if re.fullmatch(r"[A-Z0-9][A-Z0-9-]{0,39}", text):
         return text
     plain = re.sub(r"[^A-Za-z0-9]+", "-", text).strip("-")[:40] or "x"
@@ -23,18 +26,18 @@ def digest(values: Any) -> str:
 
 
 def name_days(names: list[str], separator: str = ", ") -> str:
-    """The first few of some days, or of anything else."""
+    """Return the first three names of a list, and say how many more there are."""
     shown = separator.join(names[:3])
     return f"{shown} and {len(names) - 3:,} more" if len(names) > 3 else shown
 
 
 def decimals_for(half_width: float, most: int = 3) -> int:
-    """As many as show the first digit of an error."""
+    """Return the number of decimals that shows the first digit of an error."""
     return min(max(-math.floor(math.log10(half_width)), 0), most) if 0 < half_width < math.inf else min(2, most)
 
 
 def percent(value: Any, low: Any, high: Any) -> str:
-    """A share and its interval, rounded to what the interval allows."""
+    """Return a share and its interval as percentages, rounded to what the interval allows."""
     if not math.isfinite(low):
         return f"{value:.0%}"
     digits = decimals_for(50 * float(high - low), most=2)

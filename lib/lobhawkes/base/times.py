@@ -1,4 +1,4 @@
-"""Units of time, a feed's clock, and lengths of time in words."""
+"""This module has the units of time, finds a feed's clock, and puts lengths of time into words."""
 
 import math
 import re
@@ -9,13 +9,17 @@ import numpy as np
 from lobhawkes.errors import SettingsError
 
 NS = 1_000_000_000
+"""A second has so many nanoseconds."""
 DAY_NS = 86_400 * NS
 MINUTE_NS = 60 * NS
 INTRADAY: Final = "intraday"
 Window = float | Literal["intraday"] | None
-"""Over what a baseline is taken as constant: so many seconds, or None for a whole day. Or it moves through the day."""
+"""A baseline is constant over so many seconds, or over a whole day for None.
+
+`intraday` lets it move through the day.
+"""
 COARSE_CLOCK_NS = 100_000
-"""From here up a clock is slower than the market's reactions, and distinct orders often share a time."""
+"""A clock this slow or slower misses the market's fastest reactions, and distinct orders often share a time on it."""
 
 
 def to_ns(seconds: np.ndarray) -> np.ndarray:
@@ -23,7 +27,7 @@ def to_ns(seconds: np.ndarray) -> np.ndarray:
 
 
 def detect_clock_ns(ts_ns: np.ndarray) -> int:
-    """The resolution of a feed: the largest divisor of one second that divides every time difference."""
+    """Return the step of a feed's clock: the largest divisor of one second that divides every time difference."""
     head = np.unique(ts_ns[:4096])
     if len(head) < 8 and len(head := np.unique(ts_ns)) < 8:
         return 1  # so few times can share a divisor by chance
@@ -57,7 +61,7 @@ def duration(seconds: float) -> str:
 
 
 def jittered_in_order(ts_ns: np.ndarray, clock_ns: int, random: np.random.Generator) -> np.ndarray:
-    """Uniform times within each clock step, handed out in the given order.
+    """Draw uniform times within each clock step, and hand them out in the given order.
 
     Independent draws would put half of the effects before their causes.
     """

@@ -1,4 +1,4 @@
-"""TOML files to validated models, with errors in plain words."""
+"""TOML files become validated models here, with errors in plain words."""
 
 import difflib
 import tomllib
@@ -11,7 +11,7 @@ from lobhawkes.errors import SettingsError
 
 
 class Strict(BaseModel):
-    """An immutable model that refuses unknown keys."""
+    """A strict model is immutable, and refuses unknown keys."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
 
