@@ -1,1 +1,1 @@
-"""Events to pair counts: the additive summary of one day."""
+"""This package turns events into pair counts, which summarise one day and add over days."""

@@ -1,4 +1,4 @@
-"""Long lags on coarse clocks (the multi-tau scheme).
+"""Long lags are counted on coarse clocks, by the multi-tau scheme of photon correlators.
 
 On a clock of step q, a pair's lag is q times the number of clock cells between its two events. All pairs
 from one (cell, source component) are then one multiply-add over a contiguous run of per-cell counts.
@@ -13,16 +13,20 @@ from lobhawkes.counting.grid import Grid
 from lobhawkes.counting.steps import BYTE_STRIP, FULL_BYTE, STRIP, add_byte_strip, add_strip
 
 _PANEL = 2048
-"""Source cells handled together, so that their targets stay in cache."""
-_FEWEST_IN_BYTES, _MOST_IN_BYTES = 16, 256
-"""Sources summed at once in bytes. Fewer would not repay the widening of their sum."""
+"""So many source cells are handled together, which keeps their targets in cache."""
+_FEWEST_IN_BYTES = 16
+"""A sum of fewer sources in bytes would not repay its widening."""
+_MOST_IN_BYTES = 256
+"""No more sources than this are summed at once in bytes."""
 
 
 def count_coarse(ts_ns: np.ndarray, component: np.ndarray, grid: Grid, out: np.ndarray) -> None:
-    """Add to `out[row, source, target]`, for the rows past the exact ones."""
+    """Add the pairs of the rows past the exact ones to `out[row, source, target]`."""
     if len(ts_ns) == 0:
         return
-    size, edges, ladder = out.shape[1], grid.edges, grid.ladder_ns
+    size = out.shape[1]
+    edges = grid.edges
+    ladder = grid.ladder_ns
     rows = np.arange(grid.exact_rows, len(edges))
     busiest = int(np.bincount(component).max())
     occupied = finest = (ts_ns, component, np.ones(len(ts_ns), np.int32))
@@ -51,7 +55,10 @@ def count_coarse(ts_ns: np.ndarray, component: np.ndarray, grid: Grid, out: np.n
 
 
 def _singles_per_sum(mean_events_per_cell: float) -> int:
-    """A single is a source alone in its cell, which needs no product. So many seldom fill a byte; 0 if too few."""
+    """Return how many singles can be summed without often filling a byte, or 0 if too few can.
+
+    A single is a source that is alone in its cell, and so needs no product.
+    """
     singles = min(int(FULL_BYTE / 4 / mean_events_per_cell), _MOST_IN_BYTES)
     return singles if singles >= _FEWEST_IN_BYTES else 0
 
@@ -70,7 +77,7 @@ def _add_lags_to_rows(totals: np.ndarray, first_lags: np.ndarray, out: np.ndarra
 def _coarsen(
     cell: np.ndarray, component: np.ndarray, weight: np.ndarray, factor: int, size: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The occupied (cell, component) entries and their event counts, on a clock `factor` times coarser."""
+    """Return the occupied (cell, component) entries and their event counts, on a clock `factor` times coarser."""
     cells = np.empty(len(cell), np.int64)
     components = np.empty(len(cell), component.dtype)
     weights = np.zeros(len(cell), np.int32)
@@ -78,12 +85,15 @@ def _coarsen(
     latest_entry = np.zeros(size, np.int64)
     used = 0
     for index in range(len(cell)):
-        coarse, which = np.int64(uint64(cell[index]) // uint64(factor)), component[index]
+        coarse = np.int64(uint64(cell[index]) // uint64(factor))
+        which = component[index]
         fresh = latest_cell[which] != coarse
         entry = uint64(used if fresh else latest_entry[which])
-        cells[entry], components[entry] = coarse, which
+        cells[entry] = coarse
+        components[entry] = which
         weights[entry] += weight[index]
-        latest_cell[which], latest_entry[which] = coarse, entry
+        latest_cell[which] = coarse
+        latest_entry[which] = entry
         used += fresh
     return cells[:used], components[:used], weights[:used]
 
@@ -101,14 +111,15 @@ def _correlate(
     events_per_sum: int,
     singles_per_sum: int,
 ) -> None:
-    """`totals[source, (lag - first_lag) * size + target]`, for `lags` consecutive lags in cells.
+    """Add to `totals[source, (lag - first_lag) * size + target]`, for `lags` consecutive lags in cells.
 
     `dense` and `weights` are room for a panel's targets and sources. So many events can be summed in the latter's type.
     """
     size, width = totals.shape
     offsets = np.empty((2 * size, _PANEL), np.int64)
     used = np.zeros(2 * size, np.int64)
-    dense_bytes, used_width = dense.view(np.uint8), lags * size
+    dense_bytes = dense.view(np.uint8)
+    used_width = lags * size
     source = first_target = 0
     while source < len(cell):
         origin = cell[source]
@@ -124,7 +135,8 @@ def _correlate(
         places = (cell[targets] - origin - first_lag) * size + component[targets]
         _put(dense, places, weight[targets])
         for which in range(2 * size):
-            row, are_singles = which // 2 * width, which % 2 == 1
+            row = which // 2 * width
+            are_singles = which % 2 == 1
             start = stop = which * _PANEL
             end = start + used[which]
             while start < end:
@@ -161,11 +173,15 @@ def _list_sources(
     weights: np.ndarray,
     used: np.ndarray,
 ) -> None:
-    """Each component has two rows of `offsets` and `weights`, filled up to `used`. The second is for its singles."""
+    """List a panel's sources by component.
+
+    Each component has two rows of `offsets` and `weights`, filled up to `used`. The second is for its singles.
+    """
     size = len(used) // 2
     used[:] = 0
     for entry in range(len(cell)):
         which = uint64(2 * component[entry] + (singles_apart & (weight[entry] == 1)))
         place = uint64(used[which])
-        offsets[which, place], weights[which, place] = (cell[entry] - cell[0]) * size, weight[entry]
+        offsets[which, place] = (cell[entry] - cell[0]) * size
+        weights[which, place] = weight[entry]
         used[which] += 1

@@ -1,4 +1,4 @@
-"""A day's counts as bytes. Pairs, exposures and events are kept without loss.
+"""This module stores a day's counts as bytes. Pairs, exposures and events are kept without loss.
 
 The blocks of a day serve only for error bars, so they are kept by kernel cell and not by lag bin.
 """
@@ -17,8 +17,9 @@ from lobhawkes.counting.packing import from_planes, from_rice, to_planes, to_ric
 
 
 def encode(counts: DayCounts, *, whole_blocks: bool = False) -> tuple[dict[str, Any], dict[str, bytes]]:
-    """The JSON head and the binary members of one model's day."""
-    grid, size = counts.grid, counts.pairs.shape[1]
+    """Return the JSON head and the binary members of one model's day."""
+    grid = counts.grid
+    size = counts.pairs.shape[1]
     head = {
         "coding": 2,
         "whole_blocks": whole_blocks,
@@ -97,7 +98,7 @@ def _spread_over_rows(by_cell: np.ndarray, whole: np.ndarray, starts: np.ndarray
 
 
 def _exposure(seen: np.ndarray, grid: Grid, clock_ns: int) -> np.ndarray:
-    """[row, source], to which the pairs are roughly proportional. Ties follow no such rule."""
+    """Return the exposure by [row, source], to which the pairs are roughly proportional. Ties follow no such rule."""
     lower, upper = grid.snapped_ns(clock_ns)
     exposure = seen * (upper - lower)[:, None]
     exposure[0] = 0
@@ -112,18 +113,24 @@ def _decode_blocks(blob: bytes, whole: np.ndarray) -> np.ndarray:
 
 
 def _order_of_coding(totals: np.ndarray) -> np.ndarray:
-    """Cells of like totals have like blocks, which compress well side by side. Empty cells need no blocks."""
+    """Return the cells in order of their totals, less the empty ones.
+
+    Cells of like totals have like blocks, which compress well side by side.
+    """
     order = np.argsort(np.minimum(totals, np.iinfo(np.uint16).max).astype(np.uint16), kind="stable")
     return order[totals[order] > 0]
 
 
 def _join_rows(blocks: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    """[block, cell, source, target], given the first row of each cell."""
+    """Sum the rows of each kernel cell into [block, cell, source, target], given the first row of each cell."""
     return np.add.reduceat(blocks, starts, axis=1, dtype=np.result_type(blocks, np.int64))
 
 
 def _deviations(by_cell: np.ndarray, totals: np.ndarray, order: np.ndarray) -> np.ndarray:
-    """[cell in order, block]: from an even share of the total, with 0, -1, 1, -2, ... written as 0, 1, 2, 3, ..."""
+    """Return each block's deviation from an even share of its cell's total, by [cell in order, block].
+
+    The deviations 0, -1, 1, -2, ... are written as 0, 1, 2, 3, ...
+    """
     deviations = (by_cell[:, order] - totals[order] // (len(by_cell) + 1)).T
     return (deviations << 1) ^ (deviations >> 63)
 
@@ -131,11 +138,10 @@ def _deviations(by_cell: np.ndarray, totals: np.ndarray, order: np.ndarray) -> n
 def _spread_blocks(blob: bytes, whole: np.ndarray, starts: np.ndarray, count: int) -> np.ndarray:
     """Decode blocks that were stored by kernel cell."""
     joined = np.add.reduceat(whole, starts)
-    totals, order = joined.ravel(), _order_of_coding(joined.ravel())
-    coded, blocks = (
-        from_planes(blob).astype(np.int64).reshape(len(order), count - 1).T,
-        np.zeros((count, len(totals)), np.int64),
-    )
+    totals = joined.ravel()
+    order = _order_of_coding(joined.ravel())
+    coded = from_planes(blob).astype(np.int64).reshape(len(order), count - 1).T
+    blocks = np.zeros((count, len(totals)), np.int64)
     blocks[:-1, order] = ((coded >> 1) ^ -(coded & 1)) + totals[order] // count
     blocks[-1] = totals - blocks.sum(axis=0)
     return _spread_over_rows(blocks.reshape(count, *joined.shape), whole, starts)

@@ -1,4 +1,4 @@
-"""One day's pair counts (step 3 of the paper's algorithm, before any division)."""
+"""This module counts one day's pairs, which is step 3 of the paper's algorithm before any division."""
 
 from __future__ import annotations
 
@@ -22,28 +22,32 @@ from lobhawkes.events.components import Stream
 BLOCKS = 8
 """A day's short lags are also kept in this many blocks, for error bars when days are few."""
 _FEWEST_SLOTS = 64
+"""A day is cut into at least so many slots, which gives each block several."""
 
 
 @dataclass(frozen=True, eq=False)
 class DayCounts:
-    """Everything that the solver needs of one day. Rows are those of the grid."""
+    """This holds everything that the solver needs of one day. Its rows are those of the grid."""
 
     grid: Grid
     clock_ns: int
     pairs: np.ndarray
-    """[row, source, target]. Row 0 holds ordered pairs of distinct simultaneous events."""
+    """The axes are [row, source, target]. Row 0 holds ordered pairs of distinct simultaneous events."""
     seen: np.ndarray
-    """[row, source]: exposure over width, in units of 1/SEEN_UNIT sources."""
+    """This is the exposure over the row's width, by [row, source], in units of 1/SEEN_UNIT sources."""
     slot_ns: int
-    """A minute, unless the day is too short to cut into blocks of whole minutes."""
+    """A slot lasts a minute, unless the day is too short to cut into blocks of whole minutes."""
     slot_events: np.ndarray
     slot_observed_ns: np.ndarray
     block_slots: np.ndarray
-    """The first slot of each block, and the number of slots."""
+    """This holds the first slot of each block, and then the number of slots."""
     block_pairs: Callable[[], np.ndarray]
-    """Gives [block, short row, source, target]. A call, since most stored days never need decoding."""
+    """This returns pairs by [block, short row, source, target].
+
+    It is a call, since most stored days never need them decoded.
+    """
     start_ns: int | None = None
-    """When its first slot began, on the clock of its events. Counts stored by earlier releases may not say."""
+    """The first slot began at this time, on the clock of the events. Counts stored by earlier releases may not say."""
 
     @property
     def events(self) -> np.ndarray:
@@ -54,7 +58,7 @@ class DayCounts:
         return float(self.slot_observed_ns.sum()) / NS
 
     def among(self, places: np.ndarray, size: int) -> DayCounts:
-        """The same day with `size` components. These take the given places, and the others have no events."""
+        """Return the same day with `size` components. Its own take the given places, and the others have no events."""
         if len(places) == size:
             return self
         placed = np.eye(size, dtype=np.int64)[places]
@@ -107,7 +111,8 @@ def count_day(
         count_exact(ts_ns, component, sources, grid, own)
         return own
 
-    blocks, spans = [], map(range, slot_first[block_slots[:-1]], slot_first[block_slots[1:]])
+    blocks = []
+    spans = map(range, slot_first[block_slots[:-1]], slot_first[block_slots[1:]])
     with ThreadPoolExecutor(threads) as pool:
         for own in (pool.map if threads > 1 else map)(count_block, spans):
             pairs[: len(own)] += own
@@ -135,7 +140,10 @@ def count_stream(stream: Stream, size: int, grid: Grid, threads: int = 1) -> Day
 
 
 def slots_and_blocks(ts_ns: np.ndarray, span_ns: int) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
-    """For times since the open: a slot's length, the slots' edges and first events, and each block's first slot."""
+    """Cut a day, given as times since its open, into slots and blocks.
+
+    Return a slot's length, the slots' edges, each slot's first event, and each block's first slot.
+    """
     slot_ns = _slot_ns(span_ns)
     slot_edges = np.arange(-(-span_ns // slot_ns) + 1) * slot_ns
     slot_first = np.append(np.searchsorted(ts_ns, slot_edges[:-1]), len(ts_ns))
@@ -144,7 +152,7 @@ def slots_and_blocks(ts_ns: np.ndarray, span_ns: int) -> tuple[int, np.ndarray, 
 
 
 def _slot_ns(span_ns: int) -> int:
-    """A minute, or a second, or less: the longest of which the day has enough."""
+    """Return the longest slot of which the day has enough: a minute, a second, or less."""
     for slot_ns in (60 * NS, NS):
         if span_ns >= _FEWEST_SLOTS * slot_ns:
             return slot_ns

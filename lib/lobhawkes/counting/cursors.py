@@ -1,4 +1,4 @@
-"""Exact pair counts at a cost that does not depend on their number: a cursor per edge into running counts.
+"""A cursor for each edge into running counts gives exact pair counts, at a cost that does not depend on their number.
 
 The pairs of a bin are the running counts summed at its upper edge, less those summed at its lower edge. The sums may
 wrap, since only their difference has to fit.
@@ -20,7 +20,8 @@ def count_by_cursors(
     ts_ns: np.ndarray, component: np.ndarray, bounds: np.ndarray, splits: np.ndarray, edges: np.ndarray, out: np.ndarray
 ) -> None:
     """For each stretch of sources between `bounds`, add the rows of `out` that lie beyond its split."""
-    size, wanted = out.shape[1], np.flatnonzero(splits < len(edges) - 1)
+    size = out.shape[1]
+    wanted = np.flatnonzero(splits < len(edges) - 1)
     start = bounds[wanted[0]]
     reach = int(np.searchsorted(ts_ns, ts_ns[bounds[wanted[-1] + 1] - 1] + edges[-1], side="right"))
     times = np.concatenate([ts_ns[start:reach], np.full(2 * LANES, np.iinfo(np.int64).max)])
@@ -40,7 +41,7 @@ def count_by_cursors(
 
 
 def _group_starts(sorted_components: np.ndarray, largest_group: int) -> np.ndarray:
-    """Where each group of sources of one component starts, and where the last ends."""
+    """Return where each group of sources of one component starts, and where the last ends."""
     rank = np.arange(len(sorted_components)) - np.searchsorted(sorted_components, sorted_components)
     return np.append(np.flatnonzero(rank % largest_group == 0), len(sorted_components))
 
@@ -52,8 +53,10 @@ def _on_cache_lines(length: int, dtype: type[np.unsignedinteger]) -> np.ndarray:
 
 @jit
 def _most_of_one_component(ts_ns: np.ndarray, component: np.ndarray, size: int, width_ns: int) -> int:
-    """In any window of that width."""
-    inside, oldest, most = np.zeros(size, np.int64), 0, 1
+    """Return the most events that one component has in any window of that width."""
+    inside = np.zeros(size, np.int64)
+    oldest = 0
+    most = 1
     for event in range(len(ts_ns)):
         while ts_ns[oldest] < ts_ns[event] - width_ns:
             inside[component[oldest]] -= 1
@@ -65,7 +68,7 @@ def _most_of_one_component(ts_ns: np.ndarray, component: np.ndarray, size: int, 
 
 @jit
 def _running_counts(component: np.ndarray, width: int, before: np.ndarray) -> None:
-    """Fills the flat [position, component]: events before each position."""
+    """Fill the flat array `before[position, component]` with the number of events before each position."""
     running = np.zeros(width, before.dtype)
     for event in range(len(component)):
         at = uint64((event + 1) * width)
@@ -87,22 +90,27 @@ def _sweep_cursors(
     vectors: tuple[int, ...],
     out: np.ndarray,
 ) -> None:
-    """One stretch, for the rows of `out` after its first. `order` and `starts` put its sources into groups.
+    """Count one stretch into the rows of `out` after its first. `order` and `starts` put its sources into groups.
 
     `cursors` are the first source's, per edge. `vectors` is a tuple so that its length is known when compiling.
     """
-    size, width, groups = out.shape[1], LANES * len(vectors), len(group_component)
-    found, reached = np.empty(len(sources), np.int32), np.empty(2 * groups * width, before.dtype)
+    size = out.shape[1]
+    width = LANES * len(vectors)
+    groups = len(group_component)
+    found = np.empty(len(sources), np.int32)
+    reached = np.empty(2 * groups * width, before.dtype)
     fetched = 0
     for row in range(len(edges)):
         locate(found, sources, edges[row], times, cursors[row])
         # The groups read the running counts out of order, which is slow unless they are in cache already.
-        first_new, fetched = max(fetched, found[0]), found[-1]
+        first_new = max(fetched, found[0])
+        fetched = found[-1]
         if fetched - first_new < 2 * len(sources):
             for position in range(first_new, fetched):
                 prefetch(before, position * width)
         for group in range(groups):
-            now, previous = row % 2 * groups + group, (1 - row % 2) * groups + group
+            now = row % 2 * groups + group
+            previous = (1 - row % 2) * groups + group
             sum_rows(reached, now, before, found, order, starts[group], starts[group + 1], vectors)
             for target in range(uint64(size if row else 0)):
                 pairs = reached[uint64(now * width) + target] - reached[uint64(previous * width) + target]

@@ -1,4 +1,4 @@
-"""Exact pair counts.
+"""This module counts pairs exactly, by whichever of two methods is cheaper.
 
 Walking from each source to its targets costs one step per pair, which is quadratic in a burst. A cursor
 per edge into cumulative counts costs one step per source and edge, however dense the day. Each stretch
@@ -16,10 +16,15 @@ from lobhawkes.counting.grid import Grid
 from lobhawkes.counting.lookup import bin_of, bin_table
 
 _STRETCH = 4096
+"""The choice between the methods is made afresh for each stretch of so many sources."""
 _STRETCHES_PER_WALK = 8
+"""Walking takes so many stretches at a time."""
 _PAIRS_AT_ONCE = 1024
+"""So many pairs are placed before they are tallied."""
 _SOURCES_PER_TABLE = 1 << 19
+"""One table of cumulative counts serves so many sources, which bounds its memory."""
 _PAIRS_PER_CURSOR_STEP = 1.2
+"""One step of a cursor costs about as much as walking so many pairs."""
 _EVENTS_ALWAYS_WALKED = 1024
 """In a day of so few events, choosing between the methods would take longer than walking every pair."""
 
@@ -58,14 +63,14 @@ def count_exact(
 
 
 def _most_in_a_bin(ts_ns: np.ndarray, edges: np.ndarray) -> int:
-    """An upper bound on the targets that one source can have in one bin."""
+    """Return an upper bound on the targets that one source can have in one bin."""
     probes = np.arange(0, len(ts_ns), 1024)
     reached = np.searchsorted(ts_ns, ts_ns[probes] + np.diff(edges).max(), side="right")
     return int((reached - probes).max(initial=0)) + 1024
 
 
 def _cheapest_splits(ts_ns: np.ndarray, bounds: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """Per stretch, the edge that minimises the cost estimated from a few of its sources."""
+    """Return per stretch, the edge that minimises the cost estimated from a few of its sources."""
     last = len(edges) - 1
     candidates = np.append(np.arange(0, last, 24), last)
     sample = np.linspace(bounds[:-1], bounds[1:] - 1, 9).astype(np.int64)
@@ -112,16 +117,21 @@ def _walk(
     shift: int,
     out: np.ndarray,
 ) -> None:
-    size, rows, events = out.shape[1], len(edges), len(ts_ns)
+    size = out.shape[1]
+    rows = len(edges)
+    events = len(ts_ns)
     tally = np.zeros(size * rows * size, np.uint32)
     begins = np.empty(_STRETCHES_PER_WALK * _STRETCH, np.int64)
-    ends, following = np.empty_like(begins), np.empty_like(begins)
+    ends = np.empty_like(begins)
+    following = np.empty_like(begins)
     heads = np.empty(size, np.int64)
 
     unflushed = 0
     for group in range(0, len(splits), _STRETCHES_PER_WALK):
         last = min(group + _STRETCHES_PER_WALK, len(splits))
-        first, stop, pairs = bounds[group], bounds[last], 0
+        first = bounds[group]
+        stop = bounds[last]
+        pairs = 0
         begin = end = first
         for stretch in range(group, last):
             reach = edges[splits[stretch]]
@@ -133,7 +143,8 @@ def _walk(
                     begin += 1
                 while end < events and ts_ns[end] <= ts_ns[event] + reach:
                     end += 1
-                begins[event - first], ends[event - first] = begin, end
+                begins[event - first] = begin
+                ends[event - first] = end
                 pairs += end - begin
         if unflushed + pairs >= 2**32:
             _flush(tally, rows, out)
@@ -165,17 +176,23 @@ def _tally_pairs(
     size: int,
     tally: np.ndarray,
 ) -> None:
-    """Of the source `first + at` and those `following` it, whose targets run from `begins` to `ends`.
+    """Tally the pairs of the source `first + at` and of those `following` it.
+
+    Their targets run from `begins` to `ends`.
 
     Pairs are placed first and tallied afterwards, so that no read waits for the address of an earlier write.
     """
-    places, placed = np.empty(_PAIRS_AT_ONCE, np.uint32), 0
+    places = np.empty(_PAIRS_AT_ONCE, np.uint32)
+    placed = 0
     while at >= 0:
-        time, begin, end = ts_ns[first + at], begins[at], min(ends[at], begins[at] + _PAIRS_AT_ONCE - placed)
+        time = ts_ns[first + at]
+        begin = begins[at]
+        end = min(ends[at], begins[at] + _PAIRS_AT_ONCE - placed)
         for step in range(uint64(end - begin)):
             target = uint64(begin) + step
             places[uint64(placed) + step] = bin_of(ts_ns[target] - time, table, shift) * size + component[target]
-        placed, begins[at] = placed + end - begin, end
+        placed = placed + end - begin
+        begins[at] = end
         if end == ends[at]:
             at = following[at]
         if at < 0 or placed == _PAIRS_AT_ONCE:

@@ -1,4 +1,4 @@
-"""Observed time: how much of it lies in each slot of a day, and how many sources could see each lag."""
+"""This module measures observed time: how much lies in each slot of a day, and how many sources could see each lag."""
 
 import numpy as np
 
@@ -13,11 +13,16 @@ SEEN_UNIT = 1024
 def sources_seeing(
     ts_ns: np.ndarray, component: np.ndarray, size: int, observed_ns: np.ndarray, grid: Grid, clock_ns: int
 ) -> np.ndarray:
-    """`[row, source]`: the row's exposure over its width, that is, the sources for which it was observed."""
+    """Return the number of sources for which each row was observed, by [row, source].
+
+    That is its exposure over its width.
+    """
     lower, upper = grid.snapped_ns(clock_ns)
     empty = upper <= lower
-    lower[empty], upper[empty] = grid.edges[empty] - 1, grid.edges[empty]
-    lower[0], upper[0] = 0, 1
+    lower[empty] = grid.edges[empty] - 1
+    upper[empty] = grid.edges[empty]
+    lower[0] = 0
+    upper[0] = 1
     # Each end of an interval hides the lags beyond it, and each later start shows them again.
     boundaries = observed_ns.ravel()[1:].copy()
     events = np.bincount(component, minlength=size)

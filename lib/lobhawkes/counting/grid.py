@@ -1,4 +1,4 @@
-"""The lag bins of the conditional laws, the cells of the kernels, and the ladder of coarse clocks."""
+"""A grid holds the lag bins of the conditional laws, the cells of the kernels, and the ladder of coarse clocks."""
 
 import math
 from dataclasses import dataclass
@@ -11,17 +11,22 @@ from lobhawkes.base.times import NS, to_ns
 from lobhawkes.errors import SettingsError
 
 PAPER_MAX_LAG_S = 20_000.0
+"""The paper's conditional laws reach this lag."""
 PAPER_SUPPORT_S = 0.5
+"""The paper's kernels reach this lag."""
 SHORTEST_SUPPORT_S = 0.001
+"""The paper's cells are linear up to a millisecond, so no support is shorter."""
 DEFAULT_EXACT_LAG_S = 3.0
+"""Lags up to this are counted exactly, and longer ones on coarse clocks."""
 AUTO = "auto"
-"""In place of a support: as far as the data show anything."""
+"""Given in place of a support, this lets the kernels reach as far as the data show anything."""
 _CLOCKS_NS = np.array([step * 10**power for power in range(17) for step in (1, 2, 5)])
+"""The coarse clocks step by 1, 2, 5, 10, ... nanoseconds."""
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Edges in nanoseconds, from zero. Bins and cells are (a, b].
+    """A grid's edges are in nanoseconds, from zero. Its bins and cells are (a, b].
 
     Arrays over lags have one row per edge: row 0 is lag zero and row k is the bin that ends at edge k.
     """
@@ -46,12 +51,12 @@ class Grid:
 
     @cached_property
     def short_rows(self) -> int:
-        """Rows that the solver reads: those up to the kernel support."""
+        """Return the number of rows that the solver reads, which are those up to the kernels' support."""
         return int(np.searchsorted(self.edges, self.cell_edges_ns[-1])) + 1
 
     @cached_property
     def block_row_starts(self) -> np.ndarray:
-        """A day's blocks are stored with the rows of one kernel cell joined. These are the first row of each."""
+        """Return the first row of each kernel cell. A day's blocks are stored with the rows of one cell joined."""
         edges = self.edges[: self.short_rows]
         nearest_edge = np.rint(np.interp(self.cell_edges_ns, edges, np.arange(len(edges)))).astype(np.int64)
         return np.union1d([0], nearest_edge[nearest_edge < len(edges) - 1] + 1)
@@ -63,14 +68,14 @@ class Grid:
 
     @cached_property
     def ladder_ns(self) -> np.ndarray:
-        """Per row, the clock on which it is counted: the coarsest of 1, 2, 5, 10, ... ns that fits the bin."""
+        """Return the clock on which each row is counted: the coarsest of 1, 2, 5, 10, ... ns that fits its bin."""
         widths = np.diff(self.edges, prepend=-1)
         ladder = _CLOCKS_NS[np.searchsorted(_CLOCKS_NS, widths, side="right") - 1]
         ladder[: self.exact_rows] = 1
         return ladder
 
     def snapped_ns(self, clock_ns: int) -> tuple[np.ndarray, np.ndarray]:
-        """Per row, the range of true lags that its whole clock ticks stand for. It may be empty."""
+        """Return, for each row, the range of true lags that its whole clock ticks stand for. The range may be empty."""
         lower, upper = _snapped_ns(self, clock_ns)
         return lower.copy(), upper.copy()
 
@@ -90,7 +95,7 @@ def _snapped_ns(grid: Grid, clock_ns: int) -> tuple[np.ndarray, np.ndarray]:
 def paper_grid(
     max_lag_s: float = PAPER_MAX_LAG_S, support_s: float | None = None, exact_lag_s: float = DEFAULT_EXACT_LAG_S
 ) -> Grid:
-    """The paper's 50 + 1,500 bins, cut at or continued to `max_lag_s`, and its 80 + 80 cells."""
+    """Return the paper's grid: 50 + 1,500 bins, cut at or continued to `max_lag_s`, and 80 + 80 cells."""
     if not 0.002 <= max_lag_s <= MAX_LAG_S:
         raise SettingsError(f"max_lag must be between 0.002 and {MAX_LAG_S:,.0f} seconds, not {max_lag_s:g}")
     if support_s is None:

@@ -1,4 +1,4 @@
-"""The bin of a lag without a search. A float's bits grow as its logarithm does, so their head indexes a small table."""
+"""A lag's bin is found without a search. A float's bits grow as its logarithm does, so their head indexes a table."""
 
 import numpy as np
 from numba import uint64
@@ -6,11 +6,13 @@ from numba import uint64
 from lobhawkes.base.jit import jit
 
 _BITS_OF_ONE = int(np.float64(1).view(np.int64))
+"""These are the bits of the shortest lag, one nanosecond, as a double."""
 _FRACTION_BITS = 52
+"""A double has so many bits below its exponent."""
 
 
 def bin_table(upper_edges_ns: np.ndarray) -> tuple[np.ndarray, int]:
-    """The table and the shift for `bin_of`, given the positive upper edges of bins (a, b].
+    """Return the table and the shift for `bin_of`, given the positive upper edges of bins (a, b].
 
     The shift leaves at most one edge among the lags of an entry. Adding the entry to a lag's bits replaces their head
     by the bin, and carries into the next bin just past that edge.
@@ -25,13 +27,13 @@ def bin_table(upper_edges_ns: np.ndarray) -> tuple[np.ndarray, int]:
 
 @jit
 def bin_of(lag_ns: int, table: np.ndarray, shift: int) -> int:
-    """For a lag from 1 ns to the last edge."""
+    """Return the bin of a lag, which must lie between 1 ns and the last edge."""
     bits = np.float64(lag_ns).view(np.int64)
     return (bits + table[uint64(bits - _BITS_OF_ONE) >> uint64(shift)]) >> shift
 
 
 def histogram(lags_ns: np.ndarray, upper_edges_ns: np.ndarray) -> np.ndarray:
-    """How many lags lie in each bin (a, b], the first of which starts at zero."""
+    """Return how many lags lie in each bin (a, b], the first of which starts at zero."""
     return _histogram(lags_ns, upper_edges_ns, *bin_table(upper_edges_ns))
 
 

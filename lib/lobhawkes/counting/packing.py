@@ -1,18 +1,20 @@
-"""Arrays of non-negative integers as bytes, without loss."""
+"""This module packs arrays of non-negative integers into bytes, without loss."""
 
 import numpy as np
 import pyarrow as pa
 
 from lobhawkes.base.jit import jit, jit_step
 
-_LEVEL_MEMORY, _SPREAD_MEMORY = 0.6, 0.875
-"""The weights of the past in a column's running level and in the running size of its errors."""
+_LEVEL_MEMORY = 0.6
+"""The past has this weight in a column's running level."""
+_SPREAD_MEMORY = 0.875
+"""The past has this weight in the running size of a column's errors."""
 _LONGEST_RUN = 20
 """A run of this many ones is followed by the value in full."""
 
 
 def to_planes(values: np.ndarray) -> bytes:
-    """Their width in bytes, their number, and the byte planes under zstd."""
+    """Pack integers as their width in bytes, their number, and their byte planes under zstd."""
     narrow = values.astype(np.min_scalar_type(int(values.max(initial=0))).newbyteorder("<"), order="C")
     planes = np.ascontiguousarray(narrow.reshape(-1).view(np.uint8).reshape(-1, narrow.itemsize).T)
     return (
@@ -21,7 +23,8 @@ def to_planes(values: np.ndarray) -> bytes:
 
 
 def from_planes(blob: bytes) -> np.ndarray:
-    width, number = blob[0], int.from_bytes(blob[1:9], "little")
+    width = blob[0]
+    number = int.from_bytes(blob[1:9], "little")
     planes = _zstd().decompress(blob[9:], decompressed_size=width * number)
     values = np.zeros((number, 8), np.uint8)
     for place, plane in enumerate(np.frombuffer(planes, np.uint8).reshape(width, number)):
@@ -30,7 +33,7 @@ def from_planes(blob: bytes) -> np.ndarray:
 
 
 def to_rice(values: np.ndarray, scales: np.ndarray) -> bytes:
-    """For `values[row, group, column]` that are about `scales[row, group]` times a level that drifts over the rows.
+    """Pack `values[row, group, column]`, which are about `scales[row, group]` times a level that drifts over the rows.
 
     Each value's error of prediction gets a Rice code. IEEE arithmetic makes the predictions the same everywhere.
     """
@@ -53,9 +56,10 @@ def _zstd() -> pa.Codec:
 
 @jit
 def _rice(values: np.ndarray, scales: np.ndarray, words: np.ndarray, decoding: bool) -> int:
-    """Writes `words` from `values`, or the reverse: one function, so that both make the same predictions."""
+    """Write `words` from `values`, or the reverse. One function does both, so that both make the same predictions."""
     rows, groups, columns = values.shape
-    level, spread = np.zeros((groups, columns)), np.zeros((groups, columns))
+    level = np.zeros((groups, columns))
+    spread = np.zeros((groups, columns))
     low_bits = np.zeros((groups, columns), np.int64)
     position = 0
     for row in range(rows):
@@ -63,7 +67,8 @@ def _rice(values: np.ndarray, scales: np.ndarray, words: np.ndarray, decoding: b
             scale = scales[row, group]
             weight = (1 - _LEVEL_MEMORY) / scale if scale > 0 else 0.0
             for column in range(columns):
-                predicted, bits = np.int64(level[group, column] * scale + 0.5), low_bits[group, column]
+                predicted = np.int64(level[group, column] * scale + 0.5)
+                bits = low_bits[group, column]
                 if decoding:
                     folded, position = _read_code(words, position, bits)
                     values[row, group, column] = predicted + ((folded >> 1) ^ -(folded & 1))
@@ -92,7 +97,8 @@ def _write_code(words: np.ndarray, position: int, bits: int, value: int) -> int:
 
 @jit_step
 def _write_bits(words: np.ndarray, position: int, value: int, count: int) -> int:
-    word, shifted = np.uint64(position >> 5), value << (position & 31)
+    word = np.uint64(position >> 5)
+    shifted = value << (position & 31)
     words[word] |= shifted & 0xFFFFFFFF
     words[word + np.uint64(1)] = shifted >> 32
     return position + count
@@ -100,7 +106,8 @@ def _write_bits(words: np.ndarray, position: int, value: int, count: int) -> int
 
 @jit_step
 def _read_code(words: np.ndarray, position: int, bits: int) -> tuple[int, int]:
-    ahead, run = _next_32_bits(words, position), 0
+    ahead = _next_32_bits(words, position)
+    run = 0
     while ahead >> run & 1:
         run += 1
     position += run + 1

@@ -1,4 +1,4 @@
-"""Days of pair counts, as Python users hold them."""
+"""`PairCounts` holds days of pair counts for Python users."""
 
 from __future__ import annotations
 
@@ -17,7 +17,8 @@ from lobhawkes.counting.exposure import SEEN_UNIT
 from lobhawkes.counting.grid import Grid
 from lobhawkes.errors import SettingsError
 
-FORMAT, FORMAT_VERSION = "lobhawkes-pair-counts", 2
+FORMAT = "lobhawkes-pair-counts"
+FORMAT_VERSION = 2
 
 
 class PairCounts:
@@ -36,7 +37,8 @@ class PairCounts:
     """
 
     def __init__(self, days: Sequence[DayCounts], components: Sequence[str], notices: Sequence[Notice] = ()) -> None:
-        self._days, self._notices = tuple(days), tuple(notices)
+        self._days = tuple(days)
+        self._notices = tuple(notices)
         self.components = tuple(components)
 
     def __add__(self, other: PairCounts) -> PairCounts:
@@ -66,7 +68,7 @@ class PairCounts:
 
     @property
     def events(self) -> np.ndarray:
-        """[component]: the number of events."""
+        """The number of events of each component."""
         return np.sum([day.events for day in self._days], axis=0)
 
     @property
@@ -76,17 +78,17 @@ class PairCounts:
 
     @property
     def pairs(self) -> np.ndarray:
-        """[target, source, bin]"""
+        """The number of pairs, by [target, source, bin]."""
         return np.transpose(sum(day.pairs[1:] for day in self._days))
 
     @property
     def ties(self) -> np.ndarray:
-        """[target, source]: ordered pairs of distinct events at lag zero."""
+        """The ordered pairs of distinct events at lag zero, by [target, source]."""
         return np.transpose(sum(day.pairs[0] for day in self._days))
 
     @property
     def exposure_s(self) -> np.ndarray:
-        """[source, bin]: summed over sources, the seconds of that bin that were observed."""
+        """The observed seconds of each bin, summed over the sources, by [source, bin]."""
         total = sum(day.seen * day.grid.widths_s(day.clock_ns)[:, None] for day in self._days)
         return np.transpose(total)[:, 1:] / SEEN_UNIT
 

@@ -1,4 +1,4 @@
-"""The innermost steps of counting, in plain code.
+"""These are the innermost steps of counting, in plain code.
 
 Where it compiles and passes a trial, the vector code of vectors.py takes their place. That rests on numba's internals,
 which may change with any release. LOBHAWKES_PLAIN_COUNTING=1 keeps to the plain code.
@@ -15,13 +15,19 @@ from typing import Any
 import numpy as np
 from numba.extending import overload
 
-LANES, STRIP, BYTE_STRIP = 8, 128, 256
+LANES = 8
+"""The vector code compares so many times at once."""
+STRIP = 128
+"""One call of `add_strip` adds so many columns."""
+BYTE_STRIP = 256
+"""One call of `add_byte_strip` adds so many columns."""
 FULL_BYTE = 255
+"""A sum of bytes saturates at this value."""
 _log = logging.getLogger(__name__)
 
 
 def locate(found: Any, sources: Any, lag: Any, times: Any, cursor: Any) -> None:
-    """`found[k]` = how many `times` are at most `sources[k] + lag`.
+    """Set `found[k]` to the number of `times` that are at most `sources[k] + lag`.
 
     `cursor` is a lower bound on them all. There is a multiple of eight sources, and `times` ends in sixteen sentinels.
     """
@@ -32,11 +38,11 @@ def locate(found: Any, sources: Any, lag: Any, times: Any, cursor: Any) -> None:
 
 
 def prefetch(array: Any, index: Any) -> None:
-    """A hint that `array[index]` will soon be read."""
+    """Hint that `array[index]` will soon be read."""
 
 
 def sum_rows(total: Any, to: Any, rows: Any, found: Any, order: Any, start: Any, stop: Any, vectors: Any) -> None:
-    """Row `to` of `total` = the sum of rows `found[order[k]]` of `rows`, for k in range(start, stop).
+    """Set row `to` of `total` to the sum of the rows `found[order[k]]` of `rows`, for k in range(start, stop).
 
     Both are flat arrays of one unsigned type, in which the sum wraps, with rows eight times `len(vectors)` long.
     """
@@ -49,7 +55,7 @@ def sum_rows(total: Any, to: Any, rows: Any, found: Any, order: Any, start: Any,
 
 
 def add_strip(totals: Any, to: Any, dense: Any, at: Any, offsets: Any, weights: Any, start: Any, stop: Any) -> None:
-    """`totals[to:][:STRIP] += weights[k] * dense[at + offsets[k]:][:STRIP]` for k in range(start, stop), all flat.
+    """Add `weights[k] * dense[at + offsets[k]:][:STRIP]` to `totals[to:][:STRIP]`, for k in range(start, stop).
 
     What one call adds must fit the type of `weights`, which is at least as wide as that of `dense`.
     """
@@ -59,7 +65,10 @@ def add_strip(totals: Any, to: Any, dense: Any, at: Any, offsets: Any, weights: 
 
 
 def add_byte_strip(totals: Any, to: Any, dense: Any, at: Any, offsets: Any, start: Any, stop: Any) -> bool:
-    """As `add_strip` with weights of one, for BYTE_STRIP bytes. If a sum would fill a byte, it adds nothing: False."""
+    """Do as `add_strip` does with weights of one, for BYTE_STRIP bytes.
+
+    If a sum would fill a byte, add nothing and return False.
+    """
     sums = np.zeros(BYTE_STRIP, np.int64)
     for source in range(start, stop):
         for column in range(BYTE_STRIP):
@@ -73,7 +82,7 @@ def add_byte_strip(totals: Any, to: Any, dense: Any, at: Any, offsets: Any, star
 
 @cache
 def vector_steps() -> ModuleType | None:
-    """Asked only while a kernel is being compiled."""
+    """Return the vector code, or None if it cannot be used. This is asked only while a kernel is being compiled."""
     if os.environ.get("LOBHAWKES_PLAIN_COUNTING"):
         return None
     try:

@@ -1,4 +1,4 @@
-"""The steps of steps.py as LLVM vector code, which compiles for whatever processor runs it."""
+"""These are the steps of steps.py as LLVM vector code, which compiles for whatever processor runs it."""
 
 from typing import Any
 
@@ -13,10 +13,13 @@ from lobhawkes.counting.steps import BYTE_STRIP, FULL_BYTE, LANES, STRIP
 
 
 class _Arguments:
-    """An intrinsic's arguments, with its arrays addressed by element."""
+    """This wraps an intrinsic's arguments, so that its arrays can be addressed by element."""
 
     def __init__(self, context: Any, builder: Any, signature: Any, values: Any) -> None:
-        self._context, self._builder, self._types, self._values = context, builder, signature.args, values
+        self._context = context
+        self._builder = builder
+        self._types = signature.args
+        self._values = values
 
     def _array(self, array: int) -> Any:
         return self._context.make_array(self._types[array])(self._context, self._builder, self._values[array])
@@ -54,21 +57,28 @@ def _spread(builder: Any, value: Any, lanes: int) -> Any:
 
 @intrinsic
 def locate(typing: Any, found: Any, sources: Any, lag: Any, times: Any, cursor: Any) -> Any:
-    """A merge without branches: each step compares eight sources with eight times, and moves on in one of them."""
+    """Merge without branches: each step compares eight sources with eight times, and moves on in one of them."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        arguments, word = _Arguments(context, builder, signature, values), ir.IntType(64)
-        vector, lag, count = _vector(found, LANES), values[2], arguments.length(1)
+        arguments = _Arguments(context, builder, signature, values)
+        word = ir.IntType(64)
+        vector = _vector(found, LANES)
+        lag = values[2]
+        count = arguments.length(1)
 
         def in_every_lane(value: Any) -> Any:
             return _spread(builder, builder.trunc(value, vector.element), LANES)
 
-        source, time = cgutils.alloca_once_value(builder, word(0)), cgutils.alloca_once_value(builder, values[4])
+        source = cgutils.alloca_once_value(builder, word(0))
+        time = cgutils.alloca_once_value(builder, values[4])
         passed = cgutils.alloca_once_value(builder, in_every_lane(values[4]))
-        loop, done = builder.append_basic_block("loop"), builder.append_basic_block("done")
+        loop = builder.append_basic_block("loop")
+        done = builder.append_basic_block("done")
         builder.branch(loop)
         builder.position_at_end(loop)
-        first_source, first_time, counts = builder.load(source), builder.load(time), builder.load(passed)
+        first_source = builder.load(source)
+        first_time = builder.load(time)
+        counts = builder.load(passed)
         limits = builder.add(arguments.load(1, first_source, LANES), _spread(builder, lag, LANES))
         for step in range(LANES):
             one_time = arguments.item(3, builder.add(first_time, word(step)))
@@ -104,7 +114,8 @@ def sum_rows(
     typing: Any, total: Any, to: Any, rows: Any, found: Any, order: Any, start: Any, stop: Any, vectors: Any
 ) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        arguments, lanes = _Arguments(context, builder, signature, values), LANES * len(vectors)
+        arguments = _Arguments(context, builder, signature, values)
+        lanes = LANES * len(vectors)
         width = ir.IntType(64)(lanes)
         summed = cgutils.alloca_once_value(builder, ir.Constant(_vector(rows, lanes), None))
         with cgutils.for_range(builder, values[6], start=values[5]) as loop:
@@ -122,7 +133,8 @@ def add_strip(
     typing: Any, totals: Any, to: Any, dense: Any, at: Any, offsets: Any, weights: Any, start: Any, stop: Any
 ) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        arguments, sums = _Arguments(context, builder, signature, values), _vector(weights, STRIP)
+        arguments = _Arguments(context, builder, signature, values)
+        sums = _vector(weights, STRIP)
         summed = cgutils.alloca_once_value(builder, ir.Constant(sums, None))
         with cgutils.for_range(builder, values[7], start=values[6]) as loop:
             strip = arguments.load(2, builder.add(values[3], arguments.item(4, loop.index)), STRIP)
@@ -137,10 +149,11 @@ def add_strip(
 
 @intrinsic
 def add_byte_strip(typing: Any, totals: Any, to: Any, dense: Any, at: Any, offsets: Any, start: Any, stop: Any) -> Any:
-    """The sums saturate, so one that is not full is exact."""
+    """Add strips of bytes. The sums saturate, so one that is not full is exact."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        arguments, sums = _Arguments(context, builder, signature, values), _vector(dense, BYTE_STRIP)
+        arguments = _Arguments(context, builder, signature, values)
+        sums = _vector(dense, BYTE_STRIP)
         saturating_add = _llvm_function(builder, "llvm.uadd.sat", sums, [sums, sums])
         largest = _llvm_function(builder, "llvm.vector.reduce.umax", sums.element, [sums])
         summed = cgutils.alloca_once_value(builder, ir.Constant(sums, None))
@@ -166,6 +179,7 @@ def _trial(times: np.ndarray, ones: np.ndarray, found: np.ndarray, total: np.nda
 
 
 def passes_trial() -> bool:
-    found, total = np.zeros(LANES, np.int32), np.zeros(BYTE_STRIP, np.uint32)
+    found = np.zeros(LANES, np.int32)
+    total = np.zeros(BYTE_STRIP, np.uint32)
     _trial(np.arange(4 * LANES), np.ones(2 * STRIP, np.uint32), found, total)
     return found.tolist() == list(range(3, 11)) and total[LANES - 1 : LANES + 1].tolist() == [6, 3]
