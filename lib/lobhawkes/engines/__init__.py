@@ -1,1 +1,1 @@
-"""Where work runs: in this process or on Spark. This code only moves days around."""
+"""An engine runs work in this process or on Spark. This package only moves days around."""

@@ -1,4 +1,4 @@
-"""Tasks, their records, and the in-process engine."""
+"""This module defines tasks and their records, and the engines that run them on this machine."""
 
 from __future__ import annotations
 
@@ -15,11 +15,11 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
 _MOST_AT_ONCE = 8
-"""Each task that runs holds a day in memory."""
+"""No more tasks than this run at once, since each holds a day in memory."""
 
 
 class Record(NamedTuple):
-    """What a task gives back: a few JSON values for the driver, and perhaps a file to store under `key`."""
+    """A task gives back records. Each has a few JSON values for the driver, and perhaps a file to store under `key`."""
 
     key: str
     meta: dict[str, Any]
@@ -31,27 +31,30 @@ Task = Callable[[Any], Iterable[Record]]
 
 @dataclass(frozen=True)
 class Job:
-    """Tasks that have not run yet. A job on Spark can also be written as a table without passing the driver."""
+    """A job is a set of tasks that have not run yet.
+
+    On Spark it can be written as a table without passing the driver.
+    """
 
     records: Callable[[], Iterable[Record]]
     frame: DataFrame | None = None
 
 
 class Engine:
-    """Runs tasks on threads: the heavy steps release the GIL."""
+    """This engine runs tasks on threads, which works because the heavy steps release the GIL."""
 
     shares_driver_disk = True
 
     @property
     def starts_on_this_machine(self) -> bool:
-        """Whether the first job would have to wait for a JVM to start here, on cores that are the driver's too."""
+        """Return whether the first job would wait for a JVM to start here, on cores that are the driver's too."""
         return False
 
     def start(self) -> None:
         """Get ready for jobs."""
 
     def for_little_work(self) -> Engine:
-        """The engine for work that takes less time than this one would to start."""
+        """Return the engine for work that takes less time than this one would to start."""
         return Engine() if self.starts_on_this_machine else self
 
     def for_many_small_tasks(self) -> Engine:
@@ -66,7 +69,7 @@ class Engine:
 
 
 class ProcessEngine(Engine):
-    """Runs each job in worker processes of its own, on this machine."""
+    """This engine runs each job in worker processes of its own, on this machine."""
 
     def job(self, task: Task, items: Sequence[Any]) -> Job:
         return Job(partial(run_in_processes, task, items, min(cores(), _MOST_AT_ONCE, max(len(items), 1))))

@@ -1,4 +1,4 @@
-"""Running many small tasks in worker processes. Run as a program, this is one such worker.
+"""Many small tasks are run in worker processes. Run as a program, this module is one such worker.
 
 Threads suit busy days, whose heavy steps release the GIL. A thin day is mostly Python, so on threads a universe of
 them would use one core.

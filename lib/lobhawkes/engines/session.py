@@ -1,4 +1,4 @@
-"""Finding or starting a SparkSession. A session that is already there is used as it is and never stopped."""
+"""This module finds or starts a SparkSession. A session that is already there is used as it is, and never stopped."""
 
 from __future__ import annotations
 
@@ -45,7 +45,7 @@ def require_pyspark() -> None:
 
 
 def is_provided() -> bool:
-    """Whether a notebook, spark-submit, Spark Connect or the calling program has set Spark up."""
+    """Return whether a notebook, spark-submit, Spark Connect or the calling program has set Spark up."""
     if any(name in os.environ for name in _PROVIDED_BY):
         return True
     return "pyspark.sql" in sys.modules and sys.modules["pyspark.sql"].SparkSession.getActiveSession() is not None
@@ -61,12 +61,13 @@ def provided_session(*, catalog: bool) -> SparkSession:
 
 
 def start_session(master: str | None, *, catalog: bool) -> SparkSession:
-    """A quiet session of our own. A local one listens on 127.0.0.1 only and retries a task that dies."""
+    """Start a quiet session of our own. A local one listens on 127.0.0.1 only, and retries a task that dies."""
     from pyspark.sql import SparkSession
 
     if master and master.startswith("sc://"):
         return SparkSession.builder.remote(master).getOrCreate()
-    master, scratch = master or f"local[{cores()},3]", Path(tempfile.mkdtemp(prefix="lobhawkes-"))
+    master = master or f"local[{cores()},3]"
+    scratch = Path(tempfile.mkdtemp(prefix="lobhawkes-"))
     atexit.register(shutil.rmtree, scratch, ignore_errors=True)
     (scratch / "log4j2.properties").write_text(_LOGGING)
     java_options = f"-Dlog4j2.configurationFile={(scratch / 'log4j2.properties').as_uri()}"
@@ -101,7 +102,7 @@ def start_session(master: str | None, *, catalog: bool) -> SparkSession:
 
 @contextmanager
 def _launching(environment: dict[str, str], log: Path) -> Iterator[None]:
-    """The JVM inherits these variables and has the log as its output; our own are then put back."""
+    """Let a JVM that starts here inherit these variables and write to the log. Afterwards, put our own back."""
     before = {name: os.environ.get(name) for name in environment}
     os.environ.update(environment | {"PYSPARK_PYTHON": before["PYSPARK_PYTHON"] or environment["PYSPARK_PYTHON"]})
     sys.stdout.flush()
@@ -124,7 +125,7 @@ def _launching(environment: dict[str, str], log: Path) -> Iterator[None]:
 
 
 def java_version() -> int:
-    """Of the Java that Spark would run, or 0."""
+    """Return the major version of the Java that Spark would run, or 0 if there is none."""
     home = os.environ.get("JAVA_HOME")
     java = shutil.which(os.path.join(home, "bin", "java") if home else "java")
     said = subprocess.run([java, "-version"], capture_output=True, text=True, check=False).stderr if java else ""
@@ -150,7 +151,7 @@ def java_environment(scratch: Path) -> dict[str, str]:
 
 
 def cause_of(error: BaseException) -> str:
-    """One line from an error of Spark's, without its stack traces."""
+    """Return one line from an error of Spark's, without its stack traces."""
     try:
         text = str(error)
     except Exception:  # describing a Java error needs the JVM, which may be gone
@@ -163,7 +164,7 @@ def cause_of(error: BaseException) -> str:
 
 
 def is_bug_in_a_task(error: BaseException) -> bool:
-    """A Python error in our own code, other than those that the machine or the set-up cause."""
+    """Return whether an error arose in our own Python code, and not from the machine or the set-up."""
     try:
         text = str(error)
     except Exception:  # describing a Java error needs the JVM, which may be gone

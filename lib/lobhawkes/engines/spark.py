@@ -1,4 +1,4 @@
-"""Tasks on Spark, through `mapInArrow` alone, which works on classic Spark, Connect and serverless."""
+"""Tasks run on Spark through `mapInArrow` alone, which works on classic Spark, Connect and serverless."""
 
 from __future__ import annotations
 
@@ -32,11 +32,14 @@ _PART_BYTES = 1 << 14
 
 
 class SparkEngine(Engine):
-    """Starts Spark only when a job needs it, and stops only a session that it started."""
+    """This engine starts Spark only when a job needs it, and stops only a session that it started."""
 
     def __init__(self, spark: SparkSession | None = None, master: str | None = None, *, catalog: bool = False) -> None:
         session.require_pyspark()
-        self._given, self._master, self._catalog, self._owned = spark, master, catalog, ExitStack()
+        self._given = spark
+        self._master = master
+        self._catalog = catalog
+        self._owned = ExitStack()
         self.provided = spark is not None or session.is_provided()
         self.shares_driver_disk = not self.provided and (master or "local").startswith("local")
 
@@ -64,7 +67,7 @@ class SparkEngine(Engine):
         return self  # its workers are processes already
 
     def job(self, task: Task, items: Sequence[Any]) -> Job:
-        """One Spark task per item, started in the order given."""
+        """Return a job with one Spark task for each item, started in the order given."""
 
         def run(batches: Iterable[pa.RecordBatch]) -> Iterator[Record]:
             for batch in batches:
@@ -118,9 +121,10 @@ def to_batch(record: Record) -> pa.RecordBatch:
 
 
 def join_parts(rows: Iterable[Any]) -> Iterator[Record]:
-    """Records from their rows, which come in order. One with parts missing comes out cut short."""
+    """Yield records from their rows, which come in order. A record with parts missing comes out cut short."""
     for key, group in groupby(rows, key=lambda row: row["key"]):
-        meta, blobs = "{}", []
+        meta = "{}"
+        blobs = []
         for row in group:
             meta = row["meta"] or meta
             blobs.append(row["blob"])
@@ -134,7 +138,7 @@ def rows_of(batches: Iterable[pa.RecordBatch]) -> Iterator[dict[str, Any]]:
 
 
 def partition_keys(count: int) -> list[int]:
-    """For each of `count` partitions, an int that `repartition(count, column)` sends there.
+    """Return, for each of `count` partitions, an int that `repartition(count, column)` sends there.
 
     Hashing days themselves puts several in one task. This is Spark's Murmur3 of an int; were that to
     change, only the balance would suffer.
@@ -153,7 +157,7 @@ def partition_keys(count: int) -> list[int]:
 
 @contextmanager
 def plain_errors() -> Iterator[None]:
-    """Turns whatever Spark raises into one line, unless it is a bug in a task, which keeps its traceback."""
+    """Turn whatever Spark raises into one line, unless it is a bug in a task, which keeps its traceback."""
     try:
         yield
     except Exception as error:

@@ -1,4 +1,4 @@
-"""Names in Spark SQL, quoted so that a user's text can only ever be a name."""
+"""Names in Spark SQL are quoted here, so that a user's text can only ever be a name."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ def table_name(name: str, suffix: str = "") -> str:
 
 
 def table_details(spark: SparkSession, quoted_name: str) -> dict[str, str]:
-    """Such as "Provider", "Location" and "View Text"."""
+    """Return what the catalog says of a table, such as its "Provider", "Location" and "View Text"."""
     return {row[0]: row[1] for row in spark.sql(f"DESCRIBE TABLE EXTENDED {quoted_name}").collect()}
 
 
@@ -58,7 +58,7 @@ def _dropping(quoted_name: str, column: str, values: set[str], provider: str) ->
 
 
 def forget_cached_files(spark: SparkSession, quoted_name: str, provider: str) -> None:
-    """Spark remembers the files of a plain table. Delta and Iceberg need no refresh, and serverless refuses one."""
+    """Make Spark forget the files of a plain table. Delta and Iceberg need no refresh, and serverless refuses one."""
     if provider not in _WITH_A_LOG:
         with suppress(Exception):  # compute that refuses it keeps no such cache
             spark.catalog.refreshTable(quoted_name)
