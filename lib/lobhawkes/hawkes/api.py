@@ -1,4 +1,4 @@
-"""`count`, `solve` and `fit` for event times held in memory."""
+"""`count`, `solve` and `fit` work on event times that are held in memory."""
 
 import warnings
 from collections.abc import Iterator, Sequence
@@ -54,7 +54,8 @@ def count(
     >>> lobhawkes.count([[0.1, 0.2, 0.7], [0.15]], 1.0)
     PairCounts(1 days, 2 components, 4 events)
     """
-    grid, notices = paper_grid(max_lag, support, exact_lag), list[Notice]()
+    grid = paper_grid(max_lag, support, exact_lag)
+    notices = list[Notice]()
     given, components = given_events.given_days([day], components)
     names = component_names(components, len(given[0].times) if given else 0)
     counted = [
@@ -162,7 +163,8 @@ def fit(
     given, components = given_events.given_days(days, components)
     if not given:
         raise InputError("no days to fit")
-    names, notices = component_names(components, len(given[0].times)), list[Notice]()
+    names = component_names(components, len(given[0].times))
+    notices = list[Notice]()
     for number, day in enumerate(given):
         if len(day.times) != len(names):
             raise InputError(f"day {number} has {len(day.times)} components and day 0 has {len(names)}")
@@ -205,7 +207,10 @@ def _outline_of_counts(day: DayCounts) -> Outline:
 
 
 def _with_input_notices(fitted: Fit, notices: Sequence[Notice]) -> Fit:
-    """Time that was not really observed makes every number wrong, so that is also raised as a Python warning."""
+    """Add the input's notices to a fit.
+
+    Time that was not really observed makes every number wrong, so that is also raised as a Python warning.
+    """
     unobserved = [notice for notice in ranked(notices) if notice.cause in (Cause.LATE_START, Cause.SILENCE)]
     for notice in unobserved:
         warnings.warn(notice.text, stacklevel=3)

@@ -1,4 +1,4 @@
-"""Where a fit shows that the model's assumptions do not hold, in words that name the remedy."""
+"""These notices say where a fit shows that the model's assumptions do not hold, and name the remedy."""
 
 from collections.abc import Iterator
 
@@ -11,14 +11,21 @@ from lobhawkes.hawkes.laws import SupportCurve
 from lobhawkes.hawkes.process import HawkesProcess
 
 THIN_COMPONENT = 300
+"""A component with fewer events than this gets a notice that its kernels are unreliable."""
 SUPPORTS_PER_WINDOW = 50
-"""A baseline window absorbs some excitation: about support / window of the endogenous share."""
-_MATERIAL_RISE, _CLEAR_OF_NOISE = 0.03, 4.0
-_SLOW_FROM_S, _MATERIAL_SLOW_SHARE = 1.0, 0.05
+"""A baseline window must be so many supports long, since it absorbs about support / window of the endogenous share."""
+_MATERIAL_RISE = 0.03
+"""A longer support is advised only where it would raise the endogenous share by this much."""
+_CLEAR_OF_NOISE = 4.0
+"""That rise must also be so many standard errors."""
+_SLOW_FROM_S = 1.0
+"""Excitation at lags beyond this could be a drift of the rate."""
+_MATERIAL_SLOW_SHARE = 0.05
+"""A notice says so where such lags explain more than this share of the flow."""
 
 
 def component_notices(names: tuple[str, ...], daily_events: np.ndarray, absent: np.ndarray) -> Iterator[Notice]:
-    """Both arrays are [day, component]."""
+    """Yield notices of components that are empty, thin, or absent on some days. Both arrays are [day, component]."""
     events = daily_events.sum(axis=0)
     if empty := _named(names, events == 0):
         words = "No events in {names}: left out of the solve, with nulls in their place."
@@ -65,7 +72,7 @@ def process_notices(process: HawkesProcess, window: Window, day_s: float) -> Ite
 
 
 def baseline_notices(fit: Fit) -> Iterator[Notice]:
-    """A baseline that is below zero only within its error is not worth a word."""
+    """Yield a notice of the baselines that are below zero by more than their errors."""
     if not (fit.baseline < 0).any():
         return
     _, high = fit.interval("baseline", 1 - 0.05 / len(fit.baseline))
@@ -79,7 +86,10 @@ def baseline_notices(fit: Fit) -> Iterator[Notice]:
 
 
 def support_notices(curve: SupportCurve, support_s: float) -> Iterator[Notice]:
-    """The exogenous share decides, since noise alone raises the radius at long supports."""
+    """Yield a notice if the kernels reach beyond the support.
+
+    The exogenous share decides, since noise alone raises the radius at long supports.
+    """
     at = int(np.argmin(np.abs(curve.supports_s - support_s)))
     share = curve.exogenous_share
     noise = curve.exogenous_share_stderr / np.maximum(np.abs(share), 1e-9) * abs(share[at])
@@ -102,7 +112,7 @@ def support_notices(curve: SupportCurve, support_s: float) -> Iterator[Notice]:
 
 
 def slow_share_notices(process: HawkesProcess, rates: np.ndarray) -> Iterator[Notice]:
-    """For a fit with one baseline for all hours and days, whose slow kernels take up any drift of the rate."""
+    """Yield a notice if a fit with one baseline for all hours may have taken a drift of the rate for slow kernels."""
     slow = process.edges_s[:-1] >= _SLOW_FROM_S
     mass = np.nan_to_num(process.kernels) * np.diff(process.edges_s)
     slow_share = (mass[..., slow].sum(axis=-1) @ rates).sum() / rates.sum()

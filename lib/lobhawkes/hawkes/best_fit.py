@@ -1,4 +1,4 @@
-"""The process that forecasts and simulates best, of those that a fit and its counts can give.
+"""This module chooses the process that forecasts and simulates best, of those that a fit and its counts can give.
 
 Kernels that end at half a second say next to nothing of the next ten. The same counts give kernels with slow memory.
 """
@@ -17,11 +17,14 @@ from lobhawkes.hawkes.wiener_hopf.sums import CountTotals
 from lobhawkes.settings import WIENER_HOPF
 
 WITH_SLOW_MEMORY = "slow-memory"
-"""The name, beside those of the two methods, of the Wiener-Hopf fit whose kernels reach as far as the counts show."""
+"""Beside the two methods, this names the Wiener-Hopf fit whose kernels reach as far as the counts show."""
 _FAST_CELLS = 40
 """The cells within the support are joined to about this many, which takes the place of smoothing them."""
 _MOST_TRIGGERED = 0.99
-"""Of a component's events. A baseline above zero for every component keeps a simulated process stationary."""
+"""At most this share of a component's events is triggered.
+
+A baseline above zero keeps a simulated process stationary.
+"""
 _SLOW_S = 1.0
 """A market whose memory ends sooner shows no drift of its rates that a forecast could follow."""
 
@@ -31,9 +34,9 @@ class ChosenFit:
     method: str
     process: HawkesProcess
     is_blended: bool = False
-    """Whether its forecasts are moved towards the rate of the last five minutes."""
+    """If so, the forecasts are moved towards the rate of the last five minutes."""
     lacks_slow_memory: bool = False
-    """Whether the counts show slow memory that could not be fitted."""
+    """If so, the counts show slow memory that could not be fitted."""
 
     @property
     def words(self) -> str:

@@ -1,4 +1,4 @@
-"""Validating days of events held in memory: arrays, Series, datetimes or a long DataFrame."""
+"""This module validates days of events held in memory: arrays, Series, datetimes or a long DataFrame."""
 
 from __future__ import annotations
 
@@ -20,22 +20,26 @@ from lobhawkes.events.components import Stream
 from lobhawkes.hawkes.frames import EventFrame, event_frame
 from lobhawkes.hawkes.streams import check_duration, merge_stream
 
-MANY_TIES, _TIES_WORTH_A_WORD = 0.2, 0.01
+MANY_TIES = 0.2
+"""Where more than this share of events is tied, a notice is given however fine the clock is."""
+_TIES_WORTH_A_WORD = 0.01
+"""Ties are mentioned only where more than this share of the events has one."""
 _LATEST_EPOCH_S = 4_102_444_800
+"""This is the start of the year 2100, in seconds since 1970."""
 
 
 @dataclass(frozen=True, eq=False)
 class GivenEvents:
     times: list[np.ndarray]
-    """Per component: seconds, or datetime64."""
+    """Each component has an array of seconds, or of datetime64."""
     rows: list[np.ndarray] | None = None
-    """Each event's row in a DataFrame, which gives the order of events that share a time."""
+    """These are the events' rows in a DataFrame, which give the order of events that share a time."""
     date: datetime.date | None = None
-    """The date that a DataFrame gives it."""
+    """This is the date that a DataFrame gives the day."""
 
 
 def given_days(days: Any, components: Sequence[str] | None) -> tuple[list[GivenEvents], Sequence[str] | None]:
-    """The days, and the components' names, which a DataFrame may supply."""
+    """Return the days, and the components' names, which a DataFrame may supply."""
     days = [event_frame(day) if is_frame(day) else day for day in ([days] if is_frame(days) else days)]
     frames = [day for day in days if isinstance(day, EventFrame)]
     if frames and components is None:
@@ -50,7 +54,7 @@ def given_days(days: Any, components: Sequence[str] | None) -> tuple[list[GivenE
 
 
 def _as_array(times: Any) -> np.ndarray:
-    """A pandas object loses its index, its zone and its nullable type."""
+    """Return times as a plain array. A pandas object loses its index, its zone and its nullable type."""
     dtype = getattr(times, "dtype", None)
     if hasattr(times, "to_numpy") and getattr(dtype, "kind", "") in ("M", "f", "i", "u"):
         is_time = getattr(dtype, "kind", "") == "M"
@@ -140,14 +144,20 @@ def per_day(value: Any, days: int, name: str) -> list[Any]:
 
 
 def jittered(stream: Stream, knows_order: bool, random: np.random.Generator) -> Stream:
-    """Arrays by component do not say which of two simultaneous events came first, so that is drawn."""
+    """Spread a stream's events within the steps of its clock.
+
+    Arrays by component do not say which of two simultaneous events came first, so that is drawn.
+    """
     order = slice(None) if knows_order else np.lexsort((random.random(len(stream.ts_ns)), stream.ts_ns))
     ts_ns = np.minimum(jittered_in_order(stream.ts_ns, stream.clock_ns, random), stream.observed_ns[-1, 1])
     return replace(stream, ts_ns=ts_ns, component=stream.component[order], clock_ns=1)
 
 
 def resolution_notices(resolution: Resolution, tie_share: float, remedy: str) -> Iterator[Notice]:
-    """`remedy` is advised only where a fine clock is all that hides the order of events."""
+    """Yield notices of a sampled feed or a coarse clock.
+
+    `remedy` is advised only where the clock alone hides the order.
+    """
     step = duration(resolution.step_ns / NS)
     if resolution.is_sampled:
         yield Notice(
@@ -176,10 +186,12 @@ def on_its_resolution(stream: Stream, resolution: Resolution) -> Stream | None:
 
 
 def stream_notices(stream: Stream, resolution: Resolution, *, jitter: bool, knows_order: bool) -> Iterator[Notice]:
-    """Of a day as it was given."""
-    ts_ns, end_ns = stream.ts_ns, int(stream.observed_ns[-1, 1])
+    """Yield the notices of a day as it was given: a late start, long silences, and its resolution."""
+    ts_ns = stream.ts_ns
+    end_ns = int(stream.observed_ns[-1, 1])
     for start, end in find_closures(ts_ns, stream.observed_ns):
-        length, consequence = duration((end - start) / NS), "That counts as observed time, and looks like excitation"
+        length = duration((end - start) / NS)
+        consequence = "That counts as observed time, and looks like excitation"
         if start == 0:
             yield Notice(
                 Cause.LATE_START,

@@ -1,4 +1,4 @@
-"""Sequential kernels over a process with piecewise-constant kernels: evaluate, integrate, simulate.
+"""These compiled loops evaluate, integrate and simulate a process whose kernels are piecewise constant.
 
 Times and cell edges are integer nanoseconds. `kernels` is laid out as [source, cell, target].
 An event acts on strictly later times only, and cells are (a, b].
@@ -14,7 +14,8 @@ from lobhawkes.base.times import MINUTE_NS
 
 @jit_step
 def _cell_of(edges: np.ndarray, lag: int) -> int:
-    low, span = 0, len(edges) - 1
+    low = 0
+    span = len(edges) - 1
     while span > 1:
         half = span // 2
         low += half * (edges[low + half] < lag)
@@ -32,7 +33,7 @@ def _baseline_row(minute: int, last_row: int) -> int:
 def excitation(
     ts: np.ndarray, component: np.ndarray, at: np.ndarray, kernels: np.ndarray, edges: np.ndarray
 ) -> np.ndarray:
-    """[time, target]: what earlier events add to the intensity, at the sorted times `at`."""
+    """Return [time, target]: what earlier events add to the intensity, at the sorted times `at`."""
     out = np.zeros((len(at), kernels.shape[2]))
     oldest = 0
     for index in range(len(at)):
@@ -70,14 +71,20 @@ def integrate(
     Returns, per event, its own compensator and its own intensity; the summed intensity at events
     `[component, row]`; and per row the compensator, the integral of the squared intensity and the seconds at the floor.
     """
-    rows, last_minute = baselines.shape[1], len(baselines) - 1
+    rows = baselines.shape[1]
+    last_minute = len(baselines) - 1
     level = np.zeros(rows)
-    compensator, squared, floored = np.zeros(rows), np.zeros(rows), np.zeros(rows)
+    compensator = np.zeros(rows)
+    squared = np.zeros(rows)
+    floored = np.zeros(rows)
     at_events = np.zeros((len(steps), rows))
-    rescaled, own_intensity = np.zeros(len(ts)), np.zeros(len(ts))
+    rescaled = np.zeros(len(ts))
+    own_intensity = np.zeros(len(ts))
     next_edge = np.zeros(len(ts), np.int64)
     pending = [(np.int64(end), np.int64(-1))]
-    now, event, stretch = np.int64(0), 0, 0
+    now = np.int64(0)
+    event = 0
+    stretch = 0
     while True:
         is_event = event < len(ts) and ts[event] <= pending[0][0]
         time = ts[event] if is_event else pending[0][0]
@@ -89,7 +96,8 @@ def integrate(
             if last_minute > 0 and minute < last_minute:
                 until = min(until, (minute + 1) * MINUTE_NS - since_open)
             minute = _baseline_row(minute, last_minute)
-            seconds, factors = (until - now) * 1e-9, state_factors[states[stretch]]
+            seconds = (until - now) * 1e-9
+            factors = state_factors[states[stretch]]
             now = until
             for row in range(rows):
                 value = max(level[row] + baselines[minute, row], 0.0) * factors[row]
@@ -98,7 +106,8 @@ def integrate(
                 floored[row] += seconds * (level[row] + baselines[minute, row] < 0)
         if is_event:
             if time >= 0:
-                factors, own = state_factors[states[stretch]], component[event]
+                factors = state_factors[states[stretch]]
+                own = component[event]
                 baseline = baselines[_baseline_row((time + since_open) // MINUTE_NS, last_minute)]
                 rescaled[event] = compensator[own]
                 own_intensity[event] = max(level[own] + baseline[own], 0.0) * factors[own]
@@ -152,7 +161,8 @@ def branch_and_thin(
     count = oldest = immigrant = 0
     while count < limit:
         if immigrant < len(immigrant_ts) and immigrant_ts[immigrant] < pending[0][0]:
-            time, target = immigrant_ts[immigrant], np.int64(immigrant_component[immigrant])
+            time = immigrant_ts[immigrant]
+            target = np.int64(immigrant_component[immigrant])
             immigrant += 1
         else:
             time, target = heapq.heappop(pending)
@@ -170,7 +180,8 @@ def branch_and_thin(
                     positive += max(value, 0.0)
             if random.random() * positive >= net:
                 continue
-        ts[count], component[count] = time, target
+        ts[count] = time
+        component[count] = target
         count += 1
         # Children are the points of a unit Poisson process along the running sum of the mass.
         mass = offspring[target]

@@ -1,4 +1,4 @@
-"""Kernels as sums of exponentials, whose whole past is one small array of decaying sums."""
+"""Kernels are approximated here by sums of exponentials, whose whole past is one small array of decaying sums."""
 
 from __future__ import annotations
 
@@ -15,11 +15,15 @@ _SCALES = 26
 _BINS_PER_SCALE = 4
 """Kernels are compared with the exponentials on this many bins of lag for each time scale."""
 _EM_STEPS = 300
+"""The mixture of exponentials is fitted by so many steps of EM."""
 
 
 @dataclass(frozen=True, eq=False)
 class Exponentials:
-    """The kernels `sum over k of weights[source, k, target] * exp(-decays[k] * lag)`. Both arrays are per second."""
+    """The kernels are `sum over k of weights[source, k, target] * exp(-decays[k] * lag)`.
+
+    Both arrays are per second.
+    """
 
     decays: np.ndarray
     weights: np.ndarray

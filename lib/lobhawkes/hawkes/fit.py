@@ -1,4 +1,4 @@
-"""A fit: a Hawkes process, with what it was estimated from and how sure each number is."""
+"""A fit is a Hawkes process, with what it was estimated from and how sure each number is."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ Known = TypeVar("Known")
 
 @dataclass(frozen=True)
 class FittedData:
-    """What a fit was estimated from."""
+    """This describes the data that a fit was estimated from."""
 
     days: int
     events: list[int]
@@ -52,7 +52,7 @@ class FittedData:
 
 @dataclass(frozen=True, eq=False)
 class Counted:
-    """What the pair counts say, whichever method made the kernels."""
+    """This holds what the pair counts say, whichever method made the kernels."""
 
     laws: ConditionalLaws
     support_curve: SupportCurve | None
@@ -62,7 +62,10 @@ class Counted:
 
 @dataclass(frozen=True, eq=False)
 class Details:
-    """What the estimator knows besides the process. What is slow to make is a function, called on first use."""
+    """This holds what the estimator knows besides the process.
+
+    What is slow to make is a function, called on first use.
+    """
 
     method: str
     sample: FittedData
@@ -71,7 +74,7 @@ class Details:
     find_errors: Callable[[], StandardErrors]
     state: StateFactors | None = None
     tables: dict[str, dict[str, list[Any]]] = field(default_factory=dict)
-    """What a job found beside the fit, such as "leads" and "impact": by name, the columns."""
+    """These are the tables that a job made beside the fit, such as "leads" and "impact", each as its columns."""
 
     @cached_property
     def counted(self) -> Counted:
@@ -83,7 +86,10 @@ class Details:
 
 
 def known(value: Known) -> Callable[[], Known]:
-    """For `Details`, where a value has been made already. Unlike a lambda, it can be sent to another process."""
+    """Wrap a value that has been made already, for `Details`.
+
+    Unlike a lambda, the result can be sent to another process.
+    """
     return partial(itemgetter(0), (value,))
 
 
@@ -118,39 +124,42 @@ class Fit(HawkesProcess):
         self.profile = process.profile
         self.session_open = process.session_open
         self.details = details
-        sample, self.method = details.sample, details.method
+        sample = details.sample
+        self.method = details.method
         self.warnings = tuple(notice.text for notice in details.notices)
-        self.days, self.observed_s, self.clock_ns = sample.days, sample.observed_s, sample.clock_ns
+        self.days = sample.days
+        self.observed_s = sample.observed_s
+        self.clock_ns = sample.clock_ns
         self.events = np.array(sample.events, dtype=np.int64)
 
     @property
     def mean_intensity(self) -> np.ndarray:
-        """Events per observed second; with bid/ask symmetry imposed, the mean of the two sides."""
+        """Return the events per observed second. With bid/ask symmetry imposed, that is the mean of the two sides."""
         return frozen(self.details.sample.rates)
 
     @property
     def conditional_laws(self) -> ConditionalLaws:
-        """`lags_s`, `widths_s`, and `values[target, source, bin]` per second."""
+        """Return the conditional laws: `lags_s`, `widths_s`, and `values[target, source, bin]` per second."""
         return self.details.counted.laws
 
     @property
     def support_curve(self) -> SupportCurve | None:
-        """`spectral_radius` and `exogenous_share` at each of `supports_s`, and the laws' `tail_exponent`."""
+        """Return `spectral_radius` and `exogenous_share` at each of `supports_s`, and the laws' `tail_exponent`."""
         return self.details.counted.support_curve
 
     @property
     def slow_memory(self) -> SlowMemory | None:
-        """`endogenous_share`, `low` and `high` with an intraday baseline and kernels out to `support_s`."""
+        """Return `endogenous_share`, `low` and `high` with an intraday baseline and kernels out to `support_s`."""
         return self.details.counted.slow_memory
 
     @property
     def local_share(self) -> LocalShare | None:
-        """The floor of the share of reaction: `endogenous_share`, `low` and `high` on a baseline of each minute."""
+        """Return the floor of the share of reaction: `endogenous_share`, `low` and `high`, on a moving baseline."""
         return self.details.counted.local_share
 
     @property
     def local_endogenous_share(self) -> float:
-        """The `endogenous_share` of `local_share`, or NaN in a fit that has none."""
+        """Return the `endogenous_share` of `local_share`, or NaN in a fit that has none."""
         return self.local_share.endogenous_share if self.local_share else np.nan
 
     def _value(self, quantity: str) -> np.ndarray:
@@ -159,7 +168,7 @@ class Fit(HawkesProcess):
         return self.conditional_laws.values if quantity == "conditional_laws" else getattr(self, quantity)
 
     def stderr(self, quantity: str = "norms") -> np.ndarray:
-        """A standard error, computed on first use.
+        """Return a standard error, computed on first use.
 
         Parameters
         ----------
@@ -184,7 +193,7 @@ class Fit(HawkesProcess):
         return np.maximum(errors.by_quantity.get(quantity, unknown), errors.by_chance(quantity))
 
     def interval(self, quantity: str = "norms", level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
-        """A pointwise confidence interval. It covers sampling noise alone, and need not be symmetric.
+        """Return a pointwise confidence interval. It covers sampling noise alone, and need not be symmetric.
 
         Parameters
         ----------
@@ -206,12 +215,14 @@ class Fit(HawkesProcess):
         """
         if not 0 < level < 1:
             raise SettingsError(f"level must be between 0 and 1, not {level}")
-        errors, value = self.details.errors, self._value(quantity)
+        errors = self.details.errors
+        value = self._value(quantity)
         half = errors.by_quantity.get(quantity, self.stderr(quantity)) * critical_value(errors.groups, level)
         half = np.maximum(half, errors.by_chance(quantity) * ndtri((1 + level) / 2))
         # An estimate that was shrunk has its interval about the estimate with that undone, and never excludes itself.
         centre = value + errors.bias_correction.get(quantity, 0)
-        low, high = np.minimum(centre - half, value), np.maximum(centre + half, value)
+        low = np.minimum(centre - half, value)
+        high = np.maximum(centre + half, value)
         if quantity == "spectral_radius":
             low = np.minimum(low, radius_net_of_noise(self.spectral_radius, errors))
         never_negative = quantity == "spectral_radius" or (self.is_never_negative and quantity != "conditional_laws")
@@ -219,16 +230,17 @@ class Fit(HawkesProcess):
 
     @property
     def is_never_negative(self) -> bool:
-        """Whether the method holds every kernel at or above zero, and smooths them as it does."""
+        """Return whether the method holds every kernel at or above zero, and smooths them as it does."""
         return self.method != WIENER_HOPF
 
     @property
     def norms_stderr(self) -> np.ndarray:
-        """The same as `stderr("norms")`."""
+        """Return the same as `stderr("norms")`."""
         return self.stderr("norms")
 
     def _labelled(self, quantity: str) -> labelled.Labelled:
-        value, (low, high) = self._value(quantity), self.interval(quantity)
+        value = self._value(quantity)
+        (low, high) = self.interval(quantity)
         axes: dict[str, Any] = {"component": self.components} if np.ndim(value) == 1 else {}
         if np.ndim(value) > 1:
             axes = {"target": self.components, "source": self.components}
@@ -239,7 +251,7 @@ class Fit(HawkesProcess):
         return labelled.Labelled(axes, {"value": value, "stderr": self.stderr(quantity), "low": low, "high": high})
 
     def to_frame(self, quantity: str = "norms") -> Any:
-        """A long pandas frame, with 95% intervals.
+        """Return a long pandas frame, with 95% intervals.
 
         Parameters
         ----------
@@ -259,7 +271,9 @@ class Fit(HawkesProcess):
         return self._labelled(quantity).to_frame()
 
     def to_xarray(self) -> Any:
-        """Every quantity of `stderr` by dimension, each with its `_stderr`, `_low` and `_high`. It needs xarray.
+        """Return every quantity of `stderr` by dimension, each with its `_stderr`, `_low` and `_high`.
+
+        This needs xarray.
 
         Returns
         -------
@@ -274,22 +288,24 @@ class Fit(HawkesProcess):
 
     @property
     def state_factors(self) -> Any:
-        """A pandas frame of each intensity's factor in each state of the book. None without a state."""
+        """Return a pandas frame of each intensity's factor in each state of the book. None without a state."""
         state = self.details.state
         return state and labelled.data_frame(labelled.state_columns(self.components, state, self.details.errors.groups))
 
     @property
     def leads(self) -> Any:
-        """A pandas frame like the table "leads". None unless a job fitted several instruments together."""
+        """Return a pandas frame like the table "leads". None unless a job fitted several instruments together."""
         return labelled.data_frame(self.details.tables["leads"]) if "leads" in self.details.tables else None
 
     @property
     def impact(self) -> Any:
-        """A pandas frame like the table "impact". None unless a job measured it."""
+        """Return a pandas frame like the table "impact". None unless a job measured it."""
         return labelled.data_frame(self.details.tables["impact"]) if "impact" in self.details.tables else None
 
     def smoothed(self) -> HawkesProcess:
-        """The process with each kernel smoothed as far as its error bars allow. A likelihood fit is smooth already.
+        """Return the process with each kernel smoothed as far as its error bars allow.
+
+        A likelihood fit is smooth already.
 
         Returns
         -------
@@ -306,7 +322,7 @@ class Fit(HawkesProcess):
         return with_profile(with_axes(smooth, self.axes), self.profile, self.session_open)
 
     def summary(self) -> str:
-        """A table of the components, under the headline figures and above the warnings.
+        """Return a table of the components, under the headline figures and above the warnings.
 
         Returns
         -------
@@ -376,7 +392,7 @@ class Fit(HawkesProcess):
 
 
 def with_notices(fit: Fit, notices: Sequence[Notice], explained: Sequence[Cause] = ()) -> Fit:
-    """With more notices, and without those of its own that these explain."""
+    """Return a copy of a fit with more notices, and without those of its own whose causes are `explained`."""
     own = [notice for notice in fit.details.notices if notice.cause not in explained]
     noticed = copy.copy(fit)
     noticed.details = replace(fit.details, notices=tuple(ranked([*notices, *own])))

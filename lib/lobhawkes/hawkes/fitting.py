@@ -1,4 +1,4 @@
-"""The one road from days to a fit. The library, the job, hold-out and walk-forward all take it.
+"""This is the one road from days to a fit. The library, the job, hold-out and walk-forward all take it.
 
     grouping = choose_grouping(outlines of the days)    the support, and the groups that error bars resample
     sums     = the days' counts, centred and summed     they also show when the session opens
@@ -43,17 +43,17 @@ _CHOSEN_STEPS = 10
 
 @dataclass(frozen=True, eq=False)
 class FitSettings:
-    """What decides a fit, besides its days."""
+    """These settings decide a fit, together with its days."""
 
     method: str = WIENER_HOPF
     support: float | str | None = None
-    """Seconds, or "auto". None leaves it to the method and to the feed's resolution."""
+    """The support is in seconds, or "auto". None leaves it to the method and to the feed's resolution."""
     baseline_window: str = "day"
     mirror: np.ndarray | None = None
-    """Each component's counterpart, where bid/ask symmetry is imposed."""
+    """This gives each component's counterpart, where bid/ask symmetry is imposed."""
     state_bins: StateBins | None = None
     timezone: str = "UTC"
-    """The zone whose clocks the market keeps, as far as that is known."""
+    """The market keeps the clocks of this zone, as far as that is known."""
     resample_now: bool = False
     """Make the error bars at once, and keep the replicates. Otherwise the Wiener-Hopf method waits until asked."""
 
@@ -70,7 +70,7 @@ class FitSettings:
 
 @dataclass(frozen=True)
 class Outline:
-    """What is known of a day before its counts are read."""
+    """An outline is what is known of a day before its counts are read."""
 
     date: datetime.date | None
     events: int
@@ -79,7 +79,7 @@ class Outline:
 
 @dataclass(frozen=True, eq=False)
 class Unsummed:
-    """Days that have not been summed yet. Their counts are read once, in order."""
+    """These days have not been summed yet. Their counts are read once, in order."""
 
     grid: Grid
     outlines: Sequence[Outline]

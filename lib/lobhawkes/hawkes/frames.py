@@ -1,4 +1,4 @@
-"""Finding the times, the components and the days in a table of events. Nothing is guessed where two could be meant."""
+"""This module finds the times, components and days in a table of events. It never guesses where two could be meant."""
 
 from __future__ import annotations
 
@@ -23,10 +23,10 @@ _NOT_A_TIME = re.compile("pri|px|mid|bid|ask|size|vol|qty|quant|amount|last|clos
 
 @dataclass(frozen=True, eq=False)
 class EventFrame:
-    """One entry for each row."""
+    """Each array has one entry for each row of the table."""
 
     times: np.ndarray
-    """Seconds, or datetime64."""
+    """The times are seconds, or datetime64."""
     components: np.ndarray
     days: np.ndarray
 
@@ -35,7 +35,7 @@ class EventFrame:
 class _Column:
     values: np.ndarray
     dates: np.ndarray | None = None
-    """Of datetimes, in their own zone."""
+    """A column of datetimes has these dates, in its own zone."""
     is_time_of_day: bool = False
 
     @property
@@ -82,8 +82,9 @@ def _named(names: list[str], wanted: tuple[str, ...]) -> list[str]:
 
 
 def _time_name(columns: dict[str, _Column]) -> str:
-    """A column named as one; else the only datetime; else the only float, if it runs forward."""
-    named, timed = _named(list(columns), _TIME_NAMES), [name for name, one in columns.items() if one.is_a_time]
+    """Choose the column of times: one named so, else the only datetime, else the only float that runs forward."""
+    named = _named(list(columns), _TIME_NAMES)
+    timed = [name for name, one in columns.items() if one.is_a_time]
     floats = [name for name, one in columns.items() if one.values.dtype.kind == "f" and name.lower() not in _DAY_NAMES]
     if named and (len(named) == 1 or named[0].lower() in _TIME_NAMES[:2]):
         return named[0]
@@ -128,7 +129,7 @@ def _column(values: pa.Array) -> _Column:
 
 
 def _text_column(text: pa.Array) -> _Column:
-    """ISO 8601 datetimes and times of day are read. Anything else stays text."""
+    """Read ISO 8601 datetimes and times of day from a column of text. Anything else stays text."""
     import pyarrow as pa
     import pyarrow.compute as pc
 

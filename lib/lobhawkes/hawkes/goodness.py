@@ -1,4 +1,4 @@
-"""Goodness of fit on events that the fit has not seen: log-likelihood, residuals and the least-squares contrast."""
+"""A fit is scored on events that it has not seen, by log-likelihood, residuals and the least-squares contrast."""
 
 from __future__ import annotations
 
@@ -22,34 +22,46 @@ RIVALS = ("hawkes", "no_size", "poisson")
 RESIDUAL_EDGES = np.concatenate(
     [[0], np.geomspace(1e-6, 5e-4, 12), -np.log1p(-np.arange(1, 990) / 1000), np.geomspace(4.6, 1e4, 160)]
 )
+"""Residuals are kept as a histogram over these edges, so that days add. Most bins are equally likely under the fit."""
 POISSON_MIX = 0.01
 """An event at zero intensity makes a log-likelihood infinite, so it is also given with this share of Poisson."""
 
 
 @dataclass(frozen=True, eq=False)
 class Score:
-    """Sums over days. A contrast is the integral of the squared intensity less twice its sum at events."""
+    """A score is made of sums over days.
+
+    A contrast is the integral of the squared intensity less twice its sum at events.
+    """
 
     residuals: np.ndarray
-    """[(hawkes, poisson), component, bin]: a histogram over RESIDUAL_EDGES."""
+    """This is a histogram over RESIDUAL_EDGES, by [(hawkes, poisson), component, bin]."""
     contrast: np.ndarray
-    """[rival, component]"""
+    """The axes are [rival, component]."""
     type_contrast: np.ndarray
-    """[rival, type]: of the intensity summed over sizes, which is comparable between choices of bins."""
+    """This is by [rival, type].
+
+    The intensity is summed over sizes, so that different choices of bins can be compared.
+    """
     floored_s: np.ndarray
     events: np.ndarray
     observed_s: np.ndarray
     log_likelihood: np.ndarray
-    """[rival], without the events at zero intensity. NaN, like the next three, in a check of format version 1."""
+    """Each rival's leaves out the events at zero intensity.
+
+    It and the next three are NaN in a check of format version 1.
+    """
     mixed_log_likelihood: np.ndarray
     at_zero: np.ndarray
     expected: np.ndarray
     forecast_deviance: np.ndarray
-    """[forecast, horizon], as `skill` has them. NaN in a check of an earlier release."""
+    """The axes are [forecast, horizon], as in `skill`. It is NaN in a check of an earlier release."""
 
     @property
     def forecast_skill(self) -> dict[str, np.ndarray] | None:
-        """For each of `FORECASTS`, the share of the constant's deviance that it explains at each horizon, or NaN."""
+        """Return, for each of `FORECASTS`, the share of the constant's deviance that it explains at each horizon, or
+        NaN.
+        """
         if self.forecast_deviance.ndim != 2 or not self.forecast_deviance.any():
             return None
         deviances = dict(zip(FORECASTS, self.forecast_deviance, strict=False))
@@ -68,11 +80,11 @@ class Score:
 
     @property
     def distances(self) -> np.ndarray:
-        """[(hawkes, poisson), component]: the Kolmogorov-Smirnov distance from the unit exponential."""
+        """Return the Kolmogorov-Smirnov distance from the unit exponential, by [(hawkes, poisson), component]."""
         return np.abs(self._distribution() + np.expm1(-RESIDUAL_EDGES[1:])).max(axis=-1)
 
     def quantiles(self, probabilities: np.ndarray) -> np.ndarray:
-        """[(hawkes, poisson), component, probability]"""
+        """Return the residuals' quantiles, by [(hawkes, poisson), component, probability]."""
         cumulative = np.pad(self._distribution(), ((0, 0), (0, 0), (1, 0)))
         return np.array([[np.interp(probabilities, one, RESIDUAL_EDGES) for one in rival] for rival in cumulative])
 
@@ -82,19 +94,28 @@ class Score:
 
 @dataclass(frozen=True, eq=False)
 class BenchmarkModels:
-    """A process; that of its types alone, which draws sizes in the proportions of `rates`; and Poisson at `rates`."""
+    """A process is scored beside two rivals.
+
+    One is the process of its types alone, which draws sizes in the proportions of `rates`. The other is Poisson at
+    `rates`.
+    """
 
     process: HawkesProcess
     no_size: HawkesProcess
     rates: np.ndarray
     forecasters: TypeForecasters = field(default_factory=TypeForecasters)
     state_factors: np.ndarray | None = None
-    """[target, state], of `process`."""
+    """These are the factors of `process`, by [target, state]."""
 
 
 def benchmark_models(fit: Fit, no_size: HawkesProcess | None, chosen: ChosenFit | None = None) -> BenchmarkModels:
-    """Where no process was fitted without sizes, the fit's own kernels are averaged over them."""
-    process, rates, state = fit.smoothed(), np.array(fit.mean_intensity), fit.details.state
+    """Return a fit's process with its rivals.
+
+    Where none was fitted without sizes, its own kernels are averaged over them.
+    """
+    process = fit.smoothed()
+    rates = np.array(fit.mean_intensity)
+    state = fit.details.state
     type_of = type_index(fit.axes)
     membership = np.eye(type_of.max() + 1)[type_of]
     mix = membership * ratio(rates, (rates @ membership)[type_of])[:, None]
@@ -118,9 +139,13 @@ def score_day(
     whole_day = stream
     if from_ns is not None:
         stream = replace(stream, observed_ns=clip(stream.observed_ns, from_ns, stream.observed_ns[-1, 1]))
-    rates, size, type_of = rivals.rates, len(rivals.rates), type_index(rivals.process.axes)
+    rates = rivals.rates
+    size = len(rivals.rates)
+    type_of = type_index(rivals.process.axes)
     membership = np.eye(type_of.max() + 1)[type_of]
-    types, own, plain = membership.shape[1], coefficients(rivals.process), coefficients(rivals.no_size)
+    types = membership.shape[1]
+    own = coefficients(rivals.process)
+    plain = coefficients(rivals.no_size)
     type_rates = rates @ membership
     mix = ratio(rates, type_rates[type_of])
     # The rows are each component's intensity, then each type's.
@@ -134,11 +159,16 @@ def score_day(
         state = path, np.hstack([rivals.state_factors.T, rivals.state_factors.T * mix @ membership])
 
     residuals = np.zeros((2, size, len(RESIDUAL_EDGES) - 1), np.int64)
-    contrast, type_contrast = np.zeros((len(RIVALS), size)), np.zeros((len(RIVALS), types))
-    likelihoods, floored_s, events = np.zeros((4, len(RIVALS))), np.zeros(size), np.zeros(size, np.int64)
+    contrast = np.zeros((len(RIVALS), size))
+    type_contrast = np.zeros((len(RIVALS), types))
+    likelihoods = np.zeros((4, len(RIVALS)))
+    floored_s = np.zeros(size)
+    events = np.zeros(size, np.int64)
     for start, end in stream.observed_ns.tolist():
         span = slice(np.searchsorted(stream.ts_ns, start), np.searchsorted(stream.ts_ns, end, side="right"))
-        times_s, component, seconds = (stream.ts_ns[span] - start) / NS, stream.component[span], (end - start) / NS
+        times_s = (stream.ts_ns[span] - start) / NS
+        component = stream.component[span]
+        seconds = (end - start) / NS
         with_sizes = walk(sized, stream.ts_ns, stream.component, (start, end), state, opens_ns)
         without = walk(plain, stream.ts_ns, type_of[stream.component].astype(np.uint8), (start, end), None, opens_ns)
         for index in range(size):
@@ -147,10 +177,8 @@ def score_day(
                 waits = np.minimum(np.diff(clock, prepend=0), RESIDUAL_EDGES[-1])
                 residuals[rival, index] += np.histogram(waits, RESIDUAL_EDGES)[0]
 
-        counts, plain_at_events = (
-            np.bincount(component, minlength=size),
-            np.bincount(component, without.own_intensity, size),
-        )
+        counts = np.bincount(component, minlength=size)
+        plain_at_events = np.bincount(component, without.own_intensity, size)
         contrast += [
             with_sizes.squared[:size] - 2 * np.diag(with_sizes.at_events),
             mix**2 * without.squared[type_of] - 2 * mix * plain_at_events,

@@ -1,4 +1,4 @@
-"""A baseline that moves through the day: each day's own smooth mean, and the profile that days share.
+"""A baseline may move through the day. This module finds each day's own smooth mean, and the profile that days share.
 
 The mean is piecewise linear, and fitted by least squares to the events per minute. Its knots are 0, 3, 7, 15 and 30
 minutes from each end of a session, and about every 15 minutes between. Each day has its own knots, so halts, early
@@ -19,27 +19,30 @@ from lobhawkes.base.times import MINUTE_NS, NS
 from lobhawkes.counting.counts import DayCounts
 from lobhawkes.events.components import Stream
 
-_KNOTS_FROM_AN_END, _BETWEEN_KNOTS = np.array([0, 3, 7, 15, 30]), 15
+_KNOTS_FROM_AN_END = np.array([0, 3, 7, 15, 30])
+"""The knots lie so many minutes from each end of a session, where the rate moves fastest."""
+_BETWEEN_KNOTS = 15
+"""Elsewhere the knots are about so many minutes apart."""
 _BREAK_BETWEEN_SESSIONS = 5
-"""In minutes. Trading starts afresh after a break this long, with an open of its own."""
+"""After a break of so many minutes, trading starts afresh with an open of its own."""
 MINUTES_IN_A_DAY = 26 * 60
 """A longer day, as where times are not seconds, is cut into this many longer steps instead."""
 LEAST_LEVEL = 0.02
-"""Of the mean rate. A line fitted to few events can go below zero, and a baseline cannot."""
+"""The baseline never falls below this share of the mean rate. A line fitted to few events could go below zero."""
 _OWN_PROFILE_FROM = 50.0
-"""In events: the prior that holds a component's profile to that of all components."""
+"""A prior worth so many events holds a component's profile to that of all components."""
 
 
 @dataclass(frozen=True, eq=False)
 class Minutes:
-    """A day's events per minute, from its open."""
+    """This holds a day's events in each minute from its open."""
 
     events: np.ndarray
-    """[minute, component]"""
+    """The axes are [minute, component]."""
     observed_s: np.ndarray
     step_ns: int = MINUTE_NS
     start_ns: int | None = None
-    """When the first minute began, where that is known."""
+    """The first minute began at this time, where that is known."""
 
     @staticmethod
     def of_counts(day: DayCounts) -> Minutes:
@@ -50,7 +53,8 @@ class Minutes:
 
     @staticmethod
     def of_stream(stream: Stream, size: int) -> Minutes:
-        opens_ns, span_ns = stream.observed_ns[0, 0], int(stream.observed_ns[-1, 1] - stream.observed_ns[0, 0])
+        opens_ns = stream.observed_ns[0, 0]
+        span_ns = int(stream.observed_ns[-1, 1] - stream.observed_ns[0, 0])
         step_ns = _step_ns(span_ns)
         count = max(-(-span_ns // step_ns), 1)
         minute = np.minimum((stream.ts_ns - opens_ns) // step_ns, count - 1)
@@ -60,12 +64,12 @@ class Minutes:
 
     @property
     def length_ns(self) -> int:
-        """The time from the day's start to its end, in whole steps."""
+        """Return the time from the day's start to its end, in whole steps."""
         return len(self.events) * self.step_ns
 
     @property
     def rates(self) -> np.ndarray:
-        """[component], over the whole day."""
+        """Return each component's rate over the whole day."""
         return self.events.sum(axis=0) / self.observed_s.sum()
 
     @cached_property
@@ -74,7 +78,7 @@ class Minutes:
 
     @cached_property
     def mean(self) -> np.ndarray:
-        """[minute, component], per second."""
+        """Return the day's smooth mean rate per second, by [minute, component]."""
         return self.smoother.fitted(self.events)
 
 
@@ -84,17 +88,17 @@ def _step_ns(span_ns: int) -> int:
 
 @dataclass(frozen=True, eq=False)
 class Smoother:
-    """The least-squares fit of a rate to counts by minute."""
+    """A smoother fits a rate to counts by minute, by least squares."""
 
     basis: np.ndarray
-    """[minute, knot]"""
+    """The axes are [minute, knot]."""
     dual: np.ndarray
-    """The basis times the inverse of its Gram matrix."""
+    """This is the basis times the inverse of its Gram matrix."""
     parameters: int
 
     @staticmethod
     def of(weights: np.ndarray) -> Smoother:
-        """`weights` are each minute's observed seconds."""
+        """Make the smoother of a day whose minutes were observed for `weights` seconds each."""
         seen = np.flatnonzero(weights > 0)
         sessions = np.split(seen, np.flatnonzero(np.diff(seen) > _BREAK_BETWEEN_SESSIONS) + 1)
         basis = np.hstack([_tents(session[0], session[-1] + 1, len(weights)) for session in sessions])
@@ -106,19 +110,20 @@ class Smoother:
         return self.dual @ (self.basis.T @ events)
 
     def influence(self, shift: int) -> np.ndarray:
-        """[minute]: what one event of that minute adds to the fitted rate `shift` minutes later."""
+        """Return, for each minute, what one of its events adds to the fitted rate `shift` minutes later."""
         return np.einsum("mk,mk->m", self.dual[: len(self.dual) - shift], self.basis[shift:])
 
 
 @lru_cache(maxsize=8)
 def _smoother(observed_s: bytes) -> Smoother:
-    """Most days of one market have the same hours."""
+    """Return a cached smoother, since most days of one market have the same hours."""
     return Smoother.of(np.frombuffer(observed_s))
 
 
 def _tents(first: int, stop: int, minutes: int) -> np.ndarray:
-    """[minute, knot]: the piecewise-linear basis of one session, which is zero outside it."""
-    length, middles = stop - first, np.arange(stop - first) + 0.5
+    """Return the piecewise-linear basis of one session, by [minute, knot]. It is zero outside the session."""
+    length = stop - first
+    middles = np.arange(stop - first) + 0.5
     near = _KNOTS_FROM_AN_END[length > 3 * _KNOTS_FROM_AN_END]
     between = np.linspace(near[-1], length - near[-1], max(round((length - 2 * near[-1]) / _BETWEEN_KNOTS), 1) + 1)
     knots = np.unique(np.concatenate([near, between, length - near])) if length > 2 else np.zeros(1)
@@ -128,17 +133,21 @@ def _tents(first: int, stop: int, minutes: int) -> np.ndarray:
 
 
 def chance_pairs(day: Minutes, shifts: int) -> tuple[np.ndarray, np.ndarray]:
-    """What the day's mean accounts for, at shifts of 0, 1, 2, ... minutes.
+    """Return what the day's mean accounts for, at shifts of 0, 1, 2, ... minutes.
 
     The first array, [shift, source, target], is the target's rate that a source meets on average. With N the events
     and m their mean, it comes from N⋆m + m⋆N − m⋆m. The second, [shift, component], is in events: a fitted mean
     follows the clusters too, and takes that weight of each component's covariance with it.
     """
-    events, mean, open_share = day.events, day.mean, day.observed_s / (day.step_ns / NS)
+    events = day.events
+    mean = day.mean
+    open_share = day.observed_s / (day.step_ns / NS)
     expected = mean * day.observed_s[:, None]
-    met, absorbed = [], []
+    met = []
+    absorbed = []
     for shift in range(max(min(shifts, len(events)), 1)):
-        early, late = slice(len(events) - shift), slice(shift, None)
+        early = slice(len(events) - shift)
+        late = slice(shift, None)
         rate_ahead = mean[late] * open_share[late, None]
         pairs = (events - expected)[early].T @ rate_ahead + expected[early].T @ events[late] / (day.step_ns / NS)
         met.append(ratio(pairs, (events[early].T @ open_share[late])[:, None]))
@@ -169,7 +178,7 @@ def profile_from(profile: np.ndarray, first_minute: int, minutes: int) -> np.nda
 
 
 def shared_profile(sums: np.ndarray) -> np.ndarray | None:
-    """[minute since the open, component]: the rate as a multiple of its mean over the day."""
+    """Return the rate as a multiple of its mean over the day, by [minute since the open, component]."""
     length = int(np.flatnonzero(sums[1].any(axis=1)).max(initial=-1)) + 1
     if not length:
         return None

@@ -1,4 +1,4 @@
-"""Arrays with their labels, for pandas and xarray. Neither is imported until it is asked for."""
+"""Arrays get their labels here, for pandas and xarray. Neither library is imported until it is asked for."""
 
 import importlib
 from collections.abc import Mapping, Sequence
@@ -31,7 +31,7 @@ class Labelled:
     arrays: dict[str, Any]
 
     def columns(self) -> dict[str, np.ndarray]:
-        """One row for each combination of the labels."""
+        """Return columns with one row for each combination of the labels."""
         shape = tuple(map(len, self.axes.values()))
         labels = zip(self.axes, np.meshgrid(*self.axes.values(), indexing="ij"), strict=True)
         return {name: np.broadcast_to(values, shape).ravel() for name, values in (*labels, *self.arrays.items())}

@@ -1,4 +1,4 @@
-"""A live scorer: intensities and expected counts, at a cost that does not grow with the past."""
+"""A live scorer gives intensities and expected counts, at a cost that does not grow with the past."""
 
 from __future__ import annotations
 
@@ -29,17 +29,20 @@ _NEGLIGIBLE = 1e-100
 
 @dataclass(frozen=True, eq=False)
 class _Outlook:
-    """What turns the decaying sums into the counts that are expected over one horizon."""
+    """An outlook turns the decaying sums into the counts that are expected over one horizon."""
 
     since_open_s: np.ndarray
     baselines: np.ndarray
-    """[time since the open, target]: the counts that are owed to the baseline, linear between those times."""
+    """These counts are owed to the baseline, by [time since the open, target]. They are linear between those times."""
     per_sum: np.ndarray
-    """[decay and component, target]: the counts that are owed to one unit of each sum."""
+    """These counts are owed to one unit of each sum, by [decay and component, target]."""
 
     @staticmethod
     def of(process: Coefficients, decays: np.ndarray, horizon_s: float) -> _Outlook:
-        """A sum that decays at the rate b is owed ∫ M(H − u) exp(−b u) du, with the cascades M of `forecasting`."""
+        """Prepare a horizon.
+
+        A sum that decays at the rate b is owed ∫ M(H − u) exp(−b u) du, with the M of `forecasting`.
+        """
         forecaster = Forecaster.of(process, horizon_s)
         cascades = Cascades.of(process, horizon_s)
         steps_s = np.diff(cascades.spans_s)
@@ -90,9 +93,9 @@ class OnlineScorer:
         self._open_s = 0.0
         self._latest = -math.inf
         self._sums = np.zeros(self._kernels.weights.shape[1:])
-        """[decay, target], just after the latest event."""
+        """These are the decaying sums just after the latest event, by [decay, target]."""
         self._before_latest = np.zeros(len(components))
-        """[target]: the excitation just before the time of the latest event."""
+        """This is each target's excitation just before the time of the latest event."""
 
     def update(self, time: float, component: int | str) -> None:
         """Take in one event.

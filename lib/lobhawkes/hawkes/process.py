@@ -1,4 +1,4 @@
-"""A Hawkes process with known coefficients. Presets, users' own kernels and fits are all of this kind."""
+"""This module defines a Hawkes process with known coefficients. Presets, users' own kernels and fits are all such."""
 
 from __future__ import annotations
 
@@ -25,7 +25,8 @@ from lobhawkes.hawkes.simulation import Past, Warp, simulate_stream
 from lobhawkes.hawkes.streams import check_duration, component_names, merge_stream, split_stream
 from lobhawkes.hawkes.walk import Coefficients, walk
 
-FORMAT, FORMAT_VERSION = "lobhawkes-process", 4
+FORMAT = "lobhawkes-process"
+FORMAT_VERSION = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +64,7 @@ def frozen(values: ArrayLike) -> np.ndarray:
 
 
 class HawkesProcess:
-    """Intensity `max(0, baseline[target] + sum of kernels[target, source](lag))`, per second.
+    """A process whose intensity is `max(0, baseline[target] + sum of kernels[target, source](lag))`, per second.
 
     Parameters
     ----------
@@ -86,7 +87,9 @@ class HawkesProcess:
     def __init__(
         self, baseline: ArrayLike, kernels: ArrayLike, edges_s: ArrayLike, *, components: Sequence[str] | None = None
     ) -> None:
-        self.baseline, self.kernels, self.edges_s = frozen(baseline), frozen(kernels), frozen(edges_s)
+        self.baseline = frozen(baseline)
+        self.kernels = frozen(kernels)
+        self.edges_s = frozen(edges_s)
         size = self.baseline.size
         if self.baseline.ndim != 1 or not 1 <= size <= MAX_COMPONENTS:
             raise SettingsError(f"baseline must hold one rate for each of 1 to {MAX_COMPONENTS} components")
@@ -102,11 +105,14 @@ class HawkesProcess:
             raise SettingsError("baseline and kernels must be finite")
         self.components = component_names(components, size)
         self.profile: np.ndarray | None = None
-        """[minute since the open, component]: the baseline as a multiple of its mean, for an intraday fit."""
+        """An intraday fit has its baseline as a multiple of its mean, by [minute since the open, component]."""
         self.session_open: SessionOpen | None = None
-        """The origin of the profile. A fit of an earlier release has none, and takes each day's start for its open."""
+        """The profile starts at this open. A fit of an earlier release has none, and takes each day's start for it."""
         self.axes = plain_components(self.components)
-        """Each component's instrument, type and size. Where only names were given, each is a type of its own."""
+        """Each component has an instrument, a type and a size.
+
+        Where only names were given, each is a type of its own.
+        """
 
     @staticmethod
     def from_functions(
@@ -149,32 +155,38 @@ class HawkesProcess:
         return HawkesProcess(baseline, np.array(values) @ weights / 2, edges, components=components)
 
     def __repr__(self) -> str:
-        name, size = type(self).__name__, len(self.components)
+        name = type(self).__name__
+        size = len(self.components)
         return f"{name}({size} components, support {self.edges_s[-1]:g} s, spectral radius {self.spectral_radius:.3f})"
 
     @property
     def lags_s(self) -> np.ndarray:
-        """The middle of each cell."""
+        """Return the middle of each cell."""
         return (self.edges_s[:-1] + self.edges_s[1:]) / 2
 
     @property
     def norms(self) -> np.ndarray:
-        """[target, source]: the signed integral, or the targets that one source event triggers directly."""
+        """Return the kernels' signed integrals by [target, source]: the targets that one source event triggers
+        directly.
+        """
         return self.kernels @ np.diff(self.edges_s)
 
     @property
     def cumulative_kernels(self) -> np.ndarray:
-        """[target, source, cell]: the integral from zero to the end of each cell."""
+        """Return each kernel's integral from zero to the end of each cell, by [target, source, cell]."""
         return np.cumsum(self.kernels * np.diff(self.edges_s), axis=-1)
 
     @property
     def spectral_radius(self) -> float:
-        """Of the norms. The process is stationary below 1."""
+        """Return the spectral radius of the norms. The process is stationary where it is below 1."""
         return spectral_radius(self.norms)
 
     @property
     def total_effects(self) -> np.ndarray:
-        """[target, source]: descendants of one source event over all generations. NaN if they diverge."""
+        """Return one source event's descendants over all generations, by [target, source].
+
+        They are NaN if they diverge.
+        """
         norms = self.norms
         if self.spectral_radius >= 1:
             return np.full_like(norms, np.nan)
@@ -183,28 +195,28 @@ class HawkesProcess:
 
     @property
     def mean_intensity(self) -> np.ndarray:
-        """The stationary rates of the linear process, which ignore the floor."""
+        """Return the stationary rates of the linear process, which ignore the floor."""
         present = ~np.isnan(self.baseline)
         return self.baseline + self.total_effects[:, present] @ self.baseline[present]
 
     @property
     def rescaled_norms(self) -> np.ndarray:
-        """[target, source]: the share of the target's events that the source triggers directly."""
+        """Return the share of the target's events that the source triggers directly, by [target, source]."""
         rates = self.mean_intensity
         return ratio(self.norms * rates, rates[:, None], np.nan)
 
     @property
     def exogenous_ratio(self) -> np.ndarray:
-        """Baseline over mean intensity."""
+        """Return each component's baseline over its mean intensity."""
         return ratio(self.baseline, self.mean_intensity, np.nan)
 
     @property
     def endogenous_share(self) -> float:
-        """Of all events, those that an earlier one triggered."""
+        """Return the share of all events that an earlier one triggered."""
         return float(1 - np.nansum(self.baseline) / np.nansum(self.mean_intensity))
 
     def intensity(self, events: Sequence[ArrayLike], at: ArrayLike) -> np.ndarray:
-        """The floored intensity along a stream of events.
+        """Return the floored intensity along a stream of events.
 
         Only strictly earlier events count, so at an event's own time this is the rate that predicted it.
 
@@ -234,7 +246,7 @@ class HawkesProcess:
         return np.maximum(out, 0)
 
     def forecast(self, events: Sequence[ArrayLike], at: ArrayLike, horizon: float) -> np.ndarray:
-        """The events expected in (at, at + horizon], over every generation of offspring.
+        """Return the events expected in (at, at + horizon], over every generation of offspring.
 
         An intraday baseline is followed. State factors are taken at their mean of 1.
         Kernels below zero act linearly, as if there were no floor, and only the result is held at zero or above.
@@ -276,7 +288,8 @@ class HawkesProcess:
         return OnlineScorer(coefficients(self), self.components, self.session_open)
 
     def residuals(self, events: Sequence[ArrayLike]) -> list[np.ndarray]:
-        """The integrals of each component's intensity between its events: unit exponential if the process is true.
+        """Return the integrals of each component's intensity between its events: unit exponential if the process is
+        true.
 
         Parameters
         ----------
@@ -302,7 +315,7 @@ class HawkesProcess:
     def log_likelihood(
         self, events: Sequence[ArrayLike], duration: float | None = None, *, start: float = 0.0
     ) -> float:
-        """The log-likelihood of the events from `start` to `start + duration`. A state factor is not applied.
+        """Return the log-likelihood of the events from `start` to `start + duration`. A state factor is not applied.
 
         Parameters
         ----------
@@ -406,7 +419,7 @@ class HawkesProcess:
         Path(path).write_bytes(process_to_bytes(self))
 
     def _stored(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        """For subclasses to add to."""
+        """Return the meta and the arrays that are saved. Subclasses add to them."""
         arrays = {"baseline": self.baseline, "kernels": self.kernels, "edges_s": self.edges_s}
         arrays |= {} if self.profile is None else {"profile": self.profile}
         meta: dict[str, Any] = {"components": self.components, "axes": [asdict(component) for component in self.axes]}
@@ -420,7 +433,8 @@ ProcessT = TypeVar("ProcessT", bound=HawkesProcess)
 
 def with_axes(process: ProcessT, axes: Sequence[Component]) -> ProcessT:
     labelled = copy.copy(process)
-    labelled.axes, labelled.components = tuple(axes), tuple(component.name for component in axes)
+    labelled.axes = tuple(axes)
+    labelled.components = tuple(component.name for component in axes)
     return labelled
 
 

@@ -1,4 +1,4 @@
-"""The rate of the last few minutes: as a rival of a fit's forecasts, and as a correction of them.
+"""The rate of the last few minutes serves as a rival of a fit's forecasts, and as a correction of them.
 
 A real market's level, and its mix of events, drift for longer than a kernel reaches. So where a market has slow memory,
 a forecast is a weighted mean of the process's own expectation and of the recent rate.
@@ -11,7 +11,7 @@ from lobhawkes.base.times import MINUTE_NS, NS
 
 FIVE_MINUTES_NS = 5 * MINUTE_NS
 RECENT_WEIGHT = 0.3
-"""The weight of the last five minutes. Fitted on each of seven real stocks' training hours, it is 0.1 to 0.6."""
+"""The last five minutes have this weight. Fitted on each of seven real stocks' training hours, it is 0.1 to 0.6."""
 
 
 def counts_up_to(times_ns: list[np.ndarray], at_ns: np.ndarray) -> np.ndarray:

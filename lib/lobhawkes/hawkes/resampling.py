@@ -1,4 +1,4 @@
-"""The groups that error bars leave out in turn. Both estimators and the daily statistics take theirs from here.
+"""Error bars leave out groups in turn. Both estimators and the daily statistics take their groups from here.
 
 Three days or more are resampled by day. More than 24 are grouped by the calendar: by half weeks, then weeks, then two,
 four and eight weeks, and so on. A day's group therefore does not depend on which other days are fitted, and a window
@@ -18,7 +18,7 @@ from lobhawkes.events.components import Stream
 MIN_GROUPS = 3
 """With fewer groups than this there are no error bars."""
 MAX_GROUPS = 24
-"""The number of groups that is aimed at. More would cost time and memory, and would hardly narrow an interval."""
+"""About so many groups are aimed at. More would cost time and memory, and would hardly narrow an interval."""
 FEW_DAYS = 3
 """With fewer days than this, blocks of days are resampled instead of days."""
 _MOST_GROUPS_OF_SCATTERED_DAYS = 32
@@ -26,7 +26,7 @@ _MOST_GROUPS_OF_SCATTERED_DAYS = 32
 _WEEKDAYS_IN_HALF_A_WEEK = 2.5
 
 Groups = tuple[range, ...]
-"""For each group, the numbers of its days, counted in the order of their dates."""
+"""Each group is the range of its days' numbers, counted in the order of their dates."""
 
 
 def group_days(dates: Sequence[datetime.date | None]) -> Groups:

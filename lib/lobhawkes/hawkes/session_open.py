@@ -1,4 +1,4 @@
-"""The origin of an intraday profile: when the session opens, and so where on the profile another day begins."""
+"""An intraday profile has an origin: the session's open. It tells where on the profile another day begins."""
 
 from __future__ import annotations
 
@@ -18,10 +18,10 @@ _ZONES_THAT_CHANGE_CLOCKS = ("America/New_York", "Europe/London", "Australia/Syd
 
 @dataclass(frozen=True)
 class SessionOpen:
-    """One whole session of the fitted days. The sessions of other days open at the same time of day."""
+    """This is one whole session of the fitted days. The sessions of other days open at the same time of day."""
 
     at_ns: int
-    """When it opened, on the clock of the fitted events: since 1970, or since whatever a user's seconds count from."""
+    """It opened at this time on the fitted events' clock: since 1970, or since whatever a user's seconds count from."""
     length_ns: int
     timezone: str = "UTC"
 

@@ -1,4 +1,4 @@
-"""Exact simulation, floor included."""
+"""This module simulates a process exactly, with its intensity floored at zero."""
 
 from collections.abc import Callable
 from itertools import pairwise
@@ -13,12 +13,13 @@ from lobhawkes.hawkes import dynamics
 from lobhawkes.hawkes.walk import Coefficients
 
 _FLOOR_PROBES = 20_000
+"""The share of time at the floor is measured at so many evenly spaced times."""
 Warp = Callable[[np.ndarray], np.ndarray]
-"""Maps evenly spread shares of a day to shares that follow a profile of activity."""
+"""A warp maps evenly spread shares of a day to shares that follow a profile of activity."""
 
 
 class Past(NamedTuple):
-    """The events that a simulation goes on from, up to and including the time `end_ns`."""
+    """A simulation goes on from these events, which run up to and including the time `end_ns`."""
 
     ts_ns: np.ndarray
     component: np.ndarray
@@ -28,10 +29,11 @@ class Past(NamedTuple):
 def _immigrants(
     baselines: np.ndarray, start: int, end: int, random: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The events that the baselines give, in order of time, and their components."""
+    """Return the events that the baselines give, in order of time, and their components."""
     bounds = np.clip([start, *np.arange(len(baselines)) * MINUTE_NS, end], start, end).tolist()
     baselines = np.vstack([baselines[-1], baselines])  # the last row also holds before the open
-    times, origins = [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
+    times = [np.zeros(0, np.int64)]
+    origins = [np.zeros(0, np.int64)]
     for baseline, (first, stop) in zip(baselines, pairwise(bounds), strict=True):
         if stop > first:
             arrivals = random.poisson(np.maximum(baseline, 0) * ((stop - first) / NS))
@@ -48,16 +50,21 @@ def simulate_stream(
     warp: Warp | None = None,
     past: Past | None = None,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The new events' times and components, and each component's share of the time at the floor."""
-    baseline, kernels, edges = process.baselines[-1], process.kernels, process.edges_ns
+    """Return the new events' times and components, and each component's share of the time at the floor."""
+    baseline = process.baselines[-1]
+    kernels = process.kernels
+    edges = process.edges_ns
     if expected > MAX_ROWS_PER_DAY:
         raise SettingsError(f"about {expected:,.0f} events in one day: the limit is {MAX_ROWS_PER_DAY:,}")
     past = past or Past(np.zeros(0, np.int64), np.zeros(0, np.uint8), 0)
-    start, end, given = past.end_ns, past.end_ns + round(duration_s * NS), len(past.ts_ns)
+    start = past.end_ns
+    end = past.end_ns + round(duration_s * NS)
+    given = len(past.ts_ns)
     immigrants_ns, origins = _immigrants(process.baselines, start, end, random)
     if warp:
         immigrants_ns = (warp(immigrants_ns / end) * (end - 1)).astype(np.int64)
-    immigrants_ns, origins = np.append(past.ts_ns, immigrants_ns), np.append(past.component, origins)
+    immigrants_ns = np.append(past.ts_ns, immigrants_ns)
+    origins = np.append(past.component, origins)
     mass = (np.maximum(kernels, 0) * np.diff(edges)[:, None] / NS).reshape(len(baseline), -1)
     offspring = np.cumsum(np.pad(mass, ((0, 0), (1, 0))), axis=1)
     inhibited = (kernels < 0).any(axis=(0, 1)) | (baseline < 0)

@@ -1,4 +1,4 @@
-"""How well counts are forecast, beside the rate of the last minutes: the share of Poisson deviance explained."""
+"""Forecasts of counts are scored by the share of Poisson deviance that they explain, beside the recent rate's."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -15,25 +15,27 @@ from lobhawkes.hawkes.process import HawkesProcess, coefficients
 from lobhawkes.hawkes.recent_rate import at_the_recent_rate, blended, counts_up_to
 
 HORIZONS_S = (0.1, 1.0, 10.0)
+"""Forecasts are scored at these horizons."""
 FORECASTS = ("hawkes", "last_minute", "constant", "last_five_minutes", "as_forecast")
 """The last is what the command `forecast` writes. Release 0.3.0 stored only the first three."""
 _EVERY_NS = NS // 2
+"""A forecast is scored so often."""
 _LEAST_OF_THE_MEAN = 0.01
 """A forecast of zero has an infinite deviance, so none is let fall below this share of the constant one."""
 
 
 @dataclass(frozen=True, eq=False)
 class TypeForecasters:
-    """Each has one forecaster for each horizon, summed over sizes, or none if its process is not stationary."""
+    """Each list has a forecaster for each horizon, summed over sizes, or is empty if its process is not stationary."""
 
     own: Sequence[Forecaster] = field(default_factory=list)
     chosen: Sequence[Forecaster] = field(default_factory=list)
-    """Those of the fit that `forecast` would choose."""
+    """These belong to the fit that `forecast` would choose."""
     is_blended: bool = False
 
 
 def type_forecasters(process: HawkesProcess) -> list[Forecaster]:
-    """For each horizon, summed over sizes. None for a process that is not stationary."""
+    """Return a forecaster for each horizon, summed over sizes, or none for a process that is not stationary."""
     type_of = type_index(process.axes)
     try:
         forecasters = [Forecaster.of(coefficients(process), horizon_s) for horizon_s in HORIZONS_S]

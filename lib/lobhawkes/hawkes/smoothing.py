@@ -1,4 +1,4 @@
-"""Kernels smoothed as far as their error bars allow, for shapes and for simulation.
+"""Kernels are smoothed as far as their error bars allow, for shapes and for simulation.
 
 Noise in narrow cells averages out in a norm, but not under a floor at zero, which keeps the positive
 noise and drops the negative.
@@ -11,10 +11,14 @@ import numpy as np
 from lobhawkes.hawkes.process import HawkesProcess
 
 _SPANS = np.array([0.9, 1.3, 1.9, 2.7, 3.8, 5.4, 7.6, 11, 15, 22, 31, 44, 62, 200])
-"""Widths of the candidate smoothers, in cells."""
+"""The candidate smoothers are so many cells wide."""
 _NEIGHBOURS = 12
+"""A smoother's risk is judged over about so many neighbouring cells."""
 _COST_PER_DEGREE_OF_FREEDOM = 2.5
-"""Stein's estimate has 2. A little more keeps noise from choosing the narrowest smoother by chance."""
+"""Stein's estimate charges 2 for a degree of freedom.
+
+A little more keeps noise from choosing the narrowest smoother.
+"""
 
 
 def smoothed(process: HawkesProcess, stderr: np.ndarray) -> HawkesProcess:
@@ -28,7 +32,8 @@ def smooth_kernels(kernels: np.ndarray, stderr: np.ndarray, edges_s: np.ndarray)
     The risk is Stein's unbiased estimate. Each kernel's integral is then restored, in the cells where the
     error was largest.
     """
-    widths, cells = np.diff(edges_s), kernels.shape[-1]
+    widths = np.diff(edges_s)
+    cells = kernels.shape[-1]
     if cells < 8 or not np.isfinite(stderr).any():
         return kernels
     values = np.nan_to_num(kernels).reshape(-1, cells)
@@ -38,7 +43,8 @@ def smooth_kernels(kernels: np.ndarray, stderr: np.ndarray, edges_s: np.ndarray)
     variance = (np.nan_to_num(stderr).reshape(-1, cells) ** 2 * widths) @ (pool / pool.sum(axis=0)) / widths
     variance = np.maximum(variance, 1e-300)
     nearby = np.exp(-0.5 * (offset / _NEIGHBOURS) ** 2)
-    candidates, risks = [], []
+    candidates = []
+    risks = []
     for smoother in [np.eye(cells), *_local_quadratics(cells)]:
         fitted = values @ smoother.T
         candidates.append(fitted)
@@ -59,7 +65,7 @@ def _local_quadratics(cells: int) -> list[np.ndarray]:
 
 
 def _local_quadratic(offset: np.ndarray, span: float) -> np.ndarray:
-    """The matrix that replaces each value by that of a parabola fitted with Gaussian weights around it."""
+    """Return the matrix that replaces each value by that of a parabola fitted with Gaussian weights around it."""
     powers = (offset / span)[..., None] ** np.arange(3)
     weighted = powers * np.exp(-0.5 * (offset / span) ** 2)[..., None]
     transposed = weighted.transpose(0, 2, 1)

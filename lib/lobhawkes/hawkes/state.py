@@ -1,4 +1,4 @@
-"""The book's state as bins, and the factor by which each state multiplies each intensity."""
+"""The book's state is cut into bins, and each state multiplies each intensity by a factor."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ import numpy as np
 from lobhawkes.events.components import quantile_edges
 
 _BINS = 5
+"""The spread and the imbalance have at most so many bins each."""
 _QUEUE_BINS = 3
 """Each queue has few bins, since every combination of the variables' bins is a state with factors of its own."""
 _RARE_BUT_TELLING = 0.002
@@ -21,18 +22,24 @@ IMBALANCE_STEPS = 100
 
 @dataclass(frozen=True)
 class StateBins:
-    """Inclusive upper edges. No edges means that the variable is not used."""
+    """These are the bins' inclusive upper edges. A variable with no edges is not used."""
 
     spread_edges: tuple[float, ...] = ()
     imbalance_edges: tuple[float, ...] = ()
     queue_edges: tuple[float, ...] | None = None
-    """Of the ask's queue and of the bid's. None where an earlier release chose the bins, and did not see the queues."""
+    """These edges serve both queues.
+
+    They are None where an earlier release chose the bins, and did not see the queues.
+    """
 
     @staticmethod
     def chosen_from(
         spreads: np.ndarray, spread_counts: np.ndarray, imbalances: np.ndarray, imbalance_counts: np.ndarray
     ) -> StateBins:
-        """From sorted distinct values at events. Edges lie between values, so that rounding moves no event."""
+        """Choose bins from the sorted distinct values at events.
+
+        Edges lie between values, so that rounding moves no event.
+        """
         edges = quantile_edges(spreads, spread_counts, _BINS)
         usual = int(np.argmax(spread_counts)) if len(spreads) else 0
         if spread_counts[usual + 1 :].sum() >= max(_RARE_BUT_TELLING * spread_counts.sum(), 1) and not any(
@@ -62,7 +69,7 @@ class StateBins:
 
     @property
     def count(self) -> int:
-        """With a last state for a book that is one-sided or not yet known."""
+        """Return the number of states. The last is for a book that is one-sided or not yet known."""
         return math.prod(map(len, self.ranges().values())) + 1
 
     def labels(self) -> dict[str, tuple[str, ...]]:
@@ -74,7 +81,10 @@ class StateBins:
     def classify(
         self, ts_ns: np.ndarray, spread: np.ndarray, imbalance: np.ndarray, queues: np.ndarray | None = None
     ) -> np.ndarray:
-        """Each event's state, which also holds since the event before. Events of one time have the first one's."""
+        """Return each event's state, which also holds since the event before.
+
+        Events of one time have the first one's.
+        """
         variables = [(self.spread_edges, spread), (self.imbalance_edges, imbalance)]
         if self.queue_edges:
             known_queues = np.full((len(ts_ns), 2), np.nan) if queues is None else queues
@@ -101,7 +111,7 @@ def _ranges(edges: tuple[float, ...]) -> list[str]:
 
 @dataclass(frozen=True, eq=False)
 class StatePath:
-    """The state on each interval (ts_ns[k - 1], ts_ns[k]]. The last one holds to the end of the day."""
+    """A path gives the state on each interval (ts_ns[k - 1], ts_ns[k]]. The last one holds to the end of the day."""
 
     ts_ns: np.ndarray
     state: np.ndarray
@@ -114,9 +124,9 @@ class StatePath:
 class StateFactors:
     bins: StateBins
     factors: np.ndarray
-    """[target, state], with a mean of 1 over the target's intensity."""
+    """These are by [target, state], with a mean of 1 over the target's intensity."""
     stderr: np.ndarray
     events: np.ndarray
-    """[target, state]"""
+    """The axes are [target, state]."""
     radius_without_state: float
     endogenous_share_without_state: float

@@ -1,4 +1,4 @@
-"""Validating event streams given as one array of seconds per component."""
+"""This module validates event streams that are given as one array of seconds for each component."""
 
 from collections.abc import Sequence
 
@@ -11,7 +11,7 @@ from lobhawkes.errors import InputError, SettingsError
 
 
 def merge_stream(day: Sequence[ArrayLike], duration_s: float | None) -> tuple[np.ndarray, np.ndarray, int]:
-    """Sorted nanoseconds, the component of each, and the duration (by default, to the last event)."""
+    """Return sorted nanoseconds, the component of each, and the duration, which by default runs to the last event."""
     if not 1 <= len(day) <= MAX_COMPONENTS:
         raise InputError(f"a day has {len(day):,} components: it needs at least 1 and the limit is {MAX_COMPONENTS}")
     arrays = [np.asarray(times) for times in day]

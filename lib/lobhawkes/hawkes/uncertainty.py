@@ -1,4 +1,4 @@
-"""Standard errors from replicates, and intervals. Both estimators use these."""
+"""Both estimators make their standard errors and intervals from replicates, with these functions."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -10,38 +10,45 @@ from lobhawkes.base.archive import under
 from lobhawkes.base.arrays import ratio
 from lobhawkes.hawkes.process import spectral_radius
 
-_NOISE_DRAWS, _NOISE_MARGIN = 60, 1.3
+_NOISE_DRAWS = 60
+"""The radius of noise is found from so many random matrices."""
+_NOISE_MARGIN = 1.3
 """The margin is for the slight negative bias of thin data, which adds to the radius. It was set on Poisson streams."""
-_CRITICAL_ERROR, _MANY_CASCADES = 2.0, 100
-"""Set on simulations with norms of 0.9 to 0.99."""
+_CRITICAL_ERROR = 2.0
+"""Near a radius of 1, the error is at least this over the square root of the events."""
+_MANY_CASCADES = 100
+"""That least error fades once there are so many cascades. This was set on simulations with norms of 0.9 to 0.99."""
 
 
 @dataclass(frozen=True, eq=False)
 class Replicated:
-    """The estimate with each group left out in turn, kept for the errors of other functions of the norms."""
+    """This is the estimate with each group left out in turn.
+
+    It is kept for the errors of other functions of the norms.
+    """
 
     norms: np.ndarray
-    """[group, target, source]"""
+    """The axes are [group, target, source]."""
     rates: np.ndarray
-    """[group, component]"""
+    """The axes are [group, component]."""
     shares: np.ndarray
-    """[group]: its share of the events."""
+    """Each group has this share of the events."""
 
 
 @dataclass(frozen=True, eq=False)
 class StandardErrors:
-    """How sure each number of a fit is."""
+    """This says how sure each number of a fit is."""
 
     groups: int = 0
-    """The number of groups that were resampled. It is zero where the data were too few."""
+    """So many groups were resampled. It is zero where the data were too few."""
     by_quantity: Mapping[str, np.ndarray] = field(default_factory=dict)
-    """The standard error of each quantity of `Fit.stderr`, in that quantity's shape."""
+    """Each quantity of `Fit.stderr` has a standard error here, in its own shape."""
     bias_correction: Mapping[str, np.ndarray] = field(default_factory=dict)
-    """For each quantity, what undoing the estimator's shrinkage would add to it."""
+    """Undoing the estimator's shrinkage would add this to each quantity."""
     norms_by_chance: np.ndarray | None = None
-    """A least error of the norms that is known exactly, and so needs no Student's t."""
+    """This least error of the norms is known exactly, and so needs no Student's t."""
     radius_of_noise: float = 0.0
-    """The spectral radius that errors in the norms would give by themselves."""
+    """Errors in the norms would give this spectral radius by themselves."""
     replicated: Replicated | None = None
 
     def by_chance(self, quantity: str) -> np.ndarray | float:
@@ -77,12 +84,19 @@ class StandardErrors:
 
 
 def critical_value(groups: int, level: float) -> float:
-    """Student's t, since the variance rests on few groups."""
+    """Return the half-width of an interval in standard errors.
+
+    It is Student's t, since the variance rests on few groups.
+    """
     return float(stdtrit(max(groups, 2) - 1, (1 + level) / 2))
 
 
 def jackknife_stderr(values: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """From a statistic with each group left out in turn, along the first axis, and the groups' shares of the events."""
+    """Return the jackknife's standard error of a statistic.
+
+    `values` has the statistic with each group left out in turn, along its first axis. `shares` are the groups' shares
+    of the events.
+    """
     kept = (1 - shares).reshape(-1, *[1] * (values.ndim - 1))
     centre = (kept * values).sum(axis=0) / kept.sum()
     return np.sqrt((kept * (values - centre) ** 2).sum(axis=0))
@@ -92,7 +106,8 @@ def errors_of_norms(
     norms: np.ndarray, baselines: np.ndarray, rates: np.ndarray, shares: np.ndarray
 ) -> tuple[dict[str, np.ndarray], Replicated]:
     """Return the errors of everything that follows from the norms. Each argument has a row per replicate."""
-    known, identity = np.nan_to_num(norms), np.eye(norms.shape[1])
+    known = np.nan_to_num(norms)
+    identity = np.eye(norms.shape[1])
     radii = np.array([spectral_radius(one) for one in known])
     totals = np.full(norms.shape, np.nan)
     totals[radii < 1] = np.linalg.inv(identity - known[radii < 1]) - identity
@@ -110,13 +125,16 @@ def errors_of_norms(
 
 
 def radius_of_noise(norms_stderr: np.ndarray) -> float:
-    """The spectral radius that the errors of the norms would stay under, were every true norm zero."""
+    """Return the spectral radius that the errors of the norms would stay under, were every true norm zero."""
     draws = np.random.default_rng(0).standard_normal((_NOISE_DRAWS, *norms_stderr.shape)) * np.nan_to_num(norms_stderr)
     return float(_NOISE_MARGIN * np.quantile(np.abs(np.linalg.eigvals(draws)).max(axis=1), 0.975))
 
 
 def widened_near_one(errors: Mapping[str, np.ndarray], norms: np.ndarray, events: float) -> dict[str, np.ndarray]:
-    """Near a radius of 1 a few huge cascades hold most events, and resampling misses the larger ones not seen."""
+    """Widen the errors near a radius of 1.
+
+    There a few huge cascades hold most events, and resampling misses the larger ones that were not seen.
+    """
     radius = spectral_radius(np.nan_to_num(norms))
     cascades = events * max(1 - radius, 0) ** 2
     least = _CRITICAL_ERROR * min(radius, 1) ** 2 / np.sqrt(events * (1 + cascades / _MANY_CASCADES))
@@ -128,13 +146,13 @@ def widened_near_one(errors: Mapping[str, np.ndarray], norms: np.ndarray, events
 
 
 def radius_net_of_noise(radius: float, errors: StandardErrors) -> float:
-    """Noise alone has a radius, which adds in squares."""
+    """Return the radius less that of noise alone. The two add in squares."""
     return float(np.sqrt(max(radius**2 - errors.radius_of_noise**2, 0)))
 
 
 @dataclass(frozen=True, eq=False)
 class Interval:
-    """An estimate with its standard error, from so many groups."""
+    """This is an estimate with its standard error, which came from so many groups."""
 
     value: np.ndarray
     stderr: np.ndarray
@@ -146,6 +164,6 @@ class Interval:
 
     @staticmethod
     def of(values: np.ndarray, shares: np.ndarray) -> "Interval":
-        """From the estimate, followed by its replicates along the first axis."""
+        """Make an interval from the estimate, followed by its replicates along the first axis."""
         stderr = jackknife_stderr(values[1:], shares) if len(shares) else np.full(values.shape[1:], np.nan)
         return Interval(values[0], stderr, len(shares))

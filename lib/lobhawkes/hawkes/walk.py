@@ -1,4 +1,4 @@
-"""A process's intensity followed along a stream of events."""
+"""This module follows a process's intensity along a stream of events."""
 
 from dataclasses import dataclass
 
@@ -11,31 +11,31 @@ from lobhawkes.hawkes.state import StatePath
 
 @dataclass(frozen=True, eq=False)
 class Coefficients:
-    """As the numba kernels take them: no NaN, and no cells beyond the last one that acts."""
+    """This is a process as the compiled loops take it: with no NaN, and no cells beyond the last one that acts."""
 
     baselines: np.ndarray
-    """[minute since the open, row]. The last row holds before the open and after the close."""
+    """The axes are [minute since the open, row]. The last minute holds before the open and after the close."""
     kernels: np.ndarray
-    """[source, cell, row]"""
+    """The axes are [source, cell, row]."""
     edges_ns: np.ndarray
 
     def baseline_at(self, since_open_ns: np.ndarray) -> np.ndarray:
         return self.baselines[np.clip(since_open_ns // MINUTE_NS, -1, len(self.baselines) - 1)]
 
     def linear_intensity(self, ts_ns: np.ndarray, component: np.ndarray, at_ns: np.ndarray) -> np.ndarray:
-        """[time, row], before the floor, at sorted times since the open."""
+        """Return the intensity before the floor, by [time, row], at sorted times since the open."""
         return self.baseline_at(at_ns) + dynamics.excitation(ts_ns, component, at_ns, self.kernels, self.edges_ns)
 
 
 @dataclass(frozen=True, eq=False)
 class Walk:
     rescaled: np.ndarray
-    """[event]: the integral of its own component's intensity up to it."""
+    """For each event, this is the integral of its own component's intensity up to it."""
     own_intensity: np.ndarray
     at_events: np.ndarray
-    """[component, row]: the intensity summed over that component's events."""
+    """This is the intensity summed over each component's events, by [component, row]."""
     expected: np.ndarray
-    """[row]: the integral of the intensity."""
+    """This is the integral of each row's intensity."""
     squared: np.ndarray
     floored_s: np.ndarray
 
@@ -48,15 +48,21 @@ def walk(
     state: tuple[StatePath, np.ndarray] | None = None,
     opens_ns: int = 0,
 ) -> Walk:
-    """Over one span, for the events in it. Earlier ones excite. `state` has the factors as [state, row]."""
+    """Follow the intensity over one span, for the events in it.
+
+    Earlier ones excite. `state` has factors by [state, row].
+    """
     start, end = span_ns
     first, inside = np.searchsorted(ts_ns, [start - process.edges_ns[-1], start])
     stop = np.searchsorted(ts_ns, end, side="right")
-    ends, factors, states = np.zeros(0, np.int64), np.ones((1, process.baselines.shape[1])), np.zeros(1, np.uint8)
+    ends = np.zeros(0, np.int64)
+    factors = np.ones((1, process.baselines.shape[1]))
+    states = np.zeros(1, np.uint8)
     if state:
         path, factors = state
         later = int(np.searchsorted(path.ts_ns, start))
-        ends, states = path.ts_ns[later:] - start, np.append(path.state[later:], path.state[-1])
+        ends = path.ts_ns[later:] - start
+        states = np.append(path.state[later:], path.state[-1])
     steps = np.diff(process.kernels, axis=1, prepend=0, append=0)
     rescaled, own, *sums = dynamics.integrate(
         ts_ns[first:stop] - start,

@@ -1,1 +1,4 @@
-"""Kernels that are never negative, by maximum likelihood, smoothed and pooled as far as cross-validation allows."""
+"""This package fits kernels that are never negative, by maximum likelihood.
+
+They are smoothed and pooled as far as cross-validation allows.
+"""

@@ -1,4 +1,4 @@
-"""Error bars of a likelihood fit: those of the one-step debiased estimator, by a jackknife over groups.
+"""A likelihood fit's error bars are those of the one-step debiased estimator, by a jackknife over groups.
 
 The fit is shrunk and cannot go below zero, so it is biased, and resampling it would not show that. One Newton step
 on the plain likelihood undoes both. An interval is centred on where that step lands, and is as wide as the groups
@@ -24,6 +24,7 @@ from lobhawkes.hawkes.uncertainty import (
 )
 
 _FIRST_BAND_S = 1e-4
+"""The first band of lags ends here, and each later one is a decade long."""
 
 
 def band_of_cell(edges_s: np.ndarray) -> np.ndarray:
@@ -35,13 +36,13 @@ def band_of_column(edges_s: np.ndarray, size: int) -> np.ndarray:
 
 
 def as_kernels(weights: np.ndarray) -> np.ndarray:
-    """[target, source, cell]"""
+    """Return the kernels in some weights, by [target, source, cell]."""
     return weights[:, 1:].reshape(len(weights), -1, len(weights)).transpose(0, 2, 1)
 
 
 @dataclass(frozen=True, eq=False)
 class AtTheOptimum:
-    """What is known at the fitted weights. Arrays by group are [group, target, ...]."""
+    """This holds what is known at the fitted weights. Arrays by group are [group, target, ...]."""
 
     weights: np.ndarray
     edges_s: np.ndarray
@@ -50,10 +51,10 @@ class AtTheOptimum:
     offspring: np.ndarray
     offspring_by_band: np.ndarray
     exposure_s: np.ndarray
-    """[group, target, column], with any state factors in it."""
+    """The axes are [group, target, column], and any state factors are included."""
     observed_s: np.ndarray
     sampled: np.ndarray
-    """[target]: the share of its events that the curvature was found from."""
+    """The curvature was found from this share of each target's events."""
 
 
 def standard_errors(fit: AtTheOptimum) -> StandardErrors:
@@ -68,7 +69,9 @@ def standard_errors(fit: AtTheOptimum) -> StandardErrors:
     # Factors on each band's weights, with each group left out in turn.
     replicates = 1 - (pulls - shares[:, None, None] * debiasing) / (1 - shares)[:, None, None]
 
-    kernels, band, widths_s = as_kernels(fit.weights), band_of_cell(fit.edges_s), np.diff(fit.edges_s)
+    kernels = as_kernels(fit.weights)
+    band = band_of_cell(fit.edges_s)
+    widths_s = np.diff(fit.edges_s)
     mass_by_band = (kernels * widths_s) @ np.eye(band.max() + 1)[band]
     of_kernels = np.array([as_kernels(one) for one in replicates])
     norms = (of_kernels * mass_by_band).sum(axis=-1)
@@ -89,23 +92,29 @@ def standard_errors(fit: AtTheOptimum) -> StandardErrors:
 
 
 def _newton_steps(fit: AtTheOptimum, groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """[group, target, band]: each group's part of the step, as a share of each band's weights.
+    """Return each group's part of the Newton step, by [group, target, band], as a share of each band's weights.
+
+    Also return the norms' errors by Fisher's information, by [target, source]. The groups may undercut those by luck.
 
     Also [target, source]: the norms' errors by Fisher's information, which the groups may undercut by luck.
     """
     bands = band_of_column(fit.edges_s, len(fit.weights))
     expected_by_group = np.array([by_band(fit.weights * fit.exposure_s[group], bands) for group in groups])
     gradients = fit.offspring_by_band[groups] - expected_by_group
-    expected, events = expected_by_group.sum(axis=0), fit.offspring.sum(axis=1)
+    expected = expected_by_group.sum(axis=0)
+    events = fit.offspring.sum(axis=1)
     by_chance = by_band(fit.exposure_s.sum(axis=0), bands) * (events / fit.observed_s.sum())[:, None]
-    steps, size = np.zeros(gradients.shape), len(fit.weights)
+    steps = np.zeros(gradients.shape)
+    size = len(fit.weights)
     widths_s = np.append(0, np.repeat(np.diff(fit.edges_s), size))
-    norm_by_band, errors = by_band(fit.weights * widths_s, bands), np.zeros((size, size))
+    norm_by_band = by_band(fit.weights * widths_s, bands)
+    errors = np.zeros((size, size))
     for target in np.flatnonzero(events > 0.5):
         # In offspring, a band's information does not vanish with its weights. One more pair stands in for those
         # that the sample lacks, so that a band without any has the variance of a Poisson count.
         live = np.flatnonzero(expected[target] > 1e-100)
-        scale, pairs = expected[target, live], expected[target, live] + by_chance[target, live]
+        scale = expected[target, live]
+        pairs = expected[target, live] + by_chance[target, live]
         information = fit.curvature[target][np.ix_(live, live)] / np.outer(scale, scale)
         information += np.diag(1 / (pairs + 1) / (pairs * fit.sampled[target] + 1))
         steps[:, target, live] = np.linalg.solve(information, (gradients[:, target, live] / scale).T).T / scale
@@ -115,8 +124,12 @@ def _newton_steps(fit: AtTheOptimum, groups: np.ndarray) -> tuple[np.ndarray, np
 
 
 def _allow_for_few_events(errors: dict[str, np.ndarray], fit: AtTheOptimum, rates: np.ndarray) -> None:
-    """A part of a band is no surer than the gamma posterior of its own offspring, with Jeffreys' half an event."""
-    offspring, sources = as_kernels(fit.offspring), fit.offspring.sum(axis=1)[:, None]
+    """Widen the errors where offspring are few.
+
+    A part of a band is no surer than the gamma posterior of its own offspring, with Jeffreys' half an event.
+    """
+    offspring = as_kernels(fit.offspring)
+    sources = fit.offspring.sum(axis=1)[:, None]
     by_chance = as_kernels(fit.exposure_s.sum(axis=0)) * rates[:, None, None]
     told_from_chance = offspring * ratio(offspring, offspring + by_chance)
     within_band = as_kernels(fit.weights) ** 2 / (told_from_chance + fit.strengths.narrow)
@@ -128,7 +141,7 @@ def _allow_for_few_events(errors: dict[str, np.ndarray], fit: AtTheOptimum, rate
 
 
 def _allow_for_smoothing(errors: dict[str, np.ndarray], fit: AtTheOptimum) -> None:
-    """Smoothing moves each cell from what its own offspring say. Moving whole bands cannot undo that bias."""
+    """Widen the kernels' errors by how far smoothing moved each cell. Moving whole bands cannot undo that bias."""
     blur = as_kernels(ratio(fit.offspring, fit.exposure_s.sum(axis=0)) - fit.weights)
     errors["kernels"] = np.hypot(errors["kernels"], blur)
 
@@ -136,10 +149,12 @@ def _allow_for_smoothing(errors: dict[str, np.ndarray], fit: AtTheOptimum) -> No
 def _shifts(
     fit: AtTheOptimum, of_kernels: np.ndarray, of_baseline: np.ndarray, rates: np.ndarray
 ) -> dict[str, np.ndarray]:
-    """How the step moves each quantity, to first order."""
+    """Return how the step moves each quantity, to first order."""
     widths_s = np.diff(fit.edges_s)
-    norms, of_norms = as_kernels(fit.weights) @ widths_s, of_kernels @ widths_s
-    descendants, small = np.linalg.pinv(np.eye(len(norms)) - norms), 1e-6
+    norms = as_kernels(fit.weights) @ widths_s
+    of_norms = of_kernels @ widths_s
+    descendants = np.linalg.pinv(np.eye(len(norms)) - norms)
+    small = 1e-6
     return {
         "kernels": of_kernels,
         "cumulative_kernels": np.cumsum(of_kernels * widths_s, axis=-1),

@@ -1,4 +1,4 @@
-"""The likelihood fit: settings chosen on a sample of the events, then a few passes over all of them."""
+"""The likelihood fit chooses its settings on a sample of the events, and then makes a few passes over all of them."""
 
 from __future__ import annotations
 
@@ -29,20 +29,32 @@ from lobhawkes.hawkes.wiener_hopf.estimate import Constraint, curve_of, describe
 from lobhawkes.hawkes.wiener_hopf.sums import CountTotals
 from lobhawkes.settings import LIKELIHOOD
 
-_SHORTEST_SUPPORT_S, _MIDDLE_SUPPORT_S = PAPER_SUPPORT_S, 10.0
+_SHORTEST_SUPPORT_S = PAPER_SUPPORT_S
+_MIDDLE_SUPPORT_S = 10.0
+"""Cross-validation also tries this support, beside the one that the counts call for and the longest."""
 _FEWEST_EVENTS = 50
-_STEPS_PER_PASS, _MOST_PASSES, _SETTLED = 40, 4, 2e-3
-"""A fit has settled when a pass moves no row of the norms by more than that."""
+"""A model with fewer events than this is not fitted."""
+_STEPS_PER_PASS = 40
+"""After each pass over all the events, EM takes so many steps on the sample."""
+_MOST_PASSES = 4
+"""No more passes than this are made, since each reads every day."""
+_SETTLED = 2e-3
+"""A fit has settled when a pass moves no row of the norms by more than this."""
 _STATE_STRENGTH = 5.0
-"""In events: the prior that holds a rare state's factor near 1."""
-_CLEAR_OF_NOISE, _LEAST_FALL, _ROOM_FOR_THE_TAIL = 3.0, 0.002, 2.0
+"""A prior worth so many events holds a rare state's factor near 1."""
+_CLEAR_OF_NOISE = 3.0
+"""A longer support is needed where it lowers the exogenous share by so many standard errors."""
+_LEAST_FALL = 0.002
+"""It must also lower that share by this much."""
+_ROOM_FOR_THE_TAIL = 2.0
+"""The support is so many times the last lag that shows excitation."""
 
 
 @dataclass(frozen=True, eq=False)
 class _Optimum:
     weights: np.ndarray
     factors: np.ndarray
-    """[target, state]"""
+    """The axes are [target, state]."""
     totals: Totals
     exposure: Exposure
 
@@ -56,13 +68,14 @@ def estimate(
     mirror: np.ndarray | None = None,
     state_bins: StateBins | None = None,
 ) -> Fit:
-    """Without a `support_s`, the kernels are zero past the lag beyond which the data show nothing.
+    """Fit by maximum likelihood. Without a `support_s`, the kernels are zero past the last lag that shows anything.
 
     The pair counts in `sums` give the days' rates, their intraday profile and, where it is to be found, the support.
     """
     constrain = symmetry(mirror)
     sample_facts, counted = describe(sums, axes, constrain)
-    is_support_given, baseline_levels = support_s is not None, BaselineLevels.of(sums)
+    is_support_given = support_s is not None
+    baseline_levels = BaselineLevels.of(sums)
     if sums.centring.finds_support:
         support_s = sums.slow_fit.support_s
     events = np.array(sample_facts.events)
@@ -94,7 +107,8 @@ def estimate(
     optimum = plain = solver.solve(
         sample.fitted(trial.strengths, trial.weights[0], _STEPS_PER_PASS), None, with_state=False
     )
-    rates, state = np.array(sample_facts.rates), None
+    rates = np.array(sample_facts.rates)
+    state = None
     if state_bins:
         optimum = solver.solve(plain.weights, plain.exposure, with_state=True)
         without = _process(_balanced(plain.weights, rates, sample.edges_ns), all_edges_ns, events)
@@ -120,9 +134,11 @@ def estimate(
 
 
 def _candidate_supports_s(sums: CountTotals, constrain: Constraint) -> list[float]:
-    """None is shorter than the lags at which the pair counts of all the days still show excitation."""
-    curve, needed_s = curve_of(sums, constrain(sums.total.joined(sums.centring.joined_rows))), 0.0
-    share, noise = curve.exogenous_share, curve.exogenous_share_stderr
+    """Return the supports to try. None is shorter than the lags at which the pair counts still show excitation."""
+    curve = curve_of(sums, constrain(sums.total.joined(sums.centring.joined_rows)))
+    needed_s = 0.0
+    share = curve.exogenous_share
+    noise = curve.exogenous_share_stderr
     for at in range(len(share)):
         needed_s = float(curve.supports_s[at])
         if not (share[at] - share[at:] > np.maximum(_CLEAR_OF_NOISE * noise[at:], _LEAST_FALL)).any():
@@ -145,7 +161,10 @@ class _Solver:
         return errors.band_of_column(self.sample.edges_ns / NS, len(self.sample.axes))
 
     def solve(self, weights: np.ndarray, exposure: Exposure | None, *, with_state: bool) -> _Optimum:
-        """Each pass gives the offspring of all events at the current weights. The sample tells how they would move."""
+        """Climb to the optimum.
+
+        Each pass gives the offspring of all events at the current weights. The sample tells how they would move.
+        """
         for _ in range(_MOST_PASSES):
             totals = Pass(
                 self.groups,
@@ -172,14 +191,16 @@ class _Solver:
         )
 
     def _moved(self, before: np.ndarray, after: np.ndarray) -> np.ndarray:
-        """[target, band]: the factor by which the last climb changed each band's offspring."""
+        """Return the factor by which the last climb changed each band's offspring, by [target, band]."""
         sampled = [by_band(self.sample.features.offspring(weights), self._bands) + 1e-9 for weights in (before, after)]
         return sampled[1] / sampled[0]
 
     def _climb(
         self, weights: np.ndarray, totals: Totals, exposure_s: np.ndarray, with_state: bool
     ) -> tuple[np.ndarray, np.ndarray]:
-        features, shrinker, events = self.sample.features, self.sample.shrinker(), totals.events.sum(axis=0)
+        features = self.sample.features
+        shrinker = self.sample.shrinker()
+        events = totals.events.sum(axis=0)
         # One more pair of events stands in for those that the sample lacks. In a slow cell it is worth little.
         rates = events.sum(axis=1) / np.maximum(exposure_s[:, :, 0].sum(axis=1), 1e-9)
         cushion = (self.sample.shares < 1)[:, None] * ratio(weights, weights + rates[:, None]) + 1e-12
@@ -238,7 +259,10 @@ def _with_more_cells(by_quantity: Mapping[str, np.ndarray], cells: int) -> dict[
 
 
 def _balanced(weights: np.ndarray, rates: np.ndarray, edges_ns: np.ndarray) -> np.ndarray:
-    """Each target's weights, scaled so that the stationary rates are the observed ones. Near 1, small gaps grow."""
+    """Scale each target's weights so that the stationary rates are the observed ones.
+
+    Near a radius of 1, small gaps grow.
+    """
     expected = weights[:, 0] + errors.as_kernels(weights) @ (np.diff(edges_ns) / NS) @ rates
     return weights * ratio(rates, expected)[:, None]
 
@@ -251,9 +275,13 @@ def _process(weights: np.ndarray, edges_ns: np.ndarray, events: np.ndarray) -> H
 
 
 def _state_factors(optimum: _Optimum, bins: StateBins, without: HawkesProcess, rates: np.ndarray) -> StateFactors:
-    """A factor's error is from how the groups disagree on it, and at least that of a Poisson count."""
+    """Return the state factors.
+
+    A factor's error is from how the groups disagree, and is at least that of a Poisson count.
+    """
     expected = np.swapaxes(optimum.exposure.shared @ optimum.weights.T, 1, 2)
-    events, groups = optimum.totals.events, len(expected)
+    events = optimum.totals.events
+    groups = len(expected)
     # A group that is busy in every state says nothing against the factors.
     level = ratio(events.sum(axis=2), (optimum.factors * expected).sum(axis=2))[..., None]
     scatter = ((events - level * optimum.factors * expected) ** 2).sum(axis=0) * groups / max(groups - 1, 1)

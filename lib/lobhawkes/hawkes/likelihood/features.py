@@ -1,4 +1,6 @@
-"""What an intensity is made of at an event: the earlier events in each (cell, source). And their integrals over time.
+"""An event's features are the numbers of earlier events in each (cell, source).
+
+This module also integrates them over time.
 
 A target's weights are one vector: the baseline, then the kernels by cell and then by source.
 """
@@ -17,11 +19,16 @@ from lobhawkes.hawkes.likelihood.levels import Levels
 from lobhawkes.hawkes.state import StatePath
 
 DEFAULT_SUPPORT_S = 120.0
+"""Unless a support is given, the kernels reach no further than this."""
 _CELL_RATIOS = ((2e-6, 1.35), (2e-5, 1.12), (0.5, 1.4))
-"""From each lag on, the ratio of a cell's edges. Cells are fine where reactions have their shapes."""
+"""Each pair gives a lag, and the ratio of a cell's edges from there on.
+
+Cells are fine where reactions have their shapes.
+"""
 _WALKED_EVENTS = 48
 """So many earlier events are visited one by one. Cells beyond them are read from running counts."""
 _EVENTS_PER_CHUNK = 1 << 14
+"""Features are made for so many events at a time, which bounds their memory."""
 
 
 def cell_edges_ns(support_s: float, clock_ns: int) -> np.ndarray:
@@ -34,7 +41,7 @@ def cell_edges_ns(support_s: float, clock_ns: int) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Features:
-    """A sparse matrix with a row per event. A row's entries are in order of lag, after the baseline's."""
+    """This is a sparse matrix with a row for each event. A row's entries are in order of lag, after the baseline's."""
 
     target: np.ndarray
     starts: np.ndarray
@@ -44,7 +51,7 @@ class Features:
 
     @staticmethod
     def joined(parts: list[Features]) -> Features:
-        """Sorted by target, so that one target's weights stay in the cache."""
+        """Join some parts, and sort their rows by target so that one target's weights stay in the cache."""
         offsets = np.cumsum([0, *(len(part.column) for part in parts)])
         whole = Features(
             np.concatenate([part.target for part in parts]),
@@ -56,7 +63,7 @@ class Features:
         return whole.rows(np.argsort(whole.target, kind="stable"))
 
     def rows(self, which: np.ndarray) -> Features:
-        """Copied side by side, since every step of a fit reads them in turn."""
+        """Return some rows, copied side by side, since every step of a fit reads them in turn."""
         starts, column, count = _gathered(self.starts[which], self.stops[which], self.column, self.count)
         return Features(self.target[which], starts[:-1], starts[1:], column, count)
 
@@ -73,13 +80,13 @@ class Features:
         return _attribute(self.target, self.starts, self.stops, self.column, self.count, weights, np.zeros((0, 0)))
 
     def offspring(self, weights: np.ndarray) -> np.ndarray:
-        """[target, column]: the events that each weight is expected to have caused. The E step."""
+        """Return the events that each weight is expected to have caused, by [target, column]. This is the E step."""
         shares = np.zeros(weights.shape)
         _attribute(self.target, self.starts, self.stops, self.column, self.count, weights, shares)
         return shares * weights
 
     def curvature(self, weights: np.ndarray, band_of_column: np.ndarray) -> np.ndarray:
-        """[target, band, band]: minus the Hessian, in the logarithms of factors on whole bands of weights."""
+        """Return minus the Hessian in the logarithms of factors on whole bands of weights, by [target, band, band]."""
         bands = int(band_of_column.max()) + 1
         curvature = np.zeros((len(weights), bands, bands))
         _add_curvature(
@@ -89,8 +96,9 @@ class Features:
 
 
 def features_of(stream: Stream, chosen: np.ndarray, edges_ns: np.ndarray, levels: Levels) -> Iterator[Features]:
-    """Of the chosen events, a stretch of the day at a time."""
-    ts_ns, size = stream.ts_ns, len(levels.is_observed)
+    """Yield the features of the chosen events, a stretch of the day at a time."""
+    ts_ns = stream.ts_ns
+    size = len(levels.is_observed)
     for events in np.split(chosen, np.flatnonzero(np.diff(chosen // _EVENTS_PER_CHUNK)) + 1):
         if len(events):
             history = slice(int(np.searchsorted(ts_ns, ts_ns[events[0]] - edges_ns[-1])), events[-1] + 1)
@@ -112,26 +120,29 @@ def _features(
             before[event + 1, source] = before[event, source]
         before[event + 1, component[event]] += 1
     longest_row = 2 + _WALKED_EVENTS + cells * size
-    column, count = (
-        np.empty(64 * len(events) + longest_row, np.uint16),
-        np.empty(64 * len(events) + longest_row, np.float32),
-    )
-    starts, oldest_within = np.zeros(len(events) + 1, np.int64), np.zeros(cells, np.int64)
+    column = np.empty(64 * len(events) + longest_row, np.uint16)
+    count = np.empty(64 * len(events) + longest_row, np.float32)
+    starts = np.zeros(len(events) + 1, np.int64)
+    oldest_within = np.zeros(cells, np.int64)
     used = earlier = 0
     for row in range(len(events)):
         if used + longest_row > len(column):
-            column, count = np.concatenate((column, column)), np.concatenate((count, count))
+            column = np.concatenate((column, column))
+            count = np.concatenate((count, count))
         now = ts_ns[events[row]]
         while ts_ns[earlier] < now:
             earlier += 1
-        column[used], count[used] = 0, 1
+        column[used] = 0
+        count[used] = 1
         used += 1
-        unseen, cell = earlier, 0
+        unseen = earlier
+        cell = 0
         while unseen > max(earlier - _WALKED_EVENTS, 0) and now - ts_ns[unseen - 1] <= edges[cells]:
             unseen -= 1
             while now - ts_ns[unseen] > edges[cell + 1]:
                 cell += 1
-            column[used], count[used] = 1 + cell * size + component[unseen], 1
+            column[used] = 1 + cell * size + component[unseen]
+            count[used] = 1
             used += 1
         while unseen > 0 and now - ts_ns[unseen - 1] <= edges[cells]:
             while now - ts_ns[unseen - 1] > edges[cell + 1]:
@@ -142,7 +153,8 @@ def _features(
             oldest_within[cell] = oldest
             for source in range(size):
                 inside = before[unseen, source] - before[oldest, source]
-                column[used], count[used] = 1 + cell * size + source, inside
+                column[used] = 1 + cell * size + source
+                count[used] = inside
                 used += inside > 0
             unseen = oldest
         starts[row + 1] = used
@@ -153,7 +165,8 @@ def _features(
 def _gathered(starts: np.ndarray, stops: np.ndarray, column: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, ...]:
     new_starts = np.zeros(len(starts) + 1, np.int64)
     new_starts[1:] = np.cumsum(stops - starts)
-    new_column, new_count = np.empty(new_starts[-1], column.dtype), np.empty(new_starts[-1], count.dtype)
+    new_column = np.empty(new_starts[-1], column.dtype)
+    new_count = np.empty(new_starts[-1], count.dtype)
     for row in range(len(starts)):
         for entry in range(stops[row] - starts[row]):
             new_column[new_starts[row] + entry] = column[starts[row] + entry]
@@ -180,10 +193,12 @@ def _attribute(
     weights: np.ndarray,
     shares: np.ndarray,
 ) -> np.ndarray:
-    """Each row's intensity. Unless `shares` is empty, each feature over that intensity is added to it."""
+    """Return each row's intensity. Unless `shares` is empty, add to it each feature over that intensity."""
     intensities = np.empty(len(target))
     for row in range(len(target)):
-        own, start, stop = weights[target[row]], np.uint64(starts[row]), np.uint64(stops[row])
+        own = weights[target[row]]
+        start = np.uint64(starts[row])
+        stop = np.uint64(stops[row])
         even = odd = 0.0  # two sums, so that one addition need not wait for the other
         entry = start
         while entry + np.uint64(1) < stop:
@@ -194,7 +209,8 @@ def _attribute(
             even += own[column[entry]] * count[entry]
         intensities[row] = even + odd
         if len(shares):
-            out, inverse = shares[target[row]], 1 / intensities[row]
+            out = shares[target[row]]
+            inverse = 1 / intensities[row]
             for place in range(start, stop):
                 out[column[place]] += count[place] * inverse
     return intensities
@@ -220,7 +236,8 @@ def _add_curvature(
         part /= part.sum()
         for band in range(bands):
             if part[band] > 0:
-                line, share = curvature[target[row], band], part[band]
+                line = curvature[target[row], band]
+                share = part[band]
                 for other in range(bands):
                     line[other] += share * part[other]
 
@@ -228,7 +245,7 @@ def _add_curvature(
 def exposure_s(
     stream: Stream, windows_ns: np.ndarray, path: StatePath | None, states: int, edges_ns: np.ndarray, size: int
 ) -> np.ndarray:
-    """[state, column]: each feature's integral over the time within the windows that was spent in each state."""
+    """Return each feature's integral over the windows' time in each state, by [state, column]."""
     if not len(windows_ns):
         return np.zeros((states, 1 + (len(edges_ns) - 1) * size))
     ends = windows_ns.ravel()
@@ -254,13 +271,14 @@ def _time_in_states(
     edges: np.ndarray,
     size: int,
 ) -> np.ndarray:
-    """[edge, source, state]: summed over a source's events, the time spent in each state until that long after it.
+    """Sum over a source's events the time spent in each state until each edge after it, by [edge, source, state].
 
     `state[k]` holds on (ends[k - 1], ends[k]]. The sums may wrap around, and their differences are still exact.
     """
     reached = np.zeros((len(edges), size, states), np.int64)
     for edge in range(len(edges)):
-        spent, stretch = np.zeros(states, np.int64), 1
+        spent = np.zeros(states, np.int64)
+        stretch = 1
         for event in range(len(ts_ns)):
             until = min(max(ts_ns[event] + edges[edge], ends[0]), ends[-1])
             while ends[stretch] < until:

@@ -1,4 +1,4 @@
-"""Each day's baseline, as a multiple of the fit's own, by minute and component.
+"""A day's levels give its baseline as a multiple of the fit's own, by minute and component.
 
 With an intraday baseline it is the day's level times the shared profile, moved towards the day's own mean as far as
 the day departs from the profile by more than clustering explains. That is the James-Stein rule.
@@ -20,25 +20,26 @@ from lobhawkes.hawkes.state import StatePath
 from lobhawkes.hawkes.wiener_hopf.sums import CountTotals
 
 _PROBES_PER_STEP = 60
+"""The level in each state is averaged over so many probes in each step."""
 
 
 @dataclass(frozen=True, eq=False)
 class Levels:
-    """Of one day."""
+    """These are the levels of one day."""
 
     values: np.ndarray
-    """[step since the open, component]"""
+    """The axes are [step since the open, component]."""
     opens_ns: int
     step_ns: int
     is_observed: np.ndarray
-    """[component]"""
+    """This says for each component whether the day observed it."""
 
     def at(self, ts_ns: np.ndarray) -> np.ndarray:
-        """The step of each time."""
+        """Return the step of each time."""
         return np.clip((ts_ns - self.opens_ns) // self.step_ns, 0, len(self.values) - 1)
 
     def own_exposure_s(self, shared_s: np.ndarray, windows_ns: np.ndarray) -> np.ndarray:
-        """[target, column], from the exposure [column] that all targets share."""
+        """Return each target's exposure by [target, column], given the exposure by column that all targets share."""
         exposure_s = np.outer(self.is_observed, shared_s)
         if len(self.values) > 1 and len(windows_ns):
             edges_ns = self.opens_ns + np.arange(len(self.values) + 1) * self.step_ns
@@ -46,7 +47,7 @@ class Levels:
         return exposure_s
 
     def by_state_s(self, shared_s: np.ndarray, windows_ns: np.ndarray, path: StatePath | None) -> np.ndarray:
-        """[target, state]: the baseline's exposure, from the seconds [state] spent in each state."""
+        """Return the baseline's exposure by [target, state], given the seconds that were spent in each state."""
         level = np.ones((len(shared_s), self.values.shape[1]))
         if len(self.values) > 1 and len(windows_ns):
             step_ns = self.step_ns // _PROBES_PER_STEP
@@ -58,27 +59,30 @@ class Levels:
 
 @dataclass(frozen=True, eq=False)
 class BaselineLevels:
-    """What every day's levels are made from. It is small enough to send to each task."""
+    """Every day's levels are made from this. It is small enough to send to each task."""
 
     rates: np.ndarray
     absent: np.ndarray
-    """[day, component]"""
+    """The axes are [day, component]."""
     profile: np.ndarray | None = None
     fano: np.ndarray | None = None
-    """[component]: the variance of a long count over its mean."""
+    """This is each component's Fano factor: the variance of a long count over its mean."""
     minutes_late: Sequence[int] = ()
-    """For each day, the minute of the profile at which it began."""
+    """Each day began at this minute of the profile."""
 
     @staticmethod
     def of(sums: CountTotals) -> BaselineLevels:
-        rates, profile = sums.total.rates, sums.profile
+        rates = sums.total.rates
+        profile = sums.profile
         if profile is None:
             return BaselineLevels(rates, sums.absent)
         fano = ratio(sums.slow_fit.descendants**2 @ rates, rates, 1.0)
         return BaselineLevels(rates, sums.absent, profile, fano, sums.minutes_late)
 
     def of_day(self, number: int, stream: Stream) -> Levels:
-        opens_ns, size, is_observed = int(stream.observed_ns[0, 0]), len(self.rates), ~self.absent[number]
+        opens_ns = int(stream.observed_ns[0, 0])
+        size = len(self.rates)
+        is_observed = ~self.absent[number]
         if self.profile is None or self.fano is None:
             return Levels(np.ones((1, size)), opens_ns, MINUTE_NS, is_observed)
         day = Minutes.of_stream(stream, size)

@@ -1,4 +1,4 @@
-"""Passes over all the days. What a pass gathers adds over days, so its memory does not grow with them."""
+"""A pass reads all the days. What it gathers adds over days, so its memory does not grow with them."""
 
 from __future__ import annotations
 
@@ -27,14 +27,14 @@ class EventDay:
 
 
 class EventDays(Protocol):
-    """One model's days of events, wherever they are kept."""
+    """This gives one model's days of events, wherever they are kept."""
 
     def __len__(self) -> int: ...
 
     def read(self, numbers: Sequence[int]) -> Iterable[EventDay]: ...
 
     def sum(self, function: Callable[[int, EventDay], Arrays], batches: list[list[int]]) -> Iterable[Arrays]:
-        """For each batch of days, in order, `summed` of the function over its days."""
+        """Yield, for each batch of days in order, the sum of the function over its days."""
 
 
 def summed(parts: Iterable[Arrays]) -> Arrays:
@@ -61,40 +61,40 @@ class StreamsInMemory:
 
 @dataclass(frozen=True, eq=False)
 class Exposure:
-    """Each feature's integral over the observed time, in seconds."""
+    """This holds each feature's integral over the observed time, in seconds."""
 
     shared: np.ndarray
-    """[group, state, column]"""
+    """The axes are [group, state, column]."""
     own: np.ndarray
-    """[group, target, column]: over the days that observed the target, and with its baseline's levels."""
+    """This is by [group, target, column], over the days that observed the target, and with its baseline's levels."""
     of_baseline: np.ndarray
-    """[target, state]"""
+    """The axes are [target, state]."""
 
     @cached_property
     def by_state(self) -> np.ndarray:
-        """[target, state, column]"""
+        """Return the exposure by [target, state, column]."""
         shared = self.shared.sum(axis=0)
         exposure = shared * ratio(self.own.sum(axis=0), shared.sum(axis=0))[:, None]
         exposure[:, :, 0] = self.of_baseline
         return exposure
 
     def by_group(self, factors: np.ndarray) -> np.ndarray:
-        """[group, target, column], with the factors [target, state] in it."""
+        """Return the exposure by [group, target, column], multiplied by the `factors[target, state]`."""
         return self.own * ratio(factors @ self.shared, self.shared.sum(axis=1, keepdims=True))
 
 
 @dataclass(frozen=True, eq=False)
 class Totals:
-    """What one pass gathers. The groups are those of `hawkes.resampling`."""
+    """This is what one pass gathers. The groups are those of `hawkes.resampling`."""
 
     offspring: np.ndarray
-    """[target, column]"""
+    """The axes are [target, column]."""
     offspring_by_band: np.ndarray
-    """[group, target, band]"""
+    """The axes are [group, target, band]."""
     events: np.ndarray
-    """[group, target, state]"""
+    """The axes are [group, target, state]."""
     exposure: Exposure | None
-    """It does not depend on the weights, so only the first pass gathers it."""
+    """The exposure does not depend on the weights, so only the first pass gathers it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,7 +144,8 @@ class Pass:
     def _of_block(
         self, day: EventDay, levels: Levels, group: int, events: np.ndarray, windows_ns: np.ndarray
     ) -> Arrays:
-        stream, size = day.stream, len(self.weights)
+        stream = day.stream
+        size = len(self.weights)
         offspring = sum(
             (part.offspring(self.weights) for part in features_of(stream, events, self.edges_ns, levels)),
             np.zeros(self.weights.shape),
@@ -165,5 +166,5 @@ class Pass:
 
 
 def by_band(values: np.ndarray, band_of_column: np.ndarray) -> np.ndarray:
-    """[target, band] from [target, column]."""
+    """Sum values by [target, column] into [target, band]."""
     return np.array([np.bincount(band_of_column, row) for row in values])

@@ -1,4 +1,4 @@
-"""A sample of events whose features fit in memory, the EM iteration on it, and cross-validation within it."""
+"""This module samples events whose features fit in memory, iterates EM on them, and cross-validates within them."""
 
 from __future__ import annotations
 
@@ -16,22 +16,42 @@ from lobhawkes.hawkes.likelihood.levels import BaselineLevels
 from lobhawkes.hawkes.likelihood.passes import EventDays
 from lobhawkes.hawkes.likelihood.shrinking import Shrinker, Strengths
 
-_MOST_ENTRIES, _MOST_DAYS, _TRIAL_EVENTS = 10_000_000, 12, 500
-"""Of the sample's features, at 6 bytes each; of the days that it is drawn from; of those that show a row's length."""
-_FOLDS, _ENOUGH_HELD_OUT = 5, 12_000
-_FIRST_STEPS, _LATER_STEPS = 30, 10
-_MOMENTUM, _LARGEST_LEAP = 0.75, 1.5
+_MOST_ENTRIES = 10_000_000
+"""The sample holds at most so many features, which take 6 bytes each."""
+_MOST_DAYS = 12
+"""The sample is drawn from at most so many days."""
+_TRIAL_EVENTS = 500
+"""So many events are tried first, to learn how many features an event has."""
+_FOLDS = 5
+"""Cross-validation cuts the sample into so many folds."""
+_ENOUGH_HELD_OUT = 12_000
+"""No further fold is scored once so many events have been held out."""
+_FIRST_STEPS = 30
+"""A fit from the first guess takes so many steps of EM."""
+_LATER_STEPS = 10
+"""A fit that starts from another takes so many."""
+_MOMENTUM = 0.75
+"""Each step starts ahead of the last by up to this power of the last change."""
+_LARGEST_LEAP = 1.5
+"""That change is held within this factor, so that a step cannot run away."""
 _CLEARLY_BETTER = 4.0
-"""In standard errors of the held-out log-likelihood. A support that is too long adds noise to every norm."""
-_STRENGTH_STEP, _WEAKEST, _STRONGEST = 3.0, 0.3, 3000.0
+"""A longer support must gain so many standard errors of held-out log-likelihood, since it adds noise to every norm."""
+_STRENGTH_STEP = 3.0
+"""A prior's strength is raised or lowered by this factor at a time."""
+_WEAKEST = 0.3
+"""No prior is worth fewer events than this."""
+_STRONGEST = 3000.0
+"""No prior is worth more events than this."""
 FIRST_STRENGTHS = Strengths(wide=3.0, narrow=10.0)
+"""The search for the best strengths starts here."""
 
 
 def iterate(step: Callable[[np.ndarray], np.ndarray], weights: np.ndarray, steps: int) -> np.ndarray:
-    """EM is slow along the ridge between the baseline and slow kernels, so each step starts ahead of the last."""
+    """Iterate EM with momentum, since it is slow along the ridge between the baseline and slow kernels."""
     ahead = weights
     for number in range(steps):
-        previous, weights = weights, step(ahead)
+        previous = weights
+        weights = step(ahead)
         change = np.clip(ratio(weights, previous, 1.0), 1 / _LARGEST_LEAP, _LARGEST_LEAP)
         ahead = weights * change ** (_MOMENTUM * number / (number + 2))
     return weights
@@ -39,16 +59,19 @@ def iterate(step: Callable[[np.ndarray], np.ndarray], weights: np.ndarray, steps
 
 @dataclass(frozen=True, eq=False)
 class EventSample:
-    """Events thinned at random, each with its whole past: a point process of the same intensity, times `shares`."""
+    """These events are thinned at random, and each keeps its whole past.
+
+    They have the same intensity, times `shares`.
+    """
 
     axes: Sequence[Component]
     mirror: np.ndarray | None
     edges_ns: np.ndarray
     features: Features
     exposure_s: np.ndarray
-    """[target, column], times the share kept."""
+    """This is by [target, column], times the share that was kept."""
     shares: np.ndarray
-    """Per target, of all its events."""
+    """This share of each target's events was kept."""
 
     @staticmethod
     def drawn(
@@ -60,11 +83,13 @@ class EventSample:
         baseline_levels: BaselineLevels,
     ) -> EventSample:
         numbers = np.unique(np.linspace(0, len(days) - 1, _MOST_DAYS).round().astype(int)).tolist()
-        size, kept = len(axes), None
+        size = len(axes)
+        kept = None
         exposure = np.zeros((size, 1 + (len(edges_ns) - 1) * size))
         parts: list[Features] = []
         for number, day in zip(numbers, days.read(numbers), strict=True):
-            stream, levels = day.stream, baseline_levels.of_day(number, day.stream)
+            stream = day.stream
+            levels = baseline_levels.of_day(number, day.stream)
             if kept is None and len(stream.ts_ns):
                 trial = np.unique(np.linspace(0, len(stream.ts_ns) - 1, _TRIAL_EVENTS).astype(int))
                 row_length = sum(len(part.column) for part in features_of(stream, trial, edges_ns, levels)) / len(trial)
@@ -112,14 +137,14 @@ class EventSample:
         )
 
     def scores(self, weights: np.ndarray) -> np.ndarray:
-        """Each event's log intensity, less an equal part of its target's expected events."""
+        """Return each event's log intensity, less an equal part of its target's expected events."""
         target = self.features.target
         expected = ratio((weights * self.exposure_s).sum(axis=1), np.bincount(target, minlength=len(weights)))
         return np.log(self.features.intensities(weights)) - expected[target]
 
 
 def _fair_shares(events: np.ndarray, budget: float) -> np.ndarray:
-    """Each target keeps the same number of events, or all that it has."""
+    """Return the share of each target's events to keep, so that each keeps the same number, or all that it has."""
     if events.sum() <= budget:
         return np.ones(len(events))
     ordered = np.sort(events)
@@ -129,7 +154,7 @@ def _fair_shares(events: np.ndarray, budget: float) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """One setting, fitted without each fold and scored on it."""
+    """A trial is one setting, fitted without each fold and scored on it."""
 
     cells: int
     strengths: Strengths
@@ -144,11 +169,14 @@ class Trial:
 class CrossValidation:
     def __init__(self, sample: EventSample) -> None:
         rows = len(sample.features.target)
-        self._sample, self._fold = sample, np.random.default_rng(0).integers(0, _FOLDS, rows)
+        self._sample = sample
+        self._fold = np.random.default_rng(0).integers(0, _FOLDS, rows)
         self._folds_used = int(np.clip(np.ceil(_ENOUGH_HELD_OUT * _FOLDS / rows), 1, _FOLDS))
 
     def trial(self, cells: int, strengths: Strengths, after: Trial | None = None) -> Trial:
-        sample, weights, scores = self._sample.up_to(cells), [], []
+        sample = self._sample.up_to(cells)
+        weights = []
+        scores = []
         for fold in range(self._folds_used):
             training = sample.part(np.flatnonzero(self._fold != fold), 1 - 1 / _FOLDS)
             weights.append(
@@ -160,18 +188,19 @@ class CrossValidation:
         return Trial(cells, strengths, weights, np.concatenate(scores))
 
     def shortest_support(self, candidates: list[int]) -> Trial:
-        """Of some numbers of cells, the fewest that are not clearly worse than more."""
+        """Return the trial of the fewest cells that are not clearly worse than more."""
         longest, *shorter = sorted(set(candidates), reverse=True)
         chosen = best = self.trial(longest, FIRST_STRENGTHS)
         for cells in shorter:
             trial = self.trial(cells, FIRST_STRENGTHS, chosen)
             if trial.is_clearly_worse_than(best):
                 break
-            chosen, best = trial, max(best, trial, key=lambda one: one.scores.sum())
+            chosen = trial
+            best = max(best, trial, key=lambda one: one.scores.sum())
         return chosen
 
     def best_strengths(self, best: Trial) -> Trial:
-        """Each strength is raised, or else lowered, for as long as that predicts better."""
+        """Raise each strength, or else lower it, for as long as that predicts better."""
         best = self.trial(best.cells, best.strengths, best)
         for name in ("wide", "narrow"):
             for step in (_STRENGTH_STEP, 1 / _STRENGTH_STEP):

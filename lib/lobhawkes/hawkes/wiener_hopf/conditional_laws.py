@@ -1,4 +1,4 @@
-"""Centred counts to conditional laws and their errors (step 3 of the paper's algorithm)."""
+"""Centred counts become conditional laws with their errors, which is step 3 of the paper's algorithm."""
 
 from collections.abc import Sequence
 
@@ -11,7 +11,10 @@ from lobhawkes.counting.grid import Grid
 from lobhawkes.hawkes.laws import ConditionalLaws
 from lobhawkes.hawkes.wiener_hopf.moments import Moments
 
-_FEW_PAIRS, _NEIGHBOURING_BINS = 50, 15
+_FEW_PAIRS = 50
+"""Where a bin expects fewer pairs than this, the groups' scatter says little, and the Poisson error stands."""
+_NEIGHBOURING_BINS = 15
+"""A bin's expected count is judged from so many bins around it."""
 
 
 def conditional_laws(
@@ -44,7 +47,7 @@ def conditional_laws(
 
 
 def _law_variance(values: np.ndarray, exposure_s: np.ndarray, rates: np.ndarray) -> np.ndarray:
-    """That of a Poisson count, or what the scatter among neighbouring bins shows if that is more."""
+    """Return the variance of a Poisson count, or what the scatter among neighbouring bins shows if that is more."""
     nearby = uniform_filter1d(values, _NEIGHBOURING_BINS, axis=0, mode="nearest")
     poisson = ratio(rates + np.maximum(nearby, 0), exposure_s)
     scatter = uniform_filter1d(ratio((values - nearby) ** 2, poisson), 4 * _NEIGHBOURING_BINS, axis=0, mode="nearest")
@@ -52,9 +55,10 @@ def _law_variance(values: np.ndarray, exposure_s: np.ndarray, rates: np.ndarray)
 
 
 def _variance_between(total: Moments, groups: Sequence[Moments]) -> np.ndarray:
-    """Of the response in the rows that the groups have, from how far each departs from its share."""
+    """Return the variance of the response in the groups' rows, from how far each departs from its share."""
     short = total.head(len(groups[0].seen))
-    response, squares = short.response, np.zeros(short.excess.shape)
+    response = short.response
+    squares = np.zeros(short.excess.shape)
     for group in groups:
         squares += (group.excess - response * group.seen[:, :, None]) ** 2
     return ratio(squares, short.seen[:, :, None] ** 2) * len(groups) / (len(groups) - 1)

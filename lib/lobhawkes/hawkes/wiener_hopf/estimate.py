@@ -1,4 +1,4 @@
-"""From sums of days to a fit: kernels, then baselines (step 5 of the paper's algorithm), then errors."""
+"""Sums of days become a fit here: kernels, then baselines (step 5 of the paper's algorithm), then errors."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -39,7 +39,7 @@ Constraint = Callable[[Moments], Moments]
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Moments to solve for. Components without events are left out, and come back as NaN."""
+    """A problem is the moments to solve for. Components without events are left out, and come back as NaN."""
 
     moments: Moments
     cells: Discretisation
@@ -58,12 +58,13 @@ class Problem:
         return Solved(solution, pooling)
 
     def process(self, solution: Solved | None = None) -> HawkesProcess:
-        kernels, rates = (solution or self.solve()).kernels(), self.moments.rates[self.active]
+        kernels = (solution or self.solve()).kernels()
+        rates = self.moments.rates[self.active]
         baseline = rates - kernels @ self.cells.widths_s @ rates
         return HawkesProcess(self.widened(baseline, 1), self.widened(kernels, 2), self.cells.cell_edges_ns / NS)
 
     def widened(self, values: np.ndarray, axes: int) -> np.ndarray:
-        """Values whose first `axes` axes run over the active components, with NaN for the others."""
+        """Widen values whose first `axes` axes run over the active components, with NaN for the others."""
         full = np.full((len(self.moments.events),) * axes + values.shape[axes:], np.nan)
         full[np.ix_(*[self.active] * axes)] = values
         return full
@@ -73,14 +74,16 @@ class Problem:
         return jackknife(self.reduced(self.moments), reduced, self.cells, solution or self.solve())
 
     def replicated_norms(self, replicates: Replicates) -> np.ndarray:
-        """[group, target, source]"""
+        """Return the norms with each group left out, by [group, target, source]."""
         return np.array([self.widened(norms, 2) for norms in replicates.kernels @ self.cells.widths_s])
 
     def errors(self, process: HawkesProcess, replicates: Replicates | None, resampled_rows: int) -> StandardErrors:
-        """Beyond the rows that the groups reach, the errors are those of Poisson counts."""
+        """Return the standard errors. Beyond the rows that the groups reach, they are those of Poisson counts."""
         if replicates is None:
             return StandardErrors()
-        events, rates, widths_s = self.moments.events, self.moments.rates, self.cells.widths_s
+        events = self.moments.events
+        rates = self.moments.rates
+        widths_s = self.cells.widths_s
         norms = self.replicated_norms(replicates)
         all_rates = np.nan_to_num([self.widened(one, 1) for one in replicates.rates])
         baselines = np.where(events > 0, all_rates - np.einsum("gts,gs->gt", np.nan_to_num(norms), all_rates), np.nan)
@@ -100,7 +103,8 @@ class Problem:
 
         expected_pairs = np.outer(rates, events) * widths_s.sum()
         least = np.where(expected_pairs < FEW_PAIRS, ratio(np.sqrt(expected_pairs), events), 0)
-        more, to_rescaled = np.sqrt(not_resampled[..., -1]), ratio(rates, rates[:, None])
+        more = np.sqrt(not_resampled[..., -1])
+        to_rescaled = ratio(rates, rates[:, None])
         if pooling := replicates.pooling:  # its posterior variance takes the place of the Poisson one
             more = self.widened(np.sqrt(pooling.bias_variance + pooling.sampling_variance * (beyond_s[-1] > 0)), 2)
             least = 0 * least
@@ -127,7 +131,7 @@ class Problem:
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """A fit, with what further analyses of the same counts need."""
+    """An estimate is a fit, with what further analyses of the same counts need."""
 
     fit: Fit
     problem: Problem
@@ -153,14 +157,14 @@ def _fitted_data(sums: CountTotals, total: Moments) -> FittedData:
 
 
 def curve_of(sums: CountTotals, joined: Moments) -> SupportCurve:
-    """`joined` is a total in joined rows."""
+    """Return the fit at several supports, given the total in joined rows."""
     support_s = float(sums.cells.cell_edges_ns[-1 - sums.cells.slow_cells]) / NS
     edges_s = curve_edges_s(support_s, joined.observed_s / sums.days, sums.longest_support_s)
     return support_curve(joined, sums.joined_cells(edges_s), support_s)
 
 
 def describe(sums: CountTotals, axes: Sequence[Component], constrain: Constraint) -> tuple[FittedData, Counted]:
-    """What the counts say without the main solve."""
+    """Return what the counts say without the main solve."""
     total = constrain(sums.total)
     data = _fitted_data(sums, total)
     groups = usable_groups(total, list(map(constrain, sums.groups())))
@@ -184,7 +188,10 @@ def _counted(
 def estimate(
     sums: CountTotals, axes: Sequence[Component], *, constrain: Constraint | None = None, resample_now: bool = False
 ) -> Estimate:
-    """Solve. `constrain` imposes a symmetry. Replicates come only with `resample_now`, which reuses the factor."""
+    """Solve for a fit.
+
+    `constrain` imposes a symmetry. Replicates come only with `resample_now`, which reuses the factor.
+    """
     constrain = constrain or symmetry(None)
     total = constrain(sums.total)
     data = _fitted_data(sums, total)
@@ -209,7 +216,7 @@ def estimate(
 
 @dataclass(frozen=True, eq=False)
 class _OnFirstUse:
-    """What a fit computes only when it is asked for."""
+    """This holds what a fit computes only when it is asked for."""
 
     sums: CountTotals
     problem: Problem
@@ -230,7 +237,8 @@ class _OnFirstUse:
 
 
 def _notices(process: HawkesProcess, found: _OnFirstUse, *, is_stable: bool) -> Iterator[Notice]:
-    sums, total = found.sums, found.total
+    sums = found.sums
+    total = found.total
     yield from assumptions.component_notices(process.components, sums.daily_events, sums.absent)
     yield from assumptions.process_notices(process, sums.window, total.observed_s / sums.days)
     if found.curve and not sums.centring.finds_support:

@@ -1,4 +1,4 @@
-"""Where the intensity's floor of zero, which the linear fit leaves out, makes it understate inhibition."""
+"""The linear fit leaves out the intensity's floor of zero. This module finds where that understates inhibition."""
 
 from collections.abc import Iterator
 
@@ -9,16 +9,25 @@ from lobhawkes.base.notices import Cause, Notice
 from lobhawkes.hawkes.process import HawkesProcess
 from lobhawkes.hawkes.wiener_hopf.moments import Moments
 
-_NEAR_THE_FLOOR, _MATERIAL_INHIBITION, _ENOUGH_PAIRS = 0.55, 0.05, 100
-_FLOOR_BANDS, _CLEAR_OF_NOISE = 24, 4.0
+_NEAR_THE_FLOOR = 0.55
+"""A law is near the floor where it takes away this share of the target's rate at rest."""
+_MATERIAL_INHIBITION = 0.05
+"""A notice is given where the norm at such lags is below minus this."""
+_ENOUGH_PAIRS = 100
+"""A band tells of silence only if chance would have put so many pairs in it."""
+_FLOOR_BANDS = 24
+"""The lags are cut into about so many bands."""
+_CLEAR_OF_NOISE = 4.0
+"""The law must also be so many standard errors below zero."""
 
 
 def floor_notices(process: HawkesProcess, moments: Moments, lag_edges_s: np.ndarray) -> Iterator[Notice]:
-    """A linear fit cannot show more inhibition than silences the target, so a kernel near that limit is understated.
+    """Yield a notice of the kernels that come near silencing their target, since a linear fit understates those.
 
     The conditional law must show the silence. A negative kernel may only offset others, while the target is busy.
     """
-    rates, ends = moments.rates, np.unique(np.geomspace(1, len(lag_edges_s) - 1, _FLOOR_BANDS).round().astype(int))
+    rates = moments.rates
+    ends = np.unique(np.geomspace(1, len(lag_edges_s) - 1, _FLOOR_BANDS).round().astype(int))
     laws = np.diff(np.cumsum(moments.response, axis=0)[np.append(0, ends)], axis=0).T
     by_chance = rates[:, None, None] * np.diff(lag_edges_s[np.append(0, ends)])
     # Between its own bursts, a target has only its baseline to lose.

@@ -18,21 +18,21 @@ from lobhawkes.hawkes.wiener_hopf.moments import Moments, centre
 from lobhawkes.hawkes.wiener_hopf.slow_memory import slow_edges_s
 
 _ROWS_JOINED = 6
-"""Beyond the main solve, rows are far finer than the cells need."""
+"""Outside the main solve, so many rows are joined into one, since they are far finer than the cells need."""
 _SLOW_MINUTES = 8
-"""The intraday mean leaves nothing to be learnt of longer lags."""
+"""The intraday mean leaves nothing to be learnt of lags longer than so many minutes."""
 
 
 @dataclass(frozen=True)
 class Centring:
-    """How days are summed: on which baseline, and for which cells."""
+    """This says how days are summed: on which baseline, and for which cells."""
 
     grid: Grid
     window: Window
     cell_edges_ns: tuple[int, ...]
-    """They may reach further than those that the days were counted for."""
+    """These cells may reach further than those that the days were counted for."""
     finds_support: bool = False
-    """Slow cells are added for as long as the data show anything in them."""
+    """If so, slow cells are added for as long as the data show anything in them."""
 
     @staticmethod
     def of(grid: Grid, baseline_window: str = "day", support: float | str | None = None) -> Centring:
@@ -49,26 +49,26 @@ class Centring:
 
     @property
     def rows(self) -> int:
-        """Those that the solver may read."""
+        """Return the number of rows that the solver may read."""
         slow_s = slow_edges_s(self.support_s, self.grid.edges[-1] / NS) if self.finds_support else np.zeros(0)
         return int(np.searchsorted(self.grid.edges, round(slow_s.max(initial=self.support_s) * NS))) + 1
 
     @property
     def joined_rows(self) -> np.ndarray:
-        """The last of each."""
+        """Return the last of the grid's rows in each joined row."""
         return np.union1d(np.arange(0, len(self.grid.edges), _ROWS_JOINED), [len(self.grid.edges) - 1])
 
 
 @dataclass(frozen=True)
 class Grouping:
-    """All that must be known before days can be summed. `hawkes.fitting.choose_grouping` decides it."""
+    """This is all that must be known before days can be summed. `hawkes.fitting.choose_grouping` decides it."""
 
     centring: Centring
     groups: Groups
     timezone: str = "UTC"
-    """The zone whose clocks the market keeps, as far as that is known."""
+    """The market keeps the clocks of this zone, as far as that is known."""
     notices: tuple[Notice, ...] = ()
-    """They say what was chosen for the user."""
+    """These notices say what was chosen for the user."""
 
 
 def add_into(total: Moments | None, moments: Moments) -> Moments:
@@ -77,17 +77,17 @@ def add_into(total: Moments | None, moments: Moments) -> Moments:
 
 @dataclass(frozen=True, eq=False)
 class GroupSum:
-    """Some consecutive days, each centred on its own rates."""
+    """This is the sum of some consecutive days, each centred on its own rates."""
 
     moments: Moments
     intraday: Moments
-    """Centred on the intraday mean, whatever the fit's own baseline, in joined rows."""
+    """These moments are in joined rows, and centred on the intraday mean whatever the fit's own baseline is."""
     local: Moments
-    """Centred on each minute's own rates, in a few rows."""
+    """These moments are in a few rows, and centred on each minute's own rates."""
     minutes: tuple[Minutes, ...]
-    """Each day's events by the minute. They are kept only where the baseline is intraday, for its profile."""
+    """Each day's events by the minute are kept only where the baseline is intraday, for its profile."""
     daily_events: np.ndarray
-    """[day, component]"""
+    """The axes are [day, component]."""
     daily_observed_s: np.ndarray
     daily_clock_ns: np.ndarray
 
@@ -118,10 +118,12 @@ class GroupSum:
 
 
 def _slow_rows(day: DayCounts, minutes: Minutes, centring: Centring) -> Moments:
-    """In joined rows. Those that no fit reads are left at zero."""
-    last_rows, reach_ns = centring.joined_rows, max(_SLOW_MINUTES * minutes.step_ns, centring.cell_edges_ns[-1])
+    """Return a day's moments on its intraday mean, in joined rows. Rows that no fit reads are left at zero."""
+    last_rows = centring.joined_rows
+    reach_ns = max(_SLOW_MINUTES * minutes.step_ns, centring.cell_edges_ns[-1])
     wanted = last_rows[: np.searchsorted(day.grid.edges[last_rows], reach_ns) + 1]
-    moments, rest = centre(day, INTRADAY, wanted[-1] + 1).joined(wanted), (0, len(last_rows) - len(wanted))
+    moments = centre(day, INTRADAY, wanted[-1] + 1).joined(wanted)
+    rest = (0, len(last_rows) - len(wanted))
     assert moments.absorbed is not None
     return Moments(
         np.pad(moments.excess, (rest, (0, 0), (0, 0))),

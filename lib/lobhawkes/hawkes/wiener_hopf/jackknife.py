@@ -1,4 +1,4 @@
-"""Standard errors by a jackknife over groups of days, which are independent replicates.
+"""Standard errors come from a jackknife over groups of days, which are independent replicates.
 
 Leaving a group out is one Newton step from the full solution with the full matrix's factor, so all
 replicates together cost about two plain solves, however many days there are.
@@ -20,25 +20,29 @@ from lobhawkes.hawkes.wiener_hopf.pooling import Pooling, Solved
 from lobhawkes.hawkes.wiener_hopf.system import Discretisation, residual
 
 FEW_PAIRS = 50
-"""Where fewer are expected, groups may all have seen none, and would agree on an inhibition."""
+"""Where fewer pairs are expected, the groups may all have seen none, and would agree on an inhibition."""
 _NEIGHBOURING_CELLS = 3.0
+"""The density of pairs is smoothed over a Gaussian window of so many cells."""
 
 
 @dataclass(frozen=True, eq=False)
 class Replicates:
-    """The estimate with each group left out in turn."""
+    """This is the estimate with each group left out in turn."""
 
     kernels: np.ndarray
-    """[group, target, source, cell]"""
+    """The axes are [group, target, source, cell]."""
     rates: np.ndarray
     shares: np.ndarray
-    """Each group's share of the events."""
+    """Each group has this share of the events."""
     pooling: Pooling | None = None
     by_chance: np.ndarray | None = None
-    """[target, source]: the norms' errors if the model were true. Only where groups are so few as to agree by luck."""
+    """These are the norms' errors if the model were true.
+
+    They are kept only where groups are so few as to agree by luck.
+    """
 
     def stderr(self, values: np.ndarray) -> np.ndarray:
-        """The standard error of a statistic, from its value in each replicate along the first axis."""
+        """Return the standard error of a statistic, from its value in each replicate along the first axis."""
         return jackknife_stderr(values, self.shares)
 
 
@@ -50,7 +54,8 @@ def usable_groups(total: Moments, groups: Sequence[Moments]) -> list[Moments]:
 def jackknife(total: Moments, groups: Sequence[Moments], cells: Discretisation, full: Solved) -> Replicates | None:
     if not (groups := usable_groups(total, groups)):
         return None
-    residuals, rates = [], []
+    residuals = []
+    rates = []
     for group in groups:
         rest = total.without(group)
         residuals.append(residual(rest.rates, rest.response, cells, full.solution.unknowns))
@@ -71,8 +76,10 @@ def _errors_by_chance(total: Moments, cells: Discretisation, full: Solved) -> np
 def poisson_errors(
     kernels: np.ndarray, moments: Moments, cells: Discretisation, resampled_ns: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The least errors of the kernels and of the cumulative kernels, where pairs are few or were not resampled."""
-    sources, rates, widths_s = moments.events[:, None], moments.rates[:, None, None], cells.widths_s
+    """Return the least errors of the kernels and cumulative kernels, where pairs are few or were not resampled."""
+    sources = moments.events[:, None]
+    rates = moments.rates[:, None, None]
+    widths_s = cells.widths_s
     # Pairs per source and second: as in the neighbouring cells, and never below what independent events would give.
     nearby = gaussian_filter1d(np.nan_to_num(kernels) * widths_s, _NEIGHBOURING_CELLS, mode="nearest")
     density = rates + np.maximum(nearby / gaussian_filter1d(widths_s, _NEIGHBOURING_CELLS, mode="nearest"), 0)
@@ -84,7 +91,11 @@ def poisson_errors(
 
 
 def _widths_of_evidence_s(cells: Discretisation) -> np.ndarray:
-    """A cell that is narrower than the lag bins rests on the pairs of whole bins."""
-    lags, edges = cells.lag_edges_ns, cells.cell_edges_ns
+    """Return the width that each cell's evidence spans.
+
+    A cell narrower than the lag bins rests on the pairs of whole bins.
+    """
+    lags = cells.lag_edges_ns
+    edges = cells.cell_edges_ns
     overlap = np.maximum(np.minimum(lags[1:], edges[1:, None]) - np.maximum(lags[:-1], edges[:-1, None]), 0) / NS
     return cells.widths_s**2 / ratio(overlap**2, np.diff(lags) / NS).sum(axis=1)

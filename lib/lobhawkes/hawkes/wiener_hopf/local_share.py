@@ -1,4 +1,4 @@
-"""The floor of the share of reaction: what is triggered within half a second, on a baseline that moves every minute.
+"""The floor of the share of reaction is what is triggered within half a second, on a baseline that moves every minute.
 
 A rate that swings over minutes looks like slow excitation, and no count tells the two apart. So each minute is centred
 on its own rates, which removes both. A swing that is out of step with the clock's minutes is removed only in part, and
@@ -29,7 +29,7 @@ from lobhawkes.hawkes.wiener_hopf.support import share_noise
 from lobhawkes.hawkes.wiener_hopf.system import Discretisation, as_kernels, solve_system
 
 LOCAL_SHARE = "The share on a baseline that moves every minute"
-"""Its name, for where it is left out."""
+"""A notice calls the share this where it is left out."""
 _LONGEST_SUPPORT_NS = round(PAPER_SUPPORT_S * NS)
 """Swings within a window leak into the share in proportion to the support, so a longer one would give no floor."""
 _FEWEST_CLOCK_STEPS = 3
@@ -41,8 +41,9 @@ _SHORTEST_WINDOW_IN_SUPPORTS = 10
 _LEVEL_LAGS_IN_SUPPORTS = np.array([5, 10])
 """Between these lags, fast reactions have died out, and a swing over minutes is still at its full height."""
 _ROW_EDGES_NS = np.rint(_LONGEST_SUPPORT_NS * 10.0 ** (np.arange(-16, 25) / 4)).astype(np.int64)
-"""Four to a decade, from 50 µs."""
+"""There are four rows to a decade, from 50 µs."""
 _CELL_EDGES_NS = _ROW_EDGES_NS[::2]
+"""There are two cells to a decade."""
 
 
 def _support_ns(fitted_ns: int, clock_ns: int) -> int:
@@ -83,7 +84,7 @@ def local_blocks(day: DayCounts, fitted_ns: int) -> list[Moments]:
 
 
 class _LocalRates:
-    """The rates at which a day's events would meet one another if none reacted to another."""
+    """These are the rates at which a day's events would meet one another if none reacted to another."""
 
     def __init__(self, day: DayCounts, fitted_ns: int) -> None:
         support_ns = _support_ns(fitted_ns, day.clock_ns)

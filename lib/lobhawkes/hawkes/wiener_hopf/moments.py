@@ -1,4 +1,4 @@
-"""Pair counts, centred on the rates that a baseline explains."""
+"""Moments are pair counts, centred on the rates that a baseline explains."""
 
 from __future__ import annotations
 
@@ -17,17 +17,17 @@ from lobhawkes.hawkes.intraday import Minutes, chance_pairs
 
 @dataclass(frozen=True, eq=False)
 class Moments:
-    """Centred counts, which add over days. Rows are those of the grid, or its first ones."""
+    """Centred counts add over days. Their rows are those of the grid, or its first ones."""
 
     excess: np.ndarray
-    """[row, source, target]: pairs, less those expected of independent events at the local rates."""
+    """These are the pairs by [row, source, target], less those expected of independent events at the local rates."""
     seen: np.ndarray
-    """[row, source]: sources for which that row was observed."""
+    """This counts the sources for which each row was observed, by [row, source]."""
     observed_s: float
     absorbed: np.ndarray | None = None
-    """[row, component]: the weight of covariance that an intraday mean took with it, until it is `restored`."""
+    """An intraday mean took this weight of covariance with it, by [row, component]. `restored` puts it back."""
     unobserved: np.ndarray | None = None
-    """[source, then time; target]: each source's events, and the seconds, on days that did not observe the target."""
+    """On days that did not observe a target, each source had so many events. The last row has those days' seconds."""
 
     def __add__(self, other: Moments) -> Moments:
         return Moments(
@@ -39,12 +39,18 @@ class Moments:
         )
 
     def without(self, group: Moments) -> Moments:
-        """The rows that the group does not reach keep their law, as if it had been average there."""
+        """Return the moments less a group.
+
+        Rows that the group does not reach keep their law, as if it had been average there.
+        """
         rows = len(group.seen)
         kept = 1 - ratio(group.events, self.events)
-        excess, seen = self.excess * kept[:, None], self.seen * kept
-        excess[:rows], seen[:rows] = self.excess[:rows] - group.excess, self.seen[:rows] - group.seen
-        absorbed, unobserved = _sum(self.absorbed, group.absorbed, -1), _sum(self.unobserved, group.unobserved, -1)
+        excess = self.excess * kept[:, None]
+        seen = self.seen * kept
+        excess[:rows] = self.excess[:rows] - group.excess
+        seen[:rows] = self.seen[:rows] - group.seen
+        absorbed = _sum(self.absorbed, group.absorbed, -1)
+        unobserved = _sum(self.unobserved, group.unobserved, -1)
         return Moments(excess, seen, self.observed_s - group.observed_s, absorbed, unobserved)
 
     @property
@@ -57,7 +63,7 @@ class Moments:
 
     @property
     def response(self) -> np.ndarray:
-        """[row, source, target]: the conditional law integrated over each row."""
+        """Return the conditional law integrated over each row, by [row, source, target]."""
         response = self.excess * ratio(np.ones(1), np.where(self.seen > 1e-6, self.seen, 0))[:, :, None]
         if self.unobserved is None:
             return response
@@ -69,8 +75,9 @@ class Moments:
         return replace(self, excess=self.excess[:rows], seen=self.seen[:rows], absorbed=absorbed)
 
     def joined(self, last_rows: np.ndarray) -> Moments:
-        """With neighbouring rows joined, given the last of each new one."""
-        starts, whole = np.append(0, last_rows[:-1] + 1), self.head(last_rows[-1] + 1)
+        """Return the moments with neighbouring rows joined, given the last row of each new one."""
+        starts = np.append(0, last_rows[:-1] + 1)
+        whole = self.head(last_rows[-1] + 1)
         return replace(
             self,
             excess=np.add.reduceat(whole.excess, starts),
@@ -79,7 +86,7 @@ class Moments:
         )
 
     def restored(self, descendants: np.ndarray) -> Moments:
-        """With the covariance that the intraday mean absorbed, given (I − norms)⁻¹."""
+        """Return the moments with the covariance that the intraday mean absorbed put back, given (I − norms)⁻¹."""
         if self.absorbed is None:
             return self
         covariance = (descendants * self.absorbed[:, None, :]) @ descendants.T
@@ -97,7 +104,7 @@ class Moments:
         )
 
     def merged(self, membership: np.ndarray) -> Moments:
-        """The moments of unions of components; `membership[component, union]` is 0 or 1."""
+        """Return the moments of unions of components. `membership[component, union]` is 0 or 1."""
         return Moments(membership.T @ self.excess @ membership, self.seen @ membership, self.observed_s)
 
     def symmetrised(self, mirror: np.ndarray) -> Moments:
@@ -116,7 +123,8 @@ def centre(day: DayCounts, window: Window, rows: int | None = None) -> Moments:
     """Centre a day on its own rates: those of the whole day, of each window, or of its intraday mean."""
     grid = day.grid
     seen = day.seen[:rows] / SEEN_UNIT
-    widths_s, lags_s = grid.widths_s(day.clock_ns)[:rows, None], grid.edges[:rows] / NS
+    widths_s = grid.widths_s(day.clock_ns)[:rows, None]
+    lags_s = grid.edges[:rows] / NS
     absorbed = None
     if window == INTRADAY:
         minutes = Minutes.of_counts(day)
@@ -134,7 +142,9 @@ def _less_expected(pairs: np.ndarray, exposure_s: np.ndarray, met: np.ndarray, p
     excess = np.empty(pairs.shape)
     for row in range(len(pairs)):
         lower = min(int(position[row]), len(met) - 2)
-        beyond, near, far = position[row] - lower, met[lower], met[lower + 1]
+        beyond = position[row] - lower
+        near = met[lower]
+        far = met[lower + 1]
         for source in range(pairs.shape[1]):
             for target in range(pairs.shape[2]):
                 rate = near[source, target] + beyond * (far[source, target] - near[source, target])
@@ -164,7 +174,7 @@ def centre_blocks(day: DayCounts, window: Window, whole: Moments) -> Iterator[Mo
 
 
 def _slot_rates(day: DayCounts, window: Window) -> np.ndarray:
-    """[slot, component]: the rates that the day is centred on."""
+    """Return the rates that the day is centred on, by [slot, component]."""
     if window == INTRADAY:
         minutes = Minutes.of_counts(day)
         return minutes.mean[np.arange(len(day.slot_events)) * day.slot_ns // minutes.step_ns]
@@ -178,15 +188,18 @@ def _window_of_slot(day: DayCounts, window_s: float | None) -> np.ndarray:
 
 
 def _per_window(day: DayCounts, window: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Events `[window, component]` and observed seconds `[window, 1]`."""
+    """Return the events by [window, component], and the observed seconds by [window, 1]."""
     first = np.flatnonzero(np.diff(window, prepend=-1))
     events = np.add.reduceat(day.slot_events, first).astype(np.float64)
     return events, np.add.reduceat(day.slot_observed_ns, first)[:, None] / NS
 
 
 def _rates_met(day: DayCounts, window_s: float | None, lags_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The target's windowed rate that a source meets on average, `[shift, source, target]`, a whole number of
-    windows later; and each lag's position among those shifts, between which the rate is linear."""
+    """Return the target's windowed rate that a source meets on average, a whole number of windows later.
+
+    The rates are by [shift, source, target]. Also return each lag's position among those shifts, between which the rate
+    is linear.
+    """
     events, observed_s = _per_window(day, _window_of_slot(day, window_s))
     rates = ratio(events, observed_s)
     if window_s is None or len(events) == 1:

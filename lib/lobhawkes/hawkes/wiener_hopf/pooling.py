@@ -1,4 +1,4 @@
-"""Slow cells, pooled over the pairs by empirical Bayes.
+"""Slow cells are pooled over the pairs by empirical Bayes.
 
 A slow cell is long, so it holds many chance pairs, and one pair's mass in it is mostly noise. A priori that mass is a
 factor per cell times the pair's own fast mass, plus another times an even spread. How far pairs depart from that is
@@ -15,31 +15,32 @@ import numpy as np
 from lobhawkes.hawkes.wiener_hopf.system import Discretisation, Solution, as_kernels
 
 _FAST_FROM_NS = 3_000_000
-"""What comes sooner is a machine's reaction, which says little of the tail."""
+"""What comes sooner than this is a machine's reaction, which says little of the tail."""
 _LEAST_SHARE = 0.05
 """Where there is next to no fast mass, tails are still allowed this size."""
 _SPREADS = np.geomspace(1e-3, 3, 36)
-"""The candidates for the prior's standard deviation, as a share of a pair's size."""
+"""These are the candidates for the prior's standard deviation, as a share of a pair's size."""
 
 
 @dataclass(frozen=True, eq=False)
 class _PriorMean:
-    """What the slow masses are regressed on."""
+    """The slow masses are regressed on these shapes."""
 
     cells: Discretisation
     even: np.ndarray
-    """[target, source]: the norms if every event triggered one more, of a component drawn by the rates."""
+    """These would be the norms if every event triggered one more, of a component drawn by the rates."""
     pair_size: np.ndarray
-    """The unit in which every pair has the same prior variance."""
+    """In this unit, every pair has the same prior variance."""
 
     @staticmethod
     def of(unknowns: np.ndarray, cells: Discretisation, rates: np.ndarray) -> _PriorMean:
-        even, fast = np.outer(rates / rates.sum(), np.ones(len(rates))), np.abs(_fast_mass(unknowns, cells))
+        even = np.outer(rates / rates.sum(), np.ones(len(rates)))
+        fast = np.abs(_fast_mass(unknowns, cells))
         return _PriorMean(cells, even, fast + even * max(float((fast @ rates).sum() / rates.sum()), _LEAST_SHARE))
 
     @cached_property
     def units(self) -> np.ndarray:
-        """[target, slow unknown]"""
+        """Return the unit of each slow unknown, by [target, slow unknown]."""
         count = self.cells.slow_cells
         return np.tile(self.pair_size, count) / np.repeat(self.cells.widths_s[-count:], len(self.even))
 
@@ -47,7 +48,10 @@ class _PriorMean:
         return unknowns[-self.units.shape[1] :].T / self.units
 
     def regressors(self, unknowns: np.ndarray) -> np.ndarray:
-        """[target, slow unknown, factor]. A replicate has its own, since the fast mass is an estimate too."""
+        """Return the regressors by [target, slow unknown, factor].
+
+        A replicate has its own, since the fast mass is an estimate.
+        """
         count = self.cells.slow_cells
         by_cell = np.repeat(np.eye(count), len(self.even), axis=0)
         shapes = _fast_mass(unknowns, self.cells), self.even
@@ -55,7 +59,7 @@ class _PriorMean:
 
 
 def _fast_mass(unknowns: np.ndarray, cells: Discretisation) -> np.ndarray:
-    """[target, source]"""
+    """Return each pair's mass in the fast cells, less the machines' reactions, by [target, source]."""
     ends_ns = cells.cell_edges_ns[1 : -cells.slow_cells]
     return as_kernels(unknowns)[..., : len(ends_ns)] @ (
         cells.widths_s[: len(ends_ns)] * (ends_ns >= min(_FAST_FROM_NS + 1, ends_ns[-1]))
@@ -64,26 +68,29 @@ def _fast_mass(unknowns: np.ndarray, cells: Discretisation) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Pooling:
-    """Arrays are by target, then by slow cell and source, in units of each pair's size."""
+    """This pools one solution. Its arrays are by target, then by slow cell and source, in units of each pair's size."""
 
     prior: _PriorMean
     precision: np.ndarray
-    """[target, unknown, unknown]: the inverse of the noise's covariance plus the prior's."""
+    """This is the inverse of the noise's covariance plus the prior's, by [target, unknown, unknown]."""
     noise: np.ndarray
     knock_on: np.ndarray
-    """[any unknown, slow unknown]: how all cells move when the slow ones are moved."""
+    """This says how all cells move when the slow ones are moved, by [any unknown, slow unknown]."""
     bias_variance: np.ndarray
-    """[target, source], of a norm: the part of its posterior variance that resampling cannot see."""
+    """Resampling cannot see this part of a norm's posterior variance, by [target, source]."""
     sampling_variance: np.ndarray
 
     @staticmethod
     def of(solution: Solution, cells: Discretisation, rates: np.ndarray, observed_s: float) -> Pooling:
-        count, components = cells.slow_cells, len(rates)
-        slow, mean = count * components, _PriorMean.of(solution.unknowns, cells, rates)
+        count = cells.slow_cells
+        components = len(rates)
+        slow = count * components
+        mean = _PriorMean.of(solution.unknowns, cells, rates)
         inverse = solution.solve(np.eye(len(solution.unknowns), slow, slow - len(solution.unknowns)))
         noise = (rates / observed_s)[:, None, None] * inverse[-slow:] / (mean.units[:, :, None] * mean.units[:, None])
         variances, axes = np.linalg.eigh(noise)
-        variances, turned = np.abs(variances), np.swapaxes(axes, 1, 2)
+        variances = np.abs(variances)
+        turned = np.swapaxes(axes, 1, 2)
         values = np.einsum("tuv,tv->tu", turned, mean.values(solution.unknowns))
         regressors = mean.regressors(solution.unknowns)
         prior = (
@@ -103,8 +110,9 @@ class Pooling:
         )
 
     def pooled(self, unknowns: np.ndarray) -> np.ndarray:
-        """The posterior mean, with the factors fitted by generalised least squares."""
-        values, regressors = self.prior.values(unknowns), self.prior.regressors(unknowns)
+        """Return the posterior mean, with the factors fitted by generalised least squares."""
+        values = self.prior.values(unknowns)
+        regressors = self.prior.regressors(unknowns)
         weighted = self.precision @ regressors
         gram = np.einsum("tuf,tug->fg", regressors, weighted)
         factors = np.linalg.lstsq(gram, np.einsum("tuf,tu->f", weighted, values), rcond=1e-10)[0]
@@ -114,7 +122,9 @@ class Pooling:
 
 
 def _likeliest_spread(values: np.ndarray, regressors: np.ndarray, variances: np.ndarray) -> float:
-    """Of independent values that scatter about a regression, by their own variances and by that spread."""
+    """Return the likeliest spread of independent values that scatter about a regression, by it and by their own
+    variances.
+    """
 
     def deviance(spread: float) -> float:
         weights = 1 / (variances + spread**2)
@@ -127,12 +137,12 @@ def _likeliest_spread(values: np.ndarray, regressors: np.ndarray, variances: np.
 
 @dataclass(frozen=True, eq=False)
 class Solved:
-    """A solution, and the pooling of its slow cells if it has any."""
+    """This is a solution, with the pooling of its slow cells if it has any."""
 
     solution: Solution
     pooling: Pooling | None
 
     def kernels(self, step: np.ndarray | float = 0.0) -> np.ndarray:
-        """[target, source, cell], of the solution moved by a step."""
+        """Return the kernels of the solution moved by a step, by [target, source, cell]."""
         unknowns = self.solution.unknowns + step
         return as_kernels(self.pooling.pooled(unknowns) if self.pooling else unknowns)

@@ -14,30 +14,37 @@ from lobhawkes.hawkes.wiener_hopf.jackknife import Replicates
 from lobhawkes.hawkes.wiener_hopf.system import assemble, symmetric
 
 _BAND_EDGES_S = (2e-4, 1e-3, 1e-2, 1e-1)
+"""The test integrates each kernel over bands of lags that end here."""
 _FLIPS = 499
+"""The null distribution is drawn from so many flips of signs, so that p-values come in steps of 0.002."""
 _MIN_GROUPS = 6
+"""Fewer groups than this have too few distinct flips for a test."""
 _MIN_EVENTS = 100
+"""A component with fewer events than this takes no part in the test."""
 NEGLIGIBLE_SHARE = 0.012
 """A moving baseline or a coarse clock bends the kernels by less than this, so the null allows that much."""
 
 
 @dataclass(frozen=True, eq=False)
 class Factorised:
-    """The intensity of a type is its baseline plus the sum of f(size) * kernel(lag) over past events."""
+    """In this model a type's intensity is its baseline plus the sum of f(size) * kernel(lag) over past events."""
 
     edges_s: np.ndarray
     kernels: np.ndarray
-    """[target type, source type, cell]"""
+    """The axes are [target type, source type, cell]."""
     factors: np.ndarray
-    """[target type, source type, size]: f, whose mean over the source's events is 1."""
+    """This is f by [target type, source type, size]. Its mean over the source's events is 1."""
     explained: float
-    """Its gain in least-squares contrast over Poisson, as a share of the gain with one kernel per size."""
+    """This is the model's gain in least-squares contrast over Poisson, as a share of the gain with one kernel per size.
+    """
 
 
 def fit_factorised(problem: Problem, bins: int) -> Factorised:
-    """Alternating least squares on the same Wiener-Hopf system, with each type's sizes pooled as a target."""
-    moments, cells = problem.moments.head(len(problem.cells.lag_edges_ns)), problem.cells
-    rates, steps = moments.rates, len(cells.widths_s)
+    """Fit by alternating least squares on the same Wiener-Hopf system, with each type's sizes pooled as a target."""
+    moments = problem.moments.head(len(problem.cells.lag_edges_ns))
+    cells = problem.cells
+    rates = moments.rates
+    steps = len(cells.widths_s)
     types = len(rates) // bins
     upper, right = assemble(rates, moments.response, cells)
     matrix = symmetric(upper)
@@ -45,7 +52,8 @@ def fit_factorised(problem: Problem, bins: int) -> Factorised:
     free_gain = float(np.sum(sides * _solve(matrix, sides)))
     # [type, cell, size] on both axes, so that both contractions are plain matrix products.
     order = np.arange(len(matrix)).reshape(steps, types, bins).transpose(1, 0, 2).ravel()
-    matrix, sides = matrix[np.ix_(order, order)], sides[order]
+    matrix = matrix[np.ix_(order, order)]
+    sides = sides[order]
     mix = ratio(rates.reshape(types, bins), rates.reshape(types, bins).sum(axis=1, keepdims=True))
 
     def project(weights: np.ndarray, pattern: str, array: np.ndarray) -> np.ndarray:
@@ -57,9 +65,12 @@ def fit_factorised(problem: Problem, bins: int) -> Factorised:
         solution = _solve(project(weights, pattern, project(weights, pattern, matrix).T), reduced)
         return solution.reshape(types, -1), float(np.sum(solution * reduced))
 
-    kernels, factors, total_gain = [], [], 0.0
+    kernels = []
+    factors = []
+    total_gain = 0.0
     for side in sides.T:
-        factor, previous = np.ones((types, bins)), 0.0
+        factor = np.ones((types, bins))
+        previous = 0.0
         for _ in range(40):
             kernel, _ = least_squares(factor, "ts,tcsx->tcx", side)
             factor, gain = least_squares(kernel, "tc,tcsx->tsx", side)
@@ -75,24 +86,26 @@ def fit_factorised(problem: Problem, bins: int) -> Factorised:
 
 
 def _solve(matrix: np.ndarray, sides: np.ndarray) -> np.ndarray:
-    """Unknowns that nothing bears on, as of an empty component, come out as zero."""
+    """Solve a system in which unknowns that nothing bears on, as of an empty component, come out as zero."""
     diagonal = np.diag(matrix)
     return np.linalg.solve(matrix + np.diag(np.where(diagonal == 0, 1.0, 1e-10 * diagonal)), sides)
 
 
 @dataclass(frozen=True)
 class SizeTest:
-    """Null: between any two types of event, the kernels of all sizes are multiples of one shape, or all but."""
+    """The null is that between any two types of event, the kernels of all sizes are multiples of one shape, or nearly
+    so.
+    """
 
     p_value: float
     misfit_ratio: float
-    """The distance from one shape, over its mean under the null."""
+    """This is the distance from one shape, over its mean under the null."""
     shape_share: float
-    """The share of the kernels' weighted sum of squares that one shape cannot explain, net of noise."""
+    """One shape cannot explain this share of the kernels' weighted sum of squares, net of noise."""
 
 
 def size_test(problem: Problem, process: HawkesProcess, replicates: Replicates | None, bins: int) -> SizeTest | None:
-    """Under the null, each block of kernels, integrated over a few bands of lags, is a matrix of rank one.
+    """Test whether shape depends on size. Under the null each block of kernels, over a few bands of lags, has rank one.
 
     The statistic is the weighted distance from rank one. Its null distribution comes from flipping the signs
     of the groups' own departures from the fitted rank-one matrices, and fitting again.
@@ -101,14 +114,17 @@ def size_test(problem: Problem, process: HawkesProcess, replicates: Replicates |
     integrate = (band[:, None] == np.unique(band)) * np.diff(process.edges_s)[:, None]
     if replicates is None or len(replicates.shares) < _MIN_GROUPS or bins < 2 or integrate.shape[1] < 2:
         return None
-    active, shares = problem.active, replicates.shares[:, None, None, None]
+    active = problem.active
+    shares = replicates.shares[:, None, None, None]
     estimate = process.kernels[np.ix_(active, active)] @ integrate
     influence = (1 - shares) * (estimate - replicates.kernels @ integrate)
     influence -= shares * influence.sum(axis=0)
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (_FLIPS, len(shares)))
     type_of = np.where(problem.moments.events[active] >= _MIN_EVENTS, active // bins, -1)
     members = [np.flatnonzero(type_of == one) for one in np.unique(type_of[type_of >= 0])]
-    observed, flipped, energy = 0.0, np.zeros(_FLIPS), 0.0
+    observed = 0.0
+    flipped = np.zeros(_FLIPS)
+    energy = 0.0
     for rows in (np.ix_(targets, sources) for targets in members for sources in members):
         values = estimate[rows].reshape(-1, integrate.shape[1])
         if len(values) < 2:
@@ -117,7 +133,8 @@ def size_test(problem: Problem, process: HawkesProcess, replicates: Replicates |
         variance = (noise**2).sum(axis=0) + 1e-300
         by_band = variance.mean(axis=0)
         scale = np.sqrt((variance / by_band).mean(axis=1, keepdims=True) * by_band)
-        values, noise = values / scale, noise / scale
+        values = values / scale
+        noise = noise / scale
         shape = np.linalg.svd(values, full_matrices=False)[2][:1]
         rank_one = values @ shape.T @ shape
         departures = noise + shares[:, 0] * (values - rank_one)

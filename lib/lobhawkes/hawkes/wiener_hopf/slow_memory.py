@@ -1,4 +1,4 @@
-"""Slow memory beside a moving baseline: how far the kernels reach, and how much of the flow they then explain.
+"""This module finds slow memory beside a moving baseline: how far kernels reach, and how much flow they then explain.
 
 The counts are centred on each day's intraday mean. That mean follows the clusters of events too, and takes some of
 their covariance with it. How much follows from the norms, so it is put back, and the system is solved again.
@@ -25,20 +25,37 @@ from lobhawkes.hawkes.wiener_hopf.support import STEPS_S, share_noise
 from lobhawkes.hawkes.wiener_hopf.system import Discretisation, solve_system
 
 SLOW_MEMORY = "The fit with slow memory"
-"""Its name, for where it is left out."""
+"""A notice calls the fit this where it is left out."""
 LONGEST_SUPPORT_S = 125.0
+"""No slow cell reaches further than this, since the intraday mean takes up what is slower."""
 _GROWTH = 3
+"""Each slow cell ends at so many times the lag of the one before."""
 _MOST_ABSORBED = 0.5
-"""Of the covariance within the support. Where the mean takes more, too little is left to tell what it took."""
+"""The mean may take this share of the covariance within the support.
+
+Beyond it, too little is left to tell what it took.
+"""
 _STRETCHES_PER_SOURCE = 5
-"""A slow cell is a regression on every source, with one observation in each stretch as long as the support. Near one
-for each source the system is singular, and noise passes for any amount of memory."""
-_NEXT_CELL_SHOWS, _A_LATER_CELL_SHOWS = 2.5, 4.0
-"""In standard errors of the pooled flow in it."""
-_LARGEST_RADIUS, _SETTLED, _MOST_ROUNDS, _ROUNDS_OF_A_REPLICATE = 0.99, 1e-4, 20, 3
+"""The observed time must hold so many stretches as long as the support, for each source.
+
+A slow cell is a regression on every source, with one observation in each stretch. Near one for each source the system
+is singular, and noise passes for any amount of memory.
+"""
+_NEXT_CELL_SHOWS = 2.5
+"""The next slow cell is added if the pooled flow in it is so many standard errors."""
+_A_LATER_CELL_SHOWS = 4.0
+"""A cell further out must show so many, since there are several chances for one to."""
+_LARGEST_RADIUS = 0.99
+"""Norms are damped to this radius before descendants are computed, which would diverge at 1."""
+_SETTLED = 1e-4
+"""The fit has settled when a round moves the share by less than this."""
+_MOST_ROUNDS = 20
+"""No more rounds than this are made."""
+_ROUNDS_OF_A_REPLICATE = 3
+"""A replicate starts from the full fit, so it needs few rounds."""
 
 CellsOf = Callable[[np.ndarray], Discretisation]
-"""From the edges of cells in seconds to the same on the data's clock, with the rows of the moments."""
+"""This turns the edges of cells in seconds into the same on the data's clock, with the rows of the moments."""
 
 
 def slow_edges_s(support_s: float, longest_s: float = LONGEST_SUPPORT_S) -> np.ndarray:
@@ -48,14 +65,14 @@ def slow_edges_s(support_s: float, longest_s: float = LONGEST_SUPPORT_S) -> np.n
 
 @dataclass(frozen=True, eq=False)
 class _CoarseFit:
-    """Over the components that have events."""
+    """This is a fit on coarse cells, over the components that have events."""
 
     cells: Discretisation
     pooling: Pooling | None
     kernels: np.ndarray
     rates: np.ndarray
     is_stable: bool
-    """Whether its system was positive definite, as that of a Hawkes process is."""
+    """This says whether its system was positive definite, as that of a Hawkes process is."""
 
     @cached_property
     def norms(self) -> np.ndarray:
@@ -63,7 +80,7 @@ class _CoarseFit:
 
     @property
     def flows(self) -> np.ndarray:
-        """[cell]: the share of all events that are triggered at those lags."""
+        """Return the share of all events that are triggered at the lags of each cell."""
         return np.einsum("tsc,s->c", self.kernels, self.rates) * self.cells.widths_s / self.rates.sum()
 
     @cached_property
@@ -75,8 +92,13 @@ class _CoarseFit:
 def _settled(
     moments: Moments, cells: Discretisation, start: np.ndarray, rounds: int, pooling: Pooling | None = None
 ) -> _CoarseFit:
-    """`start` is a first guess of (I − norms)⁻¹. Without a `pooling`, the first round estimates one."""
-    moments, descendants, share = moments.head(len(cells.lag_edges_ns)), start, np.inf
+    """Solve and restore in turn until the share settles.
+
+    `start` is a first guess of (I − norms)⁻¹. Without a `pooling`, the first round estimates one.
+    """
+    moments = moments.head(len(cells.lag_edges_ns))
+    descendants = start
+    share = np.inf
     for _ in range(rounds):
         solution = solve_system(moments.rates, moments.restored(descendants).response, cells)
         if cells.slow_cells and pooling is None:
@@ -86,17 +108,19 @@ def _settled(
         )
         if abs(solved.flows.sum() - share) < _SETTLED:
             break
-        descendants, share = solved.descendants, solved.flows.sum()
+        descendants = solved.descendants
+        share = solved.flows.sum()
     return solved
 
 
 class SlowFit:
-    """The fit on coarse cells, with as many slow ones beyond `support_s` as the data show."""
+    """This is the fit on coarse cells, with as many slow ones beyond `support_s` as the data show."""
 
     def __init__(
         self, total: Moments, groups: Sequence[Moments], cells_of: CellsOf, support_s: float, longest_s: float
     ) -> None:
-        self._active, self._size = np.flatnonzero(total.events > 0), len(total.events)
+        self._active = np.flatnonzero(total.events > 0)
+        self._size = len(total.events)
         self._total, self._groups = total.take(self._active), [group.take(self._active) for group in groups]
         fast_s = np.union1d([0, support_s], STEPS_S[support_s > 1.5 * STEPS_S])
         candidates_s = slow_edges_s(support_s, longest_s)
@@ -116,7 +140,10 @@ class SlowFit:
         kept = best.cells.slow_cells + 1 if best.cells.slow_cells else 0
         self.slow_edges_s = candidates_s[:kept]
         self.reach_s = float(slow_edges_s(support_s)[:kept].max(initial=0))
-        """Of the slow memory, even where that last cell is too long for this fit to solve. Zero for none."""
+        """Slow memory reaches this far, even where its last cell is too long for this fit to solve.
+
+        It is zero for none.
+        """
         self._solved = solved_with(len(self.slow_edges_s), best.descendants, _MOST_ROUNDS)
         self.support_s = float(self._solved.cells.cell_edges_ns[-1] / NS)
 
@@ -130,12 +157,15 @@ class SlowFit:
 
     @property
     def descendants(self) -> np.ndarray:
-        """(I − norms)⁻¹, over all components."""
+        """Return (I − norms)⁻¹, over all components."""
         return self._widened(self._solved.descendants)
 
     @cached_property
     def _replicates(self) -> list[_CoarseFit]:
-        """With each group left out in turn. One that holds all of a component's events leaves the fit as it is."""
+        """Return the fit with each group left out in turn.
+
+        A group that holds all of a component's events leaves it as it is.
+        """
         return [self._solved_again(self._total.without(group)) for group in self._groups]
 
     def _solved_again(self, rest: Moments) -> _CoarseFit:
@@ -149,7 +179,10 @@ class SlowFit:
         return self._widened(self._replicates[group].descendants)
 
     def summary(self) -> SlowMemory:
-        """With too few days to resample, the error is that which the process itself gives."""
+        """Return the share with its interval.
+
+        With too few days to resample, the error is that which the process itself gives.
+        """
         share = float(self._solved.flows.sum())
         cells = self._solved.cells
         if not self._solved.is_stable and not 0 <= share <= 1:
@@ -168,7 +201,10 @@ class SlowFit:
 
 @dataclass(frozen=True)
 class NoSlowFit:
-    """Stands in where the fit with slow memory cannot be solved. It adds no slow cell, and puts back no cluster."""
+    """This stands in where the fit with slow memory cannot be solved.
+
+    It adds no slow cell, and puts back no cluster.
+    """
 
     components: int
     support_s: float
@@ -190,7 +226,7 @@ class NoSlowFit:
 
 
 def absorbed_per_second(moments: Moments, cells: Discretisation) -> float:
-    """The share of the covariance that the intraday mean takes, for each second of support."""
+    """Return the share of the covariance that the intraday mean takes, for each second of support."""
     assert moments.absorbed is not None
     rows = min(len(cells.lag_edges_ns), len(moments.absorbed))
     lags_s = (cells.lag_edges_ns[rows - 1] + cells.clock_ns / 2) / NS

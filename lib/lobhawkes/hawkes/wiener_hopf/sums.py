@@ -1,4 +1,4 @@
-"""The sum of all days, ready to solve, in memory that does not grow with their number."""
+"""This module sums all days, ready to solve, in memory that does not grow with their number."""
 
 from __future__ import annotations
 
@@ -33,7 +33,10 @@ _SURELY_EXPECTED = 20
 
 
 class CountTotals:
-    """The total over all lags, and each group's lags within the support. Add every day before asking for either."""
+    """This holds the total over all lags, and each group's lags within the support.
+
+    Add every day before asking for either.
+    """
 
     def __init__(self, grouping: Grouping) -> None:
         self.grouping = grouping
@@ -58,7 +61,10 @@ class CountTotals:
         return self
 
     def add_group(self, group: GroupSum, only_day: DayCounts | None = None) -> None:
-        """While the days are few, their own counts are kept too, so that blocks of them can be resampled."""
+        """Add the next group.
+
+        While the days are few their own counts are kept too, so that blocks of them can be resampled.
+        """
         self._total = add_into(self._total, group.moments)
         self.days += len(group.daily_events)
         self._groups.append(replace(group, moments=add_into(None, group.moments.head(self.centring.rows))))
@@ -69,12 +75,12 @@ class CountTotals:
 
     @cached_property
     def daily_events(self) -> np.ndarray:
-        """[day, component]"""
+        """Return the number of events by [day, component]."""
         return np.concatenate([group.daily_events for group in self._groups])
 
     @cached_property
     def absent(self) -> np.ndarray:
-        """[day, component]: it has no events, where its share of the flow on other days would give many."""
+        """Mark each [day, component] that has no events, where its share of the flow on other days would give many."""
         events = self.daily_events
         everything = events.sum(axis=1)
         share = ratio(events.sum(axis=0), everything @ (events > 0))
@@ -82,7 +88,7 @@ class CountTotals:
 
     @cached_property
     def _unobserved(self) -> list[np.ndarray | None]:
-        """By group, as `Moments` has it."""
+        """Return each group's `Moments.unobserved`."""
         if not self.absent.any():
             return [None] * len(self._groups)
         absent = np.split(self.absent, np.cumsum([len(group.daily_events) for group in self._groups])[:-1])
@@ -106,14 +112,14 @@ class CountTotals:
 
     @cached_property
     def longest_support_s(self) -> float:
-        """The longest support that the counted lags, the intraday mean and the observed time allow."""
+        """Return the longest support that the counted lags, the intraday mean and the observed time allow."""
         cells = self.joined_cells(np.array([0, self.centring.support_s]))
         day_s = self._intraday_total.observed_s / self.days
         return min(longest_support_s(self._intraday_total, cells), day_s / 4, self.grid.edges[-1] / NS)
 
     @cached_property
     def slow_fit(self) -> SlowFit | NoSlowFit:
-        """The fit on coarse cells with slow memory, or what stands in for it where it cannot be solved."""
+        """Return the fit on coarse cells with slow memory, or what stands in for it where it cannot be solved."""
         total = self._intraday_total
         groups = [] if resamples_blocks(self.days) else self._intraday_groups
         support_s = max(min(self.centring.support_s, self.longest_support_s), self.clock_ns / NS)
@@ -132,7 +138,7 @@ class CountTotals:
 
     @property
     def intraday(self) -> Moments:
-        """The total in joined rows, centred on the intraday mean."""
+        """Return the total in joined rows, centred on the intraday mean."""
         return self._intraday_total.restored(self.slow_fit.descendants)
 
     @cached_property
@@ -141,19 +147,19 @@ class CountTotals:
 
     @cached_property
     def session_open(self) -> SessionOpen | None:
-        """The origin of the profile. None without a profile, or where the days do not say when they began."""
+        """Return the origin of the profile, or None without a profile or where the days do not say when they began."""
         starts_ns = [day.start_ns for day in self._minutes]
         return SessionOpen.usual(starts_ns, [day.length_ns for day in self._minutes], self.grouping.timezone)
 
     @cached_property
     def minutes_late(self) -> list[int]:
-        """For each day of an intraday fit, the minute of the profile at which it began."""
+        """Return, for each day of an intraday fit, the minute of the profile at which it began."""
         session = self.session_open
         return [session.minutes_late(day.start_ns, day.length_ns) if session else 0 for day in self._minutes]
 
     @cached_property
     def profile(self) -> np.ndarray | None:
-        """[minute since the open, component], where the fit's own baseline is intraday."""
+        """Return the profile by [minute since the open, component], or None unless the baseline is intraday."""
         return shared_profile(profile_sums(self._minutes, self.minutes_late)) if self._minutes else None
 
     def restored(self, moments: Moments) -> Moments:
@@ -167,21 +173,22 @@ class CountTotals:
         return self.restored(replace(self._total, unobserved=cast("np.ndarray | None", unobserved)))
 
     def groups(self) -> list[Moments]:
-        """What error bars leave out in turn: groups of days, or blocks of one or two."""
+        """Return what error bars leave out in turn: groups of days, or the blocks of one or two days."""
         if resamples_blocks(self.days):
             return self.blocks()
         groups = self._with_absences(group.moments.head(self.rows) for group in self._groups)
         if self.window != INTRADAY:
             return list(map(self.restored, groups))
         # What is put back depends on the norms. So a group is whatever leaving it out takes from the total.
-        whole, total = reduce(add, groups), self.total.head(self.rows)
+        whole = reduce(add, groups)
+        total = self.total.head(self.rows)
         rests = (
             whole.without(group).restored(self.slow_fit.descendants_without(at)) for at, group in enumerate(groups)
         )
         return [total.without(rest) for rest in rests]
 
     def blocks(self) -> list[Moments]:
-        """Of fewer than eight days, within the support that they were counted for."""
+        """Return the blocks of fewer than eight days, within the support that they were counted for."""
         rows = min(self.rows, self.grid.short_rows)
         groups: dict[int, Moments] = {}
         for number, (day, summed) in enumerate(zip(self._first_days, self._groups, strict=False)):
@@ -195,7 +202,7 @@ class CountTotals:
 
     @cached_property
     def clocks_ns(self) -> list[int]:
-        """Those of the days that are busy enough to tell, or else of the busiest; in any order of the days."""
+        """Return the distinct clocks of the days that are busy enough to tell, or else that of the busiest."""
         clocks = np.concatenate([group.daily_clock_ns for group in self._groups])
         events = self.daily_events.sum(axis=1)
         return np.unique(clocks[events >= min(_TELLS_THE_CLOCK, events.max())]).tolist()
@@ -206,26 +213,28 @@ class CountTotals:
 
     @property
     def rows(self) -> int:
-        """Those that the solver reads."""
+        """Return the number of rows that the solver reads."""
         return len(self.cells.lag_edges_ns)
 
     @cached_property
     def cells(self) -> Discretisation:
-        """Those of the fit."""
+        """Return the cells of the fit, with any slow ones."""
         slow_ns = to_ns(self.slow_fit.slow_edges_s) if self.centring.finds_support else np.zeros(0, np.int64)
         slow_ns = slow_ns[slow_ns > self.centring.cell_edges_ns[-1]]
         return replace(self.discretisation_of(np.append(self.centring.cell_edges_ns, slow_ns)), slow_cells=len(slow_ns))
 
     def joined_cells(self, edges_s: np.ndarray) -> Discretisation:
-        """For moments in joined rows."""
-        cells, last_rows = self.discretisation_of(to_ns(edges_s)), self.centring.joined_rows
+        """Return cells with these edges, for moments in joined rows."""
+        cells = self.discretisation_of(to_ns(edges_s))
+        last_rows = self.centring.joined_rows
         last_rows = last_rows[: np.searchsorted(last_rows, len(cells.lag_edges_ns) - 1) + 1]
         lags = self.discretisation_of(np.append(cells.cell_edges_ns, self.grid.edges[last_rows[-1]])).lag_edges_ns
         return replace(cells, lag_edges_ns=lags[last_rows])
 
     def discretisation_of(self, wanted_ns: np.ndarray) -> Discretisation:
-        """Cells follow the coarsest clock among the days, and bins the finest."""
-        finest, common = int(np.gcd.reduce(self.clocks_ns)), int(np.lcm.reduce(self.clocks_ns))
+        """Put some edges on the days' clocks. Cells follow the coarsest clock among the days, and bins the finest."""
+        finest = int(np.gcd.reduce(self.clocks_ns))
+        common = int(np.lcm.reduce(self.clocks_ns))
         cells = np.unique(wanted_ns // common * common)
         if len(cells) < 2:
             raise InputError(
@@ -234,7 +243,8 @@ class CountTotals:
             )
         # A row counted on a coarse clock holds the lags up to half a step past its last whole step.
         rows = int(np.searchsorted(self.grid.edges, wanted_ns[-1])) + 1
-        edges, step = self.grid.edges[:rows], self.grid.ladder_ns[:rows]
+        edges = self.grid.edges[:rows]
+        step = self.grid.ladder_ns[:rows]
         edges = np.maximum.accumulate(np.where(step > finest, edges // step * step + step // 2, edges))
         edges[-1] = max(edges[-1], wanted_ns[-1])
         return Discretisation(edges // finest * finest, cells, finest)

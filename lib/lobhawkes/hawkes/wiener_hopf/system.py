@@ -1,4 +1,4 @@
-"""The Wiener-Hopf system (step 4 of the paper's algorithm), in Galerkin form.
+"""This is the Wiener-Hopf system, step 4 of the paper's algorithm, in Galerkin form.
 
 With kernels constant on cells, the matrix is the covariance of the numbers of events in each (cell,
 source) before a moment in time. It is symmetric and serves every target. Unknowns are ordered by cell,
@@ -18,7 +18,7 @@ from lobhawkes.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class Discretisation:
-    """Lag bins and kernel cells, with edges on whole ticks of the clock."""
+    """This holds the lag bins and the kernel cells, with their edges on whole ticks of the clock."""
 
     lag_edges_ns: np.ndarray
     cell_edges_ns: np.ndarray
@@ -31,21 +31,22 @@ class Discretisation:
         return np.diff(self.cell_edges_ns) / NS
 
     def coarsened(self, cells: int) -> "Discretisation":
-        """The same with neighbouring cells joined, down to about `cells`."""
+        """Return the same with neighbouring cells joined, down to about `cells`."""
         fast = self.cell_edges_ns[: len(self.cell_edges_ns) - self.slow_cells]
         stride = -(-(len(fast) - 1) // cells)
         return replace(self, cell_edges_ns=np.union1d(fast[::stride], self.cell_edges_ns[len(fast) - 1 :]))
 
 
 def assemble(rates: np.ndarray, response: np.ndarray, cells: Discretisation) -> tuple[np.ndarray, np.ndarray]:
-    """The upper triangle of the matrix, and the right-hand sides."""
+    """Return the upper triangle of the matrix, and the right-hand sides."""
     unknowns = len(rates) * len(cells.widths_s)
-    matrix, nothing = np.zeros((unknowns, unknowns)), np.zeros((0, 0))
+    matrix = np.zeros((unknowns, unknowns))
+    nothing = np.zeros((0, 0))
     return matrix, _sweep(rates, response, cells, matrix, nothing, nothing)
 
 
 def residual(rates: np.ndarray, response: np.ndarray, cells: Discretisation, unknowns: np.ndarray) -> np.ndarray:
-    """The right-hand sides less the matrix times `unknowns`, without ever holding the matrix."""
+    """Return the right-hand sides less the matrix times `unknowns`, without ever holding the matrix."""
     product = np.zeros(unknowns.shape)
     return _sweep(rates, response, cells, np.zeros((0, 0)), np.ascontiguousarray(unknowns), product) - product
 
@@ -58,28 +59,33 @@ def _sweep(
     vectors: np.ndarray,
     product: np.ndarray,
 ) -> np.ndarray:
-    """Fills `matrix`, or else adds its product with `vectors` to `product`. Returns the right-hand sides.
+    """Fill `matrix`, or else add its product with `vectors` to `product`. Return the right-hand sides.
 
     `response[row, source, target]` is the conditional law integrated over each row. Row 0, simultaneous
     events, enters the matrix and not the right-hand side: they are joint causes, never each other's.
     """
-    size, edges = len(rates), cells.lag_edges_ns
+    size = len(rates)
+    edges = cells.lag_edges_ns
     mass = np.ascontiguousarray((response[: len(edges)] * rates[:, None]).transpose(0, 2, 1))
     at_zero = np.diag(rates) + (mass[0] + mass[0].T) / 2
     mass[0] = 0
     unknowns = size * len(cells.widths_s)
     row_of_lag = np.searchsorted(edges, np.maximum(cells.cell_edges_ns - cells.cell_edges_ns[:, None], 1))
-    by_pair, row_widths_s = mass.reshape(len(edges), -1), np.diff(edges, prepend=edges[0])[:, None] / NS
+    by_pair = mass.reshape(len(edges), -1)
+    row_widths_s = np.diff(edges, prepend=edges[0])[:, None] / NS
     summed = np.cumsum(by_pair, axis=0)
     twice = np.cumsum((summed - by_pair) * row_widths_s + by_pair * (row_widths_s - cells.clock_ns / NS) / 2, axis=0)
-    values, room = np.zeros((2, len(row_of_lag), size * size)), np.empty(unknowns * size)
+    values = np.zeros((2, len(row_of_lag), size * size))
+    room = np.empty(unknowns * size)
     on_the_diagonal = at_zero * cells.widths_s[:, None, None]
     for edge, rows in enumerate(row_of_lag):
-        now, before = values[edge % 2], values[1 - edge % 2]
+        now = values[edge % 2]
+        before = values[1 - edge % 2]
         _integrate_twice(by_pair, summed, twice, edges, cells.cell_edges_ns, edge, rows, cells.clock_ns, now)
         if edge == 0:
             continue
-        first, own = (edge - 1) * size, slice((edge - 1) * size, edge * size)
+        first = (edge - 1) * size
+        own = slice((edge - 1) * size, edge * size)
         lines = room[: (unknowns - first) * size].reshape(size, -1)
         _fill_lines(before, now, edge, on_the_diagonal[edge - 1], lines)
         if len(matrix):
@@ -105,7 +111,7 @@ def _integrate_twice(
     clock: int,
     out: np.ndarray,
 ) -> None:
-    """F(u), the sum of mass(lag) * (u - lag) over lags below u, for u from one cell's edge to each later one.
+    """Compute F(u), the sum of mass(lag) * (u - lag) over lags below u, for u from one cell's edge to each later one.
 
     A row's mass lies evenly on its clock ticks, so F is exact for a histogram on any clock.
     """
@@ -119,21 +125,22 @@ def _integrate_twice(
 
 @jit
 def _fill_lines(before: np.ndarray, now: np.ndarray, edge: int, at_zero: np.ndarray, lines: np.ndarray) -> None:
-    """The lines of the cell that ends at `edge`, from the diagonal on: second differences of F."""
+    """Fill the lines of the cell that ends at `edge`, from the diagonal on. They are second differences of F."""
     size = len(at_zero)
     for later in range(size):
         for earlier in range(size):
             both = before[edge, later * size + earlier] + before[edge, earlier * size + later]
             lines[later, earlier] = both + at_zero[later, earlier]
         for other in range(edge, len(now) - 1):
-            to, at = np.uint64((other - edge + 1) * size), np.uint64(later * size)
+            to = np.uint64((other - edge + 1) * size)
+            at = np.uint64(later * size)
             for source in range(np.uint64(size)):
                 upper = before[other + 1, at + source] - before[other, at + source]
                 lines[later, to + source] = upper - now[other + 1, at + source] + now[other, at + source]
 
 
 def symmetric(matrix: np.ndarray) -> np.ndarray:
-    """Mirrors the upper triangle, in place."""
+    """Mirror the upper triangle, in place."""
     for row in range(1, len(matrix)):
         matrix[row, :row] = matrix[:row, row]
     return matrix
@@ -142,14 +149,14 @@ def symmetric(matrix: np.ndarray) -> np.ndarray:
 @dataclass(frozen=True, eq=False)
 class Solution:
     unknowns: np.ndarray
-    """[cell * size + source, target]"""
+    """The axes are [cell * size + source, target]."""
     solve: Callable[[np.ndarray], np.ndarray]
-    """Applies the inverse of the matrix to further right-hand sides."""
+    """This applies the inverse of the matrix to further right-hand sides."""
     positive_definite: bool
 
 
 def solve_system(rates: np.ndarray, response: np.ndarray, cells: Discretisation) -> Solution:
-    """One Cholesky factorisation, or a pivoted LU where the matrix is not positive definite."""
+    """Solve by one Cholesky factorisation, or by a pivoted LU where the matrix is not positive definite."""
     matrix, right = assemble(rates, response, cells)
     factor, info = linalg.lapack.dpotrf(matrix.T, lower=1, clean=0, overwrite_a=1)
     if info == 0:
@@ -172,6 +179,6 @@ def solve_system(rates: np.ndarray, response: np.ndarray, cells: Discretisation)
 
 
 def as_kernels(unknowns: np.ndarray) -> np.ndarray:
-    """[target, source, cell] from a solution's layout."""
+    """Return a solution's kernels by [target, source, cell]."""
     size = unknowns.shape[1]
     return np.ascontiguousarray(unknowns.reshape(-1, size, size).T)
