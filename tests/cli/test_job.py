@@ -265,7 +265,9 @@ def test_check_scores_held_out_days_and_tells_that_size_matters(tmp_path):
 
 def test_amzn_fitted_simulated_and_fitted_again(amzn, tmp_path):
     first = quick_run(amzn, tmp_path / "a")["book"]
-    simulated = cli("simulate", "--from", tmp_path / "a", "--days", 10, "--out", tmp_path / "ticks")
+    simulated = cli(
+        "simulate", "--from", tmp_path / "a", "--method", "wiener-hopf", "--days", 10, "--out", tmp_path / "ticks"
+    )
     assert "floor" in simulated.out
     second = quick_run(tmp_path / "ticks", tmp_path / "b")["SIMULATED-AMZN", "book"]
     assert np.abs(second.norms - first.norms).mean() < 0.02
