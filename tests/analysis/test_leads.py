@@ -6,7 +6,15 @@ import pytest
 
 from support.helpers import DAYS, quick_run, write_events
 from support.markets import leader_and_follower
-from support.placebos import as_trades, from_another_day, joint_fit, split_at_random, trades_of
+from support.placebos import (
+    as_trades,
+    from_another_day,
+    joint_fit,
+    split_at_random,
+    trades_of,
+    with_a_timer,
+    with_later_fills,
+)
 from support.processes import poisson_days
 
 
@@ -52,6 +60,28 @@ def test_another_days_trades_trigger_nothing(real, tmp_path):
     across = [row for row in summary["influence"] if row["source"] != row["target"] and row["direction"] == "any"]
     assert not summary["leads"][0]["first_leads"] and max(abs(row["direct_share"]) for row in across) < 0.005
     assert not any("explain" in sentence for sentence in summary["findings"])
+
+
+@pytest.mark.parametrize(
+    ("period_s", "burst"),
+    [(60, 3), *(pytest.param(*case, marks=pytest.mark.long) for case in [(1, 1), (5, 1), (60, 2), (300, 10)])],
+)
+def test_independent_streams_that_each_trade_on_a_timer_have_no_leader(real, tmp_path, period_s, burst):
+    first = with_a_timer(real["ibm"], period_s, 0, burst)
+    second = with_a_timer(from_another_day(real["ibm"], 2), period_s, 0.2, burst)
+    summary = joint_fit(first, second, tmp_path / "in", max_lag=600)
+    lead = summary["leads"][0]
+    assert lead["lead_low"] > 0  # so the timers do look like a lead
+    assert (lead["first_leads"], lead["locked_period_s"]) == (False, period_s)
+    assert any("locked to the clock" in sentence for sentence in summary["answers"])
+
+
+def test_later_fills_are_named_as_prints_that_follow_and_as_no_cause(amzn, tmp_path):
+    first, second = split_at_random(trades_of(amzn, tmp_path / "events"), 0.5, 1)
+    summary = joint_fit(first, with_later_fills(second, 0.5, 1), tmp_path / "in")
+    said = " ".join(summary["findings"])
+    assert summary["leads"][0]["first_leads"]
+    assert "B's prints follow A's" in said and "not their cause" in said and "A leads" not in said
 
 
 def test_the_total_share_counts_every_generation(tmp_path):

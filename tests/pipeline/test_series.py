@@ -131,7 +131,7 @@ def test_a_followers_larger_norm_is_not_told_as_a_lead(tmp_path):
     # At the default support, the share's noise would be as large as the tolerance below.
     results = quick_run(tmp_path / "in", tmp_path / "out", joint="A,B", model="unsigned", max_lag=1, support=0.05)
     findings = " ".join(results.summary[0]["findings"])
-    assert "A leads" in findings and "across components is from B " in findings
+    assert "prints follow A's" in findings and "across components is from B " in findings
     share = re.search(r"does not say who leads: this one accounts for ([\d.]+)% of A:", findings)
     assert float(share[1]) == pytest.approx(1.5, abs=0.15)
 

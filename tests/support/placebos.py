@@ -42,7 +42,7 @@ def joint_fit(first, second, folder, **options):
     folder.mkdir(parents=True)
     for name, trades in (("A", first), ("B", second)):
         trades.drop(columns="day", errors="ignore").assign(instrument=name).to_parquet(folder / f"{name}.parquet")
-    return quick_run(folder, None, model="signed", joint="A,B", max_lag=200, **options).summary[0]
+    return quick_run(folder, None, model="signed", joint="A,B", **{"max_lag": 200} | options).summary[0]
 
 
 def split_at_random(trades, share, seed):
@@ -76,6 +76,23 @@ def redrawn_within(events, window_s, seed, clock_ns=1):
     length = np.minimum(opens + window_ns, by_day.transform("max")) - start
     ts_ns = (start + (random.random(len(events)) * length).astype(np.int64)) // clock_ns * clock_ns
     return events.assign(ts_ns=ts_ns).sort_values("ts_ns")
+
+
+def with_a_timer(trades, period_s, delay_s, burst):
+    """The trades, and a burst of further ones so long after every multiple of the period."""
+    period_ns = period_s * 10**9
+    spans = trades.groupby("day", observed=True).ts_ns.agg(["min", "max"]).to_numpy() // period_ns
+    ticks_ns = np.concatenate([np.arange(first + 1, last) * period_ns for first, last in spans])
+    ts_ns = np.add.outer(ticks_ns, round(delay_s * 1e9) + np.arange(burst) * 10**6).ravel()
+    timed = trades.sample(len(ts_ns), replace=True, random_state=0).assign(ts_ns=ts_ns)
+    return pd.concat([trades, timed]).sort_values("ts_ns")
+
+
+def with_later_fills(trades, share, seed):
+    """The trades, and a further fill 1 to 20 ms after a share of them."""
+    fills = trades.sample(frac=share, random_state=seed)
+    fills = fills.assign(ts_ns=fills.ts_ns + np.random.default_rng(seed).integers(1, 21, len(fills)) * 10**6)
+    return pd.concat([trades, fills]).sort_values("ts_ns")
 
 
 def as_trades(seconds, day):

@@ -12,7 +12,9 @@ import numpy as np
 
 from lobhawkes.analysis.analyses import DAILY_ANALYSES
 from lobhawkes.analysis.change import DailyShares, daily_shares
+from lobhawkes.analysis.clock_echoes import CrossPairs
 from lobhawkes.analysis.daily import DailySums, Sums
+from lobhawkes.analysis.influence import instruments_of
 from lobhawkes.analysis.leads import LeadLag, lead_lag
 from lobhawkes.analysis.reaction import reaction_peak_s
 from lobhawkes.analysis.sizes import size_effects
@@ -123,10 +125,13 @@ class ModelAnalysis:
         return size_test(found.problem, found.fit, found.replicates, self.model.sizes.bins)
 
     def _lead_lag(self, resolution_ns: int) -> LeadLag:
+        membership = instruments_of(self._found.fit)[1]
+        pairs = CrossPairs.of(self.sums.total, membership, self.sums.grid, self.sums.clock_ns)
         if not self._totals.for_leads.days:
-            return lead_lag(self._found, self._coarse_cells, resolution_ns)
+            return lead_lag(self._found, self._coarse_cells, resolution_ns, pairs)
         intraday = make_fit(self._totals.for_leads, self.model.axes, self._fitting)
-        return lead_lag(intraday, intraday.problem.cells.coarsened(len(self._coarse_cells.widths_s)), resolution_ns)
+        cells = intraday.problem.cells.coarsened(len(self._coarse_cells.widths_s))
+        return lead_lag(intraday, cells, resolution_ns, pairs)
 
     def _with_other_window(self) -> HawkesProcess:
         """The window changes only what is slow, so coarse cells show the change, which is added to the fit."""

@@ -3,6 +3,8 @@
 Let F(A→B) be the events per second of B that A triggers. If neither leads, the market looks the same with time
 reversed, and F(A→B) = F(B→A) however much busier one of them is. So a lead is a difference of the two flows. They
 come from a fit on the intraday mean, since a profile that two instruments share looks like a flow in both directions.
+
+A lead says that one instrument's prints follow the other's, and not why. None is claimed that timers could explain.
 """
 
 from __future__ import annotations
@@ -12,6 +14,7 @@ from itertools import combinations
 
 import numpy as np
 
+from lobhawkes.analysis.clock_echoes import CrossPairs, period_that_explains
 from lobhawkes.analysis.influence import Influence, influence, instruments_of
 from lobhawkes.analysis.peaks import peaks_of
 from lobhawkes.base.arrays import ratio
@@ -48,10 +51,12 @@ class Lead:
     after_delay_shift: float
     is_clear: bool
     within_resolution: bool
+    locked_period_s: float | None
+    """The period of activity that is locked to the clock, where there is enough of it to explain the lead."""
 
     @property
     def is_claimed(self) -> bool:
-        return self.is_clear and not self.within_resolution
+        return self.is_clear and not self.within_resolution and self.locked_period_s is None
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,9 +71,11 @@ class LeadLag:
     exogenous_together: np.ndarray
     explained: Interval
     """[instrument]: of the flow that is exogenous when it is fitted alone, the share that the others explain."""
+    longest_period_s: float
+    """The longest period of a timer that the counted lags could show."""
 
 
-def lead_lag(found: Estimate, coarse_cells: Discretisation, resolution_ns: int) -> LeadLag:
+def lead_lag(found: Estimate, coarse_cells: Discretisation, resolution_ns: int, cross_pairs: CrossPairs) -> LeadLag:
     names, member = instruments_of(found.fit)
     active, replicates = found.problem.active, found.replicates
     kernels = [np.nan_to_num(found.fit.kernels)[np.ix_(active, active)], *(replicates.kernels if replicates else [])]
@@ -89,6 +96,7 @@ def lead_lag(found: Estimate, coarse_cells: Discretisation, resolution_ns: int) 
         ties=member.T @ (found.problem.moments.response[0] * found.problem.moments.rates[:, None]) @ member,
         shares=shares,
         resolution_s=resolution_ns / NS,
+        cross_pairs=cross_pairs,
     )
     pairs = list(combinations(range(len(names)), 2))
     leads = [flows.lead(pair, names, 1 - 0.05 / len(pairs)) for pair in pairs]
@@ -96,7 +104,17 @@ def lead_lag(found: Estimate, coarse_cells: Discretisation, resolution_ns: int) 
     alone = np.transpose([_exogenous_alone(found, np.flatnonzero(one), coarse_cells, len(by_cell)) for one in member.T])
     explained = Interval.of(1 - ratio(together, alone, np.nan), shares)
     by_band = Interval.of(flows.by_band(flows.reached), shares)
-    return LeadLag(names, leads, influence(found.fit), flows.band_edges_s, by_band, alone[0], together[0], explained)
+    return LeadLag(
+        names,
+        leads,
+        influence(found.fit),
+        flows.band_edges_s,
+        by_band,
+        alone[0],
+        together[0],
+        explained,
+        cross_pairs.longest_period_s,
+    )
 
 
 def _exogenous_alone(
@@ -125,6 +143,7 @@ class _Flows:
     ties: np.ndarray
     shares: np.ndarray
     resolution_s: float
+    cross_pairs: CrossPairs
 
     @property
     def band_edges_s(self) -> np.ndarray:
@@ -153,6 +172,7 @@ class _Flows:
         least = float(net_flow.ends(level)[0])
         rate = self.rates[0, second] or np.nan
         is_lost_in_a_shift = after_shift(self.resolution_s) <= np.nan_to_num(net[0] - least)
+        echoes = self.cross_pairs.echoes(first, second, float(self.edges_s[-1]))
         return Lead(
             first=names[first],
             second=names[second],
@@ -167,6 +187,7 @@ class _Flows:
             after_delay_shift=after_shift(float(delay.value)) / rate,
             is_clear=bool(least > 0 and net[0] > _LEAST_LEAD * self.rates[0, list(pair)].min()),
             within_resolution=bool(delay.value <= self.resolution_s or is_lost_in_a_shift),
+            locked_period_s=period_that_explains(echoes, least) if least > 0 else None,
         )
 
     def _delay(self, forward: np.ndarray) -> Interval:

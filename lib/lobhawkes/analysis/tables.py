@@ -256,6 +256,7 @@ def lead_lag_tables(found: LeadLag) -> Tables:
             **with_interval("flow_back", one.flow_back),
             peak_s=[*one.peaks_s, NAN][0],
             second_peak_s=[*one.peaks_s, NAN, NAN][1],
+            locked_period_s=float(one.locked_period_s or NAN),
         )
         for one in found.leads
     ]

@@ -9,6 +9,7 @@ from lobhawkes.hawkes.uncertainty import Interval
 from lobhawkes.reporting.questions.answer import Answer, Chart, Curve, Headline
 
 _MOST_LEADS, _LEAST_EXPLAINED = 3, 0.002
+_MINUTE_S = 60
 
 
 def clearest_first(found: LeadLag) -> list[Lead]:
@@ -29,10 +30,23 @@ def answer(_: Study, one: ModelStudy) -> Answer | None:
     if best.is_claimed:
         interval = " to ".join(duration(max(float(end), 0)) for end in best.delay_s.ends())
         headline = Headline(
-            duration(float(best.delay_s.value)), interval, f"is how far {best.first} leads {best.second}"
+            duration(float(best.delay_s.value)),
+            interval,
+            f"median delay of {best.second}'s prints after {best.first}'s",
         )
-    more = [*map(lead_sentence, leads[1:]), *_shares(found, leads)]
+    more = [*map(lead_sentence, leads[1:]), *_caveats(found, best), *_shares(found, leads)]
     return Answer("leader", "Who leads?", lead_sentence(best), more, [chart] if len(lags_s) > 1 else [], [headline])
+
+
+def _caveats(found: LeadLag, best: Lead) -> list[str]:
+    if not best.is_claimed:
+        return []
+    caveats = [
+        "That is the order of the prints, and not their cause. A slower feed, or an order's later fills, do the same."
+    ]
+    if found.longest_period_s < _MINUTE_S:
+        caveats.append("Lags of a minute were not counted, so timers are not ruled out: raise --max-lag to 90 or more.")
+    return caveats
 
 
 def _share(interval: Interval, index: tuple[int, ...] = ()) -> str:
@@ -62,6 +76,11 @@ def lead_sentence(lead: Lead) -> str:
     )
     if not lead.is_clear:
         return f"Neither {lead.first} nor {lead.second} can be shown to lead: {lead.first} triggers {flows}."
+    if lead.locked_period_s:
+        return (
+            f"No lead is claimed between {lead.first} and {lead.second}. Their activity is locked to the clock: the "
+            f"same pattern recurs {duration(lead.locked_period_s)} later, which could explain all of it."
+        )
     if lead.within_resolution:
         return (
             f"Any lead between {lead.first} and {lead.second} is within the feeds' resolution, "
@@ -72,6 +91,6 @@ def lead_sentence(lead: Lead) -> str:
         f" The effect has peaks at {' and '.join(map(duration, sorted(lead.peaks_s[:2])))}." if lead.peaks_s[1:] else ""
     )
     return (
-        f"{lead.first} leads {lead.second}, by a median delay of {duration(float(lead.delay_s.value))} "
-        f"({low} to {high}): it triggers {flows}.{peaks}"
+        f"{lead.second}'s prints follow {lead.first}'s, by a median delay of {duration(float(lead.delay_s.value))} "
+        f"({low} to {high}): {lead.first} accounts for {flows}.{peaks}"
     )

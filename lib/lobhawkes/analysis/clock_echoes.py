@@ -1,0 +1,90 @@
+"""Whether two instruments' events come together because both keep to the clock.
+
+If A trades on the minute and B just after it, B seems to follow A. But then B also comes a minute and a moment after A,
+as no reaction would. So the pairs in excess just after a round lag, the echo, measure what the clock could explain.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lobhawkes.base.times import NS
+from lobhawkes.counting.grid import Grid
+from lobhawkes.hawkes.wiener_hopf.moments import Moments
+
+PERIODS_S = (1, 2, 5, 10, 15, 30, 60, 300, 900)
+"""The periods of timers. One that fires more often within the support gives as much flow in each direction."""
+_CLEAR_OF_NOISE = 3.0
+"""An echo counts once it has this many standard errors."""
+_FEWEST_ROWS_BESIDE = 10
+"""The level of pairs, and its noise, are taken from at least this many rows on each side of an echo."""
+
+
+@dataclass(frozen=True)
+class Echo:
+    period_s: float
+    flow: float
+    """The excess of pairs, per second of observed time."""
+    stderr: float
+
+
+def period_that_explains(echoes: list[Echo], flow: float) -> float | None:
+    """Return the period of the strongest timer, if its echo could be as large as `flow`.
+
+    A timer echoes as strongly at every multiple of its period, so the shortest of the strong echoes names it.
+    """
+    large_enough = [echo for echo in echoes if echo.flow + 2 * echo.stderr >= flow]
+    strongest = max((echo.flow for echo in large_enough), default=0.0)
+    return min((echo.period_s for echo in large_enough if echo.flow >= strongest / 2), default=None)
+
+
+@dataclass(frozen=True, eq=False)
+class CrossPairs:
+    """The pairs between instruments at every counted lag."""
+
+    grid: Grid
+    widths_s: np.ndarray
+    excess: np.ndarray
+    """[row, source instrument, target instrument]: the pairs beyond chance, per second of observed time."""
+    rates: np.ndarray
+    observed_s: float
+
+    @staticmethod
+    def of(total: Moments, membership: np.ndarray, grid: Grid, clock_ns: int) -> "CrossPairs":
+        """`membership[component, instrument]` is 1 where the component is that instrument's."""
+        merged = total.merged(membership)
+        excess = merged.response * merged.rates[:, None]
+        return CrossPairs(grid, grid.widths_s(clock_ns), excess, merged.rates, merged.observed_s)
+
+    @property
+    def longest_period_s(self) -> float:
+        """The longest period whose echo the counted lags can show, or zero."""
+        return max((period_s for period_s in PERIODS_S if 1.5 * period_s * NS <= self.grid.edges[-1]), default=0)
+
+    def echoes(self, source: int, target: int, reach_s: float) -> list[Echo]:
+        """Return the clear echoes of an effect that comes within `reach_s`."""
+        periods_s = [period_s for period_s in PERIODS_S if period_s <= self.longest_period_s]
+        found = [self._echo(source, target, period_s, min(reach_s, period_s / 2)) for period_s in periods_s]
+        return [echo for echo in found if echo.flow > _CLEAR_OF_NOISE * echo.stderr]
+
+    def _echo(self, source: int, target: int, period_s: float, reach_s: float) -> Echo:
+        edges = self.grid.edges
+        first = int(np.searchsorted(edges, period_s * NS))
+        # A row that was counted on a coarse clock can move a pair by one of its steps.
+        stop = int(np.searchsorted(edges, (period_s + reach_s) * NS + self.grid.ladder_ns[first])) + 1
+        beside = max(stop - first, _FEWEST_ROWS_BESIDE)
+        sides = np.r_[max(first - beside, 1) : first, stop : min(stop + beside, len(edges))]
+        is_before_the_next_echo = edges[sides] < 2 * period_s * NS
+        sides = sides[is_before_the_next_echo & (self.widths_s[sides] > 0)]
+        excess = self.excess[:, source, target]
+        width_s = self.widths_s[first:stop].sum()
+        if len(sides) < 2 or not width_s:
+            return Echo(period_s, 0.0, np.inf)
+
+        sides_s = self.widths_s[sides]
+        level = excess[sides].sum() / sides_s.sum()
+        # The variance of pairs grows with the width of their rows. It is at least that of independent events.
+        measured = np.sum((excess[sides] - level * sides_s) ** 2) / sides_s.sum()
+        variance_per_s = max(measured, self.rates[source] * self.rates[target] / self.observed_s)
+        stderr = np.sqrt(variance_per_s * width_s * (1 + width_s / sides_s.sum()))
+        return Echo(period_s, float(excess[first:stop].sum() - level * width_s), float(stderr))
