@@ -83,6 +83,10 @@ class StandardErrors:
         return StandardErrors(groups, by_quantity, under(rest, "debiasing"), norms_by_chance, radius, replicated)
 
 
+CLAIMED_AT = 0.99
+"""A report makes several claims, so each must be clearer than one 95% interval."""
+
+
 def critical_value(groups: int, level: float) -> float:
     """Return the half-width of an interval in standard errors.
 

@@ -7,6 +7,7 @@ from lobhawkes.base.notices import Cause
 from lobhawkes.events.components import Component, Model
 from lobhawkes.events.events import SIDES
 from lobhawkes.hawkes.fit import Fit
+from lobhawkes.hawkes.uncertainty import CLAIMED_AT
 
 SLOW_CAVEAT = "Slow memory depends on what is called baseline: here, whatever is smooth over 15 minutes."
 TWO_METHODS = (
@@ -81,7 +82,7 @@ def radius_sentence(fit: Fit) -> str:
 def size_sentence(one: ModelStudy) -> str:
     if (test := one.size_test) is None:
         return ""
-    if test.p_value > 0.05:
+    if test.p_value > 1 - CLAIMED_AT:
         return "The kernels' shape cannot be shown to depend on size."
     return f"The shape depends on size: differences between sizes make up {test.shape_share:.1%} of it."
 

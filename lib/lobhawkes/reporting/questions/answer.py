@@ -7,10 +7,7 @@ from typing import Any
 import numpy as np
 
 from lobhawkes.base.text import decimals_for
-from lobhawkes.hawkes.uncertainty import Interval
-
-CLAIMED_AT = 0.99
-"""A report makes several claims, so each must be clearer than one 95% interval."""
+from lobhawkes.hawkes.uncertainty import CLAIMED_AT, Interval
 
 
 @dataclass(frozen=True)

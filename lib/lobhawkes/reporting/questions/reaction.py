@@ -9,8 +9,9 @@ from lobhawkes.base.text import percent
 from lobhawkes.base.times import NS, duration
 from lobhawkes.hawkes.fit import Fit
 from lobhawkes.hawkes.laws import LocalShare, SlowMemory
+from lobhawkes.hawkes.uncertainty import CLAIMED_AT
 from lobhawkes.reporting import words
-from lobhawkes.reporting.questions.answer import CLAIMED_AT, Answer, Chart, Curve, Headline
+from lobhawkes.reporting.questions.answer import Answer, Chart, Curve, Headline
 from lobhawkes.reporting.words import with_interval
 from lobhawkes.settings import LIKELIHOOD
 
