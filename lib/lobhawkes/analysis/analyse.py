@@ -16,7 +16,7 @@ from lobhawkes.analysis.clock_echoes import CrossPairs
 from lobhawkes.analysis.daily import DailySums, Sums
 from lobhawkes.analysis.influence import instruments_of
 from lobhawkes.analysis.leads import LeadLag, lead_lag
-from lobhawkes.analysis.reaction import reaction_peak_s
+from lobhawkes.analysis.reaction import ReactionTime, reaction_time
 from lobhawkes.analysis.sizes import size_effects
 from lobhawkes.analysis.study import ModelStudy, Period, Symmetry
 from lobhawkes.analysis.sums import SHORT_WINDOW_S, ModelTotals
@@ -80,6 +80,7 @@ class ModelAnalysis:
             for name, by_day in daily.items()
             if by_day
         }
+        step_ns = max(resolution_ns, fit.clock_ns)
         study = ModelStudy(
             model=model,
             fits={},
@@ -87,7 +88,7 @@ class ModelAnalysis:
             daily_events=self.sums.daily_events,
             other_window=other_window,
             periods=attempt("The fit of each month", self._periods) or [],
-            reaction_s=attempt("The reaction time", partial(reaction_peak_s, fit, max(resolution_ns, fit.clock_ns))),
+            reaction=attempt("The reaction time", partial(reaction_time, fit, step_ns)) or ReactionTime(),
             no_size=attempt("The fit without sizes", self._without_sizes),
             factorised=factorised,
             size_test=attempt("The test of sizes", self._size_test) if model.sizes else None,

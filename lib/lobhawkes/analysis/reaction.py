@@ -1,5 +1,7 @@
 """The market's reaction time, as a peak in the kernels."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from lobhawkes.analysis.peaks import peaks_of
@@ -8,8 +10,16 @@ from lobhawkes.hawkes.fit import Fit
 _SLOWEST_REACTION_S, _CLEAR_OF_NOISE, _SHARE_OF_ITS_HEIGHT = 0.01, 3.0, 0.25
 
 
-def reaction_peak_s(fit: Fit, resolution_ns: int) -> float | None:
-    """The lag of the most prominent peak of cross-excitation below 10 ms, or None if none stands out.
+@dataclass(frozen=True)
+class ReactionTime:
+    peak_s: float | None = None
+    """None where no peak stands out."""
+    is_faster_than_the_clock: bool = False
+    """The excitation is highest at lags that the feed cannot resolve, so any later peak is only a side bump."""
+
+
+def reaction_time(fit: Fit, resolution_ns: int) -> ReactionTime:
+    """Find the most prominent peak of cross-excitation below 10 ms.
 
     Self-excitation is left out, since order splitting gives it a peak before anyone can have reacted.
     """
@@ -18,9 +28,13 @@ def reaction_peak_s(fit: Fit, resolution_ns: int) -> float | None:
     profile = np.nansum(fit.kernels * weights[..., None], axis=(0, 1))
     noise = np.sqrt(np.nansum((fit.stderr("kernels") * weights[..., None]) ** 2, axis=(0, 1)))
     if len(profile) < 8 or not noise.any():
-        return None
+        return ReactionTime()
     smooth = np.convolve(np.pad(profile, 2, mode="edge"), np.array([1, 2, 3, 2, 1]) / 9, mode="valid")
     peaks, prominences = peaks_of(smooth)
     clear = prominences > np.maximum(_CLEAR_OF_NOISE * noise[peaks], _SHARE_OF_ITS_HEIGHT * smooth[peaks])
-    clear &= (fit.lags_s[peaks] < _SLOWEST_REACTION_S) & (fit.lags_s[peaks] > 2 * resolution_ns * 1e-9)
-    return float(fit.lags_s[peaks[np.argmax(prominences * clear)]]) if clear.any() else None
+    is_resolved = fit.lags_s > 2 * resolution_ns * 1e-9
+    clear &= (fit.lags_s[peaks] < _SLOWEST_REACTION_S) & is_resolved[peaks]
+    highest = int(np.argmax(profile - _CLEAR_OF_NOISE * noise))
+    if not is_resolved[highest] and profile[highest] > _CLEAR_OF_NOISE * noise[highest]:
+        return ReactionTime(is_faster_than_the_clock=True)
+    return ReactionTime(float(fit.lags_s[peaks[np.argmax(prominences * clear)]]) if clear.any() else None)

@@ -11,6 +11,7 @@ from lobhawkes.analysis.change import DailyShares
 from lobhawkes.analysis.days import ReadingNotes
 from lobhawkes.analysis.descriptive import Descriptives
 from lobhawkes.analysis.leads import LeadLag
+from lobhawkes.analysis.reaction import ReactionTime
 from lobhawkes.analysis.sizes import SizeEffect
 from lobhawkes.base.resolution import Resolution
 from lobhawkes.events.components import Model
@@ -69,7 +70,7 @@ class ModelStudy:
     other_window: HawkesProcess | None
     """Solved with 15-minute baselines, or with daily ones if the fit itself has a window."""
     periods: list[Period]
-    reaction_s: float | None
+    reaction: ReactionTime
     no_size: HawkesProcess | None
     factorised: Factorised | None
     size_test: SizeTest | None
@@ -80,6 +81,10 @@ class ModelStudy:
     """By name, what each analysis with daily sums of its own has found."""
     daily_shares: DailyShares | None = None
     check: Checked | None = None
+
+    @property
+    def reaction_s(self) -> float | None:
+        return self.reaction.peak_s
 
     @property
     def wiener_hopf(self) -> Fit:

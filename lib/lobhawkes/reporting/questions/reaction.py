@@ -27,7 +27,7 @@ def answer(study: Study, one: ModelStudy) -> Answer:
         if has_reaction
         else "",
         _within_the_support(one) if one.wiener_hopf.local_share else "",
-        f"Reactions to other events peak after about {duration(one.reaction_s)}." if one.reaction_s else "",
+        _reaction_time(study, one),
         words.radius_sentence(fit),
         _how_the_bracket_is_made(one),
         _tail(one.wiener_hopf),
@@ -37,6 +37,13 @@ def answer(study: Study, one: ModelStudy) -> Answer:
     question = "How much of the flow is reaction, and how fast?"
     charts = [_by_lag(one, study.resolution.step_ns / NS), _by_type(one)]
     return Answer("reaction", question, _bracket(one), more, charts, _headlines(one))
+
+
+def _reaction_time(study: Study, one: ModelStudy) -> str:
+    if one.reaction.is_faster_than_the_clock and _shows_reaction(one):
+        clock = duration(max(study.resolution.step_ns, one.wiener_hopf.clock_ns) / NS)
+        return f"Reactions to other events are faster than the clock of {clock} can show, so no reaction time is given."
+    return f"Reactions to other events peak after about {duration(one.reaction_s)}." if one.reaction_s else ""
 
 
 def _headlines(one: ModelStudy) -> list[Headline]:
