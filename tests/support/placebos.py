@@ -95,6 +95,13 @@ def with_later_fills(trades, share, seed):
     return pd.concat([trades, fills]).sort_values("ts_ns")
 
 
+def shuffled_within(events, column, groups, seed):
+    """The same events, with one column shuffled among those that agree in the columns `groups`."""
+    random = np.random.default_rng(seed)
+    by_group = events.assign(values=events[column].to_numpy(dtype=object)).groupby(groups, observed=True)["values"]
+    return events.assign(**{column: by_group.transform(random.permutation).infer_objects()})
+
+
 def as_trades(seconds, day):
     ts_ns = pd.Timestamp(day).value + np.rint(seconds * 1e6).astype(np.int64) * 1000
     sides = np.random.default_rng(len(seconds)).choice(["ask", "bid"], len(seconds))

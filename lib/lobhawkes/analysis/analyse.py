@@ -16,12 +16,14 @@ from lobhawkes.analysis.clock_echoes import CrossPairs
 from lobhawkes.analysis.daily import DailySums, Sums
 from lobhawkes.analysis.influence import instruments_of
 from lobhawkes.analysis.leads import LeadLag, lead_lag
+from lobhawkes.analysis.paper_findings import paper_findings
 from lobhawkes.analysis.reaction import ReactionTime, reaction_time
 from lobhawkes.analysis.sizes import size_effects
 from lobhawkes.analysis.study import ModelStudy, Period, Symmetry
 from lobhawkes.analysis.sums import SHORT_WINDOW_S, ModelTotals
 from lobhawkes.base.notices import Cause, Notice
 from lobhawkes.base.optional import LeftOut
+from lobhawkes.base.resolution import SLOW_CLOCK_NS
 from lobhawkes.counting.counts import BLOCKS
 from lobhawkes.errors import InputError
 from lobhawkes.events.components import plain_components
@@ -81,6 +83,8 @@ class ModelAnalysis:
             if by_day
         }
         step_ns = max(resolution_ns, fit.clock_ns)
+        effects = attempt("The effect of size", partial(size_effects, model, found)) or []
+        test_the_paper = partial(paper_findings, model, found, effects, is_slow=step_ns >= SLOW_CLOCK_NS)
         study = ModelStudy(
             model=model,
             fits={},
@@ -94,7 +98,8 @@ class ModelAnalysis:
             size_test=attempt("The test of sizes", self._size_test) if model.sizes else None,
             symmetry=attempt("The comparison of bid and ask", self._symmetry),
             lead_lag=attempt("The test of who leads", partial(self._lead_lag, resolution_ns)) if is_joint else None,
-            size_effects=attempt("The effect of size", partial(size_effects, model, found)) or [],
+            size_effects=effects,
+            paper_findings=attempt("The test of the paper's findings", test_the_paper) or [],
             daily={name: finding for name, finding in daily_findings.items() if finding is not None},
             daily_shares=attempt("The test of change", self._daily_shares),
         )

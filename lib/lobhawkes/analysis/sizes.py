@@ -7,7 +7,7 @@ import numpy as np
 from lobhawkes.base.arrays import ratio
 from lobhawkes.events.components import Model
 from lobhawkes.events.events import CANCEL, LIMIT, TRADE
-from lobhawkes.hawkes.uncertainty import Interval
+from lobhawkes.hawkes.uncertainty import CLAIMED_AT, Interval
 from lobhawkes.hawkes.wiener_hopf.estimate import Estimate
 
 _KINDS_IN_WORDS = {TRADE: "trades", LIMIT: "limit orders", CANCEL: "cancels"}
@@ -68,6 +68,8 @@ class SizeEffect:
     """Within which half of those come."""
     largest_less_smallest: Interval
     """Of `triggered`."""
+    later_by_s: Interval
+    """The same difference of `median_lag_s`. It is NaN unless both sizes clearly trigger something."""
 
 
 def median_lag_s(mass_by_cell: np.ndarray, edges_s: np.ndarray) -> float:
@@ -90,6 +92,8 @@ def size_effects(model: Model, found: Estimate) -> list[SizeEffect]:
         by_cell = np.einsum("gdbc,db->gbc", mass[:, family.components], ratio(events, events.sum(axis=0), np.nan))
         triggered = by_cell.sum(axis=-1)
         lags_s = np.apply_along_axis(median_lag_s, -1, by_cell, fit.edges_s + fit.clock_ns / 2e9)
-        values = triggered, lags_s, triggered[:, seen[-1]] - triggered[:, seen[0]]
+        both_trigger = (Interval.of(triggered, shares).ends(CLAIMED_AT)[0][seen[[0, -1]]] > 0).all()
+        later_by_s = (lags_s[:, seen[-1]] - lags_s[:, seen[0]]) * (1 if both_trigger else np.nan)
+        values = triggered, lags_s, triggered[:, seen[-1]] - triggered[:, seen[0]], later_by_s
         effects.append(SizeEffect(family, events.sum(axis=0), *(Interval.of(one, shares) for one in values)))
     return effects

@@ -11,6 +11,7 @@ from lobhawkes.analysis.change import DailyShares
 from lobhawkes.analysis.days import ReadingNotes
 from lobhawkes.analysis.descriptive import Descriptives
 from lobhawkes.analysis.leads import LeadLag
+from lobhawkes.analysis.paper_findings import PaperFinding
 from lobhawkes.analysis.reaction import ReactionTime
 from lobhawkes.analysis.sizes import SizeEffect
 from lobhawkes.base.resolution import Resolution
@@ -80,6 +81,7 @@ class ModelStudy:
     daily: dict[str, Any]
     """By name, what each analysis with daily sums of its own has found."""
     daily_shares: DailyShares | None = None
+    paper_findings: list[PaperFinding] = field(default_factory=list)
     check: Checked | None = None
 
     @property

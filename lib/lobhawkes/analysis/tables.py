@@ -33,7 +33,7 @@ Tables = Iterator[tuple[str, pa.Table]]
 
 _NAMES = (
     "fits", "components", "norms", "kernels", "conditional_laws", "daily_events", "daily_shares", "periods", "support",
-    "size_effects", "factorised_sizes", "factorised_kernels", "state_factors",
+    "size_effects", "paper_findings", "factorised_sizes", "factorised_kernels", "state_factors",
     "influence", "leads", "exogenous_explained",
     "check_components", "check_types", "check_likelihood", "check_forecasts", "quality", "closures",
     "durations_log", "durations_linear", "trade_sizes", "autocorrelations",
@@ -214,6 +214,10 @@ def _count_tables(one: ModelStudy) -> Tables:
         axes = {"member": [effect.family.instrument], "kind": [effect.family.words], "size": effect.family.size_words}
         columns = with_interval("triggered", effect.triggered) | with_interval("median_lag_s", effect.median_lag_s)
         yield "size_effects", tidy(axes, events=effect.events, **columns)
+    for finding in one.paper_findings:
+        described = {"claim": finding.claim, "measure": finding.measure, "control": finding.control}
+        columns = with_interval("figure", finding.figure) | described
+        yield "paper_findings", tidy({"finding": [finding.name]}, verdict=finding.verdict.value, **columns)
     for period in one.periods:
         process = period.process
         exogenous = ratio(process.baseline, period.rates, NAN)[:, None]

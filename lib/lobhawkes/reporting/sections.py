@@ -16,35 +16,17 @@ from lobhawkes.base.times import NS, duration
 from lobhawkes.events.quality import COLUMNS
 from lobhawkes.reporting import words
 from lobhawkes.reporting.figures import Figures
-from lobhawkes.reporting.questions.answer import Answer, Headline
+from lobhawkes.reporting.questions.answer import MOST_ROWS, Answer, Headline, Table
 from lobhawkes.reporting.questions.every import answers_of, what_was_fitted
 from lobhawkes.reporting.words import number
 from lobhawkes.settings import LIKELIHOOD
 
-_SHORT_TABLE, _MOST_ROWS, _MOST_HEADLINES = 30, 600, 5
+_MOST_HEADLINES = 5
 _ANSWER_OF_A_PICTURE = {
     **dict.fromkeys(("support", "exogenous", "state"), "reaction"),
     **dict.fromkeys(("cross-kernels", "network"), "leader"),
     **{"factorised": "size", "residuals": "prediction", "periods": "change"},
 }
-
-
-@dataclass(frozen=True)
-class Table:
-    title: str
-    head: list[str]
-    rows: list[tuple[Any, ...]]
-
-    @staticmethod
-    def of(title: str, columns: dict[str, Sequence[Any]]) -> "Table":
-        """The latest rows of a very long one: the files have them all."""
-        rows = list(zip(*columns.values(), strict=True))
-        cut = f" (the last {_MOST_ROWS} of {len(rows):,} rows)" if len(rows) > _MOST_ROWS else ""
-        return Table(title + cut, list(columns), rows[-_MOST_ROWS:])
-
-    @property
-    def is_folded(self) -> bool:
-        return len(self.rows) > _SHORT_TABLE
 
 
 @dataclass(frozen=True)
@@ -137,7 +119,7 @@ def _data_tables(study: Study) -> Iterator[Table]:
         yield Table(
             "Closures, which are not observed time",
             ["day", "instrument", "from (UTC)", "to", "length"],
-            list(closures[-_MOST_ROWS:]),
+            list(closures[-MOST_ROWS:]),
         )
 
 

@@ -9,6 +9,10 @@ import numpy as np
 from lobhawkes.base.text import decimals_for
 from lobhawkes.hawkes.uncertainty import CLAIMED_AT, Interval
 
+_SHORT_TABLE = 30
+"""A table of more rows is folded."""
+MOST_ROWS = 600
+
 
 @dataclass(frozen=True)
 class Headline:
@@ -48,6 +52,24 @@ class Chart:
 
 
 @dataclass(frozen=True)
+class Table:
+    title: str
+    head: list[str]
+    rows: list[tuple[Any, ...]]
+
+    @staticmethod
+    def of(title: str, columns: dict[str, Sequence[Any]]) -> "Table":
+        """The latest rows of a very long one: the files have them all."""
+        rows = list(zip(*columns.values(), strict=True))
+        cut = f" (the last {MOST_ROWS} of {len(rows):,} rows)" if len(rows) > MOST_ROWS else ""
+        return Table(title + cut, list(columns), rows[-MOST_ROWS:])
+
+    @property
+    def is_folded(self) -> bool:
+        return len(self.rows) > _SHORT_TABLE
+
+
+@dataclass(frozen=True)
 class Answer:
     key: str
     question: str
@@ -56,6 +78,8 @@ class Answer:
     """What qualifies it, or adds to it."""
     charts: list[Chart] = field(default_factory=list)
     headlines: list[Headline] = field(default_factory=list)
+    table: Table | None = None
+    """It is shown under the sentence, and not among the details."""
 
 
 def is_clear(interval: Interval, among: int = 1) -> np.ndarray:

@@ -5,7 +5,7 @@ from functools import partial
 
 from lobhawkes.analysis.study import ModelStudy, Study
 from lobhawkes.base.optional import LeftOut
-from lobhawkes.reporting.questions import change, leader, prediction, price, reaction, size, trust
+from lobhawkes.reporting.questions import change, leader, paper, prediction, price, reaction, size, trust
 from lobhawkes.reporting.questions.answer import Answer
 
 _QUESTIONS = {
@@ -15,6 +15,7 @@ _QUESTIONS = {
     "The answer on who leads": leader.answer,
     "The answer on prediction": prediction.answer,
     "The answer on change": change.answer,
+    "The answer on the paper's findings": paper.answer,
     "The answer on trust": trust.answer,
 }
 """Each has the name under which it is reported if it cannot be made."""

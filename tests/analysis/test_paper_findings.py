@@ -1,0 +1,50 @@
+"""The paper's findings on real stocks, each beside the control under which it must be absent."""
+
+import numpy as np
+import pytest
+
+from support.helpers import events_of, quick_run
+from support.placebos import redrawn_within, shuffled_within
+
+OF_SIZE = ("same_size", "limits_and_cancels", "large_are_exogenous", "large_trigger_more", "large_act_longer")
+LONG = pytest.mark.long
+
+
+@pytest.fixture(scope="module", params=["amzn", pytest.param("ibm", marks=LONG), pytest.param("bac", marks=LONG)])
+def real(request, data, amzn, tmp_path_factory):
+    source = amzn if request.param == "amzn" else data / "lean" / request.param
+    return events_of(source, tmp_path_factory.mktemp("events"))[0].drop(columns="mid")
+
+
+def findings_of(events, **options):
+    results = quick_run(events, None, **{"bins": "quantile:3"} | options)
+    return results.table("paper_findings").to_pandas().set_index("finding"), results
+
+
+def test_orders_of_one_size_trigger_each_other_on_real_stocks(real):
+    findings, results = findings_of(real)
+    assert set(findings.verdict[["same_size", "limits_and_cancels"]]) == {"holds"}
+
+    fit = results["book"]
+    bins = len(fit.components) // 6
+    rates = fit.mean_intensity.reshape(6, bins)
+    beyond_chance = 0
+    for of_type, its_rates in enumerate(rates):
+        block = fit.norms.reshape(6, bins, 6, bins)[of_type, :, of_type]
+        beyond_chance += its_rates @ (np.diag(block) - block.sum(axis=0) * its_rates / its_rates.sum())
+    assert findings.figure["same_size"] == pytest.approx(beyond_chance / rates.sum())
+
+
+def test_no_finding_of_size_is_told_once_sizes_are_shuffled(real):
+    findings, results = findings_of(shuffled_within(real, "size", ["kind", "side"], 0))
+    assert set(findings.verdict[list(OF_SIZE)]) == {"cannot be told"}
+    assert not any("shape depends" in sentence for sentence in results.summary[0]["findings"])
+
+
+def test_no_inhibition_is_found_once_times_are_redrawn(real):
+    assert findings_of(redrawn_within(real, 300, 0), bins="none")[0].verdict["inhibition"] != "holds"
+
+
+def test_trades_are_not_more_exogenous_once_kinds_are_shuffled(real):
+    findings, _ = findings_of(shuffled_within(real, "kind", ["side"], 0), bins="none")
+    assert findings.verdict["trades_are_exogenous"] == "cannot be told"
