@@ -1,1 +1,1 @@
-"""Simulated markets with a known truth."""
+"""This package simulates markets whose truth is known."""

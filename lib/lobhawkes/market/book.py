@@ -1,4 +1,4 @@
-"""Level-I ticks that give back a stream of events exactly when they are reconstructed."""
+"""This module invents level-I ticks that give back a stream of events exactly when they are reconstructed."""
 
 from typing import Any
 
@@ -9,7 +9,10 @@ from lobhawkes.base.jit import jit
 from lobhawkes.events.events import ASK, BID, LIMIT, TRADE
 from lobhawkes.market.path import whole_scale
 
-_START_TICKS, _TICKS_PER_UNIT = 14_000, 100
+_START_TICKS = 14_000
+"""The invented bid starts at so many ticks, which is near the Bund's price."""
+_TICKS_PER_UNIT = 100
+"""An invented price has so many ticks to a unit."""
 
 
 def ticks_table(
@@ -21,7 +24,10 @@ def ticks_table(
     size_scale: float,
     random: np.random.Generator,
 ) -> pa.Table:
-    """In the `ticks` format. Times are distinct and after `opens_ns`; sizes are whole units of 1/`size_scale`."""
+    """Return a day in the `ticks` format.
+
+    Times are distinct and after `opens_ns`, and sizes are units of 1/`size_scale`.
+    """
     depth = max(int(8 * size.mean()), 2) if len(size) else 2
     rows = _play(opens_ns, ts_ns, kind, side, size, depth, random)
     return as_ticks(rows, 1 / _TICKS_PER_UNIT, size_scale)
@@ -63,17 +69,22 @@ def _play(
     depth: int,
     random: np.random.Generator,
 ) -> np.ndarray:
-    """Rows of (time, trade side or -1, price, size, ask price, bid price, ask size, bid size)."""
-    price, queue = np.array([_START_TICKS + 1, _START_TICKS]), np.array([depth, depth])
+    """Play events on a book. Return rows of (time, trade side or -1, price, size, ask, bid, ask size, bid size)."""
+    price = np.array([_START_TICKS + 1, _START_TICKS])
+    queue = np.array([depth, depth])
     rows: list[tuple[Any, ...]] = [(opens_ns, -1, 0, 0, price[ASK], price[BID], queue[ASK], queue[BID])]
     for event in range(len(ts_ns)):
-        time, at, left = ts_ns[event], np.int64(side[event]), size[event]
+        time = ts_ns[event]
+        at = np.int64(side[event])
+        left = size[event]
         away = 1 if at == ASK else -1
         while left > 0:
             if kind[event] == LIMIT:
                 if random.random() < 0.4 * (price[ASK] - price[BID] - 1):
-                    price[at], queue[at] = price[at] - away, 0
-                queue[at], left = queue[at] + left, 0
+                    price[at] = price[at] - away
+                    queue[at] = 0
+                queue[at] = queue[at] + left
+                left = 0
             else:
                 taken = min(left, queue[at])
                 unfilled = taken if kind[event] == TRADE else 0
@@ -81,9 +92,11 @@ def _play(
                     fill = unfilled if random.random() < 0.6 else 1 + np.int64(random.random() * unfilled)
                     rows.append((time, at, price[at], fill, 0, 0, 0, 0))
                     unfilled -= fill
-                queue[at], left = queue[at] - taken, left - taken
+                queue[at] = queue[at] - taken
+                left = left - taken
                 if queue[at] == 0:
-                    price[at], queue[at] = price[at] + away, 1 + np.int64(random.random() * 2 * depth)
+                    price[at] = price[at] + away
+                    queue[at] = 1 + np.int64(random.random() * 2 * depth)
             rows.append((time, -1, 0, 0, price[ASK], price[BID], queue[ASK], queue[BID]))
     table = np.empty((len(rows), 8), np.int64)
     for index, row in enumerate(rows):

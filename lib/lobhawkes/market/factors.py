@@ -1,4 +1,4 @@
-"""The factors by which the book's state multiplies each intensity of a market that reacts.
+"""In a market that reacts, the book's state multiplies each intensity by some factors.
 
 There is one factor for each of six variables: the spread, the two queues, each side's latest move of its price, and
 the type of the previous event. They maximise the likelihood of the real events with the kernels held fixed, and are
@@ -39,7 +39,7 @@ _EVENTS_A_DAY = 100_000
 
 @dataclass(frozen=True, eq=False)
 class BookDay:
-    """A real day's events of the book model, with the columns that `BookPath` has for each."""
+    """These are a real day's events of the book model, with the columns that `BookPath` has for each."""
 
     stream: Stream
     spread: np.ndarray
@@ -48,7 +48,7 @@ class BookDay:
 
     @property
     def waits_s(self) -> np.ndarray:
-        """The observed time since the event before."""
+        """Return the observed time since the event before."""
         return np.diff(observed_before(self.stream.observed_ns, self.stream.ts_ns), prepend=0) / NS
 
 

@@ -1,4 +1,4 @@
-"""The loop's events as a feed of trades and quotes, from which reconstruction gives back exactly those events."""
+"""The loop's events become a feed of trades and quotes, from which reconstruction gives back exactly those events."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""The loop of a market that reacts: events move the book, and the book moves the intensities.
+"""This is the loop of a market that reacts: events move the book, and the book moves the intensities.
 
 Each intensity is that of a Hawkes process, times the factors of the book's state. An event's effect on the book is
 drawn from real events of its component, in a book like this one.
@@ -36,17 +36,17 @@ _FORGOTTEN = 40.0
 
 
 class Rules(NamedTuple):
-    """What decides the intensities. Prices are whole ticks, and sizes whole units."""
+    """The rules decide the intensities. Prices are whole ticks, and sizes are whole units."""
 
     baselines: np.ndarray
-    """[minute since the open, component]. The last holds from then on."""
+    """The axes are [minute since the open, component]. The last minute holds from then on."""
     decays: np.ndarray
     weights: np.ndarray
-    """[source, decay, target], as `Exponentials` has them."""
+    """The axes are [source, decay, target], as in `Exponentials`."""
     descendants: np.ndarray
-    """[component]: the events of all generations that one event is expected to trigger."""
+    """One event of each component is expected to trigger so many events, over all generations."""
     factors: np.ndarray
-    """[variable, state, component]"""
+    """The axes are [variable, state, component]."""
     spread_edges: np.ndarray
     queue_edges: np.ndarray
     move_edges: np.ndarray
@@ -54,21 +54,23 @@ class Rules(NamedTuple):
 
 
 class State(NamedTuple):
-    """Everything that the loop changes."""
+    """The state is everything that the loop changes."""
 
     sums: np.ndarray
-    """[decay, target]: the past, as the live scorer keeps it."""
+    """These sums hold the past by [decay, target], as the live scorer keeps it."""
     prices: np.ndarray
-    """[(ask, bid)], as is `queues`."""
+    """This holds the ask and then the bid, as `queues` does."""
     queues: np.ndarray
     bins: np.ndarray
-    """[variable]: the state that each factor is in."""
+    """Each variable is in this state."""
     now_ns: np.ndarray
-    """One number: the time since the open."""
+    """This one number is the time since the open."""
     unfactored: np.ndarray
-    """One number: an unbiased count of the events that the intensities would have given without their factors."""
+    """This one number is an unbiased count of the events that the intensities would have given without their
+    factors.
+    """
     begun: np.ndarray
-    """[(without the factors, with them)]: a moving average of the descendants that are begun during each wait."""
+    """These are moving averages of the descendants that are begun during a wait, without the factors and with them."""
 
     @staticmethod
     def of(rules: Rules, sums: np.ndarray, spread: int, queue: int) -> State:

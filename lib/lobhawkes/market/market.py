@@ -1,4 +1,4 @@
-"""A simulated market: a process, and the sizes, clock and hours that turn its events into a vendor's rows."""
+"""A simulated market is a process, with the sizes, clock and hours that turn its events into a vendor's rows."""
 
 from __future__ import annotations
 
@@ -24,9 +24,15 @@ from lobhawkes.market.path import whole_scale
 
 FIRST_DAY = "2024-01-02"
 _LARGEST_SIZE = 1000
-_ROLL_DAY_OF_MONTH, _MONTHS_BEFORE_EXPIRY, _BACK_MONTH_ROWS = 5, 1, 0.03
+"""A preset's orders are at most this large."""
+_ROLL_DAY_OF_MONTH = 5
+"""A simulated chain rolls on this day of the month."""
+_MONTHS_BEFORE_EXPIRY = 1
+"""It rolls so many months before the front contract expires."""
+_BACK_MONTH_ROWS = 0.03
+"""The back month has this share of the front month's rows."""
 _DAILY_SPREAD = 0.35
-"""Of the logarithm of a day's activity, in an uneven market."""
+"""In an uneven market, the logarithm of a day's activity has this standard deviation."""
 
 
 class SimulatedDay(NamedTuple):
@@ -40,37 +46,39 @@ class SimulatedDay(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Market:
     instruments: tuple[str, ...]
-    """One for each member of the model."""
+    """There is an instrument for each member of the model."""
     process: HawkesProcess
     model: Model
     duration_s: float
     sizes: np.ndarray
     size_weights: tuple[np.ndarray, ...]
-    """By member. Within a size bin, every kind of event draws from the sizes of trades."""
+    """Each member has its own weights. Within a size bin, every kind of event draws from the sizes of trades."""
     clock_ns: int
     calendar: Calendar
     is_uneven: bool = False
-    """Busy at the open and the close, and some days busier than others."""
+    """An uneven market is busy at the open and the close, and busier on some days than on others."""
     is_chain: bool = False
-    """Quarterly contracts, with a thin back month beside the front one."""
+    """A chain has quarterly contracts, with a thin back month beside the front one."""
     imitates: Fit | None = None
     facts: dict[str, Any] = field(default_factory=dict)
-    """What else is true of it."""
+    """These further facts are written into the truth."""
 
     @property
     def name(self) -> str:
         return JOINT_MARK.join(self.instruments)
 
     def day(self, day: str, seed: int) -> SimulatedDay:
-        """In the `ticks` format for the book model, and else in the `events` format."""
+        """Simulate a day, in the `ticks` format for the book model and in the `events` format for any other."""
         number = int(np.datetime64(day).astype(np.int64))
         process = self._process_of_day(np.random.default_rng([seed, number, 2]))
         simulation = simulate_warped(
             process, self.duration_s, [seed, number], _busy_at_both_ends if self.is_uneven else None
         )
         ts_ns, component, _ = merge_stream(simulation.events, self.duration_s)
-        random, opens_ns = np.random.default_rng([seed, number, 1]), (self.calendar.session_ns(day) or (0, 0))[0]
-        tables, first = [], 0
+        random = np.random.default_rng([seed, number, 1])
+        opens_ns = (self.calendar.session_ns(day) or (0, 0))[0]
+        tables = []
+        first = 0
         for name, member, weights in zip(self.instruments, self.model.members, self.size_weights, strict=True):
             own = (component >= first) & (component < first + len(member.components))
             rows = self._rows(member, weights, opens_ns, ts_ns[own], component[own] - first, random)
@@ -102,7 +110,8 @@ class Market:
         order = np.arange(len(ts_ns))
         ticks = np.maximum.accumulate(np.maximum(ts_ns // self.clock_ns, 1) - order) + order
         inside = ticks * self.clock_ns < self.duration_s * NS
-        ts_ns, event_type = opens_ns + ticks[inside] * self.clock_ns, component[inside] // member.bins
+        ts_ns = opens_ns + ticks[inside] * self.clock_ns
+        event_type = component[inside] // member.bins
         size = self._draw_sizes(member, weights, component[inside] % member.bins, random)
         kind, side = (
             np.array([getattr(one, axis) for one in member.types], np.int8)[event_type] for axis in ("kind", "side")
@@ -123,7 +132,8 @@ class Market:
     ) -> np.ndarray:
         sizes = np.empty(len(size_bin))
         for index in range(member.bins):
-            possible, wanted = np.searchsorted(member.size_edges, self.sizes) == index, size_bin == index
+            possible = np.searchsorted(member.size_edges, self.sizes) == index
+            wanted = size_bin == index
             sizes[wanted] = random.choice(
                 self.sizes[possible], wanted.sum(), p=weights[possible] / weights[possible].sum()
             )
@@ -137,24 +147,29 @@ def named(rows: pa.Table, instrument: str) -> pa.Table:
 
 
 def _contract(day: str, ahead: int) -> str:
-    """The year and month of the front contract's expiry, or of a later one's. The first roll is on 5 February."""
+    """Return the year and month of the front contract's expiry, or of a later one's.
+
+    The first roll is on 5 February.
+    """
     month = (np.datetime64(day) - np.timedelta64(_ROLL_DAY_OF_MONTH - 1, "D")).astype("datetime64[M]").astype(int)
     expiry = (int(month) + _MONTHS_BEFORE_EXPIRY + 1) // 3 * 3 + 2 + 3 * ahead
     return str(np.datetime64(expiry, "M")).replace("-", "")
 
 
 def _busy_at_both_ends(shares: np.ndarray) -> np.ndarray:
-    """Three times the rate of midday at the open and the close."""
+    """Warp a day so that the open and the close have three times the rate of midday."""
     clock = np.linspace(0, 1, 2001)
     reached = clock + ((2 * clock - 1) ** 3 + 1) / 3
     return np.interp(shares, reached / reached[-1], clock)
 
 
 def preset_market(name: str, duration_s: float | None = None, *, chain: bool = False) -> Market:
-    process, calendar = presets.preset(name), Calendar((8 * 3600, 22 * 3600), "Europe/Berlin")
+    process = presets.preset(name)
+    calendar = Calendar((8 * 3600, 22 * 3600), "Europe/Berlin")
     books = ("bund", "dax") if name == "bund-dax" else ("dax",) if name == "dax" else ("bund",)
     weights = tuple(presets.trade_size_weights(book, _LARGEST_SIZE) for book in books)
-    sizes, instruments = np.arange(1.0, _LARGEST_SIZE + 1), (f"SIMULATED-{name.upper()}",)
+    sizes = np.arange(1.0, _LARGEST_SIZE + 1)
+    instruments = (f"SIMULATED-{name.upper()}",)
     market = Market(
         instruments,
         process,

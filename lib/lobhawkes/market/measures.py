@@ -1,4 +1,4 @@
-"""The figures on which a simulated market is compared with the real one. Both are measured by this code."""
+"""A simulated market is compared with the real one on these figures. Both are measured by this code."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ from lobhawkes.events.events import ASK, TRADE, MidPrices
 from lobhawkes.market.path import BookPath, rounded
 
 _VOLATILITY_LAGS_S = (1, 60)
+"""Volatility is measured over these lags."""
 _QUANTILES = {"10": 0.1, "median": 0.5, "90": 0.9}
 _TOTALS = ("seconds", "events", "limits", "cancels", "trades", "moving", "markout", "marked_trades")
 _DIGITS = 3
@@ -25,7 +26,7 @@ _DIGITS = 3
 class Figure(NamedTuple):
     words: str
     lowest: float
-    """The least ratio of simulated to real that is not far off."""
+    """A ratio of simulated to real below this is far off."""
     highest: float
 
 
@@ -59,14 +60,14 @@ def far_off(simulated: dict[str, float], real: dict[str, float]) -> list[str]:
 
 @dataclass(frozen=True, eq=False)
 class BookSums:
-    """Sums over some days, which add. Prices are in ticks."""
+    """These sums over some days add. Their prices are in ticks."""
 
     totals: np.ndarray
-    """In the order of `_TOTALS`."""
+    """The totals are in the order of `_TOTALS`."""
     returns: np.ndarray
-    """[lag, (summed squares, count)] of the mid-price's changes, from every whole second."""
+    """These are the mid-price's changes from every whole second, by [lag, (summed squares, count)]."""
     spreads: np.ndarray
-    """A tally of the seconds spent at each `value`, as is `queues`."""
+    """This is a tally of the seconds spent at each `value`, as is `queues`."""
     queues: np.ndarray
 
     @staticmethod

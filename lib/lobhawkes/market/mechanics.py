@@ -1,4 +1,4 @@
-"""The mechanics of a market that reacts: the loop's rules, learnt from a fit and from real days, and runs of it."""
+"""This module learns the loop's rules from a fit and from real days, and runs the loop."""
 
 from __future__ import annotations
 
@@ -27,6 +27,7 @@ _ROWS_AT_A_TIME = 1 << 14
 _MOST_TIMES_THE_RATE = 20
 """A run is stopped once it has drawn this many times the events that are expected, beyond its first rows."""
 _TRIALS = 5
+"""The spread's factors are balanced in so many trial runs."""
 _TRIAL_EVENTS = 200_000
 """A trial run draws about this many events, or ten times the real ones if that is fewer."""
 _LARGEST_CORRECTION = 2.0
@@ -35,17 +36,17 @@ _LARGEST_CORRECTION = 2.0
 
 @dataclass(frozen=True, eq=False)
 class Mechanics:
-    """Prices are whole ticks from the first bid, and sizes are whole units of 1 / `size_scale`."""
+    """In the mechanics, prices are whole ticks from the first bid, and sizes are whole units of 1 / `size_scale`."""
 
     process: HawkesProcess
-    """The Hawkes process before the factors."""
+    """This is the Hawkes process before the factors."""
     rules: loop.Rules
     moves: Cells
     size_scale: float
     rate: float
-    """The mean number of events a second."""
+    """This is the mean number of events a second."""
     average: loop.State
-    """An average past and a median book, from which every run warms up."""
+    """Every run warms up from this average past and median book."""
 
     @staticmethod
     def learnt(fit: HawkesProcess, model: Model, moves: np.ndarray, days: Sequence[BookDay]) -> Mechanics:

@@ -1,4 +1,4 @@
-"""How each event moves the book: counted from real events, and arranged in cells to be drawn from."""
+"""Each event moves the book. The moves are counted from real events, and arranged in cells to be drawn from."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ MOVE = np.dtype(
         ("uncovered", np.float64),
     ]
 )
-"""What is counted. The two sides are counted together, so that a simulated price has no drift."""
+"""These fields of a move are counted. The two sides are counted together, so that a simulated price has no drift."""
 
 _SIZE_DIGITS = 2
 """Sizes are counted to this many significant digits, so that the counts stay small and hold no vendor's row."""
@@ -38,8 +38,9 @@ _SAME_SIZE = 0.01
 _FEWEST_IN_A_CELL = 5
 """A cell with fewer real events also draws from its neighbours."""
 _SPREAD_QUANTILES = (0.01, 0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99)
+"""The spread's bins end at these quantiles."""
 _QUEUE_QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
-"""Bins are finer in the tails, since that is where the book is pulled back."""
+"""A queue's bins end at these. Bins are finer in the tails, since that is where the book is pulled back."""
 
 
 def count_moves(path: BookPath, size_bin: np.ndarray) -> np.ndarray:
@@ -95,14 +96,14 @@ def _locks_and_stays(path: BookPath) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class BookBins:
-    """Inclusive upper edges of the spread, in ticks, and of a queue."""
+    """These are the inclusive upper edges of the spread, in ticks, and of a queue."""
 
     spread_edges: np.ndarray
     queue_edges: np.ndarray
 
     @staticmethod
     def of(moves: np.ndarray) -> BookBins:
-        """A spread of one tick always has a bin of its own, since no order can improve on it."""
+        """Choose bins from a tally of moves. A spread of one tick has its own, since no order can improve on it."""
         spreads = quantiles(moves["spread_up_to"], moves["count"], _SPREAD_QUANTILES)
         queues = quantiles(moves["queue_up_to"], moves["count"], _QUEUE_QUANTILES)
         spread_edges = np.union1d(spreads, [1])
@@ -113,16 +114,16 @@ class BookBins:
 
 
 class Cells(NamedTuple):
-    """Moves arranged for drawing. A cell's moves are the rows from its `first` to its `stop`.
+    """The moves are arranged here for drawing. A cell's moves are the rows from its `first` to its `stop`.
 
     A group is a kind of event and a size bin. One more group, the last, holds every move that uncovers a queue.
     """
 
     first: np.ndarray
-    """[group, spread bin, own queue's bin], as is `stop`."""
+    """The axes are [group, spread bin, own queue's bin], as are those of `stop`."""
     stop: np.ndarray
     reached: np.ndarray
-    """[row]: the summed counts of the rows before it. It has one more entry, for the total."""
+    """Each entry sums the counts of the rows before it. There is one more entry than rows, for the total."""
     effect: np.ndarray
     size: np.ndarray
     ticks: np.ndarray

@@ -1,4 +1,4 @@
-"""The level-I book just before each event of a day, and what each event did to it."""
+"""A path gives the level-I book just before each event of a day, and what each event did to it."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ _MOST_DECIMALS = 12
 
 @dataclass(frozen=True, eq=False)
 class BookPath:
-    """A day's events, each with the book that it met. The spread and the queues are NaN where they are unknown."""
+    """These are a day's events, each with the book that it met. The spread and the queues are NaN where unknown."""
 
     tick: float
     ts_ns: np.ndarray
@@ -30,15 +30,15 @@ class BookPath:
     side: np.ndarray
     size: np.ndarray
     spread: np.ndarray
-    """In ticks."""
+    """The spread is in ticks."""
     queues: np.ndarray
-    """[event, (ask, bid)]"""
+    """The axes are [event, (ask, bid)]."""
     widening: np.ndarray
-    """The ticks by which the event moved its own side's price away from the other side. An improvement is negative."""
+    """The event moved its own side's price so many ticks away from the other side. An improvement is negative."""
     update_ns: np.ndarray
-    """The time of the event's own book update, from which its markout counts."""
+    """The event's own book update came at this time, from which its markout counts."""
     mid_before: np.ndarray
-    """The mid-price just before that update."""
+    """This is the mid-price just before that update."""
 
     @staticmethod
     def of(day: Day) -> BookPath | None:

@@ -1,4 +1,4 @@
-"""Hawkes processes with the rates, size mix and exogenous ratios that the paper gives for Bund and DAX.
+"""The presets have the rates, size mix and exogenous ratios that the paper gives for Bund and DAX.
 
 Their kernels are invented, in the spirit of its figures. They are not its results.
 """
@@ -15,15 +15,23 @@ from lobhawkes.events.components import Member, Model
 from lobhawkes.hawkes.process import HawkesProcess, with_axes
 
 REACTION_S = 300e-6
+"""The paper finds that the market reacts after this long."""
 DAY_S = 50_400.0
+"""The paper's trading day runs from 08:00 to 22:00."""
 MODEL = Model.of("book", (1, 3, 10))
+"""These are the paper's size bins for the whole book."""
 PAIR_MODEL = Model(
     "book", tuple(Member("book", (1, 3, 10), instrument=f"SIMULATED-{name}") for name in ("BUND", "DAX"))
 )
-PAIR_DELAY_S, PAIR_SHARES = 2e-3, (0.2, 0.01)
-"""The Bund's trades trigger the first share of the DAX's after that delay; the DAX's, the second of the Bund's."""
+PAIR_DELAY_S = 2e-3
+"""In the pair, each market follows the other by this median delay."""
+PAIR_SHARES = (0.2, 0.01)
+"""The Bund's trades trigger the first share of the DAX's, and the DAX's trades trigger the second of the Bund's."""
 NAMES = ("bund", "dax", "rough", "bund-dax")
-_ROUGH_SUPPORT_S, _ROUGH_TAIL_EXPONENT = 100.0, 1.15
+_ROUGH_SUPPORT_S = 100.0
+"""The rough preset's kernels reach this far, well beyond the default support."""
+_ROUGH_TAIL_EXPONENT = 1.15
+"""They fall as the lag to minus this power."""
 _TRADE = 2
 
 
@@ -31,9 +39,11 @@ _TRADE = 2
 class _Market:
     days: int
     millions: tuple[float, ...]
-    """Events in the paper's data, ask then bid: limit, cancel and trade, by size."""
+    """The paper's data has so many millions of events, at the ask and then the bid: limit, cancel and trade, by
+    size.
+    """
     exogenous_percent: tuple[float, ...]
-    """The paper's baseline over mean intensity, at the ask."""
+    """This is the paper's baseline over mean intensity, at the ask."""
     trade_edges: tuple[int, ...]
     trades_per_day: tuple[int, ...]
 
@@ -59,7 +69,7 @@ _MARKETS = {
 
 
 def preset(name: str) -> HawkesProcess:
-    """A process with invented kernels, at the rates that the paper gives.
+    """Return a process with invented kernels, at the rates that the paper gives.
 
     Parameters
     ----------
@@ -88,15 +98,21 @@ def preset(name: str) -> HawkesProcess:
 
 
 def _pair() -> HawkesProcess:
-    """Each book keeps its rates: what the other triggers is taken from its baselines."""
+    """Return the two books as one process.
+
+    Each keeps its rates: what the other triggers is taken from its baselines.
+    """
     books = preset("bund"), preset("dax")
-    lags, widths = books[0].lags_s, np.diff(books[0].edges_s)
+    lags = books[0].lags_s
+    widths = np.diff(books[0].edges_s)
     delay = np.exp(-0.5 * (np.log(lags / PAIR_DELAY_S) / 0.25) ** 2) / lags  # log-normal, so that is its median
     direction = np.array([one.type.direction * (one.type.kind == _TRADE) for one in MODEL.axes])
     same_way = np.outer(direction, direction) > 0
-    kernels, baseline = np.zeros((2, 24, 2, 24, len(lags))), np.array([book.baseline for book in books])
+    kernels = np.zeros((2, 24, 2, 24, len(lags)))
+    baseline = np.array([book.baseline for book in books])
     for target, share in zip((1, 0), PAIR_SHARES, strict=True):
-        rates, source_rates = books[target].mean_intensity, books[1 - target].mean_intensity
+        rates = books[target].mean_intensity
+        source_rates = books[1 - target].mean_intensity
         norms = ratio(share * rates, same_way @ source_rates)[:, None] * same_way
         kernels[target, :, target] = books[target].kernels
         kernels[target, :, 1 - target] = norms[..., None] * delay / (delay @ widths)
@@ -107,7 +123,8 @@ def _pair() -> HawkesProcess:
 def _book(market: _Market, edges: np.ndarray, tail_exponent: float, inhibiting: float) -> HawkesProcess:
     rates = np.array(market.millions) * 1e6 / (market.days * DAY_S)
     side, kind, size = np.unravel_index(np.arange(24), (2, 3, 4))
-    same_side, same_size = side[:, None] == side, size[:, None] == size
+    same_side = side[:, None] == side
+    same_size = size[:, None] == size
     # Affinity of [target kind, source kind], on the same side and across the spread.
     alike = np.array([[1.0, 0.5, 0.1], [0.6, 0.9, 0.5], [0.02, 0.02, 2.0]])[kind[:, None], kind]
     across = np.array([[0.0, 0.3, 0.6], [0.35, 0.0, 0.05], [0.05, 0.01, 0.1]])[kind[:, None], kind]
@@ -122,7 +139,8 @@ def _book(market: _Market, edges: np.ndarray, tail_exponent: float, inhibiting: 
     inhibition = inhibiting * np.where(opposed, np.minimum(baseline, 0.15)[:, None] * np.where(same_size, 0.1, 0.02), 0)
     norms = affinity * ((rates - baseline + inhibition @ rates) / (affinity @ rates))[:, None]
 
-    lags, widths = (edges[:-1] + edges[1:]) / 2, np.diff(edges)
+    lags = (edges[:-1] + edges[1:]) / 2
+    widths = np.diff(edges)
 
     def density(values: np.ndarray) -> np.ndarray:
         return values / (values @ widths)
@@ -139,7 +157,7 @@ def _book(market: _Market, edges: np.ndarray, tail_exponent: float, inhibiting: 
 
 
 def trade_size_weights(name: str, largest: int) -> np.ndarray:
-    """Relative frequency of each trade size from 1 to `largest`, true to the paper's six trade bins."""
+    """Return the relative frequency of each trade size from 1 to `largest`, true to the paper's six trade bins."""
     market = _MARKETS[name]
     sizes = np.arange(1, largest + 1)
     weights = sizes**-2.0 * np.where(sizes % 50 == 0, 12, np.where(sizes % 10 == 0, 3, 1))

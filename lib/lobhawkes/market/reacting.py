@@ -1,4 +1,4 @@
-"""A market that reacts, in its instrument's own prices and hours: its days as ticks, and what added orders do to it."""
+"""This module gives a reacting market its instrument's prices and hours, writes its days, and tries added orders."""
 
 from __future__ import annotations
 
@@ -110,7 +110,7 @@ class ReactingMarket:
 
 @dataclass(frozen=True, eq=False)
 class ReactingDays:
-    """What `simulate` writes a reacting market's days from."""
+    """`simulate` writes a reacting market's days from this."""
 
     name: str
     model: Model
@@ -121,7 +121,7 @@ class ReactingDays:
     duration_s: float
     real_days: int
     real: dict[str, float]
-    """The `FIGURES` of those days, from which the moves were learnt."""
+    """These are the `FIGURES` of the real days from which the moves were learnt."""
 
     @property
     def process(self) -> HawkesProcess:
@@ -129,7 +129,7 @@ class ReactingDays:
 
     @property
     def facts(self) -> dict[str, object]:
-        """What the truth says of it, besides its process."""
+        """Return what the truth says of this market, besides its process."""
         hours = self.calendar.day_in_words
         return {
             "reacts": True,

@@ -16,13 +16,14 @@ from lobhawkes.market import loop
 from lobhawkes.market.mechanics import Mechanics
 
 LONGEST_S = 86_400
+"""Orders and readings may lie at most a day ahead."""
 _SIDE_TAKEN = {"buy": ASK, "sell": BID}
 _MOST_QUEUES = 1000
 """An order of more than this many long queues is refused: level I says nothing of such depth."""
 
 
 class Order(NamedTuple):
-    """A market order, with its size in the mechanics' whole units."""
+    """This is a market order, with its size in the mechanics' whole units."""
 
     ts_ns: int
     side: int
