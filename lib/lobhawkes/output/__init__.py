@@ -1,1 +1,1 @@
-"""What an output holds, and how: its store, its records, its caches and the commit of a result."""
+"""This package holds an output: its store, its records, its caches and the commit of a result."""

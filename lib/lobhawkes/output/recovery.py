@@ -1,4 +1,4 @@
-"""Bringing the index up to date with the stored files, before a run relies on it.
+"""This module brings the index up to date with the stored files, before a run relies on it.
 
 A run that failed or died has stored days that no manifest lists, and a manifest can be lost. Both are read back from
 the records themselves. Records of earlier releases are checked against the corrections made since.
@@ -22,7 +22,7 @@ Entry = tuple[Recipe, DayRecord]
 
 
 def recovered(store: Store, index: RecordIndex, series_names: Iterable[str] = ()) -> Records:
-    """`series_names` help to tell the series of a record that does not name its own."""
+    """Return the index with every stored record in it. `series_names` help where a record does not name its series."""
     records = Records(index)
     unlisted = set(paths.whole_files(store.keys(paths.COUNTS))) - {record.key for record in records}
     if unlisted:
@@ -48,7 +48,7 @@ def _entry(key: str, blob: bytes | None, name_of_folder: dict[str, str]) -> Entr
 
 
 def reviewed(store: Store, index: RecordIndex) -> Records:
-    """For the commands that work from what the manifest lists."""
+    """Return the records that a manifest lists, checked against later corrections, without looking for others."""
     records = Records(index)
     review_earlier_releases(store, records)
     return records

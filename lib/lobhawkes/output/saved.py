@@ -1,4 +1,4 @@
-"""Reading a stored process, fit or set of counts."""
+"""This module reads a stored process, fit or set of counts."""
 
 import os
 from pathlib import Path
@@ -28,7 +28,8 @@ def process_from_bytes(blob: bytes, name: str) -> HawkesProcess:
     process = with_profile(process, arrays.get("profile"), session_open)
     if "sample" not in meta:
         return process
-    curve, state = archive.under(arrays, "support"), None
+    curve = archive.under(arrays, "support")
+    state = None
     if "state_bins" in meta:
         bins = StateBins(**{name: tuple(edges or ()) for name, edges in meta["state_bins"].items()})
         state = StateFactors(bins, **archive.under(arrays, "state"))

@@ -1,4 +1,4 @@
-"""The records that `prune` may be asked to delete. No threshold decides: each kind goes only under its own flag."""
+"""This module finds the records that `prune` may delete. No threshold decides: each kind goes only under its flag."""
 
 from __future__ import annotations
 
@@ -16,12 +16,12 @@ from lobhawkes.output.store.base import Store
 
 @dataclass
 class SpareRecords:
-    """The records that no fit uses today, by the keys of their counts."""
+    """No fit uses these records today. They are given by the keys of their counts."""
 
     superseded: set[str] = field(default_factory=set)
-    """Older deliveries, and the counts of replaced settings, of days for which another record stands."""
+    """These are older deliveries, and the counts of replaced settings, of days for which another record stands."""
     last_copies: set[str] = field(default_factory=set)
-    """Those that hold what the input no longer does."""
+    """These hold what the input no longer does."""
     days_with_last_copies: list[tuple[str, str]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 

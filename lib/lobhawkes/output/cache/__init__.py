@@ -1,1 +1,1 @@
-"""What is made from records, and can always be made again."""
+"""A cache is made from records, and can always be made again."""

@@ -19,7 +19,10 @@ _STAGES_UP_TO = {
 
 
 def identity(stage: Stage, settings: Settings, inputs: Any) -> str:
-    """Equal for equal work, whichever release does it. `inputs` are keys, and other JSON values."""
+    """Return a digest that is equal for equal work, whichever release does it.
+
+    `inputs` are keys and other JSON values.
+    """
     return digest([inputs, settings.of_stages(*_STAGES_UP_TO[stage])])
 
 
@@ -29,7 +32,7 @@ def cache_key(kind: str, stage: Stage, settings: Settings, inputs: Any) -> str:
 
 @cache
 def _source_digest() -> str:
-    """No cache outlives a change to the code, even one that forgot to raise the release's number."""
+    """Return a digest of all our source, so that no cache outlives a change to the code, even within one release."""
     content = hashlib.sha256()
     for file in _source_files(resources.files("lobhawkes")):
         content.update(file.read_bytes())

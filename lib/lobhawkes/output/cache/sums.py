@@ -1,4 +1,4 @@
-"""A group of days, centred and summed, so that a refresh does not read its history again."""
+"""A group of days is kept centred and summed, so that a refresh does not read its history again."""
 
 from dataclasses import fields, is_dataclass
 from typing import Any, get_args, get_origin, get_type_hints
@@ -13,11 +13,12 @@ from lobhawkes.events.components import Model
 from lobhawkes.hawkes.wiener_hopf.groups import Grouping, GroupSum
 from lobhawkes.hawkes.wiener_hopf.moments import Moments
 
-FORMAT, FORMAT_VERSION = "lobhawkes-sum", 1
+FORMAT = "lobhawkes-sum"
+FORMAT_VERSION = 1
 
 
 def sum_to_bytes(key: str, summed: SeriesSum) -> bytes:
-    """At full precision, since how a thing is stored must never change a number."""
+    """Return a sum as bytes, at full precision, since how a thing is stored must never change a number."""
     members: dict[str, np.ndarray] = {}
     for clock_ns, descriptives in summed.series_notes.descriptives.items():
         members |= _arrays(f"clock {clock_ns}", descriptives)
@@ -77,7 +78,7 @@ def _arrays(folder: str, value: Any) -> dict[str, np.ndarray]:
 
 
 def _value(kind: Any, members: dict[str, Any], folder: str) -> Any:
-    """The inverse of `_arrays`."""
+    """Rebuild the value that `_arrays` flattened."""
     if is_dataclass(kind) and isinstance(kind, type):
         return kind(**{name: _value(hint, members, f"{folder}/{name}") for name, hint in get_type_hints(kind).items()})
     if get_origin(kind) is tuple:

@@ -11,7 +11,10 @@ Built = TypeVar("Built")
 
 
 def rebuilding_damaged(store: Store, build: Callable[[], Built]) -> Built:
-    """`build` makes every cache that is absent. Damage to a record is the caller's to mend, and is raised."""
+    """Call `build`, which makes every absent cache, and delete damaged ones until it succeeds.
+
+    Damage to a record is the caller's to mend, and is raised.
+    """
     deleted: set[str] = set()
     while True:
         try:
@@ -29,6 +32,9 @@ def unused_caches(store: Store, used: Collection[str]) -> list[str]:
 
 
 def replaced_caches(store: Store, used: Collection[str]) -> list[str]:
-    """Those of a kind and series of which others are now used. A slow fit so outlives a run that does not need it."""
+    """Return the caches of a kind and series of which others are now used.
+
+    A slow fit thereby outlives a run that does not need it.
+    """
     folders = {key.rpartition("/")[0] for key in used}
     return [key for key in unused_caches(store, used) if key.rpartition("/")[0] in folders]

@@ -1,1 +1,1 @@
-"""The manifest, the commit of a result, and the three kinds of output."""
+"""This package has the manifest, the commit of a result, and the three kinds of output."""

@@ -1,4 +1,4 @@
-"""Committing a result.
+"""This module commits a result.
 
 A result is written under its own run's name and becomes current when the manifest, one file, is replaced.
 Until then readers see the previous result, and a run that dies leaves only files that nothing refers to.
@@ -26,8 +26,9 @@ from lobhawkes.version import VERSION
 
 
 def commit(output: Output, manifest: Manifest) -> Manifest:
-    """Fails if anything else has changed the manifest since this run read it."""
-    store, result = output.store, ResultPaths(manifest.run_id)
+    """Make a result the current one. This fails if anything else has changed the manifest since this run read it."""
+    store = output.store
+    result = ResultPaths(manifest.run_id)
     files = files_of(store, result)
     manifest = manifest.updated(shown_tables=output.tables_after(manifest, result.by_table(files)))
     if not output.replace_manifest(manifest):
@@ -46,7 +47,10 @@ def amend(output: Output, manifest: Manifest) -> None:
 
 
 def publish(output: Output, manifest: Manifest) -> None:
-    """Publishing takes many writes. If a later run commits meanwhile, its result is published over this one."""
+    """Show a result under the stable names.
+
+    That takes many writes. If a later run commits meanwhile, its result is published over this one.
+    """
     while True:
         output.publish(manifest, history_of(output.store, manifest, manifest.run_id, manifest.command))
         blob = output.store.get_current(paths.MANIFEST)
@@ -56,7 +60,7 @@ def publish(output: Output, manifest: Manifest) -> None:
 
 
 def history_of(store: Store, manifest: Manifest, run_id: str, command: str) -> bytes:
-    """The current norms, as the rows of history of the run `run_id`."""
+    """Return the current norms, as the rows of history of the run `run_id`."""
     result = ResultPaths(manifest.run_id)
     keys = result.by_table(files_of(store, result))["norms"]
     norms = pa.concat_tables(read_parquet(blob) for _, blob in store.read(keys))
@@ -85,7 +89,10 @@ def write_run_record(store: Store, run_id: str, command: str, outcome: str, days
 
 
 def delete_older_results(store: Store, manifest: Manifest) -> None:
-    """This result and the one before stay. So do the files of runs that started later, which may be in use."""
+    """Delete all results but this one and the one before.
+
+    The files of runs that started later may be in use, and stay.
+    """
     by_run = defaultdict(list)
     for key in store.keys(paths.RESULTS) | store.keys(paths.STAGING):
         run_id = paths.run_of(key)

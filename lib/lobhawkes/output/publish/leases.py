@@ -10,6 +10,7 @@ from lobhawkes.output.store import paths
 from lobhawkes.output.store.base import Store
 
 _LONGEST_RUN = timedelta(hours=24)
+"""A run whose lease is older than this must have died."""
 
 
 @contextmanager

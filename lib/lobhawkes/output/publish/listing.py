@@ -1,4 +1,4 @@
-"""A result's list of its own files, with checksums. That list says what is ours, and whether the result is whole."""
+"""A result lists its own files, with checksums. That list says what is ours, and whether the result is whole."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ class Listing(Document):
     FORMAT = "lobhawkes-result"
 
     checksums: dict[str, int]
-    """CRC-32, by key."""
+    """Each key has its file's CRC-32."""
     stamps: dict[str, str]
     """A file whose stamp is unchanged need not be read to be trusted."""
 
@@ -40,7 +40,7 @@ def _read(store: Store, key: str) -> Listing | None:
 
 
 def files_of(store: Store, result: ResultPaths) -> list[str]:
-    """What the result wrote, whether or not it is still there."""
+    """Return the keys that a result wrote, whether or not their files are still there."""
     if listing := _read(store, result.listing):
         return sorted([*listing.checksums, result.listing])
     present = store.keys(result.root)
@@ -49,7 +49,7 @@ def files_of(store: Store, result: ResultPaths) -> list[str]:
 
 
 def shown_files(store: Store, *results: ResultPaths) -> set[str]:
-    """Of the files under `latest`, those that one of these results, or one before them, has put there."""
+    """Return the files under `latest` that one of these results, or one before them, has put there."""
     listed = {result.in_latest(key) for result in results for key in files_of(store, result)}
     return {
         key
@@ -76,5 +76,8 @@ def is_whole(store: Store, result: ResultPaths) -> bool:
 
 
 def is_readable(store: Store, result: ResultPaths) -> bool:
-    """A result of an earlier release has no checksums, so it is trusted while it has tables."""
+    """Return whether a result can be read.
+
+    One of an earlier release has no checksums, and is trusted if it has tables.
+    """
     return is_whole(store, result) if result.listing in store.keys(result.root) else bool(store.keys(result.tables))

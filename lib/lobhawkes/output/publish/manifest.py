@@ -1,4 +1,4 @@
-"""The manifest: what an output holds, and which result is current. And the smaller JSON files beside it."""
+"""The manifest says what an output holds, and which result is current. The smaller JSON files are defined here too."""
 
 from __future__ import annotations
 
@@ -17,17 +17,17 @@ from lobhawkes.settings import Settings
 
 
 class SeriesState(Stored):
-    """What the input had of a series at the last run."""
+    """This is what the input had of a series at the last run."""
 
     recipe: Recipe
-    """How its next day would be counted."""
+    """The series' next day would be counted by this recipe."""
     state_bins: StateBins | None = None
     available: tuple[str, ...] = ()
-    """The days that the input had whole."""
+    """The input had these days whole."""
     delivered: dict[str, tuple[str, ...]] = Field(default_factory=dict)
-    """Of those that have records, the digests of their rows."""
+    """Each of those days that has a record has the digests of its rows here."""
     remnants: dict[str, str] = Field(default_factory=dict)
-    """The days whose delivery had lost an end, and how much it held. They count as missing."""
+    """These days' deliveries had lost an end, and count as missing. Each is given with how much it held."""
     failures: tuple[Failure, ...] = ()
     notes: tuple[str, ...] = ()
 
@@ -39,7 +39,7 @@ class SeriesState(Stored):
 class CheckedModel(Stored):
     days: tuple[str, ...]
     scores: dict[str, dict[str, Any]]
-    """By method: a `Score` as lists."""
+    """Each method has a `Score`, as lists."""
     held_out_share: float | None = None
 
 
@@ -50,30 +50,31 @@ class Check(Stored):
 
 
 class Outcomes(Stored):
-    """What became of each (series, day) in one run."""
+    """This says what became of each (series, day) in one run."""
 
     counted: tuple[tuple[str, str], ...] = ()
     reused: tuple[tuple[str, str], ...] = ()
     withdrawn: tuple[tuple[str, str], ...] = ()
-    """Gone from the input since the last run."""
+    """These days have gone from the input since the last run."""
     missing: tuple[tuple[str, str], ...] = ()
     corrected: tuple[tuple[str, str], ...] = ()
-    """Counted again because the code has been corrected."""
+    """These days were counted again because the code has been corrected."""
     failed: tuple[Failure, ...] = ()
     damaged: tuple[str, ...] = ()
 
 
 class Manifest(Document):
-    FORMAT, VERSION = "lobhawkes-manifest", 4
+    FORMAT = "lobhawkes-manifest"
+    VERSION = 4
 
     run_id: str
     previous_run_id: str | None = None
     command: str
     version: str
     revision: int
-    """Of the code that made the index."""
+    """This is the revision of the code that made the index."""
     settings: Settings
-    """Of the last `run`."""
+    """These are the settings of the last `run`."""
     result_settings: Settings
     counting: CountingSettings
     models: tuple[str, ...]
@@ -81,26 +82,26 @@ class Manifest(Document):
     records: RecordIndex
     series: dict[str, SeriesState]
     fitted: tuple[str, ...] = ()
-    """The series that the last `run` asked for."""
+    """The last `run` asked for these series."""
     notes: tuple[str, ...] = ()
     checks: dict[str, Check] = Field(default_factory=dict)
     days: Outcomes | None = None
     has_delta_tables: bool = False
     shown_tables: tuple[str, ...] | None = None
-    """Every table that has been published in Delta or a catalog. Earlier releases did not list them."""
+    """These tables have been published in Delta or a catalog. Earlier releases did not list them."""
     summary: tuple[FitSummary, ...] = ()
-    """What `--json` prints."""
+    """`--json` prints this."""
     not_fitted: dict[str, str] = Field(default_factory=dict)
     warnings: dict[str, list[str]] = Field(default_factory=dict)
-    """By series, the lines that a reader is shown."""
+    """Each series has the lines that a reader is shown."""
     main_models: dict[str, str] = Field(default_factory=dict)
-    """The model that the findings of each series speak of."""
+    """The findings of each series speak of this model."""
     caches: tuple[str, ...] = ()
-    """The sums and fits that this result was made from."""
+    """This result was made from these sums and fits."""
     fingerprint: str = ""
-    """The result's own key as a cache."""
+    """This is the result's own key as a cache."""
     series_fingerprints: dict[str, str] = Field(default_factory=dict)
-    """The key of each series' part of the result. A part whose key is unchanged is not solved again."""
+    """Each series' part of the result has a key. A part whose key is unchanged is not solved again."""
 
     def as_json(self) -> dict[str, Any]:
         # A manifest has an entry for each day of each instrument, so these leave out what is as usual.
@@ -131,12 +132,12 @@ class RunRecord(Document, Outcomes):
 
 
 class ChosenBins(Document):
-    """What was chosen once from a few days of each instrument."""
+    """These bins were chosen once, from a few days of each instrument."""
 
     FORMAT = "lobhawkes-bins"
     VERSION = 2
 
     edges: dict[str, dict[str, tuple[float, ...]]] = Field(default_factory=dict)
-    """By instrument, then model."""
+    """The edges are by instrument, and then by model."""
     has_quotes: dict[str, bool] = Field(default_factory=dict)
     state: dict[str, StateBins] = Field(default_factory=dict)

@@ -1,4 +1,4 @@
-"""An output: a store of files, and the stable names under which it shows its current result."""
+"""An output is a store of files, with stable names under which it shows its current result."""
 
 from __future__ import annotations
 
@@ -43,8 +43,9 @@ class Output(ABC):
         return manifest
 
     def replace_manifest(self, manifest: Manifest) -> bool:
-        """Only if the stored one is still the one that was last read."""
-        blob, as_read = manifest.to_bytes(), self._manifest_as_read
+        """Replace the manifest, and return False unless the stored one was still the one that was last read."""
+        blob = manifest.to_bytes()
+        as_read = self._manifest_as_read
         if not self.store.replace(paths.MANIFEST, blob, lambda current: current == as_read):
             # A write whose reply was lost is sent again, and is then refused because of its own first attempt.
             current = self.store.get_current(paths.MANIFEST)
@@ -56,16 +57,16 @@ class Output(ABC):
         return True
 
     def tables_after(self, manifest: Manifest, tables: Iterable[str]) -> tuple[str, ...] | None:
-        """Every table that this output has shown outside its results, once it has shown these."""
+        """Return every table that this output has shown outside its results, once it has shown these."""
         return manifest.shown_tables
 
     @abstractmethod
     def refuse_taken_names(self, manifest: Manifest | None, tables: Sequence[str], *, writes_report: bool) -> None:
-        """Before any work, so that nothing of anyone else's is ever replaced."""
+        """Raise an error, before any work, if someone else's file or table has one of our names."""
 
     @abstractmethod
     def publish(self, manifest: Manifest, history: bytes) -> None:
-        """Show a committed result under the stable names. Safe to repeat."""
+        """Show a committed result under the stable names. This is safe to repeat."""
 
     @abstractmethod
     def is_published(self, manifest: Manifest) -> bool: ...
@@ -78,10 +79,10 @@ class Output(ABC):
 
     @abstractmethod
     def show_forecasts(self, manifest: Manifest, keys: list[str]) -> None:
-        """As one table, where the output has tables."""
+        """Show the forecasts as one table, where the output has tables."""
 
     def vacuum(self, manifest: Manifest, *, dry_run: bool) -> int:
-        """The number of files that Delta tables no longer need."""
+        """Delete the files that Delta tables no longer need, and return their number."""
         return 0
 
 
@@ -89,7 +90,8 @@ class FolderOutput(Output):
     store: FolderStore
 
     def __init__(self, location: str, engine: Engine, *, delta: bool = False) -> None:
-        self.store, self.wants_delta_tables = FolderStore(location), delta
+        self.store = FolderStore(location)
+        self.wants_delta_tables = delta
         self._delta = DeltaTables(self.store, engine)
         self._own_delta_tables: list[str] = []
 
@@ -115,7 +117,8 @@ class FolderOutput(Output):
     def publish(self, manifest: Manifest, history: bytes) -> None:
         result = ResultPaths(manifest.run_id)
         self._show_as_latest(result, ResultPaths(manifest.previous_run_id or manifest.run_id))
-        report, shown = self.store.get(result.report), self.store.get(paths.REPORT)
+        report = self.store.get(result.report)
+        shown = self.store.get(paths.REPORT)
         if shown is None or ownership.is_report(shown):
             if report is None:
                 self.store.delete([paths.REPORT])
@@ -149,7 +152,7 @@ class FolderOutput(Output):
         return sum(self._delta.vacuum(table, dry_run=dry_run) for table in ours)
 
     def _show_as_latest(self, result: ResultPaths, previous: ResultPaths) -> None:
-        """By a link where there are links. What a user has saved under `latest` stays there."""
+        """Show a result under `latest`, by a link where there are links. What a user has saved there stays."""
         store = self.store
         if (target := store.link_target(paths.LATEST)) is not None:
             previous = ResultPaths(paths.run_of(target) or "")

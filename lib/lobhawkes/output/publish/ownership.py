@@ -1,4 +1,4 @@
-"""Telling our files from other people's, where a name alone does not."""
+"""These functions tell our files from other people's, where a name alone does not."""
 
 import re
 from collections.abc import Callable, Collection, Sequence
@@ -31,7 +31,7 @@ def is_quality_table(content: bytes) -> bool:
 
 
 def parquet_marks(location: str) -> set[str]:
-    """The keys of a Parquet file's own metadata; none for any other file."""
+    """Return the keys of a Parquet file's own metadata, and none for any other file."""
     try:
         filesystem, path = resolve(location)
         return {key.decode(errors="replace") for key in pq.read_schema(path, filesystem=filesystem).metadata or {}}
@@ -61,7 +61,7 @@ def refuse_taken_names(store: FolderStore, *, has_manifest: bool, writes_report:
 
 
 def own_delta_tables(delta: DeltaTables, names: Sequence[str], known: Collection[str] | None) -> list[str]:
-    """Those of these names that exist. Any other table under one of them is refused.
+    """Return those of these tables that exist. Anyone else's table under one of the names is refused.
 
     `known` are the tables that the manifest lists, or None where it has no list. Even a listed one may have been
     replaced since, so each must also have our columns.
@@ -94,14 +94,14 @@ def _is_our_unfinished_table(store: FolderStore, table: str) -> bool:
 
 
 class NamedFile:
-    """A file that the user named, such as that of --report-to."""
+    """This is a file that the user named, such as that of --report-to."""
 
     def __init__(self, location: str) -> None:
         folder, _, self.key = Location.of(location).local.rpartition("/")
         self.store = FolderStore(folder or "/")
 
     def check(self, is_ours: Callable[[bytes], bool]) -> None:
-        """Before any work: it is ours or absent, and can be written."""
+        """Check, before any work, that the file is ours or absent, and can be written."""
         if (content := self.store.get(self.key)) and not is_ours(content):
             raise taken(self.store, self.key)
         trial = f".{self.key}.trial"

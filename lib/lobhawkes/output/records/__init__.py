@@ -1,1 +1,1 @@
-"""What is made from a day's ticks and cannot be made again once they expire: counts, events and statistics."""
+"""Records are made from a day's ticks, and cannot be made again once those expire: counts, events and statistics."""

@@ -1,4 +1,4 @@
-"""Records that go with a day's counts, and are made only for the runs that ask for them."""
+"""An attachment is a record that goes with a day's counts, and is made only for the runs that ask for it."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -16,9 +16,9 @@ from lobhawkes.settings import Settings
 @dataclass(frozen=True)
 class Attachment:
     key_beside: Callable[[str], str]
-    """From the key of the day's counts."""
+    """This gives the attachment's key, from that of the day's counts."""
     to_bytes: Callable[[str, Sequence[Day], Sequence[Model]], bytes]
-    """From its own key, each instrument's day, and the models that the day was counted with."""
+    """This makes its file, from its own key, each instrument's day, and the models that the day was counted with."""
 
 
 def attachments_for(settings: Settings) -> list[Attachment]:

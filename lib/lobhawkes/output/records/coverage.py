@@ -1,4 +1,4 @@
-"""How much of a day a delivery holds, and whether it has lost an end of another delivery.
+"""Coverage says how much of a day a delivery holds, and whether it has lost an end of another delivery.
 
 Retention cuts an end. So a delivery that has lost the first or the last of its trades, or of its quotes, is a remnant
 of the day and no correction of it, however little is gone. The rule errs towards a warning, which loses nothing.
@@ -17,13 +17,13 @@ from lobhawkes.events.quality import Quality
 
 
 class Extent(NamedTuple):
-    """When one stream began and ended, and the number of its rows."""
+    """This says when one stream began and ended, and how many rows it has."""
 
     first_ns: int
     last_ns: int
     rows: int
     first_size: float
-    """The size of all its events at the first time. A cut may fall between the fills of one order."""
+    """This is the size of all its events at the first time. A cut may fall between the fills of one order."""
     last_size: float
 
     @staticmethod
@@ -39,13 +39,13 @@ class Extent(NamedTuple):
 
 
 class Coverage(Stored):
-    """How much of one instrument's day a delivery holds."""
+    """This says how much of one instrument's day a delivery holds."""
 
     rows: int
     events: int
     resolution_ns: int = 1
     extents: tuple[Extent | None, Extent | None] | None = None
-    """Those of its trades and of its other events. Releases up to 0.3.0 did not store them."""
+    """These are the extents of its trades and of its other events. Releases up to 0.3.0 did not store them."""
 
     @staticmethod
     def of_day(day: Day) -> Coverage:

@@ -1,4 +1,4 @@
-"""A day's counts as they are stored: every model's pairs, the descriptive statistics, and the record's own entry."""
+"""A day's stored counts have every model's pairs, the descriptive statistics, and the record's own entry."""
 
 from __future__ import annotations
 
@@ -18,9 +18,10 @@ from lobhawkes.output.records.coverage import Coverage
 from lobhawkes.output.records.index import DayRecord
 from lobhawkes.output.records.recipe import Recipe
 
-FORMAT, FORMAT_VERSION = "lobhawkes-counts", 4
+FORMAT = "lobhawkes-counts"
+FORMAT_VERSION = 4
 ModelCounts = tuple[str, DayCounts]
-"""A model's name, and its counts of one day."""
+"""This pairs a model's name with its counts of one day."""
 
 
 def notes_of(instrument: str, day: Day) -> ReadingNotes:
@@ -56,14 +57,14 @@ def counts_to_bytes(
 
 @dataclass(frozen=True)
 class StoredCounts:
-    """A day's file, checked and not yet decoded. `output.upgrades.counts.open_counts` opens one of any version."""
+    """This is a day's file, checked and not yet decoded. `output.upgrades.counts.open_counts` opens any version."""
 
     meta: dict[str, Any]
     members: dict[str, Any]
 
     @property
     def own_entry(self) -> tuple[Recipe, DayRecord] | None:
-        """How the day was counted, and its entry in the index. None if the file does not say."""
+        """Return how the day was counted and its entry in the index, or None if the file does not say."""
         return Recipe.model_validate(self.meta["recipe"]), DayRecord.model_validate(self.meta["record"])
 
     @property
@@ -77,7 +78,7 @@ class StoredCounts:
         return codec.decode(self.meta["models"][model], archive.under(self.members, model), grid)
 
     def decoded(self, day: str, recipe: Recipe, wanted: Sequence[Model], grid: Grid) -> CountedDay:
-        """With the components of the wanted models, which the day's own recipe must serve."""
+        """Decode the day with the components of the wanted models, which its own recipe must serve."""
         counts = {}
         for model in wanted:
             if (counted := recipe.model(model.name)) and model.name in self.meta["models"]:

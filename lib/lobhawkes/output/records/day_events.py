@@ -1,4 +1,4 @@
-"""A day's events in a compact form, so that the likelihood method's passes read no vendor file."""
+"""A day's events are stored compactly, so that the likelihood method's passes read no vendor file."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -14,14 +14,16 @@ from lobhawkes.hawkes.state import IMBALANCE_STEPS, StateBins, StatePath
 from lobhawkes.market.factors import BookDay
 from lobhawkes.market.path import BookPath, queues_of
 
-FORMAT, FORMAT_VERSION = "lobhawkes-stream", 1
+FORMAT = "lobhawkes-stream"
+FORMAT_VERSION = 1
 WITH_BOOK = "book_events"
-"""The name of a second record of a day's events, which also has the queues. Only `--state queues` stores it."""
+"""This names a second record of a day's events, which also has the queues. Only `--state queues` stores it."""
 _UNKNOWN_IMBALANCE = 2 * IMBALANCE_STEPS + 1
+"""This code follows those of all the known imbalances."""
 
 
 def stream_to_bytes(key: str, legs: Sequence[Day], models: Sequence[Model], *, with_book: bool = False) -> bytes:
-    """Each model's events; and for one instrument, the book's state at every event, before any binning."""
+    """Pack each model's events. A single instrument also has the book's state at every event, before any binning."""
     heads: dict[str, Any] = {}
     members: dict[str, Any] = {}
     for model in models:
@@ -72,7 +74,7 @@ def _stream(meta: dict[str, Any], members: dict[str, Any], model: str) -> Stream
 
 
 def stored_imbalances(events: Events) -> np.ndarray:
-    """As they will be once stored, so that a day has the same states however it is read."""
+    """Return the imbalances as they will be once stored, so that a day has the same states however it is read."""
     return _imbalances(_imbalance_codes(events))
 
 
@@ -100,8 +102,9 @@ def _imbalances(codes: np.ndarray) -> np.ndarray:
 
 
 def _pack_times(ts_ns: np.ndarray, clock_ns: int) -> bytes:
-    """The first time, the step that divides every wait, and the waits in those steps."""
-    first, waits = int(ts_ns[0]) if len(ts_ns) else 0, np.diff(ts_ns, prepend=ts_ns[:1])
+    """Pack the first time, the step that divides every wait, and the waits in those steps."""
+    first = int(ts_ns[0]) if len(ts_ns) else 0
+    waits = np.diff(ts_ns, prepend=ts_ns[:1])
     step = 1 if (waits % clock_ns).any() else clock_ns
     return np.array([first, step], "<i8").tobytes() + to_planes(waits // step)
 

@@ -1,4 +1,4 @@
-"""A day's sums for one further analysis, such as price impact, stored beside its counts."""
+"""A day's sums for one further analysis, such as price impact, are stored beside its counts."""
 
 from collections.abc import Sequence
 
@@ -27,7 +27,7 @@ def sums_to_bytes(analysis: str, key: str, legs: Sequence[Day], models: Sequence
 
 
 def read_sums(key: str, blob: bytes | None, models: Sequence[Model]) -> dict[str, Sums]:
-    """By model. A component that joined its model after the day was stored has zeros."""
+    """Return a day's sums by model. A component that joined its model after the day was stored has zeros."""
     meta, members = archive.unpack_named(key, blob, FORMAT, FORMAT_VERSION)
     by_model: dict[str, Sums] = {}
     for model in (model for model in models if model.name in meta["components"]):

@@ -1,4 +1,4 @@
-"""A folder of forecasts. Each day's table is a record, since it cannot be made again without its ticks.
+"""In a folder of forecasts each day's table is a record, since it cannot be made again without its ticks.
 
 A day has one file, which is replaced in one step, so a folder never holds a day twice. Each table describes itself,
 and an index spares a run from opening them all. A table that cannot stay in the folder is set aside, never deleted.
@@ -27,26 +27,26 @@ from lobhawkes.output.store import paths
 from lobhawkes.output.store.base import Store
 
 _ORIGIN = "lobhawkes_origin"
-"""The key of a table's `Origin` in its Parquet metadata."""
+"""A table's `Origin` has this key in its Parquet metadata."""
 _LABELS = ("instrument", "day", "model", "method", "in_sample", "fitted_to", "run_id", "version", "component")
-"""The columns whose values repeat."""
+"""The values of these columns repeat."""
 SeriesAndDay = tuple[str, str]
 
 
 class Origin(Stored):
-    """What a table was made from. All but the coverage are digests."""
+    """This says what a table was made from. All but the coverage are digests."""
 
     content: str
-    """It is equal for tables that hold the same forecasts."""
+    """This is equal for tables that hold the same forecasts."""
     fit: str
     meaning: str
-    """Of the size bins and the names that the columns stand for."""
+    """This is a digest of the size bins and the names that the columns stand for."""
     source: tuple[str, ...]
     coverage: tuple[Coverage, ...] = ()
 
 
 class Table(Stored):
-    """A day's table, as the index has it."""
+    """This is a day's table, as the index has it."""
 
     key: str
     series: str
@@ -54,7 +54,7 @@ class Table(Stored):
     run_id: str
     rows: int
     features: str
-    """The digest of its feature columns."""
+    """This is the digest of its feature columns."""
     origin: Origin | None
     """Release 0.3.0 did not store it."""
     checksum: int
@@ -66,7 +66,7 @@ class _Index(Document):
 
     tables: tuple[Table, ...] = ()
     features: dict[str, tuple[str, ...]] = Field(default_factory=dict)
-    """Each set of feature columns, by its digest."""
+    """Each set of feature columns is listed by its digest."""
 
 
 def table_to_bytes(parts: Iterable[pa.Table], features: Sequence[str], origin: Origin | None) -> bytes:
@@ -119,13 +119,13 @@ def entry_of(key: str, blob: bytes, *, reads_every_row: bool = False) -> tuple[T
 
 
 class ForecastFolder:
-    """The tables of one model, step and set of horizons, as one run finds and changes them."""
+    """This holds the tables of one model, step and set of horizons, as one run finds and changes them."""
 
     def __init__(self, store: Store, name: str, run_id: str) -> None:
         self.name = name
         self.tables: dict[SeriesAndDay, Table] = {}
         self.damaged: list[str] = []
-        """The keys of the files that cannot be read."""
+        """The files of these keys cannot be read."""
         self._store = store
         self._run_id = run_id
         self._index = self._read_index()

@@ -1,4 +1,4 @@
-"""The index of the records: every stored day, how it was counted, and how much of its day it covers.
+"""The index of the records lists every stored day, how it was counted, and how much of its day it covers.
 
 The manifest keeps it. Each record also carries its own entry, so the index can be rebuilt from the records.
 """
@@ -16,34 +16,36 @@ from lobhawkes.output.records.recipe import Recipe
 
 
 class DayRecord(Stored):
-    """One counting of one delivery of a series' day."""
+    """A record is one counting of one delivery of a series' day."""
 
     key: str
     day: str
     recipe: str
-    """The digest of its `Recipe`."""
+    """This is the digest of its `Recipe`."""
     source: tuple[str, ...] = ()
-    """The digests of the rows that were counted."""
+    """These are the digests of the rows that were counted."""
     contracts: tuple[str, ...] = ()
-    """Of each chain of contracts in the series."""
+    """Each chain of contracts in the series traded this contract."""
     counted_by: str = ""
-    """The run."""
+    """This run counted it."""
     revision: int = 0
-    """Of the code whose corrections it has been checked against."""
+    """It has been checked against the corrections of the code up to this revision."""
     corrections: tuple[str, ...] = ()
-    """Those that it was counted without, and that may change it."""
+    """It was counted without these corrections, which may change it."""
     outdated_sums: tuple[str, ...] = ()
-    """The keys of the daily sums beside it that a later release corrects. They serve until they are made again."""
+    """A later release corrects the daily sums of these keys. They serve until they are made again."""
     coverage: tuple[Coverage, ...] = ()
-    """For each instrument of the series."""
+    """Each instrument of the series has its coverage."""
     unserved: tuple[str, ...] = ()
-    """The models that the day has nothing for, such as the book on a day without quotes."""
+    """The day has nothing for these models, such as the book on a day without quotes."""
     stored_bytes: int = 0
-    """The size of its file, which the file itself cannot hold."""
+    """This is the size of its file, which the file itself cannot hold."""
     is_overruled: bool = False
-    """Another delivery stands in its place: a remnant that --recount accepted, or a sound one if this is damaged."""
+    """If so, another delivery stands in its place: a remnant that --recount accepted, or a sound one if this is
+    damaged.
+    """
     ends_lost: dict[str, bool] = Field(default_factory=dict)
-    """Whether it has lost an end of each fuller record, by key, where only their events by the minute could tell."""
+    """This says whether it has lost an end of each fuller record, where only their events by the minute could tell."""
 
     @property
     def events(self) -> int:
@@ -67,11 +69,11 @@ class RecordIndex(Document):
 
     recipes: dict[str, Recipe] = Field(default_factory=dict)
     records: tuple[DayRecord, ...] = ()
-    """Of one day, the one that was delivered last comes last."""
+    """Among the records of one day, the one that was delivered last comes last."""
 
 
 class Records:
-    """The index, as a run looks things up in it and adds to it."""
+    """This is the index, as a run looks things up in it and adds to it."""
 
     def __init__(self, index: RecordIndex) -> None:
         self.recipes = dict(index.recipes)
@@ -88,13 +90,13 @@ class Records:
         return RecordIndex(recipes={one.recipe: self.recipes[one.recipe] for one in records}, records=records)
 
     def add(self, recipe: Recipe, record: DayRecord) -> None:
-        """The record becomes its day's latest delivery."""
+        """Add a record as its day's latest delivery."""
         self.recipes[record.recipe] = recipe
         of_day = self._by_day[recipe.series][record.day]
         of_day[:] = [*(one for one in of_day if one.key != record.key), record]
 
     def update(self, record: DayRecord) -> None:
-        """The record keeps its place among its day's deliveries."""
+        """Replace a record, which keeps its place among its day's deliveries."""
         of_day = self._by_day[self.recipes[record.recipe].series][record.day]
         of_day[:] = [record if one.key == record.key else one for one in of_day]
 
@@ -103,7 +105,7 @@ class Records:
         return list(self._by_day)
 
     def recipes_of(self, series: str) -> list[Recipe]:
-        """The one that was used last comes first."""
+        """Return a series' recipes, the one that was used last first."""
         records = [record for of_day in self._by_day.get(series, {}).values() for record in of_day]
         latest_first = sorted(records, key=lambda record: record.counted_by)[::-1]
         return [self.recipes[name] for name in dict.fromkeys(record.recipe for record in latest_first)]
@@ -115,7 +117,7 @@ class Records:
         return list(self._by_day.get(series, {}).get(day, ()))
 
     def serving(self, wanted: Recipe, day: str) -> list[DayRecord]:
-        """The latest delivery comes first."""
+        """Return a day's records that can serve the wanted recipe, the latest delivery first."""
         found = []
         for record in reversed(self.of_day(wanted.series, day)):
             pair = record.recipe, wanted.digest
@@ -126,18 +128,18 @@ class Records:
         return found
 
     def standing(self, wanted: Recipe, day: str) -> list[DayRecord]:
-        """The records that a new delivery of the day is measured against."""
+        """Return the records that a new delivery of the day is measured against."""
         of_day = self.of_day(wanted.series, day)
         return [one for one in of_day if not one.is_overruled and self.recipes[one.recipe].dates_rows_like(wanted)]
 
     def shortfall(self, wanted: Recipe, record: DayRecord) -> str | None:
-        """Why a record is only a remnant of its day, if it is."""
+        """Say why a record is only a remnant of its day, or return None if it is whole."""
         for other in self.standing(wanted, record.day):
             if record.has_lost_an_end_of(other):
                 return f"an end cut off, and {record.events:,} events where {other.events:,} are stored"
         return None
 
     def best(self, wanted: Recipe, day: str) -> DayRecord | None:
-        """What stands for a day whose ticks are gone: its latest delivery that was whole."""
+        """Return what stands for a day whose ticks are gone, which is its latest delivery that was whole."""
         serving = sorted(self.serving(wanted, day), key=lambda record: record.is_overruled)
         return next((record for record in serving if not self.shortfall(wanted, record)), None)

@@ -1,10 +1,13 @@
-"""The stored index of an input: which instruments and days each of its files holds."""
+"""The stored index of an input says which instruments and days each of its files holds."""
 
 from lobhawkes.base.documents import Stored
 
 
 class Failure(Stored):
-    """`instrument` and `day` are None where an unreadable file does not tell them."""
+    """This is a day that could not be read.
+
+    `instrument` and `day` are None where an unreadable file does not tell them.
+    """
 
     instrument: str | None
     day: str | None
@@ -16,30 +19,30 @@ class Failure(Stored):
 
 
 class DayPart(Stored):
-    """One instrument's rows of one day in one unit of the input."""
+    """A part is one instrument's rows of one day in one unit of the input."""
 
     instrument: str
-    """With its venue, where the feed has one."""
+    """The name includes the venue, where the feed has one."""
     day: str
     digest: str
     rows: int
-    """An estimate where the unit was not read."""
+    """The number of rows is an estimate where the unit was not read."""
     usable: bool
     labels: tuple[str, ...] = ()
     traded: float | None = None
-    """The size traded; None where the unit was not read."""
+    """This is the size traded, or None where the unit was not read."""
     from_outline: bool = False
-    """The digest is of the unit's bytes, and not of these rows."""
+    """If so, the digest is of the unit's bytes, and not of these rows."""
 
 
 class IndexEntry(Stored):
-    """One unit of the input: a file, a LOBSTER pair, or what Spark cannot tell apart by file."""
+    """This describes one unit of the input: a file, a LOBSTER pair, or what Spark cannot tell apart by file."""
 
     stamp: str | None
     parts: tuple[DayPart, ...] = ()
     bad_days: tuple[Failure, ...] = ()
     error: str | None = None
-    """The unit as a whole could not be read."""
+    """This says why the unit as a whole could not be read."""
     not_ticks: str | None = None
     other_venues: tuple[str, ...] = ()
 

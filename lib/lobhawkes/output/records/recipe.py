@@ -1,4 +1,4 @@
-"""How a series' days are counted, and whether days counted one way can serve a fit that asks for another."""
+"""A recipe says how a series' days are counted, and whether days counted one way can serve a fit that asks another."""
 
 from __future__ import annotations
 
@@ -15,15 +15,15 @@ from lobhawkes.counting.grid import Grid, paper_grid
 from lobhawkes.events.components import Model
 
 VENUE_FILLS_IN = "from the venue"
-"""In `further`: which of the hours and their zone was left to the venue."""
+"""Under this key, `further` says which of the hours and their zone was left to the venue."""
 
 
 class CountingSettings(Stored):
-    """What decides a day's counts. It is part of their key, so counts of other settings never mix."""
+    """These settings decide a day's counts. They are part of their key, so counts of other settings never mix."""
 
     format: str
     mapping: str | None
-    """A digest of the user's mapping. A shipped one is covered by the revision of the code."""
+    """This is a digest of the user's mapping. A shipped one is covered by the revision of the code."""
     hours: str | None
     timezone: str
     calendar: str | None = None
@@ -39,9 +39,9 @@ class CountingSettings(Stored):
     support: float
     exact_lag: float
     bins: dict[str, tuple[float, ...] | str] = Field(default_factory=dict)
-    """By model: edges, or "quantile:N"."""
+    """Each model has its edges, or "quantile:N"."""
     further: dict[str, Any] = Field(default_factory=dict)
-    """Every other setting of the counting stage that is not at its default."""
+    """This has every other setting of the counting stage that is not at its default."""
 
     @property
     def grid(self) -> Grid:
@@ -52,7 +52,7 @@ class CountingSettings(Stored):
         return digest(self.model_dump(mode="json", exclude=None if self.further else {"further"}))
 
     def reads_like(self, other: CountingSettings) -> bool:
-        """Whether the two give the same events and lags, whatever their models."""
+        """Return whether the two give the same events and lags, whatever their models."""
         return self.updated(bins={}) == other.updated(bins={})
 
     def dates_rows_like(self, other: CountingSettings) -> bool:
@@ -69,7 +69,8 @@ class CountingSettings(Stored):
 
     def differences(self, wanted: CountingSettings) -> list[str]:
         """Say how the wanted settings differ from these, which may hold more models than are wanted."""
-        old, new = self.model_dump(mode="json"), wanted.model_dump(mode="json")
+        old = self.model_dump(mode="json")
+        new = wanted.model_dump(mode="json")
         is_comparable = self.format == wanted.format
         skipped = {"bins", "further", "venue_days"} | (set() if is_comparable else {"mapping"})
         pairs = {name: (old[name], new[name]) for name in new if name not in skipped}
@@ -86,15 +87,18 @@ class CountingSettings(Stored):
 
 
 class Recipe(Stored):
-    """Everything but the ticks that decides a series' counts."""
+    """A recipe is everything but the ticks that decides a series' counts."""
 
     series: str
     counting: CountingSettings | None
-    """None for records that do not say how they were counted. These serve no fit, and are never deleted unasked."""
+    """This is None for records that do not say how they were counted.
+
+    They serve no fit, and are never deleted unasked.
+    """
     models: tuple[Model, ...] = ()
     shifts_ns: tuple[int, ...] = ()
     legs: tuple[tuple[str, bool], ...] = ()
-    """The name of each instrument or chain of the series, and whether it is a chain."""
+    """Each instrument or chain of the series is given by its name, and by whether it is a chain."""
 
     @cached_property
     def digest(self) -> str:
@@ -115,13 +119,16 @@ class Recipe(Stored):
         return self.counting.dates_rows_like(other.counting)
 
     def serves(self, wanted: Recipe) -> bool:
-        """Whether days counted this way hold everything that counting them the wanted way would give."""
+        """Return whether days counted this way hold everything that counting them the wanted way would give."""
         has_models = all(_holds(self.model(model.name), model) for model in wanted.models)
         return self.reads_like(wanted) and self.shifts_ns == wanted.shifts_ns and has_models
 
 
 def _holds(counted: Model | None, wanted: Model) -> bool:
-    """A name that joined the custom model later has no events on a day that was counted without it."""
+    """Return whether a counted model can serve the wanted one.
+
+    A name that joined the custom model later has no events on a day that was counted without it.
+    """
     if counted is None or len(counted.members) != len(wanted.members):
         return False
     return all(

@@ -1,4 +1,4 @@
-"""Which delivery of each day stands. It is kept beside the records, so that it outlives the manifest."""
+"""This module stores which delivery of each day stands. That is kept beside the records, to outlive the manifest."""
 
 from __future__ import annotations
 
@@ -11,14 +11,14 @@ from lobhawkes.output.store.base import Store
 
 
 class Standing(Document):
-    """The deliveries of the days that have several records."""
+    """This lists the deliveries of the days that have several records."""
 
     FORMAT = "lobhawkes-standing"
 
     run_id: str = ""
-    """The run that wrote it."""
+    """This run wrote it."""
     order: tuple[str, ...] = ()
-    """The keys of those records. Of one day, the one that was delivered last comes last."""
+    """These are the keys of those records. Within a day, the one that was delivered last comes last."""
     overruled: tuple[str, ...] = ()
 
 

@@ -1,1 +1,1 @@
-"""Files by key, in a folder, an object store or a catalog table; and result tables in Delta or a catalog."""
+"""A store keeps files by key, in a folder, an object store or a catalog table. Result tables are written here too."""

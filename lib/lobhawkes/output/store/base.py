@@ -1,4 +1,4 @@
-"""What the jobs need of a store."""
+"""This module defines what the jobs need of a store."""
 
 from __future__ import annotations
 
@@ -14,17 +14,17 @@ from lobhawkes.errors import StoreError
 
 Blobs = Iterable[tuple[str, bytes | None]]
 Reducer = Callable[[Any, Blobs], Iterable[Record]]
-"""Takes an item and the stored files of its keys, in their order; None stands for one that is missing."""
+"""A reducer takes an item and the stored files of its keys, in their order. None stands for one that is missing."""
 
 
 class NeedsFiles(Protocol):
     @property
     def keys(self) -> list[str]:
-        """Sorted."""
+        """Return the keys of the files that this item needs, sorted."""
 
 
 class Store(ABC):
-    """Files appear whole or not at all."""
+    """A store keeps files by key. They appear whole or not at all."""
 
     name: str
     has_locks = False
@@ -44,7 +44,7 @@ class Store(ABC):
 
     @abstractmethod
     def reduce(self, engine: Engine, reducer: Reducer, items: Sequence[NeedsFiles]) -> Iterator[Record]:
-        """Run the reducer on the engine, and store the files that it makes. Yields its records without them."""
+        """Run the reducer on the engine, and store the files that it makes. Yield its records without them."""
 
     def reduce_here(self, reducer: Reducer, items: Sequence[NeedsFiles], threads: int = 1) -> Iterator[Record]:
         return self.absorb(local_job(lambda item: reducer(item, self.read(item.keys)), items, threads))
@@ -64,7 +64,7 @@ class Store(ABC):
         return False
 
     def get_current(self, key: str) -> bytes | None:
-        """As it is now, whoever wrote it, where `get` may rely on an earlier listing."""
+        """Return a file as it is now, whoever wrote it. `get` may rely on an earlier listing."""
         return self.get(key)
 
     def replace(self, key: str, blob: bytes, expected: Callable[[bytes | None], bool]) -> bool:
@@ -75,11 +75,11 @@ class Store(ABC):
         return True
 
     def shared(self, engine: Engine) -> AbstractContextManager[SharedStore | None]:
-        """What to hand to tasks that would use the store themselves; None where none can."""
+        """Give what tasks need to use the store themselves, or None where none can."""
         return nullcontext()
 
     def absorb(self, job: Job) -> Iterator[Record]:
-        """Run a job and store the files that it brings back. Yields its records without them."""
+        """Run a job, and store the files that it brings back. Yield its records without them."""
         for record in job.records():
             if record.blob is not None:
                 self.put([record])
@@ -104,7 +104,7 @@ class SharedStore:
 
 
 def storing(task: Task, shared: SharedStore | None) -> Task:
-    """The task, writing its own files where it may write to the store, and else handing them to the driver."""
+    """Wrap a task so that it writes its own files where it can reach the store, and else hands them to the driver."""
 
     return partial(_run_and_store, task, shared)
 

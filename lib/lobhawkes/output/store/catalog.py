@@ -1,4 +1,4 @@
-"""Catalog tables, which Spark alone reads and writes, so that workers need no storage access.
+"""This store is a catalog table, which Spark alone reads and writes, so that workers need no storage access.
 
 `<prefix>_store` holds the files as rows and is only appended to, one partition per write.
 """
@@ -25,16 +25,22 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrame, SparkSession
 
 _COLUMNS = {"key", "meta", "part", "parts", "blob", "batch"}
-_DELETED, _MESSAGE = -1, -2
-"""In place of a file's number of parts: its deletion, or a task's record that has no file."""
+_DELETED = -1
+"""In place of a file's number of parts, this marks its deletion."""
+_MESSAGE = -2
+"""In the same place, this marks a task's record that has no file."""
 _FILES_PER_READ = 32
+"""The driver collects so many files at a time, which bounds its memory."""
 
 
 class CatalogStore(Store):
     def __init__(self, prefix: str, spark: SparkSession) -> None:
         from pyspark.sql import functions
 
-        self.name, self._prefix, self.spark, self._sql = f"catalog:{prefix}", prefix, spark, functions
+        self.name = f"catalog:{prefix}"
+        self._prefix = prefix
+        self.spark = spark
+        self._sql = functions
         self._table = self.named("store")
         self._heads: list[tuple[str, str, int]] | None = None
 
@@ -50,11 +56,14 @@ class CatalogStore(Store):
 
     @cached_property
     def provider(self) -> str:
-        """The format of the store's table. The tables beside it were made in the same way."""
+        """Return the format of the store's table. The tables beside it were made in the same way."""
         return table_provider(self.spark, self._table)
 
     def _listing(self) -> list[tuple[str, str, int]]:
-        """(batch, key, parts) of every write, oldest first. Read once, and kept up with our own writes."""
+        """Return (batch, key, parts) of every write, oldest first.
+
+        This is read once, and kept up with our own writes.
+        """
         if self._heads is None:
             self._heads = []
             if self.exists():
@@ -66,12 +75,12 @@ class CatalogStore(Store):
         return self._heads
 
     def _index(self) -> dict[str, str]:
-        """The batch that last wrote each key, unless that write was a deletion."""
+        """Return the batch that last wrote each key, unless that write was a deletion."""
         latest = {key: (batch, parts) for batch, key, parts in self._listing() if parts != _MESSAGE}
         return {key: batch for key, (batch, parts) in latest.items() if parts != _DELETED}
 
     def _literal(self, rows: list[dict[str, Any]], schema: str) -> DataFrame:
-        """A small table sent as one JSON value, which needs no Python worker."""
+        """Return a small table that is sent as one JSON value, and so needs no Python worker."""
         parsed = self._sql.from_json(self._sql.lit(json.dumps(rows)), f"array<struct<{schema}>>")
         return self.spark.range(0, 1, 1, 1).select(self._sql.explode(parsed).alias("row")).select("row.*")
 
@@ -84,7 +93,9 @@ class CatalogStore(Store):
 
     def _append(self, frame: DataFrame, heads: list[tuple[str, int]] | None) -> list[Any]:
         """Write a batch. Unless its (key, parts) are known, its records' first rows are read back."""
-        batch, listing, rows = f"b{time.time_ns()}-{uuid.uuid4().hex[:6]}", self._listing(), []
+        batch = f"b{time.time_ns()}-{uuid.uuid4().hex[:6]}"
+        listing = self._listing()
+        rows = []
         frame = frame.withColumn("batch", self._sql.lit(batch))
         frame.write.mode("append").partitionBy("batch").saveAsTable(self._table)
         if heads is None:
@@ -106,10 +117,12 @@ class CatalogStore(Store):
         return self.get(key)
 
     def read(self, keys: Sequence[str]) -> Blobs:
-        index, column = self._index(), self._sql.col
+        index = self._index()
+        column = self._sql.col
         for start in range(0, len(keys), _FILES_PER_READ):
             some = keys[start : start + _FILES_PER_READ]
-            found, rows = [key for key in some if key in index], []
+            found = [key for key in some if key in index]
+            rows = []
             if found:
                 wanted = column("batch").isin(sorted({index[key] for key in found})) & column("key").isin(found)
                 rows = [
@@ -136,13 +149,14 @@ class CatalogStore(Store):
         return {key: batch for key, batch in self._index().items() if not folder or key.startswith(f"{folder}/")}
 
     def delete(self, keys: Sequence[str]) -> None:
-        """Marks the keys as deleted, and drops the batches that hold nothing else."""
+        """Mark the keys as deleted, and drop the batches that hold nothing else."""
         if not keys:
             return
         marks = [{"key": key, "part": 0, "parts": _DELETED} for key in keys]
         rows = self._literal(marks, "key: string, meta: string, part: int, parts: int, blob: binary")
         self._append(rows, [(key, _DELETED) for key in keys])
-        listing, live = self._listing(), set(self._index().values())
+        listing = self._listing()
+        live = set(self._index().values())
         # A deletion mark stays for as long as the file that it hides.
         hidden = {key for batch, key, _ in listing if batch in live}
         live |= {batch for batch, key, parts in listing if parts == _DELETED and key in hidden}

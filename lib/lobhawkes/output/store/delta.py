@@ -1,4 +1,4 @@
-"""Writing Delta tables: by Spark where it has Delta, and else by deltalake. Each write is one Delta commit."""
+"""Delta tables are written by Spark where it has Delta, and else by deltalake. Each write is one Delta commit."""
 
 import io
 import re
@@ -21,7 +21,7 @@ from lobhawkes.output.store.folder import FolderStore
 
 @dataclass(frozen=True)
 class DeltaTables:
-    """Tables are named by their keys in the store."""
+    """These are an output's Delta tables, which are named by their keys in the store."""
 
     store: FolderStore
     engine: Engine
@@ -72,7 +72,7 @@ class DeltaTables:
             self._open(deltalake, table).delete()
 
     def vacuum(self, table: str, *, dry_run: bool) -> int:
-        """Delete the files that the table dropped longer ago than its own retention period. Returns their number."""
+        """Delete the files that the table dropped longer ago than its own retention period. Return their number."""
         if self._spark:
             files = self._spark.sql(f"VACUUM {self._in_sql(table)} DRY RUN").count()
             if not dry_run:

@@ -1,4 +1,4 @@
-"""The optional deltalake package, for Delta tables where Spark has no Delta of its own."""
+"""The optional deltalake package serves Delta tables where Spark has no Delta of its own."""
 
 import os
 from typing import Any

@@ -1,4 +1,4 @@
-"""A local folder or an object-store URI."""
+"""This store is a local folder, or a URI on an object store."""
 
 from __future__ import annotations
 
@@ -190,7 +190,7 @@ class FolderStore(Store):
         return os.readlink(path) if not self.is_remote and path.is_symlink() else None
 
     def link(self, key: str, target: str) -> bool:
-        """Point `key` at a folder in one step. False where there are no links, or a folder has that name."""
+        """Point `key` at a folder in one step. Return False where there are no links, or a folder has that name."""
         if self.is_remote:
             return False
         link = Path(self.name, f".{key}-{uuid.uuid4().hex[:8]}")
@@ -217,7 +217,7 @@ class FolderStore(Store):
             self.delete([marker])
 
     def reduce(self, engine: Engine, reducer: Reducer, items: Sequence[NeedsFiles]) -> Iterator[Record]:
-        """The driver takes over the items whose tasks cannot see the store."""
+        """Run the reducer on the engine. The driver takes over the items whose tasks cannot see the store."""
         left_over = []
         with self.shared(engine) as shared:
             task = partial(_reduce_if_in_reach, reducer, shared)
@@ -231,7 +231,10 @@ class FolderStore(Store):
 
     @contextmanager
     def lock(self) -> Iterator[None]:
-        """The system releases this lock when its holder dies, so there is never one to clear by hand."""
+        """Lock the folder.
+
+        The system releases the lock when its holder dies, so there is never one to clear by hand.
+        """
         if not self.has_locks:
             yield
             return

@@ -1,4 +1,7 @@
-"""Every stored path. Outside results, which list their files, a file is ours if this module makes its name."""
+"""This module makes every stored path.
+
+Outside results, which list their files, a file is ours if it has such a name.
+"""
 
 import re
 import uuid
@@ -9,23 +12,39 @@ from datetime import UTC, datetime
 from lobhawkes.base.text import digest as digest_of
 from lobhawkes.base.text import slug
 
-MANIFEST, REPORT, LATEST, QUALITY = "manifest.json", "report.html", "latest", "quality.csv"
-COUNTS, STREAMS, DAILY, LABELS, BINS = "counts", "streams", "daily", "labels", "bins"
-SUMS, FITS = "sums", "likelihood"
-RESULTS, HISTORY, RUNS, STAGING, DELTA, EVENTS = "results", "history", "runs", "staging", "delta", "events"
-LEASES, FORECASTS = "leases", "forecasts"
+MANIFEST = "manifest.json"
+REPORT = "report.html"
+LATEST = "latest"
+QUALITY = "quality.csv"
+COUNTS = "counts"
+STREAMS = "streams"
+DAILY = "daily"
+LABELS = "labels"
+BINS = "bins"
+SUMS = "sums"
+FITS = "likelihood"
+RESULTS = "results"
+HISTORY = "history"
+RUNS = "runs"
+STAGING = "staging"
+DELTA = "delta"
+EVENTS = "events"
+LEASES = "leases"
+FORECASTS = "forecasts"
 FORECAST_FITS = "forecast_fits"
 SET_ASIDE = "forecasts_set_aside"
 INDEXES = "indexes"
 STANDING = f"{INDEXES}/deliveries.json"
-RECORD_FOLDERS, CACHE_FOLDERS = (COUNTS, STREAMS, DAILY), (SUMS, FITS)
+RECORD_FOLDERS = (COUNTS, STREAMS, DAILY)
+CACHE_FOLDERS = (SUMS, FITS)
 FOLDERS = (*RECORD_FOLDERS, *CACHE_FOLDERS, LABELS, BINS, RESULTS, HISTORY, RUNS, STAGING, LATEST, INDEXES)
 PLOTTING_LIBRARY = "plotly.min.js"
 
 _RUN_TIME = "%Y%m%dT%H%M%S%fZ"
 _RUN = r"\d{8}T\d{12}Z-[0-9a-f]{6}"
 SLUG = r"(?:[A-Z0-9][A-Z0-9-]{0,39}|[A-Za-z0-9-]+_[0-9a-f]{8})"
-_DAY, _DIGEST = r"\d{4}-\d\d-\d\d", "[0-9a-f]{16}"
+_DAY = r"\d{4}-\d\d-\d\d"
+_DIGEST = "[0-9a-f]{16}"
 _OURS = (
     rf"(?:(?:{COUNTS}|{STREAMS}|{DAILY}/\w+)/{SLUG}/{_DAY}_{_DIGEST}\.zip|(?:{SUMS}|{FITS})/{SLUG}/[\w-]+_{_DIGEST}\.zip"
     rf"|(?:{BINS}|{LABELS})/{_DIGEST}\.json|{RUNS}/{_RUN}\.json|{HISTORY}/{_RUN}\.parquet|{LEASES}/{_RUN}"
@@ -41,7 +60,7 @@ _PROBE = r"\.probe-[0-9a-f]{32}"
 
 
 def whole_name(key: str) -> str:
-    """The name that a file which a killed run left half written would have had."""
+    """Return the name that a file which a killed run left half written would have had."""
     return _HALF_WRITTEN.sub(r"\1", key)
 
 
@@ -61,12 +80,12 @@ def left_by_killed_runs(keys: Iterable[str]) -> list[str]:
 
 
 def is_never_input(key: str) -> bool:
-    """Of a file in an output that lies among the ticks."""
+    """Return whether a file belongs to an output, and so is no input even where it lies among the ticks."""
     return re.fullmatch(f"{_IN_AN_OUTPUT}|{_SHOWN}", whole_name(key)) is not None
 
 
 def output_holding(path: str) -> str | None:
-    """The output that a file belongs to, where its path shows that beyond doubt."""
+    """Return the output that a file belongs to, where its path shows that beyond doubt."""
     match = re.fullmatch(f"(.*?)/{_IN_AN_OUTPUT}", path)
     return match[1] if match else None
 
@@ -80,7 +99,7 @@ def run_time(run_id: str) -> datetime:
 
 
 def run_of(key: str) -> str | None:
-    """Of a key in a result, in staging or among the leases."""
+    """Return the run that a key in a result, in staging or among the leases belongs to."""
     match = re.match(rf"(?:{RESULTS}|{STAGING}|{LEASES})/({_RUN})", key)
     return match[1] if match else None
 
@@ -103,7 +122,7 @@ def day_statistic(name: str, counts_key: str) -> str:
 
 
 def counts_beside(key: str) -> str:
-    """The counts that a day's events or statistic go with."""
+    """Return the counts that a day's events or statistic go with."""
     return "/".join([COUNTS, *whole_name(key).split("/")[-2:]])
 
 
@@ -175,16 +194,18 @@ def looks_like_exported_events(key: str) -> bool:
 
 
 class ResultPaths:
-    """The files of one run's result."""
+    """This names the files of one run's result."""
 
     def __init__(self, run_id: str) -> None:
-        self.run_id, self.root = run_id, f"{RESULTS}/{run_id}"
-        self.report, self.tables = f"{self.root}/{REPORT}", f"{self.root}/tables"
+        self.run_id = run_id
+        self.root = f"{RESULTS}/{run_id}"
+        self.report = f"{self.root}/{REPORT}"
+        self.tables = f"{self.root}/tables"
         self.listing = f"{self.root}/files.json"
         self.plotting_library = f"{self.root}/pages/{PLOTTING_LIBRARY}"
 
     def fit(self, series: str, model: str, variant: str | None = None) -> str:
-        """A variant is "no-size", or a method other than the run's first."""
+        """Return the key of a fit. A variant is "no-size", or a method other than the run's first."""
         return (
             f"{self.root}/fits/{slug(series)}/{model}-{variant}.zip"
             if variant

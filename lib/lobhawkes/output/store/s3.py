@@ -1,4 +1,4 @@
-"""S3 through boto3, where that is installed.
+"""S3 is reached through boto3, where that is installed.
 
 pyarrow has no conditional writes. It also makes three requests to write a small file, two to read one and three to
 delete one, where boto3 makes one, and deletes a thousand files in one.

@@ -1,4 +1,4 @@
-"""Result tables in a catalog: each is a view of the current run's rows, and one small table says which run that is.
+"""In a catalog each result table is a view of the current run's rows, and one small table says which run that is.
 
 The views are made once, since replacing one drops its grants, and all of them change over in one step.
 """
@@ -27,8 +27,10 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
 _SQL_TYPES = {"string": "string", "double": "double", "float": "float", "int64": "long", "bool": "boolean"}
-_POINTER, _HISTORY = "current", "history"
+_POINTER = "current"
+_HISTORY = "history"
 _THREADS = 4
+"""So many tables are loaded at once, since each mostly waits for the catalog."""
 OUR_COLUMNS = {"run_id", "version", "instrument"}
 """Every table of results has these."""
 
@@ -38,7 +40,10 @@ class CatalogViews:
     store: CatalogStore
 
     def refuse_taken_names(self, tables: Iterable[str], known: Collection[str]) -> None:
-        """A table under one of our names is ours if it is among the `known`, or was made beside our store."""
+        """Refuse someone else's table under one of our names.
+
+        Ours are among the `known`, or were made beside our store.
+        """
         is_new = not self.store.exists()
         unlisted = [name for table in tables if table not in known for name in (table, f"{table}_runs")]
         present = self.store.existing()
@@ -55,7 +60,8 @@ class CatalogViews:
             self._require_views()
 
     def _require_views(self) -> None:
-        spark, trial = self.store.spark, self.store.named(f"trial_{uuid.uuid4().hex[:8]}")
+        spark = self.store.spark
+        trial = self.store.named(f"trial_{uuid.uuid4().hex[:8]}")
         try:
             spark.sql(f"CREATE VIEW {trial} AS SELECT 1 AS one")
         except Exception as error:  # each catalog refuses with a class of its own
@@ -104,8 +110,13 @@ class CatalogViews:
         return bool(self.store.spark.catalog.tableExists(self.store.named(suffix)))
 
     def _make_view(self, table: str) -> None:
-        """An existing view is altered, which keeps its grants, and only if it lacks a column or the pointer."""
-        spark, view, runs = self.store.spark, self.store.named(table), self.store.named(f"{table}_runs")
+        """Make a table's view.
+
+        One that exists is altered, which keeps its grants, if it lacks a column or the pointer.
+        """
+        spark = self.store.spark
+        view = self.store.named(table)
+        runs = self.store.named(f"{table}_runs")
         query = f"SELECT * FROM {runs} WHERE run_id = (SELECT max(run_id) FROM {self.store.named(_POINTER)})"
         if not self._exists(table):
             spark.sql(f"CREATE VIEW {view} AS {query}")
@@ -155,7 +166,7 @@ class CatalogViews:
 
 
 def _declared(sample: bytes, without: Collection[str] = ()) -> str:
-    """The columns of a Parquet file, in SQL."""
+    """Return the columns of a Parquet file, as SQL declares them."""
     fields = [field for field in pq.read_schema(io.BytesIO(sample)) if field.name not in without]
     return ", ".join(f"{identifier(field.name)} {_SQL_TYPES.get(str(field.type), 'timestamp')}" for field in fields)
 

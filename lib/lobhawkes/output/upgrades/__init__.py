@@ -1,1 +1,1 @@
-"""All the code for what earlier releases stored. It turns their formats into today's as they are read."""
+"""This package has all the code for what earlier releases stored. It turns their formats into today's as it reads."""

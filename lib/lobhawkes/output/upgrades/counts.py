@@ -1,4 +1,4 @@
-"""Opening a day's counts, whichever release stored them."""
+"""This module opens a day's counts, whichever release stored them."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ def open_counts(key: str, blob: bytes | None) -> StoredCounts:
 
 
 class _Version3(StoredCounts):
-    """It does not say when the day began, but it has the time of its first event."""
+    """Version 3 does not say when the day began, but it has the time of its first event."""
 
     def counts_of(self, model: str, grid: Grid) -> DayCounts:
         counts = super().counts_of(model, grid)
@@ -35,7 +35,7 @@ class _Version3(StoredCounts):
 
 
 class _Version2(StoredCounts):
-    """It does not describe itself, so its entry is kept among the labels."""
+    """Version 2 does not describe itself, so its entry is kept among the labels."""
 
     @property
     def own_entry(self) -> None:
@@ -43,7 +43,7 @@ class _Version2(StoredCounts):
 
 
 class _Version1(_Version2):
-    """It has one instrument, and its pairs have an earlier coding."""
+    """Version 1 has one instrument, and its pairs have an earlier coding."""
 
     def notes(self, series: str) -> list[ReadingNotes]:
         return [ReadingNotes(series, Quality.from_figures(self.meta["quality"]), self.meta["warnings"], [])]

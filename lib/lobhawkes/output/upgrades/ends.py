@@ -1,4 +1,4 @@
-"""Whether a delivery has lost an end of a record that does not say when its trades and its quotes began and ended.
+"""This module tells whether a delivery has lost an end of a record that does not store its first and last times.
 
 Every earlier release stored each component's events by the minute, which is enough to tell.
 """
@@ -20,7 +20,7 @@ from lobhawkes.output.store.base import Store
 from lobhawkes.output.upgrades.counts import open_counts
 
 Stream = tuple[str, bool]
-"""An instrument, and whether these are its trades."""
+"""A stream is given by its instrument, and by whether these are its trades."""
 
 
 def compare_by_the_minute(store: Store, records: Records) -> None:

@@ -1,4 +1,4 @@
-"""Saved processes and fits of earlier format versions."""
+"""This module reads saved processes and fits of earlier format versions."""
 
 from dataclasses import asdict
 from typing import Any

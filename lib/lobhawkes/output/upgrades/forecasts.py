@@ -1,4 +1,4 @@
-"""The forecast tables of release 0.3.0, which do not say what they were made from."""
+"""This module reads the forecast tables of release 0.3.0, which do not say what they were made from."""
 
 from lobhawkes.events.components import Model
 from lobhawkes.output.records.forecast_tables import Table

@@ -1,4 +1,4 @@
-"""Manifests of earlier format versions, as the current version. These read old layouts, so they use plain keys."""
+"""Manifests of earlier format versions become the current one here. Old layouts are read by their plain keys."""
 
 from collections import defaultdict
 from typing import Any
@@ -38,7 +38,7 @@ def _from_version_1(old: dict[str, Any]) -> dict[str, Any]:
 
 
 def _sources(old: dict[str, Any]) -> dict[tuple[str, str], list[str]]:
-    """The digests of each day's rows, under every name that its instrument may have been given."""
+    """Return the digests of each day's rows, under every name that its instrument may have been given."""
     digests = defaultdict(list)
     for entry in old["index"].values():
         for piece in entry.get("pieces", []):
@@ -81,8 +81,10 @@ def _check(old: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_version_2(old: dict[str, Any]) -> dict[str, Any]:
-    """Version 2 listed each series' latest days under the current settings, and other settings' days apart."""
-    recipes, records, series = {}, [], {}
+    """Upgrade version 2, which listed each series' latest days under the current settings, and other days apart."""
+    recipes = {}
+    records = []
+    series = {}
     for shelf in (*reversed(old.get("earlier", [])), old):
         for name, stored in shelf["series"].items():
             recipe = _recipe(name, stored, shelf["counting"])

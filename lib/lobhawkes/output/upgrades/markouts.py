@@ -1,4 +1,4 @@
-"""The impact sums of release 0.3.0, whose markouts start at each event's stamp and not at its own book update."""
+"""This module finds the impact sums of release 0.3.0, whose markouts start at an event's stamp, not its book update."""
 
 from lobhawkes.base import archive
 from lobhawkes.errors import DamagedFilesError
@@ -7,7 +7,7 @@ from lobhawkes.output.store import paths
 from lobhawkes.output.store.base import Store
 
 _FROM_THE_BOOK_UPDATE = 2
-"""The first version of the format whose markouts start at the book update."""
+"""From this version of the format on, markouts start at the book update."""
 
 
 def outdated_sums(store: Store, counts_key: str) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""Reading the counts of format version 1: each row less the row before it, scaled by the ratio of their widths."""
+"""Counts of format version 1 store each row less the row before it, scaled by the ratio of their widths."""
 
 from collections.abc import Mapping
 
@@ -13,13 +13,12 @@ def decode_pairs_and_seen(
     members: Mapping[str, bytes], grid: Grid, size: int, clock_ns: int
 ) -> tuple[np.ndarray, np.ndarray]:
     lower, upper = grid.snapped_ns(clock_ns)
-    widths, rows = upper - lower, len(grid.edges)
+    widths = upper - lower
+    rows = len(grid.edges)
     ratios = np.zeros(rows)
     np.divide(widths[2:], widths[1:-1], out=ratios[2:], where=widths[1:-1] > 0)
-    pairs, seen = (
-        from_planes(members["pairs"]).reshape(rows, size, size),
-        from_planes(members["seen"]).reshape(rows, size),
-    )
+    pairs = from_planes(members["pairs"]).reshape(rows, size, size)
+    seen = from_planes(members["seen"]).reshape(rows, size)
     _restore(pairs.reshape(rows, -1), ratios)
     _restore(seen, np.ones(rows))
     return pairs, seen

@@ -1,4 +1,4 @@
-"""The records of earlier releases: what they do not say of themselves, and which later corrections they lack."""
+"""This module finds what earlier releases' records do not say of themselves, and which corrections they lack."""
 
 from __future__ import annotations
 
@@ -25,7 +25,8 @@ def review_earlier_releases(store: Store, records: Records) -> None:
     """Read each record that this revision has not seen, for its coverage and for the corrections that it lacks."""
     unseen = {record.key: record for record in records if record.revision < REVISION or not record.coverage}
     for key, blob in store.read(sorted(unseen)):
-        record, recipe = unseen[key], records.recipes[unseen[key].recipe]
+        record = unseen[key]
+        recipe = records.recipes[unseen[key].recipe]
         try:
             stored = open_counts(key, blob)
         except DamagedFilesError:
@@ -54,7 +55,9 @@ def least_wait_ns(stored: StoredCounts) -> int:
 
 
 def label_earlier_records(store: Store, records: Records) -> None:
-    """Earlier releases' records do not describe themselves, so their entries are also kept outside the manifest."""
+    """Store the entries of earlier releases' records outside the manifest too, since those do not describe
+    themselves.
+    """
     others = {one.key for one in records if one.counted_by or records.recipes[one.recipe].counting is None}
     index = records.as_index(without=others)
     key = paths.labels(digest(sorted(record.key for record in index.records)))

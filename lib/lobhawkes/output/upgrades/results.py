@@ -1,4 +1,4 @@
-"""What the results of earlier releases lack: a list of their files, a column of history, and some warnings."""
+"""The results of earlier releases lack a list of their files, a column of history, and some warnings."""
 
 import re
 from typing import Any
@@ -19,7 +19,7 @@ from lobhawkes.settings import WIENER_HOPF, Settings
 
 
 def fit_identity_of_version_2(keys: list[str], settings: Settings, counted_support: float) -> str:
-    """How a check of an earlier release names the fit that it belongs to."""
+    """Return the digest by which a check of an earlier release names the fit that it belongs to."""
     parts: list[Any] = [keys, settings.baseline_window, settings.symmetric]
     if settings.needs_events or (settings.support or counted_support) != counted_support:
         parts += [settings.methods, settings.state, settings.support]
@@ -42,7 +42,7 @@ IN_AN_UNLISTED_RESULT = re.compile(
     rf"|csv/{SLUG}/{_TABLE}(?:_{_MODEL})?\.csv|figures/{SLUG}/{_FIGURE}\.(?:png|pdf)"
     rf"|fits/{SLUG}/{_MODEL}(?:-no-size|-wiener-hopf|-likelihood)?\.zip"
 )
-"""The files that releases up to 0.2.0 wrote into a result, which they did not list."""
+"""Releases up to 0.2.0 wrote these files into a result, and did not list them."""
 
 
 def with_warnings_of_its_series(fit: Fit, summary: FitSummary) -> Fit:
@@ -64,7 +64,7 @@ def name_the_method_in_history(store: Store) -> None:
 
 
 def _history_with_method(blob: bytes) -> bytes | None:
-    """A file of history with the column `method`, or None if it needs no change. The first release had one method."""
+    """Return a file of history with the column `method`, or None if it has one. The first release had one method."""
     try:
         rows = read_parquet(blob)
     except pa.ArrowException:

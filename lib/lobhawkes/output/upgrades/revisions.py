@@ -1,4 +1,4 @@
-"""Corrections of the reading and counting code, and which stored days each one affects.
+"""This module lists the corrections of the reading and counting code, and which stored days each one affects.
 
 To correct something that changes any day's counts, raise REVISION and add a row. The next run then counts the
 affected days again, and keeps the others.
@@ -15,21 +15,24 @@ from lobhawkes.output.records.recipe import CountingSettings
 
 REVISION = 4
 STUBS_SET_ASIDE_FROM = 4
-"""The first revision that leaves stub quotes out of the mid-price."""
-_FEWEST_TO_SHOW_SAMPLING, _LEAST_SAMPLING_NS = 30, 2_000_000
+"""From this revision on, stub quotes are left out of the mid-price."""
+_FEWEST_TO_SHOW_SAMPLING = 30
+"""A day with fewer events than this would not be taken for a sampled feed today either."""
+_LEAST_SAMPLING_NS = 2_000_000
+"""A sampled feed's events are at least this far apart."""
 
 
 @dataclass(frozen=True)
 class StoredDay:
-    """What a record tells of one instrument's day, from which to judge whether a correction affects it."""
+    """This is what a record tells of one instrument's day, from which to judge whether a correction affects it."""
 
     quality: Quality
     least_wait_ns: int = 0
-    """The wait between events that all but one in a hundred exceed, or zero if the record does not tell."""
+    """All but one in a hundred waits between events exceed this. It is zero if the record does not tell."""
     has_price_model: bool = False
-    """Whether moves of the mid-price were counted."""
+    """If so, moves of the mid-price were counted."""
     shows_stubs: bool = False
-    """Whether the events or the impact sums that are stored beside the counts show a stub quote."""
+    """If so, the events or the impact sums that are stored beside the counts show a stub quote."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,7 @@ class Correction:
     revision: int
     words: str
     affects: Callable[[CountingSettings, StoredDay], bool]
-    """Given the settings and a stored day's quality figures. In doubt it says yes."""
+    """This tells whether a stored day is affected, from its settings and its quality figures. In doubt it says yes."""
 
 
 def _may_be_sampled(counting: CountingSettings, day: StoredDay) -> bool:
@@ -65,7 +68,9 @@ def _may_be_newest_first(_: CountingSettings, day: StoredDay) -> bool:
 
 
 def _has_rounded_prices(_: CountingSettings, day: StoredDay) -> bool:
-    """A placeholder rounded the other prices: to zero, or to whole numbers, or until most quotes were locked."""
+    """Return whether a placeholder may have rounded the other prices: to zero, to whole numbers, or until
+    quotes locked.
+    """
     quality = day.quality
     if "median_price" in quality.not_recorded:
         return quality.quotes_locked > quality.quotes / 2
@@ -75,7 +80,10 @@ def _has_rounded_prices(_: CountingSettings, day: StoredDay) -> bool:
 
 
 def _may_rest_on_a_stub(_: CountingSettings, day: StoredDay) -> bool:
-    """The counts depend on the mid-price only in the price model, and where it decided the sides of trades."""
+    """Return whether a stub quote may have changed what is stored of a day.
+
+    The counts depend on the mid-price only in the price model, and where it decided the sides of trades.
+    """
     counts_use_the_mid = day.has_price_model or day.quality.side_by_quotes_share > 0
     return day.shows_stubs or (day.quality.quotes > 0 and counts_use_the_mid)
 

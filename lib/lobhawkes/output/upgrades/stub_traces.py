@@ -1,4 +1,4 @@
-"""Whether a stub quote may have entered what an earlier release stored beside a day's counts.
+"""This module tells whether a stub quote may have entered what an earlier release stored beside a day's counts.
 
 Those releases did not count stubs, but the spreads and the moves of the mid-price that they stored show them.
 """
@@ -22,7 +22,7 @@ _MARGIN = 0.5
 
 
 def shows_stubs(store: Store, counts_key: str, quality: Quality) -> bool:
-    """Look at the day's stored events and impact sums, where it has any."""
+    """Return whether the day's stored events or impact sums, where it has any, show a stub quote."""
     events_key = paths.day_stream(counts_key)
     impact_key = paths.day_statistic("impact", counts_key)
     blobs = dict(store.read([events_key, impact_key]))
@@ -51,7 +51,10 @@ def _least_width(price: float, spread: float) -> float:
 
 
 def _has_a_leap(sums: dict[str, np.ndarray], lags: slice) -> bool:
-    """A stub moves the mid-price by half of its width. The arrays are [block, component, instrument, lag]."""
+    """Return whether the mid-price leapt as a stub would move it.
+
+    The arrays are [block, component, instrument, lag].
+    """
     for leg in range(sums["moves"].shape[2]):
         if seen := sums["seen"][:, :, leg, 0].sum():
             width = _least_width(sums["mids"][:, :, leg].sum() / seen, sums["spreads"][:, :, leg].sum() / seen)
