@@ -1,4 +1,4 @@
-"""What each command does: it turns its options into settings, calls one job and shows the outcome."""
+"""Each command turns its options into settings, calls one job and shows the outcome."""
 
 import importlib.util
 from pathlib import Path
@@ -25,7 +25,8 @@ from lobhawkes.settings import make_settings
 
 
 def run(inputs: list[str] | None, out: str | None, options: dict[str, Any]) -> None:
-    config, verbose = options.pop("config"), options.pop("verbose")
+    config = options.pop("config")
+    verbose = options.pop("verbose")
     settings = make_settings(config, input=inputs or None, out=out, **options)
     if not settings.out:
         raise SettingsError("no output: give --out DIR, or `out` in the config")
@@ -134,7 +135,8 @@ def demo(out: str, options: dict[str, Any]) -> None:
         options["engine"] = "local"
     truth = api.simulate(f"{out}/ticks", preset="bund", days=5)
     results = api.run(f"{out}/ticks", out=out, config="bund", **options)
-    fit, store = results["book"], FolderStore(out)
+    fit = results["book"]
+    store = FolderStore(out)
     store.put([Record("truth.png", {}, saved(against_truth(fit, truth), "png"))])
     show.results(results, as_json=options["json"])
     if not options["json"]:

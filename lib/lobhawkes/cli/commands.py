@@ -1,4 +1,4 @@
-"""The commands and their options. What they do is imported only when one runs, so that --help answers at once."""
+"""These are the commands and their options. Their work is imported only when one runs, so --help answers at once."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -54,7 +54,9 @@ def lobhawkes(
 @app.command(cls=GroupedHelp)
 @takes(CONFIG, READING, INSTRUMENT, JOINT, DAYS, SOLVING, COUNTING, ENGINE, SKIP, REPORTING, JSON, VERBOSE)
 def run(inputs: Inputs = None, out: Out = None, **options: Any) -> None:
-    """Ticks to kernels, tables and a report. Run it again to refresh.
+    """Fit kernels to ticks, and write tables and a report.
+
+    Run the same command again to refresh: only new and changed days are counted.
 
     \b
     For example:
@@ -68,7 +70,10 @@ def run(inputs: Inputs = None, out: Out = None, **options: Any) -> None:
 @app.command()
 @takes(CONFIG, READING, INSTRUMENT, DAYS, ENGINE, SKIP, JSON)
 def events(inputs: Inputs = None, out: Out = None, **options: Any) -> None:
-    """Reconstruct limit orders, cancels and trades into DIR/events/."""
+    """Reconstruct limit orders, cancels and trades.
+
+    They are written to DIR/events/, and nothing is fitted.
+    """
     from lobhawkes.cli import actions
 
     actions.events(inputs, out, options)
@@ -77,7 +82,10 @@ def events(inputs: Inputs = None, out: Out = None, **options: Any) -> None:
 @app.command()
 @takes(CONFIG, READING, INSTRUMENT, JSON)
 def inspect(inputs: Inputs = None, **options: Any) -> None:
-    """Show what is understood of an input, from a sample of it."""
+    """Show what is understood of an input.
+
+    Only a sample is read. For a table of no known format, a mapping is proposed.
+    """
     from lobhawkes.cli import actions
 
     actions.inspect(inputs, options)
@@ -86,7 +94,10 @@ def inspect(inputs: Inputs = None, **options: Any) -> None:
 @app.command()
 @takes(INSTRUMENT, DAYS, SOLVING, ENGINE, REPORTING, JSON, VERBOSE)
 def report(out: Stored, **options: Any) -> None:
-    """Solve and report again from the stored counts, without reading a tick."""
+    """Solve and report again, without reading a tick.
+
+    The fit is made from the counts that the output has stored.
+    """
     from lobhawkes.cli import actions
 
     actions.report(out, options)
@@ -103,7 +114,10 @@ def check(
     ] = None,
     **options: Any,
 ) -> None:
-    """Score the fit on held-out days: those of INPUT, or else the rest of its own input."""
+    """Score the fit on days that it has not seen.
+
+    Those are the days of INPUT, or else the rest of the run's own input.
+    """
     from lobhawkes.cli import actions
 
     actions.check(out, inputs, in_sample, hold_out, options)
@@ -117,15 +131,18 @@ def forecast(
     every: Annotated[
         str, typer.Option(metavar="1s|event", help="The step of the grid, or a row at each event.")
     ] = "1s",
-    horizon: Annotated[str, typer.Option(metavar="1,10", help="In seconds.")] = "1,10",
+    horizon: Annotated[str, typer.Option(metavar="1,10", help="How far ahead to count events, in seconds.")] = "1,10",
     walk_forward: Annotated[
         bool, typer.Option("--walk-forward", help="Score each month with a fit of the months before.")
     ] = False,
-    model: Annotated[str | None, typer.Option(metavar="M", help="Default: book.")] = None,
+    model: Annotated[str | None, typer.Option(metavar="M", help="The model to forecast. Default: book.")] = None,
     method: Annotated[str | None, typer.Option(metavar="NAME", help=_BEST_FIT)] = None,
     **options: Any,
 ) -> None:
-    """Write each day's intensities and expected counts, from the stored fit and with no look ahead."""
+    """Write each day's intensities and expected counts.
+
+    They come from the stored fit, and no row uses anything later than its own time.
+    """
     from lobhawkes.cli import actions
 
     actions.forecast(out, inputs, every, horizon, walk_forward, model, method, options)
@@ -139,7 +156,7 @@ def prune(
     keep_missing: Annotated[
         bool, typer.Option("--keep-missing", help="Keep the days whose ticks are gone: the default.")
     ] = False,
-    delete_missing: Annotated[bool, typer.Option("--delete-missing", help="Delete them too, for good.")] = False,
+    delete_missing: Annotated[bool, typer.Option("--delete-missing", help="Delete those days, for good.")] = False,
     delete_superseded: Annotated[
         bool, typer.Option("--delete-superseded", help="Delete older deliveries, and the counts of replaced settings.")
     ] = False,
@@ -165,7 +182,10 @@ def compare(
     ] = None,
     **options: Any,
 ) -> None:
-    """Relative differences, (A - B) / A, of two runs' rescaled norms."""
+    """Compare the norms of two outputs.
+
+    It shows the relative differences, (A - B) / A, of their rescaled norms.
+    """
     from lobhawkes.cli import actions
 
     actions.compare(a, b, csv, figures, options)
@@ -174,7 +194,7 @@ def compare(
 @app.command()
 @takes(JSON)
 def status(out: Stored, **options: Any) -> None:
-    """Show an output's result, its stored days and its latest runs."""
+    """Show an output's result, stored days and latest runs."""
     from lobhawkes.cli import actions
 
     actions.status(out, options)
@@ -187,16 +207,19 @@ def simulate(
         str | None, typer.Option(metavar="NAME", help="bund (the default), dax, rough or bund-dax.")
     ] = None,
     fitted: Annotated[str | None, typer.Option("--from", metavar="DIR", help="A run whose fit is simulated.")] = None,
-    days: Annotated[int, typer.Option(min=1, max=100_000, metavar="N")] = 5,
-    seed: Annotated[int, typer.Option(min=0, metavar="N")] = 0,
-    duration: Annotated[float | None, typer.Option(min=1, metavar="SECONDS", help="Of each day.")] = None,
-    model: Annotated[str | None, typer.Option(metavar="M", help="With --from. Default: book.")] = None,
-    instrument: Annotated[str | None, typer.Option(metavar="NAME", help="With --from.")] = None,
-    method: Annotated[str | None, typer.Option(metavar="NAME", help=f"With --from. {_BEST_FIT}")] = None,
+    days: Annotated[int, typer.Option(min=1, max=100_000, metavar="N", help="The number of days.")] = 5,
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="The seed of every draw.")] = 0,
+    duration: Annotated[float | None, typer.Option(min=1, metavar="SECONDS", help="The length of each day.")] = None,
+    model: Annotated[str | None, typer.Option(metavar="M", help="The model of --from. Default: book.")] = None,
+    instrument: Annotated[str | None, typer.Option(metavar="NAME", help="The instrument of --from.")] = None,
+    method: Annotated[str | None, typer.Option(metavar="NAME", help=f"The fit of --from: {_BEST_FIT}")] = None,
     raw: Annotated[bool, typer.Option("--raw", help="With --from: do not smooth the kernels first.")] = False,
     chain: Annotated[bool, typer.Option("--chain", help="Write a preset as quarterly contracts, for --front.")] = False,
 ) -> None:
-    """Write seeded, simulated level-I ticks, with the truth beside them."""
+    """Write simulated ticks, with the truth beside them.
+
+    The same seed gives the same ticks.
+    """
     from lobhawkes.cli import actions
 
     actions.simulate(out, preset, fitted, days, seed, duration, model, instrument, method, raw, chain)
@@ -204,8 +227,14 @@ def simulate(
 
 @app.command()
 @takes(ENGINE, JSON)
-def demo(out: Annotated[str, typer.Option(metavar="DIR")] = "out/demo", **options: Any) -> None:
-    """Simulate a few Bund-like days, run the job, and show the estimate beside the truth."""
+def demo(
+    out: Annotated[str, typer.Option(metavar="DIR", help="Where the ticks and the result go.")] = "out/demo",
+    **options: Any,
+) -> None:
+    """Fit simulated days, and compare with the truth.
+
+    It simulates a few days like the Bund's, and runs the whole job on them.
+    """
     from lobhawkes.cli import actions
 
     actions.demo(out, options)

@@ -1,4 +1,4 @@
-"""The log of a command, on standard error."""
+"""A command logs to standard error."""
 
 import io
 import logging
@@ -11,7 +11,7 @@ _PACKAGE = logging.getLogger("lobhawkes")
 
 
 class _ErrorsOfTheJvm(io.StringIO):
-    """The standard error of the JVM that started this process."""
+    """This writes to the standard error of the JVM that started this process."""
 
     def __init__(self) -> None:
         from pyspark.java_gateway import launch_gateway
@@ -34,8 +34,10 @@ def own_standard_error() -> AbstractContextManager[object]:
 
 @contextmanager
 def logging_to_standard_error(*, verbose: bool) -> Iterator[None]:
-    """A terminal has bars for the stages. A scheduler's log has a line for each, with its time."""
-    is_terminal, handler, level = sys.stderr.isatty(), logging.StreamHandler(), _PACKAGE.level
+    """Log to standard error. A terminal has bars for the stages, and a scheduler's log has a timed line for each."""
+    is_terminal = sys.stderr.isatty()
+    handler = logging.StreamHandler()
+    level = _PACKAGE.level
     handler.setFormatter(logging.Formatter("%(message)s" if is_terminal else "%(asctime)s %(levelname)s %(message)s"))
     # The command prints the result and its warnings itself.
     said_otherwise = ("lobhawkes.result", *(["lobhawkes.base.progress"] if is_terminal and not verbose else []))

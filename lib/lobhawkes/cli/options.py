@@ -1,4 +1,4 @@
-"""Options that several commands share. Each is a field of `Settings`, and None unless it is given."""
+"""Several commands share these options. Each is a field of `Settings`, and is None unless it is given."""
 
 import inspect
 from collections.abc import Callable
@@ -8,28 +8,30 @@ import typer
 from typer.core import TyperCommand
 
 _Group = dict[str, tuple[Any, str, str]]
-"""Per option: its type, its placeholder and its help."""
+"""A group gives each of its options a type, a placeholder and a line of help."""
 
 CONFIG: _Group = {"config": (str, "FILE", "A TOML file of these options, or the preset bund or dax.")}
 READING: _Group = {
     "format": (str, "F", "lobster, databento, tardis, binance, lean, ticks, events or table. Default: detected."),
     "mapping": (str, "FILE", "The column mapping of the table format, or taq, wrds or lseg."),
-    "venue": (str, "N,T", "Of a consolidated feed, the venues to keep, by the feed's own codes."),
-    "front": (list[str], "'FGBL*'", "One series of each day's most traded matching contract (repeatable)."),
+    "venue": (str, "N,T", "Keep only these venues of a consolidated feed, by the feed's own codes."),
+    "front": (list[str], "'FGBL*'", "Fit each day's most traded matching contract as one series (repeatable)."),
     "calendar": (str, "XEUR", "Take sessions, holidays and early closes from this exchange's calendar."),
     "hours": (str, "09:30-16:00", "Trading hours; they may cross midnight."),
-    "timezone": (str, "ZONE", "Of the hours and days, such as America/New_York."),
+    "timezone": (str, "ZONE", "The time zone of the hours and days, such as America/New_York."),
     "keep_hidden": (bool, "", "Keep hidden executions as trades."),
     "match_tolerance": (float, "SECONDS", "How far apart a trade and its book update may be stamped."),
     "merge_trades": (float, "SECONDS", "Trades of one side that follow each other this closely are one order."),
     "max_gap": (float, "SECONDS", "A longer silence is not observed time. Default: closures are found from the data."),
     "jitter": (bool, "", "Spread events within one step of the feed's clock, in the feed's order."),
     "randomize": (bool, "", "The paper's robustness check: round times, then subtract a uniform draw."),
-    "randomize_round_us": (float, "US", "Round to this. Default: 10."),
-    "randomize_spread_us": (float, "US", "Subtract less than this. Default: 50."),
-    "seed": (int, "N", "Of jitter and randomisation."),
+    "randomize_round_us": (float, "US", "--randomize rounds to so many microseconds. Default: 10."),
+    "randomize_spread_us": (float, "US", "--randomize subtracts less than so many microseconds. Default: 50."),
+    "seed": (int, "N", "The seed of --jitter and --randomize. Default: 0."),
 }
-INSTRUMENT: _Group = {"instrument": (list[str], "NAME", "Only this one (repeatable), or the name of an unnamed one.")}
+INSTRUMENT: _Group = {
+    "instrument": (list[str], "NAME", "Fit only this one (repeatable), or name an input that names none.")
+}
 JOINT: _Group = {
     "joint": (list[str], "IBM,SPY", "Fit these instruments as one process (repeatable)."),
     "shift": (list[str], "NAME=SECONDS", "Add this to an instrument's times in a joint fit (repeatable)."),
@@ -37,7 +39,7 @@ JOINT: _Group = {
 DAYS: _Group = {
     "from_": (str, "DATE", "The first day, as YYYY-MM-DD."),
     "to": (str, "DATE", "The last day."),
-    "last": (int, "N", "The latest N days."),
+    "last": (int, "N", "Use only the latest N days."),
 }
 COUNTING: _Group = {
     "bins": (str, "1,3,10", "Inclusive upper edges of the size bins; or none, quantile or quantile:N."),
@@ -48,7 +50,7 @@ COUNTING: _Group = {
 }
 SOLVING: _Group = {
     "model": (list[str], "M", "unsigned, signed, book, price or custom (repeatable). Default: the first three."),
-    "method": (str, "wiener-hopf|likelihood", "Or both, with a comma. Default: wiener-hopf."),
+    "method": (str, "wiener-hopf|likelihood", "The estimator, or both with a comma between. Default: wiener-hopf."),
     "state": (
         str,
         "spread,imbalance,queues",
@@ -88,7 +90,7 @@ _HEADINGS = {
 
 
 class GroupedHelp(TyperCommand):
-    """Lists the options under headings, each where it is first named."""
+    """This command lists its options under headings, each where it is first named."""
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         records = {one.name: record for one in self.get_params(ctx) if (record := one.get_help_record(ctx))}
@@ -99,7 +101,7 @@ class GroupedHelp(TyperCommand):
 
 
 def takes(*groups: _Group) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Gives a command these options, which reach it as `**options`."""
+    """Give a command these options, which reach it as `**options`."""
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         signature = inspect.signature(command)

@@ -1,4 +1,4 @@
-"""What `run`, `report`, `status` and `prune` print."""
+"""This module prints the outcomes of `run`, `report`, `status` and `prune`."""
 
 import json
 from collections import defaultdict
@@ -19,11 +19,18 @@ from lobhawkes.pipeline.commands.prune import Pruned
 from lobhawkes.pipeline.results import Results
 from lobhawkes.reporting.universe import change_in_words, share_in_words, what_stands_out
 
-_INSTRUMENTS_IN_WORDS, _INSTRUMENTS_LISTED, _WARNINGS_SHOWN, _LISTED_FILES = 2, 10, 7, 20
+_INSTRUMENTS_IN_WORDS = 2
+"""The findings of up to so many instruments are printed in full. More get the universe's summary."""
+_INSTRUMENTS_LISTED = 10
+"""That summary lists so many series."""
+_WARNINGS_SHOWN = 7
+"""So many warnings fit on a screen beside the findings."""
+_LISTED_FILES = 20
+"""`prune` lists so many files."""
 
 
 def results(outcome: Results, *, as_json: bool | None, verbose: bool | None = False) -> None:
-    """One screen: the findings, then where things are."""
+    """Print one screen: the findings, and then where things are."""
     manifest = outcome.stored.manifest
     summary = manifest.summary
     where = outcome.stored.store.name
@@ -95,7 +102,7 @@ def _universe(universe: Sequence[SeriesFigures]) -> None:
 
 
 def _warnings(by_series: dict[str, list[str]]) -> list[str]:
-    """A line that only some series have is given their names."""
+    """Return the warnings of all series. A line that only some of them have is given their names."""
     series_of = defaultdict(list)
     for series, lines in by_series.items():
         for line in lines:
@@ -107,7 +114,8 @@ def _warnings(by_series: dict[str, list[str]]) -> list[str]:
 
 def _components(fit: FitSummary) -> None:
     say(f"\n{fit.instrument}, {fit.model} model, by {fit.method}")
-    rates, baselines = fit.mean_intensity, fit.baseline
+    rates = fit.mean_intensity
+    baselines = fit.baseline
     exogenous = [
         None if baseline is None or not rate else f"{baseline / rate:.1%}"
         for baseline, rate in zip(baselines, rates, strict=True)

@@ -1,4 +1,4 @@
-"""What `check` and `compare` print."""
+"""This module prints the outcomes of `check` and `compare`."""
 
 from collections import defaultdict
 from contextlib import suppress
@@ -13,6 +13,7 @@ from lobhawkes.pipeline.results import Results
 
 Row = dict[str, Any]
 _LARGEST_SHOWN = 10
+"""`compare` prints so many of the largest differences."""
 
 
 def _by_fit(rows: list[Row]) -> dict[tuple[str, str], list[Row]]:
@@ -37,7 +38,8 @@ def checked(outcome: Results, *, as_json: bool | None) -> None:
     if as_json:
         as_json_alone(rows)
         return
-    types, likelihoods = _by_fit(rows["types"]), _by_fit(rows["likelihood"])
+    types = _by_fit(rows["types"])
+    likelihoods = _by_fit(rows["likelihood"])
     for key, components in _by_fit(rows["components"]).items():
         method = components[0]["method"]
         say(f"\n{key[0]}, {key[1]} model, by {method}, on {components[0]['days']} day(s)")

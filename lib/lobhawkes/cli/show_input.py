@@ -1,4 +1,4 @@
-"""What `events` and `inspect` print of an input."""
+"""This module prints what `events` and `inspect` found in an input."""
 
 from collections import defaultdict
 from dataclasses import asdict
@@ -16,7 +16,10 @@ from lobhawkes.pipeline.commands.events import DayRead, Exported
 from lobhawkes.pipeline.commands.inspect import Inspection
 from lobhawkes.pipeline.commands.propose import Proposal
 
-_LISTED_DAYS, _LISTED_INSTRUMENTS = 30, 20
+_LISTED_DAYS = 30
+"""The table of days has at most so many rows."""
+_LISTED_INSTRUMENTS = 20
+"""At most so many instruments are listed."""
 _COUNTS = ("rows", "limits", "cancels", "trades", "closures")
 _SHARES = {
     "tie_share": "ties",
@@ -92,7 +95,7 @@ def exported(outcome: Exported, *, as_json: bool) -> None:
 
 
 def _proposed(proposal: Proposal, *, as_json: bool) -> None:
-    """Standard output is the mapping's file, so that it can be saved as it is."""
+    """Print a proposal. Standard output is the mapping's file, so that it can be saved as it is."""
     if as_json:
         as_json_alone({"format": None, **asdict(proposal)})
     else:

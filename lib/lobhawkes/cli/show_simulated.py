@@ -1,4 +1,4 @@
-"""What `simulate` and `demo` print."""
+"""This module prints the outcomes of `simulate` and `demo`."""
 
 import numpy as np
 import pyarrow as pa
@@ -16,11 +16,15 @@ from lobhawkes.pipeline.commands.simulate import Written
 from lobhawkes.pipeline.reacting import HOW_TO_REACT
 from lobhawkes.settings import WIENER_HOPF
 
-_TOLERATED, _CLEAR_OF_NOISE = 0.1, 4
+_TOLERATED = 0.1
+"""A simulated rate may differ from the fitted one by this share without a warning."""
+_CLEAR_OF_NOISE = 4
+"""It must also differ by so many standard errors."""
 
 
 def simulated(market: Market | ReactingDays, days: int, written: Written, out: str) -> None:
-    floor_share, names = written.floor_share, market.process.components
+    floor_share = written.floor_share
+    names = market.process.components
     say(f"{days} simulated day(s) of {market.name} are in {out}; the truth is in _truth.json and _truth.zip.")
     say(f"Size bins: {edges_text(market.model.size_edges)}.")
     if isinstance(market, ReactingDays):
@@ -79,10 +83,12 @@ def _rates(fit: Fit, method: str, simulated_rates: np.ndarray, simulated_s: floa
 
 def beside_truth(fit: Fit, truth: HawkesProcess, reaction_s: float | None, out: str) -> None:
     low, high = fit.interval("norms")
-    errors, order = np.abs(fit.norms - truth.norms), np.argsort(truth.norms, axis=None)
+    errors = np.abs(fit.norms - truth.norms)
+    order = np.argsort(truth.norms, axis=None)
     rows = []
     for pair in zip(*np.unravel_index([*order[::-1][:6], *order[:3]], errors.shape), strict=True):
-        source, target = fit.components[pair[1]], fit.components[pair[0]]
+        source = fit.components[pair[1]]
+        target = fit.components[pair[0]]
         rows.append(
             (
                 source,

@@ -1,4 +1,4 @@
-"""Plain text for the terminal. Results go to standard output, and warnings to standard error."""
+"""The terminal gets plain text. Results go to standard output, and warnings to standard error."""
 
 import json
 import re
@@ -11,7 +11,7 @@ from rich.table import Table
 
 
 def _printable(text: object) -> str:
-    """A name cannot carry terminal control codes."""
+    """Return text without control codes, so that a user's name cannot act on the terminal."""
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", "?", str(text))
 
 
