@@ -1,4 +1,4 @@
-"""Non-parametric Hawkes kernels of order book events.
+"""lobhawkes fits non-parametric Hawkes kernels to order book events.
 
 From tick files or tables: `run`, then `report`, `check`, `forecast` and `open_results`.
 From event times in memory: `fit`, or `count` and `solve`.
@@ -68,7 +68,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    """Everything loads on first use, so that the command line starts at once and the mathematics needs no job."""
+    """Load a public name on first use, so that the command line starts at once and the mathematics needs no job."""
     if name in _MODULES:
         return importlib.import_module(f"lobhawkes.{name}")
     if name in __all__:

@@ -1,4 +1,4 @@
-"""The jobs, from Python. Their keywords are the command line's options, with underscores."""
+"""These functions run the jobs from Python. Their keywords are the command line's options, with underscores."""
 
 from __future__ import annotations
 
@@ -89,7 +89,7 @@ def run(
     report_to: Location | None = None,
     **settings: Any,
 ) -> Results:
-    """The main job, from ticks to kernels, tables and a report. Run it again to refresh.
+    """Run the main job, from ticks to kernels, tables and a report. Run it again to refresh.
 
     A keyword that is None takes its value from `config`, or else its default. A SparkSession that is already running
     is used, and is neither stopped nor reconfigured.
@@ -425,7 +425,7 @@ def simulate(
 
 
 def open_results(out: Location) -> Results:
-    """The last complete result of an output.
+    """Return the last complete result of an output.
 
     Parameters
     ----------
@@ -446,7 +446,7 @@ def open_results(out: Location) -> Results:
 
 
 def open_market(out: Location | Results, instrument: str | None = None) -> ReactingMarket:
-    """The market that reacts, of a run with `method="likelihood"` and `state="spread,queues"`.
+    """Return the market that reacts, of a run with `method="likelihood"` and `state="spread,queues"`.
 
     Parameters
     ----------
@@ -467,7 +467,7 @@ def open_market(out: Location | Results, instrument: str | None = None) -> React
 
 
 def _keywords(arguments: dict[str, Any], *left_out: str) -> dict[str, Any]:
-    """A job's arguments as options, with those that came as `**settings`."""
+    """Return a job's arguments as options, with those that came as `**settings`."""
     named = {name: value for name, value in arguments.items() if name not in (*left_out, "settings")}
     return given_options(named) | given_options(arguments["settings"])
 

@@ -1,4 +1,4 @@
-"""tick's `HawkesConditionalLaw`, over lobhawkes's counter and solver. See docs/from-tick.md."""
+"""This is tick's `HawkesConditionalLaw`, over lobhawkes's counter and solver. See docs/from-tick.md."""
 
 from __future__ import annotations
 
@@ -36,6 +36,7 @@ with suppress(ImportError):
 
 __all__ = ["HawkesConditionalLaw"]
 _REFINED_UNKNOWNS = 4000
+"""Cells are refined only while the system keeps to so many unknowns, which solve in about a second."""
 _COUNTED_WITH = ("delta_lag", "min_lag", "max_lag", "claw_method", "marked_components", "delayed_component", "delay")
 
 
@@ -90,14 +91,16 @@ class HawkesConditionalLaw:
         n_threads: int = 1,
         claw_method: str = "lin",
     ) -> None:
-        self.delta_lag, self.min_lag, self.max_lag, self.claw_method = (delta_lag, min_lag, max_lag, claw_method)
-        self.n_quad, self.min_support, self.max_support, self.quad_method = (
-            n_quad,
-            min_support,
-            max_support,
-            quad_method,
-        )
-        self.marked_components, self.delay = dict(marked_components or {}), delay
+        self.delta_lag = delta_lag
+        self.min_lag = min_lag
+        self.max_lag = max_lag
+        self.claw_method = claw_method
+        self.n_quad = n_quad
+        self.min_support = min_support
+        self.max_support = max_support
+        self.quad_method = quad_method
+        self.marked_components = dict(marked_components or {})
+        self.delay = delay
         self.n_threads = n_threads if n_threads > 0 else cores()
         self.set_model(delayed_component=delayed_component)
         if model:
@@ -132,8 +135,11 @@ class HawkesConditionalLaw:
         symmetries2d: Sequence[Sequence[Sequence[int]]] = (),
         delayed_component: Sequence[int] | None = None,
     ) -> None:
-        """Components that share a mean intensity, kernels that share a conditional law, and delayed components."""
-        self.symmetries1d, self.symmetries2d = list(symmetries1d), list(symmetries2d)
+        """Declare components that share a mean intensity, kernels that share a conditional law, and delayed
+        components.
+        """
+        self.symmetries1d = list(symmetries1d)
+        self.symmetries2d = list(symmetries2d)
         self.delayed_component = [] if delayed_component is None else np.ravel(delayed_component).tolist()
 
     def fit(self, events: Sequence[Any], T: float | Sequence[float] | None = None) -> HawkesConditionalLaw:
@@ -186,12 +192,14 @@ class HawkesConditionalLaw:
         rates = fit.mean_intensity @ membership
         mix = membership * ratio(fit.mean_intensity, rates[node])[:, None]
         by_mark = membership.T @ np.nan_to_num(fit.norms)
-        self.kernels_norms, self.mean_intensity = by_mark @ mix, rates.tolist()
+        self.kernels_norms = by_mark @ mix
+        self.mean_intensity = rates.tolist()
         self.baseline = np.nan_to_num(fit.baseline) @ membership
         self._values = np.einsum(
             "ti,tsc,sj->ijc", membership, np.nan_to_num(fit.smoothed().kernels), mix, optimize=True
         )
-        self._lags, self._support = fit.lags_s + fit.clock_ns / 2e9, float(fit.edges_s[-1])
+        self._lags = fit.lags_s + fit.clock_ns / 2e9
+        self._support = float(fit.edges_s[-1])
         nodes = range(self.n_nodes)
         self.kernels = [[np.array([points, self.get_kernel_values(i, j, points)]) for j in nodes] for i in nodes]
         self.mark_functions = [
@@ -203,9 +211,13 @@ class HawkesConditionalLaw:
         return np.full((self.n_nodes, self.n_nodes), self._support)
 
     def get_kernel_values(self, i: int, j: int, abscissa_array: np.ndarray) -> np.ndarray:
-        """The kernel from source `j` to target `i`: linear between the cells' middles, zero outside the support."""
+        """Return the kernel from source `j` to target `i`.
+
+        It is linear between cells' middles, and zero off the support.
+        """
         self._require_computed()
-        lags, known = np.asarray(abscissa_array, dtype=np.float64), self._values[i, j]
+        lags = np.asarray(abscissa_array, dtype=np.float64)
+        known = self._values[i, j]
         slope = (known[1] - known[0]) / (self._lags[1] - self._lags[0]) if len(known) > 1 else 0.0
         values = np.interp(lags, self._lags, known) + slope * np.minimum(lags - self._lags[0], 0)
         return np.where((lags >= 0) & (lags <= self._support), values, 0.0)
@@ -225,7 +237,10 @@ class HawkesConditionalLaw:
         )
 
     def _lag_edges(self) -> np.ndarray:
-        """Past max_lag the laws are taken as zero, so one more bin reaches the support."""
+        """Return the edges of the lag bins.
+
+        Past max_lag the laws are taken as zero, so one more bin reaches the support.
+        """
         reach = self.max_lag
         if self.claw_method not in ("lin", "log") or not (self.delta_lag > 0 and self.min_lag > 0):
             raise SettingsError("claw_method must be 'lin' or 'log', and delta_lag and min_lag positive")
@@ -237,7 +252,7 @@ class HawkesConditionalLaw:
         return _ending_at(edges, self.max_support) if self.max_support > reach else edges
 
     def _quadrature(self) -> tuple[np.ndarray, np.ndarray]:
-        """tick's quadrature points, and the edges of the cells that stand in for them."""
+        """Return tick's quadrature points, and the edges of the cells that stand in for them."""
         support = self.max_support
         if not (self.n_quad >= 1 and support > 0) or (self.quad_method == "log" and not 0 < self.min_support < support):
             raise SettingsError("n_quad and max_support must be positive, and min_support between 0 and max_support")
@@ -293,7 +308,7 @@ class HawkesConditionalLaw:
         self.n_realizations = len(self._days)
 
     def _split(self, realization: Sequence[Any]) -> list[np.ndarray]:
-        """One array of times per mark interval of each node; none for a realization without events."""
+        """Return one array of times for each mark interval of each node, or none for a realization without events."""
         if len(realization) != self.n_nodes:
             raise InputError(f"Bad dimension for realization, should be {self.n_nodes} instead of {len(realization)}")
         day = []
@@ -321,8 +336,10 @@ class HawkesConditionalLaw:
         return []
 
     def _constrain(self, moments: Moments) -> Moments:
-        """The symmetries, and no law past max_lag, where it would be mostly noise."""
-        node, response, seen = self._node_of_component, moments.response, moments.seen.copy()
+        """Impose the symmetries, and set the laws to zero past max_lag, where they would be mostly noise."""
+        node = self._node_of_component
+        response = moments.response
+        seen = moments.seen.copy()
         if self.max_support > self.max_lag:
             response[len(self._lag_edges()) - 1 :] = 0
 
@@ -347,7 +364,7 @@ class HawkesConditionalLaw:
 
 
 def _refined(cells: np.ndarray, lag_edges: np.ndarray, max_lag: float, components: int) -> np.ndarray:
-    """A step resolves less than a quadrature point does, so cells are cut in up to four, on edges of lag bins."""
+    """Cut each cell in up to four, on edges of lag bins, since a step resolves less than a quadrature point does."""
     parts = int(np.clip(_REFINED_UNKNOWNS // (components * len(cells)), 1, 4))
     wanted = np.linspace(cells[:-1], cells[1:], parts, endpoint=False).ravel()
     nearest = np.unique(np.rint(np.interp(wanted, lag_edges, np.arange(len(lag_edges)))).astype(int))
@@ -360,6 +377,6 @@ def _linear_then_log(bend: float, end: float, step: float) -> np.ndarray:
 
 
 def _ending_at(starts: np.ndarray, end: float) -> np.ndarray:
-    """Edges from the starts of bins, without the slivers that rounding leaves."""
+    """Return edges from the starts of bins, without the slivers that rounding leaves."""
     edges = np.append(starts, end)
     return edges[np.r_[True, edges[1:-1] < edges[2:] * (1 - 2e-5), True]]

@@ -1,10 +1,10 @@
-"""Errors that a user can act on. Each carries the exit code that the command line gives it."""
+"""A user can act on these errors. Each carries the exit code that the command line gives it."""
 
 from collections.abc import Sequence
 
 
 class LobhawkesError(Exception):
-    """Base class: the message names the cause and, where there is one, the way on."""
+    """This is the base of all our errors. Its message names the cause and, where there is one, the way on."""
 
     exit_code = 1
 
@@ -26,7 +26,7 @@ class NotTicksError(InputError):
 
 
 class UnknownFormatError(InputError):
-    """A table that can be opened, and whose columns fit no known format."""
+    """A table can be opened, but its columns fit no known format."""
 
 
 class TooLargeError(InputError):
@@ -58,7 +58,7 @@ class DamagedError(StoreError):
 
 
 class DamagedFilesError(DamagedError):
-    """Stored files that are missing or fail their checksums, by key."""
+    """The stored files of these keys are missing, or fail their checksums."""
 
     def __init__(self, keys: Sequence[str]) -> None:
         super().__init__(f"damaged or missing: {', '.join(keys[:3])}")

@@ -1,4 +1,4 @@
-"""The report's figures of a fit, as functions that return matplotlib figures.
+"""These functions draw the report's figures of a fit, and return matplotlib figures.
 
 `Results.figures()` gives all the others too.
 """

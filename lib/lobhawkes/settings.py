@@ -1,4 +1,4 @@
-"""Every setting of a job, validated once. Command-line options and TOML keys are these fields."""
+"""Every setting of a job is validated once, here. Command-line options and TOML keys are these fields."""
 
 from __future__ import annotations
 
@@ -28,8 +28,9 @@ WIENER_HOPF, LIKELIHOOD = METHODS = ("wiener-hopf", "likelihood")
 STATES = ("spread", "imbalance", "queues")
 DAY_RANGE = frozenset({"from", "to", "last"})
 _MAX_SHIFT_S = 3600
+"""Two feeds' clocks may be shifted by up to an hour."""
 Bins = tuple[float, ...] | str
-"""Upper edges, or "quantile" or "quantile:N"."""
+"""Bins are given as upper edges, or as "quantile" or "quantile:N"."""
 
 
 def _several(value: Any) -> list[Any]:
@@ -42,7 +43,7 @@ def _comma_separated(value: Any) -> list[str]:
 
 
 def _groups(value: Any) -> list[list[str]]:
-    """Each is "A,B" or a list of names. A list of single names is one group."""
+    """Parse groups of instruments. Each is "A,B" or a list of names, and a list of single names is one group."""
     given = _several(value)
     if len(given) > 1 and all(isinstance(one, str) and "," not in one for one in given):
         given = [given]
@@ -114,10 +115,10 @@ Location = Annotated[str, BeforeValidator(lambda value: _several(value)[0])]
 
 
 class Stage(Enum):
-    """The first stage of a run that a setting changes. Each setting names its own once, and keys follow from that."""
+    """Each setting names the first stage of a run that it changes, and the keys of caches follow from that."""
 
     CHOICE = auto()
-    """Which series, days and models are used. These reach a key through the records that they choose."""
+    """These settings choose the series, days and models. They reach a key through the records that they choose."""
     COUNTS = auto()
     SUMS = auto()
     FITS = auto()
@@ -195,14 +196,14 @@ class Settings(Strict):
 
     @property
     def methods(self) -> tuple[str, ...]:
-        """The first is the one that `Results[instrument, model]` gives. Only the likelihood fit has a state."""
+        """Return the methods to fit. `Results[instrument, model]` gives the first. A state needs the likelihood fit."""
         if self.state and LIKELIHOOD not in self.method:
             return (*self.method, LIKELIHOOD)
         return self.method or (WIENER_HOPF,)
 
     @property
     def methods_of_events(self) -> tuple[str, ...]:
-        """Those that read each day's events, and not only its counts."""
+        """Return the methods that read each day's events, and not only its counts."""
         return tuple(method for method in self.methods if method != WIENER_HOPF)
 
     @property
@@ -211,11 +212,13 @@ class Settings(Strict):
 
     @property
     def learns_the_book(self) -> bool:
-        """Whether a run also learns how each event moves the book, as a market that reacts needs."""
+        """Return whether a run also learns how each event moves the book, as a market that reacts needs."""
         return "queues" in self.state
 
     def of_stages(self, *stages: Stage) -> dict[str, Any]:
-        """The settings of these stages that are not at their defaults, so that a new setting changes no old key."""
+        """Return the settings of these stages that are not at their defaults, so that a new setting changes no
+        old key.
+        """
         fields = Settings.model_fields
         names = {name for name, field in fields.items() if any(stage in field.metadata for stage in stages)}
         return json.loads(self.model_dump_json(include=names, exclude_defaults=True))
@@ -237,11 +240,12 @@ class Settings(Strict):
         return f"quantile:{6 if model == 'unsigned' else 4}" if edges == "quantile" else edges
 
     def choose_days(self, days: list[str]) -> list[str]:
-        first, last = str(self.first_day or ""), str(self.last_day or "9999")
+        first = str(self.first_day or "")
+        last = str(self.last_day or "9999")
         return sorted(day for day in days if first <= day <= last)[-(self.last or len(days)) :]
 
     def record(self) -> dict[str, Any]:
-        """As JSON values, which `make_settings` reads back."""
+        """Return the settings as JSON values, which `make_settings` reads back."""
         values = self.model_dump(mode="json", by_alias=True)
         return values | {"exact_lag": min(self.exact_lag, self.max_lag)}
 
@@ -250,7 +254,7 @@ _ALIASES = {"first_day": "from", "last_day": "to", "from_": "from", "as_json": "
 
 
 def make_settings(config: str | os.PathLike[str] | None = None, /, **options: Any) -> Settings:
-    """Settings from a TOML file or a shipped preset, overridden by the options that are not None."""
+    """Return the settings of a TOML file or a shipped preset, overridden by the options that are not None."""
     values = _normalised(_read_config(os.fspath(config))) if config else {}
     if config:
         _check_keys(values, os.fspath(config))
@@ -258,12 +262,12 @@ def make_settings(config: str | os.PathLike[str] | None = None, /, **options: An
 
 
 def given_options(options: dict[str, Any]) -> dict[str, Any]:
-    """The options that are set, by their names in a config file."""
+    """Return the options that are set, by their names in a config file."""
     return _normalised({key: value for key, value in options.items() if value is not None})
 
 
 def restated(recorded: Settings, options: dict[str, Any]) -> Settings:
-    """A run's settings, with options in their place. Any part of a range of days replaces the whole range."""
+    """Return a run's settings with some options changed. Any part of a range of days replaces the whole range."""
     given = given_options(options)
     dropped = {"report_to", "json", "no_report", "no_files", "recount", "engine", "master"}
     if given.keys() & DAY_RANGE:

@@ -1,4 +1,4 @@
-"""From a notebook, on the caller's SparkSession, which is never stopped or reconfigured."""
+"""These functions serve a notebook. They use the caller's SparkSession, which is never stopped or reconfigured."""
 
 from __future__ import annotations
 
