@@ -112,3 +112,28 @@ def u_shaped_day(seed=0, rate=3.0, components=2):
         times[random.random(len(times)) < 0.12 + 0.88 * (2 * times / 23_400 - 1) ** 2]
         for times in poisson_days([rate / 0.41] * components, 1, 23_400, seed + 1)[0]
     ]
+
+
+CLUSTERED_DAY_S = 20_000.0
+
+
+def clustered_day():
+    """Two components, simulated by generations without lobhawkes. numpy never changes RandomState's draws."""
+    random = np.random.RandomState(0)
+    norms = [[0.3, 0.2], [0.1, 0.4]]
+    generation = [random.uniform(0, CLUSTERED_DAY_S, count) for count in (20_000, 10_000)]
+    generations = []
+    while any(map(len, generation)):
+        generations.append(generation)
+        parents = [
+            np.concatenate(
+                [
+                    np.repeat(times, random.poisson(norm, len(times)))
+                    for times, norm in zip(generation, row, strict=True)
+                ]
+            )
+            for row in norms
+        ]
+        generation = [times + random.exponential(0.04, len(times)) for times in parents]
+    day = [np.sort(np.concatenate(times)) for times in zip(*generations, strict=True)]
+    return [times[times < CLUSTERED_DAY_S] for times in day]
