@@ -70,9 +70,9 @@ def test_every_setting_names_one_stage_and_is_changed_here():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("setting", CHANGES)
-def test_a_refresh_after_a_change_equals_a_fresh_run(setting, source, tmp_path):
+def test_each_setting_changes_the_fit_and_a_refresh_equals_a_fresh_run(setting, source, tmp_path):
     change = CHANGES[setting]
-    quick_run(
+    before = quick_run(
         source,
         tmp_path,
         **BASE | {name: value for name, value in change.items() if name != setting and len(change) > 1},
@@ -82,6 +82,7 @@ def test_a_refresh_after_a_change_equals_a_fresh_run(setting, source, tmp_path):
     except lobhawkes.StoreError as refusal:
         assert "--recount" in str(refusal)
         refreshed = quick_run(source, tmp_path, recount=True, **BASE | change)
+    assert figures_of(refreshed.summary) != figures_of(before.summary)
     assert figures_of(refreshed.summary) == figures_of(quick_run(source, None, **BASE | change).summary)
 
 
