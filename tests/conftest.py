@@ -29,10 +29,11 @@ os.environ.update(java_environment(Path(_JAVA.name)))  # for spark-submit, on a 
 
 @pytest.fixture(scope="session")
 def data():
-    folder = Path(__file__).parents[2] / "shared" / "data"
-    if not folder.is_dir():
+    shared = ROOT.parent / "shared"
+    if not shared.is_dir():
         pytest.skip("the vendors' samples (../shared/data) may not be redistributed and are absent")
-    return folder
+    assert (shared / "data").is_dir(), "../shared exists, so its samples must too"
+    return shared / "data"
 
 
 @pytest.fixture(scope="session")
