@@ -6,12 +6,23 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import pytest
-from deltalake import DeltaTable, write_deltalake
+from deltalake import write_deltalake
 
 import lobhawkes
 from lobhawkes.base.locations import Location
 from lobhawkes.sources.file_source import FileSource
-from support.helpers import DAYS, QUICK_FLAGS, cli, figures_of, quick_run, snapshot, stored_counts, ticks, write_days
+from support.helpers import (
+    DAYS,
+    QUICK_FLAGS,
+    cli,
+    delta_rows,
+    figures_of,
+    quick_run,
+    snapshot,
+    stored_counts,
+    ticks,
+    write_days,
+)
 
 
 def write(path, text="mine"):
@@ -98,7 +109,7 @@ def test_only_prune_deletes_counts_and_it_has_a_dry_run(source, tmp_path):
     assert snapshot(out) == before and lobhawkes.prune(out, keep_missing=True, dry_run=True).files == []
     assert "--delete-missing" in cli("prune", out).out and len(stored_counts(out)) == 4
     assert cli("prune", out, "--delete-missing").code == 0 and len(stored_counts(out)) == 3
-    assert DeltaTable(out / "delta" / "norms").to_pandas().shape[0] == 36
+    assert delta_rows(out / "delta" / "norms").shape[0] == 36
 
 
 def test_a_file_delivered_again_after_indexing_is_not_stored_under_the_old_key(source, tmp_path, monkeypatch):
@@ -142,10 +153,10 @@ def test_an_unpartitioned_table_is_tracked_by_file_and_fails_by_day(tmp_path):
 def test_delta_tables_never_keep_an_older_runs_rows(source, tmp_path):
     quick_run(source, f"delta:{tmp_path}/out", to=DAYS[1])
     lobhawkes.check(out=tmp_path / "out", engine="local", no_report=True)
-    assert len(DeltaTable(tmp_path / "out/delta/check_types").to_pandas()) == 6
+    assert len(delta_rows(tmp_path / "out/delta/check_types")) == 6
     results = lobhawkes.report(tmp_path / "out", to=DAYS[0], no_report=True)
-    assert set(DeltaTable(tmp_path / "out/delta/norms").to_pandas().run_id) == {results.run_id}
-    assert len(DeltaTable(tmp_path / "out/delta/check_types").to_pandas()) == 0
+    assert set(delta_rows(tmp_path / "out/delta/norms").run_id) == {results.run_id}
+    assert len(delta_rows(tmp_path / "out/delta/check_types")) == 0
 
 
 def test_checking_one_instrument_keeps_anothers_check(source, tmp_path):

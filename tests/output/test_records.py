@@ -16,7 +16,7 @@ from lobhawkes.market.market import preset_market
 from lobhawkes.output.store.base import SharedStore, storing
 from lobhawkes.output.store.folder import FolderStore
 from lobhawkes.pipeline.commands import run as running
-from support.helpers import DAYS, figures_of, quick_run, snapshot, stored_counts, ticks, write_days
+from support.helpers import DAYS, delta_rows, figures_of, quick_run, snapshot, stored_counts, ticks, write_days
 
 KEEP = {"missing_days": "keep"}
 
@@ -169,7 +169,7 @@ def test_a_users_delta_table_under_one_of_our_names_is_refused_in_any_run(name, 
     write_deltalake(out / "delta" / name, pa.table({"mine": [1, 2]}), mode="overwrite", schema_mode="overwrite")
     with pytest.raises(lobhawkes.StoreError, match=name):
         quick_run(source, f"delta:{out}")
-    assert DeltaTable(out / "delta" / name).to_pandas().mine.tolist() == [1, 2]
+    assert delta_rows(out / "delta" / name).mine.tolist() == [1, 2]
 
 
 def test_a_damaged_result_is_made_again(source, out):

@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
+from deltalake import DeltaTable
 
 import lobhawkes
 from lobhawkes.cli import main
@@ -155,6 +156,10 @@ def write_events(path, day, names=("S", "B"), date=DAYS[0], instrument="SIM", st
     frame = pd.DataFrame({"instrument": instrument, "ts_ns": ts_ns, "kind": "trade", "side": sides, "size": 1})
     Path(path).parent.mkdir(parents=True, exist_ok=True)
     frame.sort_values("ts_ns").to_parquet(path)
+
+
+def delta_rows(table):
+    return pa.table(DeltaTable(table).scan()).to_pandas()
 
 
 def snapshot(folder):

@@ -8,12 +8,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from deltalake import DeltaTable
 
 import lobhawkes
 from lobhawkes.counting.grid import paper_grid
 from lobhawkes.output.upgrades.counts import open_counts
-from support.helpers import ROOT, cli, events_of
+from support.helpers import ROOT, cli, delta_rows, events_of
 
 LOCAL = {"engine": "local", "no_report": True}
 RUNS = {
@@ -75,7 +74,7 @@ def test_the_same_command_recounts_only_what_a_correction_affects(name, recounte
     assert lobhawkes.run("ticks", out=out, **RUNS[name], **LOCAL).summary[0]["days_counted"] == 0
     assert pd.read_parquet(f"{name}/history").run_id.nunique() >= 3
     if name == "quantile":
-        assert DeltaTable("quantile/delta/history").to_pandas().run_id.nunique() == 3
+        assert delta_rows("quantile/delta/history").run_id.nunique() == 3
 
 
 def test_a_corrected_day_whose_ticks_are_gone_is_kept_and_named(summaries):
