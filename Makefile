@@ -22,6 +22,7 @@ test-platforms: .venv/.dev .venv-oldest/.ready
 
 test-long: .venv/.dev .venv-oldest/.ready
 	$(PYTEST) -m long
+	$(PYTEST) -m "seeded and not long" --seeds 10
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

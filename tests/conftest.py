@@ -27,6 +27,25 @@ _JAVA = tempfile.TemporaryDirectory()
 os.environ.update(java_environment(Path(_JAVA.name)))  # for spark-submit, on a machine without Java
 
 
+def pytest_addoption(parser):
+    parser.addoption("--seeds", type=int, default=1, help="run each test that takes `seed` with so many seeds")
+
+
+def pytest_generate_tests(metafunc):
+    """A statistical test takes `seed`, and must pass on any. Those that list their own seeds keep them."""
+    listed = [name for mark in metafunc.definition.iter_markers("parametrize") for name in np.ravel(mark.args[0])]
+    if "seed" in metafunc.fixturenames and "seed" not in listed:
+        metafunc.parametrize("seed", range(metafunc.config.getoption("seeds")))
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark the tests that take `seed`, for `make test-long` to sweep."""
+    for item in items:
+        if "seed" in item.fixturenames:
+            item.add_marker("seeded")
+
+
 @pytest.fixture(scope="session")
 def data():
     shared = ROOT.parent / "shared"

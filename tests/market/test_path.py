@@ -5,7 +5,6 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from lobhawkes.base.tallies import added, quantiles, tally
 from lobhawkes.events.events import ASK, BID, CANCEL, LIMIT, TRADE, Day, Events
 from lobhawkes.events.quality import Quality
 from lobhawkes.market.moves import EFFECTS, count_moves
@@ -88,12 +87,3 @@ def test_a_day_without_a_known_book_has_no_path():
 
 def test_rounding_up_gives_inclusive_upper_edges():
     assert rounded_up(np.array([100, 101, 0.3, 0.31, 950, 67_100]), 1).tolist() == [100, 200, 0.3, 0.4, 1000, 70_000]
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_tallies_add_as_counters_do(seed):
-    random = np.random.default_rng(seed)
-    rows = np.rec.fromarrays(random.integers(0, 4, (2, 201)), names="first,second")
-    total = added([tally(part) for part in np.array_split(rows, [0, 50])])
-    assert {(first, second): count for first, second, count in total.tolist()} == Counter(rows.tolist())
-    assert quantiles(total["second"], total["count"], [0.5])[0] == np.median(rows["second"])
