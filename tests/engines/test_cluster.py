@@ -42,6 +42,7 @@ def counts_at(out):
 
 def test_a_night_keeps_to_its_budget_of_requests(port, tmp_path, monkeypatch):
     names = ["A", "B", "C", "D"]
+    monkeypatch.setattr("lobhawkes.readers.files._SETTLED_S", 0)  # as if each file had come well before its run
     with servers.counting_proxy(port) as (proxy, requests):
         connect(monkeypatch, proxy)
         for nights in (DAYS[:3], DAYS[3:4], DAYS[4:5]):  # the third night also deletes the first one's result

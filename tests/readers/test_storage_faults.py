@@ -15,7 +15,7 @@ import lobhawkes
 from lobhawkes.base import locations
 from lobhawkes.engines.session import is_bug_in_a_task
 from lobhawkes.errors import FailedDaysError, StorageFaultError
-from lobhawkes.readers import storage
+from lobhawkes.readers import files, storage
 from lobhawkes.sources import file_source
 from support.helpers import DAYS, quick_run, ticks
 
@@ -38,6 +38,7 @@ class FlakyStore(fs.FileSystemHandler):
 
     def get_file_info_selector(self, selector):
         self.request()
+        self.requests_to_list = self.requests
         return self.local.get_file_info(selector)
 
     def open_input_file(self, path):
@@ -89,6 +90,9 @@ def content_of(day, ending):
     ]
 )
 def lake(request, tmp_path, monkeypatch):
+    """The Parquet files are small enough to be fetched whole. The others are read in parts, as large ones are."""
+    if request.param != "parquet":
+        monkeypatch.setattr(files, "_FETCHED_WHOLE_BYTES", 0)
     (tmp_path / "lake").mkdir()
     for day in DAYS[:2]:
         (tmp_path / "lake" / f"{day}.{request.param}").write_bytes(content_of(day, request.param))
@@ -108,7 +112,8 @@ def test_every_other_request_may_fail(lake, tmp_path):
 
 def test_an_outage_fails_the_run_whenever_it_starts_and_leaves_no_trace(lake, tmp_path):
     quick_run("flaky://lake", tmp_path / "control")
-    for first in (lake.requests * sixth // 6 for sixth in range(1, 6)):
+    for first in range(lake.requests_to_list + 1, lake.requests + 1, max(lake.requests // 6, 1)):
+        files._fetched.cache_clear()  # as in a new process
         lake.requests, lake.fails = 0, lambda number, first=first: number >= first
         with pytest.raises(StorageFaultError):
             quick_run("flaky://lake", tmp_path / f"out{first}", skip_bad_days=True)

@@ -12,8 +12,9 @@ import time
 import zipfile
 import zlib
 from collections.abc import Generator, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import IO, Any, BinaryIO, Self
 
@@ -36,6 +37,8 @@ NEVER_DATA = re.compile(
 )
 """Markers and papers, which are passed over without a word."""
 _SETTLED_S = 2.0
+_FETCHED_WHOLE_BYTES = 4 << 20
+"""A remote file of up to this size arrives in about the time of a few requests."""
 
 
 @dataclass(frozen=True)
@@ -97,7 +100,7 @@ class File:
             with system_faults(self.location), _unpacked_from_tar(self) as member:
                 yield member
             return
-        with open_input(self.location) as stream:
+        with self._open_location() as stream:
             if self.member is None:
                 yield stream
             elif self.location.lower().endswith(".7z"):
@@ -108,6 +111,13 @@ class File:
             else:
                 with zipfile.ZipFile(stream) as archive, archive.open(self.member) as member:
                     yield member
+
+    def _open_location(self) -> AbstractContextManager[Any]:
+        """Open the whole file or archive. A day opens it about ten times, so a small remote one is fetched once."""
+        is_small = self.archive_size is None and self.size <= _FETCHED_WHOLE_BYTES
+        if is_remote(self.location) and is_small and self.stamp:
+            return io.BytesIO(_fetched(self.location, self.stamp))
+        return open_input(self.location)
 
     def head(self, size: int) -> bytes:
         with self.reading(), self.open() as stream:
@@ -137,6 +147,13 @@ class File:
             yield
         except READ_ERRORS as error:
             raise InputError(f"{self.name}: cannot be read; it may be truncated or damaged ({error})") from None
+
+
+@lru_cache(maxsize=8)
+def _fetched(location: str, stamp: str) -> bytes:
+    """Return a remote file's bytes, which are kept for as long as it has this stamp."""
+    with open_input(location) as stream:
+        return bytes(stream.read(_FETCHED_WHOLE_BYTES + 1))
 
 
 def _changed_ns(location: str, info: fs.FileInfo) -> int:
