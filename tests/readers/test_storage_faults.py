@@ -112,7 +112,7 @@ def test_every_other_request_may_fail(lake, tmp_path):
 
 def test_an_outage_fails_the_run_whenever_it_starts_and_leaves_no_trace(lake, tmp_path):
     quick_run("flaky://lake", tmp_path / "control")
-    for first in range(lake.requests_to_list + 1, lake.requests + 1, max(lake.requests // 6, 1)):
+    for first in range(lake.requests_to_list + 1, lake.requests + 1, max(lake.requests // 12, 1)):
         files._fetched.cache_clear()  # as in a new process
         lake.requests, lake.fails = 0, lambda number, first=first: number >= first
         with pytest.raises(StorageFaultError):

@@ -55,7 +55,16 @@ def open_input(location: str) -> Iterator[Any]:
         return filesystem.open_input_file(path)
 
     with system_faults(location), delivered(location, connect) as stream:
-        yield io.BufferedReader(_RemoteBytes(location, stream), _BUFFER_BYTES) if is_remote(location) else stream
+        if not is_remote(location):
+            yield stream
+            return
+        remote = _RemoteBytes(location, stream)
+        try:
+            yield io.BufferedReader(remote, _BUFFER_BYTES)
+        except Exception:
+            if remote.fault is None:
+                raise
+            raise remote.fault from None  # a decoder, such as ORC's, may have reported it as an error of its own
 
 
 @contextmanager
@@ -86,6 +95,7 @@ class _RemoteBytes(io.RawIOBase):
         self._stream = stream
         self._size: int = delivered(location, stream.size)
         self._position = 0
+        self.fault: StorageFaultError | None = None
 
     def readable(self) -> bool:
         return True
@@ -111,6 +121,10 @@ class _RemoteBytes(io.RawIOBase):
                 raise OSError(f"only {len(content):,} of {wanted:,} bytes arrived")
             return content
 
-        buffer[:wanted] = delivered(self._location, request)
+        try:
+            buffer[:wanted] = delivered(self._location, request)
+        except StorageFaultError as fault:
+            self.fault = fault
+            raise
         self._position += wanted
         return wanted
