@@ -101,14 +101,21 @@ def test_the_universe_shows_a_planted_fall_and_no_change_in_shuffled_days(data):
     random = np.random.default_rng(3)
     by_chance = []
     planted = []
+    marked = []
+    marks_a_poisson_day = []
     for _, rows in universe.table("daily_shares").to_pandas().dropna().groupby("instrument"):
         shares = rows.endogenous_share.to_numpy()
         events = rows.events.to_numpy()
         for _ in range(20 if len(rows) >= 25 else 0):
             order = random.permutation(len(rows))
-            by_chance.append(judged(shares[order], events[order]).has_changed)
+            shuffled = judged(shares[order], events[order])
+            by_chance.append(shuffled.has_changed)
+            marked.extend(shuffled.is_unusual)
             if np.median(events) > 500:
                 fallen = shares[order[:25]] - np.repeat([0, 0.2], [20, 5])
                 planted.append(judged(fallen, events[order[:25]]).has_changed)
+                marks_a_poisson_day.append(judged([*shares[order[:-1]], 0], events[order]).is_unusual[-1])
     assert np.mean(by_chance) <= 0.1
     assert np.mean(planted) >= 0.8
+    assert np.mean(marked) <= 0.015  # some days are truly unusual, in any order
+    assert np.mean(marks_a_poisson_day) >= 0.95

@@ -31,7 +31,7 @@ _LEVEL_OF_FEWER_DAYS = 0.9975
 FALSE_ALARMS = (1 - _LEVEL_OF_THE_WEEK) + (_LATEST_DAYS - 1) * (1 - _LEVEL_OF_FEWER_DAYS)
 """Chance claims a change at most this often, which is 5% of the time."""
 _LEVEL_OF_A_DAY = 0.998
-"""Chance marks about one day in two years as unusual."""
+"""With normal errors, chance would mark one day in two years. The bursts of a thin stock make it a few a year."""
 _LEAST_DIFFERENCE = 0.02
 """A smaller difference of shares is not worth a word, however clear it is."""
 _LARGEST_AUTOCORRELATION = 0.6
@@ -91,7 +91,7 @@ def daily_shares(days: Sequence[str], events: np.ndarray, shares: np.ndarray) ->
     comparison = None
     if len(known) > FEWEST_EARLIER_DAYS:
         noise = _sampling_variances(shares[known], events[known])
-        is_unusual[known] = _unusual(shares[known], noise)
+        is_unusual[known] = _unusual(shares[known], events[known])
         comparison = _compare_the_latest(shares[known], noise)
     return DailyShares(list(days), events, shares, is_unusual, comparison)
 
@@ -107,18 +107,25 @@ def _variance_between_days(residuals: np.ndarray, noise: np.ndarray, degrees: in
     return max(float(residuals @ residuals / degrees - noise.mean()), 0.0)
 
 
-def _unusual(shares: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    """Judge each day by the usual days before it. Once most of those days are unusual, they are the new normal."""
+def _unusual(shares: np.ndarray, events: np.ndarray) -> np.ndarray:
+    """Judge each day by the usual days before it. Once most of those days are unusual, they are the new normal.
+
+    One burst can multiply a small share, and nothing takes it far below zero. So days are compared by the square roots
+    of their shares, whose errors are nearly symmetric, and the same at any share.
+    """
+    roots = np.sqrt(np.maximum(shares, 0))
+    noise = 1 / (4 * events)
     is_unusual = np.zeros(len(shares), bool)
     for day in range(FEWEST_EARLIER_DAYS, len(shares)):
         earlier = np.arange(max(day - _MOST_EARLIER_DAYS, 0), day)
         if is_unusual[earlier].mean() <= 0.5:
             earlier = earlier[~is_unusual[earlier]]
-        mean = shares[earlier].mean()
-        between = _variance_between_days(shares[earlier] - mean, noise[earlier], len(earlier) - 1)
+        mean = roots[earlier].mean()
+        between = _variance_between_days(roots[earlier] - mean, noise[earlier], len(earlier) - 1)
         variance = between + noise[day] + (between + noise[earlier].mean()) / len(earlier)
         margin = critical_value(len(earlier), _LEVEL_OF_A_DAY) * np.sqrt(variance)
-        is_unusual[day] = abs(shares[day] - mean) > max(margin, _LEAST_DIFFERENCE)
+        matters = abs(shares[day] - shares[earlier].mean()) > _LEAST_DIFFERENCE
+        is_unusual[day] = matters and abs(roots[day] - mean) > margin
     return is_unusual
 
 
