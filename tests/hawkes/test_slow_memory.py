@@ -57,6 +57,16 @@ def test_slow_memory_is_found_beyond_the_default_support():
     assert fit.slow_memory.endogenous_share == pytest.approx(truth.endogenous_share, abs=0.025)
 
 
+@pytest.mark.long
+def test_the_interval_with_slow_memory_holds_on_ten_days():
+    holds = []
+    for seed in range(700, 724):
+        truth = random_process(seed, reach_s=100)
+        slow = lobhawkes.fit(seasonal_days(truth, 10, DAY_S, seed, drift=0.2), DAY_S, max_lag=500).slow_memory
+        holds.append(slow.low <= truth.endogenous_share <= slow.high)
+    assert np.mean(holds) >= 0.85
+
+
 def test_halts_and_days_of_unequal_length_invent_nothing(tmp_path):
     for number, day in enumerate(seasonal_days(poisson([0.5, 0.5]), 8, DAY_S, seed=14, drift=0.2)):
         closes, halt = DAY_S - 3000 * (number % 3), 6000 + 700 * number

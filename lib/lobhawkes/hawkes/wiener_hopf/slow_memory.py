@@ -139,6 +139,7 @@ class SlowFit:
         # A tail does not end where it sinks into the noise, so one more cell is kept than shows.
         kept = best.cells.slow_cells + 1 if best.cells.slow_cells else 0
         self.slow_edges_s = candidates_s[:kept]
+        self._ends_in_noise = 0 < kept < len(candidates_s)
         self.reach_s = float(slow_edges_s(support_s)[:kept].max(initial=0))
         """Slow memory reaches this far, even where its last cell is too long for this fit to solve.
 
@@ -194,9 +195,15 @@ class SlowFit:
             shares = np.array([group.events.sum() for group in self._groups]) / self._total.events.sum()
             stderr = float(jackknife_stderr(np.array([one.flows.sum() for one in self._replicates]), shares))
             half = stderr * critical_value(len(shares), 0.95)
-        return SlowMemory(
-            self.support_s, share, stderr, share - half, share + half, spectral_radius(self._solved.norms)
-        )
+        high = share + half + self._unseen_tail()
+        return SlowMemory(self.support_s, share, stderr, share - half, high, spectral_radius(self._solved.norms))
+
+    def _unseen_tail(self) -> float:
+        """Return the share that may lie beyond the support: as much again as in the last cell that showed.
+
+        The cells end where one is low, and that is often chance. Then both that cell and the tail are missing.
+        """
+        return max(float(self._solved.flows[-2]), 0.0) if self._ends_in_noise else 0.0
 
 
 @dataclass(frozen=True)
