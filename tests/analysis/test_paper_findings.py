@@ -48,3 +48,10 @@ def test_no_inhibition_is_found_once_times_are_redrawn(real):
 def test_trades_are_not_more_exogenous_once_kinds_are_shuffled(real):
     findings, _ = findings_of(shuffled_within(real, "kind", ["side"], 0), bins="none")
     assert findings.verdict["trades_are_exogenous"] == "cannot be told"
+
+
+@LONG
+def test_lags_within_one_step_of_the_clock_give_no_verdict(data):
+    later = findings_of(data / "lean" / "ibm", bins="quantile")[0].loc["large_act_longer"]
+    assert -0.001 < later.figure < later.figure_high < 0
+    assert later.verdict == "cannot be told"

@@ -23,7 +23,6 @@ from lobhawkes.analysis.study import ModelStudy, Period, Symmetry
 from lobhawkes.analysis.sums import SHORT_WINDOW_S, ModelTotals
 from lobhawkes.base.notices import Cause, Notice
 from lobhawkes.base.optional import LeftOut
-from lobhawkes.base.resolution import SLOW_CLOCK_NS
 from lobhawkes.counting.counts import BLOCKS
 from lobhawkes.errors import InputError
 from lobhawkes.events.components import plain_components
@@ -84,7 +83,7 @@ class ModelAnalysis:
         }
         step_ns = max(resolution_ns, fit.clock_ns)
         effects = attempt("The effect of size", partial(size_effects, model, found)) or []
-        test_the_paper = partial(paper_findings, model, found, effects, is_slow=step_ns >= SLOW_CLOCK_NS)
+        test_the_paper = partial(paper_findings, model, found, effects, step_ns)
         study = ModelStudy(
             model=model,
             fits={},

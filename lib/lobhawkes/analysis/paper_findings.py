@@ -11,6 +11,8 @@ import numpy as np
 
 from lobhawkes.analysis.sizes import SizeEffect, size_families
 from lobhawkes.base.arrays import ratio
+from lobhawkes.base.resolution import SLOW_CLOCK_NS
+from lobhawkes.base.times import NS
 from lobhawkes.events.components import PAPER_MODELS, Model
 from lobhawkes.events.events import CANCEL, LIMIT, TRADE
 from lobhawkes.hawkes.uncertainty import CLAIMED_AT, Interval
@@ -99,14 +101,14 @@ class _Flows:
         return (int(filled[0]), int(filled[-1])) if len(filled) > 1 else None
 
 
-def paper_findings(model: Model, found: Estimate, effects: list[SizeEffect], *, is_slow: bool) -> list[PaperFinding]:
-    """Return those findings that a model of one instrument can test. A slow feed's sampling looks like inhibition."""
+def paper_findings(model: Model, found: Estimate, effects: list[SizeEffect], step_ns: int) -> list[PaperFinding]:
+    """Return those findings that a model of one instrument can test, on a feed that resolves `step_ns`."""
     if len(model.members) > 1 or model.name not in PAPER_MODELS:
         return []
     flows = _Flows.of(model, found)
-    findings = [*_of_sizes(flows), *_of_large_trades(effects)] if model.sizes else []
+    findings = [*_of_sizes(flows), *_of_large_trades(effects, step_ns / NS)] if model.sizes else []
     if model.name == "book":
-        findings += _of_the_book(flows, is_slow=is_slow)
+        findings += _of_the_book(flows, is_slow=step_ns >= SLOW_CLOCK_NS)
     return findings
 
 
@@ -133,22 +135,25 @@ def _of_sizes(flows: _Flows) -> Iterator[PaperFinding]:
         yield PaperFinding("large_are_exogenous", "Large orders are more exogenous", measure, _SIZES_SHUFFLED, figure)
 
 
-def _of_large_trades(effects: list[SizeEffect]) -> Iterator[PaperFinding]:
+def _of_large_trades(effects: list[SizeEffect], step_s: float) -> Iterator[PaperFinding]:
+    """Lags that differ by less than a step of the feed's clock give no verdict."""
     for effect in (effect for effect in effects if effect.family.words == "trades"):
         measure = "events that the largest size triggers less the smallest's"
         figure = effect.largest_less_smallest
         yield PaperFinding("large_trigger_more", "Large trades trigger more", measure, _SIZES_SHUFFLED, figure)
         measure = "median lag of the largest size's effect less the smallest's, in seconds"
         figure = effect.later_by_s
-        yield PaperFinding("large_act_longer", "Large trades act for longer", measure, _SIZES_SHUFFLED, figure, least=0)
+        yield PaperFinding("large_act_longer", "Large trades act for longer", measure, _SIZES_SHUFFLED, figure, step_s)
 
 
 def _of_the_book(flows: _Flows, *, is_slow: bool) -> Iterator[PaperFinding]:
+    """A slow feed's sampling looks like inhibition, so it gets no figure for that."""
     across = flows.pairs(lambda to, of, is_same_side: to == of != TRADE and not is_same_side)
     figure = flows.per_source_event(-flows.flows * (np.nan if is_slow else 1), across)
     claim = "Limit orders and cancels inhibit their own kind across the spread"
     measure = "events of its kind that one prevents on the other side"
-    yield PaperFinding("inhibition", claim, measure, "times redrawn within five minutes", figure)
+    control = "times redrawn within five minutes (or below zero)"
+    yield PaperFinding("inhibition", claim, measure, control, figure)
 
     is_trade = np.array([component.type.kind == TRADE for component in flows.model.axes])
     figure = Interval.of(flows.exogenous(is_trade) - flows.exogenous(~is_trade), flows.shares)
