@@ -88,7 +88,9 @@ def _starts(stream: Stream, model: Model, legs: Sequence[Day], priced: int, mids
         times.append(_on_the_clock(leg.events.update_ns, leg, stream))
         if number == priced:
             before.append(mids.before_rows(leg.events.update_row))
-            own_moves.append(_own_moves(leg, model.members[number]))
+            moves = _own_moves(leg, model.members[number])
+            has_no_mid = np.isnan(before[-1]) & (moves == 0)
+            own_moves.append(np.where(has_no_mid, np.nan, moves))
         else:  # two instruments share no order of rows, and neither updates the other's book
             before.append(mids.at(times[-1] - 1))
             own_moves.append(0 * before[-1])
