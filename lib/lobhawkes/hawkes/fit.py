@@ -356,7 +356,9 @@ class Fit(HawkesProcess):
             lines.append(f"at least, on a baseline that moves every {local.window_s:g} s: {share}")
         if slow := self.slow_memory:
             share = percent(slow.endogenous_share, slow.low, slow.high)
-            lines.append(f"at most, with an intraday baseline and slow memory, to {slow.support_s:g} s: {share}")
+            is_a_ceiling = not local or slow.endogenous_share > local.endogenous_share
+            bound = "at most, " if is_a_ceiling else ""
+            lines.append(f"{bound}with an intraday baseline and slow memory, to {slow.support_s:g} s: {share}")
         return lines
 
     def _repr_html_(self) -> str:
