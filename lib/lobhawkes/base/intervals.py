@@ -2,12 +2,19 @@
 
 import numpy as np
 
+from lobhawkes.base.packed import by_blocks
+
 
 def observed_before(observed_ns: np.ndarray, ts_ns: np.ndarray) -> np.ndarray:
     """Return how many nanoseconds have been observed up to each time."""
     lengths = observed_ns[:, 1] - observed_ns[:, 0]
-    interval = np.maximum(np.searchsorted(observed_ns[:, 0], ts_ns, side="right") - 1, 0)
-    return (np.cumsum(lengths) - lengths)[interval] + np.clip(ts_ns - observed_ns[interval, 0], 0, lengths[interval])
+    before = np.cumsum(lengths) - lengths
+
+    def up_to(times: np.ndarray) -> np.ndarray:
+        interval = np.maximum(np.searchsorted(observed_ns[:, 0], times, side="right") - 1, 0)
+        return np.asarray(before[interval] + np.clip(times - observed_ns[interval, 0], 0, lengths[interval]))
+
+    return by_blocks(up_to, ts_ns)
 
 
 def within(observed_ns: np.ndarray, ts_ns: np.ndarray) -> np.ndarray:
@@ -16,8 +23,12 @@ def within(observed_ns: np.ndarray, ts_ns: np.ndarray) -> np.ndarray:
         return np.zeros(len(ts_ns), bool)
     if len(observed_ns) == 1:
         return (ts_ns >= observed_ns[0, 0]) & (ts_ns <= observed_ns[0, 1])
-    interval = np.searchsorted(observed_ns[:, 0], ts_ns, side="right") - 1
-    return (interval >= 0) & (ts_ns <= observed_ns[interval, 1])
+
+    def are_inside(times: np.ndarray) -> np.ndarray:
+        interval = np.searchsorted(observed_ns[:, 0], times, side="right") - 1
+        return np.asarray((interval >= 0) & (times <= observed_ns[interval, 1]))
+
+    return by_blocks(are_inside, ts_ns)
 
 
 def clip(observed_ns: np.ndarray, start_ns: int, end_ns: int) -> np.ndarray:
