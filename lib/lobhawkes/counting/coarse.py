@@ -8,6 +8,7 @@ import numpy as np
 from numba import uint64
 
 from lobhawkes.base.jit import jit, jit_step
+from lobhawkes.base.packed import count_values
 from lobhawkes.base.searching import first_not_before
 from lobhawkes.counting.grid import Grid
 from lobhawkes.counting.steps import BYTE_STRIP, FULL_BYTE, STRIP, add_byte_strip, add_strip
@@ -20,16 +21,16 @@ _MOST_IN_BYTES = 256
 """No more sources than this are summed at once in bytes."""
 
 
-def count_coarse(ts_ns: np.ndarray, component: np.ndarray, grid: Grid, out: np.ndarray) -> None:
-    """Add the pairs of the rows past the exact ones to `out[row, source, target]`."""
+def count_coarse(ts_ns: np.ndarray, component: np.ndarray, grid: Grid, out: np.ndarray, start_ns: int = 0) -> None:
+    """Add the pairs of the rows past the exact ones to `out[row, source, target]`. The clocks start at `start_ns`."""
     if len(ts_ns) == 0:
         return
     size = out.shape[1]
     edges = grid.edges
     ladder = grid.ladder_ns
     rows = np.arange(grid.exact_rows, len(edges))
-    busiest = int(np.bincount(component).max())
-    occupied = finest = (ts_ns, component, np.ones(len(ts_ns), np.int32))
+    busiest = int(count_values(component, size).max())
+    occupied = finest = (ts_ns, component, np.zeros(0, np.int32))
     rungs = {1: finest}
     for run in np.split(rows, np.flatnonzero(np.diff(ladder[rows])) + 1) if len(rows) else []:
         step = int(ladder[run[0]])
@@ -37,7 +38,8 @@ def count_coarse(ts_ns: np.ndarray, component: np.ndarray, grid: Grid, out: np.n
         if steps[0] * step > ts_ns[-1] - ts_ns[0] + step:
             continue
         finer = max(known for known in rungs if step % known == 0)
-        occupied = _coarsen(*rungs[finer], step // finer, size)
+        origin = start_ns if rungs[finer] is finest else 0
+        occupied = _coarsen(*rungs[finer], origin, step // finer, size)
         rungs = {1: finest, finer: rungs[finer], step: occupied}
         most = int(occupied[2].max())
         total_type = np.uint32 if most * busiest < 2**32 else np.uint64
@@ -75,9 +77,12 @@ def _add_lags_to_rows(totals: np.ndarray, first_lags: np.ndarray, out: np.ndarra
 
 @jit
 def _coarsen(
-    cell: np.ndarray, component: np.ndarray, weight: np.ndarray, factor: int, size: int
+    cell: np.ndarray, component: np.ndarray, weight: np.ndarray, origin: int, factor: int, size: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the occupied (cell, component) entries and their event counts, on a clock `factor` times coarser."""
+    """Return the occupied (cell, component) entries and their event counts, on a clock `factor` times coarser.
+
+    That clock starts at `origin`. With no weights, each given entry is one event.
+    """
     cells = np.empty(len(cell), np.int64)
     components = np.empty(len(cell), component.dtype)
     weights = np.zeros(len(cell), np.int32)
@@ -85,13 +90,13 @@ def _coarsen(
     latest_entry = np.zeros(size, np.int64)
     used = 0
     for index in range(len(cell)):
-        coarse = np.int64(uint64(cell[index]) // uint64(factor))
+        coarse = np.int64(uint64(cell[index] - origin) // uint64(factor))
         which = component[index]
         fresh = latest_cell[which] != coarse
         entry = uint64(used if fresh else latest_entry[which])
         cells[entry] = coarse
         components[entry] = which
-        weights[entry] += weight[index]
+        weights[entry] += weight[index] if len(weight) else 1
         latest_cell[which] = coarse
         latest_entry[which] = entry
         used += fresh

@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from lobhawkes.base.intervals import observed_before
+from lobhawkes.base.jit import jit
 from lobhawkes.base.limits import MAX_COMPONENTS, MAX_ROWS_PER_DAY, MAX_UNKNOWNS
 from lobhawkes.base.times import NS
 from lobhawkes.counting.coarse import count_coarse
@@ -97,13 +98,10 @@ def count_day(
     if len(ts_ns) > MAX_ROWS_PER_DAY:
         raise InputError(f"{len(ts_ns):,} events in one day: the limit is {MAX_ROWS_PER_DAY:,}")
     start_ns = int(observed_ns[0, 0])
-    ts_ns = ts_ns - start_ns
-    observed_ns = observed_ns - start_ns
+    ts_ns = np.require(ts_ns, np.int64, ["C", "W"])
     component = np.ascontiguousarray(component, dtype=np.uint8)
-    slot_ns, slot_edges, slot_first, block_slots = slots_and_blocks(ts_ns, int(observed_ns[-1, 1]))
-    slots = len(slot_edges) - 1
-    slot_of_event = np.repeat(np.arange(slots) * size, np.diff(slot_first))
-    slot_events = np.bincount(slot_of_event + component, minlength=slots * size).reshape(slots, size)
+    slot_ns, slot_edges, slot_first, block_slots = slots_and_blocks(ts_ns, int(observed_ns[-1, 1]) - start_ns, start_ns)
+    slot_events = _events_by_slot(component, slot_first, size)
     pairs = np.zeros((len(grid.edges), size, size), np.int64)
 
     def count_block(sources: range) -> np.ndarray:
@@ -119,7 +117,7 @@ def count_day(
             short = own[: grid.short_rows]
             blocks.append(short.astype(np.min_scalar_type(int(short.max()))))
     block_pairs = np.stack(blocks)
-    count_coarse(ts_ns, component, grid, pairs)
+    count_coarse(ts_ns, component, grid, pairs, start_ns)
     return DayCounts(
         grid=grid,
         clock_ns=clock_ns,
@@ -127,11 +125,21 @@ def count_day(
         seen=sources_seeing(ts_ns, component, size, observed_ns, grid, clock_ns),
         slot_ns=slot_ns,
         slot_events=slot_events,
-        slot_observed_ns=np.diff(observed_before(observed_ns, slot_edges)),
+        slot_observed_ns=np.diff(observed_before(observed_ns, start_ns + slot_edges)),
         block_slots=block_slots,
         block_pairs=partial(np.asarray, block_pairs),
         start_ns=start_ns,
     )
+
+
+@jit
+def _events_by_slot(component: np.ndarray, slot_first: np.ndarray, size: int) -> np.ndarray:
+    """Return [slot, component], given each slot's first event."""
+    events = np.zeros((len(slot_first) - 1, size), np.int64)
+    for slot in range(len(events)):
+        for event in range(slot_first[slot], slot_first[slot + 1]):
+            events[slot, component[event]] += 1
+    return events
 
 
 def count_stream(stream: Stream, size: int, grid: Grid, threads: int = 1) -> DayCounts:
@@ -139,14 +147,16 @@ def count_stream(stream: Stream, size: int, grid: Grid, threads: int = 1) -> Day
     return count_day(stream.ts_ns, stream.component, size, stream.observed_ns, grid, stream.clock_ns, threads)
 
 
-def slots_and_blocks(ts_ns: np.ndarray, span_ns: int) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
-    """Cut a day, given as times since its open, into slots and blocks.
+def slots_and_blocks(
+    ts_ns: np.ndarray, span_ns: int, start_ns: int = 0
+) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
+    """Cut a day that opens at `start_ns` into slots and blocks, whose edges are times since then.
 
     Return a slot's length, the slots' edges, each slot's first event, and each block's first slot.
     """
     slot_ns = _slot_ns(span_ns)
     slot_edges = np.arange(-(-span_ns // slot_ns) + 1) * slot_ns
-    slot_first = np.append(np.searchsorted(ts_ns, slot_edges[:-1]), len(ts_ns))
+    slot_first = np.append(np.searchsorted(ts_ns, start_ns + slot_edges[:-1]), len(ts_ns))
     inner = np.searchsorted(slot_first, np.arange(1, BLOCKS) * len(ts_ns) / BLOCKS)
     return slot_ns, slot_edges, slot_first, np.unique(np.concatenate([[0], inner, [len(slot_edges) - 1]]))
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from lobhawkes.base.jit import jit
+from lobhawkes.base.packed import count_values
 from lobhawkes.base.searching import first_not_before
 from lobhawkes.counting.grid import Grid
 
@@ -25,7 +26,7 @@ def sources_seeing(
     upper[0] = 1
     # Each end of an interval hides the lags beyond it, and each later start shows them again.
     boundaries = observed_ns.ravel()[1:].copy()
-    events = np.bincount(component, minlength=size)
+    events = count_values(component, size)
     by_component = _sorted_by_component(ts_ns, component, np.cumsum(events) - events)
     seen = np.empty((len(lower), size))
     for source, stop in enumerate(np.cumsum(events).tolist()):

@@ -266,10 +266,11 @@ class Model:
         earlier_events = 0
         for member, day in zip(self.members, days, strict=True):
             component = member.classify(day)
-            held = np.flatnonzero((component >= 0) & within(observed_ns, day.events.ts_ns))
+            is_held = (component >= 0) & within(observed_ns, day.events.ts_ns)
+            held = slice(None) if is_held.all() else is_held  # a slice spares a copy of the times
             times.append(day.resolution.on_steps(day.events.ts_ns[held]))
             components.append((component[held] + offset).astype(np.uint8))
-            origins.append(held + earlier_events if with_origins else np.zeros(0, np.int64))
+            origins.append(np.flatnonzero(is_held) + earlier_events if with_origins else np.zeros(0, np.int64))
             earlier_events += len(day.events)
             offset += len(member.components)
         if len(days) == 1 and not days[0].resolution.is_sampled:
