@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import lobhawkes
-from lobhawkes.events import book
 from lobhawkes.events.checks import OFF_THE_QUOTES
+from lobhawkes.events.odd_prices import StubFinder
 from lobhawkes.events.quality import Quality
 from lobhawkes.output.store.folder import FolderStore
 from lobhawkes.output.upgrades.stub_traces import shows_stubs
@@ -125,7 +125,7 @@ def test_stubs_leave_the_markouts_alone(tmp_path):
 
 
 def test_the_stored_sums_of_an_earlier_release_show_which_day_had_stubs(tmp_path, monkeypatch):
-    monkeypatch.setattr(book, "find_stubs", lambda ticks, **_: np.zeros((len(ticks), 2), bool))
+    monkeypatch.setattr(StubFinder, "find", lambda _, ticks: np.zeros((len(ticks), 2), bool))
     quotes, trades = quotes_and_trades(0, rows=3000)
     spoiled = quotes.assign(ask=quotes.ask.where(quotes.index != 1500, 60.0))
     for name, rows, expected in (("control", quotes, False), ("stubs", spoiled, True)):

@@ -6,6 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
+from lobhawkes.base.packed import blocks_of
 from lobhawkes.errors import InputError
 from lobhawkes.readers.ticks import FIRST_EVENT, FIRST_SET_ASIDE, LAST_TRADING, Row, Ticks, concatenate
 
@@ -70,23 +71,34 @@ def assemble(pieces: list[FileRows], *, interleaved: bool) -> Ticks:
     )
     for piece in pieces:
         if shift and not quoting[id(piece)]:
-            piece.ticks.columns["seq"] = piece.ticks["seq"] - 2**62
+            piece.ticks.put("seq", piece.ticks["seq"] - 2**62)
     return concatenate((pieces.pop(0).ticks for _ in range(len(pieces))), consume=True)
 
 
 def _share_rows(pieces: list[FileRows]) -> bool:
     """A quick way to spare the many parts of one table a comparison of every two."""
-    hashes = np.concatenate([np.unique(row_hashes(piece.ticks, VALUE_COLUMNS)) for piece in pieces])
-    return len(np.unique(hashes)) < len(hashes)
+    return _has_repeats(np.concatenate([_distinct(row_hashes(piece.ticks, VALUE_COLUMNS)) for piece in pieces]))
+
+
+def _distinct(hashes: np.ndarray) -> np.ndarray:
+    """Sort the hashes in place, and return each once."""
+    hashes.sort()
+    return hashes[np.append(True, hashes[1:] != hashes[:-1])[: len(hashes)]]
+
+
+def _has_repeats(hashes: np.ndarray) -> bool:
+    """Sort the hashes in place, and return whether any stands twice."""
+    hashes.sort()
+    return bool((hashes[1:] == hashes[:-1]).any())
 
 
 def _mark_repeats(earlier: FileRows, piece: FileRows, interleaved: bool) -> None:
     theirs, ours = _streams(earlier.ticks["row"]), _streams(piece.ticks["row"])
     for stream in ours:
+        if not (theirs[stream].any() and ours[stream].any()):
+            continue
         sides = [(earlier.ticks, np.flatnonzero(theirs[stream])), (piece.ticks, np.flatnonzero(ours[stream]))]
         times = [ticks["ts_ns"][index] for ticks, index in sides]
-        if not len(times[0]) or not len(times[1]):
-            continue
         start, end = max(one.min() for one in times), min(one.max() for one in times)
         whole = np.array_equal(times[0], times[1])
         if start > end or (start == end and not whole):
@@ -111,6 +123,13 @@ def _mark_repeats(earlier: FileRows, piece: FileRows, interleaved: bool) -> None
 
 def row_hashes(ticks: Ticks, names: tuple[str, ...] | list[str]) -> np.ndarray:
     """A 64-bit hash of each row's values."""
+    hashes = np.empty(len(ticks), np.uint64)
+    for rows in blocks_of(len(ticks)):
+        hashes[rows] = _block_hashes(ticks.take(rows), names)
+    return hashes
+
+
+def _block_hashes(ticks: Ticks, names: tuple[str, ...] | list[str]) -> np.ndarray:
     hashes = np.zeros(len(ticks), np.uint64)
     for name in names:
         column = ticks[name]
@@ -133,9 +152,10 @@ def mark_rows_loaded_again(ticks: Ticks) -> None:
     A table's files may have been compacted since, so they cannot be compared as a folder's are.
     """
     row = ticks["row"]
-    hashes = row_hashes(ticks, [name for name in (*VALUE_COLUMNS, "seq") if name in ticks.columns])
-    if np.diff(np.sort(hashes)).all():
+    names = [name for name in (*VALUE_COLUMNS, "seq") if name in ticks.columns]
+    if not _has_repeats(row_hashes(ticks, names)):
         return
+    hashes = row_hashes(ticks, names)
     for stream in (row < FIRST_SET_ASIDE, *_streams(row).values()):
         rows = np.flatnonzero(stream & (row < FIRST_SET_ASIDE))
         row[rows[_copies(hashes[rows], ticks["ts_ns"][rows])]] = Row.DUPLICATE

@@ -1,12 +1,15 @@
 """Differencing the best quotes, row by row."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lobhawkes.base.jit import jit, read_only
+from lobhawkes.base.packed import Table
+from lobhawkes.events import checks
 from lobhawkes.events.events import ASK, BID, CANCEL, LIMIT, MidPrices
-from lobhawkes.events.odd_prices import find_stubs
+from lobhawkes.events.odd_prices import StubFinder
+from lobhawkes.events.quality import Quality
 from lobhawkes.readers.ticks import LAST_TRADING, LAST_WITH_BOOK, Row, Ticks
 
 _QUOTE, _TRADE, _GAP, _HALT, _CLEAR, _CLOSE = map(int, (Row.QUOTE, Row.TRADE, Row.GAP, Row.HALT, Row.CLEAR, Row.CLOSE))
@@ -27,8 +30,7 @@ class Scales:
     @staticmethod
     def of(ticks: Ticks) -> "Scales":
         def scale(suffix: str) -> float:
-            columns = [column for name, column in ticks.columns.items() if name.endswith(suffix)]
-            needs = [_decimals(read_only(column)) for column in columns]
+            needs = [_decimals(read_only(ticks[name])) for name in ticks.columns if name.endswith(suffix)]
             decimals, largest = np.max([(0, 1.0), *needs], axis=0)
             return 10.0 ** min(decimals, np.floor(np.log10(2.0**52 / largest)))
 
@@ -76,55 +78,95 @@ class Changes:
 
 @dataclass(frozen=True, eq=False)
 class Book:
+    """What the quotes of one stretch show. Its rows are numbered from the stretch's first."""
+
     changes: Changes
     quotes_at_trades: np.ndarray
     """[trade row, (ask, bid)]: prices in force, NaN where a side was empty or unknown."""
     queues_at_trades: np.ndarray
     """The sizes at those prices."""
-    crossed_ns: np.ndarray
-    """(start, end) of each stretch with the bid above the ask."""
-    mids: MidPrices
-    two_sided: int
-    locked: int
-    crossed: int
-    empty: int
-    unknown: int
-    """Quotes after which a side's price or size has still not been given."""
-    stubs: int
-    """Quotes after which a side is a stub. They make events, but neither a mid-price nor a move of it."""
 
 
-def difference(ticks: Ticks, scales: Scales, *, book_before_trade: bool, may_look_ahead: bool = True) -> Book:
-    """Consumes the quotes of `ticks`."""
-    row = ticks["row"]
-    trades = int(np.count_nonzero((row >= Row.TRADE) & (row <= LAST_TRADING)))
-    if "ask_size" not in ticks.columns:
-        ticks = ticks.take(slice(0, 0))
-    ts_ns, row, rolls = (read_only(array) for array in (ticks["ts_ns"], ticks["row"], _rolls(ticks)))
-    quotes = (*(read_only(ticks[name]) for name in _QUOTE_COLUMNS), find_stubs(ticks, may_look_ahead=may_look_ahead))
-    in_force, queues, tallies = np.full((trades, 2), np.nan), np.full((trades, 2), np.nan), np.zeros(6, np.int64)
-    crossed = np.zeros(len(ticks), bool)
-    kind, side, price, size, move, position, spread, imbalance, own_move, mid_rows, mids = _difference(
-        ts_ns, row, rolls, quotes, scales.price, scales.size, book_before_trade, in_force, queues, crossed, tallies
-    )
-    # A day's memory peaks here, so the quotes go before the changes are given their times.
-    del quotes
-    for name in _QUOTE_COLUMNS:
-        ticks.columns.pop(name, None)
-    changes = Changes(ts_ns[position], kind, side, price, size, move, position, spread, imbalance, own_move, position)
-    # In the exchange's own sequence, time may step back.
-    path = MidPrices(np.maximum.accumulate(ts_ns[mid_rows]), mids / scales.price, mid_rows, ts_ns[rolls])
-    turns = np.flatnonzero(np.diff(crossed, prepend=False, append=False))
-    crossed_ns = ts_ns[np.minimum(turns, len(crossed) - 1)].reshape(-1, 2)
-    return Book(changes, in_force, queues, crossed_ns, path, *tallies.tolist())
+class BookFollower:
+    """Differences a day's quotes a stretch at a time, and carries the book from each to the next."""
 
+    def __init__(self, day: Ticks, scales: Scales, *, book_before_trade: bool, may_look_ahead: bool) -> None:
+        self._has_quotes = "ask_size" in day.columns
+        self._rows_ns = day["ts_ns"]
+        self._scales = scales
+        self._book_before_trade = book_before_trade
+        self._stubs = StubFinder(day, may_look_ahead=may_look_ahead and self._has_quotes)
+        self._sides = np.full(2, np.nan), np.full(2, np.nan), np.full(2, np.nan), np.zeros(2, bool)
+        """Each side's price, its size, its last price that was no stub, and whether it is a stub now."""
+        self._mid = np.inf
+        """No mid-price equals this, so the day's first is always noted."""
+        self._contract: int | None = None
+        self._rows_done = 0
+        self._tallies = np.zeros(6, np.int64)
+        self._crossed = np.zeros(len(day), bool)
+        self._mids = Table()
+        self._rolls: list[np.ndarray] = []
 
-def _rolls(ticks: Ticks) -> np.ndarray:
-    """Whether each row is the first of another contract, whose book has nothing to do with the last one's."""
-    contract = ticks.columns.get("contract")
-    if contract is None or not len(contract):
-        return np.zeros(len(ticks), bool)
-    return np.diff(contract, prepend=contract[0]) != 0
+    def follow(self, stretch: Ticks) -> Book:
+        """Difference the day's next rows, whose quotes are consumed."""
+        row = stretch["row"]
+        trades = int(np.count_nonzero((row >= Row.TRADE) & (row <= LAST_TRADING)))
+        if not self._has_quotes:
+            stretch = stretch.take(slice(0, 0))
+        ts_ns, row, rolls = (read_only(array) for array in (stretch["ts_ns"], stretch["row"], self._rolls_in(stretch)))
+        quotes = (*(read_only(stretch[name]) for name in _QUOTE_COLUMNS), self._stubs.find(stretch))
+        in_force, queues = np.full((trades, 2), np.nan), np.full((trades, 2), np.nan)
+        first = self._rows_done
+        self._rows_done += len(stretch)
+        kind, side, price, size, move, position, spread, imbalance, own_move, mid_rows, mids = _difference(
+            ts_ns, row, rolls, quotes, self._scales.price, self._scales.size, self._book_before_trade,
+            self._sides, self._mid, in_force, queues, self._crossed[first : self._rows_done], self._tallies,
+        )  # fmt: skip
+        # A stretch's memory peaks here, so the quotes go before the changes are given their times.
+        del quotes
+        for name in _QUOTE_COLUMNS:
+            stretch.columns.pop(name, None)
+        self._mid = float(mids[-1]) if len(mids) else self._mid
+        self._mids.append(rows=mid_rows + first, values=mids / self._scales.price)
+        self._rolls.append(ts_ns[rolls])
+        changes = Changes(
+            ts_ns[position], kind, side, price, size, move, position, spread, imbalance, own_move, position
+        )
+        return Book(changes, in_force, queues)
+
+    def _rolls_in(self, stretch: Ticks) -> np.ndarray:
+        """Whether each row is the first of another contract, whose book has nothing to do with the last one's."""
+        if "contract" not in stretch.columns or not len(stretch):
+            return np.zeros(len(stretch), bool)
+        contract = stretch["contract"]
+        before = contract[0] if self._contract is None else self._contract
+        self._contract = int(contract[-1])
+        return np.diff(contract, prepend=before) != 0
+
+    def mids(self) -> MidPrices:
+        """Return the day's mid-price."""
+        rows = self._mids["rows"]
+        # In the exchange's own sequence, time may step back.
+        ts_ns = np.maximum.accumulate(self._rows_ns[rows])
+        return MidPrices(ts_ns, self._mids["values"], rows, np.concatenate(self._rolls))
+
+    def crossed_ns(self) -> np.ndarray:
+        """Return the (start, end) of each time that the bid was above the ask."""
+        turns = np.flatnonzero(np.diff(self._crossed, prepend=False, append=False))
+        return self._rows_ns[np.minimum(turns, len(self._crossed) - 1)].reshape(-1, 2)
+
+    def judged(self, quality: Quality) -> Quality:
+        """Add the figures of the day's quotes, or refuse a day whose book is nearly always crossed."""
+        tallies = self._tallies.tolist()
+        checks.check_spread(tallies[_TWO_SIDED], tallies[_CROSSED])
+        return replace(
+            quality,
+            quotes_locked=tallies[_LOCKED],
+            quotes_crossed=tallies[_CROSSED],
+            quotes_empty=tallies[_EMPTY],
+            quotes_incomplete=tallies[_UNKNOWN],
+            quotes_stub=tallies[_STUB],
+        )
 
 
 @jit
@@ -136,20 +178,21 @@ def _difference(
     price_scale: float,
     size_scale: float,
     book_before_trade: bool,
+    carried: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
+    last_mid: float,
     in_force: np.ndarray,
     queues: np.ndarray,
     crossed: np.ndarray,
     tallies: np.ndarray,
 ) -> tuple[np.ndarray, ...]:
     ask_price, ask_size, bid_price, bid_size, stubs = quotes
-    is_stub = np.zeros(2, np.bool_)
-    last_sound = np.full(2, np.nan)  # a side that comes back from being empty or a stub has moved from this price
+    # A side that comes back from being empty or a stub has moved from its last sound price.
+    price, size, last_sound, is_stub = carried
     room = 2 * len(row)  # pages that are never written cost nothing
     prices, sizes = np.empty(room, np.int64), np.empty(room, np.int64)
     kinds, sides, moves = np.empty(room, np.int8), np.empty(room, np.int8), np.empty(room, np.int8)
     positions, spreads, imbalances = np.empty(room, np.int32), np.empty(room, np.float32), np.empty(room, np.float32)
     own_moves = np.empty(room, np.float32)
-    price, size = np.full(2, np.nan), np.full(2, np.nan)
     mid_rows, mids = np.empty(len(row), np.int32), np.empty(len(row))
     count = trade = run_start = mid_count = 0
     net_move = 0.0
@@ -213,9 +256,10 @@ def _difference(
         if has_a_stub or not both:
             own_moves[first_of_row:count] = np.nan
         mid = (price[ASK] + price[BID]) / 2 if both and not (crossed[index] or has_a_stub) else np.nan
-        if not mid_count or not (mid == mids[mid_count - 1] or (np.isnan(mid) and np.isnan(mids[mid_count - 1]))):
+        if not (mid == last_mid or (np.isnan(mid) and np.isnan(last_mid))):
             mid_rows[mid_count], mids[mid_count] = index, mid
             mid_count += 1
+            last_mid = mid
         if what == _QUOTE:
             tallies[_TWO_SIDED] += both
             tallies[_LOCKED] += both and price[ASK] == price[BID]

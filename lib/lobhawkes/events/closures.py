@@ -18,27 +18,27 @@ def find_closures(ts_ns: np.ndarray, observed_ns: np.ndarray) -> list[tuple[int,
     for start, end in observed_ns.tolist():
         inside = ts_ns[np.searchsorted(ts_ns, start) : np.searchsorted(ts_ns, end, side="right")]
         times = np.concatenate([[start], inside, [end]])
-        waits = np.diff(times)
-        for silence in np.flatnonzero(_are_closures(times, waits)).tolist():
+        for silence in np.flatnonzero(_are_closures(times)).tolist():
             closures.append((int(times[silence]), int(times[silence + 1])))
     return closures
 
 
 @jit
-def _are_closures(times: np.ndarray, waits: np.ndarray) -> np.ndarray:
+def _are_closures(times: np.ndarray) -> np.ndarray:
     """Judge each wait by the time to each side of it, as far as it is long itself.
 
     It is a closure if far shorter waits fill most of that time. Each weighs its own length, so bursts do not count.
     """
-    are_closures = np.zeros(len(waits), np.bool_)
-    for silence in range(len(waits)):
-        length = waits[silence]
+    waits = len(times) - 1
+    are_closures = np.zeros(waits, np.bool_)
+    for silence in range(waits):
+        length = times[silence + 1] - times[silence]
         if length < _SHORTEST_S * 10**9:
             continue
         near_from = times[silence] - length
         near_to = times[silence + 1] + length
         first = max(first_not_before(times, 0, len(times), near_from + 1) - 1, 0)
-        stop = min(first_not_before(times, 0, len(times), near_to), len(waits))
+        stop = min(first_not_before(times, 0, len(times), near_to), waits)
         if stop - first < _FEWEST_EVENTS:
             continue
         in_all_waits = 0
@@ -47,7 +47,7 @@ def _are_closures(times: np.ndarray, waits: np.ndarray) -> np.ndarray:
             if wait != silence:
                 covered = min(times[wait + 1], near_to) - max(times[wait], near_from)
                 in_all_waits += covered
-                if waits[wait] * float(_TIMES_THE_USUAL_WAIT) < length:
+                if (times[wait + 1] - times[wait]) * float(_TIMES_THE_USUAL_WAIT) < length:
                     in_short_waits += covered
         are_closures[silence] = 2 * in_short_waits > in_all_waits
     return are_closures

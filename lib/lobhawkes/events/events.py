@@ -13,6 +13,8 @@ KINDS = ("limit", "cancel", "trade")
 SIDES = ("ask", "bid")
 LIMIT, CANCEL, TRADE = range(3)
 ASK, BID = range(2)
+DETAILS = ("price", "spread", "imbalance", "own_move", "update_row", "update_delay_ns")
+"""The columns of `Events` that counting does not need. They are empty in a day that was read without them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +47,8 @@ class Events:
         return len(self.ts_ns)
 
     def take(self, which: np.ndarray) -> Events:
-        return replace(self, **{name: column[which] for name, column in vars(self).items() if name != "labels"})
+        held = {name: column for name, column in vars(self).items() if name != "labels" and len(column) == len(self)}
+        return replace(self, **{name: column[which] for name, column in held.items()})
 
     @property
     def update_ns(self) -> np.ndarray:

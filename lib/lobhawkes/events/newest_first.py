@@ -1,7 +1,5 @@
 """Files that are sorted newest first. Sorting them by time alone would apply the rows of one time backwards."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from lobhawkes.events.assemble import FileRows
@@ -26,7 +24,7 @@ def runs_backwards(ts_ns: np.ndarray) -> bool:
 
 
 def put_oldest_first(pieces: list[FileRows]) -> None:
-    """Replace those of a day's pieces that are newest first.
+    """Turn those of a day's pieces that are newest first.
 
     Most such files are the feed read backwards. But a stable sort by falling time leaves the rows of one time in the
     feed's order. A file's values tell which it is. If they do not, it is taken to be sorted like the day's other files.
@@ -39,8 +37,7 @@ def put_oldest_first(pieces: list[FileRows]) -> None:
     for number, own in evidence.items():
         deciding = own if abs(own) > _STANDARD_DEVIATIONS else max(evidence.values(), key=abs)
         ticks = pieces[number].ticks
-        order = _by_time(ticks, keep_ties=deciding > _STANDARD_DEVIATIONS)
-        pieces[number] = replace(pieces[number], ticks=ticks.take(order))
+        ticks.rearrange(_by_time(ticks, keep_ties=deciding > _STANDARD_DEVIATIONS).astype(np.int32))
 
 
 def _is_data(ticks: Ticks) -> np.ndarray:

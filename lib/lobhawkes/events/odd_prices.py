@@ -29,7 +29,8 @@ def clear_placeholders(ticks: Ticks) -> None:
     fields = [(price, size) for price, size in fields if price in ticks.columns]
     if not (fields and len(ticks)):
         return
-    samples = [_sample_with_a_size(ticks, price, size) for price, size in fields]
+    sample = ticks.take(slice(0, None, len(ticks) // _SAMPLED_ROWS + 1))
+    samples = [_with_a_size(sample, price, size) for price, size in fields]
     usual_price, usual_size = map(_lower_median, zip(*samples, strict=True))
     for price, size in fields:
         odd = _beyond(ticks[price], _PLACEHOLDER_FACTOR * usual_price)
@@ -37,16 +38,15 @@ def clear_placeholders(ticks: Ticks) -> None:
             odd |= _beyond(ticks[size], max(_PLACEHOLDER_FACTOR * usual_size, _PLACEHOLDER_SIZE))
         if not odd.any():
             continue
-        ticks.columns[price] = np.where(odd, np.nan, ticks[price])
-        ticks.columns[size] = np.where(odd, 0.0, ticks[size])
+        ticks.put(price, np.where(odd, np.nan, ticks[price]))
+        ticks.put(size, np.where(odd, 0.0, ticks[size]))
         if price == "price":
             is_trade = (ticks["row"] >= Row.TRADE) & (ticks["row"] <= LAST_TRADING)
             ticks["row"][odd & is_trade] = Row.SUSPICIOUS
 
 
-def _sample_with_a_size(ticks: Ticks, price: str, size: str) -> tuple[np.ndarray, np.ndarray]:
-    """Return the magnitudes of some prices and sizes, from rows where the size is not zero."""
-    sample = ticks.take(slice(0, None, len(ticks) // _SAMPLED_ROWS + 1))
+def _with_a_size(sample: Ticks, price: str, size: str) -> tuple[np.ndarray, np.ndarray]:
+    """Return the magnitudes of the prices and sizes, from rows where the size is not zero."""
     held = sample[size] != 0
     return np.abs(sample[price][held]), np.abs(sample[size][held])
 
@@ -62,15 +62,23 @@ def _beyond(values: np.ndarray, limit: float) -> np.ndarray:
     return (values >= limit) | (values <= -limit)
 
 
-def find_stubs(ticks: Ticks, *, may_look_ahead: bool) -> np.ndarray:
-    """Return [row, (ask, bid)]: whether that side's quote is a stub after the row.
+class StubFinder:
+    """Follows a day's quotes, a stretch at a time.
 
     A stub, such as an ask of 9999.99 on a price of 50, is a real order, but says nothing of the price. Each quote is
     judged by those before it. With `may_look_ahead`, the first ones are judged by the day's opening quotes.
     """
-    columns = [read_only(ticks[name]) for name in ("row", "ask_price", "ask_size", "bid_price", "bid_size")]
-    opening = _opening_quote(ticks.take(slice(0, _SAMPLED_ROWS))) if may_look_ahead else (np.nan, np.nan)
-    return np.asarray(_find_stubs(*columns, *opening))
+
+    def __init__(self, day: Ticks, *, may_look_ahead: bool) -> None:
+        self._usual = _opening_quote(day.take(slice(0, _SAMPLED_ROWS))) if may_look_ahead else (np.nan, np.nan)
+        self._sides = np.full(2, np.nan), np.full(2, np.nan), np.zeros(2, bool)
+        """The price and the size of each side, and whether it is a stub."""
+
+    def find(self, stretch: Ticks) -> np.ndarray:
+        """Return [row, (ask, bid)]: whether that side's quote is a stub after the row."""
+        row, *quotes = (read_only(stretch[name]) for name in ("row", "ask_price", "ask_size", "bid_price", "bid_size"))
+        stubs, self._usual = _find_stubs(row, *quotes, self._sides, *self._usual)
+        return np.asarray(stubs)
 
 
 def _opening_quote(ticks: Ticks) -> tuple[float, float]:
@@ -99,14 +107,13 @@ def _find_stubs(
     ask_size: np.ndarray,
     bid_price: np.ndarray,
     bid_size: np.ndarray,
+    sides: tuple[np.ndarray, np.ndarray, np.ndarray],
     level: float,
     usual_spread: float,
-) -> np.ndarray:
+) -> tuple[np.ndarray, tuple[float, float]]:
     """`level` follows the last sound price, and `usual_spread` the sound spreads. Either is NaN until it is known."""
     stubs = np.zeros((len(row), 2), np.bool_)
-    price = np.full(2, np.nan)
-    size = np.full(2, np.nan)
-    is_stub = np.zeros(2, np.bool_)
+    price, size, is_stub = sides
     for index in range(len(row)):
         if row[index] > LAST_WITH_BOOK:
             continue
@@ -128,4 +135,4 @@ def _find_stubs(
             usual_spread = spread if is_first else usual_spread + _WEIGHT_OF_A_QUOTE * (spread - usual_spread)
         elif spread > 0 and is_stub[ASK] != is_stub[BID]:
             level = price[BID] if is_stub[ASK] else price[ASK]
-    return stubs
+    return stubs, (level, usual_spread)

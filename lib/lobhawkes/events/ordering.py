@@ -13,13 +13,15 @@ _MOST_STALE_ROWS, _STALE_ROWS_AFTER_A_PLUNGE = 100, 2
 
 def mark_repeated_ids(ticks: Ticks) -> None:
     """One id with equal content is one row. With other content it is two."""
-    ids = ticks.columns.pop("id", None)
+    ids = ticks.pop("id")
     if ids is None:
         return
     known = np.flatnonzero((ids != 0) & (ticks["row"] < FIRST_SET_ASIDE))
     by_id = known[np.argsort(ids[known], kind="stable")]
     same_as_next = np.diff(ids[by_id]) == 0
     sharing = by_id[np.append(same_as_next, False) | np.append(False, same_as_next)] if len(by_id) else by_id
+    if not len(sharing):
+        return
     content = row_hashes(ticks.take(sharing).with_columns(id=ids[sharing]), (*VALUE_COLUMNS, "id"))
     repeats = np.delete(sharing, np.unique(content, return_index=True)[1])
     ticks["row"][repeats] = Row.DUPLICATE
@@ -27,24 +29,20 @@ def mark_repeated_ids(ticks: Ticks) -> None:
 
 def keep_and_order(ticks: Ticks, *, by_sequence: bool) -> None:
     """Drop the rows that were set aside and put the others in the book's order, a column at a time."""
-
-    def rearrange(index: np.ndarray) -> None:
-        for name in ticks.columns:
-            ticks.columns[name] = ticks.columns[name][index]
-
     if (ticks["row"] >= FIRST_SET_ASIDE).any():
-        rearrange(np.flatnonzero(ticks["row"] < FIRST_SET_ASIDE))
-
-    def steps_back(name: str) -> np.ndarray:
-        return ticks[name][1:] < ticks[name][:-1]
-
+        ticks.rearrange(ticks["row"] < FIRST_SET_ASIDE)
     by, has_sequence = "seq" if by_sequence else "ts_ns", "seq" in ticks.columns
-    if by in ticks.columns and steps_back(by).any():
-        rearrange(np.argsort(ticks[by], kind="stable"))
+    if by in ticks.columns and _steps_back(ticks[by]).any():
+        ticks.rearrange(np.argsort(ticks[by], kind="stable").astype(np.int32))
     # Sorting by time is quick where each file is in order, and seldom leaves rows of one time out of sequence.
-    if has_sequence and not by_sequence and (steps_back("seq") & (ticks["ts_ns"][1:] == ticks["ts_ns"][:-1])).any():
-        rearrange(np.lexsort((ticks["seq"], ticks["ts_ns"])))
+    ts_ns = ticks["ts_ns"]
+    if has_sequence and not by_sequence and (_steps_back(ticks["seq"]) & (ts_ns[1:] == ts_ns[:-1])).any():
+        ticks.rearrange(np.lexsort((ticks["seq"], ts_ns)).astype(np.int32))
     ticks.columns.pop("seq", None)
+
+
+def _steps_back(values: np.ndarray) -> np.ndarray:
+    return values[1:] < values[:-1]
 
 
 def drop_stale_volumes(ticks: Ticks) -> int:
@@ -61,22 +59,22 @@ def drop_stale_volumes(ticks: Ticks) -> int:
         is_a_small_step = volume[fall] > peak / 2
         if len(back) and (is_a_small_step or back[0] <= _STALE_ROWS_AFTER_A_PLUNGE):
             stale[fall : fall + back[0]] = True
-    kept = np.delete(np.arange(len(ticks)), given[stale])
-    for name in ticks.columns if stale.any() else ():
-        ticks.columns[name] = ticks.columns[name][kept]
+    if stale.any():
+        ticks.rearrange(np.delete(np.arange(len(ticks)), given[stale]))
     return int(stale.sum())
 
 
 def trades_from_volume(ticks: Ticks) -> None:
     """A rise of the cumulative volume is a trade. A fall is a new session, which starts counting again."""
-    volume = ticks.columns.pop("volume", None)
+    volume = ticks.pop("volume")
     if volume is None:
         _refuse_cumulative_sizes(ticks)
         return
     given = np.flatnonzero(~np.isnan(volume) & (ticks["row"] <= Row.TRADE))
     risen = np.diff(volume[given], prepend=volume[given[:1]])
-    ticks.columns["size"] = np.full(len(ticks), np.nan)
-    ticks["size"][given] = risen
+    size = np.full(len(ticks), np.nan)
+    size[given] = risen
+    ticks.put("size", size)
     ticks["row"][given] = np.where((risen > 0) & ~np.isnan(ticks["price"][given]), Row.TRADE, Row.QUOTE)
 
 

@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from lobhawkes.base.intervals import clip, length_ns, observed_before, within, without
+from lobhawkes.base.packed import Table, blocks_of, count_values, plain
 from lobhawkes.base.resolution import Resolution, find_resolution
 from lobhawkes.base.times import COARSE_CLOCK_NS, DAY_NS, NS, detect_clock_ns
 from lobhawkes.events import checks, ordering, orders, sense
 from lobhawkes.events.book import Scales
 from lobhawkes.events.closures import find_closures
-from lobhawkes.events.events import CANCEL, LIMIT, TRADE, Day, Events, MidPrices
+from lobhawkes.events.events import CANCEL, DETAILS, LIMIT, TRADE, Day, Events, MidPrices
 from lobhawkes.events.from_ticks import UNQUOTED_NS, Reconstruction, events_from_ticks
 from lobhawkes.events.merging import merge
 from lobhawkes.events.observed import longer_silences, marked_stretches
@@ -26,7 +27,7 @@ def reconstruct(ticks: Ticks, rules: Reconstruction) -> Day:
     """Consumes `ticks`: its columns are released as soon as they have served."""
     clear_placeholders(ticks)
     ordering.mark_repeated_ids(ticks)
-    kinds = np.bincount(ticks["row"].view(np.uint8), minlength=len(Row))
+    kinds = count_values(ticks["row"], len(Row))
     quality = _tally_rows(ticks, kinds.tolist(), rules)
     ordering.keep_and_order(ticks, by_sequence=rules.by_sequence)
     quality = replace(quality, rows_stale=ordering.drop_stale_volumes(ticks))
@@ -44,39 +45,43 @@ def reconstruct(ticks: Ticks, rules: Reconstruction) -> Day:
         quality, resolution_ns=resolution.step_ns, period_ns=resolution.period_ns, least_gap_ns=resolution.least_gap_ns
     )
     from_ticks = not kinds[FIRST_EVENT:FIRST_SET_ASIDE].any()
+    labels = ticks.labels if not from_ticks else ()
     has_book = bool(kinds[Row.QUOTE] or kinds[Row.LIMIT_EVENT] or kinds[Row.CANCEL_EVENT])
 
     if from_ticks:
         events, crossed_ns, mids, quality = events_from_ticks(ticks, rules, quoted_ns, resolution.step_ns, quality)
         crossed_ns = crossed_ns[np.diff(crossed_ns)[:, 0] >= _LASTING_CROSS_NS]
     else:
-        mids = _given_mids(ticks)
+        mids = _given_mids(ticks) if rules.with_details else MidPrices()
         crossed_ns = np.zeros((0, 2), np.int64)
-        events, merged = _from_events(ticks, rules, clock_ns)
+        given, merged = _from_events(ticks, rules, clock_ns)
+        events = Table(dict(rules.kept_columns(given)))
+        del given
+        ticks.columns.clear()
         quality = replace(quality, events_merged=merged)
-    events = _keep(events, rules.in_hours(events.ts_ns))
+    events.keep(rules.in_hours(events["ts_ns"]))
     if rules.known_step_ns:
-        return _as_it_happened(events, ts_ns, row, rules, has_book, quality)
+        observed = _as_it_happened(events, ts_ns, row, rules)
+        return Day(_unpacked(events, labels, rules), observed, observed if has_book else observed[:0], 1, quality)
     span = _span(events, ts_ns, rules, has_coverage, clock_ns)
     hidden = [*marked_stretches(ts_ns, row, span[0]), *map(tuple, crossed_ns.tolist())]
     hidden += [rules.break_ns] if rules.break_ns else []
-    seen = within(without(span, hidden), events.ts_ns) & ~within(crossed_ns, events.ts_ns)
-    seen &= ~_part_of_an_auction(events, ts_ns[row == Row.AUCTION], rules.tolerance_ns)
-    unobserved = len(events) - int(seen.sum())
-    events = _keep(events, seen)
+    in_hours = len(events)
+    events.keep(within(without(span, hidden), events["ts_ns"]) & ~within(crossed_ns, events["ts_ns"]))
+    _drop_auctions(events, ts_ns[row == Row.AUCTION], rules.tolerance_ns)
 
     if rules.max_gap_ns is None:
-        closures = find_closures(events.ts_ns, without(span, hidden))
+        del ts_ns, row  # a busy day has no room for them beside its events
+        closures = find_closures(events["ts_ns"], without(span, hidden))
     else:
         closures = longer_silences(ts_ns[(ts_ns >= span[0]) & (ts_ns <= span[1])], span, rules.max_gap_ns)
+        del ts_ns, row
     observed = without(span, hidden + closures)
     if closures:  # an event alone between two silences was seen for no time at all
-        alone = ~within(observed, events.ts_ns)
-        unobserved += int(alone.sum())
-        events = _keep(events, ~alone)
+        events.keep(within(observed, events["ts_ns"]))
     quality = replace(
         quality,
-        events_unobserved=unobserved,
+        events_unobserved=in_hours - len(events),
         closures=len(closures),
         closed_s=length_ns(np.reshape(closures, (-1, 2))) / NS,
         crossed_s=length_ns(crossed_ns) / NS,
@@ -86,32 +91,44 @@ def reconstruct(ticks: Ticks, rules: Reconstruction) -> Day:
 
     book_observed, warnings = observed if has_book else observed[:0], []
     if quoted_ns and len(events):
-        starts_late = quoted_ns[0] - events.ts_ns[0] > UNQUOTED_NS
-        ends_early = events.ts_ns[-1] - quoted_ns[1] > UNQUOTED_NS
+        first_ns, last_ns = _ends_ns(events)
+        starts_late = quoted_ns[0] - first_ns > UNQUOTED_NS
+        ends_early = last_ns - quoted_ns[1] > UNQUOTED_NS
         if starts_late or ends_early:
             book_observed = clip(observed, quoted_ns[0] if starts_late else 0, quoted_ns[1] if ends_early else span[1])
             warnings.append("Quotes cover only part of the day's trades, so the book is fitted on that part alone.")
     quality = _described(quality, events, observed, clock_ns)
+    kept = _unpacked(events, labels, rules)
     # A feed in the exchange's own sequence gives all of an order's fills one time.
     fills_are_joined = has_orders or rules.by_sequence or rules.merge_trades_ns is not None
     if from_ticks and not (fills_are_joined or rules.consolidated):
-        quality = replace(quality, split_order_share=sense.split_order_share(events, clock_ns))
+        quality = replace(quality, split_order_share=sense.split_order_share(kept, clock_ns))
     warnings += checks.day_warnings(quality, has_book=has_book, from_ticks=from_ticks)
     return Day(
-        events, observed, book_observed, clock_ns, quality, warnings, tuple(closures), resolution=resolution, mids=mids
+        kept, observed, book_observed, clock_ns, quality, warnings, tuple(closures), resolution=resolution, mids=mids
     )
 
 
-def _as_it_happened(
-    events: Events, ts_ns: np.ndarray, row: np.ndarray, rules: Reconstruction, has_book: bool, quality: Quality
-) -> Day:
-    """Only what the feed itself marks is unobserved. A silence, or a crossed book, is known to last only afterwards."""
+def _unpacked(events: Table, labels: tuple[str, ...], rules: Reconstruction) -> Events:
+    """Return the events with the columns that are needed, and empty the table."""
+    columns = {} if rules.with_details else dict.fromkeys(DETAILS, np.zeros(0))
+    for name in [name for name in events.columns if name not in columns]:
+        columns[name] = plain(events.columns.pop(name))
+    events.columns.clear()
+    return Events(**columns, labels=labels)
+
+
+def _as_it_happened(events: Table, ts_ns: np.ndarray, row: np.ndarray, rules: Reconstruction) -> np.ndarray:
+    """Return the observed time, and keep the events within it.
+
+    Only what the feed itself marks is unobserved. A silence, or a crossed book, is known to last only afterwards.
+    """
     opens_ns = _span(events, ts_ns, rules, bool((row == Row.OPEN).any()), 1)[0]
     span = opens_ns, rules.session_ns[1] if rules.session_ns else opens_ns + 2 * DAY_NS
     observed = without(span, [*marked_stretches(ts_ns, row, opens_ns), *filter(None, [rules.break_ns])])
-    auction = _part_of_an_auction(events, ts_ns[row == Row.AUCTION], rules.tolerance_ns)
-    events = _keep(events, within(observed, events.ts_ns) & ~auction)
-    return Day(events, observed, observed if has_book else observed[:0], 1, quality)
+    events.keep(within(observed, events["ts_ns"]))
+    _drop_auctions(events, ts_ns[row == Row.AUCTION], rules.tolerance_ns)
+    return observed
 
 
 def _given_mids(ticks: Ticks) -> MidPrices:
@@ -131,31 +148,34 @@ def _resolution(ts_ns: np.ndarray, row: np.ndarray, clock_ns: int, *, is_snapsho
 
 
 def _span(
-    events: Events, ts_ns: np.ndarray, rules: Reconstruction, has_coverage: bool, clock_ns: int
+    events: Table, ts_ns: np.ndarray, rules: Reconstruction, has_coverage: bool, clock_ns: int
 ) -> tuple[int, int]:
     """The hours; or else what the files' names say they cover; or else the first event to the last."""
     if rules.session_ns and not rules.session_is_assumed:
         return rules.session_ns
     if has_coverage or not len(events):
         return int(ts_ns.min(initial=2**62)), int(ts_ns.max(initial=0)) + 1
-    first, last = int(events.ts_ns[0]), int(events.ts_ns[-1])
+    first, last = _ends_ns(events)
     return first, max(last, first + clock_ns)
 
 
-def _part_of_an_auction(events: Events, auctions_ns: np.ndarray, tolerance_ns: int) -> np.ndarray:
-    """Whatever has an auction's time, and the removals that may be its book update stamped apart."""
+def _ends_ns(events: Table) -> tuple[int, int]:
+    ts_ns = events.columns["ts_ns"]
+    return int(ts_ns[:1][0]), int(ts_ns[-1:][0])
+
+
+def _drop_auctions(events: Table, auctions_ns: np.ndarray, tolerance_ns: int) -> None:
+    """Drop whatever has an auction's time, and the removals that may be its book update stamped apart."""
     if not len(auctions_ns):
-        return np.zeros(len(events), bool)
-    around = np.sort(auctions_ns)[:, None] + np.array([-tolerance_ns, tolerance_ns])
-    return np.isin(events.ts_ns, auctions_ns) | ((events.kind == CANCEL) & within(around, events.ts_ns))
+        return
+    instants = np.sort(auctions_ns)[:, None]
+    at_one = within(instants + np.array([0, 0]), events["ts_ns"])
+    near_one = within(instants + np.array([-tolerance_ns, tolerance_ns]), events["ts_ns"])
+    events.keep(~(at_one | (near_one & (events["kind"] == CANCEL))))
 
 
 def _extent(ts_ns: np.ndarray) -> tuple[int, int] | None:
     return (int(ts_ns.min()), int(ts_ns.max())) if len(ts_ns) else None
-
-
-def _keep(events: Events, mask: np.ndarray) -> Events:
-    return events if mask.all() else events.take(np.flatnonzero(mask))
 
 
 def _tally_rows(ticks: Ticks, kinds: list[int], rules: Reconstruction) -> Quality:
@@ -212,24 +232,25 @@ def _from_events(ticks: Ticks, rules: Reconstruction, clock_ns: int) -> tuple[Ev
     return replace(merged, price=events.price[merged.price.astype(np.int64)]), merged_away
 
 
-def _described(quality: Quality, events: Events, observed: np.ndarray, clock_ns: int) -> Quality:
+def _described(quality: Quality, events: Table, observed: np.ndarray, clock_ns: int) -> Quality:
     """Add the figures that describe the events that were kept."""
     quality = replace(
         sense.with_typical_values(quality, events),
         events=len(events),
-        limits=int(np.count_nonzero(events.kind == LIMIT)),
-        cancels=int(np.count_nonzero(events.kind == CANCEL)),
-        trades=int(np.count_nonzero(events.kind == TRADE)),
+        limits=int(np.count_nonzero(events["kind"] == LIMIT)),
+        cancels=int(np.count_nonzero(events["kind"] == CANCEL)),
+        trades=int(np.count_nonzero(events["kind"] == TRADE)),
         clock_ns=clock_ns,
         observed_s=length_ns(observed) / NS,
     )
     if not len(events):
         return quality
-    tied = np.pad(events.ts_ns[1:] == events.ts_ns[:-1], 1)
+    ts_ns = events["ts_ns"]
+    tied = np.pad(ts_ns[1:] == ts_ns[:-1], 1)
     return replace(
         quality,
         unobserved_s=float(observed[-1, 1] - observed[0, 0] - length_ns(observed)) / NS,
-        longest_silence_s=_longest_silence_ns(events.ts_ns, observed) / NS,
+        longest_silence_s=_longest_silence_ns(ts_ns, observed) / NS,
         tie_share=float(np.mean(tied[1:] | tied[:-1])),
     )
 
@@ -237,5 +258,6 @@ def _described(quality: Quality, events: Events, observed: np.ndarray, clock_ns:
 def _longest_silence_ns(ts_ns: np.ndarray, observed: np.ndarray) -> int:
     """In observed time, with the waits for the first event and for the close."""
     before_first, before_last = observed_before(observed, ts_ns[[0, -1]])
-    between = np.diff(ts_ns if len(observed) == 1 else observed_before(observed, ts_ns))
-    return int(max(before_first, between.max(initial=0), length_ns(observed) - before_last))
+    times = ts_ns if len(observed) == 1 else observed_before(observed, ts_ns)
+    between = (np.diff(times[rows.start : rows.stop + 1]).max(initial=0) for rows in blocks_of(len(times)))
+    return int(max(before_first, *between, length_ns(observed) - before_last))

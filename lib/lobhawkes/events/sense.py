@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from lobhawkes.base.packed import Table
 from lobhawkes.base.text import name_days
 from lobhawkes.base.times import NS
 from lobhawkes.events.book import Changes
@@ -25,44 +26,63 @@ _SUDDEN_SIZE = 30
 """A change of unit multiplies sizes by 100 or more, and this leaves room for the market's own change."""
 
 
-def mirrored_share(executed: Changes, unmatched: np.ndarray, changes: Changes, tolerance_ns: int) -> float:
-    """The share of executions whose own effect on the book seems to have been counted again, as a cancel.
+class Mirrors:
+    """The day's first executions and the cancels up to then, gathered a stretch at a time."""
 
-    That is a cancel of the same size nearby where the execution matched nothing, as on two clocks; or what is left
-    of a removal 100 or 1,000 times the execution, as where quotes are in another unit.
-    """
-    trades = np.flatnonzero(executed.size > 0)[:_SAMPLED_TRADES]
-    if not len(trades):
-        return 0.0
-    early = changes.ts_ns <= executed.ts_ns[trades[-1]] + _MIRROR_WINDOW_NS
-    cancels = np.flatnonzero(early & (changes.kind == CANCEL) & (changes.size > 0))
-    cancel_keys = _key(changes.side[cancels], changes.price[cancels], changes.size[cancels])
+    def __init__(self) -> None:
+        self._trades = Table()
+        self._cancels = Table()
+        self._until_ns = np.iinfo(np.int64).max
 
-    def has_cancel(sizes: np.ndarray, window_ns: int) -> np.ndarray:
-        keys = _key(executed.side[trades], executed.price[trades], sizes)
-        # Cancels and trades of one key meet if their times fall in the same step, or in neighbouring ones.
-        steps = executed.ts_ns[trades] // (window_ns + 1) + np.array([[-1], [0], [1]])
-        found = np.isin(keys + steps, cancel_keys + changes.ts_ns[cancels] // (window_ns + 1))
-        return np.asarray(found.any(axis=0))
+    def add(self, executed: Changes, unmatched: np.ndarray, changes: Changes) -> None:
+        trades = np.flatnonzero(executed.size > 0)[: _SAMPLED_TRADES - len(self._trades)]
+        if len(trades):
+            columns = {name: getattr(executed, name)[trades] for name in ("ts_ns", "side", "price", "size")}
+            self._trades.append(**columns, is_alone=unmatched[trades] > 0)
+        if len(self._trades) == _SAMPLED_TRADES:
+            self._until_ns = int(self._trades["ts_ns"][-1]) + _MIRROR_WINDOW_NS
+        cancels = np.flatnonzero((changes.ts_ns <= self._until_ns) & (changes.kind == CANCEL) & (changes.size > 0))
+        keys = _key(changes.side[cancels], changes.price[cancels], changes.size[cancels])
+        self._cancels.append(ts_ns=changes.ts_ns[cancels], key=keys)
 
-    mirrored = np.zeros(len(trades), bool)
-    if (alone := unmatched[trades] > 0).any():
-        mirrored = alone & has_cancel(executed.size[trades], _MIRROR_WINDOW_NS)
-    for factor in _LOT_FACTORS:
-        mirrored |= has_cancel(executed.size[trades] * (factor - 1), tolerance_ns)
-    return float(mirrored.mean())
+    def share(self, tolerance_ns: int) -> float:
+        """Return the share of executions whose own effect on the book seems to have been counted again, as a cancel.
+
+        That is a cancel of the same size nearby where the execution matched nothing, as on two clocks; or what is left
+        of a removal 100 or 1,000 times the execution, as where quotes are in another unit.
+        """
+        trades, cancels = self._trades, self._cancels
+        if not len(trades):
+            return 0.0
+        cancels.keep(cancels["ts_ns"] <= trades["ts_ns"][-1] + _MIRROR_WINDOW_NS)
+
+        def has_cancel(sizes: np.ndarray, window_ns: int) -> np.ndarray:
+            keys = _key(trades["side"], trades["price"], sizes)
+            # Cancels and trades of one key meet if their times fall in the same step, or in neighbouring ones.
+            steps = trades["ts_ns"] // (window_ns + 1) + np.array([[-1], [0], [1]])
+            found = np.isin(keys + steps, cancels["key"] + cancels["ts_ns"] // (window_ns + 1))
+            return np.asarray(found.any(axis=0))
+
+        mirrored = np.zeros(len(trades), bool)
+        if trades["is_alone"].any():
+            mirrored = trades["is_alone"] & has_cancel(trades["size"], _MIRROR_WINDOW_NS)
+        for factor in _LOT_FACTORS:
+            mirrored |= has_cancel(trades["size"] * (factor - 1), tolerance_ns)
+        return float(mirrored.mean())
 
 
-def off_quotes_share(price: np.ndarray, quotes: np.ndarray) -> float:
-    """Return the share of trades far above their quotes, or far below. `quotes` is [trade, (ask, bid)]."""
+def off_quotes(price: np.ndarray, quotes: np.ndarray) -> np.ndarray:
+    """Count the trades that have quotes, those far above them, and those far below. `quotes` is [trade, (ask, bid)]."""
     spread = quotes[:, ASK] - quotes[:, BID]
-    quoted = np.count_nonzero(spread > 0)
-    if quoted < _ENOUGH_TRADES:
-        return 0.0
     margin = np.where(spread > 0, _FAR_IN_SPREADS * spread, np.nan)
-    above = np.count_nonzero(price > quotes[:, ASK] + margin)
-    below = np.count_nonzero(price < quotes[:, BID] - margin)
-    return float(max(above, below) / quoted)
+    above = price > quotes[:, ASK] + margin
+    below = price < quotes[:, BID] - margin
+    return np.array([np.count_nonzero(which) for which in (spread > 0, above, below)])
+
+
+def off_quotes_share(quoted: int, above: int, below: int) -> float:
+    """Return the share of trades far above their quotes, or far below."""
+    return max(above, below) / quoted if quoted >= _ENOUGH_TRADES else 0.0
 
 
 def _key(side: np.ndarray, price: np.ndarray, size: np.ndarray) -> np.ndarray:
@@ -70,18 +90,20 @@ def _key(side: np.ndarray, price: np.ndarray, size: np.ndarray) -> np.ndarray:
     return ((price * 0x2545F4914F6CDD1D + size) * 0x5851F42D4C957F2D + side) * 0x14057B7EF767814F
 
 
-def with_typical_values(quality: Quality, events: Events) -> Quality:
+def with_typical_values(quality: Quality, events: Table) -> Quality:
     """Add the day's typical price and trade, and how its trades divide between the sides."""
     step = len(events) // _SAMPLED_EVENTS + 1
-    trades = np.flatnonzero(events.kind == TRADE)
+    trades = np.flatnonzero(events["kind"] == TRADE)
+    side = events["side"][trades]
+    size = events["size"][trades]
     return replace(
         quality,
-        median_price=median(events.price[::step]),
-        median_trade_size=median(events.size[trades]),
-        mean_trade_size=mean(events.size[trades]),
-        smallest_trade_size=smallest(events.size[trades]),
-        buy_share=float(np.mean(events.side[trades] == ASK)) if len(trades) else 0.0,
-        side_against_price_share=_against_the_price(events.price[trades], events.side[trades]),
+        median_price=median(events["price"][::step]),
+        median_trade_size=median(size),
+        mean_trade_size=mean(size),
+        smallest_trade_size=smallest(size),
+        buy_share=float(np.mean(side == ASK)) if len(trades) else 0.0,
+        side_against_price_share=_against_the_price(events["price"][trades], side),
     )
 
 

@@ -94,10 +94,27 @@ def sides_by_quotes(trades: Trades, removals: Removals, tolerance_ns: int) -> np
     return side
 
 
-def infer_sides(trades: Trades, by_quotes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+class TickTest:
+    """The last change of the price before each trade, over the stretches of a day."""
+
+    def __init__(self) -> None:
+        self._last_price: int | None = None
+        self._last_change = 0
+
+    def follow(self, price: np.ndarray) -> np.ndarray:
+        """Return the sign of that change for the day's next trades, or zero while there has been none."""
+        if not len(price):
+            return price
+        before = price[0] if self._last_price is None else self._last_price
+        change = np.append(self._last_change, np.sign(np.diff(price, prepend=before)))
+        latest = change[np.maximum.accumulate(np.where(change != 0, np.arange(len(change)), 0))]
+        self._last_price, self._last_change = int(price[-1]), int(latest[-1])
+        return np.asarray(latest[1:])
+
+
+def infer_sides(trades: Trades, by_quotes: np.ndarray, tick_test: TickTest) -> tuple[np.ndarray, np.ndarray]:
     """Each trade's side (-1 if nothing tells), and how it was found."""
-    change = np.sign(np.diff(trades.price, prepend=trades.price[:1]))
-    latest = change[np.maximum.accumulate(np.where(change != 0, np.arange(len(change)), 0))]
+    latest = tick_test.follow(trades.price)
     by_tick = np.select([latest > 0, latest < 0], [ASK, BID], -1)
     known = [trades.side >= 0, by_quotes >= 0, by_tick >= 0]
     side = np.select(known, [trades.side, by_quotes, by_tick], -1).astype(np.int8)
@@ -128,20 +145,39 @@ class _Removed(NamedTuple):
     row: np.ndarray
 
 
-def explain(trades: Trades, removals: Removals, changes: Changes, rows_ns: np.ndarray, tolerance_ns: int) -> Explained:
+def explain(
+    trades: Trades, removals: Removals, changes: Changes, rows_ns: np.ndarray, tolerance_ns: int, delay_ns: int | None
+) -> Explained:
     """Take traded size out of the removals in `changes`, which leaves the cancels. `rows_ns` has each row's time.
 
     Where a feed stamps its trades late or early, the removal nearest to a trade is often a later one of its burst. So
-    a trade's own book update is looked for again, around its stamp less the day's typical delay.
+    a trade's own book update is looked for again, around its stamp less `delay_ns`, the day's typical delay. That is
+    None where these trades are the whole day's, and show it themselves.
     """
     explained, left = _match(trades, removals, changes, tolerance_ns)
-    shown = np.flatnonzero(explained.update_row != NO_UPDATE)
-    delays_ns = np.sort(trades.ts_ns[shown] - rows_ns[explained.update_row[shown]])
-    if len(shown) and (typical_ns := delays_ns[len(shown) // 2]):
-        rows = _match(replace(trades, ts_ns=trades.ts_ns - typical_ns), removals, changes, tolerance_ns)[0].update_row
+    if delay_ns is None:
+        delay_ns = typical_delay_ns(_delays_ns(trades, explained, rows_ns))
+    if delay_ns:
+        rows = _match(replace(trades, ts_ns=trades.ts_ns - delay_ns), removals, changes, tolerance_ns)[0].update_row
         explained = explained._replace(update_row=np.where(rows == NO_UPDATE, explained.update_row, rows))
     changes.size[removals.index] = left
     return explained
+
+
+def delays_ns(
+    trades: Trades, removals: Removals, changes: Changes, rows_ns: np.ndarray, tolerance_ns: int
+) -> np.ndarray:
+    """Return how long after its nearest book update each trade is stamped, of those that the book shows."""
+    return _delays_ns(trades, _match(trades, removals, changes, tolerance_ns)[0], rows_ns)
+
+
+def _delays_ns(trades: Trades, explained: Explained, rows_ns: np.ndarray) -> np.ndarray:
+    shown = np.flatnonzero(explained.update_row != NO_UPDATE)
+    return np.asarray(trades.ts_ns[shown] - rows_ns[explained.update_row[shown]])
+
+
+def typical_delay_ns(delays: np.ndarray) -> int:
+    return int(np.sort(delays)[len(delays) // 2]) if len(delays) else 0
 
 
 def _match(trades: Trades, removals: Removals, changes: Changes, tolerance_ns: int) -> tuple[Explained, np.ndarray]:

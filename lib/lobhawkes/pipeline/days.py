@@ -63,6 +63,10 @@ class CountTask:
     threads: int = 1
     """Of each day, where the days are fewer than this machine's cores."""
 
+    def needs_details(self, day: SeriesDay) -> bool:
+        """Counts need only each event's time, type and size."""
+        return bool(self.work[day.series, day.day].attachments)
+
     def __call__(self, day: SeriesDay, legs: list[Day]) -> tuple[DayMessage, dict[str, bytes]]:
         work = self.work[day.series, day.day]
         record, recipe = work.record, self.recipes[work.record.recipe]

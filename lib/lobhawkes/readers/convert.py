@@ -35,7 +35,7 @@ def convert(rows: Rows, layout: Layout, feed: Feed) -> Chunk:
     labels: tuple[str, ...] = ()
     if layout.component and rows.has(layout.component):
         columns["label"], labels = _labels(rows, layout.component)
-    ticks = Ticks(columns | {"row": row}, labels)
+    ticks = Ticks({**columns, "row": row}, labels)
     instrument, instruments = name_instruments(rows, layout, feed)
     _refuse_mixed_books(rows, layout, feed, instrument, row == Row.QUOTE)
     if rows.skipped:

@@ -9,6 +9,8 @@ from enum import IntEnum
 
 import numpy as np
 
+from lobhawkes.base.packed import Column, Packed, packed_if_long, plain, selected
+
 
 class Row(IntEnum):
     """What a row is. The order matters: see the ranges below."""
@@ -67,6 +69,8 @@ _ABSENT: dict[str, np.generic] = {
     "imbalance": np.float32("nan"),
 }
 COLUMNS = tuple(_ABSENT)
+_NEVER_PACKED = ("ts_ns", "row")
+"""Nearly every step reads these, and some write to the second."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,19 +78,33 @@ class Ticks:
     """Rows as columns. In the quotes, NaN means unchanged and a size of zero an empty side.
 
     `side` is the side of the book that a trade touches, or -1. Columns that a feed lacks take no memory.
+    Those of a busy day are packed, so a step should ask for one at a time, or `take` a run of rows.
     """
 
-    columns: dict[str, np.ndarray]
+    columns: dict[str, Column]
     labels: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.columns.get("ts_ns", ()))
 
     def __getitem__(self, name: str) -> np.ndarray:
-        return self.columns[name] if name in self.columns else np.full(len(self), _ABSENT[name])
+        return plain(self.columns[name]) if name in self.columns else np.full(len(self), _ABSENT[name])
 
     def take(self, which: np.ndarray | slice) -> Ticks:
         return replace(self, columns={name: column[which] for name, column in self.columns.items()})
+
+    def put(self, name: str, values: Column) -> None:
+        """Set a column, packed if it is long."""
+        self.columns[name] = values if name in _NEVER_PACKED else packed_if_long(values)
+
+    def pop(self, name: str) -> np.ndarray | None:
+        """Remove a column, and return it if there was one."""
+        return plain(self.columns.pop(name)) if name in self.columns else None
+
+    def rearrange(self, which: np.ndarray) -> None:
+        """Keep the rows that a mask or an index names. It goes a column at a time, so the day is never held twice."""
+        for name in self.columns:
+            self.columns[name] = selected(self.columns[name], which)
 
     def with_columns(self, **columns: np.ndarray) -> Ticks:
         return replace(self, columns=self.columns | columns)
@@ -95,37 +113,48 @@ class Ticks:
         """Return a line of JSON and then the raw columns. This passes between tasks of one run, and is never kept."""
         types = {name: column.dtype.str for name, column in self.columns.items()}
         head = json.dumps({"labels": self.labels, "rows": len(self), "types": types})
-        return b"".join([head.encode(), b"\n", *(column.tobytes() for column in self.columns.values())])
+        return b"".join([head.encode(), b"\n", *(self[name].tobytes() for name in self.columns)])
 
     @staticmethod
     def from_bytes(blob: bytes) -> Ticks:
         offset = blob.index(b"\n") + 1
         head = json.loads(blob[:offset])
-        columns = {}
+        columns: dict[str, Column] = {}
         for name, kind in head["types"].items():
-            columns[name] = np.frombuffer(blob, kind, head["rows"], offset).copy()
-            offset += columns[name].nbytes
+            values = np.frombuffer(blob, kind, head["rows"], offset)
+            columns[name] = values.copy()
+            offset += values.nbytes
         return Ticks(columns, tuple(head["labels"]))
 
 
 def concatenate(parts: Iterable[Ticks], *, consume: bool = False) -> Ticks:
     """Columns grow in place as the parts arrive. With `consume` each part's are released, so none is held twice."""
-    columns: dict[str, np.ndarray] = {}
+    whole = Ticks({})
     labels: list[str] = []
-    rows = 0
     for part in parts:
         labels += [name for name in part.labels if name not in labels]
-        added, given = len(part), part.columns if consume else dict(part.columns)
-        for name in (name for name in COLUMNS if name in columns or name in given):
-            if name not in columns:
-                columns[name] = np.full(rows, _ABSENT[name])
-            columns[name].resize(rows + added, refcheck=False)
-            values = given.pop(name, np.asarray(_ABSENT[name]))
+        rows, added = len(whole), len(part)
+        given = part.columns if consume else dict(part.columns)
+        for name in (name for name in COLUMNS if name in whole.columns or name in given):
+            if name not in whole.columns:
+                whole.put(name, np.full(rows, _ABSENT[name]))
+            values = given.pop(name) if name in given else np.broadcast_to(_ABSENT[name], added)
             if name == "label":
-                values = np.array([*map(labels.index, part.labels), -1])[values]
-            columns[name][rows:] = values
-        rows += added
-    return Ticks(columns, tuple(labels))
+                values = np.array([*map(labels.index, part.labels), -1])[plain(values)]
+            whole.put(name, _extended(whole.columns[name], values))
+    return Ticks(whole.columns, tuple(labels))
+
+
+def _extended(column: Column, values: Column) -> Column:
+    if isinstance(values, Packed) and not isinstance(column, Packed):
+        column = Packed(column)
+    if isinstance(column, Packed):
+        column.append(values)
+    else:
+        rows = len(column)
+        column.resize(rows + len(values), refcheck=False)
+        column[rows:] = plain(values)
+    return column
 
 
 @dataclass(frozen=True)

@@ -61,7 +61,8 @@ class PartSummary:
         self.usable += int(usable.sum())
         trading = ((row >= Row.TRADE) & (row <= LAST_TRADING)) | (row == Row.TRADE_EVENT)
         self.traded += float(np.nansum(ticks["size"][usable & trading]))
-        self.traded += float(np.nansum(np.maximum(np.diff(ticks.columns.get("volume", np.zeros(1))), 0)))
+        if "volume" in ticks.columns:
+            self.traded += float(np.nansum(np.maximum(np.diff(ticks["volume"]), 0)))
         if ticks.labels:
             self.labels.update(ticks.labels[label] for label in np.unique(ticks["label"]))
 

@@ -81,8 +81,8 @@ class DayReader:
             further=further,
         )
 
-    def day(self, pieces: list[FileRows], key: DayKey, instrument: str) -> Day:
-        """A day's events from its pieces, which are consumed."""
+    def day(self, pieces: list[FileRows], key: DayKey, instrument: str, *, with_details: bool = True) -> Day:
+        """A day's events from its pieces, which are consumed. Without details, they have only what counting needs."""
         settings, mapping = self.settings, self.feed.mapping
         calendar, day = self.feed.calendar_of(key[0]), key[1]
         sources = ", ".join(piece.source for piece in pieces[:3])
@@ -105,6 +105,7 @@ class DayReader:
             merge_trades_ns=None if settings.merge_trades is None else round(settings.merge_trades * NS),
             quotes_have_sizes=mapping.quotes_have_sizes,
             known_step_ns=self.known_steps_ns.get(instrument),
+            with_details=with_details or settings.jitter or settings.randomize,
         )
         ticks = assemble(pieces, interleaved=mapping.interleaved_files)
         try:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
 
 from lobhawkes.engines.base import OUT_OF_MEMORY, Engine, Job, Record
 from lobhawkes.engines.messages import Message
@@ -29,6 +30,13 @@ class DayFailed(DayMessage):
 
 DayFunction = Callable[[SeriesDay, list[Day]], tuple[DayMessage, dict[str, bytes]]]
 """What to do with a day of each leg's events. It gives a message for the driver, and files to store by key."""
+
+
+@runtime_checkable
+class SparingFunction(Protocol):
+    """A day function that can do without the events' details on some days. Any other is always given them."""
+
+    def needs_details(self, day: SeriesDay) -> bool: ...
 
 
 @dataclass(frozen=True)
@@ -67,8 +75,9 @@ def day_records(
 ) -> Iterator[Record]:
     """The day function, as every engine and source runs it. Bad input fails this day alone; a bug fails the job."""
     message: DayMessage
+    with_details = not isinstance(function, SparingFunction) or function.needs_details(day)
     try:
-        legs = [reader.day(load(leg), leg.key, leg.instrument) for leg in day.legs]
+        legs = [reader.day(load(leg), leg.key, leg.instrument, with_details=with_details) for leg in day.legs]
         if day.shifts_ns:
             legs = [leg.shifted(shift_ns) for leg, shift_ns in zip(legs, day.shifts_ns, strict=True)]
         message, files = function(day, legs)
