@@ -11,8 +11,10 @@ from lobhawkes.errors import InputError
 from lobhawkes.readers.ticks import FIRST_EVENT, FIRST_SET_ASIDE, LAST_TRADING, Row, Ticks, concatenate
 
 VALUE_COLUMNS = ("ts_ns", "row", "price", "size", "side", "label", "bid_price", "bid_size", "ask_price", "ask_size")
-_FEWEST_IN_A_STRETCH, _FEWEST_IN_A_DAY = 30, 3
-"""So many different rows in turn, each standing twice, are not the market's doing."""
+_FEWEST_IN_A_STRETCH = 30
+"""Within a longer day, this many different rows in turn must each stand twice."""
+_FEWEST_IN_A_DAY = 3
+"""A short day was loaded twice if this many different rows in turn each stand twice. Markets do not do that."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +33,7 @@ def _streams(row: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def out_of_order(ticks: Ticks) -> int:
-    """Rows stamped earlier than the row before them."""
+    """Count the rows that are stamped earlier than the row before them."""
     row = ticks["row"]
     used = (row < FIRST_SET_ASIDE) & (row != Row.OPEN) & (row != Row.CLOSE)
     ts_ns = ticks["ts_ns"] if used.all() else ticks["ts_ns"][used]
@@ -39,7 +41,7 @@ def out_of_order(ticks: Ticks) -> int:
 
 
 def is_one_stream(pieces: list[FileRows], *, interleaved: bool) -> bool:
-    """Whether the order of a trade and a quote of one time is the feed's, and not that of two files."""
+    """Tell whether the order of a trade and a quote of one time is the feed's, and not that of two files."""
     if interleaved and all("seq" in piece.ticks.columns for piece in pieces):
         return True
     held = [_streams(piece.ticks["row"]) for piece in pieces]
@@ -76,7 +78,7 @@ def assemble(pieces: list[FileRows], *, interleaved: bool) -> Ticks:
 
 
 def _share_rows(pieces: list[FileRows]) -> bool:
-    """A quick way to spare the many parts of one table a comparison of every two."""
+    """Tell whether any row stands in two pieces. This spares the many parts of one table a comparison of every two."""
     return _has_repeats(np.concatenate([_distinct(row_hashes(piece.ticks, VALUE_COLUMNS)) for piece in pieces]))
 
 
@@ -93,13 +95,15 @@ def _has_repeats(hashes: np.ndarray) -> bool:
 
 
 def _mark_repeats(earlier: FileRows, piece: FileRows, interleaved: bool) -> None:
-    theirs, ours = _streams(earlier.ticks["row"]), _streams(piece.ticks["row"])
+    theirs = _streams(earlier.ticks["row"])
+    ours = _streams(piece.ticks["row"])
     for stream in ours:
         if not (theirs[stream].any() and ours[stream].any()):
             continue
         sides = [(earlier.ticks, np.flatnonzero(theirs[stream])), (piece.ticks, np.flatnonzero(ours[stream]))]
         times = [ticks["ts_ns"][index] for ticks, index in sides]
-        start, end = max(one.min() for one in times), min(one.max() for one in times)
+        start = max(one.min() for one in times)
+        end = min(one.max() for one in times)
         whole = np.array_equal(times[0], times[1])
         if start > end or (start == end and not whole):
             continue  # files that merely meet at one timestamp
@@ -122,7 +126,7 @@ def _mark_repeats(earlier: FileRows, piece: FileRows, interleaved: bool) -> None
 
 
 def row_hashes(ticks: Ticks, names: tuple[str, ...] | list[str]) -> np.ndarray:
-    """A 64-bit hash of each row's values."""
+    """Return a 64-bit hash of each row's values."""
     hashes = np.empty(len(ticks), np.uint64)
     for rows in blocks_of(len(ticks)):
         hashes[rows] = _block_hashes(ticks.take(rows), names)
@@ -147,7 +151,8 @@ def mix(values: np.ndarray) -> np.ndarray:
 
 
 def mark_rows_loaded_again(ticks: Ticks) -> None:
-    """In a table, as after a retried load: a long stretch in which every row stands several times is used once.
+    """Set aside the copies in a long stretch of a table in which every row stands several times, as after a retried
+    load.
 
     A table's files may have been compacted since, so they cannot be compared as a folder's are.
     """
@@ -162,7 +167,10 @@ def mark_rows_loaded_again(ticks: Ticks) -> None:
 
 
 def _copies(hashes: np.ndarray, ts_ns: np.ndarray) -> np.ndarray:
-    """Which rows to set aside. One that the market itself gave twice stands twice in each load, and stays so."""
+    """Return which rows to set aside.
+
+    A row that the market itself gave twice stands twice in each load, and stays so.
+    """
     _, first, which, times = np.unique(hashes, return_index=True, return_inverse=True, return_counts=True)
     by_time = np.argsort(ts_ns[first], kind="stable")
     loads = np.ones(len(first), np.int64)

@@ -15,14 +15,15 @@ from lobhawkes.readers.ticks import LAST_TRADING, LAST_WITH_BOOK, Row, Ticks
 _QUOTE, _TRADE, _GAP, _HALT, _CLEAR, _CLOSE = map(int, (Row.QUOTE, Row.TRADE, Row.GAP, Row.HALT, Row.CLEAR, Row.CLOSE))
 _TWO_SIDED, _LOCKED, _CROSSED, _EMPTY, _UNKNOWN, _STUB = range(6)
 NO_UPDATE = np.iinfo(np.int32).max
-"""In place of a row, for a trade that no change of the book showed. It is later than any row."""
+"""This stands for the row of a trade that no change of the book showed. It is later than any row."""
 _MAX_DECIMALS = 12
+"""Prices and sizes are told apart to at most this many decimals, which a float still holds."""
 _QUOTE_COLUMNS = ("ask_price", "ask_size", "bid_price", "bid_size")
 
 
 @dataclass(frozen=True)
 class Scales:
-    """Powers of ten that make a day's prices and sizes whole, so that no rounding passes for an event."""
+    """These powers of ten make a day's prices and sizes whole, so that no rounding passes for an event."""
 
     price: float
     size: float
@@ -39,8 +40,10 @@ class Scales:
 
 @jit
 def _decimals(values: np.ndarray) -> tuple[float, float]:
-    """The decimals that the values need, beyond a float's own error, and the largest magnitude."""
-    decimals, scale, largest = 0, 1.0, 1.0
+    """Return the decimals that the values need, beyond a float's own error, and the largest magnitude."""
+    decimals = 0
+    scale = 1.0
+    largest = 1.0
     for index in range(len(values)):
         value = abs(values[index])
         if not np.isnan(value):
@@ -53,7 +56,7 @@ def _decimals(values: np.ndarray) -> tuple[float, float]:
 
 @dataclass(frozen=True, eq=False)
 class Changes:
-    """Additions (LIMIT) and removals (CANCEL) at the best quotes, in whole units."""
+    """These are the additions (LIMIT) and removals (CANCEL) at the best quotes, in whole units."""
 
     ts_ns: np.ndarray
     kind: np.ndarray
@@ -61,16 +64,16 @@ class Changes:
     price: np.ndarray
     size: np.ndarray
     move: np.ndarray
-    """The sign of the mid-price's net change at that time, where this change moved a price."""
+    """This is the sign of the mid-price's net change at that time, where this change moved a price."""
     position: np.ndarray
-    """The row that showed it, in the feed's order."""
+    """This is the row that showed the change, in the feed's order."""
     spread: np.ndarray
-    """Before that row, as is `imbalance`."""
+    """The spread and the imbalance are those before that row."""
     imbalance: np.ndarray
     own_move: np.ndarray
-    """The change of the mid-price that this change made, in the price's own units. NaN where it left no mid-price."""
+    """This is how far the change moved the mid-price, in the price's units. It is NaN where it left no mid-price."""
     update_row: np.ndarray
-    """The first row that showed it in the book, or NO_UPDATE. It differs from `position` only for a trade."""
+    """This is the first row that showed the change, or NO_UPDATE. It differs from `position` only for a trade."""
 
     def take(self, which: np.ndarray | slice) -> "Changes":
         return Changes(*(column[which] for column in vars(self).values()))
@@ -82,13 +85,13 @@ class Book:
 
     changes: Changes
     quotes_at_trades: np.ndarray
-    """[trade row, (ask, bid)]: prices in force, NaN where a side was empty or unknown."""
+    """These are the prices in force, as [trade row, (ask, bid)]. They are NaN where a side was empty or unknown."""
     queues_at_trades: np.ndarray
-    """The sizes at those prices."""
+    """These are the sizes at those prices."""
 
 
 class BookFollower:
-    """Differences a day's quotes a stretch at a time, and carries the book from each to the next."""
+    """A follower differences a day's quotes a stretch at a time, and carries the book from each to the next."""
 
     def __init__(self, day: Ticks, scales: Scales, *, book_before_trade: bool, may_look_ahead: bool) -> None:
         self._has_quotes = "ask_size" in day.columns
@@ -115,7 +118,8 @@ class BookFollower:
             stretch = stretch.take(slice(0, 0))
         ts_ns, row, rolls = (read_only(array) for array in (stretch["ts_ns"], stretch["row"], self._rolls_in(stretch)))
         quotes = (*(read_only(stretch[name]) for name in _QUOTE_COLUMNS), self._stubs.find(stretch))
-        in_force, queues = np.full((trades, 2), np.nan), np.full((trades, 2), np.nan)
+        in_force = np.full((trades, 2), np.nan)
+        queues = np.full((trades, 2), np.nan)
         first = self._rows_done
         self._rows_done += len(stretch)
         kind, side, price, size, move, position, spread, imbalance, own_move, mid_rows, mids = _difference(
@@ -135,7 +139,7 @@ class BookFollower:
         return Book(changes, in_force, queues)
 
     def _rolls_in(self, stretch: Ticks) -> np.ndarray:
-        """Whether each row is the first of another contract, whose book has nothing to do with the last one's."""
+        """Tell whether each row is the first of another contract, whose book has nothing to do with the last one's."""
         if "contract" not in stretch.columns or not len(stretch):
             return np.zeros(len(stretch), bool)
         contract = stretch["contract"]
@@ -189,18 +193,25 @@ def _difference(
     # A side that comes back from being empty or a stub has moved from its last sound price.
     price, size, last_sound, is_stub = carried
     room = 2 * len(row)  # pages that are never written cost nothing
-    prices, sizes = np.empty(room, np.int64), np.empty(room, np.int64)
-    kinds, sides, moves = np.empty(room, np.int8), np.empty(room, np.int8), np.empty(room, np.int8)
-    positions, spreads, imbalances = np.empty(room, np.int32), np.empty(room, np.float32), np.empty(room, np.float32)
+    prices = np.empty(room, np.int64)
+    sizes = np.empty(room, np.int64)
+    kinds = np.empty(room, np.int8)
+    sides = np.empty(room, np.int8)
+    moves = np.empty(room, np.int8)
+    positions = np.empty(room, np.int32)
+    spreads = np.empty(room, np.float32)
+    imbalances = np.empty(room, np.float32)
     own_moves = np.empty(room, np.float32)
-    mid_rows, mids = np.empty(len(row), np.int32), np.empty(len(row))
+    mid_rows = np.empty(len(row), np.int32)
+    mids = np.empty(len(row))
     count = trade = run_start = mid_count = 0
     net_move = 0.0
     for index in range(len(row) + 1):
         if index == len(row) or (index and ts_ns[index] != ts_ns[index - 1]):
             for change in range(run_start, count):
                 moves[change] *= np.int8(np.sign(net_move))
-            run_start, net_move = count, 0.0
+            run_start = count
+            net_move = 0.0
         if index == len(row):
             break
         what = row[index]
@@ -215,14 +226,16 @@ def _difference(
             imbalance = (size[BID] - size[ASK]) / (size[BID] + size[ASK])
         first_of_row = count
         for side in (ASK, BID):
-            old_price, old_size = price[side], size[side]
+            old_price = price[side]
+            old_size = size[side]
             given_price = ask_price[index] if side == ASK else bid_price[index]
             given_size = ask_size[index] if side == ASK else bid_size[index]
             new_price = old_price if np.isnan(given_price) else np.rint(given_price * price_scale)
             new_size = old_size if np.isnan(given_size) else np.rint(given_size * size_scale)
             if new_size > 0 and np.isnan(new_price):
                 new_size = np.nan
-            price[side], size[side] = new_price, new_size
+            price[side] = new_price
+            size[side] = new_size
             was_stub = is_stub[side]
             is_stub[side] = stubs[index, side]
             step = 0.0
@@ -232,20 +245,29 @@ def _difference(
             if _TRADE <= what <= LAST_TRADING:
                 quoted, queue = (new_price, new_size) if book_before_trade else (old_price, old_size)
                 if queue > 0 and not (is_stub[side] if book_before_trade else was_stub):
-                    in_force[trade, side], queues[trade, side] = quoted, queue
+                    in_force[trade, side] = quoted
+                    queues[trade, side] = queue
             if what > LAST_TRADING or np.isnan(old_size) or np.isnan(new_size):
                 continue
             repriced = old_size > 0 and new_size > 0 and new_price != old_price
             if not repriced:
-                amount, at = new_size - old_size, new_price if new_size > 0 else old_price
+                amount = new_size - old_size
+                at = new_price if new_size > 0 else old_price
             elif (new_price < old_price) == (side == ASK):
-                amount, at = new_size, new_price
+                amount = new_size
+                at = new_price
             else:  # the queue that is uncovered is not a new order
-                amount, at = -old_size, old_price
+                amount = -old_size
+                at = old_price
             if amount != 0:
-                prices[count], sizes[count] = np.int64(at), np.int64(abs(amount))
-                kinds[count], sides[count], moves[count] = LIMIT if amount > 0 else CANCEL, side, step != 0
-                positions[count], spreads[count], imbalances[count] = index, spread, imbalance
+                prices[count] = np.int64(at)
+                sizes[count] = np.int64(abs(amount))
+                kinds[count] = LIMIT if amount > 0 else CANCEL
+                sides[count] = side
+                moves[count] = step != 0
+                positions[count] = index
+                spreads[count] = spread
+                imbalances[count] = imbalance
                 own_moves[count] = step / 2 / price_scale
                 count += 1
                 net_move += step
@@ -257,7 +279,8 @@ def _difference(
             own_moves[first_of_row:count] = np.nan
         mid = (price[ASK] + price[BID]) / 2 if both and not (crossed[index] or has_a_stub) else np.nan
         if not (mid == last_mid or (np.isnan(mid) and np.isnan(last_mid))):
-            mid_rows[mid_count], mids[mid_count] = index, mid
+            mid_rows[mid_count] = index
+            mids[mid_count] = mid
             mid_count += 1
             last_mid = mid
         if what == _QUOTE:

@@ -13,7 +13,11 @@ OFF_THE_QUOTES = (
     "them a price_scale in the mapping."
 )
 _TRADES_OVER_QUEUES = 20
-_ENOUGH, _ENOUGH_FOR_SIDES = 20, 50
+"""A median trade of this many median queues suggests that the two are in different units."""
+_ENOUGH = 20
+"""A share of fewer cases than this is no reason to refuse a day."""
+_ENOUGH_FOR_SIDES = 50
+"""Fewer trades than this may all be on one side by chance."""
 _LARGE_SHARES = {
     **dict.fromkeys(("rows_zero_size", "trades_unsigned"), ("executions", 0.1)),
     **dict.fromkeys(("rows_not_tick", "rows_suspicious", "rows_stale", "rows_gap", "rows_snapshot"), ("rows", 0.1)),
@@ -24,11 +28,11 @@ _LARGE_SHARES = {
     "trades_hidden_dropped": ("executions", 0.5),
     "rows_filtered": ("rows", 0.95),
 }
-"""What each reason for setting rows aside is measured against, and the share from which it is worth a warning."""
+"""Each reason for setting rows aside is measured against this figure, and earns a warning from this share."""
 
 
 def check_sides(agreeing: int, contradicting: int) -> float:
-    """The share of declared sides that the quotes contradict. Most of them is an error."""
+    """Return the share of declared sides that the quotes contradict, and refuse a day on which most are."""
     decided = agreeing + contradicting
     if decided >= _ENOUGH and contradicting > 0.7 * decided:
         raise InputError(
@@ -47,7 +51,7 @@ def check_spread(two_sided: int, crossed: int) -> None:
 
 
 def day_warnings(quality: Quality, *, has_book: bool, from_ticks: bool) -> list[str]:
-    """Worded without the day's own figures, which are in the table, so that days can be grouped."""
+    """Return a day's warnings. They leave out its own figures, which are in the table, so that days can be grouped."""
     if quality.off_quotes_share > 0.7:  # the other checks would only blame its symptoms
         return [OFF_THE_QUOTES, *_much_set_aside(quality)]
     is_one_sided = quality.trades >= _ENOUGH_FOR_SIDES and from_ticks and abs(quality.buy_share - 0.5) > 0.48

@@ -6,14 +6,18 @@ from lobhawkes.base.jit import jit
 from lobhawkes.base.searching import first_not_before
 
 _SHORTEST_S = 30
+"""A shorter silence is never taken for a closed market."""
 _TIMES_THE_USUAL_WAIT = 25
-"""Of a Poisson stream, whose usual wait is 1.7 mean waits, one silence in 10^18 is this long."""
+"""A closure lasts this many usual waits.
+
+In a Poisson stream, whose usual wait is 1.7 mean waits, one silence in 10^18 does.
+"""
 _FEWEST_EVENTS = 20
-"""With fewer nearby, nothing can be said of the activity."""
+"""With fewer events than this near a silence, nothing can be said of the activity there."""
 
 
 def find_closures(ts_ns: np.ndarray, observed_ns: np.ndarray) -> list[tuple[int, int]]:
-    """(start, end) of each closure, given the sorted times of the events in the observed intervals."""
+    """Return the (start, end) of each closure, given the sorted times of the events in the observed intervals."""
     closures = []
     for start, end in observed_ns.tolist():
         inside = ts_ns[np.searchsorted(ts_ns, start) : np.searchsorted(ts_ns, end, side="right")]

@@ -19,7 +19,7 @@ MODELS = (*PAPER_MODELS, "price", "custom")
 MODELS_OF_THE_BOOK = ("book", "price")
 PAPER_BINS = {"unsigned": (1, 2, 3, 7, 20), "signed": (1, 3, 10), "book": (1, 3, 10)}
 NEITHER = -1
-"""In place of a kind or a side."""
+"""This stands in place of a kind or a side that a type does not have."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class EventType:
     kind: int = NEITHER
     side: int = NEITHER
     direction: int = 0
-    """+1 where the event pushes the price up, -1 where it pushes it down, and 0 where it has no direction."""
+    """It is +1 where the event pushes the price up, -1 where it pushes it down, and 0 where it has no direction."""
 
 
 _LIMITS = (
@@ -54,7 +54,7 @@ _TYPES = {
 class Component:
     name: str
     instrument: str
-    """Empty unless the fit is of several."""
+    """The instrument's name is empty unless the fit is of several."""
     type: EventType
     size_bin: int = 0
     size_above: float = 0.0
@@ -62,8 +62,9 @@ class Component:
 
     @property
     def size_words(self) -> str:
-        """Such as "100", "19–99" or "over 100". Sizes between two whole edges are taken to be whole."""
-        above, up_to = self.size_above, self.size_up_to
+        """Return words such as "100", "19–99" or "over 100". Sizes between two whole edges are taken to be whole."""
+        above = self.size_above
+        up_to = self.size_up_to
         if up_to is None:
             return f"over {above:.10g}" if above else "any"
         if not above:
@@ -74,18 +75,18 @@ class Component:
 
     @property
     def words(self) -> str:
-        """Such as "buy trades of size over 100"."""
+        """Return words such as "buy trades of size over 100"."""
         sized = "" if self.size_words == "any" else f" of size {self.size_words}"
         return f"{self.instrument} {self.type.words}{sized}".strip()
 
 
 def plain_components(names: Sequence[str]) -> tuple[Component, ...]:
-    """Of which only the names are known: each is a type of its own."""
+    """Return components of which only the names are known, so that each is a type of its own."""
     return tuple(Component(name, "", EventType(name, name)) for name in names)
 
 
 def type_index(components: Sequence[Component]) -> np.ndarray:
-    """Each component's number among the distinct (instrument, type) pairs, in order."""
+    """Return each component's number among the distinct (instrument, type) pairs, in order."""
     numbers: dict[tuple[str, str], int] = {}
     return np.array([numbers.setdefault((one.instrument, one.type.name), len(numbers)) for one in components])
 
@@ -101,10 +102,10 @@ class Member:
     """One instrument's part of a model: types of event, each cut into size bins with inclusive upper edges."""
 
     scheme: str
-    """The model that gives the types. An instrument with trades alone joins a model of the book as "signed"."""
+    """This model gives the types. An instrument with trades alone joins a model of the book as "signed"."""
     size_edges: tuple[float, ...] = ()
     labels: tuple[str, ...] = ()
-    """The types of the custom model."""
+    """These are the types of the custom model."""
     instrument: str = ""
 
     @property
@@ -141,7 +142,10 @@ class Member:
         return tuple(components)
 
     def observed_ns(self, day: Day) -> np.ndarray:
-        """When these events could be seen. Empty if the day cannot serve the model."""
+        """Return the intervals in which these events could be seen.
+
+        There are none if the day cannot serve the model.
+        """
         if (day.events.label if self.scheme == "custom" else day.events.kind).max(initial=-1) < 0:
             return day.observed_ns[:0]
         if self.scheme == "price" and not day.events.move.any():
@@ -151,7 +155,7 @@ class Member:
         return day.book_observed_ns if self.scheme in MODELS_OF_THE_BOOK else day.observed_ns
 
     def classify(self, day: Day) -> np.ndarray:
-        """Each event's component, or -1 for an event that the model does not hold."""
+        """Return each event's component, or -1 for an event that the model does not hold."""
         events = day.events
         if self.scheme == "custom":
             known = {name: index for index, name in enumerate(self.labels)}
@@ -212,7 +216,7 @@ class Model:
 
     @staticmethod
     def of(name: str, size_edges: Sequence[float] = (), labels: Sequence[str] = ()) -> Model:
-        """Of one instrument."""
+        """Return the model of one instrument."""
         return Model(name, (Member(name, tuple(size_edges), tuple(labels)),))
 
     @cached_property
@@ -224,7 +228,7 @@ class Model:
         return tuple(component.name for component in self.axes)
 
     def places_in(self, larger: Model) -> np.ndarray:
-        """The number of each component in a model that has all of these, and perhaps more."""
+        """Return the number of each component in a model that has all of these, and perhaps more."""
         return np.array([larger.components.index(name) for name in self.components])
 
     @property
@@ -233,36 +237,39 @@ class Model:
 
     @cached_property
     def membership(self) -> np.ndarray:
-        """[component, type], 1 where the component is of that type."""
+        """Return a matrix of [component, type], which is 1 where the component is of that type."""
         return np.eye(len(self.types))[type_index(self.axes)]
 
     @property
     def sizes(self) -> Member | None:
-        """The one set of size bins, where there is one instrument and it has any."""
+        """Return the one set of size bins, where there is one instrument and it has any."""
         return self.members[0] if len(self.members) == 1 and self.members[0].size_edges else None
 
     @property
     def size_edges(self) -> list[float] | dict[str, list[float]]:
-        """As JSON shows them: by instrument where there are several."""
+        """Return the size edges as JSON shows them, which is by instrument where there are several."""
         by_instrument = {member.instrument: list(member.size_edges) for member in self.members}
         return by_instrument if len(self.members) > 1 else list(self.members[0].size_edges)
 
     @property
     def mirror(self) -> np.ndarray | None:
-        """Each component's counterpart on the other side of its book."""
+        """Return each component's counterpart on the other side of its book."""
         if any(one.type.side == NEITHER for one in self.axes):
             return None
         place = {(one.instrument, one.type.kind, one.type.side, one.size_bin): at for at, one in enumerate(self.axes)}
         return np.array([place[one.instrument, one.type.kind, 1 - one.type.side, one.size_bin] for one in self.axes])
 
     def stream(self, days: Sequence[Day], *, with_origins: bool = False) -> Stream | None:
-        """From each member's day, over the time that all observed. None if the day cannot serve the model."""
+        """Merge the members' days over the time that all observed. Return None if the day cannot serve the model."""
         observed_ns = reduce(
             intersect, (member.observed_ns(day) for member, day in zip(self.members, days, strict=True))
         )
         if not len(observed_ns):
             return None
-        times, components, origins, offset = [], [], [], 0
+        times = []
+        components = []
+        origins = []
+        offset = 0
         earlier_events = 0
         for member, day in zip(self.members, days, strict=True):
             component = member.classify(day)
@@ -277,7 +284,8 @@ class Model:
             return Stream(times[0], components[0], observed_ns, days[0].clock_ns, origins[0])
         # Lags between instruments mean nothing below the coarsest clock, so all are read on that one.
         clock_ns = lcm(*(day.step_ns for day in days))
-        ts_ns, observed_ns = np.concatenate(times) // clock_ns * clock_ns, observed_ns // clock_ns * clock_ns
+        ts_ns = np.concatenate(times) // clock_ns * clock_ns
+        observed_ns = observed_ns // clock_ns * clock_ns
         if any(day.resolution.is_sampled for day in days):
             observed_ns = observed_ns[observed_ns[:, 1] > observed_ns[:, 0]]
         order = np.argsort(ts_ns, kind="stable")
@@ -288,7 +296,7 @@ class Model:
 
 
 def quantile_edges(sizes: np.ndarray, counts: np.ndarray, bins: int) -> tuple[float, ...]:
-    """Edges that share out the events as evenly as ties allow, given sorted distinct sizes and their counts.
+    """Return edges that share out the events as evenly as ties allow, given sorted distinct sizes and their counts.
 
     Each edge aims at an equal share of what the earlier bins left, so a size that most events have (100
     shares, say) fills one bin and the others are still used.

@@ -14,33 +14,36 @@ SIDES = ("ask", "bid")
 LIMIT, CANCEL, TRADE = range(3)
 ASK, BID = range(2)
 DETAILS = ("price", "spread", "imbalance", "own_move", "update_row", "update_delay_ns")
-"""The columns of `Events` that counting does not need. They are empty in a day that was read without them."""
+"""Counting does not need these columns of `Events`. They are empty in a day that was read without them."""
 
 
 @dataclass(frozen=True, eq=False)
 class Events:
-    """Columns sorted by time. `side` is the side of the book that is touched, so a buy trade is ASK."""
+    """Events are columns that are sorted by time.
+
+    `side` is the side of the book that is touched, so a buy trade is ASK.
+    """
 
     ts_ns: np.ndarray
     kind: np.ndarray
-    """An index into KINDS, or -1 where the input only names components."""
+    """This is an index into KINDS, or -1 where the input only names components."""
     side: np.ndarray
     size: np.ndarray
     price: np.ndarray
     move: np.ndarray
-    """The sign of the mid-price change that the event took part in."""
+    """This is the sign of the mid-price change that the event took part in."""
     label: np.ndarray
-    """An index into `labels`, or -1."""
+    """This is an index into `labels`, or -1."""
     spread: np.ndarray
-    """The ask less the bid just before the event. NaN where a side was empty or unknown."""
+    """This is the ask less the bid just before the event. It is NaN where a side was empty or unknown."""
     imbalance: np.ndarray
-    """(bid size - ask size) / (bid size + ask size), just before the event."""
+    """This is (bid size - ask size) / (bid size + ask size), just before the event."""
     own_move: np.ndarray
-    """The change of the mid-price that the event's own book updates made. NaN where they left no mid-price."""
+    """This is how far the event's own book updates moved the mid-price. It is NaN where they left no mid-price."""
     update_row: np.ndarray
-    """The row of the feed that first showed it in the book. A trade that the book never showed has its own row."""
+    """This row of the feed first showed the event in the book. A trade that the book never showed has its own row."""
     update_delay_ns: np.ndarray
-    """The time of that row less the event's. Only a trade can be stamped apart from its book update."""
+    """This is the time of that row less the event's. Only a trade can be stamped apart from its book update."""
     labels: tuple[str, ...] = ()
 
     def __len__(self) -> int:
@@ -52,7 +55,7 @@ class Events:
 
     @property
     def update_ns(self) -> np.ndarray:
-        """The time of each event's own book update. These need not be sorted."""
+        """Return the time of each event's own book update. These need not be sorted."""
         return self.ts_ns + self.update_delay_ns
 
 
@@ -63,12 +66,12 @@ class MidPrices:
     ts_ns: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
     values: np.ndarray = field(default_factory=lambda: np.zeros(0))
     rows: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int32))
-    """The row of the feed at which each value was set."""
+    """Each value was set at this row of the feed."""
     rolls_ns: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
-    """From each of these it is another contract's."""
+    """From each of these times, the mid-price is another contract's."""
 
     def at(self, ts_ns: np.ndarray) -> np.ndarray:
-        """After everything of that time."""
+        """Return the mid-price after everything that happened at each time."""
         return np.append(np.nan, self.values)[np.searchsorted(self.ts_ns, ts_ns, side="right")]
 
     def before_rows(self, rows: np.ndarray) -> np.ndarray:
@@ -82,19 +85,19 @@ class Day:
 
     events: Events
     observed_ns: np.ndarray
-    """Sorted (start, end) rows; none if nothing happened in the day's hours."""
+    """The observed time is sorted (start, end) rows. There are none if nothing happened in the day's hours."""
     book_observed_ns: np.ndarray
-    """The part of it that quotes cover; none for a feed of trades."""
+    """Quotes cover this part of the observed time. A feed of trades has none."""
     clock_ns: int
     quality: Quality
     warnings: list[str] = field(default_factory=list)
     closures_ns: tuple[tuple[int, int], ...] = ()
-    """Silences that were taken for a closed market."""
+    """These silences were taken for a closed market."""
     one_stream: bool = True
-    """Whether trades and quotes came in one stream, so that their order within one time means something."""
+    """This tells whether trades and quotes came in one stream, so that their order within one time means something."""
 
     resolution: Resolution = field(default_factory=lambda: Resolution(1))
-    """Of the feed, before any jitter."""
+    """This is the feed's resolution, before any jitter."""
     mids: MidPrices = field(default_factory=MidPrices)
 
     def shifted(self, shift_ns: int) -> Day:
@@ -109,5 +112,5 @@ class Day:
 
     @property
     def step_ns(self) -> int:
-        """The clock that its lags are counted on."""
+        """Return the step of the clock that the day's lags are counted on."""
         return self.resolution.step_ns if self.resolution.is_sampled else self.clock_ns

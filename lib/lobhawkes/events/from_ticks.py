@@ -27,7 +27,8 @@ class Reconstruction:
 
     session_ns: tuple[int, int] | None = None
     session_is_assumed: bool = False
-    """The hours only sort rows into days, and the observed time runs from the first event to the last."""
+    """If this is set, the hours only sort rows into days, and the observed time runs from the first event to the last.
+    """
     break_ns: tuple[int, int] | None = None
     tolerance_ns: int = 0
     keep_hidden: bool = False
@@ -38,13 +39,16 @@ class Reconstruction:
     merge_trades_ns: int | None = None
     quotes_have_sizes: bool = True
     known_step_ns: int | None = None
-    """For forecasts: the feed's resolution on earlier days. Nothing is then decided from the day's later rows."""
+    """Forecasts give the feed's resolution on earlier days here. Nothing is then decided from the day's later rows."""
     with_details: bool = True
-    """Whether the day keeps what counting does not need: the mid-price, and the DETAILS of each event."""
+    """This tells whether the day keeps what counting does not need: the mid-price, and the DETAILS of each event."""
 
     @property
     def reach_ns(self) -> int:
-        """How far from its stamp a trade bears on other rows. Its book update is sought a second time, further out."""
+        """Return how far from its stamp a trade bears on other rows.
+
+        Its book update is sought a second time, further out.
+        """
         return max(2 * self.tolerance_ns, self.merge_trades_ns or 0)
 
     def kept_columns(self, events: Events) -> dict[str, np.ndarray]:
@@ -76,7 +80,8 @@ def events_from_ticks(
         delay_ns = 0  # it decides only which row showed a trade
     elif len(stretches) > 1:
         delay_ns = _Pass(ticks, rules, scales, quoted_ns).typical_delay_ns(stretches)
-    day, events = _Pass(ticks, rules, scales, quoted_ns), Table()
+    day = _Pass(ticks, rules, scales, quoted_ns)
+    events = Table()
     for rows in stretches:
         events.append(**rules.kept_columns(day.events_of(rows, step_ns, delay_ns)))
     ticks.columns.clear()
@@ -94,7 +99,7 @@ class _Stretch:
     fills: Ticks
     fill_rows: np.ndarray
     trades: matching.Trades
-    """With the sides that the feed declares."""
+    """These trades have the sides that the feed declares."""
     queues: np.ndarray
     by_quotes: np.ndarray
     side: np.ndarray
@@ -102,7 +107,10 @@ class _Stretch:
 
     @property
     def visible(self) -> matching.Trades:
-        """The trades with the sides that were found. A hidden one has none, since it takes nothing from the book."""
+        """Return the trades with the sides that were found.
+
+        A hidden one has none, since it takes nothing from the book.
+        """
         return replace(self.trades, side=np.where(self.fills["row"] == Row.HIDDEN, -1, self.side))
 
 
@@ -134,7 +142,8 @@ class _Pass:
 
     def events_of(self, rows: slice, step_ns: int, delay_ns: int | None) -> Events:
         """Reconstruct the next stretch. `delay_ns` is as `matching.explain` takes it."""
-        rules, stretch = self._rules, self._read(rows)
+        rules = self._rules
+        stretch = self._read(rows)
         executed, kept = self._executions(stretch, delay_ns)
         new_orders = np.zeros(len(kept), bool)
         new_orders[kept] = orders.order_starts(
@@ -148,7 +157,8 @@ class _Pass:
         changes = _moves_alone(stretch.changes) if self._lacks_sizes else stretch.changes
         # On a fine clock one time is one order. On a coarse one each quote is an order of its own.
         apart = np.concatenate([new_orders, np.full(len(changes.size), step_ns >= COARSE_CLOCK_NS)])
-        streams, rows_ns = [dict(vars(executed)), dict(vars(changes))], stretch.rows_ns
+        streams = [dict(vars(executed)), dict(vars(changes))]
+        rows_ns = stretch.rows_ns
         del stretch, changes, executed
         events, merged = merge(streams, apart, self._scales, rows_ns)
         self._merged += merged
@@ -171,8 +181,10 @@ class _Pass:
 
     def _read(self, rows: slice) -> _Stretch:
         """Difference the next stretch's quotes, and find the sides of its trades."""
-        ticks, tolerance_ns = self._ticks.take(rows), self._rules.tolerance_ns
-        rows_ns, row = ticks["ts_ns"], ticks["row"]
+        ticks = self._ticks.take(rows)
+        tolerance_ns = self._rules.tolerance_ns
+        rows_ns = ticks["ts_ns"]
+        row = ticks["row"]
         trade_rows = np.flatnonzero((row >= Row.TRADE) & (row <= LAST_TRADING))
         by_time = np.argsort(rows_ns[trade_rows], kind="stable")
         fill_rows = trade_rows[by_time]
@@ -180,7 +192,8 @@ class _Pass:
         book = self.book.follow(ticks)
         # Quotes seen only at trades (tbbo) tell sides, but their differences are not events.
         changes = book.changes if self._quoted_ns else book.changes.take(slice(0, 0))
-        quotes, queues = book.quotes_at_trades[by_time], book.queues_at_trades[by_time]
+        quotes = book.quotes_at_trades[by_time]
+        queues = book.queues_at_trades[by_time]
         if self._quoted_ns:
             quotes[fills["ts_ns"] > self._quoted_ns[1] + UNQUOTED_NS] = np.nan
         price = np.rint(fills["price"] * self._scales.price).astype(np.int64)
@@ -195,7 +208,10 @@ class _Pass:
 
     def _executions(self, stretch: _Stretch, delay_ns: int | None) -> tuple[Changes, np.ndarray]:
         """Take the trades out of the stretch's removals. Return them, and which are kept: the others have no size."""
-        rules, trades, queues, side = self._rules, stretch.trades, stretch.queues, stretch.side
+        rules = self._rules
+        trades = stretch.trades
+        queues = stretch.queues
+        side = stretch.side
         explained = matching.explain(
             stretch.visible, stretch.removals, stretch.changes, stretch.rows_ns, rules.tolerance_ns, delay_ns
         )
@@ -234,7 +250,7 @@ class _Pass:
 
 
 def _moves_alone(changes: Changes) -> Changes:
-    """Quotes without sizes show only that the mid-price moved, which is one event at a time."""
+    """Return one event for each time at which the mid-price moved, which is all that quotes without sizes show."""
     moves = changes.take(np.flatnonzero((changes.move != 0) & (changes.size > 0)))
     firsts = np.flatnonzero(np.diff(moves.ts_ns, prepend=-1))
     return replace(moves.take(firsts), own_move=np.add.reduceat(moves.own_move, firsts))

@@ -10,7 +10,7 @@ from lobhawkes.events.events import Events
 def merge(
     streams: list[dict[str, np.ndarray]], apart: np.ndarray, scales: Scales, rows_ns: np.ndarray
 ) -> tuple[Events, int]:
-    """The events in the feed's order, and how many changes were folded into others.
+    """Return the events in the feed's order, and how many changes were folded into others.
 
     Each stream is the columns of some `Changes`, which are released as soon as they have served. `apart` tells, for the
     streams laid end to end, which changes start an event of their own. `rows_ns` has the time of each row of the feed.
@@ -22,7 +22,9 @@ def merge(
     changes = sum(int(np.count_nonzero(stream["size"])) for stream in streams)
     position = column("position")
     order = np.argsort(position, kind="stable").astype(np.int32)
-    ts_ns, kind, side = column("ts_ns"), column("kind"), column("side")
+    ts_ns = column("ts_ns")
+    kind = column("kind")
+    side = column("side")
     in_order = ts_ns[order]
     if (in_order[1:] < in_order[:-1]).any():
         order = order[np.argsort(in_order, kind="stable")]
@@ -32,7 +34,8 @@ def merge(
     unshown = np.flatnonzero(update_row == NO_UPDATE)
     update_row[unshown] = position[first[unshown]]
     del order, effects, position
-    ts_ns, size = ts_ns[first], size / scales.size
+    ts_ns = ts_ns[first]
+    size = size / scales.size
     events = Events(
         ts_ns=ts_ns,
         kind=kind[first],
@@ -63,7 +66,9 @@ def _merge_simultaneous(
     size, move, own_move, update_row = effects
     own_moves = np.empty(len(order), np.float32)
     update_rows = np.empty(len(order), np.int32)
-    first, sizes, moves = np.empty(len(order), np.int32), np.empty(len(order), np.int64), np.empty(len(order), np.int8)
+    first = np.empty(len(order), np.int32)
+    sizes = np.empty(len(order), np.int64)
+    moves = np.empty(len(order), np.int8)
     latest_of_type = np.full(6, -1)
     count = 0
     for change in order:
@@ -78,7 +83,9 @@ def _merge_simultaneous(
             if moves[event] == 0:
                 moves[event] = move[change]
         else:
-            first[count], sizes[count], moves[count] = change, size[change], move[change]
+            first[count] = change
+            sizes[count] = size[change]
+            moves[count] = move[change]
             own_moves[count] = own_move[change]
             update_rows[count] = update_row[change]
             latest_of_type[event_type] = count

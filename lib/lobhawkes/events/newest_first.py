@@ -14,7 +14,7 @@ _BACK_OVER_FORWARD = 3
 _STANDARD_DEVIATIONS = 2
 """The evidence that rows of one time were left in their own order must exceed chance by this much."""
 _SAMPLED_ROWS = 100_000
-"""That evidence is taken from this many rows."""
+"""The evidence for the order of tied rows is taken from this many rows."""
 
 
 def runs_backwards(ts_ns: np.ndarray) -> bool:

@@ -9,9 +9,13 @@ Stretches = list[tuple[int, int]]
 
 
 def marked_stretches(ts_ns: np.ndarray, row: np.ndarray, start_ns: int) -> Stretches:
-    """Halts, time outside the files, and gaps. The rows are those not set aside, in the book's order."""
+    """Return the halts, the gaps and the time outside the files.
+
+    The rows are those not set aside, in the book's order.
+    """
     marks = np.flatnonzero((row >= Row.AUCTION) & (row <= Row.CLOSE))
-    times, kinds = ts_ns[marks].tolist(), row[marks].tolist()
+    times = ts_ns[marks].tolist()
+    kinds = row[marks].tolist()
     gaps = np.flatnonzero(row == Row.GAP)
     before_gaps = np.where(gaps > 0, ts_ns[gaps - 1], start_ns)
     return [
@@ -22,8 +26,9 @@ def marked_stretches(ts_ns: np.ndarray, row: np.ndarray, start_ns: int) -> Stret
 
 
 def _halts(times: list[int], kinds: list[int]) -> Stretches:
-    """A halt ends when trading resumes, or with an auction, since some feeds mark only that."""
-    stretches, since = [], None
+    """Return the halts. One ends when trading resumes, or with an auction, since some feeds mark only that."""
+    stretches = []
+    since = None
     for time, kind in zip(times, kinds, strict=True):
         if kind == Row.HALT and since is None:
             since = time

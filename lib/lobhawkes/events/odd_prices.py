@@ -9,7 +9,7 @@ from lobhawkes.readers.ticks import LAST_TRADING, LAST_WITH_BOOK, Row, Ticks
 _PLACEHOLDER_FACTOR = 1e6
 """No market's price is this many times its usual one. Smaller outliers leave a float digits enough for the others."""
 _PLACEHOLDER_SIZE = 1e15
-"""From here up a float can barely count in ones. A size must also dwarf the usual one to be a placeholder."""
+"""From this size up, a float can barely count in ones. A size must also dwarf the usual one to be a placeholder."""
 _SAMPLED_ROWS = 20_000
 """The usual price, size and spread are taken from this many rows."""
 STUB_SPREADS = 50
@@ -63,7 +63,7 @@ def _beyond(values: np.ndarray, limit: float) -> np.ndarray:
 
 
 class StubFinder:
-    """Follows a day's quotes, a stretch at a time.
+    """A finder follows a day's quotes, a stretch at a time, and marks the stubs.
 
     A stub, such as an ask of 9999.99 on a price of 50, is a real order, but says nothing of the price. Each quote is
     judged by those before it. With `may_look_ahead`, the first ones are judged by the day's opening quotes.
@@ -72,7 +72,7 @@ class StubFinder:
     def __init__(self, day: Ticks, *, may_look_ahead: bool) -> None:
         self._usual = _opening_quote(day.take(slice(0, _SAMPLED_ROWS))) if may_look_ahead else (np.nan, np.nan)
         self._sides = np.full(2, np.nan), np.full(2, np.nan), np.zeros(2, bool)
-        """The price and the size of each side, and whether it is a stub."""
+        """These are the price and the size of each side, and whether it is a stub."""
 
     def find(self, stretch: Ticks) -> np.ndarray:
         """Return [row, (ask, bid)]: whether that side's quote is a stub after the row."""
@@ -111,7 +111,7 @@ def _find_stubs(
     level: float,
     usual_spread: float,
 ) -> tuple[np.ndarray, tuple[float, float]]:
-    """`level` follows the last sound price, and `usual_spread` the sound spreads. Either is NaN until it is known."""
+    """Mark the stubs. `level` follows the last sound price, and `usual_spread` the sound spreads. Both start as NaN."""
     stubs = np.zeros((len(row), 2), np.bool_)
     price, size, is_stub = sides
     for index in range(len(row)):

@@ -7,12 +7,17 @@ from lobhawkes.events.assemble import VALUE_COLUMNS, row_hashes
 from lobhawkes.readers.ticks import FIRST_SET_ASIDE, Row, Ticks
 
 _SURELY_CUMULATIVE_STEPS = 30
+"""Sizes that rise this many times and never fall are a running total."""
 _FAR_ABOVE_THE_QUEUES = 10
-_MOST_STALE_ROWS, _STALE_ROWS_AFTER_A_PLUNGE = 100, 2
+"""Rising sizes are one too if the first is already this many times the largest queue."""
+_MOST_STALE_ROWS = 100
+"""After a small step back, the volume must regain its peak within this many rows for them to be stale."""
+_STALE_ROWS_AFTER_A_PLUNGE = 2
+"""After a large fall, which may be a new session, it must do so within this many."""
 
 
 def mark_repeated_ids(ticks: Ticks) -> None:
-    """One id with equal content is one row. With other content it is two."""
+    """Set aside each row that repeats another's id and content. One id with other content is another row."""
     ids = ticks.pop("id")
     if ids is None:
         return
@@ -31,7 +36,8 @@ def keep_and_order(ticks: Ticks, *, by_sequence: bool) -> None:
     """Drop the rows that were set aside and put the others in the book's order, a column at a time."""
     if (ticks["row"] >= FIRST_SET_ASIDE).any():
         ticks.rearrange(ticks["row"] < FIRST_SET_ASIDE)
-    by, has_sequence = "seq" if by_sequence else "ts_ns", "seq" in ticks.columns
+    by = "seq" if by_sequence else "ts_ns"
+    has_sequence = "seq" in ticks.columns
     if by in ticks.columns and _steps_back(ticks[by]).any():
         ticks.rearrange(np.argsort(ticks[by], kind="stable").astype(np.int32))
     # Sorting by time is quick where each file is in order, and seldom leaves rows of one time out of sequence.
@@ -46,11 +52,12 @@ def _steps_back(values: np.ndarray) -> np.ndarray:
 
 
 def drop_stale_volumes(ticks: Ticks) -> int:
-    """A snapshot whose cumulative volume steps back came late, unless a new session has begun to count again."""
+    """Drop the snapshots whose cumulative volume steps back, unless a new session has begun. Return their number."""
     if "volume" not in ticks.columns:
         return 0
     given = np.flatnonzero(~np.isnan(ticks["volume"]) & (ticks["row"] <= Row.TRADE))
-    volume, stale = ticks["volume"][given], np.zeros(len(given), bool)
+    volume = ticks["volume"][given]
+    stale = np.zeros(len(given), bool)
     for fall in (np.flatnonzero(np.diff(volume) < 0) + 1).tolist():
         if stale[fall]:
             continue
@@ -65,7 +72,7 @@ def drop_stale_volumes(ticks: Ticks) -> int:
 
 
 def trades_from_volume(ticks: Ticks) -> None:
-    """A rise of the cumulative volume is a trade. A fall is a new session, which starts counting again."""
+    """Make a trade of each rise of the cumulative volume. A fall is a new session, which starts counting again."""
     volume = ticks.pop("volume")
     if volume is None:
         _refuse_cumulative_sizes(ticks)

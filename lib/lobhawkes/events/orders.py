@@ -12,7 +12,7 @@ from lobhawkes.readers.ticks import Ticks
 def order_starts(
     executed: Changes, fills: Ticks, step_ns: int, merge_trades_ns: int | None, *, consolidated: bool
 ) -> np.ndarray:
-    """Whether each execution is an order's first. The taker's id decides, then --merge-trades, then the clock."""
+    """Tell whether each execution is an order's first. The taker's id decides, then --merge-trades, then the clock."""
     starts = np.diff(executed.ts_ns, prepend=-1) != 0
     if step_ns >= SLOW_CLOCK_NS:
         starts[:] = True
@@ -28,17 +28,17 @@ def order_starts(
 
 
 def follows_closely(ts_ns: np.ndarray, side: np.ndarray, within_ns: int) -> np.ndarray:
-    """On the side of the execution before, and no later after it than that."""
+    """Tell whether each execution is on the side of the one before, and at most `within_ns` after it."""
     return (np.diff(side, prepend=-2) == 0) & (np.diff(ts_ns, prepend=0) <= within_ns)
 
 
 def first_fill_ns(ts_ns: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    """An order has the time of its first fill."""
+    """Return each execution's time as that of its order's first fill."""
     return ts_ns[np.maximum.accumulate(np.where(starts, np.arange(len(starts)), 0))]
 
 
 def _cannot_be_a_further_fill(executed: Changes, aggregated: np.ndarray) -> np.ndarray:
-    """Of the order before it, though it shares its time.
+    """Tell whether each execution cannot be a further fill of the order before it, though it shares its time.
 
     One order's fills are of one side, at prices that only worsen, and those at one price are reported together.
     """

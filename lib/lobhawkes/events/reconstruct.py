@@ -20,11 +20,11 @@ from lobhawkes.events.quality import Quality
 from lobhawkes.readers.ticks import FIRST_EVENT, FIRST_SET_ASIDE, LAST_TRADING, Row, Ticks
 
 _LASTING_CROSS_NS = NS
-"""Two sides updated one after the other cross for an instant. For this long, it is an auction or lost data."""
+"""A cross that lasts this long is an auction or lost data. Two sides that are updated in turn cross for an instant."""
 
 
 def reconstruct(ticks: Ticks, rules: Reconstruction) -> Day:
-    """Consumes `ticks`: its columns are released as soon as they have served."""
+    """Turn a day's ticks into events. This consumes `ticks`, whose columns are released as soon as they have served."""
     clear_placeholders(ticks)
     ordering.mark_repeated_ids(ticks)
     kinds = count_values(ticks["row"], len(Row))
@@ -32,13 +32,16 @@ def reconstruct(ticks: Ticks, rules: Reconstruction) -> Day:
     ordering.keep_and_order(ticks, by_sequence=rules.by_sequence)
     quality = replace(quality, rows_stale=ordering.drop_stale_volumes(ticks))
     quoted_ns = _extent(ticks["ts_ns"][ticks["row"] == Row.QUOTE])
-    is_snapshots, has_orders = "volume" in ticks.columns, "taker_order" in ticks.columns
+    is_snapshots = "volume" in ticks.columns
+    has_orders = "taker_order" in ticks.columns
     ordering.trades_from_volume(ticks)
-    ts_ns, row = ticks["ts_ns"], ticks["row"]
+    ts_ns = ticks["ts_ns"]
+    row = ticks["row"]
     has_coverage = bool(kinds[Row.OPEN] or kinds[Row.CLOSE])
     clock_ns = detect_clock_ns(ts_ns[(row != Row.OPEN) & (row != Row.CLOSE)] if has_coverage else ts_ns)
     if rules.known_step_ns:
-        clock_ns, resolution = rules.known_step_ns, Resolution(rules.known_step_ns)
+        clock_ns = rules.known_step_ns
+        resolution = Resolution(rules.known_step_ns)
     else:
         resolution = _resolution(ts_ns, row, clock_ns, is_snapshots=is_snapshots)
     quality = replace(
@@ -89,7 +92,8 @@ def reconstruct(ticks: Ticks, rules: Reconstruction) -> Day:
     if not len(events):
         observed = observed[:0]
 
-    book_observed, warnings = observed if has_book else observed[:0], []
+    book_observed = observed if has_book else observed[:0]
+    warnings = []
     if quoted_ns and len(events):
         first_ns, last_ns = _ends_ns(events)
         starts_late = quoted_ns[0] - first_ns > UNQUOTED_NS
@@ -139,7 +143,10 @@ def _given_mids(ticks: Ticks) -> MidPrices:
 
 
 def _resolution(ts_ns: np.ndarray, row: np.ndarray, clock_ns: int, *, is_snapshots: bool) -> Resolution:
-    """Quotes are often sampled where trades are not. Rows with a cumulative volume are all snapshots."""
+    """Find the feed's resolution.
+
+    Quotes are often sampled where trades are not, and rows with a running volume all are.
+    """
     quotes = ts_ns[row <= Row.TRADE] if is_snapshots else ts_ns[row == Row.QUOTE]
     if len(quotes):
         found = find_resolution(quotes, detect_clock_ns(quotes), are_quotes=True)
@@ -150,7 +157,7 @@ def _resolution(ts_ns: np.ndarray, row: np.ndarray, clock_ns: int, *, is_snapsho
 def _span(
     events: Table, ts_ns: np.ndarray, rules: Reconstruction, has_coverage: bool, clock_ns: int
 ) -> tuple[int, int]:
-    """The hours; or else what the files' names say they cover; or else the first event to the last."""
+    """Return the hours, or else what the files' names say they cover, or else the first event to the last."""
     if rules.session_ns and not rules.session_is_assumed:
         return rules.session_ns
     if has_coverage or not len(events):
@@ -217,9 +224,11 @@ def _from_events(ticks: Ticks, rules: Reconstruction, clock_ns: int) -> tuple[Ev
     each_row_is_an_event = clock_ns >= COARSE_CLOCK_NS
     if ticks.labels or (each_row_is_an_event and rules.merge_trades_ns is None):
         return events, 0
-    ts_ns, apart = events.ts_ns, np.full(len(events), each_row_is_an_event)
+    ts_ns = events.ts_ns
+    apart = np.full(len(events), each_row_is_an_event)
     if rules.merge_trades_ns is not None:
-        ts_ns, trades = ts_ns.copy(), np.flatnonzero(kind == TRADE)
+        ts_ns = ts_ns.copy()
+        trades = np.flatnonzero(kind == TRADE)
         apart[trades] = ~orders.follows_closely(ts_ns[trades], events.side[trades], rules.merge_trades_ns)
         ts_ns[trades] = orders.first_fill_ns(ts_ns[trades], apart[trades])
     scales = Scales.of(ticks)
@@ -256,7 +265,7 @@ def _described(quality: Quality, events: Table, observed: np.ndarray, clock_ns: 
 
 
 def _longest_silence_ns(ts_ns: np.ndarray, observed: np.ndarray) -> int:
-    """In observed time, with the waits for the first event and for the close."""
+    """Return the longest silence in observed time, counting the waits for the first event and for the close."""
     before_first, before_last = observed_before(observed, ts_ns[[0, -1]])
     times = ts_ns if len(observed) == 1 else observed_before(observed, ts_ns)
     between = (np.diff(times[rows.start : rows.stop + 1]).max(initial=0) for rows in blocks_of(len(times)))

@@ -15,9 +15,18 @@ from lobhawkes.events.quality import Quality
 
 _MIRROR_WINDOW_NS = NS
 _LOT_FACTORS = (100, 1000)
-_ENOUGH_TRADES, _WEIGHT_OF_THE_OTHER_SIDE = 50, 10
-_BETWEEN_FILLS_NS, _COARSEST_CLOCK_FOR_FILLS_NS = 200_000, 1_000_000
-_SAMPLED_EVENTS, _SAMPLED_TRADES = 20_000, 1000
+_ENOUGH_TRADES = 50
+"""A share of fewer trades than this is too noisy to warn of."""
+_WEIGHT_OF_THE_OTHER_SIDE = 10
+"""Quick trades on the other side show reaction, and each excuses this many on the same side."""
+_BETWEEN_FILLS_NS = 200_000
+"""The fills of one order are taken to be at most this far apart."""
+_COARSEST_CLOCK_FOR_FILLS_NS = 1_000_000
+"""On a coarser clock, further fills cannot be told from new orders."""
+_SAMPLED_EVENTS = 20_000
+"""The median price is taken from about this many events."""
+_SAMPLED_TRADES = 1000
+"""This many of the day's first trades are searched for a cancel that mirrors them."""
 _FAR_IN_SPREADS = 3
 """A trade this many spreads beyond the quotes did not meet them. A sweep can go as far, but most trades do not."""
 _SUDDEN_PRICE = 3
@@ -51,7 +60,8 @@ class Mirrors:
         That is a cancel of the same size nearby where the execution matched nothing, as on two clocks; or what is left
         of a removal 100 or 1,000 times the execution, as where quotes are in another unit.
         """
-        trades, cancels = self._trades, self._cancels
+        trades = self._trades
+        cancels = self._cancels
         if not len(trades):
             return 0.0
         cancels.keep(cancels["ts_ns"] <= trades["ts_ns"][-1] + _MIRROR_WINDOW_NS)
@@ -86,7 +96,7 @@ def off_quotes_share(quoted: int, above: int, below: int) -> float:
 
 
 def _key(side: np.ndarray, price: np.ndarray, size: np.ndarray) -> np.ndarray:
-    """Equal for equal values, and otherwise far apart."""
+    """Return keys that are equal for equal values, and otherwise far apart."""
     return ((price * 0x2545F4914F6CDD1D + size) * 0x5851F42D4C957F2D + side) * 0x14057B7EF767814F
 
 
@@ -108,27 +118,28 @@ def with_typical_values(quality: Quality, events: Table) -> Quality:
 
 
 def _against_the_price(price: np.ndarray, side: np.ndarray) -> float:
-    """Of the trades that turn both the side and the price, the buys that lower it and the sells that raise it."""
+    """Return the share of buys that lower the price and sells that raise it, among trades that turn side and price."""
     change = np.nan_to_num(np.diff(price)) * (np.diff(side) != 0)
     against = ((change > 0) != (side[1:] == ASK))[change != 0]
     return float(against.mean()) if len(against) >= _ENOUGH_TRADES else 0.0
 
 
 def split_order_share(events: Events, clock_ns: int) -> float:
-    """The share of trades that look like further fills of the order before: on its side, and all but at once.
+    """Return the share of trades that look like further fills: on the side of the one before, and all but at once.
 
     Different orders that react to one thing come as fast, but some of those are on the other side.
     """
     trades = np.flatnonzero(events.kind == TRADE)
     if len(trades) < _ENOUGH_TRADES or clock_ns > _COARSEST_CLOCK_FOR_FILLS_NS:
         return 0.0
-    waits, same_side = np.diff(events.ts_ns[trades]), np.diff(events.side[trades]) == 0
+    waits = np.diff(events.ts_ns[trades])
+    same_side = np.diff(events.side[trades]) == 0
     at_once = (waits > 0) & (waits <= max(_BETWEEN_FILLS_NS, clock_ns))
     return float(max(np.mean(at_once & same_side) - _WEIGHT_OF_THE_OTHER_SIDE * np.mean(at_once & ~same_side), 0))
 
 
 def median(values: np.ndarray) -> float:
-    """Zero where nothing is known."""
+    """Return the median of the known values, or zero if there are none."""
     known = values[~np.isnan(values)]
     return float(np.median(known)) if len(known) else 0.0
 

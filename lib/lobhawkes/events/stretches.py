@@ -21,7 +21,8 @@ def find_stretches(ticks: Ticks, reach_ns: int) -> list[slice]:
     """Return the rows of each stretch. A trade bears on what is up to `reach_ns` away. A small day is one stretch."""
     if len(ticks) <= packed.PLAIN_ROWS:
         return [slice(0, len(ticks))]
-    ts_ns, row = read_only(ticks["ts_ns"]), read_only(ticks["row"])
+    ts_ns = read_only(ticks["ts_ns"])
+    row = read_only(ticks["row"])
     cuts = _safe_cuts(ts_ns, row, _order_ends_ns(ticks), reach_ns, STRETCH_ROWS)
     return [slice(start, stop) for start, stop in pairwise([0, *cuts.tolist(), len(ticks)])]
 
@@ -43,7 +44,7 @@ def _order_ends_ns(ticks: Ticks) -> np.ndarray:
 def _safe_cuts(
     ts_ns: np.ndarray, row: np.ndarray, order_ends_ns: np.ndarray, reach_ns: int, stretch_rows: int
 ) -> np.ndarray:
-    """A cut is safe if all that the rows before it bear on is earlier than all that the rows after it bear on."""
+    """Return cuts at which all that the earlier rows bear on comes before all that the later rows bear on."""
     cuts = np.zeros(len(row) // stretch_rows + 1, np.int64)
     latest_at_cut = np.zeros(len(cuts), np.int64)
     count = trade = 0
@@ -53,13 +54,15 @@ def _safe_cuts(
             continue
         from_ns = to_ns = ts_ns[index]
         if row[index] != _QUOTE:
-            from_ns, to_ns = from_ns - reach_ns, order_ends_ns[trade] + reach_ns
+            from_ns = from_ns - reach_ns
+            to_ns = order_ends_ns[trade] + reach_ns
             trade += 1
         # A row may reach back over cuts that seemed safe, or be stamped before them.
         while count and from_ns <= latest_at_cut[count]:
             count -= 1
         if index - cuts[count] >= stretch_rows and from_ns > latest:
             count += 1
-            cuts[count], latest_at_cut[count] = index, latest
+            cuts[count] = index
+            latest_at_cut[count] = latest
         latest = max(latest, to_ns)
     return cuts[1 : count + 1]

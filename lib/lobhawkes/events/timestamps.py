@@ -16,7 +16,7 @@ _TWO_STREAMS = (
 
 
 def day_generator(seed: int, instrument: str, day: str) -> np.random.Generator:
-    """Depends on nothing but its arguments, so the partitioning of days changes no result."""
+    """Return a generator that depends on nothing but the arguments, so that the partitioning of days changes no result."""
     digest = hashlib.sha256(f"{seed}|{instrument}|{day}".encode()).digest()
     return np.random.default_rng(int.from_bytes(digest[:16], "little"))
 
@@ -25,7 +25,8 @@ def jitter(day: Day, random: np.random.Generator) -> Day:
     """Spread events over their clock step, in the feed's order. Two streams are each spread on their own."""
     if day.resolution.is_sampled:
         return replace(day, warnings=[*day.warnings, _NOT_JITTERED])
-    ts_ns, is_trade = day.events.ts_ns.copy(), day.events.kind == TRADE
+    ts_ns = day.events.ts_ns.copy()
+    is_trade = day.events.kind == TRADE
     for stream in [slice(None)] if day.one_stream else [is_trade, ~is_trade]:
         ts_ns[stream] = jittered_in_order(ts_ns[stream], day.clock_ns, random)
     moved = _moved(day, ts_ns)
@@ -40,7 +41,7 @@ def randomise(day: Day, round_ns: int, spread_ns: int, random: np.random.Generat
 
 
 def _moved(day: Day, ts_ns: np.ndarray) -> Day:
-    """No event leaves the observed interval that it was in."""
+    """Give the events new times. None leaves the observed interval that it was in."""
     if not len(ts_ns):
         return day
     interval = day.observed_ns[np.searchsorted(day.observed_ns[:, 0], day.events.ts_ns, side="right") - 1]

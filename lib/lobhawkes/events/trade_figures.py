@@ -22,7 +22,7 @@ class TradeFigures:
         self._met = Table()
 
     def add_sides(self, trades: Trades, by_quotes: np.ndarray, how: np.ndarray, in_hours: int) -> None:
-        """`trades` has the declared sides. `how` says how each side was found, of the trades that are wanted."""
+        """Tally how sides were found. `trades` has the declared sides, and `how` is of the trades that are wanted."""
         decided = (trades.side >= 0) & (by_quotes >= 0)
         self._executions += in_hours
         self._agreeing += int(np.count_nonzero(decided & (trades.side == by_quotes)))
@@ -31,7 +31,7 @@ class TradeFigures:
         self._off_quotes += sense.off_quotes(trades.price, trades.quotes)
 
     def add_sizes(self, size: np.ndarray, unmatched: np.ndarray, queue: np.ndarray) -> None:
-        """The first two are of the trades that the book could show. `queue` is what each kept trade met."""
+        """Note the sizes of the trades that the book could show, and the queue that each kept trade met."""
         self._matchable.append(size=size, unmatched=unmatched)
         self._met.append(queue=queue)
 

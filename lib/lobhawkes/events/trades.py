@@ -15,14 +15,14 @@ DECLARED, BY_QUOTES, BY_TICK_TEST, UNSIGNED = range(4)
 
 @dataclass(frozen=True, eq=False)
 class Trades:
-    """Executions in order of time, in whole units."""
+    """These are executions in order of time, in whole units."""
 
     ts_ns: np.ndarray
     side: np.ndarray
     price: np.ndarray
     size: np.ndarray
     quotes: np.ndarray
-    """[trade, (ask, bid)] in force."""
+    """These are the quotes in force, as [trade, (ask, bid)]."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,13 +41,17 @@ class Removals:
         return Removals(index, changes.ts_ns[index], changes.side[index], changes.price[index])
 
     def positions(self, trades: Trades) -> np.ndarray:
-        """[(first at the price, first not before the trade, first beyond the price), trade]"""
+        """Return, for each trade, the first removal at its price, the first not before it, and the first beyond its
+        price.
+        """
         return _positions(self.price, self.ts_ns, trades.price, trades.ts_ns)
 
 
 @jit
 def _removals_near(ts_ns: np.ndarray, kind: np.ndarray, trade_ts: np.ndarray, tolerance_ns: int) -> np.ndarray:
-    near, count, following = np.empty(len(ts_ns), np.int64), 0, 0
+    near = np.empty(len(ts_ns), np.int64)
+    count = 0
+    following = 0
     for change in range(len(ts_ns)):
         earliest = ts_ns[change] - tolerance_ns
         if following and trade_ts[following - 1] >= earliest:  # in the feed's order, time may go back
@@ -69,12 +73,14 @@ def _positions(price: np.ndarray, ts_ns: np.ndarray, trade_price: np.ndarray, tr
             first = at = first_not_before(price, np.int64(0), len(price), trade_price[trade])
             stop = first_not_before(price, first, len(price), trade_price[trade] + 1)
         at = first_not_before(ts_ns, at, stop, trade_ts[trade])
-        found[0, trade], found[1, trade], found[2, trade] = first, at, stop
+        found[0, trade] = first
+        found[1, trade] = at
+        found[2, trade] = stop
     return found
 
 
 def sides_by_quotes(trades: Trades, removals: Removals, tolerance_ns: int) -> np.ndarray:
-    """The side that the quotes point to, or -1.
+    """Return the side that the quotes point to, or -1.
 
     A book update may be stamped before its trade, so the quotes in force are those that the trade met: a
     queue at its price that shrank within the tolerance. Failing that, the side of the mid-price decides.
@@ -86,7 +92,8 @@ def sides_by_quotes(trades: Trades, removals: Removals, tolerance_ns: int) -> np
     side[sound & ((trades.price <= bid) | (2 * trades.price < ask + bid))] = BID
     if len(removals.index):
         first, at, stop = removals.positions(trades)
-        before, after = np.maximum(at - 1, 0), np.minimum(at, len(removals.index) - 1)
+        before = np.maximum(at - 1, 0)
+        after = np.minimum(at, len(removals.index) - 1)
         since = np.where(at > first, trades.ts_ns - removals.ts_ns[before], tolerance_ns + 1)
         until = np.where(at < stop, removals.ts_ns[after] - trades.ts_ns, tolerance_ns + 1)
         nearest = removals.side[np.where(until <= since, after, before)]
@@ -108,12 +115,13 @@ class TickTest:
         before = price[0] if self._last_price is None else self._last_price
         change = np.append(self._last_change, np.sign(np.diff(price, prepend=before)))
         latest = change[np.maximum.accumulate(np.where(change != 0, np.arange(len(change)), 0))]
-        self._last_price, self._last_change = int(price[-1]), int(latest[-1])
+        self._last_price = int(price[-1])
+        self._last_change = int(latest[-1])
         return np.asarray(latest[1:])
 
 
 def infer_sides(trades: Trades, by_quotes: np.ndarray, tick_test: TickTest) -> tuple[np.ndarray, np.ndarray]:
-    """Each trade's side (-1 if nothing tells), and how it was found."""
+    """Return each trade's side (-1 if nothing tells), and how it was found."""
     latest = tick_test.follow(trades.price)
     by_tick = np.select([latest > 0, latest < 0], [ASK, BID], -1)
     known = [trades.side >= 0, by_quotes >= 0, by_tick >= 0]
@@ -125,13 +133,13 @@ class Explained(NamedTuple):
     """What the book showed of each trade."""
 
     unmatched: np.ndarray
-    """The size that no removal showed."""
+    """This is the size that no removal showed."""
     move: np.ndarray
-    """The sign of the mid-price's change that it took part in."""
+    """This is the sign of the mid-price's change that the trade took part in."""
     own_move: np.ndarray
-    """The change of the mid-price by the removals that it completed."""
+    """This is how far the removals that the trade completed moved the mid-price."""
     update_row: np.ndarray
-    """The first row that showed any of it, or NO_UPDATE."""
+    """This is the first row that showed any of the trade, or NO_UPDATE."""
 
 
 class _Removed(NamedTuple):
@@ -139,7 +147,7 @@ class _Removed(NamedTuple):
 
     ts_ns: np.ndarray
     left: np.ndarray
-    """The size that no trade has explained yet."""
+    """This is the size that no trade has explained yet."""
     move: np.ndarray
     own_move: np.ndarray
     row: np.ndarray
@@ -226,11 +234,15 @@ def _consume(
     removal_ts, left, removal_move, removal_own_move, removal_row = removed
     unmatched, move, own_move, update_row = explained
     # Spent removals are linked past, so that a burst at one price stays linear. `earlier` is shifted by one.
-    later, earlier = np.arange(len(left) + 1), np.arange(len(left) + 1)
+    later = np.arange(len(left) + 1)
+    earlier = np.arange(len(left) + 1)
     for trade in chosen:
-        first, at, stop = positions[0, trade], positions[1, trade], positions[2, trade]
+        first = positions[0, trade]
+        at = positions[1, trade]
+        stop = positions[2, trade]
         while unmatched[trade] > 0:
-            after, before = _skip_spent(later, at), _skip_spent(earlier, at) - 1
+            after = _skip_spent(later, at)
+            before = _skip_spent(earlier, at) - 1
             until = removal_ts[after] - trade_ts[trade] if after < stop else reach + 1
             since = trade_ts[trade] - removal_ts[before] if before >= first else reach + 1
             if min(until, since) > reach:
@@ -242,7 +254,8 @@ def _consume(
             if taken:
                 update_row[trade] = min(update_row[trade], removal_row[removal])
             if left[removal] == 0:
-                later[removal], earlier[removal + 1] = removal + 1, removal
+                later[removal] = removal + 1
+                earlier[removal + 1] = removal
                 if taken:
                     own_move[trade] += removal_own_move[removal]
                 if taken and removal_move[removal]:
