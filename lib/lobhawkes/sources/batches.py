@@ -10,7 +10,7 @@ MOST_DAYS_IN_A_JOB = 4000
 _MOST_ROWS_IN_A_BATCH = 100_000
 """So many rows take about as long as Spark does to start a task."""
 _MOST_DAYS_IN_A_TASK = 32
-"""A task that dies loses no more than this."""
+"""A task that dies loses no more than this many days."""
 _FEWEST_TASKS = 64
 """Days are put together only as far as leaves tasks enough for the cores of a cluster."""
 _LEAST_WEIGHT = 0.02

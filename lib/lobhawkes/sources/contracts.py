@@ -27,7 +27,7 @@ def _symbol(name: str) -> str:
 
 
 def is_outright(name: str) -> bool:
-    """Not a spread, which names two expiries or a strategy, and not an option."""
+    """Tell whether a contract is neither an option nor a spread, which names two expiries or a strategy."""
     symbol = _symbol(name)
     if eurex := _EUREX.match(symbol):
         return eurex["kind"] == "SI" and not re.search(r" [CP] ?\d", symbol[eurex.end() :])
@@ -38,7 +38,7 @@ def is_outright(name: str) -> bool:
 
 
 def _root_and_expiry(name: str) -> tuple[str, str]:
-    """As they are written. Both are empty where the name shows no expiry."""
+    """Return the root and the expiry as they are written. Both are empty where the name shows no expiry."""
     symbol = _symbol(name)
     if eurex := _EUREX.match(symbol):
         return name[: eurex.end("root")], eurex["expiry"]
@@ -54,14 +54,17 @@ def root_of(name: str) -> str:
 
 
 def expiry_month(name: str, day: str) -> int | None:
-    """In months since the year 0. A year of one or two digits is the first such that is not long before `day`."""
+    """Return the expiry in months since the year 0. A short year is the first such that is not long before `day`."""
     text = _root_and_expiry(name)[1]
     if match := re.fullmatch(rf"\d*({_MONTHS})(\d+)", text):
-        month, year = _MONTHS.split("|").index(match[1]), match[2]
+        month = _MONTHS.split("|").index(match[1])
+        year = match[2]
     elif match := re.fullmatch(rf"([{_MONTH_CODES}])(\d+)", text):
-        month, year = _MONTH_CODES.index(match[1]), match[2]
+        month = _MONTH_CODES.index(match[1])
+        year = match[2]
     elif match := re.fullmatch(r"((?:19|20)\d\d|\d\d)(0[1-9]|1[0-2])(?:\d\d)?", text):
-        month, year = int(match[2]) - 1, match[1]
+        month = int(match[2]) - 1
+        year = match[1]
     else:
         return None
     last_year = int(day[:4]) - 1
@@ -69,9 +72,10 @@ def expiry_month(name: str, day: str) -> int | None:
 
 
 def one_product(names: Iterable[str], pattern: str) -> tuple[str, ...]:
-    """The outright contracts that match, of the product that the pattern spells: SI* is not SIL."""
+    """Return the outright contracts that match, of the product that the pattern spells: SI* is not SIL."""
     outrights = [name for name in sorted(names) if matches(name, pattern) and is_outright(name)]
-    roots, spelled = set(filter(None, map(root_of, outrights))), re.split(r"[*?\[]", pattern)[0].rstrip("-/_ .:")
+    roots = set(filter(None, map(root_of, outrights)))
+    spelled = re.split(r"[*?\[]", pattern)[0].rstrip("-/_ .:")
     if len(roots) > 1 and spelled not in roots:
         raise SettingsError(
             f"--front {pattern!r} matches several products ({', '.join(sorted(roots)[:10])}), and a chain is one: "
@@ -81,7 +85,9 @@ def one_product(names: Iterable[str], pattern: str) -> tuple[str, ...]:
 
 
 def rolled_forward(busiest: Mapping[str, str]) -> dict[str, str]:
-    """Each day's contract, given its busiest one. A chain never rolls back, so a day out of line takes its neighbour's.
+    """Return each day's contract, given its busiest one.
+
+    A chain never rolls back, so a day out of line takes its neighbour's.
 
     The days in line are the longest run, gaps allowed, whose expiries never fall.
     """
@@ -107,7 +113,7 @@ def matches(name: str, pattern: str) -> bool:
 
 
 def chain_advice(names: Iterable[str]) -> list[str]:
-    """One sentence, where some instruments plainly are contracts of one future."""
+    """Advise a chain, in one sentence, where some instruments plainly are contracts of one future."""
     chains = defaultdict(list)
     for name in filter(is_outright, sorted(names)):
         if root := root_of(name):

@@ -29,7 +29,7 @@ from lobhawkes.readers.units import Unit, columns_to_read, layout_of_table
 class DeltaColumn:
     name: str
     stored_as: str
-    """Under column mapping the files call it something else."""
+    """This is the column's name in the files, which is another under column mapping."""
     is_instant: bool
 
 
@@ -40,7 +40,7 @@ class DeltaFile(Unit):
     columns: tuple[DeltaColumn, ...]
     partition: dict[str, str | None]
     kept_rows: bytes | None
-    """Where rows have been deleted: a bit for each row, compressed."""
+    """Where rows have been deleted, this has a bit for each row, compressed."""
     ordered = False
 
     @property
@@ -53,7 +53,7 @@ class DeltaFile(Unit):
 
     @property
     def stamp(self) -> str:
-        """A table's files never change; only the rows deleted from them do."""
+        """Return a stamp of the file's size and its deleted rows, since nothing else of a table's file can change."""
         return f"{self.file.size}:{hashlib.sha256(self.kept_rows or b'').hexdigest()[:16]}"
 
     @property
@@ -90,12 +90,14 @@ class DeltaFile(Unit):
 
 
 def delta_files(location: str, selected: set[str] | None) -> list[DeltaFile]:
-    """The table's current files, from its log alone; of those, only the `selected` ones if any are given."""
+    """List the table's current files from its log alone, or only the `selected` ones if any are given."""
     deltalake = import_deltalake()
     try:
         table = deltalake.DeltaTable(location, storage_options=storage_options())
         actions = pa.table(table.get_add_actions(flatten=True))
-        fields, partitioned_by, kept = table.schema().fields, table.metadata().partition_columns, _kept_rows(table)
+        fields = table.schema().fields
+        partitioned_by = table.metadata().partition_columns
+        kept = _kept_rows(table)
     except Exception as error:  # deltalake raises plain Exception for most failures to read
         raise InputError(f"{location}: the Delta table cannot be read ({str(error)[:300]})") from None
     columns = {
@@ -130,7 +132,7 @@ def _is_needed(action_column: str) -> bool:
 
 
 def _kept_rows(table: Any) -> dict[str, bytes]:
-    """By file name, for the files that have a deletion vector."""
+    """Return which rows are kept, by file name, for the files that have a deletion vector."""
     if "deletionVectors" not in (table.protocol().reader_features or []):
         return {}
     kept = {}

@@ -23,7 +23,7 @@ _AS_INTEGER = {
     "timestamp": "unix_micros({})",
     "timestamp_ntz": "timestampdiff(MICROSECOND, TIMESTAMP_NTZ'1970-01-01 00:00:00', {})",
 }
-"""For each type of time that files can be skipped by, the SQL that makes a whole number of it."""
+"""For each type of time that files can be skipped by, this SQL makes a whole number of it."""
 _MOST_RANGES = 32
 """More ranges than this are asked for as one, since Spark plans a long condition slowly."""
 
@@ -57,7 +57,7 @@ class TimeColumn:
 
     @property
     def as_integer(self) -> str:
-        """The SQL of the column's value as a whole number, or of null if its type has no such form."""
+        """Return the SQL of the column's value as a whole number, or of null if its type has no such form."""
         return _AS_INTEGER.get(self.sql_type, "CAST(NULL AS BIGINT)").format(identifier(self.name))
 
     def later_than(self, time: int) -> str:

@@ -27,6 +27,7 @@ from lobhawkes.sources.source import DayFunction, Source, Staging, changed_since
 _DRIVER_BYTES = 48 << 20
 """Up to this much changed input is indexed on the driver, which is quicker than starting tasks."""
 _TASK_BYTES = 64 << 20
+"""A task indexes files of about this size in all."""
 _MANY_THIN_DAYS = 400
 """They take about twice as long as starting processes does."""
 
@@ -117,14 +118,16 @@ def _run_day(reader: DayReader, function: DayFunction, scratch: SharedStore | No
 def _rows_of(
     unit: Unit, part: DayPart, reader: DayReader, scratch: SharedStore | None, staged: list[str] | None
 ) -> Iterator[Ticks]:
-    """The rows that were indexed, or else an error: what is stored under a key must be what the key names."""
+    """Yield the rows that were indexed, or else raise: what is stored under a key must be what the key names."""
     if staged and scratch and (store := scratch.reach()):
         for name, blob in store.read(staged):
             if blob is None:
                 raise StoreError(f"{store.name}/{name} was removed while the run needed it: run again")
             yield Ticks.from_bytes(blob)
         return
-    key, stamp, digest = (part.instrument, part.day), unit.stamp_now(), RowDigest(unit.ordered)
+    key = (part.instrument, part.day)
+    stamp = unit.stamp_now()
+    digest = RowDigest(unit.ordered)
     for chunk in read_chunks(unit, reader):
         for bad in chunk.bad_days:
             if part.from_outline or (bad.day == part.day and bad.instrument in (part.instrument, None)):

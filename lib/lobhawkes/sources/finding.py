@@ -25,7 +25,7 @@ _TOOLS_OWN = re.compile(r"(^|/)(\.git|\.venv[^/]*|\.ipynb_checkpoints|__pycache_
 class Found:
     files: list[File] = field(default_factory=list)
     delta_tables: dict[str, set[str] | None] = field(default_factory=dict)
-    """By location: the table's files that the name selects, or None for the whole table."""
+    """For each table's location, these are the files that the name selects, or None for the whole table."""
     notes: list[str] = field(default_factory=list)
 
 
@@ -40,7 +40,7 @@ def is_delta_table(location: str) -> bool:
 
 
 def find(location: str, out: str | None) -> Found:
-    """What a file, folder, glob or URI holds, in name order. Archives are not opened."""
+    """Return what a file, folder, glob or URI holds, in name order. Archives are not opened."""
     if is_delta_table(location):
         return Found(delta_tables={location: None})
     root, listed, selected = _list(location)
@@ -76,7 +76,7 @@ def find(location: str, out: str | None) -> Found:
 
 
 def _list(location: str) -> tuple[str, dict[str, fs.FileInfo], list[str]]:
-    """The folder that was listed, its files by location, and those that the name selects."""
+    """Return the folder that was listed, its files by location, and those that the name selects."""
     try:
         filesystem, path = resolve(location)
         info = retried(location, lambda: filesystem.get_file_info(path))
@@ -100,14 +100,14 @@ def _list(location: str) -> tuple[str, dict[str, fs.FileInfo], list[str]]:
 
 
 def _folders_above(location: str) -> list[str]:
-    """With the location itself, and short of a URI's scheme."""
+    """Return the location and the folders above it, short of a URI's scheme."""
     scheme, separator, path = location.rpartition("://")
     parts = path.split("/")
     return [scheme + separator + "/".join(parts[:count]) for count in range(1 if separator else 2, len(parts) + 1)]
 
 
 def _matches(parts: list[str], pattern: list[str]) -> bool:
-    """Whether a path, or a folder above it, matches a glob."""
+    """Tell whether a path, or a folder above it, matches a glob."""
     if not pattern or not parts:
         return not pattern
     if pattern[0] == "**":
@@ -118,7 +118,7 @@ def _matches(parts: list[str], pattern: list[str]) -> bool:
 def _without_exported_events(
     files: list[File], root: str, out: str | None, passed_over: dict[str, list[str]]
 ) -> list[File]:
-    """What `lobhawkes events` wrote is input only where nothing else is, and never its quality table."""
+    """Drop what `lobhawkes events` wrote, unless there is no other input. Its quality table is never input."""
     tables = [file.location for file in files if file.location.endswith(f"/{paths.QUALITY}")]
     folders = [name.removesuffix(f"/{paths.QUALITY}") for name in tables]
     folders = [

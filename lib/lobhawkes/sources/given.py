@@ -24,7 +24,7 @@ class GivenSource:
     names: list[str | os.PathLike[str]] = field(default_factory=list)
     frames: list[DataFrame] = field(default_factory=list)
     defaults: dict[str, Any] = field(default_factory=dict)
-    """Settings that suit it, unless the caller gives others."""
+    """These settings suit the source, unless the caller gives others."""
 
     @property
     def spark(self) -> SparkSession | None:
@@ -33,7 +33,10 @@ class GivenSource:
 
 @contextmanager
 def given_source(source: Any) -> Iterator[GivenSource]:
-    """A table in memory is read like any file, from a copy that lasts until the block ends."""
+    """Yield the caller's source.
+
+    A table in memory is read like any file, from a copy that lasts until the block ends.
+    """
     parts = source if isinstance(source, Sequence) and not isinstance(source, str) else [source]
     given = GivenSource()
     with ExitStack() as stack:
@@ -53,7 +56,7 @@ def given_source(source: Any) -> Iterator[GivenSource]:
 
 
 def _with_its_index_named(table: pa.Table) -> pa.Table:
-    """An unnamed index of datetimes is the time of the ticks format."""
+    """Name an unnamed index of datetimes as the time of the ticks format."""
     if "ts_ns" in table.column_names:
         return table
     return table.rename_columns(["ts_ns" if name == UNNAMED_INDEX else name for name in table.column_names])

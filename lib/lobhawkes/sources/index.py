@@ -18,7 +18,7 @@ from lobhawkes.readers.ticks import COLUMNS, FIRST_EVENT, FIRST_SET_ASIDE, LAST_
 
 @dataclass
 class RowDigest:
-    """Of some rows. It does not depend on how they were cut into chunks."""
+    """A digest of some rows does not depend on how they were cut into chunks."""
 
     ordered: bool
     rows: int = 0
@@ -38,14 +38,14 @@ class RowDigest:
 
 
 def combined(digests: Iterable[str]) -> str:
-    """The digest of all the rows of several unordered digests, so that compacting a table changes nothing."""
+    """Return the digest of all the rows of several unordered digests, so that compacting a table changes nothing."""
     checksums, rows = zip(*(digest.split(":") for digest in digests), strict=True)
     return str(RowDigest(False, sum(map(int, rows)), sum(int(checksum, 16) for checksum in checksums) % 2**64))
 
 
 @dataclass
 class PartSummary:
-    """Of one instrument's day in one unit, gathered chunk by chunk."""
+    """A summary of one instrument's day in one unit is gathered chunk by chunk."""
 
     digest: RowDigest
     usable: int = 0

@@ -22,7 +22,7 @@ class InstrumentDay:
     instrument: str
     key: DayKey
     parts: dict[str, DayPart]
-    """By unit."""
+    """The day's parts are listed by unit."""
     digests: tuple[str, ...]
 
     @property
@@ -37,12 +37,12 @@ class InstrumentDay:
 @dataclass(frozen=True)
 class Inventory:
     days: dict[str, dict[str, InstrumentDay]]
-    """By instrument, then day."""
+    """The days are listed by instrument, and then by date."""
     labels: dict[str, tuple[str, ...]]
     failures: list[Failure]
     notes: list[str]
     why_empty: str
-    """What to say if there are no days."""
+    """This is what to say if there are no days."""
 
     @property
     def instruments(self) -> set[str]:
@@ -58,7 +58,7 @@ def take_inventory(
     default_name: str | None = None,
     stored_names: Collection[str] = (),
 ) -> Inventory:
-    """A day that an unreadable unit held, or names, is a failure and not a day.
+    """Sort the index into instruments and days. A day that an unreadable unit held, or names, is a failure.
 
     `default_name` names the instrument of an input that names none.
     """
@@ -80,7 +80,8 @@ def take_inventory(
     unusable: dict[str, list[str]] = defaultdict(list)
     sessions = feed.given.sessions
     for key, parts in sorted(held.items()):
-        name, day = name_of(key[0]), key[1]
+        name = name_of(key[0])
+        day = key[1]
         if (name, day) in spoiled or (None, day) in spoiled:
             continue
         if day in strays:
@@ -134,13 +135,14 @@ def _failures(index: Index, previous: Index, name_of: Callable[[str], str], name
 
 
 def namer(present: set[str], stored_names: Collection[str], default: str | None) -> Callable[[str], str]:
-    """A symbol alone, unless the input has it on several venues, or had when it was counted."""
+    """Return a function that names a series by its symbol alone, unless the input has or had it on several venues."""
     venues = defaultdict(set)
     for raw in present:
         venues[raw.partition(VENUE_MARK)[0]].add(raw)
 
     def name_of(raw: str) -> str:
-        symbol, with_venue = raw.partition(VENUE_MARK)[0], raw.replace(VENUE_MARK, "@")
+        symbol = raw.partition(VENUE_MARK)[0]
+        with_venue = raw.replace(VENUE_MARK, "@")
         if symbol == UNNAMED and default and set(venues) <= {UNNAMED}:
             return default
         return with_venue if len(venues.get(symbol, ())) > 1 or with_venue in stored_names else symbol
@@ -149,13 +151,14 @@ def namer(present: set[str], stored_names: Collection[str], default: str | None)
 
 
 def dates_in(unit: str) -> list[str]:
-    """The dates in the last parts of a unit's path."""
+    """Return the dates in the last parts of a unit's path."""
     found = re.findall(r"(?<!\d)((?:19|20)\d\d)-?([01]\d)-?([0-3]\d)(?!\d)", "/".join(unit.split("/")[-3:]))
     return ["-".join(parts) for parts in found]
 
 
 def _named_in(unit: str, names: set[str]) -> tuple[str | None, str | None]:
-    """The instrument and day that a unit's path suggests."""
-    words, dates = set(re.split(r"[/_=.\-]", unit.upper())), dates_in(unit)
+    """Return the instrument and day that a unit's path suggests."""
+    words = set(re.split(r"[/_=.\-]", unit.upper()))
+    dates = dates_in(unit)
     named = {name for name in names if name.upper() in words}
     return named.pop() if len(named) == 1 else None, dates[-1] if dates else None

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
 Headers = dict[str, Sequence[str]]
-"""The columns of each table, by its name."""
+"""Headers are the columns of each table, by its name."""
 
 
 def open_source(settings: Settings, engine: Engine, frames: Sequence[DataFrame] = ()) -> Source:
@@ -77,13 +77,14 @@ def open_source(settings: Settings, engine: Engine, frames: Sequence[DataFrame] 
 
 
 def data_files(settings: Settings) -> list[File]:
-    """The input's files, and those in its archives, whatever their format."""
+    """List the input's files, and those in its archives, whatever their format."""
     found = [file for name in settings.input for file in find(Location.of(name).local, None).files]
     return _open_archives(found)[0]
 
 
 def _open_archives(files: list[File]) -> tuple[list[File], list[UnreadableUnit]]:
-    opened, unreadable = [], []
+    opened = []
+    unreadable = []
     for file in files:
         try:
             opened += members(file)

@@ -30,7 +30,8 @@ def check_rows(rows: int, day: str) -> None:
 def make_feed(mapping: Mapping, settings: Settings) -> Feed:
     if settings.venue and not any(layout.exchange or layout.venue for layout in mapping.table):
         raise SettingsError(f"--venue chooses rows by their venue, and the {mapping.name} format has no such column")
-    code, sessions = vendor_code(mapping.name), exchange_sessions(settings.calendar) if settings.calendar else None
+    code = vendor_code(mapping.name)
+    sessions = exchange_sessions(settings.calendar) if settings.calendar else None
     return Feed(
         mapping,
         GivenTimes(settings.hours, settings.timezone, sessions),
@@ -45,7 +46,7 @@ class DayReader:
     feed: Feed
     settings: Settings
     known_steps_ns: dict[str, int] = field(default_factory=dict)
-    """For forecasts: each instrument's resolution. Its days are then read with no look ahead, and no jitter."""
+    """Forecasts give each instrument's resolution here. Its days are then read with no look ahead, and no jitter."""
 
     @property
     def tolerance_s(self) -> float:
@@ -53,8 +54,10 @@ class DayReader:
         return self.feed.mapping.match_tolerance_s if given is None else given
 
     def counting_settings(self) -> CountingSettings:
-        """All but the size bins, which depend on what the input holds."""
-        settings, mapping, calendar = self.settings, self.feed.mapping, self.feed.calendar_of("")
+        """Return the settings that decide the counts, except the size bins, which depend on what the input holds."""
+        settings = self.settings
+        mapping = self.feed.mapping
+        calendar = self.feed.calendar_of("")
         shipped = settings.mapping in (None, *FORMATS)
         clock_times = [f"{at // 3600:02}:{at // 60 % 60:02}:{at % 60:02}" for at in calendar.hours or ()]
         spelled_out = {*CountingSettings.model_fields, "randomize_round_us", "randomize_spread_us"}
@@ -82,9 +85,14 @@ class DayReader:
         )
 
     def day(self, pieces: list[FileRows], key: DayKey, instrument: str, *, with_details: bool = True) -> Day:
-        """A day's events from its pieces, which are consumed. Without details, they have only what counting needs."""
-        settings, mapping = self.settings, self.feed.mapping
-        calendar, day = self.feed.calendar_of(key[0]), key[1]
+        """Reconstruct a day's events from its pieces, which are consumed.
+
+        Without details, they have only what counting needs.
+        """
+        settings = self.settings
+        mapping = self.feed.mapping
+        calendar = self.feed.calendar_of(key[0])
+        day = key[1]
         sources = ", ".join(piece.source for piece in pieces[:3])
         for piece in pieces:
             if piece.is_table:

@@ -24,7 +24,9 @@ from lobhawkes.sources.reading import DayReader, check_rows
 from lobhawkes.sources.source import Staging
 
 _STAGE_ROWS = 250_000
+"""Rows are written to scratch space once this many are held."""
 _READ_AGAIN_UP_TO_DAYS = 2
+"""A file of up to this many days is read again for each, which is cheaper than staging it."""
 
 
 class Scanned(Message):
@@ -34,7 +36,7 @@ class Scanned(Message):
 
 
 def read_chunks(unit: Unit, reader: DayReader) -> Iterator[Chunk]:
-    """What Arrow cannot make of a column is the input's fault, and not a bug."""
+    """Yield a unit's chunks. What Arrow cannot make of a column is the input's fault, and not a bug."""
     try:
         yield from unit.chunks(reader.feed)
     except pa.ArrowMemoryError:
@@ -110,7 +112,8 @@ class _Stage:
     """A unit's rows by day, written to the scratch space whenever enough have gathered."""
 
     def __init__(self, unit: Unit, staging: Staging | None, settings: Settings) -> None:
-        self._unit, self._staging = unit, staging
+        self._unit = unit
+        self._staging = staging
         self._store = staging.shared.reach() if staging else None
         named = (*settings.instrument, *(name for group in settings.joint for name in group))
         self._symbols = {UNNAMED, *(name.partition("@")[0] for name in named)} if named and not settings.front else None

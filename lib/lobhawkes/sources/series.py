@@ -28,7 +28,10 @@ class Leg:
         return {day: found for day, name in names.items() if (found := inventory.days[name].get(day))}
 
     def names_by_day(self, inventory: Inventory) -> dict[str, str]:
-        """For a chain, each day's contract is the one with the most traded size, or else with the most rows."""
+        """Return each day's instrument.
+
+        A chain's is the contract with the most traded size, or else with the most rows.
+        """
         candidates = [day for name in self.instruments for day in inventory.days.get(name, {}).values()]
         least_busy_first = sorted(candidates, key=lambda day: (day.traded, day.rows, day.instrument))
         busiest = {day.key[1]: day.instrument for day in least_busy_first}
@@ -51,7 +54,7 @@ class SeriesDay:
 
     @property
     def has_a_part_twice(self) -> bool:
-        """As where a load of a table was retried."""
+        """Tell whether two parts of a day have the same rows, as where a load of a table was retried."""
         return any(len({part.digest for part in leg.parts.values()}) < len(leg.parts) for leg in self.legs)
 
     @property
@@ -64,7 +67,7 @@ class Series:
     name: str
     legs: tuple[Leg, ...]
     days: dict[str, SeriesDay]
-    """Those that the input has for every leg, in order."""
+    """These are the days that the input has for every leg, in order."""
     failures: tuple[Failure, ...]
     notes: tuple[str, ...]
 
@@ -89,8 +92,10 @@ def _shifts(legs: tuple[Leg, ...]) -> tuple[int, ...]:
 def make_series(name: str, legs: tuple[Leg, ...], inventory: Inventory) -> Series:
     instruments = {instrument for leg in legs for instrument in leg.instruments}
     failures = tuple(one for one in inventory.failures if one.instrument is None or one.instrument in instruments)
-    by_leg, failed = [leg.days(inventory) for leg in legs], {one.day for one in failures}
-    days, lacking = {}, []
+    by_leg = [leg.days(inventory) for leg in legs]
+    failed = {one.day for one in failures}
+    days = {}
+    lacking = []
     for day in sorted({day for found in by_leg for day in found} - failed):
         if absent := [leg.name for leg, found in zip(legs, by_leg, strict=True) if day not in found]:
             lacking.append(f"{day} (no {', '.join(absent)})")
@@ -121,7 +126,7 @@ def chain_of(pattern: str, inventory: Inventory) -> tuple[str, ...]:
 
 
 def choose_series(inventory: Inventory, settings: Settings, stored_names: Collection[str] = ()) -> list[Series]:
-    """The groups of --joint and what --instrument names; with neither, every chain and every other instrument."""
+    """Return the groups of --joint and what --instrument names, or else every chain and every other instrument."""
     names = inventory.instruments
     legs: dict[str, Leg] = {}
     for pattern in settings.front:

@@ -29,7 +29,7 @@ class DayFailed(DayMessage):
 
 
 DayFunction = Callable[[SeriesDay, list[Day]], tuple[DayMessage, dict[str, bytes]]]
-"""What to do with a day of each leg's events. It gives a message for the driver, and files to store by key."""
+"""A day function takes a day of each leg's events. It gives a message for the driver, and files to store by key."""
 
 
 @runtime_checkable
@@ -41,7 +41,7 @@ class SparingFunction(Protocol):
 
 @dataclass(frozen=True)
 class Staging:
-    """Scratch space where a unit of many days is cut up once, instead of being read once per day."""
+    """In this scratch space a unit of many days is cut up once, instead of being read once for each day."""
 
     shared: SharedStore
     folder: str
@@ -51,15 +51,15 @@ class Source(ABC):
     def __init__(self, reader: DayReader, notes: list[str]) -> None:
         self.reader = reader
         self.notes = notes
-        """Warnings about the input as a whole."""
+        """These warnings are about the input as a whole."""
 
     @abstractmethod
     def index(self, known: Index, engine: Engine, staging: Staging | None) -> Index:
-        """Entries of `known` whose stamp still holds are reused unread."""
+        """Find which days each unit holds. An entry of `known` whose stamp still holds is reused unread."""
 
     @abstractmethod
     def is_ordered(self, unit: str) -> bool:
-        """Whether the unit's rows come in the same order at every reading."""
+        """Tell whether the unit's rows come in the same order at every reading."""
 
     @abstractmethod
     def job(self, engine: Engine, days: Sequence[SeriesDay], function: DayFunction, shared: SharedStore | None) -> Job:
@@ -73,7 +73,7 @@ def changed_since_indexing(name: str) -> InputError:
 def day_records(
     reader: DayReader, function: DayFunction, day: SeriesDay, load: Callable[[InstrumentDay], list[FileRows]]
 ) -> Iterator[Record]:
-    """The day function, as every engine and source runs it. Bad input fails this day alone; a bug fails the job."""
+    """Run a day function, for every engine and source. Bad input fails this day alone, and a bug fails the job."""
     message: DayMessage
     with_details = not isinstance(function, SparingFunction) or function.needs_details(day)
     try:
@@ -82,8 +82,10 @@ def day_records(
             legs = [leg.shifted(shift_ns) for leg, shift_ns in zip(legs, day.shifts_ns, strict=True)]
         message, files = function(day, legs)
     except InputError as error:
-        message, files = DayFailed(series=day.series, day=day.day, error=str(error)), {}
+        message = DayFailed(series=day.series, day=day.day, error=str(error))
+        files = {}
     except MemoryError:
-        message, files = DayFailed(series=day.series, day=day.day, error=OUT_OF_MEMORY), {}
+        message = DayFailed(series=day.series, day=day.day, error=OUT_OF_MEMORY)
+        files = {}
     yield from (Record(key, {}, blob) for key, blob in files.items())
     yield message.record(f"{day.series}/{day.day}")

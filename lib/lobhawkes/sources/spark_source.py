@@ -39,7 +39,8 @@ from lobhawkes.sources.spark_table import SparkTable
 if TYPE_CHECKING:
     from pyspark.sql import DataFrame
 
-_UNIT, _ORDER = "lobhawkes_unit", "lobhawkes_order"
+_UNIT = "lobhawkes_unit"
+_ORDER = "lobhawkes_order"
 _SUMS = ("rows", "usable", "low", "high")
 _SUMMARY = pa.schema(
     dict.fromkeys(("unit", "instrument", "day", "error"), pa.string())
@@ -62,7 +63,7 @@ _PACKED = pa.schema(
 )
 _PACKED_SQL = "task int, slot int, leg int, source string, position long, ticks binary"
 Destination = tuple[int, int, int]
-"""A day's number, its task's slot in the shuffle, and the leg's number."""
+"""A row's destination is its day's number, its task's slot in the shuffle, and its leg's number."""
 
 
 class SparkSource(Source):
@@ -70,7 +71,7 @@ class SparkSource(Source):
         super().__init__(reader, notes)
         self._tables = tables
         self._stamps: dict[str, dict[str, str | None]] = {}
-        """By table and unit. A table whose files cannot be told apart has none, and is always read whole."""
+        """Stamps are by table and unit. A table whose files cannot be told apart has none, and is always read whole."""
 
     def is_ordered(self, unit: str) -> bool:
         return False
@@ -127,7 +128,9 @@ class SparkSource(Source):
             sorted(totals.collect(), key=lambda row: (row["unit"], str(row["day"]), str(row["instrument"]))),
             lambda row: row["unit"],
         ):
-            parts, bad_days, venues = [], [], set()
+            parts = []
+            bad_days = []
+            venues = set()
             for row in group:
                 venues.update(row["venues"])
                 if row["error"]:
@@ -142,7 +145,8 @@ class SparkSource(Source):
         return entries
 
     def job(self, engine: Engine, days: Sequence[SeriesDay], function: DayFunction, shared: SharedStore | None) -> Job:
-        reader, days = self.reader, list(days)
+        reader = self.reader
+        days = list(days)
         destinations: dict[DayKey, list[Destination]] = defaultdict(list)
         tasks = in_batches(days)
         for numbers, slot in zip(tasks, partition_keys(len(tasks)), strict=True):
@@ -170,7 +174,7 @@ class SparkSource(Source):
 
 
 def _by_unit(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[str, int, pa.RecordBatch]]:
-    """Runs of rows from one unit, each with the position of its first row in the table."""
+    """Yield runs of rows from one unit, each with the position of its first row in the table."""
     for batch in batches:
         units = batch.column(_UNIT).dictionary_encode()
         starts = np.flatnonzero(np.diff(units.indices.to_numpy(), prepend=-1))
@@ -180,7 +184,7 @@ def _by_unit(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[str, int, pa.R
 
 
 def _converted(feed: Feed, layout: Layout, unit: str, batch: pa.RecordBatch) -> Chunk:
-    """Rows that cannot be converted at all come back as a failure that names no day."""
+    """Convert a batch. Rows that cannot be converted at all come back as a failure that names no day."""
     try:
         return to_chunk(from_arrow(unit, batch, None, {}), layout, feed)
     except InputError as error:

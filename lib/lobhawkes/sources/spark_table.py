@@ -34,7 +34,7 @@ class SparkTable:
     provider: str = ""
     folder: str = ""
     appended_since: tuple[str, ...] = ()
-    """Of a Delta table, the commit that is read, and then each earlier one that only appends have followed."""
+    """For a Delta table, this is the commit that is read, and then each earlier one that only appends have followed."""
 
     @staticmethod
     def from_catalog(spark: SparkSession, name: str) -> SparkTable:
@@ -59,7 +59,7 @@ class SparkTable:
 
     @property
     def unit(self) -> Column:
-        """Each row's unit: its file, or else the table's name."""
+        """Return each row's unit, which is its file, or else the table's name."""
         from pyspark.sql import functions as sql
 
         return sql.col(_FILE) if self.is_tracked_by_file else sql.lit(self.name)
@@ -79,7 +79,7 @@ class SparkTable:
         return {file: times for file, stamp in stamps.items() if (times := FileTimes.of_stamp(stamp, self.name))}
 
     def _delta_stamps(self, time: TimeColumn, known: Mapping[str, str | None]) -> dict[str, str | None]:
-        """The table's own name is listed beside its files, and has the commit that was read as its stamp."""
+        """Return each file's stamp. The table's own name is listed too, with the commit that was read as its stamp."""
         if known.get(self.name) in self.appended_since:
             files = times_after_appends(self.frame, _FILE, time, self._file_times(known))
         else:
@@ -101,12 +101,12 @@ class SparkTable:
 
 
 def _plain(uri: str) -> str:
-    """Spark spells one file in several ways."""
+    """Return one spelling of a file's URI, since Spark has several."""
     return re.sub(":/+", ":/", unquote(unquote(uri)))
 
 
 def _delta_table(spark: SparkSession, name: str, table: str) -> SparkTable:
-    """At its current version, since it would otherwise move on between the index and the counting.
+    """Open a Delta table at its current version, since it would otherwise move on between the index and the counting.
 
     Row filters, column masks and materialised views allow no time travel. Such a table is read as any DataFrame is,
     and a day that changes meanwhile fails its task's check of the rows.

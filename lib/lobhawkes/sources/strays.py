@@ -4,7 +4,7 @@ import datetime
 from collections.abc import Mapping
 
 _A_HANDFUL_OF_ROWS = 20
-"""No fit can use so few: a model needs 50 events."""
+"""No fit can use so few rows, since a model needs 50 events."""
 _FAR_APART = datetime.timedelta(days=30)
 """No exchange's holidays are this long."""
 _AHEAD_OF_OUR_CLOCK = datetime.timedelta(days=1)
