@@ -16,7 +16,7 @@ from lobhawkes.hawkes.wiener_hopf.system import Discretisation, solve_system
 
 @contextmanager
 def compiling_ahead() -> Iterator[None]:
-    """The two meet in the folder of compiled kernels. Should the helper fail or lag, this process compiles its own."""
+    """Compile the later stages' kernels in a helper process. Should it fail or lag, this process compiles its own."""
     with ExitStack() as stack:
         if cores() > 1 and compiled.writable_folder() and not compiled.has_any(packing.__name__):
             with suppress(OSError):
@@ -27,8 +27,9 @@ def compiling_ahead() -> Iterator[None]:
 
 
 def _compile_the_later_stages() -> None:
-    """In the order that a run needs them."""
-    grid, events = paper_grid(), 10_000
+    """Compile the later stages' kernels, in the order that a run needs them."""
+    grid = paper_grid()
+    events = 10_000
     pairs = np.zeros((len(grid.edges), 1, 1), np.int64)
     coarse.count_coarse(np.arange(events) * NS // 2, np.zeros(events, np.uint8), grid, pairs)
     packing.to_rice(pairs, np.ones((len(pairs), 1)))

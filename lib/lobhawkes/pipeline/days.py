@@ -38,9 +38,9 @@ SeriesAndDay = tuple[str, str]
 class AskedSeries:
     series: Series
     recipe: Recipe
-    """With every model that the output counts."""
+    """This recipe has every model that the output counts."""
     wanted: Recipe
-    """With those that this run fits."""
+    """This recipe has the models that this run fits."""
 
 
 @dataclass(frozen=True)
@@ -61,15 +61,16 @@ class CountTask:
     recipes: dict[str, Recipe]
     work: dict[SeriesAndDay, Pending]
     threads: int = 1
-    """Of each day, where the days are fewer than this machine's cores."""
+    """Each day has this many threads. It is more than one where the days are fewer than this machine's cores."""
 
     def needs_details(self, day: SeriesDay) -> bool:
-        """Counts need only each event's time, type and size."""
+        """Tell whether a day needs more than each event's time, type and size, which are enough for counts."""
         return bool(self.work[day.series, day.day].attachments)
 
     def __call__(self, day: SeriesDay, legs: list[Day]) -> tuple[DayMessage, dict[str, bytes]]:
         work = self.work[day.series, day.day]
-        record, recipe = work.record, self.recipes[work.record.recipe]
+        record = work.record
+        recipe = self.recipes[work.record.recipe]
         files = {}
         if work.needs_counts:
             instruments = [leg.instrument for leg in day.legs]
@@ -90,7 +91,7 @@ def count_models(recipe: Recipe, legs: Sequence[Day], threads: int) -> Iterator[
 
 
 class RecordKeeper:
-    """Adds to `records`, and keeps the run's account of what became of each day."""
+    """A keeper adds to `records`, and keeps the run's account of what became of each day."""
 
     def __init__(
         self,
@@ -101,18 +102,21 @@ class RecordKeeper:
         *,
         accepts_remnants: bool,
     ) -> None:
-        """`accepts_remnants` is for a --recount that has no other reason."""
+        """Begin a run's account. `accepts_remnants` is for a --recount that has no other reason."""
         self._accepts_remnants = accepts_remnants
-        self._asked, self._records, self._indexed, self._run_id = asked, records, indexed, run_id
+        self._asked = asked
+        self._records = records
+        self._indexed = indexed
+        self._run_id = run_id
         self._settings: Settings = indexed.source.reader.settings
         self._attachments = attachments_for(self._settings)
         self._sound = set() if self._settings.recount else self._stored_keys()
-        """The stored files that need not be made again."""
+        """These stored files need not be made again."""
         self._counted: dict[SeriesAndDay, tuple[str, ...]] = {}
-        """With the corrections for which each was counted again."""
+        """Each day that was counted is listed with the corrections for which it was counted again."""
         self._accepted: list[SeriesAndDay] = []
         self._smaller: dict[SeriesAndDay, str] = {}
-        """The days whose new delivery has fewer rows than the one before, with both numbers in words."""
+        """The new delivery of these days has fewer rows than the one before. Each has both numbers in words."""
         self._fallen_back: list[SeriesAndDay] = []
         self._stood_before = {
             (one.series.name, day): records.best(one.wanted, day) for one in asked for day in one.series.days
@@ -151,7 +155,7 @@ class RecordKeeper:
         self._sound -= set(damaged_keys)
 
     def count(self, engine: Engine, *, is_refresh: bool) -> Engine:
-        """Returns the engine that was right for this much work."""
+        """Count the days that need it, and return the engine that was right for this much work."""
         days, task = self._pending()
         if is_refresh and not self._settings.recount and sum(day.rows for day in days) < _LITTLE_WORK_ROWS:
             engine = engine.for_little_work()
@@ -168,7 +172,9 @@ class RecordKeeper:
         return engine
 
     def _pending(self) -> tuple[list[SeriesDay], CountTask]:
-        days, work, recipes = [], {}, {}
+        days = []
+        work = {}
+        recipes = {}
         for one in self._asked:
             for day in self._readable_days(one):
                 record = record_of(day, one.wanted, self._records)
@@ -195,7 +201,8 @@ class RecordKeeper:
         )
 
     def _run(self, engine: Engine, days: list[SeriesDay], task: CountTask) -> None:
-        store, keys = self._indexed.store, {work.record.key for work in task.work.values()}
+        store = self._indexed.store
+        keys = {work.record.key for work in task.work.values()}
 
         def stored_so_far() -> int:
             return len(store.keys(paths.COUNTS) & keys)
@@ -205,8 +212,10 @@ class RecordKeeper:
         )
         day_of = {(day.series, day.day): day for day in days}
         for done in outcome.done:
-            which, record = (done.series, done.day), done.stored
-            work, recipe = task.work[which], task.recipes[record.recipe]
+            which = (done.series, done.day)
+            record = done.stored
+            work = task.work[which]
+            recipe = task.recipes[record.recipe]
             self._sound |= {record.key, *(each.key_beside(record.key) for each in work.attachments)}
             if work.needs_counts:
                 before = record_of(day_of[which], recipe, self._records)
@@ -219,7 +228,7 @@ class RecordKeeper:
             self._failures[failure.instrument or ""].append(failure)
 
     def _make_latest(self, one: AskedSeries, day: SeriesDay) -> None:
-        """Should its ticks expire, today's delivery is the one that stands for the day."""
+        """Make today's delivery the one that stands for the day, should its ticks expire."""
         record = record_of(day, one.wanted, self._records)
         assert record is not None
         self._records.add(self._records.recipes[record.recipe], record.updated(is_overruled=False))
@@ -267,7 +276,7 @@ class RecordKeeper:
 
     @property
     def failures(self) -> list[Failure]:
-        """Of the days that this run needs."""
+        """Return the failures of the days that this run needs."""
         return distinct(
             failure
             for one in self._asked
@@ -277,9 +286,12 @@ class RecordKeeper:
         )
 
     def outcomes(self, before: dict[str, SeriesState]) -> Outcomes:
-        missing, readable, withdrawn = set[SeriesAndDay](), set[SeriesAndDay](), set[SeriesAndDay]()
+        missing = set[SeriesAndDay]()
+        readable = set[SeriesAndDay]()
+        withdrawn = set[SeriesAndDay]()
         for one in self._asked:
-            name, state = one.series.name, self.state(one)
+            name = one.series.name
+            state = self.state(one)
             missing |= _of(name, self.choice(one).missing)
             readable |= _of(name, (day.day for day in self._readable_days(one)))
             gone = set(before[name].available if name in before else ()) - {*state.available, *state.failed_days}

@@ -13,14 +13,17 @@ from lobhawkes.sources.series import Leg, Series, SeriesDay, chain_of, make_seri
 
 
 def record_of(day: SeriesDay, wanted: Recipe, records: Records) -> DayRecord | None:
-    """The record of exactly these rows."""
+    """Return the record of exactly these rows, if there is one."""
     return next((record for record in records.serving(wanted, day.day) if record.source == day.digests), None)
 
 
 def series_state(
     series: Series, wanted: Recipe, records: Records, inventory: Inventory, failures: Sequence[Failure] = ()
 ) -> SeriesState:
-    """`failures` are those met in counting, beside the ones that the index knows."""
+    """Return what the input has of a series.
+
+    `failures` are those met in counting, beside the ones that the index knows.
+    """
     failed = {one.day for one in failures}
     readable = [day for day in series.days.values() if day.day not in failed]
     remnants = {day.day: why for day in readable if (why := _why_a_remnant(day, wanted, records, inventory))}
@@ -47,7 +50,7 @@ def _why_a_remnant(day: SeriesDay, wanted: Recipe, records: Records, inventory: 
 
 
 def stored_series(recipe: Recipe, inventory: Inventory) -> Series:
-    """A series that has records, as the input has it today, whether or not this run asks for it."""
+    """Return a series that has records, as the input has it today, whether or not this run asks for it."""
     described = recipe.legs or ((recipe.series, False),)
     legs = tuple(
         Leg(name, chain_of(name, inventory) if is_chain else (name,), is_chain, shift_ns)

@@ -33,6 +33,7 @@ from lobhawkes.pipeline.sums import Summing
 from lobhawkes.settings import Stage
 
 _DAYS_ON_THE_DRIVER = 8
+"""Up to this many days are read on the driver, which is quicker than starting tasks."""
 _SUM_FORMAT = "lobhawkes-pass"
 ReadDay = Callable[[str, bytes | None], EventDay]
 
@@ -40,7 +41,7 @@ ReadDay = Callable[[str, bytes | None], EventDay]
 class BatchSum(Message):
     first_day: int
     arrays: str
-    """An archive, in base 64: it is for the driver, and not to be stored."""
+    """This is an archive in base 64. It is for the driver, and is not stored."""
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ class EventFits:
     """Each is kept as a cache, since it is slow to make."""
 
     keys: dict[str, str] = field(default_factory=dict)
-    """By model."""
+    """The keys of the stored fits are listed by model."""
     notices: tuple[Notice, ...] = ()
 
 
@@ -162,7 +163,10 @@ def _stored_days(
 def _read_day(
     model: str, state_bins: StateBins | None, places: dict[str, np.ndarray], key: str, blob: bytes | None
 ) -> EventDay:
-    """`places` renumbers the components of the days that were counted before a name joined the model."""
+    """Read a day's events.
+
+    `places` renumbers the components of days that were counted before a name joined the model.
+    """
     day = read_stream(key, blob, model, state_bins)
     if key not in places:
         return day

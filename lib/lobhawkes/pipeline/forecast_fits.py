@@ -26,16 +26,16 @@ from lobhawkes.pipeline.solving import study_inputs
 from lobhawkes.settings import WIENER_HOPF, Stage
 
 _FITTED_DAYS = "fitted_days"
-"""The table in which a month's stored fit lists its days."""
+"""A month's stored fit lists its days in this table."""
 
 
 @dataclass(frozen=True, eq=False)
 class ScoringFit:
     chosen: ChosenFit
     days: frozenset[str]
-    """Those that it was made from."""
+    """The fit was made from these days."""
     name: str
-    """A digest that tells it from other fits. The months of one walk forward share theirs."""
+    """This digest tells the fit from others. The months of one walk forward share theirs."""
 
 
 def _digest_of(process: HawkesProcess) -> str:
@@ -58,9 +58,9 @@ class SeriesFits:
     series: str
     model: Model
     method: str
-    """That of the stored fit."""
+    """This is the method of the stored fit."""
     asked: str | None
-    """What --method names."""
+    """This is what --method names."""
 
     @staticmethod
     def chosen(stored: StoredResult, series: str, model: str, asked: str | None) -> SeriesFits:
@@ -112,7 +112,7 @@ class SeriesFits:
 
     @property
     def name_of_the_walk(self) -> str:
-        """A digest of all that decides a month's fit, besides its days."""
+        """Return a digest of all that decides a month's fit, besides its days."""
         manifest = self.stored.manifest
         settings = manifest.result_settings.model_copy(update={"method": (self.method,)})
         shifts_ns = manifest.series[self.series].recipe.shifts_ns

@@ -24,7 +24,7 @@ from lobhawkes.version import VERSION
 
 _UNITS_S = {"us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "": 1.0}
 _LONGEST_HORIZONS = 60
-"""The most characters that the horizons take in a folder's name."""
+"""The horizons take at most this many characters of a folder's name."""
 _LONGEST_FILE_NAME = 255
 """Release 0.3.0 named a folder in full up to this limit of file systems, and such a folder stays in use."""
 
@@ -39,7 +39,7 @@ def _seconds(text: object, what: str) -> float:
 @dataclass(frozen=True)
 class ForecastRequest:
     every_s: float | None
-    """None for a row at each event."""
+    """Rows are this far apart. With None there is a row at each event."""
     horizons_s: tuple[float, ...]
     walk_forward: bool
 
@@ -64,12 +64,12 @@ class ForecastRequest:
 
 class ForecastWritten(DayMessage):
     table: Table | None
-    """None for a day without events of the model."""
+    """The table is None for a day without events of the model."""
 
 
 @dataclass(frozen=True)
 class ForecastTask:
-    """Scores days with one fit, and gives each day's table."""
+    """A task scores days with one fit, and gives each day's table."""
 
     model: Model
     method: str
@@ -77,10 +77,10 @@ class ForecastTask:
     every_s: float | None
     fitted_days: frozenset[str]
     keys: dict[str, str]
-    """By day, as are the origins."""
+    """The keys and the origins are listed by day."""
     origins: dict[str, Origin]
     features: tuple[str, ...]
-    """Those of the whole folder. The ones that this series lacks are null."""
+    """These are the features of the whole folder. The ones that this series lacks are null."""
     run_id: str
 
     def __call__(self, day: SeriesDay, legs: list[Day]) -> tuple[DayMessage, dict[str, bytes]]:

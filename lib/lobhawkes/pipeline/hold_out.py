@@ -80,7 +80,7 @@ def check_later_hours(
 
 
 def _cut_ns(stream: Stream, share: float) -> int:
-    """The time after which `share` of the observed time lies."""
+    """Return the time after which `share` of the observed time lies."""
     reached = np.cumsum(np.diff(stream.observed_ns))
     wanted = round((1 - share) * length_ns(stream.observed_ns))
     window = int(np.searchsorted(reached, wanted))
@@ -89,11 +89,10 @@ def _cut_ns(stream: Stream, share: float) -> int:
 
 def _early_part(read: ReadDay, share: float, key: str, blob: bytes | None) -> EventDay:
     day = read(key, blob)
-    stream, cut_ns = day.stream, _cut_ns(day.stream, share)
-    events, observed_ns = (
-        np.searchsorted(stream.ts_ns, cut_ns),
-        clip(stream.observed_ns, stream.observed_ns[0, 0], cut_ns),
-    )
+    stream = day.stream
+    cut_ns = _cut_ns(day.stream, share)
+    events = np.searchsorted(stream.ts_ns, cut_ns)
+    observed_ns = clip(stream.observed_ns, stream.observed_ns[0, 0], cut_ns)
     return replace(day, stream=Stream(stream.ts_ns[:events], stream.component[:events], observed_ns, stream.clock_ns))
 
 

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
 _FAILURES_SHOWN = 10
+"""An error names this many failed days, and counts the rest."""
 Done = TypeVar("Done", bound=DayMessage)
 
 
@@ -66,7 +67,7 @@ class IndexedInput:
         stores_files: bool = False,
         poll: Callable[[], int] | None = None,
     ) -> Outcome[Done]:
-        """`kind` is the type of the function's message. The largest days start first."""
+        """Run a function on each day, the largest first. `kind` is the type of the function's message."""
         done: list[Done] = []
         failures: list[Failure] = []
         if not days:
@@ -101,7 +102,8 @@ def indexed_input(
     source: Source, engine: Engine, store: Store, run_id: str, known: Index, stored_names: Collection[str] = ()
 ) -> Iterator[IndexedInput]:
     """Index the source. What that stages in the store lasts until the block ends."""
-    folder, names = paths.staging(run_id), source.reader.settings.instrument
+    folder = paths.staging(run_id)
+    names = source.reader.settings.instrument
     try:
         with store.shared(engine) as shared:
             with progress("Finding the days"):
@@ -127,8 +129,9 @@ def failures_within(series: Series, window: Collection[str]) -> list[Failure]:
 def chosen_days(
     every: Sequence[Series], inventory: Inventory, settings: Settings
 ) -> tuple[list[SeriesDay], list[Failure]]:
-    """The days that the settings select, and the failures among them."""
-    days, failures = [], []
+    """Return the days that the settings select, and the failures among them."""
+    days = []
+    failures = []
     for series in every:
         window = settings.choose_days([*series.days, *series.failed_days])
         days += [series.days[day] for day in window if day in series.days]

@@ -24,7 +24,7 @@ from lobhawkes.sources.series import Leg, Series, make_series
 
 
 def wanted_models(settings: Settings, mapping: FeedMapping, *, input_names_components: bool) -> tuple[str, ...]:
-    """In the paper's order."""
+    """Return the names of the models to fit, in the paper's order."""
     by_default = PAPER_MODELS if mapping.quotes_have_sizes else ("price",)
     asked = settings.model or (("custom",) if input_names_components else by_default)
     return tuple(name for name in MODELS if name in asked)
@@ -33,7 +33,10 @@ def wanted_models(settings: Settings, mapping: FeedMapping, *, input_names_compo
 def counting_for(
     asked: CountingSettings, previous: Manifest | None, settings: Settings, where: str
 ) -> CountingSettings:
-    """An output goes on counting all its models, whichever a run asks for. Other settings need --recount."""
+    """Return the settings to count with.
+
+    An output goes on counting all its models, and other settings need --recount.
+    """
     if previous is None or settings.recount:
         return asked
     if settings.support == AUTO:  # it starts from whichever support was counted
@@ -50,8 +53,11 @@ class ModelChooser:
     def __init__(
         self, counting: CountingSettings, records: Records, state_bins: Mapping[str, StateBins], indexed: IndexedInput
     ) -> None:
-        self._counting, self._records, self._indexed = counting, records, indexed
-        self._settings, self._key = indexed.source.reader.settings, paths.bins(counting.digest)
+        self._counting = counting
+        self._records = records
+        self._indexed = indexed
+        self._settings = indexed.source.reader.settings
+        self._key = paths.bins(counting.digest)
         self._by_quantile = {
             model: int(bins.partition(":")[2]) for model, bins in counting.bins.items() if isinstance(bins, str)
         }
@@ -71,7 +77,10 @@ class ModelChooser:
         return recipes
 
     def _refuse_too_large(self, series: Series) -> None:
-        """This needs no day to be read: whatever else it has, an instrument has trades."""
+        """Refuse a model that must be too large, before any day is read.
+
+        Whatever else it has, an instrument has trades.
+        """
         for model, bins in self._counting.bins.items():
             least = Member(
                 "unsigned" if model in ("unsigned", "custom") else "signed", () if isinstance(bins, str) else bins
@@ -79,7 +88,7 @@ class ModelChooser:
             check_size(len(least.components) * len(series.legs), self._counting.grid)
 
     def _counted_models(self, series: Series, name: str) -> list[Model]:
-        """As the series' records have this model under the same settings, the latest first."""
+        """Return each form in which the series' records have this model under the same settings, the latest first."""
         return [
             model
             for recipe in self._records.recipes_of(series.name)
@@ -111,7 +120,8 @@ class ModelChooser:
         store = self._indexed.store
         if (blob := store.get(self._key)) is not None:
             kept = ChosenBins.from_bytes(blob, f"{store.name}/{self._key}")
-            self._edges, self._has_quotes = dict(kept.edges), dict(kept.has_quotes)
+            self._edges = dict(kept.edges)
+            self._has_quotes = dict(kept.has_quotes)
             self.state_bins = kept.state | self.state_bins
 
     def _sample(self, legs: Sequence[Leg], engine: Engine) -> None:
@@ -146,13 +156,15 @@ class ModelChooser:
         return replace(member, labels=self._labels(series, position, counted)) if model == "custom" else member
 
     def _new_member(self, series: Series, position: int, model: str) -> Member:
-        leg, bins, is_joint = series.legs[position], self._counting.bins[model], len(series.legs) > 1
+        leg = series.legs[position]
+        bins = self._counting.bins[model]
+        is_joint = len(series.legs) > 1
         edges = self._edges.get(leg.name, {}).get(model, ()) if isinstance(bins, str) else bins
         trades_alone = is_joint and model in MODELS_OF_THE_BOOK and not self._has_quotes.get(leg.name, True)
         return Member("signed" if trades_alone else model, edges, (), leg.name if is_joint else "")
 
     def _labels(self, series: Series, position: int, counted: Sequence[Member]) -> tuple[str, ...]:
-        """A name stays a component when the days that had it are gone."""
+        """Return the custom model's names. A name stays a component when the days that had it are gone."""
         leg = series.legs[position]
         labels = {label for name in leg.instruments for label in self._indexed.inventory.labels.get(name, ())}
         labels |= {label for member in counted for label in member.labels}

@@ -31,7 +31,7 @@ class FitPlan:
     series: str
     days: dict[str, DayRecord]
     recipes: dict[str, Recipe]
-    """Those of the days, by digest."""
+    """These are the recipes of the days, by digest."""
     models: tuple[Model, ...]
     grid: Grid
     settings: Settings
@@ -68,7 +68,7 @@ class FitPlan:
 
     @property
     def identity(self) -> str:
-        """Equal for equal fits."""
+        """Return a digest that is equal for equal fits."""
         return identity(Stage.FITS, self.settings, self.record_keys)
 
     def days_of(self, model: Model) -> list[str]:
@@ -87,11 +87,11 @@ def outline_of(day: str, legs: Sequence[Coverage]) -> Outline:
 
 @dataclass(frozen=True)
 class Selection:
-    """Which of a series' days the settings select."""
+    """A selection tells which of a series' days the settings select."""
 
     window: list[str]
     missing: list[str]
-    """Stored days that they would select, and that the input no longer has whole."""
+    """The settings would select these stored days, but the input no longer has them whole."""
 
     @staticmethod
     def of(state: SeriesState, records: Records, settings: Settings) -> Selection:
@@ -110,7 +110,7 @@ def _stored_days(series: str, records: Records, present: Collection[str]) -> set
 
 
 def refuse_lost_days(wanted: Recipe, state: SeriesState, records: Records, settings: Settings) -> None:
-    """Under `keep` and `fail`, a stored day never leaves a fit."""
+    """Refuse to fit without a stored day, under `--missing-days keep` or `fail`."""
     missing = Selection.of(state, records, settings).missing
     if missing and settings.missing_days == "fail":
         raise InputError(
@@ -127,7 +127,7 @@ def refuse_lost_days(wanted: Recipe, state: SeriesState, records: Records, setti
 
 
 def make_plans(manifest: Manifest, records: Records, names: Sequence[str], settings: Settings) -> list[FitPlan]:
-    """A series that is left with no day has no plan, so the others say what became of it."""
+    """Plan the fit of each series. One that is left with no day has no plan, so the others say what became of it."""
     plans = [_plan(manifest, records, name, settings) for name in names]
     shared = list(map(about_input, manifest.notes))
     for plan in plans:
@@ -167,7 +167,7 @@ def _plan(manifest: Manifest, records: Records, name: str, settings: Settings) -
 
 
 def _with_reasons(days: Sequence[str], state: SeriesState) -> str:
-    """Remnants come first, since an operator will not expect them."""
+    """List missing days with their reasons. Remnants come first, since an operator will not expect them."""
     remnants = [f"{day} with {state.remnants[day]}" for day in days if day in state.remnants]
     return name_days([*remnants, *(day for day in days if day not in state.remnants)], "; " if remnants else ", ")
 

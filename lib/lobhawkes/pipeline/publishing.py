@@ -116,7 +116,7 @@ def _still_stands(store: Store, previous: Manifest, manifest: Manifest) -> bool:
 
 
 def _keep_result(output: Output, previous: Manifest, manifest: Manifest) -> Manifest:
-    """The run still has its record, and its rows of history."""
+    """Keep the current result, and give the run its own record and its rows of history."""
     kept = previous.updated(
         index=manifest.index,
         records=manifest.records,

@@ -48,11 +48,11 @@ class StoredResult:
         return next(model for model in self.manifest.series[series].recipe.models if model.name == name)
 
     def plans(self, settings: Settings) -> list[FitPlan]:
-        """Of the series that have fits."""
+        """Return the plans of the series that have fits."""
         return make_plans(self.manifest, reviewed(self.store, self.manifest.records), self.series, settings)
 
     def methods(self, series: str, model: str) -> tuple[str, ...]:
-        """Those that have a fit: the ones that were asked for, and Wiener-Hopf."""
+        """Return the methods that have a fit, which are those that were asked for and Wiener-Hopf."""
         fits = self._summaries(series, model)
         return tuple(dict.fromkeys((*(fit.method for fit in fits), WIENER_HOPF))) if fits else ()
 
@@ -76,7 +76,7 @@ class StoredResult:
 
     @property
     def series(self) -> list[str]:
-        """The names of the series that have fits."""
+        """Return the names of the series that have fits."""
         return list(dict.fromkeys(fit.instrument for fit in self.manifest.summary))
 
     def chosen_series(self, asked: Any) -> tuple[str, ...]:
@@ -126,7 +126,7 @@ class Results(Mapping[tuple[str, str], Fit]):
 
     @property
     def instruments(self) -> list[str]:
-        """The names of what was fitted: instruments, chains such as "FGBL*", and groups such as "IBM+SPY"."""
+        """Return the names of what was fitted: instruments, chains such as "FGBL*", and groups such as "IBM+SPY"."""
         return list(dict.fromkeys(instrument for instrument, _ in self))
 
     def __iter__(self) -> Iterator[tuple[str, str]]:
@@ -151,7 +151,7 @@ class Results(Mapping[tuple[str, str], Fit]):
         return self.stored.fit(*self._full_key(key))
 
     def table(self, name: str) -> pa.Table:
-        """A result table, for all instruments.
+        """Return a result table, for all instruments.
 
         Parameters
         ----------
@@ -167,14 +167,15 @@ class Results(Mapping[tuple[str, str], Fit]):
         >>> example_results.table("norms").num_rows
         4
         """
-        store, result = self.stored.store, self.stored.paths
+        store = self.stored.store
+        result = self.stored.paths
         files = result.by_table(files_of(store, result))
         if name not in files:
             raise SettingsError(f"no table {name!r}: choose from {', '.join(sorted(files))}")
         return pa.concat_tables(read_parquet(blob) for _, blob in store.read(files[name]))
 
     def figures(self, instrument: str | None = None) -> dict[str, Figure]:
-        """Every static figure of the report. This solves again from the stored counts.
+        """Return every static figure of the report. This solves again from the stored counts.
 
         Parameters
         ----------
@@ -195,7 +196,8 @@ class Results(Mapping[tuple[str, str], Fit]):
 
         if instrument not in self.instruments and (instrument or len(self.instruments) > 1):
             raise SettingsError(f"name one of the instruments: {', '.join(self.instruments[:20])}")
-        store, name = self.stored.store, instrument or self.instruments[0]
+        store = self.stored.store
+        name = instrument or self.instruments[0]
         plans = [plan for plan in self.stored.plans(self.stored.manifest.result_settings) if plan.series == name]
         if not plans:
             raise StoreError(f"the days that {name} was fitted from have been pruned: run again")
@@ -209,7 +211,7 @@ class Results(Mapping[tuple[str, str], Fit]):
 
     @property
     def report(self) -> str | None:
-        """The report's HTML, unless the run made none."""
+        """Return the report's HTML, unless the run made none."""
         page = self.stored.store.get(self.stored.paths.report)
         return None if page is None else page.decode()
 

@@ -12,9 +12,12 @@ from lobhawkes.output.records.day_events import stored_imbalances
 from lobhawkes.sources.series import SeriesDay
 from lobhawkes.sources.source import DayMessage
 
-_SAMPLE_DAYS, _MOST_VALUES = 5, 1000
+_SAMPLE_DAYS = 5
+"""Bins are chosen from this many days, evenly spread."""
+_MOST_VALUES = 1000
+"""A day's histogram has at most about this many values, since it travels to the driver."""
 Histogram = tuple[list[float], list[int]]
-"""Sorted distinct values, and their counts."""
+"""A histogram is sorted distinct values, and their counts."""
 
 
 class DaySample(DayMessage):
@@ -49,12 +52,13 @@ def sample_day(day: SeriesDay, legs: list[Day]) -> tuple[DayMessage, dict[str, b
 
 
 def _histogram(values: np.ndarray) -> Histogram:
-    """Quantiles stand in for the values where those are many."""
+    """Return a histogram of the values. Quantiles stand in for them where they are many."""
     distinct, counts = np.unique(values[~np.isnan(values)].astype(float), return_counts=True)
     if len(distinct) > _MOST_VALUES:
         reached = np.cumsum(counts)
         kept = np.unique(np.searchsorted(reached, np.linspace(1, reached[-1], _MOST_VALUES)))
-        distinct, counts = distinct[kept], np.diff(reached[kept], prepend=0)
+        distinct = distinct[kept]
+        counts = np.diff(reached[kept], prepend=0)
     return distinct.tolist(), counts.tolist()
 
 

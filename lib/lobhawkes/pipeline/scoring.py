@@ -40,7 +40,10 @@ class Scoring:
         plans: Mapping[str, FitPlan],
         run_id: str,
     ) -> None:
-        """`fits` has every series that has the model, since all of them share the folder's columns."""
+        """Prepare a folder's scoring.
+
+        `fits` has every series that has the model, since all share the folder's columns.
+        """
         self._rereading = rereading
         self._request = request
         self._folder = folder
@@ -49,7 +52,7 @@ class Scoring:
         self._run_id = run_id
         self._words = column_words(name for series in fits.values() for name in series.model.components)
         self.latest_fits: dict[str, ScoringFit] = {}
-        """For each series that was asked for, the fit that scores it now."""
+        """For each series that was asked for, this is the fit that scores it now."""
         self.scored: list[SeriesAndDay] = []
         self.failures: list[Failure] = []
         self.notes: list[str] = []

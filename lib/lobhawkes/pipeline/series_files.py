@@ -25,7 +25,7 @@ from lobhawkes.settings import Settings
 from lobhawkes.version import VERSION
 
 _MOST_EXPLORED = 40
-"""Of more series than this, the report has the table alone, and links to their pages."""
+"""With more series than this, the report has the table alone, and links to their pages."""
 
 
 class SeriesSolved(Message):

@@ -30,9 +30,9 @@ from lobhawkes.settings import Settings
 _UNKNOWNS_IN_A_TASK = 4000
 """A larger system is solved on the driver, since a serverless task has 1 GB."""
 _MANY_SERIES = 8
-"""From here up, the local engine solves the series in several processes."""
+"""From this many series, the local engine solves them in several processes."""
 _MOST_HELPERS = 3
-"""More would spend longer in starting than in drawing."""
+"""More helper processes than this would spend longer in starting than in drawing."""
 
 
 class Refused(Message):
@@ -52,7 +52,7 @@ def drawing_helpers(settings: Settings) -> closing[Helpers]:
 
 
 def study_inputs(store: Store, engine: Engine, plans: Sequence[FitPlan]) -> list[StudyInputs]:
-    """Builds whichever sums and fits are not stored."""
+    """Return what each study is made from, after building whichever sums and fits are not stored."""
     stamps = store.stamps(paths.COUNTS)
     summings = [summing_of(plan, stamps) for plan in plans]
     build_sums(store, engine, summings)

@@ -32,7 +32,7 @@ class StudyInputs:
     summing: Summing
     fits: EventFits
     daily: dict[str, tuple[str, str]]
-    """The stored sums of further analyses: by key, the analysis and the day."""
+    """For the key of each stored sum of a further analysis, this gives the analysis and the day."""
 
     @property
     def plan(self) -> FitPlan:
@@ -57,7 +57,7 @@ def stored_daily_sums(plan: FitPlan, stored: Collection[str]) -> dict[str, tuple
 
 
 def make_study(inputs: StudyInputs, blobs: Blobs, when_solved: Callable[[ModelStudy], None] | None = None) -> Study:
-    """`blobs` are the files of the inputs' keys, which are read once and in order."""
+    """Solve and analyse one series. `blobs` are the files of the inputs' keys, which are read once and in order."""
     plan = inputs.plan
     model_of = {key: model for model, key in inputs.fits.keys.items()}
     fits: dict[str, Fit] = {}
@@ -117,7 +117,8 @@ def _study_model(
 
 
 def _daily_notices(inputs: StudyInputs, served: Collection[str]) -> Iterator[Notice]:
-    plan, stored = inputs.plan, set(inputs.daily.values())
+    plan = inputs.plan
+    stored = set(inputs.daily.values())
     for analysis in asked_analyses(plan.settings):
         lacking = [day for day in plan.days if (analysis.name, day) not in stored]
         if lacking:

@@ -23,13 +23,14 @@ from lobhawkes.pipeline.plan import FitPlan
 from lobhawkes.settings import Stage
 
 _FEW_SUMS = 2
+"""Up to this many sums are built on the driver, which is quicker than starting tasks."""
 
 
 @dataclass(frozen=True)
 class KeptSum:
     key: str
     plan: FitPlan
-    """Of its own days and models."""
+    """This plan has only the sum's own days and models."""
     centring: Centring
     has_quality: bool
     """It is one of the sums that together hold every day of the series."""
@@ -72,7 +73,7 @@ class Summing:
 
 
 def summing_of(plan: FitPlan, stamps: Mapping[str, str]) -> Summing:
-    """A sum's key covers its days' stamps, so a record that has been touched is read and checked again."""
+    """Plan a series' sums. A sum's key covers its days' stamps, so a record that has been touched is checked again."""
     every_day = tuple(plan.days)
     models_by_days: dict[tuple[str, ...], list[Model]] = defaultdict(list, {every_day: []})
     for model in plan.models:
@@ -110,7 +111,7 @@ def _sums_are_worth_keeping(plan: FitPlan, days: Sequence[str], models: Sequence
 
 
 def build_sums(store: Store, engine: Engine, every: Sequence[Summing]) -> None:
-    """One task for each sum that is not stored yet."""
+    """Build each sum that is not stored yet, in a task of its own."""
     needed = [one for summing in every for one in summing.kept]
     stored = store.keys(paths.SUMS) if needed else set()
     if wanted := [one for one in needed if one.key not in stored]:
@@ -132,7 +133,7 @@ def _sum(wanted: KeptSum, blobs: Blobs) -> Iterator[Record]:
 
 
 def _counted_days(plan: FitPlan, blobs: Blobs) -> Iterator[CountedDay]:
-    """Every damaged day is found before any is reported, so that one recount mends them all."""
+    """Yield the stored days. Every damaged day is found before any is reported, so that one recount mends them all."""
     record_of = {record.key: record for record in plan.days.values()}
     damaged = []
     for key, blob in blobs:

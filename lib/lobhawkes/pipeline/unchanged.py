@@ -28,9 +28,9 @@ class UnchangedSeries:
     solved: SeriesSolved
     earlier: ResultPaths
     keys: list[str]
-    """The files that are still to be copied."""
+    """These files are still to be copied."""
     caches: tuple[str, ...]
-    """The sums and fits that it was made from, which its next change will use."""
+    """The result was made from these sums and fits, which its next change will use."""
 
 
 def unchanged_series(store: Store, previous: Manifest | None, manifest: Manifest) -> list[UnchangedSeries]:

@@ -40,7 +40,7 @@ _NOTE_OPENING = "The check "
 
 class Scored(DayMessage):
     scores: dict[str, dict[str, dict[str, Any]]]
-    """By model, then method: a `Score` as lists."""
+    """Each `Score` is held as lists, by model and then by method."""
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,10 @@ def check(
     in_sample: bool,
     hold_out: float | None,
 ) -> Manifest:
-    """Days are read as the fit's were. The scores join the manifest, and the report is made again."""
+    """Score the fit on days that are read as its own were.
+
+    The scores join the manifest, and the report is made again.
+    """
     if hold_out is not None and (in_sample or not 0 < hold_out < 1):
         raise SettingsError("--hold-out is a share of each day, between 0 and 1, and does not go with --in-sample")
     shown = {name: options.get(name) for name in ("engine", "master", "no_report", "no_files", "report_to")}

@@ -12,14 +12,14 @@ Key = tuple[str, str]
 
 
 def _pairs(a: Results, b: Results) -> list[tuple[Key, Key]]:
-    """The fits that both have. Lone instruments are paired, whatever their names."""
+    """Return the fits that both have. Lone instruments are paired, whatever their names."""
     lone = len(a.instruments) == len(b.instruments) == 1
     pairs = [(key, (b.instruments[0] if lone else key[0], key[1])) for key in a]
     return [(key, other) for key, other in pairs if other in b]
 
 
 def comparison_figures(a: Results, b: Results) -> dict[str, bytes]:
-    """The figures of the paper's appendix, as PNG and PDF files by name."""
+    """Return the figures of the paper's appendix, as PNG and PDF files by name."""
     from lobhawkes.reporting import comparing  # matplotlib is loaded only to draw
     from lobhawkes.reporting.drawing import saved
 
@@ -40,17 +40,19 @@ def comparison_figures(a: Results, b: Results) -> dict[str, bytes]:
 
 
 def compare(a: Results, b: Results) -> pa.Table:
-    """(A - B) / A for every pair of components of every fit that both have."""
+    """Return (A - B) / A for every pair of components of every fit that both outputs have."""
     bins_a, bins_b = ({(fit.instrument, fit.model): fit.bins for fit in run.stored.manifest.summary} for run in (a, b))
     parts = []
     for (instrument, model), other in _pairs(a, b):
-        first, second = a[instrument, model], b[other]
+        first = a[instrument, model]
+        second = b[other]
         if first.components != second.components or bins_a[instrument, model] != bins_b[other]:
             raise SettingsError(
                 f"the {model} models have different components or size bins ({bins_a[instrument, model]} and "
                 f"{bins_b[other]}): run both with the same --bins"
             )
-        ours, theirs = first.rescaled_norms, second.rescaled_norms
+        ours = first.rescaled_norms
+        theirs = second.rescaled_norms
         low, high = first.interval("rescaled_norms")
         rows = tidy(
             {"target": first.components, "source": first.components},

@@ -38,7 +38,7 @@ class Exported:
 
 
 def events_table(events: Events, mids: MidPrices) -> pa.Table:
-    """In the `events` format, so that it can be input again."""
+    """Return a day's events in the `events` format, so that they can be input again."""
 
     def names(choices: tuple[str, ...], index: np.ndarray) -> pa.Array:
         return pa.array(choices, pa.string()).take(pa.array(index, mask=index < 0))
@@ -88,12 +88,14 @@ class _ExportTask:
 
 
 def export_events(settings: Settings, engine: Engine) -> Exported:
-    """The dataset is replaced only once every day is done, and of what was there only our own files go."""
+    """Write the events of every day. The dataset is replaced only once all are done, and only our own files go."""
     if not settings.out or settings.out.startswith(("catalog:", "delta:")):
         raise SettingsError("events are written to a folder or an object-store URI: give --out DIR")
-    store, run_id = FolderStore(settings.out), paths.new_run_id()
+    store = FolderStore(settings.out)
+    run_id = paths.new_run_id()
     settings = settings.model_copy(update={"joint": (), "shift": {}})
-    source, folder = open_source(settings, engine), paths.staging(run_id)
+    source = open_source(settings, engine)
+    folder = paths.staging(run_id)
     with store.lock():
         if (quality := store.get(paths.QUALITY)) is not None and not ownership.is_quality_table(quality):
             raise ownership.taken(store, paths.QUALITY)

@@ -63,7 +63,7 @@ class Forecasts:
     fits: dict[str, str] = field(default_factory=dict)
 
     def table(self) -> pa.Table:
-        """The rows of the days that were asked for, in memory.
+        """Read the rows of the days that were asked for, in memory.
 
         Returns
         -------

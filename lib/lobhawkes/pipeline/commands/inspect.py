@@ -35,11 +35,17 @@ from lobhawkes.sources.reading import DayReader
 from lobhawkes.sources.scanning import read_chunks
 
 _SAMPLE_ROWS = 3_000_000
+"""The sample ends with the first date that takes it beyond this many rows."""
 _UNIT_ROWS = 1_500_000
+"""About this many rows are read of any one file."""
 _MAX_UNITS = 40
+"""The sample has at most this many files."""
 _MAX_DAYS = 30
+"""At most this many of the sample's days are reconstructed."""
 _FILES_FOR_ZONES = 4
+"""The zone of the stamps is looked up in this many files."""
 _FIRST_EVENTS = 8
+"""This many events are shown, for the user to read against the file."""
 
 
 @dataclass
@@ -49,7 +55,7 @@ class Inspection:
     files_read: int = 0
     cut_short: bool = False
     named_days: list[str] = field(default_factory=list)
-    """The dates in the names of all the files, read or not."""
+    """These are the dates in the names of all the files, read or not."""
     instruments: list[str] = field(default_factory=list)
     days: list[DayRead] = field(default_factory=list)
     first_events: list[dict[str, Any]] = field(default_factory=list)
@@ -61,7 +67,7 @@ class Inspection:
 
 
 def inspect(settings: Settings, engine: Engine) -> Inspection | Proposal:
-    """Of a table in no known format, a proposed mapping."""
+    """Describe what is understood of the input, or propose a mapping for a table in no known format."""
     try:
         source = open_source(settings, engine)
     except (UnknownFormatError, NotTicksError) as error:
@@ -80,7 +86,8 @@ def inspect(settings: Settings, engine: Engine) -> Inspection | Proposal:
     wanted = (key for key in sorted(pieces) if not settings.instrument or name_of(key[0]) in settings.instrument)
     samples = defaultdict(list)
     for key in islice(wanted, _MAX_DAYS):
-        name, date = name_of(key[0]), key[1]
+        name = name_of(key[0])
+        date = key[1]
         try:
             day = source.reader.day(pieces.pop(key), key, name)
         except InputError as error:
@@ -117,7 +124,7 @@ def _proposal(settings: Settings, refusal: InputError) -> Proposal:
 
 
 def _time_rules(reader: DayReader, units: list[Unit], instruments: list[str]) -> dict[str, list[str]]:
-    """Three things that are kept apart, each with where it came from."""
+    """Describe each rule of time that the input is read by, with where it came from."""
     stamps = []
     for unit in units[:_FILES_FOR_ZONES]:
         with suppress(InputError):
@@ -147,14 +154,17 @@ def _resolution_notes(name: str, day: Day, found: Inspection) -> list[str]:
 
 
 def _sample(reader: DayReader, units: list[Unit], found: Inspection) -> dict[DayKey, list[FileRows]]:
-    pieces, rows, latest = defaultdict(list), 0, None
+    pieces = defaultdict(list)
+    rows = 0
+    latest = None
     for unit in units:
         date = dates_in(unit.name)[-1:]
         # A day's files are read together, so that its quotes do not come without its trades.
         if (rows >= _SAMPLE_ROWS and (date != latest or not date)) or found.files_read >= _MAX_UNITS:
             break
         parts: dict[DayKey, list[Ticks]] = defaultdict(list)
-        latest, start = date, rows
+        latest = date
+        start = rows
         found.files_read += 1
         try:
             for chunk in read_chunks(unit, reader):

@@ -30,7 +30,9 @@ _HELD_ROWS = 3_000_000
 _CHECKED_ROWS = 30_000_000
 """This many, shared among the files, are read to see that none is refused."""
 _MOST_DAYS = 30
+"""A proposal is tried on at most this many days."""
 _FIRST_EVENTS = 5
+"""This many events are shown, for the user to read against the file."""
 
 
 @dataclass
@@ -39,7 +41,7 @@ class Trial:
 
     files: int
     is_partial: bool = False
-    """Whether some rows of those files were left out of these figures."""
+    """This tells whether some rows of those files were left out of these figures."""
     instruments: list[str] = field(default_factory=list)
     days: int = 0
     quotes: int = 0
@@ -78,7 +80,7 @@ class Trial:
 class Proposal:
     columns: list[str]
     mapping: str
-    """TOML. Its comments account for each column, mark what is unsure, and show what the trial gave."""
+    """The mapping is TOML. Its comments account for each column, mark what is unsure, and show what the trial gave."""
     unsure: list[str]
     trial: Trial
 

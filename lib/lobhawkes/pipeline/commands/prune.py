@@ -89,7 +89,7 @@ def prune(output: Output, *, dry_run: bool, delete_superseded: bool, delete_miss
 
 
 def _refuse_if_overtaken(output: Output, manifest: Manifest) -> None:
-    """Where there is no lock, a refresh may have begun while the records were being checked."""
+    """Refuse to go on if a refresh began while the records were being checked, as it may where there is no lock."""
     refuse_while_leased(output.store)
     if output.require_manifest() != manifest:
         raise BusyError(f"another refresh committed to {output.name} meanwhile: run again")

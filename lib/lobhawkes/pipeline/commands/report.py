@@ -31,7 +31,7 @@ def report(options: dict[str, Any], engine: Engine, output: Output) -> Manifest:
 def solve_again(
     output: Output, engine: Engine, previous: Manifest, settings: Settings, command: str, run_id: str
 ) -> Manifest:
-    """The caller holds the output."""
+    """Solve again from the stored days, and publish the result. The caller holds the output."""
     records = reviewed(output.store, previous.records)
     plans = _plans(previous, records, settings, output.name)
     manifest = previous.updated(

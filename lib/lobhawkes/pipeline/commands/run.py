@@ -46,10 +46,12 @@ if TYPE_CHECKING:
 
 
 def refresh(settings: Settings, engine: Engine, output: Output, frames: Sequence[DataFrame] = ()) -> Manifest:
-    source, run_id = open_source(settings, engine, frames), paths.new_run_id()
+    source = open_source(settings, engine, frames)
+    run_id = paths.new_run_id()
     with compiling_ahead(), locked_output(output, settings, run_id) as previous:
         counting_for(source.reader.counting_settings(), previous, settings, output.name)  # refuses before any work
-        known, stored_names = _known_index(previous, settings), previous.series if previous else ()
+        known = _known_index(previous, settings)
+        stored_names = previous.series if previous else ()
         with (
             indexed_input(source, engine, output.store, run_id, known, stored_names) as indexed,
             drawing_helpers(settings) as helpers,
@@ -58,7 +60,7 @@ def refresh(settings: Settings, engine: Engine, output: Output, frames: Sequence
 
 
 def _known_index(previous: Manifest | None, settings: Settings) -> Index:
-    """An index that other code or other settings made tells only which days a unit held."""
+    """Return the stored index. One that other code or other settings made tells only which days a unit held."""
     if previous is None:
         return {}
     if previous.revision == REVISION and not settings.recount:
@@ -67,8 +69,9 @@ def _known_index(previous: Manifest | None, settings: Settings) -> Index:
 
 
 def _vanished_instruments(every: Sequence[Series], records: Records, indexed: IndexedInput) -> list[Series]:
-    """Stored instruments that this run would fit if the input still had any of their days."""
-    settings, present = indexed.source.reader.settings, {series.name for series in every}
+    """Return the stored instruments that this run would fit if the input still had any of their days."""
+    settings = indexed.source.reader.settings
+    present = {series.name for series in every}
     if settings.instrument or settings.joint:
         return []
     recipes = [records.recipes_of(name)[0] for name in records.series if name not in present]
@@ -96,7 +99,8 @@ class _Refresh:
     def prepared(
         run_id: str, output: Output, previous: Manifest | None, indexed: IndexedInput, engine: Engine
     ) -> _Refresh:
-        reader, inventory = indexed.source.reader, indexed.inventory
+        reader = indexed.source.reader
+        inventory = indexed.inventory
         models = wanted_models(
             reader.settings, reader.feed.mapping, input_names_components=any(inventory.labels.values())
         )
@@ -122,7 +126,7 @@ class _Refresh:
 
     @property
     def _accepts_remnants(self) -> bool:
-        """Whether this is a --recount with the output's own settings. One for new settings has another reason."""
+        """Tell whether this is a --recount with the output's own settings. One for new settings has another reason."""
         if not self.settings.recount:
             return False
         if self.previous is None:
@@ -166,7 +170,8 @@ class _Refresh:
 
     def _refuse_failures(self, manifest: Manifest, plans: Sequence[FitPlan]) -> None:
         assert manifest.days is not None
-        failures, good = manifest.days.failed, sum(len(plan.days) for plan in plans)
+        failures = manifest.days.failed
+        good = sum(len(plan.days) for plan in plans)
         if failures and good and not self.settings.skip_bad_days:
             commit.write_run_record(self.output.store, self.run_id, "run", "failed", manifest.days)
         refuse_failures(failures, good, self.settings, f"The counts of the other {good} day(s) are kept. ")
@@ -190,7 +195,8 @@ class _Refresh:
                 )
 
     def _manifest(self, counter: RecordKeeper) -> Manifest:
-        previous, inventory = self.previous, self.indexed.inventory
+        previous = self.previous
+        inventory = self.indexed.inventory
         asked = {one.series.name: counter.state(one) for one in self.asked}
         others = {name: self._state_unasked(name) for name in self.records.series if name not in asked}
         alone = [one.series.name for one in self.asked if one.series.days and one.series.is_one_instrument]
@@ -216,7 +222,10 @@ class _Refresh:
         )
 
     def _index(self) -> Index:
-        """A unit that cannot be read today may be back tomorrow, so what it held is remembered."""
+        """Return the index to store.
+
+        A unit that cannot be read today may be back tomorrow, so what it held is remembered.
+        """
         before = self.previous.index if self.previous else {}
         return {
             unit: entry.updated(parts=before[unit].parts) if entry.error and unit in before else entry
@@ -224,7 +233,10 @@ class _Refresh:
         }
 
     def _state_unasked(self, name: str) -> SeriesState:
-        """A later `report` may fit the series, and must know which of its records still hold."""
+        """Return the state of a series that this run does not fit.
+
+        A later `report` must know which of its records hold.
+        """
         recipes = self.records.recipes_of(name)
         recipe = next((one for one in recipes if one.counting and one.counting.reads_like(self.counting)), None)
         recipe = recipe or recipes[0].updated(counting=self.counting)

@@ -32,7 +32,9 @@ from lobhawkes.pipeline.reacting import reacting_days, reacts
 from lobhawkes.pipeline.results import Results
 from lobhawkes.settings import LIKELIHOOD
 
-_TRUTH, _TRUE_PROCESS, _TRUTH_FORMAT = "_truth.json", "_truth.zip", "lobhawkes-truth"
+_TRUTH = "_truth.json"
+_TRUE_PROCESS = "_truth.zip"
+_TRUTH_FORMAT = "lobhawkes-truth"
 _DAY_S = 86_400
 _SUMS_FORMAT = "lobhawkes-book-sums"
 
@@ -42,17 +44,17 @@ class DayWritten(Message):
     events: list[int]
     floor_share: list[float]
     book: str | None
-    """`BookSums` as an archive, in base 64: it is for the driver, and not to be stored."""
+    """This is `BookSums` as an archive in base 64. It is for the driver, and is not stored."""
 
 
 @dataclass(frozen=True, eq=False)
 class Written:
-    """By component."""
+    """A task reports these figures of a simulated day, each by component."""
 
     rates: np.ndarray
     floor_share: np.ndarray
     figures: dict[str, float] | None
-    """Not by component: the `FIGURES` of a market that reacts."""
+    """These are the `FIGURES` of a market that reacts, which are not by component."""
 
 
 def fitted_market(
@@ -114,7 +116,8 @@ def _day_key(day: str) -> str:
 
 def _write_day(market: Market | ReactingDays, seed: int, day: str) -> Iterator[Record]:
     simulated = market.day(day, seed)
-    table, buffer = simulated.table, io.BytesIO()
+    table = simulated.table
+    buffer = io.BytesIO()
     counters = [name for name in ("ts_ns", "seq") if name in table.column_names]
     plain_columns = [name for name in table.column_names if name not in counters]
     encodings = dict.fromkeys(counters, "DELTA_BINARY_PACKED")
@@ -138,7 +141,7 @@ def _figures(written: list[DayWritten]) -> dict[str, float] | None:
 
 
 def _refuse_taken_names(store: FolderStore, days: list[str]) -> None:
-    """Only the days of an earlier simulation, which its truth lists, may be replaced."""
+    """Refuse to replace any file but the days of an earlier simulation, which its truth lists."""
     present = store.keys("")
     earlier: list[str] = []
     if _TRUTH in present:
@@ -160,7 +163,9 @@ def _refuse_taken_names(store: FolderStore, days: list[str]) -> None:
 def write_market(market: Market | ReactingDays, days: list[str], seed: int, out: str) -> Written:
     if isinstance(market, Market) and market.duration_s > _DAY_S - (market.calendar.hours or (0, 0))[0]:
         raise SettingsError(f"a day of {market.duration_s:g} s would run past midnight")
-    store, process, written = FolderStore(out), market.process, []
+    store = FolderStore(out)
+    process = market.process
+    written = []
     _refuse_taken_names(store, days)
     truth = {
         "format": _TRUTH_FORMAT,

@@ -9,12 +9,14 @@ from lobhawkes.output.records.index import RecordIndex, Records
 from lobhawkes.output.store import paths
 
 _RECENT_RUNS = 5
+"""The status lists this many of the latest runs."""
 _OF_A_FIT = ("instrument", "model", "method", "days", "first_day", "last_day", "spectral_radius", "warnings")
 
 
 def read_status(output: Output) -> dict[str, Any]:
-    """What `status --json` prints."""
-    store, manifest = output.store, output.manifest()
+    """Return what `status --json` prints."""
+    store = output.store
+    manifest = output.manifest()
     recent = paths.whole_files(store.keys(paths.RUNS))[-_RECENT_RUNS:]
     runs = [RunRecord.from_bytes(blob or b"", f"{store.name}/{key}").as_json() for key, blob in store.read(recent)]
     stored = set(paths.whole_files(store.keys(paths.COUNTS)))
