@@ -12,7 +12,7 @@ from lobhawkes.readers.text.times import read_times
 from lobhawkes.readers.ticks import BadDay, Chunk
 
 _MOST_BAD_DAYS = 40
-"""With more in one block the fault is the file's, and the file fails as a whole."""
+"""With more bad days than this in one block, the fault is the file's, and the file fails as a whole."""
 
 
 def to_chunk(rows: Rows, layout: Layout, feed: Feed) -> Chunk:
@@ -36,7 +36,7 @@ def _prepared(rows: Rows, feed: Feed) -> Rows:
 
 
 def _locate(rows: Rows, layout: Layout, feed: Feed, error: RowError) -> tuple[BadDay, np.ndarray]:
-    """The day of the bad row, and the rows to leave out with it."""
+    """Return the day of the bad row, and the rows to leave out with it."""
     spoiled = np.arange(len(rows)) == error.index
     try:
         for (instrument, day), members in _days(rows, layout, feed):

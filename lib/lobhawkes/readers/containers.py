@@ -21,7 +21,9 @@ from lobhawkes.readers.mapping import case_twins
 from lobhawkes.readers.text.rows import Rows, from_arrow
 
 BATCH_ROWS = 1 << 18
+"""Rows are converted this many at a time, which bounds a reader's memory."""
 _HEAD_BYTES = 200
+"""A file's container is told from this many of its first bytes."""
 _CELL_BYTES = 8
 """A number takes this much in memory, however tightly it was stored."""
 _NOT_READ = {
@@ -42,7 +44,7 @@ class Container(Protocol):
 
 
 def container_of(file: File) -> Container | None:
-    """None for delimited text."""
+    """Return the file's container, or None for delimited text."""
     head = file.head(_HEAD_BYTES)
     for magic, why in _NOT_READ.items():
         if head.startswith(magic):
@@ -124,7 +126,7 @@ class Parquet:
                 yield pa.RecordBatch.from_arrays(columns, batch.schema.names) if columns else batch
 
     def _check_sizes(self, metadata: pq.FileMetaData, names: Sequence[str]) -> None:
-        """A column of a row group may be a single page, which is unpacked whole."""
+        """Refuse a column that is too large, since a column of a row group may be one page, which is unpacked whole."""
         for position in range(metadata.num_columns):
             column = metadata.schema.column(position)
             if column.path not in names and column.path.partition(".")[0] not in names:

@@ -14,9 +14,12 @@ from lobhawkes.readers.text.rows import Rows, code_key
 from lobhawkes.readers.text.times import read_time_column, read_times
 from lobhawkes.readers.ticks import FIRST_EVENT, LAST_TRADING, LAST_WITH_BOOK, VENUE_MARK, Chunk, Row, Ticks
 
-_ASK, _BID, _BAD = 0, 1, -2
+_ASK = 0
+_BID = 1
+_BAD = -2
+"""This stands for a code that the mapping does not know."""
 _NO_PRICE = 1e15
-"""A quote priced from here up needs no size: it marks an empty side."""
+"""A quote at this price or above needs no size: it marks an empty side."""
 _NONE = -1
 """Some feeds mark an empty side with this size, beside a price that is the same, zero or blank."""
 _SCALES = ("price_scale", "quote_size_scale", "trade_size_scale")
@@ -41,32 +44,36 @@ def convert(rows: Rows, layout: Layout, feed: Feed) -> Chunk:
     if rows.skipped:
         # Lines without data have no time. They become copies of the first row, so that its day counts them.
         index = np.concatenate([np.arange(len(row)), np.zeros(rows.skipped, np.int64)])
-        ticks, instrument = ticks.take(index), instrument[index]
+        ticks = ticks.take(index)
+        instrument = instrument[index]
         ticks["row"][len(row) :] = Row.NOT_DATA
     return Chunk(ticks, instrument, instruments, other_venues=other_venues)
 
 
 def name_instruments(rows: Rows, layout: Layout, feed: Feed) -> tuple[np.ndarray, list[str]]:
-    """Each row's index among the names, which end in their venue where the feed has one."""
+    """Return each row's index among the names, which end in their venue where the feed has one."""
     parts = rows.path_parts
     if layout.instrument and rows.has(layout.instrument):
         index, names = rows.distinct(layout.instrument, are_names=True)
         rows.require(np.array(list(map(bool, names)))[index], layout.instrument, "every row needs an instrument")
     else:
         name = (parts.get("instrument") or parts.get("folder") or UNNAMED) + parts.get("expiry", "")
-        index, names = np.zeros(len(rows), np.int32), [name.upper() if feed.mapping.upper_case_names else name]
+        index = np.zeros(len(rows), np.int32)
+        names = [name.upper() if feed.mapping.upper_case_names else name]
     if layout.instrument_suffix and rows.has(layout.instrument_suffix):
         suffix, suffixes = rows.distinct(layout.instrument_suffix)
         index = index * len(suffixes) + suffix
         names = [f"{name}.{ending}" if ending else name for name in names for ending in suffixes]
     if layout.venue and rows.has(layout.venue):
         venue, venues = rows.distinct(layout.venue)
-        index, names = (index * len(venues) + venue, [f"{name}{VENUE_MARK}{at}" for name in names for at in venues])
+        index = index * len(venues) + venue
+        names = [f"{name}{VENUE_MARK}{at}" for name in names for at in venues]
     elif named_venue := parts.get("venue") or layout.unnamed_venue:
         names = [f"{name}{VENUE_MARK}{named_venue.lower()}" for name in names]
     if len(set(names)) < len(names):  # names that differed only in padding
         distinct, same = np.unique(names, return_inverse=True)
-        index, names = same[index], distinct.tolist()
+        index = same[index]
+        names = distinct.tolist()
     return index, names
 
 
@@ -84,7 +91,7 @@ def _keep_venues(rows: Rows, layout: Layout, feed: Feed, row: np.ndarray) -> fro
 
 
 def _refuse_mixed_books(rows: Rows, layout: Layout, feed: Feed, instrument: np.ndarray, quoting: np.ndarray) -> None:
-    """The differences between two venues' quotes are not events."""
+    """Refuse quotes of several venues in one book, since the differences between them are not events."""
     if feed.kept_venues or feed.mapping.consolidated or layout.venue or not rows.has(layout.exchange):
         return
     index, venues = rows.distinct(layout.exchange or "")
@@ -126,7 +133,7 @@ def _scales(layout: Layout, ts_ns: np.ndarray, timezone: str) -> Scales:
 
 
 def _row_of(name: str) -> int:
-    """A row with one side of the book is a quote."""
+    """Return the kind of row that a mapping names. A row with one side of the book is a quote."""
     return int(Row.QUOTE if name in ("bid", "ask") else Row[name.upper()])
 
 
@@ -187,7 +194,10 @@ def _sequence(rows: Rows, layout: Layout, name: str, feed: Feed) -> np.ndarray:
 
 
 def _scaled(values: np.ndarray, scale: float | np.ndarray) -> np.ndarray:
-    """Dividing by 10,000 gives the float nearest the decimal price; multiplying by 0.0001 does not."""
+    """Scale the values.
+
+    Dividing by 10,000 gives the float nearest the decimal price; multiplying by 0.0001 does not.
+    """
     if isinstance(scale, np.ndarray):
         distinct = np.unique(scale).tolist()
         return np.select([scale == one for one in distinct], [_scaled(values, one) for one in distinct])
@@ -197,9 +207,11 @@ def _scaled(values: np.ndarray, scale: float | np.ndarray) -> np.ndarray:
 
 
 def _quotes(rows: Rows, layout: Layout, row: np.ndarray, scales: Scales) -> dict[str, np.ndarray]:
-    quoting, columns = row == Row.QUOTE, {}
+    quoting = row == Row.QUOTE
+    columns = {}
     for side in ("bid", "ask"):
-        price_name, size_name = getattr(layout, f"{side}_price"), getattr(layout, f"{side}_size")
+        price_name = getattr(layout, f"{side}_price")
+        size_name = getattr(layout, f"{side}_size")
         needed = [price_name or f"{side}_price", *filter(None, [size_name])]
         for name in needed:
             if not rows.has(name):
@@ -218,9 +230,11 @@ def _quotes(rows: Rows, layout: Layout, row: np.ndarray, scales: Scales) -> dict
         used = row <= LAST_WITH_BOOK
         if layout.type and {"bid", "ask"} <= set(layout.types):
             on_side = _decode(rows, layout.type, dict.fromkeys(layout.types["bid" if side == "bid" else "ask"], 1)) == 1
-            price, size = np.where(on_side, price, np.nan), np.where(on_side, size, np.nan)
+            price = np.where(on_side, price, np.nan)
+            size = np.where(on_side, size, np.nan)
             used &= on_side
-        no_price, no_size = np.isnan(price), np.isnan(size)
+        no_price = np.isnan(price)
+        no_size = np.isnan(size)
         rows.require(~(used & (size < 0)), size_name, "a size cannot be negative")
         if layout.blank == "empty":
             rows.require(~(used & no_price & (size > 0)), price_name, f"{size_name} is given, so a price is needed")
@@ -232,14 +246,18 @@ def _quotes(rows: Rows, layout: Layout, row: np.ndarray, scales: Scales) -> dict
         if (zero := (price == 0) & ~(size > 0)).any():
             # Zeros on a trade's row are padding, not an emptied book.
             unchanged = zero if layout.zero == "unchanged" else zero & ~quoting & (row != Row.SNAPSHOT)
-            price, size = (np.where(zero, np.nan, price), np.where(unchanged, np.nan, np.where(zero, 0.0, size)))
+            price = np.where(zero, np.nan, price)
+            size = np.where(unchanged, np.nan, np.where(zero, 0.0, size))
         columns[f"{side}_price"] = _scaled(price, scales["price_scale"])
         columns[f"{side}_size"] = _scaled(size, scales["quote_size_scale"])
     return columns
 
 
 def _trades(rows: Rows, layout: Layout, row: np.ndarray, scales: Scales) -> dict[str, np.ndarray]:
-    """Price, size and side of trades and of classified events. Trades of size zero are set aside in `row`."""
+    """Return the price, size and side of trades and of classified events.
+
+    Trades of size zero are set aside in `row`.
+    """
     trading = (row >= Row.TRADE) & (row <= LAST_TRADING)
     if layout.incomplete_trades == "set_aside":
         for name in filter(None, (layout.price, layout.size)):

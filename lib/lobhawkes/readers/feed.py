@@ -12,7 +12,7 @@ from lobhawkes.readers.ticks import VENUE_MARK, Chunk, Ticks
 
 UNNAMED = "unnamed"
 DayKey = tuple[str, str]
-"""An instrument, with its venue where the feed has one, and a day."""
+"""A day's key is an instrument, with its venue where the feed has one, and a date."""
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class GivenTimes:
 
 
 def _first_given(*candidates: tuple[str | None, str]) -> tuple[str, str]:
-    """Of zones and where each came from, in order of precedence."""
+    """Return the first zone that is given, and where it came from."""
     return next(((zone, origin) for zone, origin in candidates if zone), ("UTC", "the default"))
 
 
@@ -35,12 +35,15 @@ class Feed:
     given: GivenTimes = GivenTimes()
     kept_venues: tuple[str, ...] = ()
     prepare: Callable[[Rows], Rows] | None = None
-    """A vendor's own step before the mapping. It keeps the rows and their order."""
+    """This is a vendor's own step before the mapping. It keeps the rows and their order."""
     extra_columns: tuple[str, ...] = ()
-    """The keys of the columns that `prepare` needs and the mapping does not name."""
+    """`prepare` needs the columns of these keys, which the mapping does not name."""
 
     def stamp_zone(self, layout: Layout, path_parts: dict[str, str]) -> tuple[str, str]:
-        """Of stamps that carry none, and where it came from. --timezone moves no instant that the format fixes."""
+        """Return the zone of stamps that carry none, and its origin.
+
+        --timezone moves no instant that the format fixes.
+        """
         venue, instrument = (path_parts.get(name, "").lower() for name in ("venue", "instrument"))
         by_venue = layout.venue_timezones.get(f"{venue}/{instrument}") or layout.venue_timezones.get(venue)
         return _first_given(
@@ -53,8 +56,10 @@ class Feed:
         return self.stamp_zone(layout, rows.path_parts)[0]
 
     def calendar_of(self, instrument: str) -> Calendar:
-        """The trading day is that of --hours and --calendar; else the venue's, or the format's, in its own zone."""
-        given, mapping, name = self.given, self.mapping, instrument.partition(VENUE_MARK)[2].lower()
+        """Return the trading day of --hours and --calendar, or else the venue's or the format's, in its own zone."""
+        given = self.given
+        mapping = self.mapping
+        name = instrument.partition(VENUE_MARK)[2].lower()
         venue = next((known for known in mapping.venue_days if name in known.names), None)
         usual, origin = (venue, "the venue") if venue else (mapping, "the format")
         if usual.hours and not (given.hours or given.sessions):
@@ -76,7 +81,7 @@ class Feed:
     def days_of(
         self, ts_ns: np.ndarray, instrument: np.ndarray, names: list[str]
     ) -> Iterator[tuple[DayKey, np.ndarray | slice]]:
-        """The rows of each instrument's day, in their order. `instrument` indexes `names`."""
+        """Yield the rows of each instrument's day, in their order. `instrument` indexes `names`."""
         for number, rows in _groups(instrument):
             days, day_index = self.calendar_of(names[number]).days(ts_ns[rows])
             for day, among in _groups(day_index):
@@ -88,7 +93,7 @@ class Feed:
 
 
 def _groups(values: np.ndarray) -> Iterator[tuple[int, np.ndarray | slice]]:
-    """Each value and its positions; a slice where all are equal, which spares a copy of the rows."""
+    """Yield each value and its positions. They are a slice where all are equal, which spares a copy of the rows."""
     if not len(values):
         return
     if (values == values[0]).all():

@@ -27,7 +27,8 @@ from lobhawkes.errors import InputError, SetupError, TooLargeError
 from lobhawkes.readers.storage import delivered, open_input, system_faults
 
 READ_ERRORS = (OSError, EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, tarfile.TarError, pa.ArrowException)
-_XZ, _TAR = b"\xfd7zX", re.compile(r"\.(tar(\.(gz|bz2|xz|zst))?|tgz|tbz2?|txz)$", re.IGNORECASE)
+_XZ = b"\xfd7zX"
+_TAR = re.compile(r"\.(tar(\.(gz|bz2|xz|zst))?|tgz|tbz2?|txz)$", re.IGNORECASE)
 _MAGIC = {b"\x1f\x8b": "gzip", b"\x28\xb5\x2f\xfd": "zstd", b"BZh": "bz2"}
 NEVER_DATA = re.compile(
     r"(^|/)(\.|_SUCCESS|_started_|_committed_|_common_metadata|_metadata|_truth\.)[^/]*$|_\$folder\$$|(^|/)__MACOSX/"
@@ -35,8 +36,9 @@ NEVER_DATA = re.compile(
     r"|\.(md|toml|ya?ml|html|pdf|png|crc|checksum|log|py|ipynb)$",
     re.IGNORECASE,
 )
-"""Markers and papers, which are passed over without a word."""
+"""These names are of markers and papers, which are passed over without a word."""
 _SETTLED_S = 2.0
+"""Where file times are whole seconds, a file younger than this could change again under the same time."""
 _FETCHED_WHOLE_BYTES = 4 << 20
 """A remote file of up to this size arrives in about the time of a few requests."""
 
@@ -48,10 +50,10 @@ class File:
     location: str
     size: int
     stamp: str | None
-    """Changes when the content does. None if the file is too fresh for its time to be trusted."""
+    """The stamp changes when the content does. It is None if the file is too fresh for its time to be trusted."""
     member: str | None = None
     archive_size: int | None = None
-    """The size of the archive that a member lies in."""
+    """This is the size of the archive that a member lies in."""
 
     @property
     def name(self) -> str:
@@ -59,7 +61,7 @@ class File:
 
     @contextmanager
     def open(self) -> Iterator[BinaryIO]:
-        """The decompressed bytes."""
+        """Open the decompressed bytes."""
         with ExitStack() as stack:
             stream: Any = stack.enter_context(self.open_stored())
             head = stream.read(4)
@@ -124,7 +126,7 @@ class File:
             return stream.read(size)
 
     def digest(self) -> str:
-        """Of the content, so that a file that was only touched or copied is not counted again."""
+        """Return a digest of the content, so that a file that was only touched or copied is not counted again."""
         if self.member and not _TAR.search(self.location):
             return next(
                 (one.stamp or "" for one in members(replace(self, member=None)) if one.member == self.member), ""
@@ -157,12 +159,15 @@ def _fetched(location: str, stamp: str) -> bytes:
 
 
 def _changed_ns(location: str, info: fs.FileInfo) -> int:
-    """Locally the time of the last change, which a copy cannot preserve as it can the modification time."""
+    """Return when a file changed.
+
+    Locally that is a time which a copy cannot preserve, as it can the modification time.
+    """
     return (info.mtime_ns or 0) if is_remote(location) else os.stat(location).st_ctime_ns
 
 
 def list_folder(folder: str) -> list[File]:
-    """The files directly in a folder."""
+    """List the files directly in a folder."""
     filesystem, path = resolve(folder)
     found = delivered(folder, lambda: filesystem.get_file_info(fs.FileSelector(path, allow_not_found=True)))
     return [file_at(f"{folder}/{info.base_name}", info) for info in found if info.is_file]
@@ -176,7 +181,7 @@ def file_at(location: str, info: fs.FileInfo) -> File:
 
 
 def members(file: File) -> list[File]:
-    """The data files in an archive, or else the file itself."""
+    """List the data files in an archive, or else the file itself."""
     if not (file.location.lower().endswith((".zip", ".7z")) or _TAR.search(file.location)):
         return [file]
     with file.reading(), file.open_stored() as stream:
@@ -201,7 +206,7 @@ def members(file: File) -> list[File]:
 
 
 class _BoundedTarInfo(tarfile.TarInfo):
-    """tarfile reads a long name or an extended header into memory whole, whatever size it claims."""
+    """This bounds a member's header, since tarfile reads one into memory whole, whatever size it claims."""
 
     @classmethod
     def frombuf(cls, buf: bytes | bytearray, encoding: str, errors: str) -> Self:
@@ -212,7 +217,7 @@ class _BoundedTarInfo(tarfile.TarInfo):
 
 
 def _tar_members(file: File) -> Generator[tuple[str, int, IO[bytes]], None, None]:
-    """Regular files alone. Nothing is ever written under a member's own name."""
+    """Yield an archive's regular files. Nothing is ever written under a member's own name."""
     with file.open() as stream, tarfile.open(fileobj=stream, mode="r|", tarinfo=_BoundedTarInfo) as archive:
         for entry in archive:
             if entry.isfile() and (content := archive.extractfile(entry)):
@@ -228,7 +233,7 @@ def _checksum(content: IO[bytes]) -> int:
 
 @contextmanager
 def _unpacked_from_tar(file: File) -> Iterator[IO[bytes]]:
-    """A compressed tar can only be read from its start, and readers seek."""
+    """Unpack a member to a temporary file, since a compressed tar can only be read from its start, and readers seek."""
     with tempfile.TemporaryFile() as unpacked:
         with closing(_tar_members(replace(file, member=None))) as entries:
             content = next((content for name, _, content in entries if name == file.member), None)

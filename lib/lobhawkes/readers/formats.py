@@ -13,6 +13,7 @@ from lobhawkes.readers.vendors.publishers import PUBLISHERS
 
 ADVICE = "Give --format, or --format table --mapping FILE.toml. `lobhawkes inspect` proposes such a mapping"
 _UNKNOWN_FILES_TRIED = 5
+"""Detection gives up after this many files in no known format."""
 
 
 def _one_unit_each(files: Sequence[File]) -> list[Unit]:
@@ -25,11 +26,11 @@ class VendorCode:
 
     make_units: Callable[[Sequence[File]], list[Unit]] = _one_unit_each
     recognises: Callable[[File], bool] | None = None
-    """Tells the vendor's files where the mapping cannot."""
+    """This recognises the vendor's files where the mapping cannot."""
     prepare: Callable[[Rows], Rows] | None = None
     extra_columns: tuple[str, ...] = ()
     venue_names: Mapping[str, str] = field(default_factory=dict)
-    """The names of the venues that the vendor's rows give by number."""
+    """These are the names of the venues that the vendor's rows give by number."""
 
 
 _VENDOR_CODE = {
@@ -53,7 +54,7 @@ def venue_of(instrument: str, format_name: str) -> str | None:
 
 
 def detect_format(files: Sequence[File]) -> str:
-    """The format of the first file that is in one. A few are tried, since one may be damaged."""
+    """Return the format of the first file that is in one. A few are tried, since one may be damaged."""
     unknown: list[InputError] = []
     not_ticks: list[InputError] = []
     for file in files:

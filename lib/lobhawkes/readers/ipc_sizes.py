@@ -10,7 +10,7 @@ from lobhawkes.base.limits import MAX_UNPACKED_BYTES
 
 _FILE_START = b"ARROW1\0\0"
 _DICTIONARY = 2
-"""The kind of a message that holds a dictionary."""
+"""This is the kind of a message that holds a dictionary."""
 # These are the positions of fields in the tables of Arrow's Message.fbs.
 _KIND_OF_A_MESSAGE = 1
 _HEADER_OF_A_MESSAGE = 2

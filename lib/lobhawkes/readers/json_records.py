@@ -22,9 +22,11 @@ NESTED_JSON = (
     "DBN, or convert it with pandas.json_normalize(RECORDS).to_parquet(NEW)"
 )
 _BLOCK_ROWS = 1 << 15
+"""Records are converted this many at a time."""
 _BLOCK_CHARACTERS = 16 << 20
 """A block ends early once its cells hold this much text, so that long cells cannot fill the memory."""
 _ROWS_FOR_NAMES = 2000
+"""The columns are the names that stand in this many of the first records."""
 _MOST_NAMES = 10_000
 """Records with more different names than this are keyed by their data, and are no table."""
 _BETWEEN_ROWS = re.compile(r"\s*,?\s*")
@@ -110,7 +112,7 @@ class JsonRecords:
 
     @property
     def is_nested(self) -> bool:
-        """Whether the first row holds objects, or lists of anything but plain values."""
+        """Tell whether the first row holds objects, or lists of anything but plain values."""
         values = next(self.records(), (0, {}))[1].values()
         inner = [item for value in values if isinstance(value, list) for item in value]
         return any(isinstance(value, dict) for value in values) or any(isinstance(item, dict | list) for item in inner)

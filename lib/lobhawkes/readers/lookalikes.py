@@ -19,7 +19,7 @@ BARS = f"bars, not ticks. {_WAY_ON}"
 
 
 class Lookalike(Strict):
-    """Recognised by its path, by columns that its header has, or by both."""
+    """A lookalike is recognised by its path, by columns that its header has, or by both."""
 
     what: str
     way_on: str = _WAY_ON
@@ -38,7 +38,10 @@ def _known() -> tuple[Lookalike, ...]:
 
 
 def refuse_lookalike(path: str, headers: list[set[str]]) -> None:
-    """`headers` holds the column keys of each line that could be the file's header."""
+    """Refuse a file that only looks like ticks.
+
+    `headers` holds the column keys of each line that could be its header.
+    """
     for known in _known():
         keys = set(map(column_key, known.columns))
         named = known.file is None or re.search(known.file, path, re.IGNORECASE)

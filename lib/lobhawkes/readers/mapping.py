@@ -24,7 +24,7 @@ _OTHER_FIELDS = (
     "exchange_nanoseconds",
 )  # fmt: skip
 COLUMN_FIELDS = (*_OTHER_FIELDS, *NUMBER_FIELDS)
-"""The keys of a table that name a column."""
+"""These keys of a table name a column."""
 RowName = Literal[
     "quote", "bid", "ask", "trade", "hidden", "maybe_hidden", "auction", "snapshot", "gap", "halt", "resume", "clear",
     "limit_event", "cancel_event", "trade_event", "filtered", "off_book", "suspicious", "not_tick",
@@ -32,7 +32,7 @@ RowName = Literal[
 
 
 def column_key(name: str) -> str:
-    """Column names match whatever their case, spaces and punctuation."""
+    """Return a key by which column names match, whatever their case, spaces and punctuation."""
     return re.sub(r"[\W_]+", "", name).casefold()
 
 
@@ -88,7 +88,7 @@ Scale = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 
 
 class Condition(Strict):
-    """True where a value is one of `values`, holds a match of `pattern`, or has any of `bits` set."""
+    """A condition is true where a value is one of `values`, holds a match of `pattern`, or has any of `bits` set."""
 
     values: Codes = ()
     pattern: Pattern | None = None
@@ -123,7 +123,7 @@ class Layout(Strict):
     name: str = "table"
     file: Pattern | None = None
     example: str | None = None
-    """A name that matches `file`, for messages."""
+    """This name matches `file`, and is shown in messages."""
     columns: tuple[str, ...] = ()
     max_fields: int | None = None
     """A file without a header that has more fields is something else."""
@@ -137,14 +137,14 @@ class Layout(Strict):
     time_origin: Literal["epoch", "midnight"] = "epoch"
     timezone: Timezone | None = None
     venue_timezones: dict[str, Timezone] = Field(default_factory=dict)
-    """By the venue in a file's path, or by "venue/instrument"."""
+    """Zones are listed by the venue in a file's path, or by "venue/instrument"."""
     time_format: Annotated[str, AfterValidator(_time_format)] | None = None
     night_from: Annotated[str, AfterValidator(_time_of_day)] | None = None
-    """Dates are trading days, and a time of day from this one on is of the evening before."""
+    """If this is set, dates are trading days, and a time of day from this one on is of the evening before."""
     exchange_time: str | None = None
     milliseconds: str | None = None
     nanoseconds: str | None = None
-    """Beyond the microseconds of `time`, as the next is of `exchange_time`."""
+    """This column has the nanoseconds beyond the microseconds of `time`. The next does the same for `exchange_time`."""
     exchange_nanoseconds: str | None = None
     date: str | None = None
     date_order: Literal["dmy", "mdy"] | None = None
@@ -153,7 +153,7 @@ class Layout(Strict):
     contract: str | None = None
     venue: str | None = None
     unnamed_venue: str | None = None
-    """The venue of a file whose path names none."""
+    """This is the venue of a file whose path names none."""
     exchange: str | None = None
     sequence: str | None = None
     id: str | None = None
@@ -175,7 +175,7 @@ class Layout(Strict):
     size: str | None = None
     cumulative_size: bool = False
     signed_size: bool = False
-    """A negative size is a sell, and a positive one a buy."""
+    """If this is set, a negative size is a sell, and a positive one a buy."""
     aggregated: bool = False
     incomplete_trades: Literal["error", "set_aside"] = "error"
     side: str | None = None
@@ -196,7 +196,7 @@ class Layout(Strict):
     @model_validator(mode="before")
     @classmethod
     def _sides_share_the_trade_columns(cls, given: Any) -> Any:
-        """Where a row is a bid, an ask or a trade, and no quote column is named."""
+        """Read quotes from the trade's columns where a row is a bid, an ask or a trade, and no quote column is named."""
         if not isinstance(given, dict) or not isinstance(given.get("types"), dict) or given.keys() & set(QUOTE_FIELDS):
             return given
         shared = {field: given.get(field.partition("_")[2]) for field in QUOTE_FIELDS}
@@ -222,14 +222,14 @@ class Layout(Strict):
 
     @cached_property
     def used(self) -> dict[str, str]:
-        """The columns that are read: their keys, and their names as the mapping spells them."""
+        """Return the columns that are read, by key, with their names as the mapping spells them."""
         names = [getattr(self, field) for field in COLUMN_FIELDS]
         names += [*self.keep, *(name for mark in self.mark for name in mark.when)]
         return {column_key(name): name for name in names if name}
 
     @property
     def number_keys(self) -> set[str]:
-        """The columns whose cells may tell a file's decimal mark."""
+        """Return the columns whose cells may tell a file's decimal mark."""
         names = (getattr(self, field) for field in ("time", *NUMBER_FIELDS))
         return {column_key(name) for name in names if name}
 
@@ -255,7 +255,7 @@ class Layout(Strict):
         return [name for key, name in self.used.items() if key not in keys and key not in optional]
 
     def name_parts(self, path: str) -> dict[str, str] | None:
-        """What a file's path tells (`instrument`, `date`), or None if it is not of this layout."""
+        """Return what a file's path tells (`instrument`, `date`), or None if it is not of this layout."""
         match = re.search(self.file or "", path, re.IGNORECASE)
         if match is None:
             return None
@@ -273,21 +273,21 @@ class VenueDay(Strict):
 class Mapping(Strict):
     name: str = "table"
     timezone: Timezone | None = None
-    """Of times that carry no zone, and of `hours`."""
+    """This is the zone of `hours`, and of times that carry none."""
     hours: Hours | None = None
     match_tolerance_s: float = Field(default=0.001, ge=0, le=60)
     order: Literal["time", "sequence"] = "time"
-    """The order in which the book changed: by time then sequence, or by sequence (else file order) alone."""
+    """The book changed in this order: by time and then sequence, or by sequence (else file order) alone."""
     trade_row_book: Literal["after", "before"] = "after"
     interleaved_files: bool = True
-    """Whether several files may hold different rows of one stretch of time, as a Spark job's parts do."""
+    """This tells whether several files may hold different rows of one stretch of time, as a Spark job's parts do."""
     consolidated: bool = False
-    """Trades of many venues are mixed, so their order within one time does not tell orders apart."""
+    """If this is set, trades of many venues are mixed, so their order within one time does not tell orders apart."""
     upper_case_names: bool = False
     numbers_are_daily_ids: bool = False
-    """An instrument named by a number may be another security on another day."""
+    """If this is set, an instrument that is named by a number may be another security on another day."""
     default_venue: Codes = ()
-    """The codes of `exchange` that are kept unless the settings choose others."""
+    """These codes of `exchange` are kept unless the settings choose others."""
     venue_days: tuple[VenueDay, ...] = ()
     table: tuple[Layout, ...] = Field(min_length=1)
 
@@ -303,7 +303,7 @@ def builtin(name: str) -> Mapping:
 
 
 def load_mapping(name_or_path: str) -> Mapping:
-    """A user's mapping file, or one that ships with the package."""
+    """Load a user's mapping file, or one that ships with the package."""
     if name_or_path in FORMATS:
         return builtin(name_or_path)
     try:

@@ -15,14 +15,14 @@ FIXED = "UTC", "the stamps themselves"
 
 
 def stamp_zone(rows: Rows, layout: Layout, feed: Feed) -> tuple[str, str]:
-    """Stamps that read the same in any zone carry their own."""
+    """Return the stamps' zone and its origin. Stamps that read the same in any zone carry their own."""
     first = rows.take(np.zeros(1, np.int64))
     here, there = (read_time_column(first, layout, zone, layout.time)[0] for zone in ("UTC", "Etc/GMT-5"))
     return FIXED if here == there else feed.stamp_zone(layout, rows.path_parts)
 
 
 def with_its_nights(layout: Layout, feed: Feed, blocks: Iterator[Rows]) -> Layout:
-    """Where a file starts in an evening and goes on to the morning of the same date, its dates are trading days."""
+    """Take a file's dates for trading days where it starts in an evening and goes on to the morning of the same date."""
     night_from_s = feed.calendar_of("").night_from_s
     if night_from_s is None or layout.night_from:
         return layout

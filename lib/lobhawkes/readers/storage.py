@@ -16,11 +16,11 @@ from lobhawkes.base.locations import is_remote, resolve
 from lobhawkes.errors import InputError, StorageFaultError
 
 RETRY_WAITS_S: tuple[float, ...] = (0.2, 1.0, 4.0)
-"""The longest wait before each retry. An outage beyond these fails the task, which Spark then retries."""
+"""These are the longest waits before each retry. A longer outage fails the task, which Spark then retries."""
 _BUFFER_BYTES = 1 << 18
 """Small reads, as of a header or of a zip's directory, share one request of this size."""
 _LASTING = re.compile("ACCESS_DENIED|PERMISSION_DENIED|NO_SUCH_BUCKET")
-"""Object stores' words for refusals that a retry does not change."""
+"""These are object stores' words for refusals that a retry does not change."""
 _Result = TypeVar("_Result")
 _log = logging.getLogger(__name__)
 

@@ -19,7 +19,7 @@ class Row(IntEnum):
     TRADE = 1
     HIDDEN = 2
     MAYBE_HIDDEN = 3
-    """A trade with no side in a feed that gives sides: hidden, unless the book shows it."""
+    """This is a trade with no side in a feed that gives sides. It is hidden, unless the book shows it."""
     AUCTION = 4
     SNAPSHOT = 5
     GAP = 6
@@ -28,7 +28,10 @@ class Row(IntEnum):
     RESUME = 8
     CLEAR = 9
     OPEN = 10
-    """Not a row of the input: where its name says that a file's coverage starts. CLOSE is the end."""
+    """This is no row of the input.
+
+    It marks where a file's name says that its coverage starts, as CLOSE marks the end.
+    """
     CLOSE = 11
     LIMIT_EVENT = 12
     CANCEL_EVENT = 13
@@ -41,13 +44,13 @@ class Row(IntEnum):
     DUPLICATE = 20
     NOT_DATA = 21
     NOT_TICK = 22
-    """A row of data that is neither a quote nor a trade, such as a settlement price."""
+    """This is a row of data that is neither a quote nor a trade, such as a settlement price."""
 
 
 LAST_TRADING = int(Row.MAYBE_HIDDEN)
-"""Up to here, a change of the book is an event."""
+"""In the kinds of row up to this one, a change of the book is an event."""
 LAST_WITH_BOOK = int(Row.RESUME)
-"""Up to here, a row's quotes are the state of the book."""
+"""In the kinds of row up to this one, the quotes are the state of the book."""
 FIRST_EVENT = int(Row.LIMIT_EVENT)
 FIRST_SET_ASIDE = int(Row.FILTERED)
 
@@ -70,12 +73,12 @@ _ABSENT: dict[str, np.generic] = {
 }
 COLUMNS = tuple(_ABSENT)
 _NEVER_PACKED = ("ts_ns", "row")
-"""Nearly every step reads these, and some write to the second."""
+"""These columns stay plain, since nearly every step reads them and some write to the second."""
 
 
 @dataclass(frozen=True, eq=False)
 class Ticks:
-    """Rows as columns. In the quotes, NaN means unchanged and a size of zero an empty side.
+    """Ticks are rows that are held as columns. In the quotes, NaN means unchanged and a size of zero an empty side.
 
     `side` is the side of the book that a trade touches, or -1. Columns that a feed lacks take no memory.
     Those of a busy day are packed, so a step should ask for one at a time, or `take` a run of rows.
@@ -128,12 +131,16 @@ class Ticks:
 
 
 def concatenate(parts: Iterable[Ticks], *, consume: bool = False) -> Ticks:
-    """Columns grow in place as the parts arrive. With `consume` each part's are released, so none is held twice."""
+    """Join parts into columns that grow in place.
+
+    With `consume` each part's are released, so that none is held twice.
+    """
     whole = Ticks({})
     labels: list[str] = []
     for part in parts:
         labels += [name for name in part.labels if name not in labels]
-        rows, added = len(whole), len(part)
+        rows = len(whole)
+        added = len(part)
         given = part.columns if consume else dict(part.columns)
         for name in (name for name in COLUMNS if name in whole.columns or name in given):
             if name not in whole.columns:
@@ -168,15 +175,15 @@ class BadDay:
 
 @dataclass(frozen=True, eq=False)
 class Chunk:
-    """Consecutive rows of an input, of any instruments and days."""
+    """A chunk is consecutive rows of an input, of any instruments and days."""
 
     ticks: Ticks
     instrument: np.ndarray
     instruments: list[str]
-    """A name, then VENUE_MARK and a venue where the feed has one."""
+    """Each instrument is a name, and then VENUE_MARK and a venue where the feed has one."""
     bad_days: tuple[BadDay, ...] = ()
     other_venues: frozenset[str] = frozenset()
-    """Those whose rows were set aside."""
+    """The rows of these venues were set aside."""
 
     @staticmethod
     def of_bad_days(*bad_days: BadDay) -> Chunk:

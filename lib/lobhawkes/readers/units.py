@@ -28,6 +28,7 @@ from lobhawkes.readers.text.times import read_times
 from lobhawkes.readers.ticks import Chunk
 
 BYTES_PER_ROW = 60
+"""A file's rows are guessed from its size at this rate, which is that of a short line of text."""
 
 
 @dataclass(frozen=True)
@@ -39,12 +40,12 @@ class Outline:
     last_ns: int
     digest: str
     rows: int
-    """Exact for Parquet, and else a guess from the size."""
+    """The number of rows is exact for Parquet, and else a guess from the size."""
 
 
 class Unit(ABC):
     ordered = True
-    """Whether rows come in the same order at every reading."""
+    """This tells whether rows come in the same order at every reading."""
 
     @property
     @abstractmethod
@@ -53,7 +54,7 @@ class Unit(ABC):
     @property
     @abstractmethod
     def stamp(self) -> str | None:
-        """Unchanged while the content is; None where that cannot be known."""
+        """Return a stamp that is unchanged while the content is, or None where that cannot be known."""
 
     @property
     @abstractmethod
@@ -66,20 +67,20 @@ class Unit(ABC):
         return None
 
     def stamp_zone(self, feed: Feed) -> tuple[str, str]:
-        """The zone that its stamps are read in, and where that came from."""
+        """Return the zone that the unit's stamps are read in, and where that came from."""
         return feed.stamp_zone(feed.mapping.table[0], {})
 
     @property
     def piece_name(self) -> str:
-        """Units that share this are parts of one whole, so equal rows in two of them are not repeats."""
+        """Return a name that the parts of one whole share, so that equal rows in two of them are not taken for repeats."""
         return self.name
 
     def content_digest(self) -> str:
-        """Of the bytes as they are now. A unit that gives an outline names its rows by this."""
+        """Return a digest of the bytes as they are now. A unit that gives an outline names its rows by this."""
         raise NotImplementedError
 
     def stamp_now(self) -> str | None:
-        """Asked of the storage again, to see whether the unit changed while it was read."""
+        """Ask the storage for the stamp again, to see whether the unit changed while it was read."""
         return self.stamp
 
 
@@ -117,7 +118,7 @@ class FileUnit(Unit):
 
     @property
     def partitions(self) -> dict[str, str]:
-        """Columns that the path supplies, as in `instrument=FGBL/`."""
+        """Return the columns that the path supplies, as in `instrument=FGBL/`."""
         return {column_key(key): unquote(value) for key, value in re.findall(r"([^/=]+)=([^/]*)(?=/)", self.name)}
 
     def content_digest(self) -> str:
@@ -127,7 +128,7 @@ class FileUnit(Unit):
         return self.file.stamp_now()
 
     def understand(self, mapping: Mapping) -> tuple[Layout, Dialect | Container]:
-        """The file's layout, and how it was saved."""
+        """Return the file's layout, and how it was saved."""
         named = [layout for layout in mapping.table if layout.name_parts(self.name) is not None]
         # A header is evidence enough, so a file that has one may have been renamed.
         layouts = named or list(mapping.table)
@@ -158,7 +159,7 @@ class FileUnit(Unit):
         )
 
     def _refuse_lookalike(self, mapping: Mapping, layouts: list[Layout], headers: list[set[str]]) -> None:
-        """Columns that a user has named, in a mapping or as our own schemas, are taken at their word."""
+        """Refuse a file that only looks like ticks. Columns that a user has named are taken at their word."""
         users_own = mapping.name in ("ticks", "events") or mapping.name not in FORMATS
         known = set(self.partitions)
         if not (users_own and any(not layout.missing(keys | known) for layout in layouts for keys in headers)):
@@ -198,7 +199,9 @@ class FileUnit(Unit):
         return feed.stamp_zone(layout, {})
 
     def outline(self, feed: Feed) -> Outline | None:
-        """From a Parquet footer, or from a name that gives the date and the instrument."""
+        """Outline the file without reading it, from a Parquet footer or from a name that gives the date and the
+        instrument.
+        """
         layout, saved_as = self.understand(feed.mapping)
         parts = layout.name_parts(self.name) or {}
         names_its_rows = layout.instrument or layout.venue or layout.date
@@ -236,11 +239,12 @@ class FileUnit(Unit):
         return rows.with_columns(**constant)
 
     def _extremes(self, stored: Parquet, layout: Layout, parts: dict[str, str]) -> Rows | None:
-        """The least and greatest time, instrument and venue of each row group, as rows."""
+        """Return the least and greatest time, instrument and venue of each row group, as rows."""
         keys = {column_key(name) for name in (layout.time, layout.instrument, layout.venue) if name}
         columns = {}
         with stored.opened() as parquet:
-            metadata, schema = parquet.metadata, parquet.schema_arrow
+            metadata = parquet.metadata
+            schema = parquet.schema_arrow
         if case_twins(schema.names):
             return None
         for position in range(metadata.num_columns):

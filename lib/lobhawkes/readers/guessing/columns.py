@@ -37,7 +37,7 @@ StoredAs = Literal["plain", "float", "binary", "nested"]
 class Column:
     name: str
     cells: np.ndarray
-    """An array of Python strings, in which any blank is the empty one."""
+    """The cells are Python strings, and any blank is the empty one."""
     stored_as: StoredAs = "plain"
 
     @staticmethod
@@ -59,7 +59,7 @@ class Column:
 
     @cached_property
     def spellings(self) -> dict[str, str]:
-        """The distinct values that are given: each as a mapping matches it, and as the file spells it."""
+        """Return the distinct values that are given, each as a mapping matches it and as the file spells it."""
         return {code_key(cell): cell for cell in dict.fromkeys(self.given)}
 
     @property
@@ -68,26 +68,26 @@ class Column:
 
     @cached_property
     def coded(self) -> np.ndarray:
-        """Each cell as a mapping matches it."""
+        """Return each cell as a mapping matches it."""
         keys = {cell: code_key(cell) for cell in set(self.cells)}
         return np.array([keys[cell] for cell in self.cells], object)
 
     @cached_property
     def index(self) -> np.ndarray:
-        """A number for each cell, which is equal where the cells are."""
+        """Return a number for each cell, which is equal where the cells are."""
         numbers: dict[str, int] = {}
         return np.array([numbers.setdefault(code, len(numbers)) for code in self.coded], np.int64)
 
     @property
     def has_few_values(self) -> bool:
-        """Whether the column varies, but only among a few codes. A blank is one of them."""
+        """Tell whether the column varies, but only among a few codes. A blank is one of them."""
         values = self.index.max(initial=0) + 1
         most = _FEW_VALUES if self.numbers is not None else max(_FEW_VALUES, len(self.cells) // _ROWS_TO_A_CODE)
         return bool(1 < values <= most and values < len(self.cells))
 
     @cached_property
     def numbers(self) -> np.ndarray | None:
-        """The values, with NaN for the other cells. It is None unless nearly all that are given are numbers."""
+        """Return the values, with NaN for the other cells, or None unless nearly all that are given are numbers."""
         parsed = {cell: _number(cell) for cell in set(self.cells)}
         values = np.array([parsed[cell] for cell in self.cells])
         is_numeric = np.isfinite(values).sum() >= NEARLY_ALL * len(self.given)
@@ -95,7 +95,7 @@ class Column:
 
     @cached_property
     def values(self) -> np.ndarray:
-        """The values, with NaN for zeros and for whatever is not a number."""
+        """Return the values, with NaN for zeros and for whatever is not a number."""
         if self.numbers is None:
             return np.full(len(self.cells), np.nan)
         return np.where(self.numbers == 0, np.nan, self.numbers)
@@ -139,13 +139,13 @@ class Column:
 
     @property
     def rises(self) -> bool:
-        """Whether nearly every change is upwards, as those of a counter are."""
+        """Tell whether nearly every change is upwards, as those of a counter are."""
         steps = np.diff(self.nonzero)
         return bool(steps.any() and np.mean(steps[steps != 0] > 0) >= NEARLY_ALL)
 
     @property
     def moves_both_ways(self) -> bool:
-        """Whether rises and falls are both common. They are not in a day's low, high or limit."""
+        """Tell whether rises and falls are both common. They are not in a day's low, high or limit."""
         steps = np.diff(self.nonzero)
         rises = np.count_nonzero(steps > 0)
         falls = np.count_nonzero(steps < 0)
@@ -153,7 +153,7 @@ class Column:
 
     @property
     def is_steady(self) -> bool:
-        """Whether the values move as a price does: by little, and both ways."""
+        """Tell whether the values move as a price does: by little, and both ways."""
         values = self.nonzero
         if len(values) < 2 or self.is_since_1970 or (self.rises and len(self.codes) > _FEW_VALUES):
             return False
@@ -172,14 +172,14 @@ def _number(cell: str) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Rows from the start, the middle and the end of some files that have the same columns."""
+    """A sample is rows from the start, the middle and the end of some files that have the same columns."""
 
     files: tuple[str, ...]
     columns: list[Column]
     file_of_row: np.ndarray
     has_header: bool = True
     footer: str | None = None
-    """A pattern for the last line, where that is not a row."""
+    """This pattern matches the last line, where that is not a row."""
 
     def __len__(self) -> int:
         return len(self.file_of_row)

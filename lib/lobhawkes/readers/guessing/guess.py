@@ -15,15 +15,18 @@ FROM_VALUES = "from its values alone"
 @dataclass
 class Guess:
     sample: Sample
-    """Once the time is known, its rows are oldest first. Rows that the mapping will leave out are taken from it."""
+    """The sample's rows are oldest first once the time is known.
+
+    Those that the mapping will leave out are taken from it.
+    """
     keys: dict[str, Any] = field(default_factory=dict)
-    """The keys of the [[table]]."""
+    """These are the keys of the [[table]]."""
     unsure: dict[str, str] = field(default_factory=dict)
-    """Why a key is unsure. One that is here alone could not be proposed at all."""
+    """This says why a key is unsure. One that is here alone could not be proposed at all."""
     ignored: dict[str, str] = field(default_factory=dict)
-    """Why a column is not used, by its name."""
+    """This says why a column is not used, by its name."""
     suspects: dict[str, str] = field(default_factory=dict)
-    """What an unused column may mean, by its name, where the values do not show that it is harmless."""
+    """This says what an unused column may mean, by its name, where the values do not show that it is harmless."""
     ts_ns: np.ndarray | None = None
     """Each row's time, if the reader can read them all."""
 
@@ -61,12 +64,12 @@ class Guess:
 
     @property
     def has_quotes(self) -> bool:
-        """Whether the bid and the ask have columns of their own."""
+        """Tell whether the bid and the ask have columns of their own."""
         return "bid_price" in self.keys
 
     @property
     def instants(self) -> np.ndarray:
-        """A number for each row, which is equal for consecutive rows of one time."""
+        """Return a number for each row, which is equal for consecutive rows of one time."""
         time = self.column("time")
         stamps = self.ts_ns if self.ts_ns is not None else time.index if time else np.arange(len(self.sample))
         is_new = np.diff(stamps, prepend=-1) != 0

@@ -31,7 +31,9 @@ BY_HAND = "write the mapping by hand, as docs/formats.md describes"
 _FILES_LOOKED_AT = 12
 """This many files are sampled, spread evenly over the input."""
 _EXAMPLES = 3
+"""A column's account shows this many of its values."""
 _EXAMPLE_LENGTH = 32
+"""Each value is cut to this many characters."""
 _STEPS = (
     times.find_time,
     roles.find_by_name,
@@ -61,7 +63,7 @@ class Draft:
 
     tables: list[Guess]
     files: list[File]
-    """The files that were looked at."""
+    """These files were looked at."""
 
     @property
     def columns(self) -> list[str]:
@@ -74,13 +76,13 @@ class Draft:
 
     @property
     def roles_in_words(self) -> str:
-        """The roles in a line, for a message that cannot give the mapping."""
+        """Return the roles in a line, for a message that cannot give the mapping."""
         keys = (key for table in self.tables for key in table.keys.items())
         return ", ".join(dict.fromkeys(f"{role} = {_toml(name)}" for role, name in keys if role in COLUMN_FIELDS))
 
     @property
     def text(self) -> str:
-        """TOML, with each column's account and whatever is unsure in comments."""
+        """Return the mapping as TOML, with each column's account and whatever is unsure in comments."""
         lines = ["# A proposed mapping. Check each UNSURE line, save it, and add: --format table --mapping FILE.toml"]
         for table in self.tables:
             lines += ["", *_columns(table), "[[table]]", *_keys(table)]

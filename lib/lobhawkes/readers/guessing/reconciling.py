@@ -22,7 +22,7 @@ def reconcile(tables: list[Guess]) -> list[Guess]:
 
 
 def _share_role(tables: list[Guess], role: str) -> None:
-    """Rows that name their instrument or venue would never meet rows that do not."""
+    """Give a role to every table or to none, since rows that name their instrument would never meet rows that do not."""
     having = [column for table in tables if (column := table.column(role))]
     codes = {code for column in having for code in column.codes}
     for table in tables if having else ():
@@ -50,7 +50,7 @@ def _stem(path: str) -> str:
 
 
 def _doubt_different_names(table: Guess) -> None:
-    """Files that differ by more than a date or a number may each be another instrument."""
+    """Warn that files which differ by more than a date or a number may each be another instrument."""
     places = {re.sub(_NUMBERED_PARTS, "", path.rpartition("/")[0]) + "/" + _stem(path) for path in table.sample.files}
     if "instrument" not in table.keys and len(places) > 1:
         table.unsure["instrument"] = (
@@ -60,7 +60,9 @@ def _doubt_different_names(table: Guess) -> None:
 
 
 def _tie_to_its_name(table: Guess, others: list[Guess]) -> None:
-    """Without a header, only a word of its name tells one kind of file from another."""
+    """Tie a table to a word of its files' names, which is all that tells one kind of file without a header from
+    another.
+    """
     words = set.intersection(*(set(re.findall("[a-z]+", path.lower())) for path in table.sample.files))
     own = [word for word in words if not any(word in path.lower() for other in others for path in other.sample.files)]
     if not own:

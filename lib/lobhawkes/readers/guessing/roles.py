@@ -22,7 +22,7 @@ _NAMES = {
     "price": (rf"{_OF_A_TRADE}{_PRICE}", r"last|p|value"),
     "size": (rf"{_OF_A_TRADE}{_QUANTITY}(base)?", r"shares|contracts|[qsv]"),
 }
-"""For each role, patterns of a column's key, the surest first."""
+"""These patterns of a column's key suggest each role, the surest first."""
 _NEAR = 0.1
 """Two prices of one instrument differ by less than this share."""
 _FEWEST_ROWS = 10
@@ -149,7 +149,7 @@ def _may_be_a_size(column: Column) -> bool:
 
 
 def _queues_by_value(guess: Guess, sizes: list[Column]) -> None:
-    """Each queue's size follows its price, or else the only two sizes are in the order of the two prices."""
+    """Find the queues: each follows its price, or else the only two sizes are in the order of the two prices."""
     names = guess.sample.names
     roles = sorted(("bid_price", "ask_price"), key=lambda role: names.index(guess.keys[role]))
     sizes = [column for column in sizes if not is_another_price(guess, column)]
@@ -183,7 +183,7 @@ def _size_by_value(guess: Guess) -> None:
 
 
 def _steps_like_sizes(column: Column) -> bool:
-    """A running total rises by many different amounts. An id rises by one, and a time is known by its name."""
+    """Tell whether a column rises by many different amounts, as a running total does. An id rises by one."""
     steps = np.diff(column.nonzero)
     is_uneven = len(np.unique(steps[steps > 0])) > 3 and np.mean(steps[steps > 0] == 1) < 0.5
     return is_uneven and not (column.is_a_time or column.is_named("id$|seq|time|n(o|um|umber)$"))

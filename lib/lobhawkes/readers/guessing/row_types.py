@@ -50,7 +50,7 @@ def _kind_of(code: str) -> str:
 
 
 def _quotes_beside_trades(guess: Guess, column: Column, types: dict[str, list[str]]) -> bool:
-    """The rows that are called trades must have a price, and the other rows must bring no new one."""
+    """Tell whether the rows that are called trades have a price, while the other rows bring no new one."""
     price = guess.column("price")
     if price is None or "trade" not in types or not types.keys() & {"quote", "bid", "ask"}:
         return False
@@ -63,7 +63,7 @@ def _quotes_beside_trades(guess: Guess, column: Column, types: dict[str, list[st
 
 
 def _one_side_a_row(guess: Guess, column: Column, types: dict[str, list[str]]) -> bool:
-    """The latest bid must lie below the latest ask. Venues that are called A, B and T do not do that."""
+    """Tell whether the latest bid lies below the latest ask. Venues that are called A, B and T do not do that."""
     price = guess.column("price")
     if price is None or not {"bid", "ask"} <= types.keys():
         return False

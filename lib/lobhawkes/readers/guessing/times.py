@@ -27,6 +27,7 @@ _ANY_DATE = "2000-01-03"
 _UNEVEN_STEPS = 10
 """A time after midnight rises by more than this many different amounts."""
 _EXACT_FLOATS = 2**53
+"""From here up, a float no longer holds every whole number."""
 
 
 def find_time(guess: Guess) -> None:
@@ -99,7 +100,7 @@ def _unit_after_midnight(time: Column) -> str:
 
 
 def _is_within_a_minute(time: Column) -> bool:
-    """So short a stretch of seconds after midnight may spell HHMMSS by chance."""
+    """Tell whether the times are so short a stretch of seconds after midnight that they may spell HHMMSS by chance."""
     return time.matches(r"\d{5}\.\d+") and float(np.ptp(time.nonzero)) < 60
 
 

@@ -29,7 +29,7 @@ _FEWEST_ROWS = 10
 
 
 def find_legs(guess: Guess) -> None:
-    """Where each fill stands twice, for its maker and for its taker, keep the taker's row."""
+    """Keep the taker's row where each fill stands twice, for its maker and for its taker."""
     trades = trade_rows(guess)
     price = guess.column("price")
     size = guess.column("size")

@@ -12,15 +12,19 @@ from lobhawkes.errors import InputError, TooLargeError
 from lobhawkes.readers.mapping import Layout, case_twins, column_key
 
 HEAD_BYTES = MAX_LINE_BYTES + (1 << 16)
+"""This much of a file is read to find its dialect. It holds the longest line that is allowed."""
 _SAMPLE_LINES = 400
+"""The dialect is found from at most this many lines."""
 _SNIFFED_BYTES = 200
+"""A zero among this many first bytes shows that a file is not UTF-8 text."""
 _MAX_TITLE_LINES = 30
+"""The header must be among this many first lines."""
 _ENOUGH_NUMBERS = 2
 """A line with this many numbers, such as a price and a size, is data and not a header."""
 DELIMITERS = ",;\t| "
-"""A space stands for any run of blanks."""
+"""Among the delimiters, a space stands for any run of blanks."""
 BY_PREFERENCE = ";\t|, "
-"""Where no header decides: a comma may be the decimal mark, and a space may lie within a cell."""
+"""Where no header decides, delimiters are tried in this order. A comma may be a decimal mark, and a space in a cell."""
 _NUMBER = re.compile(r"[+-]?\d+([.,]\d*)?([eE][+-]?\d+)?")
 
 
@@ -30,18 +34,18 @@ class Dialect:
     newline: bytes
     delimiter: str
     first_line: int
-    """Lines before the first row of data."""
+    """This many lines come before the first row of data."""
     header: str | None
     positions: dict[str, int]
-    """Of each column, by its key."""
+    """This is each column's position, by its key."""
     fields: int
     decimal_comma: bool
     whole_numbers: frozenset[int]
-    """The positions that hold nothing but digits in the first rows."""
+    """These positions hold nothing but digits in the first rows."""
     without_decimals: frozenset[int]
-    """The positions in which none of the first rows has a decimal mark."""
+    """In these positions none of the first rows has a decimal mark."""
     numeric: frozenset[int]
-    """The positions in which all of the first rows hold numbers."""
+    """In these positions all of the first rows hold numbers."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +63,10 @@ class TextHead:
 
     @cached_property
     def _has_another_delimiter(self) -> bool:
-        """A comma before the last digits of a word may be a decimal mark, and does not count."""
+        """Tell whether most lines have a delimiter besides spaces.
+
+        A comma before a word's last digits may be a decimal mark.
+        """
         delimited = sum(bool(re.search(r"[;\t|]|,(?!\d+(\s|$))", line)) for line in self.lines)
         return delimited > len(self.lines) / 2
 
@@ -106,7 +113,10 @@ def _encoding(head: bytes) -> str:
 
 
 def header_keys(text: TextHead) -> list[set[str]]:
-    """The column keys of each line that could be a header, with each delimiter. A title's words are no header."""
+    """Return the column keys of each line that could be a header, with each delimiter.
+
+    A title's words are no header.
+    """
     lines = text.lines[:_MAX_TITLE_LINES]
     return [
         set(map(column_key, _fields(line, mark))) for line in lines for mark in DELIMITERS.strip(" ") if mark in line
@@ -114,7 +124,7 @@ def header_keys(text: TextHead) -> list[set[str]]:
 
 
 def by_header(text: TextHead, layouts: Sequence[Layout], known: set[str]) -> tuple[Layout, Dialect] | None:
-    """The first layout whose columns a line names. `known` are columns that the file's path supplies."""
+    """Return the first layout whose columns a line names. `known` are columns that the file's path supplies."""
     for number, line in enumerate(text.lines[:_MAX_TITLE_LINES]):
         for delimiter in text.among(DELIMITERS):
             names = _fields(line, delimiter)
@@ -143,7 +153,10 @@ def by_header(text: TextHead, layouts: Sequence[Layout], known: set[str]) -> tup
 
 
 def by_position(text: TextHead, columns: Sequence[str], *, counter_first: bool = False) -> Dialect:
-    """For files that have no header, or one of a user's own. `counter_first`: column one may count rows."""
+    """Find the dialect of a file with no header, or a user's own.
+
+    With `counter_first`, column one may count the rows.
+    """
     for number, line in enumerate(text.lines[:_MAX_TITLE_LINES]):
         for delimiter in text.among(BY_PREFERENCE):
             cells = _fields(line, delimiter)
@@ -181,7 +194,7 @@ def _dialect(
     data: list[list[str]],
     number_keys: set[str],
 ) -> Dialect:
-    """Only the columns that are read as numbers decide the decimal mark."""
+    """Describe how a file is written. Only the columns that are read as numbers decide the decimal mark."""
     deciding = [position for key, position in positions.items() if key in number_keys]
     cells = [row[position] for row in data for position in deciding if position < len(row)]
     commas = [cell for cell in cells if "," in cell and _NUMBER.fullmatch(cell)]
@@ -206,7 +219,7 @@ def _dialect(
 
 
 def closest_header(text: TextHead, layouts: Sequence[Layout]) -> str:
-    """What the likeliest header lacks, for a message."""
+    """Say what the likeliest header lacks, for a message."""
     candidates = [
         (layout.missing({column_key(cell) for cell in _fields(line, delimiter)}), layout, number)
         for number, line in enumerate(text.lines[:_MAX_TITLE_LINES])

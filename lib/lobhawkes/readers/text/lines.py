@@ -20,6 +20,7 @@ from lobhawkes.readers.text.rows import Rows
 
 _READ_BYTES = MAX_LINE_BYTES
 _BLOCK_BYTES = 4 << 20
+"""Text is parsed in blocks of about this size, which bounds a reader's memory."""
 
 
 def read_text(
@@ -29,7 +30,10 @@ def read_text(
     path_parts: dict[str, str],
     footer: str | None = None,
 ) -> Iterator[Rows]:
-    """`types` holds the columns to read, by key. A block that does not parse as those types comes as text."""
+    """Yield a file's rows.
+
+    `types` holds the columns to read, by key. A block that does not parse as those comes as text.
+    """
     wanted = {key: str(dialect.positions[key]) for key in types if key in dialect.positions}
     hoped = {position: pa.string() if dialect.decimal_comma else types[key] for key, position in wanted.items()}
     skipped = dialect.first_line - (dialect.header is not None)
@@ -55,7 +59,7 @@ def read_text(
 
 
 def column_types(layout: Layout, dialect: Dialect) -> dict[str, pa.DataType]:
-    """Prices and sizes as floats, and times and sequence numbers as integers if the first rows have them so."""
+    """Choose floats for prices and sizes, and integers for times and sequence numbers if the first rows have them so."""
     types = dict.fromkeys(layout.used, pa.string())
     for name in filter(None, (getattr(layout, field) for field in NUMBER_FIELDS)):
         types[column_key(name)] = pa.float64()
@@ -66,9 +70,11 @@ def column_types(layout: Layout, dialect: Dialect) -> dict[str, pa.DataType]:
 
 
 def _blocks(file: File, dialect: Dialect) -> Iterator[tuple[int, bytes]]:
-    """Whole lines of data as UTF-8, with the number of the first."""
+    """Yield whole lines of data as UTF-8, with the number of the first."""
     decoder = None if dialect.encoding == "utf-8" else codecs.getincrementaldecoder(dialect.encoding)()
-    line, lines, unfinished = 1, 0, 0
+    line = 1
+    lines = 0
+    unfinished = 0
     held: list[bytes] = []
     try:
         with file.open() as stream:
@@ -86,15 +92,19 @@ def _blocks(file: File, dialect: Dialect) -> Iterator[tuple[int, bytes]]:
                 if raw and (len(held) * _READ_BYTES < _BLOCK_BYTES or first_end < 0):
                     continue
                 cut = len(data) - unfinished if raw else len(data)
-                block, held, start = b"".join([*held[:-1], data[:cut]]), [data[cut:]], line
+                block = b"".join([*held[:-1], data[:cut]])
+                held = [data[cut:]]
+                start = line
                 if line == 1:
                     *_, block = block.removeprefix(codecs.BOM_UTF8).split(b"\n", dialect.first_line)
-                    block, start = block if lines >= dialect.first_line else b"", 1 + dialect.first_line
+                    block = block if lines >= dialect.first_line else b""
+                    start = 1 + dialect.first_line
                 if block := block.removesuffix(b"\x1a"):  # the end-of-file mark of DOS tools
                     yield start, block if block.endswith(b"\n") else block + b"\n"
                 if not raw:
                     return
-                line, lines = line + lines, 0
+                line = line + lines
+                lines = 0
     except UnicodeDecodeError:
         cause = f"the file starts as {dialect.encoding} text and then is not; it may be truncated. Save it as UTF-8"
         raise InputError(f"{file.name}, row {line + lines} or later: {cause}") from None
@@ -104,7 +114,7 @@ def _blocks(file: File, dialect: Dialect) -> Iterator[tuple[int, bytes]]:
 
 
 def _parse(name: str, block: bytes, first_line: int, dialect: Dialect, hoped: dict[str, pa.DataType]) -> pa.Table:
-    """Every line becomes a row, blank ones too."""
+    """Parse a block of text, in which every line becomes a row, blank ones too."""
 
     def parse(data: bytes, types: dict[str, pa.DataType]) -> pa.Table:
         return csv.read_csv(

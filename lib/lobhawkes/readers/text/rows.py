@@ -22,6 +22,7 @@ _NULLS = pa.array(BLANKS)
 
 
 _IDENTIFYING_CELLS = 3
+"""A row that has no number is shown by this many of its cells."""
 
 
 class RowError(InputError):
@@ -36,15 +37,15 @@ class RowError(InputError):
 class Rows:
     source: str
     columns: dict[str, pa.Array]
-    """By `column_key`."""
+    """The columns are listed by `column_key`."""
     numbers: np.ndarray | None
     """Each row's number in its file, from 1, header included. None for a table, whose rows have no order."""
     path_parts: dict[str, str] = field(default_factory=dict)
     decimal_comma: bool = False
     skipped: int = 0
-    """Lines that held no data: titles, blank rows, repeated headers and footers."""
+    """This many lines held no data: titles, blank rows, repeated headers and footers."""
     without_decimals: frozenset[str] = frozenset()
-    """The keys of the columns that are written, or typed, as whole numbers."""
+    """The columns of these keys are written, or typed, as whole numbers."""
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
@@ -83,7 +84,7 @@ class Rows:
             self.fail(int(np.argmin(good)), name, cause)
 
     def text(self, name: str) -> pa.Array:
-        """Trimmed, with the usual spellings of a missing value as null."""
+        """Return a column as trimmed text, with the usual spellings of a missing value as null."""
         column = pc.ascii_trim_whitespace(self[name].cast(pa.string()))
         return pc.if_else(pc.is_in(column, _NULLS), None, column)
 
@@ -100,7 +101,8 @@ class Rows:
         try:
             return convert(column)
         except pa.ArrowInvalid:
-            low, high = 0, len(column)
+            low = 0
+            high = len(column)
         while high - low > 1:
             middle = (low + high) // 2
             try:
@@ -113,7 +115,7 @@ class Rows:
         self.fail(low, name, cause)
 
     def floats(self, name: str, *, may_be_infinite: bool = False) -> np.ndarray:
-        """float64, with NaN for blanks."""
+        """Return a column as float64, with NaN for blanks."""
         column = self[name]
         if pa.types.is_float32(column.type) or pa.types.is_decimal(column.type):
             column = column.cast(pa.string())  # by way of its digits, so that 0.1 stays 0.1
@@ -131,7 +133,7 @@ class Rows:
         return values
 
     def identities(self, name: str) -> np.ndarray:
-        """An int64 per row that is equal where the values are, in any block. Zero for blanks."""
+        """Return an int64 for each row that is equal where the values are, in any block. Blanks get zero."""
         column = self[name]
         try:
             return np.array(pc.add(column.cast(pa.int64()), 1).fill_null(0))
@@ -143,7 +145,10 @@ class Rows:
         )[index]
 
     def distinct(self, name: str, *, are_names: bool = False) -> tuple[np.ndarray, list[str]]:
-        """Each row's index among the distinct values, which are trimmed. Any blank is "", but a name may be NA."""
+        """Return each row's index among the distinct values, which are trimmed.
+
+        Any blank is "", but a name may be NA.
+        """
         column = self.columns[column_key(name)]
         encoded = column if pa.types.is_dictionary(column.type) else column.dictionary_encode()
         index = encoded.indices.cast(pa.int32()).fill_null(len(encoded.dictionary)).to_numpy()
@@ -161,7 +166,7 @@ class Rows:
 
 @lru_cache(maxsize=4096)
 def code_key(text: str) -> str:
-    """Codes match whatever their case, and numbers whatever their spelling."""
+    """Return a key by which codes match whatever their case, and numbers whatever their spelling."""
     number = re.fullmatch(r"([+-]?\d+)(?:[.,]0*)?", text)
     return str(int(number[1])) if number else "" if text in BLANKS else text.casefold()
 

@@ -16,7 +16,10 @@ from lobhawkes.readers.mapping import Layout
 from lobhawkes.readers.text.rows import Rows
 
 _UNITS = {"s": NS, "ms": 10**6, "us": 10**3, "ns": 1}
-_EARLIEST_S, _LATEST_S = 315_532_800, 4_102_444_800  # 1980 and 2100
+_EARLIEST_S = 315_532_800
+"""A time since 1970 is plausible from 1980 on. That tells its unit."""
+_LATEST_S = 4_102_444_800
+"""It is plausible until 2100."""
 _WITH_EXPONENT = re.compile(r"\d(\.\d+)?[eE]\+?\d\d?")
 _DECIMALS_TO_THE_MILLISECOND = 12
 """A time since 1970 that is written with an exponent needs this many decimals to tell milliseconds apart."""
@@ -37,7 +40,7 @@ _NAMED_DATES = ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y", "%Y 
 
 
 def read_times(rows: Rows, layout: Layout, timezone: str) -> np.ndarray:
-    """Each row's time: the exchange's own where the row gives one."""
+    """Return each row's time, which is the exchange's own where the row gives one."""
     ts_ns = read_time_column(rows, layout, timezone, layout.time) + _nanoseconds(rows, layout.nanoseconds)
     if layout.milliseconds and rows.has(layout.milliseconds):
         milliseconds = rows.floats(layout.milliseconds)
@@ -63,7 +66,7 @@ def _nanoseconds(rows: Rows, name: str | None) -> np.ndarray | int:
 
 
 def _is_given(rows: Rows, name: str) -> np.ndarray:
-    """Feeds leave an absent time blank, or write zeros."""
+    """Tell which rows give a time. Feeds leave an absent one blank, or write zeros."""
     column = rows[name]
     if pa.types.is_integer(column.type):
         given = pc.not_equal(column, 0)
@@ -106,14 +109,14 @@ def read_time_column(rows: Rows, layout: Layout, timezone: str, name: str) -> np
 
 
 def _compact_pattern(column: pa.Array) -> str | None:
-    """Such as 20250304 100000010, which no unit since 1970 would make a plausible time."""
+    """Return the pattern of times such as 20250304 100000010, which no unit since 1970 would make plausible."""
     first = column[:1].cast(pa.string()).cast(pa.binary())[0].as_py() or b""
     match = re.fullmatch(COMPACT_TIME, first.decode(errors="replace").strip())
     return f"%Y%m%d{match[1]}%H%M%S%f" if match else None
 
 
 def _by_pattern(rows: Rows, name: str, pattern: str) -> pa.Array:
-    """The same times, spelled as 2025 03 04 10:00:00.010."""
+    """Return the same times, spelled as 2025 03 04 10:00:00.010."""
     pieces = re.split("%(.)", pattern.replace(".%f", "%f"))
     expression = "".join(_CODES[piece] if at % 2 else re.escape(piece) for at, piece in enumerate(pieces))
     parts = pc.extract_regex(rows.text(name), f"^{expression}$")
@@ -140,7 +143,8 @@ def _likely_unit(value: int) -> str | None:
 
 
 def _scaled(rows: Rows, name: str, values: np.ndarray, unit: str) -> np.ndarray:
-    low, high = _EARLIEST_S * NS // _UNITS[unit], _LATEST_S * NS // _UNITS[unit]
+    low = _EARLIEST_S * NS // _UNITS[unit]
+    high = _LATEST_S * NS // _UNITS[unit]
     if values.min() < low or values.max() >= high:
         bad = int(np.argmax((values < low) | (values >= high)))
         likely = _likely_unit(int(values[bad]))
@@ -150,7 +154,8 @@ def _scaled(rows: Rows, name: str, values: np.ndarray, unit: str) -> np.ndarray:
 
 
 def _whole_and_billionths(rows: Rows, name: str, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
-    column, none = rows[name], np.zeros(1, np.int64)
+    column = rows[name]
+    none = np.zeros(1, np.int64)
     if pa.types.is_integer(column.type):
         return column.cast(pa.int64(), safe=False).to_numpy(), none
     if pa.types.is_floating(column.type) or layout.time_origin == "midnight":
@@ -190,10 +195,12 @@ def _billionths(digits: pa.Array) -> np.ndarray:
 
 
 def _packed_clock(rows: Rows, name: str, whole: np.ndarray, nanos: np.ndarray) -> np.ndarray:
-    """HHMMSS followed by 0, 3, 6 or 9 digits of a second. Leading zeros may have been lost."""
+    """Read HHMMSS followed by 0, 3, 6 or 9 digits of a second. Leading zeros may have been lost."""
     decimals = min(max((len(str(whole.max())) - 4) // 3 * 3, 0), 9)
     clock, fraction = np.divmod(whole, 10**decimals)
-    hours, minutes, seconds = clock // 10_000, clock // 100 % 100, clock % 100
+    hours = clock // 10_000
+    minutes = clock // 100 % 100
+    seconds = clock % 100
     rows.require((whole >= 0) & (hours < 24) & (minutes < 60) & (seconds < 60), name, "not a time as HHMMSS")
     return (hours * 3600 + minutes * 60 + seconds) * NS + fraction * 10 ** (9 - decimals) + nanos // 10**decimals
 
@@ -233,7 +240,7 @@ def _offset_s(zone: str) -> int:
 
 
 def _dates(rows: Rows, layout: Layout) -> np.ndarray:
-    """Midnight, as a wall time, from the date column or else the file's name."""
+    """Return each row's midnight as a wall time, from the date column or else the file's name."""
     if layout.date and rows.has(layout.date):
         index, dates = rows.distinct(layout.date)
         return _parse_dates(rows, layout.date, index, [re.sub(r"[ T]00:00.*", "", text) for text in dates], layout)
@@ -276,7 +283,7 @@ def _parse_date(text: str, order: str) -> date | None:
 
 
 def _localise(rows: Rows, name: str, wall_ns: np.ndarray, timezone: str) -> np.ndarray:
-    """Wall times to UTC. Zones change their offset on quarter hours, so each quarter is looked up once."""
+    """Convert wall times to UTC. Zones change their offset on quarter hours, so each quarter is looked up once."""
     if timezone == "UTC":
         return wall_ns
     quarter = wall_ns // (900 * NS)

@@ -24,16 +24,28 @@ from lobhawkes.readers.units import FileUnit, Outline, Unit
 
 EXTRA_COLUMNS = ("rtype", "instrumentid")
 _SCHEMAS = {0: "trades", 1: "mbp-1", 10: "mbp-10"}
-"""By record type. tbbo has the record type of mbp-1."""
+"""Schemas are listed by record type. tbbo has the record type of mbp-1."""
 _OTHER_SCHEMAS = {160: "mbo", 177: "cmbp-1", 192: "cbbo-1s", 193: "cbbo-1m", 194: "tcbbo", 195: "bbo-1s", 196: "bbo-1m"}
-_MBO, _SNAPSHOT_FLAG, _SMALLEST_RECORD_BYTES = 160, 32, 16
-_PRICES, _SIZES = ("price", "bid_px_00", "ask_px_00"), ("size", "bid_sz_00", "ask_sz_00")
-_NO_PRICE, _NO_SIZE, _UNITS_PER_PRICE = 9.2e18, 2**32 - 1, 1e9
+_MBO = 160
+"""This is the record type of order-by-order data."""
+_SNAPSHOT_FLAG = 32
+"""This bit of `flags` is the vendor's F_SNAPSHOT."""
+_SMALLEST_RECORD_BYTES = 16
+"""No record is shorter than its header."""
+_PRICES = ("price", "bid_px_00", "ask_px_00")
+_SIZES = ("size", "bid_sz_00", "ask_sz_00")
+_NO_PRICE = 9.2e18
+"""The vendor writes an absent price as the largest int64, which is just above this."""
+_NO_SIZE = 2**32 - 1
+"""The vendor writes an absent size as the largest uint32."""
+_UNITS_PER_PRICE = 1e9
+"""The vendor's whole prices are in billionths."""
 _BEYOND_ANY_PRICE = 1e7
+"""A value this large is in billionths, and not a price."""
 _ON_BOOK_PUBLISHER = {84: 57, 85: 58, 98: 97, 100: 99, 103: 101, 104: 102, 106: 105} | {
     17: 47, 18: 47, 19: 45, 54: 52, 55: 52, 56: 52, 68: 66, 69: 66, 70: 66, 82: 81, 83: 81,
 }  # fmt: skip
-"""Publishers of off-market trades and of trade reporting facilities, and the book whose day counts them."""
+"""Each publisher of off-market trades, or of a trade reporting facility, is counted in the day of this book."""
 _LETTERS = pa.array([chr(code) for code in range(256)])
 
 
@@ -53,7 +65,7 @@ def make_units(files: Sequence[File]) -> list[Unit]:
 
 
 class DatabentoUnit(FileUnit):
-    """DBN, or the vendor's CSV, or either saved as Parquet."""
+    """This unit is DBN, or the vendor's CSV, or either saved as Parquet."""
 
     def outline(self, feed: Feed) -> Outline | None:
         return None
@@ -87,13 +99,15 @@ def _read_dbn(file: File) -> Iterator[Rows]:
             metadata = databento_dbn.Metadata.decode(head)
             if metadata.schema is not None and str(metadata.schema) not in (*_SCHEMAS.values(), "tbbo"):
                 _refuse(file.name, str(metadata.schema))
-            symbols, rest = _symbols(metadata), b""
+            symbols = _symbols(metadata)
+            rest = b""
             while block := stream.read(8 << 20):
                 data = np.frombuffer(rest + block, np.uint8)
                 heads, used, damaged = _cut_records(data, record.itemsize)
                 if damaged:
                     raise InputError(f"{file.name}, row {done + len(heads) + 1}: the record is damaged")
-                records, rest = heads.view(record)[:, 0], data[used:].tobytes()
+                records = heads.view(record)[:, 0]
+                rest = data[used:].tobytes()
                 if (records["rtype"] == _MBO).any():
                     _refuse(file.name, "mbo")
                 kept = np.flatnonzero(np.isin(records["rtype"], list(_SCHEMAS)))
@@ -110,7 +124,7 @@ def _read_dbn(file: File) -> Iterator[Rows]:
 
 @jit
 def _cut_records(data: np.ndarray, width: int) -> tuple[np.ndarray, int, bool]:
-    """The first `width` bytes of each whole record, whose first byte is its length in words."""
+    """Return the first `width` bytes of each whole record, whose first byte is its length in words."""
     heads = np.empty((len(data) // _SMALLEST_RECORD_BYTES, width), np.uint8)
     count = at = 0
     while at < len(data) and at + 4 * np.int64(data[at]) <= len(data):
@@ -125,7 +139,10 @@ def _cut_records(data: np.ndarray, width: int) -> tuple[np.ndarray, int, bool]:
 
 
 def _symbols(metadata: Any) -> dict[int, list[_Symbol]]:
-    """By instrument id. Ids are reused, so the dates matter, and one id may stand for several symbols at once."""
+    """Return the symbols of each instrument id.
+
+    Ids are reused, so dates matter, and one may stand for several symbols.
+    """
     epoch = date(1970, 1, 1)
     symbols = defaultdict(list)
     for requested, spans in sorted(metadata.mappings.items()):
@@ -138,7 +155,7 @@ def _symbols(metadata: Any) -> dict[int, list[_Symbol]]:
 
 
 def _name_records(records: np.ndarray, symbols: dict[int, list[_Symbol]]) -> tuple[np.ndarray, pa.Array]:
-    """The records' positions and symbols. A record is listed once for each symbol that it stands for."""
+    """Return the records' positions and symbols. A record is listed once for each symbol that it stands for."""
     day_and_id = (records["ts_recv"] // DAY_NS).astype(np.int64) << 32 | records["instrument_id"]
     keys = pa.array(day_and_id).dictionary_encode()
     names_by_key = []
@@ -146,7 +163,8 @@ def _name_records(records: np.ndarray, symbols: dict[int, list[_Symbol]]) -> tup
         day, number = divmod(key, 1 << 32)
         current = (one.name for one in symbols.get(number, []) if one.first_day <= day < one.stop_day)
         names_by_key.append(list(dict.fromkeys(current)) or [str(number)])
-    key_index, names_per_key = keys.indices.to_numpy(), np.array(list(map(len, names_by_key)))
+    key_index = keys.indices.to_numpy()
+    names_per_key = np.array(list(map(len, names_by_key)))
     copies = names_per_key[key_index]
     position = np.repeat(np.arange(len(records)), copies)
     copy = np.arange(len(position)) - (np.cumsum(copies) - copies)[position]
@@ -167,7 +185,7 @@ def _columns(records: np.ndarray) -> dict[str, pa.Array]:
 
 
 def prepare(rows: Rows) -> Rows:
-    """Decimal prices, nulls for the sentinels, a symbol, off-book prints marked, and snapshots at their own time."""
+    """Make prices decimal and sentinels null, add a symbol, mark off-book prints, and give snapshots their own time."""
     if rows.has("rtype"):
         _refuse_other_schemas(rows)
     changed = _decimal_prices(rows)
@@ -198,7 +216,7 @@ def _refuse_other_schemas(rows: Rows) -> None:
 
 
 def _decimal_prices(rows: Rows) -> dict[str, pa.Array]:
-    """An export has decimal prices or whole billionths. How they are written tells which."""
+    """Return prices as decimals. An export has those or whole billionths, and how they are written tells which."""
     prices = {name: rows.floats(name) for name in filter(rows.has, _PRICES)}
     prices = {name: np.where(values >= _NO_PRICE, np.nan, values) for name, values in prices.items()}
     given = np.concatenate([values[~np.isnan(values)] for values in prices.values()])

@@ -31,7 +31,7 @@ def name_parts(name: str) -> dict[str, str] | None:
 @dataclass(frozen=True)
 class LobsterUnit(Unit):
     files: tuple[File, ...]
-    """The message file, then the order book file. Anything else is an error when it is read."""
+    """These are the message file and then the order book file. Anything else is an error when it is read."""
 
     @property
     def name(self) -> str:
@@ -57,7 +57,8 @@ class LobsterUnit(Unit):
         return Outline(self._parts()["instrument"], opens, closes, self.content_digest(), self.size // BYTES_PER_ROW)
 
     def chunks(self, feed: Feed) -> Iterator[Chunk]:
-        parts, coverage = self._parts(), self._coverage_ns(feed)
+        parts = self._parts()
+        coverage = self._coverage_ns(feed)
 
         def marker(position: int, kind: Row) -> Chunk:
             ticks = Ticks({"ts_ns": coverage[position : position + 1], "row": np.array([kind], np.int8)})
@@ -66,14 +67,16 @@ class LobsterUnit(Unit):
         yield marker(0, Row.OPEN)
         message, book = self.files
         levels = _Levels(_read(book, _BOOK, parts))
-        messages, done = _read(message, _MESSAGE, parts), 0
+        messages = _read(message, _MESSAGE, parts)
+        done = 0
         for rows in messages:
             done += len(rows)
             columns = levels.take(len(rows))
             if columns is None:
                 done += sum(map(len, messages))
                 break
-            skipped, levels.skipped = rows.skipped + levels.skipped, 0
+            skipped = rows.skipped + levels.skipped
+            levels.skipped = 0
             yield convert(replace(rows.with_columns(**columns), skipped=skipped), feed.mapping.table[0], feed)
         if (book_rows := levels.total()) != done:
             raise InputError(
@@ -94,7 +97,7 @@ class LobsterUnit(Unit):
         return parts
 
     def _coverage_ns(self, feed: Feed) -> np.ndarray:
-        """The first and last nanosecond that the file's name says it covers."""
+        """Return the first and last nanosecond that the file's name says it covers."""
         parts = self._parts()
         rows = Rows(self.name, {"time": pa.array([int(parts["open"]) / 1e3, int(parts["close"]) / 1e3])}, None, parts)
         return read_times(rows, feed.mapping.table[0], feed.zone_of(feed.mapping.table[0], rows)) - np.array([0, 1])
@@ -111,7 +114,9 @@ class _Levels:
     """The order book file's first level, handed out in the message file's block sizes."""
 
     def __init__(self, blocks: Iterator[Rows]) -> None:
-        self._blocks, self._held, self._read = blocks, np.empty((len(_BOOK), 0)), 0
+        self._blocks = blocks
+        self._held = np.empty((len(_BOOK), 0))
+        self._read = 0
         self.skipped = 0
 
     def take(self, number: int) -> dict[str, pa.Array] | None:
@@ -120,7 +125,8 @@ class _Levels:
             rows = next(self._blocks, None)
             if rows is None:
                 return None
-            self._read, self.skipped = self._read + len(rows), self.skipped + rows.skipped
+            self._read = self._read + len(rows)
+            self.skipped = self.skipped + rows.skipped
             parts.append(np.array([rows.floats(name) for name in _BOOK]))
             for name, values in zip(_BOOK, parts[-1], strict=True):
                 rows.require(values >= 0 if "size" in name else ~np.isnan(values), name, "not a price or a size")
@@ -136,7 +142,7 @@ def is_named_so(file: File) -> bool:
 
 
 def pair_up(files: Sequence[File]) -> list[Unit]:
-    """Halves by name. A loose half that was given alone finds the other in its folder."""
+    """Pair message and order book files by name. A loose half that was given alone finds the other in its folder."""
     pairs: dict[str, list[File]] = {}
     for file in files:
         pairs.setdefault(_HALF.sub(r"_\2", file.name), []).append(file)
