@@ -14,7 +14,9 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLoca
 
 from lobhawkes.base.times import duration
 
-BLUE, RED, GREY = "#1f5fa8", "#c0392b", "#777777"
+BLUE = "#1f5fa8"
+RED = "#c0392b"
+GREY = "#777777"
 _FAMILIES = ("Blues", "Oranges", "Greens", "Purples", "Greys", "RdPu")
 Colour = tuple[float, float, float, float]
 
@@ -31,14 +33,17 @@ def panels(
     legend: float = 0.0,
     count: int | None = None,
 ) -> tuple[Figure, list[Axes]]:
-    """A grid of axes, with room around each for its labels and on the right for one legend."""
+    """Make a grid of axes, with room around each for its labels and on the right for one legend."""
     above = 0.38
-    cell_width, cell_height = left + width + right, below + height + above
-    total_width, total_height = columns * cell_width + legend, rows * cell_height
+    cell_width = left + width + right
+    cell_height = below + height + above
+    total_width = columns * cell_width + legend
+    total_height = rows * cell_height
     figure = Figure(figsize=(total_width, total_height), dpi=100)
     axes = []
     for row, column in list(np.ndindex(rows, columns))[:count]:
-        x, y = column * cell_width + left, (rows - 1 - row) * cell_height + below
+        x = column * cell_width + left
+        y = (rows - 1 - row) * cell_height + below
         axis = figure.add_axes((x / total_width, y / total_height, width / total_width, height / total_height))
         axis.locator_params(nbins=4)
         axis.spines[["top", "right"]].set_visible(False)
@@ -56,12 +61,12 @@ def label(axis: Axes, title: str = "", x: str = "", y: str = "") -> None:
 
 
 def text(name: str) -> str:
-    """A user's name, short enough to fit and never read as mathematics."""
+    """Return a user's name so that it is short enough to fit, and is never read as mathematics."""
     return (name if len(name) <= 16 else f"{name[:8]}…{name[-7:]}").replace("$", r"\$")
 
 
 def colours(count: int, family_size: int = 0) -> list[Colour]:
-    """One hue per type and a darker shade for each larger size; or else evenly spread hues."""
+    """Choose one hue for each type and a darker shade for each larger size, or else evenly spread hues."""
     if family_size > 1 and 1 < count // family_size <= len(_FAMILIES):
         shades = np.linspace(0.42, 0.95, family_size)
         return [colormaps[family](shade) for family in _FAMILIES[: count // family_size] for shade in shades]
@@ -106,7 +111,7 @@ def log_axis(axis: Axes, which: str, low: float, high: float, most: int = 6) -> 
 
 
 def signed_axis(axis: Axes, low: float, high: float, linear: float) -> None:
-    """Linear within ±`linear` and logarithmic beyond, with a line at zero."""
+    """Make the y axis linear within ±`linear` and logarithmic beyond, with a line at zero."""
     axis.axhline(0, color="black", linewidth=0.6)
     largest = max(high, -low, 1e-12)
     linear = max(linear, largest * 1e-7)
@@ -116,7 +121,8 @@ def signed_axis(axis: Axes, low: float, high: float, linear: float) -> None:
         axis.yaxis.set_major_formatter(FuncFormatter(_short))
         return
     axis.set_yscale("symlog", linthresh=linear)
-    low, high = min(low * 1.3, -0.5 * linear), max(high * 1.3, linear)
+    low = min(low * 1.3, -0.5 * linear)
+    high = max(high * 1.3, linear)
     axis.set_ylim(low, high)
     decades = 10.0 ** (np.ceil(np.log10(0.4 * linear)) + np.arange(9))
     stride = 1 + (np.sum(decades <= high) + np.sum(decades <= -low)) // 9
@@ -140,7 +146,7 @@ def _short(value: float, _: object = None) -> str:
 
 
 def name_ticks(axis: Axes, names: Sequence[str], most: int = 48) -> None:
-    """Names along the x axis, upright if they fit."""
+    """Put names along the x axis, upright if they fit."""
     stride = -(-len(names) // most)
     shown = list(map(text, names))[::stride]
     inches = axis.get_position().width * axis.figure.bbox.width / axis.figure.dpi
@@ -149,5 +155,5 @@ def name_ticks(axis: Axes, names: Sequence[str], most: int = 48) -> None:
 
 
 def room_for(names: Sequence[str]) -> float:
-    """Inches for the longest name beside an axis, and the axis label."""
+    """Return the inches that the longest name and the axis label need beside an axis."""
     return 0.42 + 0.078 * max(len(text(name)) for name in names)

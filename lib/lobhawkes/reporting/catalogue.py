@@ -14,7 +14,10 @@ from lobhawkes.reporting import comparing, curves, descriptive, diagnostics, hea
 from lobhawkes.settings import LIKELIHOOD
 
 _GREY = "Grey cells cannot be told from zero at 95%."
-_MOST_PANELS, _FITS_TWO_MATRICES = 12, 12
+_MOST_PANELS = 12
+"""More panels than this are too small to read."""
+_FITS_TWO_MATRICES = 12
+"""Two matrices of up to this many components fit side by side."""
 _MEANINGS = {
     "norms": "A norm is the number of target events that one source event triggers directly.",
     "rescaled_norms": "A rescaled norm is the share of the target's events that the source triggers.",
@@ -27,11 +30,11 @@ class Plot:
     caption: str
     draw: Callable[[], Figure]
     in_page: bool = True
-    """False where the explorer shows the same."""
+    """This is false where the explorer shows the same."""
 
 
 def all_plots(study: Study) -> dict[str, list[Plot]]:
-    """By section: "data", then each model."""
+    """List a study's plots by section: first "data", and then each model."""
     sections = {"data": list(_data_plots(study))}
     for name, one in study.models.items():
         in_page = [*_joint_plots(one), *_likelihood_plots(one), *_diagnostic_plots(study, one)]
@@ -40,7 +43,7 @@ def all_plots(study: Study) -> dict[str, list[Plot]]:
 
 
 def explored_plots(one: ModelStudy) -> list[Plot]:
-    """A model's kernels and norms, which the page leaves to the explorer."""
+    """List the plots of a model's kernels and norms, which the page leaves to the explorer."""
     return _named_after(one, [replace(plot, in_page=False) for plot in (*_kernel_plots(one), *_norm_plots(one))])
 
 
@@ -66,7 +69,8 @@ def _data_plots(study: Study) -> Iterator[Plot]:
 
 
 def _kernel_plots(one: ModelStudy) -> Iterator[Plot]:
-    fit, draw = one.fit, partial(curves.kernels, one.fit, reaction_s=one.reaction_s)
+    fit = one.fit
+    draw = partial(curves.kernels, one.fit, reaction_s=one.reaction_s)
     present = [component for component, events in zip(one.model.axes, fit.events, strict=True) if events]
     yield Plot(
         "conditional-laws",
@@ -86,14 +90,16 @@ def _kernel_plots(one: ModelStudy) -> Iterator[Plot]:
 
 
 def _norm_plots(one: ModelStudy) -> Iterator[Plot]:
-    fit, draw = one.fit, partial(heatmaps.norms, one.fit)
+    fit = one.fit
+    draw = partial(heatmaps.norms, one.fit)
     if len(fit.components) <= _FITS_TWO_MATRICES:
         yield Plot("norms", f"{' '.join(_MEANINGS.values())} {_GREY}", partial(draw, list(_MEANINGS)))
     else:
         for quantity, meaning in _MEANINGS.items():
             yield Plot(quantity.replace("_", "-"), f"{meaning} {_GREY}", partial(draw, quantity))
     if one.model.name == "book" and len(one.model.members) == 1:
-        sides, names = np.array([component.type.side for component in one.model.axes]), np.array(fit.components)
+        sides = np.array([component.type.side for component in one.model.axes])
+        names = np.array(fit.components)
         for side, name in ((ASK, "ask"), (BID, "bid")):
             if fit.events[sides == side].any() and fit.events[sides == ASK].any():
                 quadrant = partial(

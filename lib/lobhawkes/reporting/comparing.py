@@ -16,7 +16,7 @@ def norms_side_by_side(
     titles: Sequence[str] = ("A: rescaled norms", "B: rescaled norms"),
     quantity: str = "rescaled_norms",
 ) -> Figure:
-    """On one scale of colours."""
+    """Draw two fits' norms side by side, on one scale of colours."""
     names = first.components
     figure, axes = heatmaps.matrix_panels(2, names, names)
     limit = max(float(np.abs(np.nan_to_num(getattr(fit, quantity))).max(initial=1e-3)) for fit in (first, second))
@@ -27,7 +27,7 @@ def norms_side_by_side(
 
 
 def durations_before_and_after(first: list[dict[str, Any]], second: list[dict[str, Any]]) -> Figure:
-    """From the rows of two runs' `durations_log` tables."""
+    """Draw two runs' durations, from the rows of their `durations_log` tables."""
     kinds = [
         kind
         for kind in ("events", "trades")

@@ -16,21 +16,23 @@ from lobhawkes.reporting.decades import Curves
 from lobhawkes.reporting.heatmaps import positions
 
 CURVES_PER_PANEL = 3
+"""More curves than this hide each other's bands."""
 _SMALL_NORM = 0.02
+"""This is added to each error when norms are ranked, so that a tiny but precise one does not come first."""
 _MOST_COLUMNS = 4
 Pair = tuple[int, int]
-"""A target and a source."""
+"""A pair is a target and a source."""
 
 
 @dataclass(frozen=True)
 class Panel:
     title: str
     pairs: dict[str, Pair]
-    """By label."""
+    """The pairs are listed by label."""
 
 
 def strongest(process: HawkesProcess, title: str, pairs: dict[str, Pair]) -> Panel:
-    """Of some pairs, the few whose norms are the surest, of either sign."""
+    """Make a panel of the few pairs whose norms are the surest, of either sign."""
     sizes = np.abs(process.norms)
     if isinstance(process, Fit):
         sizes = sizes / (np.nan_to_num(process.stderr("norms")) + _SMALL_NORM)
@@ -61,7 +63,7 @@ def kernels(
     cumulative: bool = False,
     reaction_s: float | None = None,
 ) -> Figure:
-    """A panel for each target, or each source, with its strongest kernels as mass per decade: area is norm.
+    """Draw a panel for each target or source, with its strongest kernels as mass per decade, so that area is norm.
 
     Parameters
     ----------
@@ -92,7 +94,7 @@ def kernels(
 
 
 def cumulative_kernels(process: HawkesProcess) -> Figure:
-    """How the norms build up with the lag: on the diagonal, and from the source with the widest effect.
+    """Draw how the norms build up with the lag: on the diagonal, and from the source with the widest effect.
 
     Parameters
     ----------
@@ -133,7 +135,7 @@ def kernel_panels(
 
 
 def conditional_laws(fit: Fit, target: str | None = None) -> Figure:
-    """The strongest laws on the diagonal, and of one target, over all observed lags, with 95% bands.
+    """Draw the strongest laws on the diagonal, and of one target, over all observed lags, with 95% bands.
 
     Parameters
     ----------
@@ -151,7 +153,8 @@ def conditional_laws(fit: Fit, target: str | None = None) -> Figure:
     2
     """
     row = positions(fit, [target])[0] if target else int(np.flatnonzero(fit.events)[-1])
-    panels, curves = [_diagonal(fit), _into(fit, row)], decades.conditional_laws(fit)
+    panels = [_diagonal(fit), _into(fit, row)]
+    curves = decades.conditional_laws(fit)
     figure, axes = _grid(panels)
     for axis, panel in zip(axes, panels, strict=True):
         low, high = _draw_curves(axis, curves, panel)
@@ -166,28 +169,32 @@ def _columns(count: int) -> int:
 
 
 def _grid(panels: list[Panel]) -> tuple[Figure, list[Axes]]:
-    columns, labels = _columns(len(panels)), [label for panel in panels for label in panel.pairs]
-    width, right = 3.9 if columns <= 2 else 2.5, canvas.room_for(labels or [""]) - 0.2
+    columns = _columns(len(panels))
+    labels = [label for panel in panels for label in panel.pairs]
+    width = 3.9 if columns <= 2 else 2.5
+    right = canvas.room_for(labels or [""]) - 0.2
     return canvas.panels(
         -(-len(panels) // columns), columns, width=width, height=2.1, right=right, below=0.4, count=len(panels)
     )
 
 
 def _draw_curves(axis: Axes, curves: Curves, panel: Panel) -> tuple[float, float]:
-    """With their names at the right. Returns the least and the greatest value."""
-    lags, colours, bands, shown = curves.lags_s, canvas.colours(len(panel.pairs)), [], [np.zeros(1)]
+    """Draw curves with their names at the right, and return the least and the greatest value."""
+    lags = curves.lags_s
+    colours = canvas.colours(len(panel.pairs))
+    bands = []
+    shown = [np.zeros(1)]
     axis.set_autoscale_on(False)
     for line, ((label, pair), colour) in enumerate(zip(panel.pairs.items(), colours, strict=True)):
-        values, margins = curves.values[pair], curves.margins[pair]
+        values = curves.values[pair]
+        margins = curves.margins[pair]
         axis.plot(lags, values, color=colour, linewidth=1.3, marker="." if len(lags) < 3 else "")
         axis.text(
             1.02, 0.95 - 0.1 * line, canvas.text(label), color=colour, fontsize=8.5, va="top", transform=axis.transAxes
         )
         known = ~np.isnan(values + margins)
-        upper, lower = (
-            np.column_stack([lags, values + margins])[known],
-            np.column_stack([lags, values - margins])[known],
-        )
+        upper = np.column_stack([lags, values + margins])[known]
+        lower = np.column_stack([lags, values - margins])[known]
         bands.append(np.vstack([upper, lower[::-1]]))
         shown.append(np.nan_to_num(values))
     axis.add_collection(PolyCollection(bands, facecolors=colours, alpha=0.16, linewidths=0), autolim=False)

@@ -13,16 +13,19 @@ from lobhawkes.hawkes.uncertainty import critical_value
 from lobhawkes.settings import LIKELIHOOD
 
 _SMOOTHING_DECADES = (0.4, 0.2, 0.1, 0.06)
-_CLEAR_OF_ITS_BAND, _SHARED_ERRORS_FROM_S = 3.0, 1.0
+_CLEAR_OF_ITS_BAND = 3.0
+"""A curve is taken for noise if its mean square is under this many times that of its margins."""
+_SHARED_ERRORS_FROM_S = 1.0
+"""Beyond this lag the errors of neighbouring bins move together, so they add in full."""
 
 
 @dataclass(frozen=True, eq=False)
 class Curves:
     lags_s: np.ndarray
     values: np.ndarray
-    """[target, source, lag]"""
+    """The values are [target, source, lag]."""
     margins: np.ndarray
-    """Half the width of the 95% band. NaN where there is none."""
+    """A margin is half the width of the 95% band, or NaN where there is none."""
 
 
 def _margins(process: HawkesProcess, quantity: str, like: np.ndarray) -> np.ndarray:
@@ -32,7 +35,7 @@ def _margins(process: HawkesProcess, quantity: str, like: np.ndarray) -> np.ndar
 
 
 def _log_edges(process: HawkesProcess) -> np.ndarray:
-    """A cell of a coarse clock stands for its ticks, the first of which is one step after its lower edge."""
+    """Return the logarithms of the cells' edges. A cell of a coarse clock starts one step after its lower edge."""
     edges_s = process.edges_s + (process.clock_ns / NS / 2 if isinstance(process, Fit) else 0)
     return np.log10(np.append(max(edges_s[0], edges_s[1] / 4), edges_s[1:]))
 
@@ -43,19 +46,25 @@ def raw_kernels(process: HawkesProcess) -> Curves:
 
 
 def mass_per_decade(process: HawkesProcess, points_per_decade: int = 12) -> Curves:
-    """Each curve is smoothed until it stands out from its band, in a way that keeps its area the norm."""
+    """Return kernels as mass per decade.
+
+    Each is smoothed until it stands out from its band, and its area stays the norm.
+    """
     widest, *narrower = (_smoothed(process, points_per_decade, width) for width in _SMOOTHING_DECADES)
-    values, margins = widest.values, widest.margins
+    values = widest.values
+    margins = widest.margins
     for curves in narrower:
         is_noise = (curves.values**2).sum(axis=-1, keepdims=True) < _CLEAR_OF_ITS_BAND * (curves.margins**2).sum(
             axis=-1, keepdims=True
         )
-        values, margins = np.where(is_noise, values, curves.values), np.where(is_noise, margins, curves.margins)
+        values = np.where(is_noise, values, curves.values)
+        margins = np.where(is_noise, margins, curves.margins)
     return Curves(widest.lags_s, values, margins)
 
 
 def _smoothed(process: HawkesProcess, points_per_decade: int, decades: float) -> Curves:
-    cells, widths_s = _log_edges(process), np.diff(process.edges_s)
+    cells = _log_edges(process)
+    widths_s = np.diff(process.edges_s)
     edges = np.linspace(cells[0], cells[-1], max(round((cells[-1] - cells[0]) * points_per_decade), 2) + 1)
     spread = np.hypot(decades, np.diff(cells) / 2)
     shares = np.diff(ndtr((edges[:, None] - (cells[1:] + cells[:-1]) / 2) / spread), axis=0)
@@ -68,9 +77,10 @@ def _smoothed(process: HawkesProcess, points_per_decade: int, decades: float) ->
 
 
 def cumulative(process: HawkesProcess, points_per_decade: int = 12) -> Curves:
-    """It ends at the norm."""
+    """Return the cumulative kernels, each of which ends at its norm."""
     steps = np.floor(np.log10(process.edges_s[1:]) * points_per_decade)
-    kept, values = np.flatnonzero(np.diff(steps, append=np.inf)), process.cumulative_kernels
+    kept = np.flatnonzero(np.diff(steps, append=np.inf))
+    values = process.cumulative_kernels
     return Curves(
         process.edges_s[1:][kept], values[..., kept], _margins(process, "cumulative_kernels", values)[..., kept]
     )
@@ -84,7 +94,8 @@ def conditional_laws(fit: Fit, points_per_decade: int = 6) -> Curves:
     def joined(values: np.ndarray) -> np.ndarray:
         return np.add.reduceat(values, starts, axis=-1)
 
-    seen_s, margins = joined(widths_s), np.nan_to_num(_margins(fit, "conditional_laws", laws.values)) * widths_s
+    seen_s = joined(widths_s)
+    margins = np.nan_to_num(_margins(fit, "conditional_laws", laws.values)) * widths_s
     # Where a bin holds many pairs its error is that of the day's activity, which its neighbours share.
     margins = np.where(laws.lags_s[starts] > _SHARED_ERRORS_FROM_S, joined(margins), np.sqrt(joined(margins**2)))
     observed = seen_s.any(axis=(0, 1))

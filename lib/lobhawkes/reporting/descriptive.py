@@ -12,7 +12,7 @@ from lobhawkes.reporting import canvas
 
 
 def _inset(axis: Axes) -> Axes:
-    """In the top of a panel, which the caller keeps clear of data."""
+    """Add an inset to the top of a panel, which the caller keeps clear of data."""
     inset = axis.inset_axes((0.58, 0.68, 0.4, 0.3))
     inset.tick_params(labelsize=7, length=2, pad=1)
     return inset
@@ -22,7 +22,8 @@ def durations(facts: Descriptives, clock_ns: int) -> Figure:
     series = zip(("all events", "trades"), facts.durations, facts.short_durations, strict=True)
     shown = [(name, counts[1:], short) for name, counts, short in series if counts[1:].any()]
     figure, axes = canvas.panels(1, len(shown), width=4.4, height=3.1)
-    edges, step = described.LOG_EDGES_NS / 1e9, described.linear_step_ns(clock_ns) / 1e9
+    edges = described.LOG_EDGES_NS / 1e9
+    step = described.linear_step_ns(clock_ns) / 1e9
     # A bin that holds no tick of the clock is joined to the next.
     ticks = described.LOG_EDGES_NS // clock_ns
     kept = np.flatnonzero(np.diff(ticks, prepend=-1))
@@ -36,7 +37,8 @@ def durations(facts: Descriptives, clock_ns: int) -> Figure:
         axis.set_ylim(0, 1.85 * max(density.max(), 1e-3))
         canvas.label(axis, f"Between {name}", "duration", "share per decade")
         if short.any():
-            inset, span = _inset(axis), described.LINEAR_BINS * step
+            inset = _inset(axis)
+            span = described.LINEAR_BINS * step
             inset.stairs(short, np.arange(len(short) + 1) * step, fill=True, color=canvas.RED)
             inset.set_xticks([0, span / 2, span], ["0", duration(span / 2), duration(span)])
             inset.set_yticks([0, short.max()], ["0", f"{short.max():,}"])
@@ -44,7 +46,8 @@ def durations(facts: Descriptives, clock_ns: int) -> Figure:
 
 
 def trade_sizes(facts: Descriptives) -> Figure:
-    sizes, shares = facts.signed_sizes, facts.signed_size_counts / facts.signed_size_counts.sum()
+    sizes = facts.signed_sizes
+    shares = facts.signed_size_counts / facts.signed_size_counts.sum()
     absolute, index = np.unique(np.abs(sizes), return_inverse=True)
     pooled = np.bincount(index, shares)
     reach = absolute[np.argmax(np.cumsum(pooled) >= 0.99)]
@@ -82,7 +85,8 @@ def autocorrelations(facts: Descriptives) -> Figure:
 
 
 def event_counts(one: ModelStudy) -> Figure:
-    names, several = one.fit.components, len(one.days) > 1
+    names = one.fit.components
+    several = len(one.days) > 1
     figure, axes = canvas.panels(
         1, 1 + several, width=4.4, left=0.95, below=max(canvas.room_for(names), 0.95 * several)
     )

@@ -16,10 +16,11 @@ from lobhawkes.hawkes.wiener_hopf.size_effects import Factorised
 from lobhawkes.reporting import canvas, heatmaps
 
 _MOST_PANELS = 12
+"""More panels than this are too small to read."""
 
 
 def exogenous_ratios(fit: Fit, difference: np.ndarray | None = None) -> Figure:
-    """Each component's baseline over its mean intensity, with 95% intervals.
+    """Draw each component's baseline over its mean intensity, with 95% intervals.
 
     Parameters
     ----------
@@ -77,8 +78,10 @@ def robustness(one: ModelStudy, baseline_window: str) -> Figure:
 
 
 def factorised(one: ModelStudy, fitted: Factorised) -> Figure:
-    """Each type's effect on itself under the factorised model, and what the sizes' own kernels look like."""
-    model, fit, sizes = one.model, one.wiener_hopf, one.model.members[0]
+    """Draw each type's effect on itself under the factorised model, and what the sizes' own kernels look like."""
+    model = one.model
+    fit = one.wiener_hopf
+    sizes = one.model.members[0]
     figure, axes = canvas.panels(
         1, 3, width=2.7, below=canvas.room_for(sizes.size_labels), legend=canvas.legend_width(model.types)
     )
@@ -123,7 +126,7 @@ def support(curve: SupportCurve, support_s: float) -> Figure:
 
 
 def state_factors(fit: Fit, state: StateFactors) -> Figure:
-    """Each target's factor against each variable, averaged over the others by the events in each state."""
+    """Draw each target's factor against each variable, averaged over the others by the events in each state."""
     all_ranges = state.bins.ranges()
     shape = len(fit.components), *map(len, all_ranges.values())
     events, expected = (values[:, :-1].reshape(shape) for values in (state.events, ratio(state.events, state.factors)))
@@ -147,10 +150,12 @@ def state_factors(fit: Fit, state: StateFactors) -> Figure:
 
 
 def periods(one: ModelStudy) -> Figure:
-    names, membership = [period.name for period in one.periods], one.model.membership
+    names = [period.name for period in one.periods]
+    membership = one.model.membership
     figure, axes = canvas.panels(1, 3, width=2.7, below=0.85, legend=canvas.legend_width(one.model.types))
     axes[0].plot([period.process.spectral_radius for period in one.periods], color="black", marker=".")
-    own, exogenous = [], []
+    own = []
+    exogenous = []
     for period in one.periods:
         rates = period.rates @ membership
         triggered = membership.T @ np.nan_to_num(period.process.norms * period.rates) @ membership
@@ -168,10 +173,11 @@ def periods(one: ModelStudy) -> Figure:
 
 
 def residuals(one: ModelStudy, score: Score) -> Figure:
-    """QQ plots of the time-rescaled residuals: a panel per type and a curve per size."""
+    """Draw QQ plots of the time-rescaled residuals, with a panel for each type and a curve for each size."""
     model = one.model
     probabilities = 1 - np.geomspace(0.995, 1e-3, 60)
-    expected, quantiles = -np.log1p(-probabilities), score.quantiles(probabilities)
+    expected = -np.log1p(-probabilities)
+    quantiles = score.quantiles(probabilities)
     types = np.flatnonzero(score.events @ model.membership)[:_MOST_PANELS]
     sizes = max(model.members, key=lambda member: member.bins)
     colours = canvas.colours(sizes.bins, sizes.bins)
@@ -193,7 +199,7 @@ def residuals(one: ModelStudy, score: Score) -> Figure:
 
 
 def against_truth(fit: Fit, truth: HawkesProcess) -> Figure:
-    """For simulated data: a quarter of the norms beside the truth, and three kernels over it."""
+    """Draw a quarter of a simulation's norms beside the truth, and three kernels over it."""
     names = fit.components[: len(fit.components) // 2]
     block = slice(0, len(names))
     figure, axes = canvas.panels(1, 3, width=3.9, height=3.9, left=0.75, right=0.75, below=0.65)

@@ -25,7 +25,7 @@ def saved(figure: Figure, kind: str) -> bytes:
 
 
 def draw(plot: Plot) -> dict[str, bytes]:
-    """Its files, by name. They look the same whatever style the caller has set."""
+    """Return a plot's files, by name. They look the same whatever style the caller has set."""
     with style.context(["default", {"pdf.compression": 1}]), _collecting_afterwards():
         figure = plot.draw()
         return {f"{plot.name}.{kind}": saved(figure, kind) for kind in ("png", "pdf")}
@@ -33,7 +33,7 @@ def draw(plot: Plot) -> dict[str, bytes]:
 
 @contextmanager
 def _collecting_afterwards() -> Iterator[None]:
-    """A figure is very many small objects, which the collector would otherwise visit again and again."""
+    """Pause the garbage collector, which would otherwise visit a figure's many small objects again and again."""
     enabled = gc.isenabled()
     gc.disable()
     try:
@@ -44,7 +44,7 @@ def _collecting_afterwards() -> Iterator[None]:
 
 
 def _serve() -> None:
-    """Draws the plot of each name that it is sent. A name comes with its batch of plots, unless that came before."""
+    """Draw the plot of each name that is sent. A name comes with its batch of plots, unless that came before."""
     warm = Figure()
     warm.add_subplot().set_title("Loads the fonts and both backends while the caller is still solving")
     for kind in ("png", "pdf"):

@@ -15,9 +15,14 @@ from lobhawkes.reporting.questions.leader import clearest_first
 
 Json = dict[str, Any]
 _KINDS = ("norms", "rescaled_norms", "total_effects")
-_FULL_POINTS, _LIGHT_POINTS, _MOST_PAIRS_IN_FULL = 12, 3, 1000
-"""Points per decade. Unsmoothed kernels come only with the full number."""
+_FULL_POINTS = 12
+"""A curve in the explorer has this many points for each decade of lag."""
+_LIGHT_POINTS = 3
+"""In a page of many series it has this many, to keep the file small."""
+_MOST_PAIRS_IN_FULL = 1000
+"""Up to this many pairs, the explorer has the full number of points for each decade, and the unsmoothed kernels."""
 _LARGEST_HALF = 65_000
+"""Half precision holds numbers up to a little above this."""
 
 
 def _packed(values: np.ndarray, kind: str = "<f4") -> str:
@@ -25,7 +30,7 @@ def _packed(values: np.ndarray, kind: str = "<f4") -> str:
 
 
 def _curves(curves: decades.Curves, *, per_second: bool = False) -> Json:
-    """In half precision. What is per second is stored times its lag, which keeps it in range."""
+    """Pack curves in half precision. What is per second is stored times its lag, which keeps it in range."""
     scale = curves.lags_s if per_second else 1
     values, margins = (
         _packed(np.clip(one * scale, -_LARGEST_HALF, _LARGEST_HALF), "<f2") for one in (curves.values, curves.margins)
@@ -92,7 +97,7 @@ def series_view(study: Study, *, light: bool) -> Json:
 
 
 def as_script_text(view: Json) -> str:
-    """JSON that cannot end its script element, or open a comment in it."""
+    """Return JSON that cannot end its script element, or open a comment in it."""
     return (
         json.dumps(view, separators=(",", ":")).replace("<", "\\u003c").replace(">", "\\u003e").replace("&", "\\u0026")
     )

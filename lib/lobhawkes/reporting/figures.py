@@ -28,14 +28,14 @@ Files = dict[str, bytes]
 class Figures:
     files: Files
     captions: dict[str, dict[str, str]]
-    """By section, then name: the figures that the page shows."""
+    """The page shows these figures, by section and then by name."""
 
 
 @dataclass(frozen=True)
 class _Request:
     plot: Plot
     batch: bytes
-    """The plots that were offered with it, pickled by name. They share their fits, which so travel once."""
+    """These plots were offered with it, and are pickled by name. They share their fits, which so travel once."""
 
 
 class Drawing:
@@ -48,7 +48,7 @@ class Drawing:
         self._serving = [pool.submit(self._serve, helper) for helper in helpers]
 
     def offer_model(self, one: ModelStudy) -> None:
-        """The plots that need nothing of the other models."""
+        """Offer the plots that need nothing of the other models."""
         if self._serving:
             from lobhawkes.reporting.catalogue import explored_plots
 
@@ -61,7 +61,7 @@ class Drawing:
         self._offer(reversed(plots))  # the book's large figures come last in the list, and are started first
 
     def finish(self, study: Study, left_out: LeftOut) -> Figures:
-        """Joins the helpers, and draws whatever they have not, or failed to."""
+        """Wait for the helpers, and draw whatever they have not, or failed to."""
         from lobhawkes.reporting.catalogue import all_plots
         from lobhawkes.reporting.drawing import draw
 
@@ -85,7 +85,7 @@ class Drawing:
         return Figures(files, captions)
 
     def stop(self) -> None:
-        """Each helper ends with the plot that it has."""
+        """Tell each helper to end with the plot that it has."""
         list(self._withdrawn())
         for _ in self._serving:
             self._waiting.put(None)

@@ -21,7 +21,7 @@ from lobhawkes.reporting import canvas
 
 _TITLES = {"norms": "Norms", "rescaled_norms": "Rescaled norms", "total_effects": "Total effects"}
 _BAR_COLOURS = 33
-"""With fifty or more, matplotlib would draw a PDF's bar a second time, as an image."""
+"""With fifty colours or more, matplotlib would draw a PDF's bar a second time, as an image."""
 _UNSURE = (0.86, 0.86, 0.86, 1.0)
 
 
@@ -32,7 +32,7 @@ def norms(
     sources: Sequence[str] | None = None,
     targets: Sequence[str] | None = None,
 ) -> Figure:
-    """Heat maps of a process's norms. For a fit, what may be zero is grey.
+    """Draw heat maps of a process's norms. For a fit, what may be zero is grey.
 
     Parameters
     ----------
@@ -53,7 +53,8 @@ def norms(
     quantities = [quantities] if isinstance(quantities, str) else quantities
     if unknown := [quantity for quantity in quantities if quantity not in _TITLES]:
         raise SettingsError(f"cannot draw {unknown[0]!r}: choose from {', '.join(_TITLES)}")
-    sources, targets = sources or process.components, targets or process.components
+    sources = sources or process.components
+    targets = targets or process.components
     chosen = np.ix_(positions(process, targets), positions(process, sources))
     figure, axes = matrix_panels(len(quantities), sources, targets)
     for axis, quantity in zip(axes, quantities, strict=True):
@@ -92,14 +93,15 @@ def draw_matrix(
     title: str,
     limit: float | None = None,
 ) -> None:
-    """Colour follows the signed square root, so that weak inhibition shows beside strong excitation."""
+    """Draw a matrix. Colour follows the signed square root, so that weak inhibition shows beside strong excitation."""
     known = ~np.isnan(values)
     shown = known & ~unsure
     limit = limit or float(np.abs(values[shown if shown.any() else known]).max(initial=1e-3))
     shade = np.clip(_signed_root(values / limit), -1, 1)
     palette = colormaps["RdBu_r"]
     colours = palette(np.nan_to_num(shade) / 2 + 0.5)
-    colours[unsure], colours[~known] = _UNSURE, 1.0
+    colours[unsure] = _UNSURE
+    colours[~known] = 1.0
     rows, columns = values.shape
     axis.imshow(colours, aspect="auto", interpolation="none")
     canvas.name_ticks(axis, sources, most=96)
@@ -108,7 +110,8 @@ def draw_matrix(
     axis.spines[:].set_visible(False)
     canvas.label(axis, title, "source", "target")
 
-    box, figure_width = axis.get_position(), axis.figure.bbox.width / axis.figure.dpi
+    box = axis.get_position()
+    figure_width = axis.figure.bbox.width / axis.figure.dpi
     points = min(box.width * figure_width * 72 / max(rows, columns) / 3.5, 9.5)
     if points >= 4:
         ink = np.where(unsure | ~known, 0.45, np.abs(np.nan_to_num(shade)) > 0.65).ravel()
@@ -147,7 +150,7 @@ def _note(value: float, roomy: bool) -> str:
 
 @lru_cache(maxsize=4096)
 def _outline(note: str) -> Path:
-    """Centred, at a font size of one."""
+    """Return the outline of some text, centred and at a font size of one."""
     path = TextPath((0, 0), note, size=1)
     middle = (path.vertices[:, 0].min() + path.vertices[:, 0].max()) / 2  # type: ignore[index,call-overload]
     return Path(path.vertices - np.array([middle, 0.36]), path.codes)

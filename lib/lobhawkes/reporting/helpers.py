@@ -11,15 +11,16 @@ Helper = subprocess.Popen[bytes]
 
 
 class Helpers:
-    """Started when they are first wanted, and kept for every series until `close`."""
+    """These processes are started when they are first wanted, and kept for every series until `close`."""
 
     def __init__(self, count: int) -> None:
         self._unstarted = count
         self._running: list[Helper] = []
 
     def start(self) -> list[Helper]:
-        """They take a second or two to get ready, so call this before there is anything to draw."""
-        count, self._unstarted = self._unstarted, 0
+        """Start the helpers. They take a second or two to get ready, so call this before there is anything to draw."""
+        count = self._unstarted
+        self._unstarted = 0
         with suppress(OSError):  # where no process can be started, the caller draws alone
             for _ in range(count):
                 self._running.append(start_module("lobhawkes.reporting.drawing", with_pipes=True))

@@ -9,13 +9,17 @@ from lobhawkes.analysis.influence import influence, instruments_of
 from lobhawkes.hawkes.fit import Fit
 from lobhawkes.reporting import canvas, curves
 
-_MOST_PANELS, _MOST_ARROWS = 6, 40
+_MOST_PANELS = 6
+"""This many of the strongest links between instruments are drawn."""
+_MOST_ARROWS = 40
+"""More arrows than this hide each other."""
 
 
 def cross_kernels(fit: Fit) -> Figure:
-    """A panel for each of the strongest links from one instrument to another."""
+    """Draw a panel for each of the strongest links from one instrument to another."""
     names, member = instruments_of(fit)
-    shares, panels = np.nan_to_num(influence(fit).direct.value[..., 0]), []
+    shares = np.nan_to_num(influence(fit).direct.value[..., 0])
+    panels = []
     for target, source in sorted(permutations(range(len(names)), 2), key=lambda link: -shares[link])[:_MOST_PANELS]:
         pairs = {
             f"{_short(fit, column, names[source])} → {_short(fit, row, names[target])}": (int(row), int(column))

@@ -12,14 +12,15 @@ from lobhawkes.reporting.questions.every import answers_of, what_was_fitted
 class Overview:
     findings: list[str]
     answers: list[str]
-    """The first sentence of each answer."""
+    """These are the first sentence of each answer."""
     warnings: list[str]
-    """Those to act on."""
+    """These are the warnings to act on."""
 
 
 def overview_of(study: Study, left_out: LeftOut) -> Overview:
     """Answer the report's questions for the main model. `left_out` has what the report could not make."""
-    fit, several = study.main.fit, len(study.methods) > 1
+    fit = study.main.fit
+    several = len(study.methods) > 1
     notices = {
         f"{name} model" + (f" by {fit.method}" if several else ""): [
             notice for notice in fit.details.notices if notice.needs_action

@@ -21,8 +21,9 @@ from lobhawkes.settings import Settings
 from lobhawkes.version import VERSION
 
 _MOST_NAMES_IN_A_TITLE = 4
+"""A title counts the instruments where there are more than this."""
 _NOT_SHOWN = ("input", "out", "report_to", "mapping", "master", "json")
-"""Paths would tell a reader of the report about the sender's machine."""
+"""These settings are not shown, since paths would tell a reader of the report about the sender's machine."""
 
 
 @lru_cache
@@ -39,12 +40,12 @@ def _templates() -> Environment:
 
 
 def plotting_library() -> str:
-    """plotly.js, from the installed plotly package."""
+    """Return plotly.js, from the installed plotly package."""
     return resources.files("plotly").joinpath("package_data/plotly.min.js").read_text(encoding="utf-8")
 
 
 def render(template: str, views: Sequence[str], *, library_beside: bool = False, **values: Any) -> str:
-    """`views` come from `explorer.as_script_text`."""
+    """Fill a page's template. `views` come from `explorer.as_script_text`."""
     library = None if library_beside or not views else Markup(plotting_library())
     return (
         _templates()
@@ -71,7 +72,7 @@ def _title(study: Study) -> str:
 def series_html(
     study: Study, overview: Overview, figures: Figures, settings: Settings, run_id: str, *, library_beside: bool
 ) -> bytes:
-    """With `library_beside`, the page loads the plotting library from its own folder, as many pages can."""
+    """Return a series' page. With `library_beside` it loads the plotting library from its folder, as many pages can."""
     views = [explorer.as_script_text(explorer.series_view(study, light=False))]
     values: dict[str, Any] = {
         "overview": overview,

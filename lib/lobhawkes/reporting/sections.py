@@ -22,6 +22,7 @@ from lobhawkes.reporting.words import number
 from lobhawkes.settings import LIKELIHOOD
 
 _MOST_HEADLINES = 5
+"""The top of the page has room for this many figures."""
 _ANSWER_OF_A_PICTURE = {
     **dict.fromkeys(("support", "exogenous", "state"), "reaction"),
     **dict.fromkeys(("cross-kernels", "network"), "leader"),
@@ -68,7 +69,8 @@ def data_details(study: Study, figures: Figures) -> tuple[list[Table], list[Pict
 def model_page(study: Study, one: ModelStudy, figures: Figures) -> ModelPage:
     answers = answers_of(study, one, LeftOut())  # the overview names any that is left out
     name = one.model.name
-    tables_by_answer, pictures_by_answer = defaultdict(list), defaultdict(list)
+    tables_by_answer = defaultdict(list)
+    pictures_by_answer = defaultdict(list)
     for key, table in _model_tables(one):
         tables_by_answer[key].append(table)
     for picture in _pictures(figures, name):
@@ -124,7 +126,7 @@ def _data_tables(study: Study) -> Iterator[Table]:
 
 
 def _model_tables(one: ModelStudy) -> Iterator[tuple[str, Table]]:
-    """Each with the key of the answer that it details."""
+    """Yield a model's tables, each with the key of the answer that it details."""
     if one.lead_lag:
         shares = tables.influence_table(one.fit, one.lead_lag)
         yield (

@@ -36,9 +36,9 @@ class Scatter:
 
     points: list[Point]
     ticks: dict[str, float]
-    """The place of each power of ten, by its label."""
+    """This is the place of each power of ten, by its label."""
     colours: dict[str, str]
-    """The colour of each venue, by its name."""
+    """This is the colour of each venue, by its name."""
 
 
 def share_in_words(series: SeriesFigures) -> str:

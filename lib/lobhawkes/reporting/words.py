@@ -15,6 +15,7 @@ TWO_METHODS = (
     "negative and reach further, to simulate or forecast."
 )
 _FAR_FROM_THE_SHARE = 0.05
+"""A radius this far from the share of reaction needs a word of explanation."""
 _SHORT = {
     **{f"limit orders at the {side}": f"{side} limits" for side in SIDES},
     **{f"cancels at the {side}": f"{side} cancels" for side in SIDES},
@@ -35,15 +36,13 @@ def number(value: float, digits: int = 3) -> str:
 
 
 def with_interval(fit: Fit, quantity: str, index: tuple[int, ...] = ()) -> str:
-    value, (low, high) = (
-        np.asarray(getattr(fit, quantity))[index],
-        (np.asarray(end)[index] for end in fit.interval(quantity)),
-    )
+    value = np.asarray(getattr(fit, quantity))[index]
+    (low, high) = (np.asarray(end)[index] for end in fit.interval(quantity))
     return number(value) + ("" if np.isnan(low) else f" (95% interval {low:.3f} to {high:.3f})")
 
 
 def legend_of(model: Model) -> str:
-    """What the components' short names stand for."""
+    """Say what the components' short names stand for."""
     types = {
         "unsigned": "T is a trade",
         "signed": "S is a sell and B a buy",
@@ -92,5 +91,5 @@ def qualifiers(fit: Fit, *causes: Cause) -> list[str]:
 
 
 def short_type(component: Component) -> str:
-    """Such as "IBM ask limits", for an axis."""
+    """Return words for an axis, such as "IBM ask limits"."""
     return f"{component.instrument} {_SHORT.get(component.type.words, component.type.words)}".strip()

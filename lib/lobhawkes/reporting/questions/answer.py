@@ -10,8 +10,9 @@ from lobhawkes.base.text import decimals_for
 from lobhawkes.hawkes.uncertainty import CLAIMED_AT, Interval
 
 _SHORT_TABLE = 30
-"""A table of more rows is folded."""
+"""A table of more rows than this is folded."""
 MOST_ROWS = 600
+"""The page shows this many rows of a table. The files have them all."""
 
 
 @dataclass(frozen=True)
@@ -43,9 +44,9 @@ class Chart:
     x_title: str
     curves: list[Curve]
     kind: str = "points"
-    """Of these, "lags" has a logarithmic axis of seconds and bands. "points" and "bars" have labels and error bars."""
+    """The kind "lags" has a logarithmic axis of seconds and bands. "points" and "bars" have labels and error bars."""
     y_format: str = ""
-    """As d3 spells it, such as ".0%"."""
+    """The format is as d3 spells it, such as ".0%"."""
 
     def as_json(self) -> dict[str, Any]:
         return vars(self) | {"curves": [curve.as_json() for curve in self.curves]}
@@ -59,7 +60,7 @@ class Table:
 
     @staticmethod
     def of(title: str, columns: dict[str, Sequence[Any]]) -> "Table":
-        """The latest rows of a very long one: the files have them all."""
+        """Make a table. A very long one keeps its latest rows, since the files have them all."""
         rows = list(zip(*columns.values(), strict=True))
         cut = f" (the last {MOST_ROWS} of {len(rows):,} rows)" if len(rows) > MOST_ROWS else ""
         return Table(title + cut, list(columns), rows[-MOST_ROWS:])
@@ -75,7 +76,7 @@ class Answer:
     question: str
     sentence: str
     more: list[str] = field(default_factory=list)
-    """What qualifies it, or adds to it."""
+    """These sentences qualify the answer, or add to it."""
     charts: list[Chart] = field(default_factory=list)
     headlines: list[Headline] = field(default_factory=list)
     table: Table | None = None
@@ -83,13 +84,13 @@ class Answer:
 
 
 def is_clear(interval: Interval, among: int = 1) -> np.ndarray:
-    """Of zero, allowing for how many were looked at."""
+    """Tell which values are clear of zero, allowing for how many were looked at."""
     low, high = interval.ends(1 - (1 - CLAIMED_AT) / among)
     return (low > 0) | (high < 0)
 
 
 def rounded(interval: Interval, index: Any = (), scale: float = 1.0) -> tuple[str, str]:
-    """The value and its 95% interval, to the digits that the interval allows."""
+    """Return the value and its 95% interval, to the digits that the interval allows."""
     value, low, high = (scale * float(np.asarray(one)[index]) for one in (interval.value, *interval.ends()))
     if not np.isfinite(low):
         return f"{value:.2g}", ""

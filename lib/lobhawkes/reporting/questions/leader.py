@@ -8,7 +8,10 @@ from lobhawkes.base.times import duration
 from lobhawkes.hawkes.uncertainty import Interval
 from lobhawkes.reporting.questions.answer import Answer, Chart, Curve, Headline
 
-_MOST_LEADS, _LEAST_EXPLAINED = 3, 0.002
+_MOST_LEADS = 3
+"""The answer names this many of the clearest leads."""
+_LEAST_EXPLAINED = 0.002
+"""A smaller share that other instruments explain is not worth a sentence."""
 _MINUTE_S = 60
 
 
@@ -20,7 +23,9 @@ def answer(_: Study, one: ModelStudy) -> Answer | None:
     if (found := one.lead_lag) is None:
         return None
     leads = clearest_first(found)[:_MOST_LEADS]
-    best, lags_s, (low, high) = leads[0], np.sqrt(found.edges_s[1:] * found.edges_s[:-1]), found.flows.ends()
+    best = leads[0]
+    lags_s = np.sqrt(found.edges_s[1:] * found.edges_s[:-1])
+    (low, high) = found.flows.ends()
     curves = []
     for source, target in ((best.first, best.second), (best.second, best.first)):
         pair = found.instruments.index(target), found.instruments.index(source)
@@ -55,9 +60,11 @@ def _share(interval: Interval, index: tuple[int, ...] = ()) -> str:
 
 
 def _shares(found: LeadLag, leads: list[Lead]) -> list[str]:
-    shares, sentences = found.shares, []
+    shares = found.shares
+    sentences = []
     for lead in leads:
-        first, second = found.instruments.index(lead.first), found.instruments.index(lead.second)
+        first = found.instruments.index(lead.first)
+        second = found.instruments.index(lead.second)
         sentences.append(
             f"As shares, which are larger for the quieter one whoever leads, {lead.first} "
             f"triggers {_share(shares.direct, (second, first, 0))} of {lead.second}'s events, and {lead.second} "

@@ -8,7 +8,9 @@ from lobhawkes.base.times import duration
 from lobhawkes.hawkes.uncertainty import Interval
 from lobhawkes.reporting.questions.answer import Answer, Chart, Curve, Headline, in_words, is_clear, rounded
 
-_QUESTION, _MOST_CURVES = "What does it do to the price?", 6
+_QUESTION = "What does it do to the price?"
+_MOST_CURVES = 6
+"""More curves than this hide each other's bands."""
 
 
 def answer(_: Study, one: ModelStudy) -> Answer | None:
@@ -18,7 +20,8 @@ def answer(_: Study, one: ModelStudy) -> Answer | None:
     lag = int(np.argmin(np.abs(found.lags_s - HEADLINE_LAG_S) + (found.lags_s == 0) * 1e9))
     if not found.families:
         return _by_component(found, lag)
-    first, families = found.families[0], found.families[:_MOST_CURVES]
+    first = found.families[0]
+    families = found.families[:_MOST_CURVES]
     to_bp = 1e4 / abs(found.mids[first.price])
     has_bp = bool(np.isfinite(to_bp))
     by_lag = [_lag_curve("markout", found, first.response), _lag_curve("impact of one more", found, first.impact)]
@@ -54,7 +57,8 @@ def _sentence(found: Impact, one: FamilyImpact, lag: int, among: int) -> str:
     after = duration(found.lags_s[lag])
     if not is_clear(one.impact, among)[lag]:
         return f"No move of the mid-price can be shown {after} after {_name(one)}."
-    impact, spread = float(one.impact.value[lag]), found.spreads[one.price]
+    impact = float(one.impact.value[lag])
+    spread = found.spreads[one.price]
     in_bp = 1e4 * impact / abs(found.mids[one.price])
     measures = [f"{in_bp:.2g} bp"] if np.isfinite(in_bp) else []
     measures += [f"{impact / spread:.0%} of the spread"] if spread else []
@@ -66,7 +70,7 @@ def _sentence(found: Impact, one: FamilyImpact, lag: int, among: int) -> str:
 
 
 def _by_component(found: Impact, lag: int) -> Answer:
-    """Named events have no sides to join."""
+    """Answer for each component, since named events have no sides to join."""
     clear = is_clear(found.impact, found.impact.value[..., lag].size)[..., lag]
     largest = np.argsort(-np.abs(np.nan_to_num(found.impact.value[..., lag])) * (clear + 1e-9), axis=None)[
         :_MOST_CURVES

@@ -65,7 +65,7 @@ def _headlines(one: ModelStudy) -> list[Headline]:
 
 
 def _triggered(fit: Fit) -> np.ndarray:
-    """[cell]: the share of all events that are triggered up to each lag."""
+    """Return the share of all events that are triggered up to the end of each cell."""
     return np.einsum("tsc,s->c", np.nan_to_num(fit.cumulative_kernels), fit.mean_intensity) / fit.mean_intensity.sum()
 
 
@@ -76,17 +76,20 @@ def _half_life_s(fit: Fit) -> float:
 
 
 def _by_lag(one: ModelStudy, resolution_s: float) -> Chart:
-    fit, shown = one.fit, one.fit.edges_s[1:] >= resolution_s * 0.999
+    fit = one.fit
+    shown = one.fit.edges_s[1:] >= resolution_s * 0.999
     curves = [Curve("this fit", fit.edges_s[1:][shown], _triggered(fit)[shown])]
     if (curve := one.wiener_hopf.support_curve) and len(curve.supports_s) > 1:
-        share, margin = 1 - curve.exogenous_share, 2 * curve.exogenous_share_stderr
+        share = 1 - curve.exogenous_share
+        margin = 2 * curve.exogenous_share_stderr
         name = "fits of that support, on an intraday baseline"
         curves.append(Curve(name, curve.supports_s, share, (share - margin, share + margin)))
     return Chart("Share of the flow triggered within each lag", "lag", curves, "lags", ".0%")
 
 
 def _by_type(one: ModelStudy) -> Chart:
-    fit, membership = one.fit, one.model.membership
+    fit = one.fit
+    membership = one.model.membership
     shares = 1 - ratio(np.nan_to_num(fit.baseline) @ membership, fit.mean_intensity @ membership, np.nan)
     names = [words.short_type(fit.axes[int(members.argmax())]) for members in membership.T]
     return Chart("Share of each type that is reaction", "", [Curve("", names, shares)], "bars", ".0%")
@@ -166,7 +169,8 @@ def _tail(fit: Fit) -> str:
 
 def _strongest(fit: Fit, *, shows_inhibition: bool) -> list[str]:
     low, high = fit.interval("norms")
-    across, known = ~np.eye(len(low), dtype=bool), int(np.sum(~np.isnan(high)))
+    across = ~np.eye(len(low), dtype=bool)
+    known = int(np.sum(~np.isnan(high)))
 
     def best(mask: np.ndarray, ranking: np.ndarray) -> tuple[int, int]:
         target, source = np.unravel_index(np.argmax(np.where(mask, ranking, -np.inf)), mask.shape)
@@ -194,7 +198,7 @@ def _effect(fit: Fit, target: int, source: int) -> str:
 
 
 def _not_a_lead(fit: Fit, target: int, source: int) -> str:
-    """A quiet instrument can have the largest norm on a busy one, and still follow it."""
+    """Explain that the largest norm is no lead: a quiet instrument can have it on a busy one, and still follow."""
     components = fit.axes
     if components[source].instrument == components[target].instrument:
         return ""

@@ -9,6 +9,7 @@ from lobhawkes.reporting import words
 from lobhawkes.reporting.questions.answer import Answer, Chart, Curve, Headline, in_words, is_clear, rounded
 
 _MOST_FAMILIES = 6
+"""The chart shows at most this many types of event."""
 
 
 def answer(_: Study, one: ModelStudy) -> Answer | None:
@@ -16,7 +17,8 @@ def answer(_: Study, one: ModelStudy) -> Answer | None:
         return None
     sentences = [_sentence(effect, len(effects)) for effect in effects]
     advice = words.qualifiers(one.fit, Cause.SIZE_BINS)
-    triggered, lags = [], []
+    triggered = []
+    lags = []
     for effect in effects:
         sizes = effect.family.size_words
         triggered.append(Curve(_name(effect), sizes, effect.triggered.value, effect.triggered.ends()))
@@ -30,7 +32,8 @@ def answer(_: Study, one: ModelStudy) -> Answer | None:
         Chart("How much: events that one order triggers directly", "size of the order", triggered),
         Chart("For how long: the lag within which half of them come, in ms", "size of the order", lags),
     ]
-    sentence, more = " ".join([sentences[0], *advice]), [*sentences[1:], words.size_sentence(one)]
+    sentence = " ".join([sentences[0], *advice])
+    more = [*sentences[1:], words.size_sentence(one)]
     return Answer("size", "Does size matter?", sentence, more, charts, _headlines(effects[0], len(effects)))
 
 
@@ -44,7 +47,8 @@ def _ends(effect: SizeEffect) -> tuple[int, int]:
 
 
 def _sentence(effect: SizeEffect, among: int) -> str:
-    (smallest, largest), sizes = _ends(effect), effect.family.size_words
+    (smallest, largest) = _ends(effect)
+    sizes = effect.family.size_words
     figures = (
         f"one of size {sizes[largest]} triggers {in_words(effect.triggered, largest, unit=' events')}, and one of size "
         f"{sizes[smallest]} triggers {in_words(effect.triggered, smallest)}"

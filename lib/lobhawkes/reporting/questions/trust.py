@@ -49,7 +49,8 @@ def interval_sentence(fit: Fit) -> str:
 def methods_sentence(one: ModelStudy) -> str:
     if (other := one.fits.get(LIKELIHOOD)) is None:
         return ""
-    gaps, errors = other.norms - one.wiener_hopf.norms, np.hypot(other.norms_stderr, one.wiener_hopf.norms_stderr)
+    gaps = other.norms - one.wiener_hopf.norms
+    errors = np.hypot(other.norms_stderr, one.wiener_hopf.norms_stderr)
     known = np.isfinite(gaps) & np.isfinite(errors)
     if not known.any():
         return ""
@@ -68,7 +69,8 @@ def _closures(study: Study) -> str:
     found = [(day, end - start) for day, legs in study.notes.items() for one in legs for start, end in one.closures_ns]
     if not found:
         return ""
-    total, days = duration(sum(length for _, length in found) / NS), list(dict.fromkeys(day for day, _ in found))
+    total = duration(sum(length for _, length in found) / NS)
+    days = list(dict.fromkeys(day for day, _ in found))
     return (
         f"{len(found):,} silence(s), of {total} in all, were taken for a closed market and not counted "
         f"({name_days(days)})."
