@@ -38,10 +38,15 @@ from lobhawkes.hawkes.wiener_hopf.size_effects import Factorised, SizeTest, fit_
 from lobhawkes.settings import WIENER_HOPF, Settings
 
 MIN_EVENTS = 50
+"""A model with fewer events than this is not fitted."""
 _MATERIAL = 0.05
-_SIDE_UNKNOWNS, _FEWEST_SIDE_CELLS = 960, 20
+"""Two fits differ if their radius, or their norms on average, differ by more than this."""
+_SIDE_UNKNOWNS = 960
+"""A fit that only serves a comparison is solved on coarser cells, with about this many unknowns, to be quick."""
+_FEWEST_SIDE_CELLS = 20
 """Every fit but the main one joins cells to stay this small, which hardly moves a norm."""
 _CROWDED_BIN = 0.75
+"""Size bins tell little if one of them holds more than this share of the events."""
 
 
 def refuse_too_few_events(totals: ModelTotals) -> None:
@@ -54,7 +59,7 @@ def refuse_too_few_events(totals: ModelTotals) -> None:
 
 
 class ModelAnalysis:
-    """Everything that the report shows of one model, beside its Wiener-Hopf fit."""
+    """This gathers everything that the report shows of one model, beside its Wiener-Hopf fit."""
 
     def __init__(self, totals: ModelTotals, found: Estimate, settings: Settings, fitting: FitSettings) -> None:
         self.model = totals.model
@@ -119,7 +124,7 @@ class ModelAnalysis:
         return fit_factorised(Problem(self._found.problem.moments, self._coarse_cells), self.model.sizes.bins)
 
     def _size_test(self) -> SizeTest | None:
-        """Its sign flips need more groups than a few days are, so there they flip blocks."""
+        """Test whether size matters. The sign flips need more groups than a few days are, so there they flip blocks."""
         assert self.model.sizes is not None
         found = self._found
         if FEW_DAYS <= self.sums.days < BLOCKS and (blocks := self.sums.blocks()):
@@ -139,7 +144,7 @@ class ModelAnalysis:
         return lead_lag(intraday, cells, resolution_ns, pairs)
 
     def _with_other_window(self) -> HawkesProcess:
-        """The window changes only what is slow, so coarse cells show the change, which is added to the fit."""
+        """Solve with the other baseline window. It changes only what is slow, so coarse cells show the change."""
         assert self._totals.other_window is not None
         found = self._found
         cells = self._coarse_cells
@@ -150,7 +155,7 @@ class ModelAnalysis:
         return HawkesProcess(found.fit.baseline + other.baseline - own.baseline, kernels, found.fit.edges_s)
 
     def _periods(self) -> list[Period]:
-        """Each period's sum is released once it is solved."""
+        """Solve each period, and release its sum once that is done."""
         days = Counter(self._totals.period_of[day[:7]] for day in self._totals.days)
         periods = []
         for name in days if len(days) > 1 else ():
@@ -160,13 +165,14 @@ class ModelAnalysis:
         return periods
 
     def _without_sizes(self) -> HawkesProcess:
-        """The rival that `check` scores, smoothed like the fit that it is compared with."""
+        """Return the rival that `check` scores, smoothed like the fit that it is compared with."""
         found = self._found
         if len(self.model.types) == len(self.model.axes):
             return found.fit.smoothed()
         membership = self.model.membership
         pooled = Problem(found.problem.moments.merged(membership), found.problem.cells)
-        solution, groups = pooled.solve(), [group.merged(membership) for group in found.groups]
+        solution = pooled.solve()
+        groups = [group.merged(membership) for group in found.groups]
         process = pooled.process(solution)
         errors = pooled.errors(process, pooled.replicates(groups, solution), len(groups[0].seen) if groups else 0)
         smooth = smoothed(process, errors.by_quantity.get("kernels", np.full_like(process.kernels, np.nan)))
@@ -221,7 +227,7 @@ class ModelAnalysis:
 
 
 def _differs(fit: Fit, other: HawkesProcess) -> bool:
-    """A rare source's norms move with noise alone, so the change is weighed by the sources' rates."""
+    """Tell whether two fits differ. A rare source's norms move with noise alone, so they are weighed by the rates."""
     rates = fit.mean_intensity
     change = np.nansum(np.abs(fit.norms - other.norms) * rates) / rates.sum()
     return bool(max(abs(fit.spectral_radius - other.spectral_radius), change) > _MATERIAL)

@@ -25,9 +25,9 @@ class BookMoves:
     days: int
     tick: float
     price: float
-    """The last one that was quoted."""
+    """This is the last price that was quoted."""
     session_ns: tuple[int, int]
-    """The start and the end of a whole day."""
+    """These are the start and the end of a whole day."""
     moves: np.ndarray
     sums: BookSums
 

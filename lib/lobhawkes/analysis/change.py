@@ -28,6 +28,7 @@ _FEWEST_EVENTS_OF_A_TYPE = 10
 _LEVEL_OF_THE_WEEK = 0.96
 """The latest week is tested at this level, and the four shorter stretches at the next."""
 _LEVEL_OF_FEWER_DAYS = 0.9975
+"""The shorter stretches are tested more strictly, since there are several of them."""
 FALSE_ALARMS = (1 - _LEVEL_OF_THE_WEEK) + (_LATEST_DAYS - 1) * (1 - _LEVEL_OF_FEWER_DAYS)
 """Chance claims a change at most this often, which is 5% of the time."""
 _LEVEL_OF_A_DAY = 0.998
@@ -35,7 +36,7 @@ _LEVEL_OF_A_DAY = 0.998
 _LEAST_DIFFERENCE = 0.02
 """A smaller difference of shares is not worth a word, however clear it is."""
 _LARGEST_AUTOCORRELATION = 0.6
-"""The largest that real series have shown. A larger estimate comes from a change among the earlier days."""
+"""This is the largest that real series have shown. A larger estimate comes from a change among the earlier days."""
 
 
 def share_of_day(day: DayCounts, local: Moments, fitted_ns: int, membership: np.ndarray) -> float:
@@ -73,7 +74,7 @@ class DailyShares:
     shares: np.ndarray
     is_unusual: np.ndarray
     comparison: Comparison | None
-    """None where the days are too few."""
+    """There is no comparison where the days are too few."""
 
     @property
     def has_changed(self) -> bool | None:

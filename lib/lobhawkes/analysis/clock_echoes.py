@@ -13,7 +13,10 @@ from lobhawkes.counting.grid import Grid
 from lobhawkes.hawkes.wiener_hopf.moments import Moments
 
 PERIODS_S = (1, 2, 5, 10, 15, 30, 60, 300, 900)
-"""The periods of timers. One that fires more often within the support gives as much flow in each direction."""
+"""These are the periods of timers.
+
+One that fires more often within the support gives as much flow in each direction.
+"""
 _CLEAR_OF_NOISE = 3.0
 """An echo counts once it has this many standard errors."""
 _FEWEST_ROWS_BESIDE = 10
@@ -24,7 +27,7 @@ _FEWEST_ROWS_BESIDE = 10
 class Echo:
     period_s: float
     flow: float
-    """The excess of pairs, per second of observed time."""
+    """This is the excess of pairs, per second of observed time."""
     stderr: float
 
 
@@ -45,20 +48,23 @@ class CrossPairs:
     grid: Grid
     widths_s: np.ndarray
     excess: np.ndarray
-    """[row, source instrument, target instrument]: the pairs beyond chance, per second of observed time."""
+    """These are the pairs beyond chance per observed second, as [row, source instrument, target instrument]."""
     rates: np.ndarray
     observed_s: float
 
     @staticmethod
     def of(total: Moments, membership: np.ndarray, grid: Grid, clock_ns: int) -> "CrossPairs":
-        """`membership[component, instrument]` is 1 where the component is that instrument's."""
+        """Merge the pairs by instrument.
+
+        `membership[component, instrument]` is 1 where the component is that instrument's.
+        """
         merged = total.merged(membership)
         excess = merged.response * merged.rates[:, None]
         return CrossPairs(grid, grid.widths_s(clock_ns), excess, merged.rates, merged.observed_s)
 
     @property
     def longest_period_s(self) -> float:
-        """The longest period whose echo the counted lags can show, or zero."""
+        """Return the longest period whose echo the counted lags can show, or zero."""
         return max((period_s for period_s in PERIODS_S if 1.5 * period_s * NS <= self.grid.edges[-1]), default=0)
 
     def echoes(self, source: int, target: int, reach_s: float) -> list[Echo]:

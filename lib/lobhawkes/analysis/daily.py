@@ -14,7 +14,10 @@ from lobhawkes.hawkes.wiener_hopf.estimate import Estimate
 from lobhawkes.settings import Settings
 
 Sums = dict[str, np.ndarray]
-"""A day's arrays. Where they are used by group, each is [block of the day, component, ...], and adds over both."""
+"""These are a day's arrays.
+
+Where they are used by group, each is [block of the day, component, ...], and adds over both.
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,13 +27,13 @@ class DailySums:
     model: Model
     found: Estimate
     days: Mapping[str, Sums]
-    """Those that have the sums."""
+    """These are the days that have the sums."""
     days_of_groups: Sequence[Sequence[str]]
     by_block: bool
 
     @cached_property
     def groups(self) -> list[Sums]:
-        """The sums without the axis of blocks: one for each group that the norms' errors leave out in turn."""
+        """Return the sums without the axis of blocks, one for each group that the norms' errors leave out in turn."""
         return by_group(self.days, self.days_of_groups, by_block=self.by_block)
 
 
@@ -39,20 +42,21 @@ class DailyAnalysis:
     name: str
     is_asked: Callable[[Settings], bool]
     of_day: Callable[[Stream, Sequence[Day], Model], Sums | None]
-    """From a model's events, each instrument's day and the model. None if the day cannot serve."""
+    """This makes the sums from a model's events, each instrument's day and the model, or None if the day cannot serve.
+    """
     why_none: str
-    """For a series that no day serves."""
+    """This reason is given for a series that no day serves."""
     finish: Callable[[DailySums], Any]
     table_names: tuple[str, ...]
     tables: Callable[[Any], Iterator[tuple[str, pa.Table]]]
     only_model: str | None = None
-    """The name of the one model that it is made for, unless it is for all."""
+    """This names the one model that the analysis is made for, unless it is for all."""
     subject: str | None = None
-    """What a sentence calls it, where that is not its name."""
+    """This is what a sentence calls the analysis, where that is not its name."""
 
 
 def by_group(days: Mapping[str, Sums], groups: Sequence[Sequence[str]], *, by_block: bool) -> list[Sums]:
-    """A day that lacks the sums adds nothing to its group."""
+    """Add the days' sums within each group. A day that lacks them adds nothing."""
     if by_block:
         return [
             {name: values[block] for name, values in sums.items()}

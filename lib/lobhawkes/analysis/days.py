@@ -35,11 +35,11 @@ class ReadingNotes:
 class CountedDay:
     day: str
     notes: list[ReadingNotes]
-    """One for each instrument of the series."""
+    """There is one set of notes for each instrument of the series."""
     clock_ns: int
     descriptives: Descriptives | None
     counts: dict[str, DayCounts]
-    """By model. A model that the day cannot serve is absent."""
+    """The counts are listed by model. A model that the day cannot serve is absent."""
 
 
 @dataclass
@@ -48,7 +48,7 @@ class SeriesNotes:
 
     notes: dict[str, list[ReadingNotes]] = field(default_factory=dict)
     descriptives: dict[int, Descriptives] = field(default_factory=dict)
-    """By clock, since histograms add only between days of one clock."""
+    """They are listed by clock, since histograms add only between days of one clock."""
 
     @staticmethod
     def of(day: CountedDay) -> SeriesNotes:

@@ -11,24 +11,31 @@ from lobhawkes.counting.lookup import histogram
 from lobhawkes.events.events import ASK, TRADE, Day
 
 LOG_EDGES_NS = np.unique(np.rint(10 ** np.linspace(0, 13, 13 * 20 + 1)).astype(np.int64))
-LINEAR_STEP_NS, LINEAR_BINS = 10_000, 100
-"""On a clock coarser than the step, the linear histogram's step is the clock."""
+LINEAR_STEP_NS = 10_000
+"""The linear histogram of waits has this step, so that it shows a machine's reaction."""
+LINEAR_BINS = 100
+"""The linear histogram has this many bins. On a clock coarser than its step, the step is the clock."""
 ACF_LAGS = 100
+"""Autocorrelations are measured up to this many steps."""
 CLOCK_TIME_STEP_S = 1
+"""Autocorrelations in clock time are of the trades in steps of this length."""
 _MAX_DISTINCT_SIZES = 5000
+"""With more distinct sizes than this they are rounded, so that a day's record stays small."""
 
 
 @dataclass(frozen=True, eq=False)
 class Descriptives:
     durations: np.ndarray
-    """[(all events, trades), bin]: waits in (a, b] between LOG_EDGES_NS, after a first bin up to 1 ns."""
+    """This counts waits in (a, b] between LOG_EDGES_NS, after a first bin up to 1 ns, as [(all events, trades), bin].
+    """
     short_durations: np.ndarray
-    """[(all events, trades), bin]: positive waits in the linear bins."""
+    """This counts the positive waits in the linear bins, as [(all events, trades), bin]."""
     signed_sizes: np.ndarray
-    """Distinct trade sizes, buys positive. Where they are many, they are rounded to three digits."""
+    """These are the distinct trade sizes, with buys positive. Where they are many, they are rounded to three digits."""
     signed_size_counts: np.ndarray
     autocovariance: np.ndarray
-    """[(size in trade time, volume per second, trades per second), lag]: summed products about the mean."""
+    """These are summed products about the mean, as [(size in trade time, volume per second, trades per second), lag].
+    """
 
     @property
     def autocorrelation(self) -> np.ndarray:
@@ -57,7 +64,8 @@ def gather(day: Day) -> Descriptives:
     events = day.events
     trades = events.take(np.flatnonzero(events.kind == TRADE))
     step = linear_step_ns(day.clock_ns)
-    logs, linears = [], []
+    logs = []
+    linears = []
     for ts_ns in (events.ts_ns, trades.ts_ns):
         waits = np.diff(ts_ns)
         if len(day.observed_ns) > 1:  # a wait across a halt is not a duration

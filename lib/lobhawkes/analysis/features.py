@@ -23,6 +23,7 @@ from lobhawkes.hawkes.session_open import SessionOpen
 from lobhawkes.hawkes.walk import Coefficients
 
 _ROWS_AT_A_TIME = 1 << 16
+"""Forecasts are made for this many rows at once, which bounds the memory of a long day."""
 
 
 def _plain_word(name: str) -> str:
@@ -78,15 +79,16 @@ class Scorer:
     process: Coefficients
     forecasters: dict[float, Forecaster]
     pushes: np.ndarray
-    """[component]: +1 for buy trades and -1 for sells, of the first instrument."""
+    """Each component has +1 for buy trades and -1 for sells, of the first instrument."""
     session_open: SessionOpen | None
     is_blended: bool
-    """Whether expected counts are moved towards the rate of the last five minutes."""
+    """This tells whether expected counts are moved towards the rate of the last five minutes."""
 
     @staticmethod
     def of(chosen: ChosenFit, horizons_s: Sequence[float], words: Mapping[str, str]) -> Scorer:
         process = chosen.process
-        own, first = coefficients(process), process.axes[0].instrument
+        own = coefficients(process)
+        first = process.axes[0].instrument
         pushes = [one.type.direction * (one.type.kind == TRADE and one.instrument == first) for one in process.axes]
         forecasters = {horizon_s: Forecaster.of(own, horizon_s) for horizon_s in horizons_s}
         own_words = tuple(words[name] for name in process.components)
@@ -101,13 +103,15 @@ class Scorer:
         )
 
     def tables(self, stream: Stream, every_ns: int | None) -> Iterator[pa.Table]:
-        """On a grid, or at each event where `every_ns` is None. In parts, so that a long day takes little memory."""
+        """Yield rows on a grid, or at each event where `every_ns` is None. They come in parts, to spare memory."""
         opens_ns = open_of_day(self.session_open, stream)
-        ts_ns, rows_ns = stream.ts_ns - opens_ns, stream.ts_ns if every_ns is None else _grid_ns(stream, every_ns)
+        ts_ns = stream.ts_ns - opens_ns
+        rows_ns = stream.ts_ns if every_ns is None else _grid_ns(stream, every_ns)
         by_component = [stream.ts_ns[stream.component == number] for number in range(len(self.components))]
         for first in range(0, max(len(rows_ns), 1), _ROWS_AT_A_TIME):
             part = slice(first, first + _ROWS_AT_A_TIME)
-            at_ns, columns = rows_ns[part] - opens_ns, {"ts_ns": pa.array(rows_ns[part])}
+            at_ns = rows_ns[part] - opens_ns
+            columns = {"ts_ns": pa.array(rows_ns[part])}
             intensity = np.maximum(self.process.linear_intensity(ts_ns, stream.component, at_ns), 0)
             if every_ns is None:
                 own = np.arange(len(at_ns)), stream.component[part]
@@ -133,7 +137,7 @@ class Scorer:
 
 
 def _grid_ns(stream: Stream, every_ns: int) -> np.ndarray:
-    """The multiples of the step in the observed time, up to the last event."""
+    """Return the multiples of the step in the observed time, up to the last event."""
     spans = np.minimum(stream.observed_ns, stream.ts_ns.max(initial=0) + 1)
     if (rows := int(np.diff(spans).sum()) // every_ns) > MAX_ROWS_PER_DAY:
         raise InputError(f"--every gives {rows:,} rows for one day: the limit is {MAX_ROWS_PER_DAY:,}")

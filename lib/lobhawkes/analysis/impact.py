@@ -23,7 +23,10 @@ from lobhawkes.events.components import Model
 from lobhawkes.hawkes.resampling import MIN_GROUPS
 from lobhawkes.hawkes.uncertainty import Interval
 
-LONGEST_LAG_S, HEADLINE_LAG_S = 60.0, 1.0
+LONGEST_LAG_S = 60.0
+"""Impact is shown up to this lag."""
+HEADLINE_LAG_S = 1.0
+"""The report's sentence gives the impact at this lag, or at one step of a coarser clock."""
 _POINTS_IN_A_CELL = (np.arange(4) + 0.5) / 4
 
 
@@ -34,35 +37,39 @@ class FamilyImpact:
     family: SizeFamily
     price: int
     response: Interval
-    """[lag], as is `impact`."""
+    """The response and the impact have a value for each lag."""
     impact: Interval
     mean_sizes: np.ndarray
     response_by_size: Interval
-    """[size bin], at the headline lag."""
+    """This is the response at the headline lag, for each size bin."""
     impact_by_size: Interval
     exponent: Interval
-    """Of size, in the impact at the headline lag. NaN unless every size's impact is clear of zero."""
+    """This is the exponent of size in the impact at the headline lag.
+
+    It is NaN unless every size's is clear of zero.
+    """
 
 
 @dataclass(frozen=True, eq=False)
 class Impact:
-    """Arrays are [component, price, lag], in the price's own units."""
+    """This is what each component does to each price. Arrays are [component, price, lag], in the price's own units."""
 
     model: Model
     prices: list[str]
-    """The instruments that have a mid-price. In a fit of one, its name is empty."""
+    """These instruments have a mid-price. In a fit of one, its name is empty."""
     lags_s: np.ndarray
     events: np.ndarray
     response: Interval
     impact: Interval
     mids: np.ndarray
-    """[price], as is `spreads`: the typical one. It is NaN where the price reaches zero, and has no basis points."""
+    """Each price has a typical mid and spread. The mid is NaN where the price reaches zero, and has no basis points."""
     spreads: np.ndarray
     families: list[FamilyImpact]
 
 
 def _finish(given: DailySums) -> Impact:
-    fit, groups = given.found.fit, given.groups
+    fit = given.found.fit
+    groups = given.groups
     total = {name: np.sum([group[name] for group in groups], axis=0) for name in groups[0]}
     prices = np.flatnonzero(total["seen"].any(axis=(0, 2)))
     if not len(prices):
@@ -76,7 +83,8 @@ def _finish(given: DailySums) -> Impact:
     weights = _change_weights(fit.edges_s, fit.clock_ns / NS, LAGS_S[shown])
     predicted = [_predicted(*one, weights) for one in zip(responses, _flows(given, used), strict=True)]
     responses = responses[..., shown]
-    impacts, seen = responses - np.array(predicted), total["seen"][:, prices]
+    impacts = responses - np.array(predicted)
+    seen = total["seen"][:, prices]
     mids, spreads = (
         ratio(total[name][:, prices].sum(axis=0), seen[..., 0].sum(axis=0)) for name in ("mids", "spreads")
     )
@@ -95,7 +103,9 @@ def _finish(given: DailySums) -> Impact:
 
 
 def _flows(given: DailySums, left_out: list[int]) -> Iterator[np.ndarray]:
-    """[target, source, cell]: the share of the target's events that each cell triggers; then the same in replicates."""
+    """Yield the share of each target's events that each cell triggers, as [target, source, cell]: the fit's, then
+    replicates.
+    """
     found = given.found
     estimate = np.nan_to_num(found.fit.kernels), found.fit.mean_intensity
     replicates = found.replicates if found.replicates and len(found.replicates.shares) == len(given.groups) else None
@@ -108,7 +118,7 @@ def _flows(given: DailySums, left_out: list[int]) -> Iterator[np.ndarray]:
 
 
 def _change_weights(edges_s: np.ndarray, clock_s: float, lags_s: np.ndarray) -> np.ndarray:
-    """[cell, lag, stored lag]: the weights on R that give R(s + ℓ) − R(s), averaged over the cell's s."""
+    """Return the weights on R that give R(s + ℓ) − R(s), averaged over a cell's s, as [cell, lag, stored lag]."""
     ages_s = edges_s[:-1, None] + np.diff(edges_s)[:, None] * _POINTS_IN_A_CELL
     later_s = ages_s[:, None] + clock_s / 2 + lags_s[:, None]
     weights = [
@@ -120,7 +130,10 @@ def _change_weights(edges_s: np.ndarray, clock_s: float, lags_s: np.ndarray) -> 
 
 
 def _predicted(response: np.ndarray, flows: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The move that the events before would have brought anyway. Where a day ends too soon to tell, R stays level."""
+    """Return the move that the events before would have brought anyway.
+
+    Where a day ends too soon to tell, R stays level.
+    """
     last_known = np.maximum.accumulate(np.where(np.isnan(response), 0, np.arange(len(LAGS_S))), axis=-1)
     response = np.nan_to_num(np.take_along_axis(response, last_known, axis=-1))
     return np.einsum("tsc,clm,spm->tpl", flows, weights, response, optimize=True)

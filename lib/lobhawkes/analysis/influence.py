@@ -15,16 +15,17 @@ DIRECTIONS = ("any", "same", "opposite")
 
 @dataclass(frozen=True, eq=False)
 class Influence:
-    """[target instrument, source instrument, direction]: shares of the target's events."""
+    """These are shares of the target's events, as [target instrument, source instrument, direction]."""
 
     direct: Interval
-    """Those whose parent is an event of the source."""
+    """The parent of these events is an event of the source."""
     total: Interval
-    """Those whose first ancestor is, through any number of generations and instruments."""
+    """The first ancestor of these events is, through any number of generations and instruments, an event of the source.
+    """
 
 
 def instruments_of(fit: Fit) -> tuple[list[str], np.ndarray]:
-    """Their names, and [component, instrument] with 1 where the component is that instrument's."""
+    """Return the instruments' names, and [component, instrument] with 1 where the component is that instrument's."""
     names = list(dict.fromkeys(one.instrument for one in fit.axes))
     return names, np.eye(len(names))[[names.index(one.instrument) for one in fit.axes]]
 

@@ -24,35 +24,41 @@ from lobhawkes.hawkes.wiener_hopf.estimate import Estimate, Problem
 from lobhawkes.hawkes.wiener_hopf.system import Discretisation
 
 _LEAST_LEAD = 0.002
-"""Of the quieter instrument's events."""
-_BAND_RATIO, _SHORTEST_BAND_S = 1.5, 5e-5
-_CLEAR_OF_NOISE, _LEAST_OF_THE_HIGHEST = 4.0, 0.15
+"""A lead is claimed only from this share of the quieter instrument's events."""
+_BAND_RATIO = 1.5
+"""Each band of lags ends this many times later than it starts."""
+_SHORTEST_BAND_S = 5e-5
+"""The first band ends at this lag, or later on a coarse feed."""
+_CLEAR_OF_NOISE = 4.0
+"""A peak must stand this many standard errors above its surroundings, since many bands are searched."""
+_LEAST_OF_THE_HIGHEST = 0.15
+"""A peak must also stand out by this share of the highest band."""
 
 
 @dataclass(frozen=True, eq=False)
 class Lead:
-    """Of two instruments, the one that triggers more of the other's events per second, and the other."""
+    """Of two instruments, the first is the one that triggers more of the other's events per second."""
 
     first: str
     second: str
     flow: Interval
-    """The second's events per second that the first triggers."""
+    """The first triggers this many of the second's events per second."""
     flow_back: Interval
     net_flow: Interval
     lead: Interval
-    """The net flow, as a share of the second's events."""
+    """This is the net flow, as a share of the second's events."""
     delay_s: Interval
-    """The median lag of the first's effect on the second."""
+    """This is the median lag of the first's effect on the second."""
     peaks_s: list[float]
-    """The lags at which that effect peaks, the highest first."""
+    """That effect peaks at these lags, the highest first."""
     clock_s: float
     after_clock_shift: float
-    """Roughly what `lead` would be, were the first's times later by the feeds' resolution; and by the delay."""
+    """This is roughly what `lead` would be, were the first's times later by the feeds' resolution; and by the delay."""
     after_delay_shift: float
     is_clear: bool
     within_resolution: bool
     locked_period_s: float | None
-    """The period of activity that is locked to the clock, where there is enough of it to explain the lead."""
+    """This is the period of activity that is locked to the clock, where there is enough of it to explain the lead."""
 
     @property
     def is_claimed(self) -> bool:
@@ -66,22 +72,24 @@ class LeadLag:
     shares: Influence
     edges_s: np.ndarray
     flows: Interval
-    """[target instrument, source instrument, band]: events triggered per second, between `edges_s`."""
+    """These are the events triggered per second between `edges_s`, as [target instrument, source instrument, band]."""
     exogenous_alone: np.ndarray
     exogenous_together: np.ndarray
     explained: Interval
-    """[instrument]: of the flow that is exogenous when it is fitted alone, the share that the others explain."""
+    """For each instrument, the others explain this share of the flow that is exogenous when it is fitted alone."""
     longest_period_s: float
-    """The longest period of a timer that the counted lags could show."""
+    """This is the longest period of a timer that the counted lags could show."""
 
 
 def lead_lag(found: Estimate, coarse_cells: Discretisation, resolution_ns: int, cross_pairs: CrossPairs) -> LeadLag:
     names, member = instruments_of(found.fit)
-    active, replicates = found.problem.active, found.replicates
+    active = found.problem.active
+    replicates = found.replicates
     kernels = [np.nan_to_num(found.fit.kernels)[np.ix_(active, active)], *(replicates.kernels if replicates else [])]
     rates = [found.fit.mean_intensity[active], *(replicates.rates if replicates else [])]
     shares = replicates.shares if replicates else np.zeros(0)
-    widths_s, own = np.diff(found.fit.edges_s), member[active]
+    widths_s = np.diff(found.fit.edges_s)
+    own = member[active]
     by_cell = np.array(
         [
             np.einsum("ta,tsc,sb->abc", own, one * widths_s, own * rate[:, None], optimize=True)
@@ -120,7 +128,7 @@ def lead_lag(found: Estimate, coarse_cells: Discretisation, resolution_ns: int, 
 def _exogenous_alone(
     found: Estimate, components: np.ndarray, cells: Discretisation, replicates_and_one: int
 ) -> np.ndarray:
-    """The estimate and its replicates, from the same counts and the same observed time."""
+    """Return an instrument's exogenous share when fitted alone, and its replicates, from the same counts and time."""
     total = found.problem.moments.take(components)
     if not total.events.any():
         return np.full(replicates_and_one, np.nan)
@@ -137,7 +145,9 @@ def _exogenous_alone(
 @dataclass(frozen=True, eq=False)
 class _Flows:
     reached: np.ndarray
-    """[estimate and replicates, target instrument, source instrument, edge]: events per second, up to each lag."""
+    """These are events per second up to each lag, as [estimate and replicates, target instrument, source instrument,
+    edge].
+    """
     edges_s: np.ndarray
     rates: np.ndarray
     ties: np.ndarray
@@ -147,7 +157,7 @@ class _Flows:
 
     @property
     def band_edges_s(self) -> np.ndarray:
-        """Of equal width in the logarithm of the lag. Nothing is shown below the feeds' resolution."""
+        """Return bands of equal width in the logarithm of the lag. Nothing is shown below the feeds' resolution."""
         first_s = min(max(_SHORTEST_BAND_S, self.resolution_s / 2), self.edges_s[-1] / 2)
         return np.geomspace(
             first_s, self.edges_s[-1], int(np.log(self.edges_s[-1] / first_s) / np.log(_BAND_RATIO)) + 1
@@ -159,12 +169,17 @@ class _Flows:
     def lead(self, pair: tuple[int, int], names: list[str], level: float) -> Lead:
         whole = self.reached[0, :, :, -1]
         first, second = pair if whole[pair[::-1]] >= whole[pair] else pair[::-1]
-        forward, back = self.reached[:, second, first], self.reached[:, first, second]
+        forward = self.reached[:, second, first]
+        back = self.reached[:, first, second]
         net = forward[:, -1] - back[:, -1]
-        net_flow, delay = Interval.of(net, self.shares), self._delay(forward)
+        net_flow = Interval.of(net, self.shares)
+        delay = self._delay(forward)
 
         def after_shift(shift_s: float) -> float:
-            """What followed within the shift no longer does, and what came with it or sooner now comes before."""
+            """Return the net flow after a shift.
+
+            What followed within it no longer does, and what came sooner now comes before.
+            """
             half_step_s = self.resolution_s / 2
             lost, sooner = np.interp([shift_s + half_step_s, shift_s - half_step_s], self.edges_s, forward[0])
             return float(net[0] - lost - sooner - self.ties[first, second])
@@ -191,14 +206,19 @@ class _Flows:
         )
 
     def _delay(self, forward: np.ndarray) -> Interval:
-        """The kernels do not say where in a cell the median lies, so its error is at least that of a uniform draw."""
+        """Return the median lag.
+
+        The kernels do not say where in a cell it lies, so its error is at least a uniform draw's.
+        """
         medians = [np.interp(one[-1] / 2, np.maximum.accumulate(one), self.edges_s) for one in forward]
-        delay, widths_s = Interval.of(np.array(medians), self.shares), np.diff(self.edges_s)
+        delay = Interval.of(np.array(medians), self.shares)
+        widths_s = np.diff(self.edges_s)
         width_s = widths_s[min(int(np.searchsorted(self.edges_s[1:], medians[0])), len(widths_s) - 1)]
         return replace(delay, stderr=np.hypot(delay.stderr, width_s / np.sqrt(12)))
 
     def _peaks_s(self, forward: np.ndarray) -> list[float]:
-        flow, edges_s = Interval.of(self.by_band(forward), self.shares), self.band_edges_s
+        flow = Interval.of(self.by_band(forward), self.shares)
+        edges_s = self.band_edges_s
         peaks, prominences = peaks_of(np.pad(flow.value, 1))
         peaks = peaks - 1
         clear = prominences > np.maximum(_CLEAR_OF_NOISE * flow.stderr[peaks], _LEAST_OF_THE_HIGHEST * flow.value.max())

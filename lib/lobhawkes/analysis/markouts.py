@@ -21,10 +21,11 @@ from lobhawkes.hawkes.resampling import block_bounds
 LAGS_S = np.unique(np.round([0, 60, *np.outer(10.0 ** np.arange(-6, 2), [1, 2, 3, 5, 7]).ravel(), 100, 140, 200], 7))
 """They go past the minute that is shown, since an impact needs the response out to its lag plus the support."""
 _SAMPLED_EVENTS = 20_000
+"""The typical spread is taken from about this many events."""
 
 
 def markout_sums(stream: Stream, legs: Sequence[Day], model: Model) -> Sums | None:
-    """`moves` and `seen` are [block, component, instrument, lag]. The others give means for the units."""
+    """Sum a day's markouts. `moves` and `seen` are [block, component, instrument, lag]. The others give the units."""
     if not any(len(leg.mids.values) for leg in legs):
         return None
     size = len(model.axes)
@@ -110,8 +111,11 @@ def _markouts(
     between_rolls = without((0, 2**62), [(roll - 1, roll + 1) for roll in leg.mids.rolls_ns.tolist()])
     quoted_ns = intersect(stream.observed_ns, leg.book_observed_ns) if len(leg.book_observed_ns) else stream.observed_ns
     stretches = intersect(quoted_ns, between_rolls)
-    sums, moved, over_ns = np.zeros((2, len(LAGS_S), cells)), 0.0, 0
-    times, values = np.append(mids.ts_ns, 2**62), np.append(np.nan, mids.values)
+    sums = np.zeros((2, len(LAGS_S), cells))
+    moved = 0.0
+    over_ns = 0
+    times = np.append(mids.ts_ns, 2**62)
+    values = np.append(np.nan, mids.values)
     for start, end in stretches.tolist():
         # An event at the very start would be marked from a price of before the open, or the halt.
         inside = slice(*np.searchsorted(starts.ts_ns, [start, end], side="right"))
@@ -121,7 +125,8 @@ def _markouts(
         _add_moves(starts.ts_ns[inside], cell[inside], starts.mid[inside], end, times, values, to_ns(LAGS_S), sums)
         first, stop = np.searchsorted(mids.ts_ns, [start, end + 1])
         known = mids.values[first:stop][~np.isnan(mids.values[first:stop])]
-        moved, over_ns = moved + (known[-1] - known[0] if len(known) else 0), over_ns + end - start
+        moved = moved + (known[-1] - known[0] if len(known) else 0)
+        over_ns = over_ns + end - start
     sums[0] -= sums[1] * to_ns(LAGS_S)[:, None] * moved / max(over_ns, 1)
     return sums.transpose(0, 2, 1)
 
@@ -139,7 +144,9 @@ def _add_moves(
 ) -> None:
     """Add the markouts at every lag but the first, which is zero. `mids[k]` holds until `change_ts[k]`."""
     for number in range(1, len(lags)):
-        moves, seen, change = sums[0, number], sums[1, number], 0
+        moves = sums[0, number]
+        seen = sums[1, number]
+        change = 0
         for event in range(len(ts)):
             later = ts[event] + lags[number]
             if later > end:

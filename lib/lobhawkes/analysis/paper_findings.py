@@ -36,9 +36,9 @@ class PaperFinding:
     name: str
     claim: str
     measure: str
-    """What the figure is. The paper has it above zero."""
+    """This says what the figure is. The paper has it above zero."""
     control: str
-    """The change to the data that makes the figure zero."""
+    """This change to the data makes the figure zero."""
     figure: Interval
     least: float = _LEAST_FIGURE
 
@@ -58,10 +58,10 @@ class _Flows:
 
     model: Model
     flows: np.ndarray
-    """[replicate, target, source]: the events a second that are triggered directly."""
+    """These are the events a second that are triggered directly, as [replicate, target, source]."""
     rates: np.ndarray
     events: np.ndarray
-    """[component], of the estimate."""
+    """These are each component's events, in the estimate."""
     shares: np.ndarray
 
     @staticmethod
@@ -136,7 +136,7 @@ def _of_sizes(flows: _Flows) -> Iterator[PaperFinding]:
 
 
 def _of_large_trades(effects: list[SizeEffect], step_s: float) -> Iterator[PaperFinding]:
-    """Lags that differ by less than a step of the feed's clock give no verdict."""
+    """Yield the findings on large trades. Lags that differ by less than a step of the feed's clock give no verdict."""
     for effect in (effect for effect in effects if effect.family.words == "trades"):
         measure = "events that the largest size triggers less the smallest's"
         figure = effect.largest_less_smallest
@@ -147,7 +147,7 @@ def _of_large_trades(effects: list[SizeEffect], step_s: float) -> Iterator[Paper
 
 
 def _of_the_book(flows: _Flows, *, is_slow: bool) -> Iterator[PaperFinding]:
-    """A slow feed's sampling looks like inhibition, so it gets no figure for that."""
+    """Yield the findings on the book. A slow feed's sampling looks like inhibition, so it gets no figure for that."""
     across = flows.pairs(lambda to, of, is_same_side: to == of != TRADE and not is_same_side)
     figure = flows.per_source_event(-flows.flows * (np.nan if is_slow else 1), across)
     claim = "Limit orders and cancels inhibit their own kind across the spread"

@@ -4,7 +4,7 @@ import numpy as np
 
 
 def peaks_of(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Where they are, and their prominences: how far one must go down from each to reach higher ground or an end."""
+    """Return where the peaks are, and how far one must go down from each to reach higher ground or an end."""
     peaks = np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:])) + 1
 
     def valley(path: np.ndarray) -> float:

@@ -7,15 +7,21 @@ import numpy as np
 from lobhawkes.analysis.peaks import peaks_of
 from lobhawkes.hawkes.fit import Fit
 
-_SLOWEST_REACTION_S, _CLEAR_OF_NOISE, _SHARE_OF_ITS_HEIGHT = 0.01, 3.0, 0.25
+_SLOWEST_REACTION_S = 0.01
+"""A later peak than this is not taken for a machine's reaction time."""
+_CLEAR_OF_NOISE = 3.0
+"""A peak must stand this many standard errors above its surroundings."""
+_SHARE_OF_ITS_HEIGHT = 0.25
+"""A peak must also stand out by this share of its own height."""
 
 
 @dataclass(frozen=True)
 class ReactionTime:
     peak_s: float | None = None
-    """None where no peak stands out."""
+    """This is None where no peak stands out."""
     is_faster_than_the_clock: bool = False
-    """The excitation is highest at lags that the feed cannot resolve, so any later peak is only a side bump."""
+    """If this is set, excitation is highest at lags that the feed cannot resolve, so a later peak is only a side bump.
+    """
 
 
 def reaction_time(fit: Fit, resolution_ns: int) -> ReactionTime:

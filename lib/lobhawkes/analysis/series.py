@@ -25,7 +25,7 @@ _NEEDS = {"book": "quotes with sizes", "custom": "a component column", "price": 
 
 
 class SeriesAnalysis:
-    """Gathers the studies of a series' models, and the warnings that concern them all."""
+    """This gathers the studies of a series' models, and the warnings that concern them all."""
 
     def __init__(self, name: str, series_notes: SeriesNotes, settings: Settings) -> None:
         self._name = name
@@ -100,7 +100,7 @@ def _coarsest_resolution(qualities: Sequence[Quality]) -> Resolution:
 
 
 def _pooled(by_clock: dict[int, Descriptives], clock_ns: int) -> Descriptives | None:
-    """Linear histograms add only between days whose clocks give the same step."""
+    """Add the days' descriptives. Linear histograms add only between days whose clocks give the same step."""
     total = None
     for clock, one in sorted(by_clock.items()):
         if linear_step_ns(clock) != linear_step_ns(clock_ns):

@@ -20,9 +20,9 @@ class SizeFamily:
     instrument: str
     words: str
     components: np.ndarray
-    """[side, size bin]"""
+    """These are the components' numbers, as [side, size bin]."""
     directions: np.ndarray
-    """[side]: the way that it pushes the price."""
+    """Each side pushes the price in this direction."""
     size_words: list[str]
 
     @property
@@ -31,8 +31,9 @@ class SizeFamily:
 
 
 def size_families(model: Model) -> list[SizeFamily]:
-    """Trades come first."""
-    families, first = [], 0
+    """List the types that have size bins, with trades first."""
+    families = []
+    first = 0
     for member in model.members:
         numbers = first + np.arange(len(member.components)).reshape(len(member.types), member.bins)
         words = [
@@ -48,7 +49,7 @@ def size_families(model: Model) -> list[SizeFamily]:
 
 
 def exponent_of_size(sizes: np.ndarray, values: np.ndarray, shares: np.ndarray) -> Interval:
-    """The slope of log value on log size. `values` are [estimate and replicates, size bin]."""
+    """Return the slope of log value on log size. `values` are [estimate and replicates, size bin]."""
     known = (sizes > 0) & ~np.isnan(values[0])
     values = values[:, known]
     if known.sum() < 2 or not len(shares) or not ((Interval.of(values, shares).ends()[0] > 0) & (values > 0)).all():
@@ -58,18 +59,18 @@ def exponent_of_size(sizes: np.ndarray, values: np.ndarray, shares: np.ndarray) 
 
 @dataclass(frozen=True, eq=False)
 class SizeEffect:
-    """Arrays are by size bin, with the two sides joined."""
+    """This is how an order's effect depends on its size. Arrays are by size bin, with the two sides joined."""
 
     family: SizeFamily
     events: np.ndarray
     triggered: Interval
-    """The events of any kind that one order triggers directly."""
+    """One order triggers this many events of any kind directly."""
     median_lag_s: Interval
-    """Within which half of those come."""
+    """Half of those events come within this lag."""
     largest_less_smallest: Interval
-    """Of `triggered`."""
+    """This is the largest size's `triggered` less the smallest's."""
     later_by_s: Interval
-    """The same difference of `median_lag_s`. It is NaN unless both sizes clearly trigger something."""
+    """This is the same difference of `median_lag_s`. It is NaN unless both sizes clearly trigger something."""
 
 
 def median_lag_s(mass_by_cell: np.ndarray, edges_s: np.ndarray) -> float:
@@ -78,11 +79,13 @@ def median_lag_s(mass_by_cell: np.ndarray, edges_s: np.ndarray) -> float:
 
 
 def size_effects(model: Model, found: Estimate) -> list[SizeEffect]:
-    fit, replicates = found.fit, found.replicates
+    fit = found.fit
+    replicates = found.replicates
     by_source = [np.nansum(fit.kernels, axis=0)]
     if replicates:
         by_source += [np.nan_to_num(found.problem.widened(one.sum(axis=0), 1)) for one in replicates.kernels]
-    mass, shares = np.array(by_source) * np.diff(fit.edges_s), replicates.shares if replicates else np.zeros(0)
+    mass = np.array(by_source) * np.diff(fit.edges_s)
+    shares = replicates.shares if replicates else np.zeros(0)
     effects = []
     for family in size_families(model):
         events = fit.events[family.components]

@@ -41,18 +41,18 @@ class Symmetry:
     norms: np.ndarray
     relative_difference: float
     share_differing: float
-    """Of the norms, those that differ from their mirror at the 5% level."""
+    """This share of the norms differ from their mirror at the 5% level."""
 
 
 @dataclass(frozen=True, eq=False)
 class Checked:
     days: int
     scores: dict[str, Score]
-    """By method."""
+    """The scores are listed by method."""
     held_out_share: float | None
-    """Of each day, where its later hours were held out of a refit."""
+    """This share of each day was held out of a refit, if any was."""
     in_sample: bool
-    """Some of the events that were scored had been fitted."""
+    """This tells whether some of the events that were scored had been fitted."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,12 +64,12 @@ class ModelStudy:
 
     model: Model
     fits: dict[str, Fit]
-    """By method. The Wiener-Hopf fit is always there."""
+    """The fits are listed by method. The Wiener-Hopf fit is always there."""
     days: list[str]
     daily_events: np.ndarray
-    """[day, component]"""
+    """These are the numbers of events, as [day, component]."""
     other_window: HawkesProcess | None
-    """Solved with 15-minute baselines, or with daily ones if the fit itself has a window."""
+    """This is solved with 15-minute baselines, or with daily ones if the fit itself has a window."""
     periods: list[Period]
     reaction: ReactionTime
     no_size: HawkesProcess | None
@@ -79,7 +79,7 @@ class ModelStudy:
     lead_lag: LeadLag | None
     size_effects: list[SizeEffect]
     daily: dict[str, Any]
-    """By name, what each analysis with daily sums of its own has found."""
+    """This is what each analysis with daily sums of its own has found, by its name."""
     daily_shares: DailyShares | None = None
     paper_findings: list[PaperFinding] = field(default_factory=list)
     check: Checked | None = None
@@ -94,7 +94,7 @@ class ModelStudy:
 
     @property
     def fit(self) -> Fit:
-        """By the first method that was asked for."""
+        """Return the fit of the first method that was asked for."""
         return next(iter(self.fits.values()))
 
 
@@ -103,18 +103,18 @@ class Study:
     name: str
     models: dict[str, ModelStudy]
     methods: tuple[str, ...]
-    """Those that were asked for."""
+    """These methods were asked for."""
     notes: dict[str, list[ReadingNotes]]
-    """By day, and then for each instrument."""
+    """The notes are listed by day, and then for each instrument."""
     descriptives: Descriptives | None
     clock_ns: int
     baseline_window: str
     resolution: Resolution
-    """The coarsest of its feeds'."""
+    """This is the coarsest resolution of the series' feeds."""
     contracts: dict[str, tuple[str, ...]] = field(default_factory=dict)
-    """By day, where the series has chains of contracts."""
+    """The contracts are listed by day, where the series has chains."""
     venue: str | None = None
-    """The name of the series' venue, where its own name tells one."""
+    """This is the name of the series' venue, where its own name tells one."""
 
     @property
     def main(self) -> ModelStudy:
@@ -130,7 +130,7 @@ class Study:
 
     @property
     def rolls(self) -> list[tuple[str, str, str]]:
-        """The day, the contract before and the contract after."""
+        """Return each roll's day, the contract before and the contract after."""
         days = list(self.contracts.items())
         return [
             (day, old, new)
@@ -144,8 +144,9 @@ class Study:
 
     @property
     def exogenous_difference(self) -> np.ndarray | None:
-        """Per component of the signed model, its baseline over mean intensity less that in the book model."""
-        signed, book = self.models.get("signed"), self.models.get("book")
+        """Return, for each component of the signed model, its baseline over mean intensity less that in the book model."""
+        signed = self.models.get("signed")
+        book = self.models.get("book")
         if not signed or not book:
             return None
         signed_keys, book_keys = (
@@ -158,6 +159,6 @@ class Study:
 
 
 def tie_share(qualities: list[Quality]) -> float:
-    """Of all events, those that share their time with another."""
+    """Return the share of all events that have the same time as another."""
     events = [day.events for day in qualities]
     return float(np.dot(events, [day.tie_share for day in qualities]) / max(sum(events), 1))

@@ -85,7 +85,8 @@ def summarise(study: Study) -> list[FitSummary]:
 
 
 def _of_fit(study: Study, one: ModelStudy, fit: Fit) -> dict[str, Any]:
-    notices, curve = fit.details.notices, one.wiener_hopf.support_curve
+    notices = fit.details.notices
+    curve = one.wiener_hopf.support_curve
     slow = one.wiener_hopf.slow_memory
     local = one.wiener_hopf.local_share
     daily = one.daily_shares

@@ -19,10 +19,11 @@ from lobhawkes.hawkes.wiener_hopf.sums import CountTotals
 _MAX_PERIODS = 24
 """A longer study is shown by quarters or years, and not by months."""
 SHORT_WINDOW_S = 900.0
+"""A fit on daily baselines is compared with one whose baselines last this long."""
 
 
 def other_window_of(window: Window) -> Window:
-    """Every fit is also solved with the other of two baseline windows, to see whether that matters."""
+    """Return the other of two baseline windows. Every fit is also solved with it, to see whether the choice matters."""
     return None if window else SHORT_WINDOW_S
 
 
@@ -31,7 +32,7 @@ def lead_centring(centring: Centring) -> Centring:
 
 
 def period_names(days: Sequence[str]) -> dict[str, str]:
-    """For each month of these days, itself; or its quarter or year where there would be too many months."""
+    """Return each month's period: the month itself, or its quarter or year where there would be too many months."""
     months = {day[:7]: day[:7] for day in days}
     quarters = {month: f"{month[:4]}-Q{(int(month[5:]) + 2) // 3}" for month in months}
     for names in (months, quarters):
@@ -47,17 +48,20 @@ class ModelSum:
     days: list[str]
     group: GroupSum
     other_window: Moments
-    """Within the support, as is `by_month`."""
+    """These moments reach only as far as the support, as do those of `by_month`."""
     by_month: dict[str, Moments]
     daily_shares: np.ndarray
     """Each day's own local share of reaction."""
     for_leads: GroupSum | None = None
-    """Of several instruments, where the fit's own baseline is not the intraday one that leads are measured on."""
+    """This is kept for several instruments, where the fit's baseline is not the intraday one that leads are measured
+    on.
+    """
 
     @staticmethod
     def of(day: str, counts: DayCounts, centring: Centring, model: Model) -> ModelSum:
         has_leads = len(model.members) > 1
-        group, rows = GroupSum.of(counts, centring), centring.rows
+        group = GroupSum.of(counts, centring)
+        rows = centring.rows
         other_window = centre(counts, other_window_of(centring.window), rows)
         for_leads = GroupSum.of(counts, lead_centring(centring)) if has_leads and centring.window != INTRADAY else None
         share = share_of_day(counts, group.local, centring.cell_edges_ns[-1], model.membership)

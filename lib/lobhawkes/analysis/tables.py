@@ -41,7 +41,7 @@ _NAMES = (
 
 
 def table_names() -> tuple[str, ...]:
-    """Of every table that a result may have, so that an output can refuse a taken name before any work."""
+    """Return the name of every table that a result may have, so that an output can refuse a taken one before any work."""
     return (*_NAMES, *(name for analysis in DAILY_ANALYSES.values() for name in analysis.table_names))
 
 
@@ -71,7 +71,7 @@ def _with_errors(fit: Fit, quantity: str, column: str) -> dict[str, Any]:
 
 
 def tables_of_a_fit(one: ModelStudy) -> dict[str, dict[str, list[Any]]]:
-    """Those that a stored fit carries as attributes."""
+    """Return the tables that a stored fit carries as attributes."""
     every = dict([*(lead_lag_tables(one.lead_lag) if one.lead_lag else ()), *daily_tables(one)])
     return {name: every[name].to_pydict() for name in ("leads", "impact") if name in every}
 
@@ -82,7 +82,10 @@ def daily_tables(one: ModelStudy) -> Tables:
 
 
 def quality_table(notes: Mapping[str, list[ReadingNotes]]) -> pa.Table:
-    """`contract` is the instrument that was read. A figure that a day was stored without is null."""
+    """Make the table of each day's figures.
+
+    `contract` is the instrument that was read, and a missing figure is null.
+    """
     rows = [(day, one) for day, legs in notes.items() for one in legs]
     columns = {"day": pa.array([day for day, _ in rows])}
     figures = [leg.quality.figures() for _, leg in rows]
@@ -105,7 +108,8 @@ def _closures(study: Study) -> Tables:
 
 def _fit_tables(study: Study, one: ModelStudy, fit: Fit, settings_json: str) -> Tables:
     yield "fits", _fit_row(study, one, fit, settings_json)
-    axes, pairs = one.model.axes, {"target": fit.components, "source": fit.components}
+    axes = one.model.axes
+    pairs = {"target": fit.components, "source": fit.components}
     difference = study.exogenous_difference if one.model.name == "signed" and fit is one.fit else None
     components = tidy(
         {"component": fit.components},
@@ -141,7 +145,10 @@ def state_table(fit: Fit, state: StateFactors) -> pa.Table:
 
 
 def _fit_row(study: Study, one: ModelStudy, fit: Fit, settings_json: str) -> pa.Table:
-    test, symmetry, state, curve = one.size_test, one.symmetry, fit.details.state, one.wiener_hopf.support_curve
+    test = one.size_test
+    symmetry = one.symmetry
+    state = fit.details.state
+    curve = one.wiener_hopf.support_curve
     tail = curve.tail_exponent if curve else np.full(3, NAN)
     return tidy(
         {"first_day": one.days[:1]},
@@ -193,8 +200,10 @@ def slow_memory_columns(one: ModelStudy) -> dict[str, float]:
 
 
 def _count_tables(one: ModelStudy) -> Tables:
-    fit, model = one.wiener_hopf, one.model
-    pairs, laws = {"target": fit.components, "source": fit.components}, fit.conditional_laws
+    fit = one.wiener_hopf
+    model = one.model
+    pairs = {"target": fit.components, "source": fit.components}
+    laws = fit.conditional_laws
     yield (
         "conditional_laws",
         tidy(
@@ -226,10 +235,8 @@ def _count_tables(one: ModelStudy) -> Tables:
         )
         yield "periods", labelled(rows, period=period.name, days=period.days)
     if (factorised := one.factorised) and model.sizes:
-        types, lags = (
-            {"target": model.types, "source": model.types},
-            (factorised.edges_s[1:] + factorised.edges_s[:-1]) / 2,
-        )
+        types = {"target": model.types, "source": model.types}
+        lags = (factorised.edges_s[1:] + factorised.edges_s[:-1]) / 2
         yield "factorised_sizes", tidy(types | {"size": model.sizes.size_labels}, factor=factorised.factors)
         yield (
             "factorised_kernels",
@@ -238,8 +245,9 @@ def _count_tables(one: ModelStudy) -> Tables:
 
 
 def influence_table(fit: Fit, found: LeadLag) -> pa.Table:
-    """By Wiener-Hopf the shares are those on the intraday mean, whatever the fit's own baseline."""
-    shares, instruments = found.shares if fit.method == WIENER_HOPF else influence(fit), found.instruments
+    """Make the table of shares. Those of Wiener-Hopf are on the intraday mean, whatever the fit's own baseline."""
+    shares = found.shares if fit.method == WIENER_HOPF else influence(fit)
+    instruments = found.instruments
     axes = {"target": instruments, "source": instruments, "direction": DIRECTIONS}
     return tidy(axes, **with_interval("direct_share", shares.direct), **with_interval("total_share", shares.total))
 
@@ -304,10 +312,11 @@ def _check_tables(study: Study, one: ModelStudy, check: Checked) -> Tables:
 
 
 def likelihood_table(check: Checked, method: str) -> pa.Table:
-    """Per event, in nats. The plain figure is null where an event met an intensity of zero."""
+    """Make the table of log-likelihoods, in nats per event. The plain one is null where an event met no intensity."""
     score = check.scores[method]
     events = max(int(score.events.sum()), 1)
-    plain, mixed = np.where(score.at_zero > 0, NAN, score.log_likelihood) / events, score.mixed_log_likelihood / events
+    plain = np.where(score.at_zero > 0, NAN, score.log_likelihood) / events
+    mixed = score.mixed_log_likelihood / events
     return tidy(
         {"rival": RIVALS},
         log_likelihood=plain,
@@ -340,7 +349,7 @@ def _descriptive_tables(study: Study) -> Tables:
 
 
 def wide_laws(fit: Fit) -> pa.Table:
-    """The conditional laws with one column per pair, which a spreadsheet can open."""
+    """Return the conditional laws with one column per pair, which a spreadsheet can open."""
     laws = fit.conditional_laws
     columns = {
         f"from {source} to {target}": pa.array(laws.values[row, column].astype(np.float32), from_pandas=True)

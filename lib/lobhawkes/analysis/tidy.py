@@ -20,7 +20,7 @@ _FORMULA = r"^[=+\-@\t\r]"
 
 
 def tidy(axes: Mapping[str, Any], **values: Any) -> pa.Table:
-    """One row per combination of the axes' labels. Values broadcast over the axes; NaN becomes null."""
+    """Make one row for each combination of the axes' labels. Values broadcast over the axes, and NaN becomes null."""
     shape = tuple(len(labels) for labels in axes.values())
     columns = {}
     for position, (name, labels) in enumerate(axes.items()):
@@ -55,7 +55,7 @@ def with_run_id(parquet: bytes, run_id: str) -> bytes:
 
 
 def to_csv(table: pa.Table) -> bytes:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """Return a table as CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     columns = {}
     for name, column in zip(table.column_names, table.columns, strict=True):
         if pa.types.is_string(column.type) and pc.any(pc.match_substring_regex(column.unique(), _FORMULA)).as_py():

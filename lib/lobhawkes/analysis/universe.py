@@ -17,7 +17,7 @@ from lobhawkes.analysis.summary import FitSummary
 WIDEST_INTERVAL = 0.3
 """A share whose 95% interval is wider than this could be that of almost any series."""
 FEWEST_INSTRUMENTS = 6
-"""Fewer can hardly be put in an order that chance gives less than once in a hundred."""
+"""Fewer instruments than this can hardly be put in an order that chance gives less than once in a hundred."""
 _SHUFFLES = 2000
 """So many shuffles tell a p-value of 0.01 to within a quarter of itself."""
 
@@ -34,7 +34,7 @@ class SeriesFigures:
 
     @property
     def instrument(self) -> str:
-        """The series' name without its venue."""
+        """Return the series' name without its venue."""
         return self.name.rpartition("@")[0] if self.fit.venue else self.name
 
     @property
@@ -47,13 +47,13 @@ class SeriesFigures:
 
     @property
     def share(self) -> float:
-        """The floor of the share of reaction, or NaN where it could not be estimated."""
+        """Return the floor of the share of reaction, or NaN where it could not be estimated."""
         floor = self.fit.local_endogenous_share
         return np.nan if floor is None else floor
 
     @property
     def is_too_thin(self) -> bool:
-        """Whether the share is too uncertain to be compared with another."""
+        """Tell whether the share is too uncertain to be compared with another."""
         low, high = self.fit.local_endogenous_share_interval
         return low is None or high is None or high - low > WIDEST_INTERVAL
 
