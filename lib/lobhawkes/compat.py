@@ -179,8 +179,10 @@ class HawkesConditionalLaw:
         if len(empty := np.flatnonzero(sums.total.events @ membership == 0)):
             raise InputError(f"Cannot run estimation: no events for components {empty.tolist()}")
         names = [
-            f"{one}:{index - np.argmax(node == one)}" if one in self.marked_components else str(one)
-            for index, one in enumerate(node)
+            f"{of_component}:{index - np.argmax(node == of_component)}"
+            if of_component in self.marked_components
+            else str(of_component)
+            for index, of_component in enumerate(node)
         ]
         with threadpool_limits(self.n_threads):
             self.result = fit = estimate(
@@ -289,7 +291,9 @@ class HawkesConditionalLaw:
         edges = edges_ns(self._lag_edges())
         grid = Grid(edges, (0, edges[-1]), edges[-1])
         days = [
-            (day, duration) for one, duration in zip(realizations, durations, strict=True) if (day := self._split(one))
+            (day, duration)
+            for realization, duration in zip(realizations, durations, strict=True)
+            if (day := self._split(realization))
         ]
 
         def count(day: list[np.ndarray], duration: float | None) -> DayCounts:

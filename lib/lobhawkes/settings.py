@@ -35,19 +35,21 @@ Bins = tuple[float, ...] | str
 
 def _several(value: Any) -> list[Any]:
     values = value if isinstance(value, list | tuple) else [value]
-    return [os.fspath(one) if isinstance(one, os.PathLike) else one for one in values]
+    return [os.fspath(item) if isinstance(item, os.PathLike) else item for item in values]
 
 
 def _comma_separated(value: Any) -> list[str]:
-    return list(dict.fromkeys(part.strip() for one in _several(value) for part in str(one).split(",") if part.strip()))
+    return list(
+        dict.fromkeys(part.strip() for item in _several(value) for part in str(item).split(",") if part.strip())
+    )
 
 
 def _groups(value: Any) -> list[list[str]]:
     """Parse groups of instruments. Each is "A,B" or a list of names, and a list of single names is one group."""
     given = _several(value)
-    if len(given) > 1 and all(isinstance(one, str) and "," not in one for one in given):
+    if len(given) > 1 and all(isinstance(item, str) and "," not in item for item in given):
         given = [given]
-    groups = [_comma_separated(one) if isinstance(one, str) else list(dict.fromkeys(one)) for one in given]
+    groups = [_comma_separated(item) if isinstance(item, str) else list(dict.fromkeys(item)) for item in given]
     if lone := [group for group in groups if len(group) < 2]:
         raise ValueError(f"a group needs two or more different instruments, such as IBM,SPY, not {lone[0]}")
     return groups
@@ -55,7 +57,7 @@ def _groups(value: Any) -> list[list[str]]:
 
 def _shifts(value: Any) -> dict[str, float]:
     try:
-        pairs = value.items() if isinstance(value, dict) else [str(one).rsplit("=", 1) for one in _several(value)]
+        pairs = value.items() if isinstance(value, dict) else [str(item).rsplit("=", 1) for item in _several(value)]
         shifts = {name: float(seconds) for name, seconds in pairs}
     except ValueError:
         raise ValueError(f"expected NAME=SECONDS, such as SPY=-0.002, not {value!r}") from None

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lobhawkes.base.text import decimals_for, digest, name_days, percent, slug
+from lobhawkes.base.text import abbreviate_list, decimals_for, digest, percent, slug
 
 
 @given(st.text(max_size=80))
@@ -25,7 +25,7 @@ def test_a_digest_ignores_the_order_of_keys_alone():
 
 @pytest.mark.parametrize(("names", "listed"), [("abc", "a, b, c"), ("abcde", "a, b, c and 2 more")])
 def test_a_long_list_shows_three_names_and_counts_the_rest(names, listed):
-    assert name_days(list(names)) == listed
+    assert abbreviate_list(list(names)) == listed
 
 
 @pytest.mark.parametrize(

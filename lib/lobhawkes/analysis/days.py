@@ -56,5 +56,7 @@ class SeriesNotes:
 
     def add(self, other: SeriesNotes) -> None:
         self.notes |= other.notes
-        for clock_ns, one in other.descriptives.items():
-            self.descriptives[clock_ns] = self.descriptives[clock_ns] + one if clock_ns in self.descriptives else one
+        for clock_ns, of_clock in other.descriptives.items():
+            self.descriptives[clock_ns] = (
+                self.descriptives[clock_ns] + of_clock if clock_ns in self.descriptives else of_clock
+            )

@@ -77,7 +77,9 @@ def gather(day: Day) -> Descriptives:
     series = trades.size, np.bincount(second, trades.size, seconds), np.bincount(second, minlength=seconds)
     signed = np.where(trades.side == ASK, trades.size, -trades.size)
     sizes, counts = _distinct(signed, np.ones(len(signed), np.int64))
-    return Descriptives(np.array(logs), np.array(linears), sizes, counts, np.array([_products(one) for one in series]))
+    return Descriptives(
+        np.array(logs), np.array(linears), sizes, counts, np.array([_products(values) for values in series])
+    )
 
 
 def _products(series: np.ndarray) -> np.ndarray:

@@ -89,7 +89,7 @@ class Scorer:
         process = chosen.process
         own = coefficients(process)
         first = process.axes[0].instrument
-        pushes = [one.type.direction * (one.type.kind == TRADE and one.instrument == first) for one in process.axes]
+        pushes = [axis.type.direction * (axis.type.kind == TRADE and axis.instrument == first) for axis in process.axes]
         forecasters = {horizon_s: Forecaster.of(own, horizon_s) for horizon_s in horizons_s}
         own_words = tuple(words[name] for name in process.components)
         return Scorer(

@@ -81,7 +81,7 @@ def _finish(given: DailySums) -> Impact:
     responses = np.array([ratio(sums["moves"], sums["seen"], np.nan)[:, prices] for sums in samples])
     shown = (LAGS_S <= LONGEST_LAG_S) & ((LAGS_S == 0) | (fit.clock_ns <= LAGS_S * NS * 1.001))
     weights = _change_weights(fit.edges_s, fit.clock_ns / NS, LAGS_S[shown])
-    predicted = [_predicted(*one, weights) for one in zip(responses, _flows(given, used), strict=True)]
+    predicted = [_predicted(*pair, weights) for pair in zip(responses, _flows(given, used), strict=True)]
     responses = responses[..., shown]
     impacts = responses - np.array(predicted)
     seen = total["seen"][:, prices]
@@ -122,8 +122,8 @@ def _change_weights(edges_s: np.ndarray, clock_s: float, lags_s: np.ndarray) -> 
     ages_s = edges_s[:-1, None] + np.diff(edges_s)[:, None] * _POINTS_IN_A_CELL
     later_s = ages_s[:, None] + clock_s / 2 + lags_s[:, None]
     weights = [
-        np.interp(later_s, LAGS_S, one).mean(axis=-1) - np.interp(ages_s, LAGS_S, one).mean(axis=-1)[:, None]
-        for one in np.eye(len(LAGS_S))
+        np.interp(later_s, LAGS_S, unit_row).mean(axis=-1) - np.interp(ages_s, LAGS_S, unit_row).mean(axis=-1)[:, None]
+        for unit_row in np.eye(len(LAGS_S))
     ]
     # At lag 0 the event's own move is all that there is, and no cause would have made it without the event.
     return np.stack(weights, axis=-1) * (lags_s > 0)[:, None]
@@ -152,12 +152,12 @@ def _of_family(
     signed = events * family.directions[:, None]
     mean_sizes = ratio(total["sizes"][family.components].sum(axis=0), events.sum(axis=0), np.nan)
     summed = [
-        np.einsum("gdbl,db->gbl", np.nan_to_num(one[:, family.components, price]), signed)
-        for one in (responses, impacts)
+        np.einsum("gdbl,db->gbl", np.nan_to_num(estimates[:, family.components, price]), signed)
+        for estimates in (responses, impacts)
     ]
-    by_lag = [Interval.of(one.sum(axis=1) / events.sum(), shares) for one in summed]
-    by_size = [ratio(one[..., lag], events.sum(axis=0), np.nan) for one in summed]
-    response, impact = (Interval.of(one, shares) for one in by_size)
+    by_lag = [Interval.of(group.sum(axis=1) / events.sum(), shares) for group in summed]
+    by_size = [ratio(group[..., lag], events.sum(axis=0), np.nan) for group in summed]
+    response, impact = (Interval.of(of_size, shares) for of_size in by_size)
     exponent = exponent_of_size(mean_sizes, by_size[1], shares)
     return FamilyImpact(family, price, by_lag[0], by_lag[1], mean_sizes, response, impact, exponent)
 
@@ -171,13 +171,13 @@ def _tables(found: Impact) -> Iterator[tuple[str, pa.Table]]:
     yield "impact", tidy(axes, events=found.events.astype(np.int64), **columns)
     by_size = [
         tidy(
-            {"member": [one.family.instrument], "kind": [one.family.words], "size": one.family.size_words},
-            mean_size=one.mean_sizes,
-            **with_interval("response", one.response_by_size),
-            **with_interval("impact", one.impact_by_size),
-            **with_interval("exponent", one.exponent),
+            {"member": [family.family.instrument], "kind": [family.family.words], "size": family.family.size_words},
+            mean_size=family.mean_sizes,
+            **with_interval("response", family.response_by_size),
+            **with_interval("impact", family.impact_by_size),
+            **with_interval("exponent", family.exponent),
         )
-        for one in found.families
+        for family in found.families
     ]
     if by_size:
         yield "impact_by_size", pa.concat_tables(by_size)

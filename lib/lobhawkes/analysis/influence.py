@@ -26,8 +26,8 @@ class Influence:
 
 def instruments_of(fit: Fit) -> tuple[list[str], np.ndarray]:
     """Return the instruments' names, and [component, instrument] with 1 where the component is that instrument's."""
-    names = list(dict.fromkeys(one.instrument for one in fit.axes))
-    return names, np.eye(len(names))[[names.index(one.instrument) for one in fit.axes]]
+    names = list(dict.fromkeys(axis.instrument for axis in fit.axes))
+    return names, np.eye(len(names))[[names.index(axis.instrument) for axis in fit.axes]]
 
 
 def influence(fit: Fit) -> Influence:
@@ -38,7 +38,7 @@ def influence(fit: Fit) -> Influence:
     )
     norms = np.concatenate([np.nan_to_num(fit.norms)[None], replicated.norms])
     rates = np.vstack([fit.mean_intensity, replicated.rates])
-    direction = np.array([one.type.direction for one in fit.axes])
+    direction = np.array([axis.type.direction for axis in fit.axes])
     agreement = np.outer(direction, direction)
     masks = np.stack([np.ones((size, size)), agreement > 0, agreement < 0])
 

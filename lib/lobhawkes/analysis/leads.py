@@ -92,8 +92,8 @@ def lead_lag(found: Estimate, coarse_cells: Discretisation, resolution_ns: int, 
     own = member[active]
     by_cell = np.array(
         [
-            np.einsum("ta,tsc,sb->abc", own, one * widths_s, own * rate[:, None], optimize=True)
-            for one, rate in zip(kernels, rates, strict=True)
+            np.einsum("ta,tsc,sb->abc", own, kernel * widths_s, own * rate[:, None], optimize=True)
+            for kernel, rate in zip(kernels, rates, strict=True)
         ]
     )
     fast_cells = len(widths_s) - found.problem.cells.slow_cells
@@ -109,7 +109,9 @@ def lead_lag(found: Estimate, coarse_cells: Discretisation, resolution_ns: int, 
     pairs = list(combinations(range(len(names)), 2))
     leads = [flows.lead(pair, names, 1 - 0.05 / len(pairs)) for pair in pairs]
     together = 1 - ratio(by_cell.sum(axis=(2, 3)), flows.rates, np.nan)
-    alone = np.transpose([_exogenous_alone(found, np.flatnonzero(one), coarse_cells, len(by_cell)) for one in member.T])
+    alone = np.transpose(
+        [_exogenous_alone(found, np.flatnonzero(is_its_own), coarse_cells, len(by_cell)) for is_its_own in member.T]
+    )
     explained = Interval.of(1 - ratio(together, alone, np.nan), shares)
     by_band = Interval.of(flows.by_band(flows.reached), shares)
     return LeadLag(
@@ -210,7 +212,9 @@ class _Flows:
 
         The kernels do not say where in a cell it lies, so its error is at least a uniform draw's.
         """
-        medians = [np.interp(one[-1] / 2, np.maximum.accumulate(one), self.edges_s) for one in forward]
+        medians = [
+            np.interp(replicate[-1] / 2, np.maximum.accumulate(replicate), self.edges_s) for replicate in forward
+        ]
         delay = Interval.of(np.array(medians), self.shares)
         widths_s = np.diff(self.edges_s)
         width_s = widths_s[min(int(np.searchsorted(self.edges_s[1:], medians[0])), len(widths_s) - 1)]

@@ -11,7 +11,7 @@ from lobhawkes.analysis.descriptive import Descriptives, linear_step_ns
 from lobhawkes.analysis.study import ModelStudy, Study, tie_share
 from lobhawkes.base.notices import Cause, Notice, about_input
 from lobhawkes.base.resolution import Resolution
-from lobhawkes.base.text import name_days
+from lobhawkes.base.text import abbreviate_list
 from lobhawkes.errors import InputError
 from lobhawkes.events.checks import CONFLATED
 from lobhawkes.events.quality import Quality
@@ -43,7 +43,7 @@ class SeriesAnalysis:
         self._studies[name] = study
         if left_out := sorted(self._busy_days - set(study.days)):
             words = f"The {name} model leaves out days that have no quotes, or no time in common ({{days}})."
-            self._notices.append(about_input(words, days=name_days(left_out)))
+            self._notices.append(about_input(words, days=abbreviate_list(left_out)))
 
     def refuse(self, error: InputError) -> None:
         """Note why a model has no fit."""
@@ -87,7 +87,9 @@ class SeriesAnalysis:
             for warning in dict.fromkeys(warning for leg in legs for warning in leg.warnings):
                 days_by_warning[warning].append(day)
         for warning, days in days_by_warning.items():
-            yield replace(about_input(f"{warning} ({{days}})", days=name_days(days)), is_usual=warning == CONFLATED)
+            yield replace(
+                about_input(f"{warning} ({{days}})", days=abbreviate_list(days)), is_usual=warning == CONFLATED
+            )
         for leg in range(len(next(iter(notes.values())))):
             yield from map(about_input, scale_warnings({day: legs[leg].quality for day, legs in notes.items()}))
 

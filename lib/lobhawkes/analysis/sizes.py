@@ -37,11 +37,12 @@ def size_families(model: Model) -> list[SizeFamily]:
     for member in model.members:
         numbers = first + np.arange(len(member.components)).reshape(len(member.types), member.bins)
         words = [
-            _KINDS_IN_WORDS.get(one.kind) or ("price moves" if one.direction else one.words) for one in member.types
+            _KINDS_IN_WORDS.get(event_type.kind) or ("price moves" if event_type.direction else event_type.words)
+            for event_type in member.types
         ]
         size_words = [component.size_words for component in member.components[: member.bins]]
         for name in sorted(dict.fromkeys(words), key=lambda name: name != "trades"):
-            sides = [at for at, one in enumerate(words) if one == name]
+            sides = [at for at, word in enumerate(words) if word == name]
             directions = np.array([member.types[at].direction for at in sides])
             families.append(SizeFamily(member.instrument, name, numbers[sides], directions, size_words))
         first += len(member.components)
@@ -83,7 +84,9 @@ def size_effects(model: Model, found: Estimate) -> list[SizeEffect]:
     replicates = found.replicates
     by_source = [np.nansum(fit.kernels, axis=0)]
     if replicates:
-        by_source += [np.nan_to_num(found.problem.widened(one.sum(axis=0), 1)) for one in replicates.kernels]
+        by_source += [
+            np.nan_to_num(found.problem.widened(replicate.sum(axis=0), 1)) for replicate in replicates.kernels
+        ]
     mass = np.array(by_source) * np.diff(fit.edges_s)
     shares = replicates.shares if replicates else np.zeros(0)
     effects = []
@@ -98,5 +101,7 @@ def size_effects(model: Model, found: Estimate) -> list[SizeEffect]:
         both_trigger = (Interval.of(triggered, shares).ends(CLAIMED_AT)[0][seen[[0, -1]]] > 0).all()
         later_by_s = (lags_s[:, seen[-1]] - lags_s[:, seen[0]]) * (1 if both_trigger else np.nan)
         values = triggered, lags_s, triggered[:, seen[-1]] - triggered[:, seen[0]], later_by_s
-        effects.append(SizeEffect(family, events.sum(axis=0), *(Interval.of(one, shares) for one in values)))
+        effects.append(
+            SizeEffect(family, events.sum(axis=0), *(Interval.of(replicate, shares) for replicate in values))
+        )
     return effects

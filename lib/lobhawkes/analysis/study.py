@@ -122,7 +122,7 @@ class Study:
 
     @property
     def qualities(self) -> list[Quality]:
-        return [one.quality for day in self.notes.values() for one in day]
+        return [leg.quality for day in self.notes.values() for leg in day]
 
     @property
     def tie_share(self) -> float:
@@ -144,13 +144,16 @@ class Study:
 
     @property
     def exogenous_difference(self) -> np.ndarray | None:
-        """Return, for each component of the signed model, its baseline over mean intensity less that in the book model."""
+        """Return each signed component's baseline over its mean intensity, less the same in the book model."""
         signed = self.models.get("signed")
         book = self.models.get("book")
         if not signed or not book:
             return None
         signed_keys, book_keys = (
-            [(one.instrument, one.type.kind, one.type.side, one.size_above, one.size_up_to) for one in study.model.axes]
+            [
+                (axis.instrument, axis.type.kind, axis.type.side, axis.size_above, axis.size_up_to)
+                for axis in study.model.axes
+            ]
             for study in (signed, book)
         )
         if not set(signed_keys) <= set(book_keys):

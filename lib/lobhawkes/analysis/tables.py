@@ -41,25 +41,25 @@ _NAMES = (
 
 
 def table_names() -> tuple[str, ...]:
-    """Return the name of every table that a result may have, so that an output can refuse a taken one before any work."""
+    """Name every table that a result may have, so that an output can refuse a taken name before any work."""
     return (*_NAMES, *(name for analysis in DAILY_ANALYSES.values() for name in analysis.table_names))
 
 
 def study_tables(study: Study, settings_json: str) -> dict[str, pa.Table]:
     parts: dict[str, list[pa.Table]] = {}
-    for name, one in study.models.items():
+    for name, of_model in study.models.items():
         of_fits = [
             (table, labelled(rows, method=fit.method))
-            for fit in study.asked_fits(one)
-            for table, rows in _fit_tables(study, one, fit, settings_json)
+            for fit in study.asked_fits(of_model)
+            for table, rows in _fit_tables(study, of_model, fit, settings_json)
         ]
         of_check = [
-            (table, rows.append_column("in_sample", pa.repeat(one.check.in_sample, rows.num_rows)))
-            for table, rows in (_check_tables(study, one, one.check) if one.check else [])
-            if one.check
+            (table, rows.append_column("in_sample", pa.repeat(of_model.check.in_sample, rows.num_rows)))
+            for table, rows in (_check_tables(study, of_model, of_model.check) if of_model.check else [])
+            if of_model.check
         ]
-        of_instruments = lead_lag_tables(one.lead_lag) if one.lead_lag else []
-        for table, rows in (*of_fits, *_count_tables(one), *of_check, *of_instruments, *daily_tables(one)):
+        of_instruments = lead_lag_tables(of_model.lead_lag) if of_model.lead_lag else []
+        for table, rows in (*of_fits, *_count_tables(of_model), *of_check, *of_instruments, *daily_tables(of_model)):
             parts.setdefault(table, []).append(labelled(rows, model=name))
     tables = {name: pa.concat_tables(rows) for name, rows in parts.items()}
     tables |= {"quality": quality_table(study.notes), **dict(_closures(study)), **dict(_descriptive_tables(study))}
@@ -86,21 +86,21 @@ def quality_table(notes: Mapping[str, list[ReadingNotes]]) -> pa.Table:
 
     `contract` is the instrument that was read, and a missing figure is null.
     """
-    rows = [(day, one) for day, legs in notes.items() for one in legs]
+    rows = [(day, leg) for day, legs in notes.items() for leg in legs]
     columns = {"day": pa.array([day for day, _ in rows])}
     figures = [leg.quality.figures() for _, leg in rows]
     for name in COLUMNS:
         values = pa.array([day.get(name) for day in figures], pa.float64())
         columns[name] = values.cast(pa.int64()) if name in WHOLE_NUMBERS else values
-    return pa.table(columns | {"contract": pa.array([one.instrument for _, one in rows])})
+    return pa.table(columns | {"contract": pa.array([leg.instrument for _, leg in rows])})
 
 
 def _closures(study: Study) -> Tables:
     rows = [
-        {"day": day, "contract": one.instrument, "start_ns": start, "end_ns": end, "length_s": (end - start) / 1e9}
+        {"day": day, "contract": leg.instrument, "start_ns": start, "end_ns": end, "length_s": (end - start) / 1e9}
         for day, legs in study.notes.items()
-        for one in legs
-        for start, end in one.closures_ns
+        for leg in legs
+        for start, end in leg.closures_ns
     ]
     if rows:
         yield "closures", pa.Table.from_pylist(rows)
@@ -255,22 +255,22 @@ def influence_table(fit: Fit, found: LeadLag) -> pa.Table:
 def lead_lag_tables(found: LeadLag) -> Tables:
     rows = [
         tidy(
-            {"first": [one.first], "second": [one.second]},
-            first_leads=one.is_claimed,
-            within_resolution=one.within_resolution,
-            **with_interval("lead", one.lead),
-            **with_interval("delay_s", one.delay_s),
-            clock_s=one.clock_s,
-            lead_after_clock_shift=one.after_clock_shift,
-            lead_after_delay_shift=one.after_delay_shift,
-            **with_interval("net_flow", one.net_flow),
-            **with_interval("flow", one.flow),
-            **with_interval("flow_back", one.flow_back),
-            peak_s=[*one.peaks_s, NAN][0],
-            second_peak_s=[*one.peaks_s, NAN, NAN][1],
-            locked_period_s=float(one.locked_period_s or NAN),
+            {"first": [lead.first], "second": [lead.second]},
+            first_leads=lead.is_claimed,
+            within_resolution=lead.within_resolution,
+            **with_interval("lead", lead.lead),
+            **with_interval("delay_s", lead.delay_s),
+            clock_s=lead.clock_s,
+            lead_after_clock_shift=lead.after_clock_shift,
+            lead_after_delay_shift=lead.after_delay_shift,
+            **with_interval("net_flow", lead.net_flow),
+            **with_interval("flow", lead.flow),
+            **with_interval("flow_back", lead.flow_back),
+            peak_s=[*lead.peaks_s, NAN][0],
+            second_peak_s=[*lead.peaks_s, NAN, NAN][1],
+            locked_period_s=float(lead.locked_period_s or NAN),
         )
-        for one in found.leads
+        for lead in found.leads
     ]
     yield "leads", pa.concat_tables(rows)
     shares = {"exogenous_alone": found.exogenous_alone, "exogenous_together": found.exogenous_together}

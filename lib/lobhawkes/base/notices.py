@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field
 from enum import Enum, auto
 from typing import Any
 
-from lobhawkes.base.text import name_days
+from lobhawkes.base.text import abbreviate_list
 
 
 class Cause(Enum):
@@ -110,6 +110,6 @@ def one_line_per_cause(notices_by_fit: Mapping[str, Sequence[Notice]]) -> list[s
         holds_for_all = len(fits) == len(notices_by_fit) and all(
             notice in notices for notices in notices_by_fit.values()
         )
-        others = f" Also in {name_days(fits[1:])}." if len(fits) > 1 else ""
+        others = f" Also in {abbreviate_list(fits[1:])}." if len(fits) > 1 else ""
         lines.append(notice.text if holds_for_all else f"{fits[0]}: {notice.text}{others}")
     return lines

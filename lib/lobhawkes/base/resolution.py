@@ -90,7 +90,9 @@ def find_resolution(ts_ns: np.ndarray, clock_ns: int, *, are_quotes: bool) -> Re
         return Resolution(clock_ns, clock_ns)
     if least_gap_ns := _least_gap_ns(gaps, clock_ns):
         return Resolution(clock_ns, least_gap_ns=least_gap_ns)
-    return Resolution(clock_ns, next((one for one in longest_first if _gaps_are_multiples(gaps, one)), 0))
+    return Resolution(
+        clock_ns, next((candidate for candidate in longest_first if _gaps_are_multiples(gaps, candidate)), 0)
+    )
 
 
 def _quiet_phase_ns(times: np.ndarray, gaps: np.ndarray, period_ns: int) -> int | None:

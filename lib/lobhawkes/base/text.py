@@ -25,7 +25,7 @@ def digest(values: Any) -> str:
     return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:16]
 
 
-def name_days(names: list[str], separator: str = ", ") -> str:
+def abbreviate_list(names: list[str], separator: str = ", ") -> str:
     """Return the first three names of a list, and say how many more there are."""
     shown = separator.join(names[:3])
     return f"{shown} and {len(names) - 3:,} more" if len(names) > 3 else shown
@@ -41,5 +41,5 @@ def percent(value: Any, low: Any, high: Any) -> str:
     if not math.isfinite(low):
         return f"{value:.0%}"
     digits = decimals_for(50 * float(high - low), most=2)
-    value, low, high = (f"{round(100 * float(one), digits) + 0.0:.{digits}f}%" for one in (value, low, high))
+    value, low, high = (f"{round(100 * float(number), digits) + 0.0:.{digits}f}%" for number in (value, low, high))
     return f"{value} ({low} to {high})"

@@ -93,7 +93,9 @@ class GroupedHelp(TyperCommand):
     """This command lists its options under headings, each where it is first named."""
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
-        records = {one.name: record for one in self.get_params(ctx) if (record := one.get_help_record(ctx))}
+        records = {
+            parameter.name: record for parameter in self.get_params(ctx) if (record := parameter.get_help_record(ctx))
+        }
         for heading, names in ({"Arguments": ("inputs",)} | _HEADINGS).items():
             if listed := [records.pop(name) for name in names if name in records]:
                 with formatter.section(heading):
@@ -105,7 +107,9 @@ def takes(*groups: _Group) -> Callable[[Callable[..., None]], Callable[..., None
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         signature = inspect.signature(command)
-        parameters = [one for one in signature.parameters.values() if one.kind != one.VAR_KEYWORD]
+        parameters = [
+            parameter for parameter in signature.parameters.values() if parameter.kind != parameter.VAR_KEYWORD
+        ]
         for name, (kind, placeholder, text) in (item for group in groups for item in group.items()):
             flag = "--" + name.rstrip("_").replace("_", "-")
             if name in ("symmetric", "impact"):

@@ -10,7 +10,7 @@ import numpy as np
 
 from lobhawkes.analysis.summary import FitSummary
 from lobhawkes.analysis.universe import SeriesFigures, main_figures
-from lobhawkes.base.text import name_days, percent
+from lobhawkes.base.text import abbreviate_list, percent
 from lobhawkes.cli.terminal import as_json_alone, edges_text, say, table, warn
 from lobhawkes.output.publish.manifest import Outcomes
 from lobhawkes.output.records.input_index import Failure
@@ -54,7 +54,7 @@ def results(outcome: Results, *, as_json: bool | None, verbose: bool | None = Fa
         if not manifest.result_settings.no_report and not where.startswith("catalog:"):
             say(f"Report: {where}/report.html")
         if unusual := _unusual_new_days(summary, manifest.days if manifest.command == "run" else None):
-            say(f"Unusual new day(s), by their share of reaction: {name_days(unusual)}.")
+            say(f"Unusual new day(s), by their share of reaction: {abbreviate_list(unusual)}.")
     warnings = [*(f"Not fitted: {error}" for error in manifest.not_fitted.values()), *_warnings(manifest.warnings)]
     shown = warnings if verbose or as_json else warnings[:_WARNINGS_SHOWN]
     warn(shown)
@@ -108,7 +108,8 @@ def _warnings(by_series: dict[str, list[str]]) -> list[str]:
         for line in lines:
             series_of[line].append(series)
     return [
-        line if len(names) == len(by_series) else f"{name_days(names)}: {line}" for line, names in series_of.items()
+        line if len(names) == len(by_series) else f"{abbreviate_list(names)}: {line}"
+        for line, names in series_of.items()
     ]
 
 
@@ -195,10 +196,10 @@ def pruned(outcome: Pruned, *, as_json: bool | None) -> None:
     say(f"{verb} {len(outcome.files):,} stored file(s), and {outcome.delta_files:,} that Delta tables no longer need.")
     if outcome.missing_days:
         days = [" ".join(day) for day in outcome.missing_days]
-        say(f"Among them are the counts of {len(days):,} day(s) whose ticks are gone: {name_days(days)}.")
+        say(f"Among them are the counts of {len(days):,} day(s) whose ticks are gone: {abbreviate_list(days)}.")
     if outcome.kept_days:
         days = [" ".join(day) for day in outcome.kept_days]
-        say(f"Kept the records of {len(days):,} day(s) that the input no longer has whole: {name_days(days)}.")
+        say(f"Kept the records of {len(days):,} day(s) that the input no longer has whole: {abbreviate_list(days)}.")
         say("They cannot be made again. --delete-missing deletes them.")
     if outcome.superseded_kept:
         say(f"Kept {outcome.superseded_kept:,} superseded record(s). --delete-superseded deletes them.")
@@ -221,5 +222,5 @@ def forecasts(written: Forecasts, *, as_json: bool | None) -> None:
         say(f"Days: {len(written.scored):,} scored, {len(written.reused):,} reused. The forecasts are in {where}.")
         for words in dict.fromkeys(written.fits.values()):
             names = [series for series, its_words in written.fits.items() if its_words == words]
-            say(f"{name_days(names)}: scored by {words}.")
+            say(f"{abbreviate_list(names)}: scored by {words}.")
     warn(written.warnings)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lobhawkes.base.text import name_days
+from lobhawkes.base.text import abbreviate_list
 from lobhawkes.base.times import NS, duration
 from lobhawkes.cli.terminal import as_json_alone, edges_text, say, table, warn
 from lobhawkes.events.checks import CONFLATED
@@ -81,7 +81,7 @@ def _day_warnings(days: list[DayRead]) -> list[str]:
         for warning in (warning for warning in day.notes.warnings if warning != CONFLATED):
             grouped[warning].append(f"{day.series} {day.day}")
     of_scale = [f"{name}: {warning}" for name, by_day in qualities.items() for warning in scale_warnings(by_day)]
-    return [*(f"{warning} ({name_days(names)})" for warning, names in grouped.items()), *of_scale]
+    return [*(f"{warning} ({abbreviate_list(names)})" for warning, names in grouped.items()), *of_scale]
 
 
 def exported(outcome: Exported, *, as_json: bool) -> None:
@@ -127,7 +127,7 @@ def _inspection(found: Inspection) -> None:
         say(f"Dates in the file names: {len(days):,}, from {days[0]} to {days[-1]}")
     for name, rules in found.time.items():
         say(f"{name.replace('_', ' ').capitalize()}: {'; '.join(rules)}")
-    say(f"Resolution: {name_days(found.resolutions, '; ')}")
+    say(f"Resolution: {abbreviate_list(found.resolutions, '; ')}")
     say()
     _quality(found.days)
     if found.first_events:

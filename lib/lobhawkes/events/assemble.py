@@ -45,8 +45,8 @@ def is_one_stream(pieces: list[FileRows], *, interleaved: bool) -> bool:
     if interleaved and all("seq" in piece.ticks.columns for piece in pieces):
         return True
     held = [_streams(piece.ticks["row"]) for piece in pieces]
-    trades_alone = any(one["trades"].any() and not one["quotes"].any() for one in held)
-    return not (trades_alone and any(one["quotes"].any() for one in held))
+    trades_alone = any(kinds["trades"].any() and not kinds["quotes"].any() for kinds in held)
+    return not (trades_alone and any(kinds["quotes"].any() for kinds in held))
 
 
 def assemble(pieces: list[FileRows], *, interleaved: bool) -> Ticks:
@@ -102,12 +102,12 @@ def _mark_repeats(earlier: FileRows, piece: FileRows, interleaved: bool) -> None
             continue
         sides = [(earlier.ticks, np.flatnonzero(theirs[stream])), (piece.ticks, np.flatnonzero(ours[stream]))]
         times = [ticks["ts_ns"][index] for ticks, index in sides]
-        start = max(one.min() for one in times)
-        end = min(one.max() for one in times)
+        start = max(stamps.min() for stamps in times)
+        end = min(stamps.max() for stamps in times)
         whole = np.array_equal(times[0], times[1])
         if start > end or (start == end and not whole):
             continue  # files that merely meet at one timestamp
-        shared = [index[(one >= start) & (one <= end)] for (_, index), one in zip(sides, times, strict=True)]
+        shared = [index[(stamps >= start) & (stamps <= end)] for (_, index), stamps in zip(sides, times, strict=True)]
         names = [name for name in VALUE_COLUMNS if stream != "trades" or name[:4] not in ("bid_", "ask_")]
         if interleaved and "seq" in earlier.ticks.columns and "seq" in piece.ticks.columns:
             names.append("seq")

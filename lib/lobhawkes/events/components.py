@@ -88,7 +88,9 @@ def plain_components(names: Sequence[str]) -> tuple[Component, ...]:
 def type_index(components: Sequence[Component]) -> np.ndarray:
     """Return each component's number among the distinct (instrument, type) pairs, in order."""
     numbers: dict[tuple[str, str], int] = {}
-    return np.array([numbers.setdefault((one.instrument, one.type.name), len(numbers)) for one in components])
+    return np.array(
+        [numbers.setdefault((component.instrument, component.type.name), len(numbers)) for component in components]
+    )
 
 
 def type_membership(components: Sequence[Component]) -> np.ndarray:
@@ -162,9 +164,11 @@ class Member:
             types = np.array([*(known.get(name, -1) for name in events.labels), -1], np.int16)[events.label]
         else:
             by_kind_and_side = np.full((4, 3), -1, np.int16)
-            for index, one in enumerate(self.types):
-                if one.kind != NEITHER:
-                    by_kind_and_side[one.kind, slice(None) if one.side == NEITHER else one.side] = index
+            for index, event_type in enumerate(self.types):
+                if event_type.kind != NEITHER:
+                    by_kind_and_side[
+                        event_type.kind, slice(None) if event_type.side == NEITHER else event_type.side
+                    ] = index
             types = _look_up(by_kind_and_side, events.kind, events.side)
         if self.scheme == "price":
             # Everything that moves the mid-price at one time is one event.
@@ -233,7 +237,7 @@ class Model:
 
     @property
     def types(self) -> tuple[str, ...]:
-        return tuple(member.type_name(one) for member in self.members for one in member.types)
+        return tuple(member.type_name(event_type) for member in self.members for event_type in member.types)
 
     @cached_property
     def membership(self) -> np.ndarray:
@@ -254,10 +258,14 @@ class Model:
     @property
     def mirror(self) -> np.ndarray | None:
         """Return each component's counterpart on the other side of its book."""
-        if any(one.type.side == NEITHER for one in self.axes):
+        if any(axis.type.side == NEITHER for axis in self.axes):
             return None
-        place = {(one.instrument, one.type.kind, one.type.side, one.size_bin): at for at, one in enumerate(self.axes)}
-        return np.array([place[one.instrument, one.type.kind, 1 - one.type.side, one.size_bin] for one in self.axes])
+        place = {
+            (axis.instrument, axis.type.kind, axis.type.side, axis.size_bin): at for at, axis in enumerate(self.axes)
+        }
+        return np.array(
+            [place[axis.instrument, axis.type.kind, 1 - axis.type.side, axis.size_bin] for axis in self.axes]
+        )
 
     def stream(self, days: Sequence[Day], *, with_origins: bool = False) -> Stream | None:
         """Merge the members' days over the time that all observed. Return None if the day cannot serve the model."""

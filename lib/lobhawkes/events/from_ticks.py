@@ -135,8 +135,10 @@ class _Pass:
     def typical_delay_ns(self, stretches: list[slice]) -> int:
         """Go through the day only to find how long after their book updates its trades are stamped."""
         delays = [
-            matching.delays_ns(one.visible, one.removals, one.changes, one.rows_ns, self._rules.tolerance_ns)
-            for one in map(self._read, stretches)
+            matching.delays_ns(
+                stretch.visible, stretch.removals, stretch.changes, stretch.rows_ns, self._rules.tolerance_ns
+            )
+            for stretch in map(self._read, stretches)
         ]
         return matching.typical_delay_ns(np.concatenate(delays))
 

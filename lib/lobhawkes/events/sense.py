@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from lobhawkes.base.packed import Table
-from lobhawkes.base.text import name_days
+from lobhawkes.base.text import abbreviate_list
 from lobhawkes.base.times import NS
 from lobhawkes.events.book import Changes
 from lobhawkes.events.events import ASK, BID, CANCEL, TRADE, Events
@@ -175,7 +175,7 @@ def scale_warnings(quality_by_day: Mapping[str, Quality]) -> list[str]:
         "trade size": _jumps(sizes, _SUDDEN_SIZE),
     }
     return [
-        f"The typical {figure} changes suddenly from one day to the next ({name_days(days)}). Unless that is "
+        f"The typical {figure} changes suddenly from one day to the next ({abbreviate_list(days)}). Unless that is "
         "a split, the feed's scale has changed, or one name stands for two securities."
         for figure, days in jumps.items()
         if days

@@ -16,7 +16,7 @@ _TWO_STREAMS = (
 
 
 def day_generator(seed: int, instrument: str, day: str) -> np.random.Generator:
-    """Return a generator that depends on nothing but the arguments, so that the partitioning of days changes no result."""
+    """Return a generator that depends on the arguments alone, so that the split of days changes no result."""
     digest = hashlib.sha256(f"{seed}|{instrument}|{day}".encode()).digest()
     return np.random.default_rng(int.from_bytes(digest[:16], "little"))
 

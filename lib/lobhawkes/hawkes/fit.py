@@ -85,7 +85,7 @@ class Details:
         return self.find_errors()
 
 
-def known(value: Known) -> Callable[[], Known]:
+def constant(value: Known) -> Callable[[], Known]:
     """Wrap a value that has been made already, for `Details`.
 
     Unlike a lambda, the result can be sent to another process.
@@ -345,7 +345,7 @@ class Fit(HawkesProcess):
         columns = self.events, self.mean_intensity, self.baseline, self.exogenous_ratio, np.diag(self.norms)
         for name, events, rate, baseline, exogenous, own in zip(self.components, *columns, strict=True):
             lines.append(f"{name:<{width}} {events:>11,} {rate:>10.4g} {baseline:>10.4g} {exogenous:>9.1%} {own:>7.3f}")
-        notices = (f"{'warning' if one.needs_action else 'note'}: {one.text}" for one in self.details.notices)
+        notices = (f"{'warning' if notice.needs_action else 'note'}: {notice.text}" for notice in self.details.notices)
         return "\n".join([*lines, *notices])
 
     def _shares_in_words(self) -> list[str]:
@@ -380,9 +380,9 @@ class Fit(HawkesProcess):
         ):
             fields = {} if value is None else vars(value)
             arrays |= {
-                f"{folder}/{name}": np.asarray(one)
-                for name, one in fields.items()
-                if one is not None and name != "bins"
+                f"{folder}/{name}": np.asarray(field_value)
+                for name, field_value in fields.items()
+                if field_value is not None and name != "bins"
             }
         if self.slow_memory:
             meta["slow_memory"] = asdict(self.slow_memory)

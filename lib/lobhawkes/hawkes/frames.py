@@ -84,8 +84,10 @@ def _named(names: list[str], wanted: tuple[str, ...]) -> list[str]:
 def _time_name(columns: dict[str, _Column]) -> str:
     """Choose the column of times: one named so, else the only datetime, else the only float that runs forward."""
     named = _named(list(columns), _TIME_NAMES)
-    timed = [name for name, one in columns.items() if one.is_a_time]
-    floats = [name for name, one in columns.items() if one.values.dtype.kind == "f" and name.lower() not in _DAY_NAMES]
+    timed = [name for name, column in columns.items() if column.is_a_time]
+    floats = [
+        name for name, column in columns.items() if column.values.dtype.kind == "f" and name.lower() not in _DAY_NAMES
+    ]
     if named and (len(named) == 1 or named[0].lower() in _TIME_NAMES[:2]):
         return named[0]
     if not named and len(timed) == 1:
@@ -94,7 +96,7 @@ def _time_name(columns: dict[str, _Column]) -> str:
         steps = np.diff(columns[floats[0]].values)
         if len(steps) and np.mean(steps > 0) > 0.75:
             return floats[0]
-    numbers = [name for name, one in columns.items() if one.values.dtype.kind in "iuf"]
+    numbers = [name for name, column in columns.items() if column.values.dtype.kind in "iuf"]
     raise InputError(
         f"the DataFrame does not make plain which column is the time. The candidates are {named or timed or numbers}: "
         "name that one time, and the events' one component"

@@ -86,7 +86,9 @@ class Score:
     def quantiles(self, probabilities: np.ndarray) -> np.ndarray:
         """Return the residuals' quantiles, by [(hawkes, poisson), component, probability]."""
         cumulative = np.pad(self._distribution(), ((0, 0), (0, 0), (1, 0)))
-        return np.array([[np.interp(probabilities, one, RESIDUAL_EDGES) for one in rival] for rival in cumulative])
+        return np.array(
+            [[np.interp(probabilities, forecast, RESIDUAL_EDGES) for forecast in rival] for rival in cumulative]
+        )
 
     def _distribution(self) -> np.ndarray:
         return ratio(np.cumsum(self.residuals, axis=-1), self.residuals.sum(axis=-1, keepdims=True), np.nan)
@@ -192,7 +194,7 @@ def score_day(
         poisson = rates[component], rates.sum() * seconds
         intensities = (with_sizes.own_intensity, without.own_intensity * mix[component], poisson[0])
         expected = (with_sizes.expected[:size].sum(), without.expected.sum(), poisson[1])
-        likelihoods += np.transpose([_likelihoods(*one, *poisson) for one in zip(intensities, expected, strict=True)])
+        likelihoods += np.transpose([_likelihoods(*pair, *poisson) for pair in zip(intensities, expected, strict=True)])
         floored_s += with_sizes.floored_s[:size]
         events += counts
     observed_s = np.array(np.diff(stream.observed_ns).sum() / NS)

@@ -128,7 +128,7 @@ def _tents(first: int, stop: int, minutes: int) -> np.ndarray:
     between = np.linspace(near[-1], length - near[-1], max(round((length - 2 * near[-1]) / _BETWEEN_KNOTS), 1) + 1)
     knots = np.unique(np.concatenate([near, between, length - near])) if length > 2 else np.zeros(1)
     tents = np.zeros((minutes, len(knots)))
-    tents[first:stop] = np.transpose([np.interp(middles, knots, one) for one in np.eye(len(knots))])
+    tents[first:stop] = np.transpose([np.interp(middles, knots, unit_row) for unit_row in np.eye(len(knots))])
     return tents
 
 

@@ -41,7 +41,7 @@ def type_forecasters(process: HawkesProcess) -> list[Forecaster]:
         forecasters = [Forecaster.of(coefficients(process), horizon_s) for horizon_s in HORIZONS_S]
     except SettingsError:
         return []
-    return [one.summed(np.eye(type_of.max() + 1)[type_of]) for one in forecasters]
+    return [forecaster.summed(np.eye(type_of.max() + 1)[type_of]) for forecaster in forecasters]
 
 
 def forecast_deviances(
@@ -56,7 +56,7 @@ def forecast_deviances(
     ts_ns = stream.ts_ns - opens_ns
     observed_ns = stream.observed_ns - opens_ns
     known = np.flatnonzero(type_rates > 0)
-    by_type = [ts_ns[type_of[stream.component] == one] for one in known]
+    by_type = [ts_ns[type_of[stream.component] == forecaster] for forecaster in known]
     deviances = np.zeros((len(FORECASTS), len(HORIZONS_S)))
     for (start, end), number in product((scored_ns - opens_ns).tolist(), range(len(forecasters.own))):
         horizon_s = HORIZONS_S[number]

@@ -112,7 +112,7 @@ def errors_of_norms(
     """Return the errors of everything that follows from the norms. Each argument has a row per replicate."""
     known = np.nan_to_num(norms)
     identity = np.eye(norms.shape[1])
-    radii = np.array([spectral_radius(one) for one in known])
+    radii = np.array([spectral_radius(values) for values in known])
     totals = np.full(norms.shape, np.nan)
     totals[radii < 1] = np.linalg.inv(identity - known[radii < 1]) - identity
     samples = {

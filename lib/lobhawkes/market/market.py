@@ -184,7 +184,7 @@ def preset_market(name: str, duration_s: float | None = None, *, chain: bool = F
     )
     if name != "bund-dax":
         return market
-    pair = tuple(one.instrument for one in presets.PAIR_MODEL.members)
+    pair = tuple(member.instrument for member in presets.PAIR_MODEL.members)
     facts = {"leader": pair[0], "delay_s": presets.PAIR_DELAY_S, "shares_of_trades": presets.PAIR_SHARES}
     return replace(market, instruments=pair, model=presets.PAIR_MODEL, facts=facts)
 

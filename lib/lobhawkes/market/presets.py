@@ -106,7 +106,7 @@ def _pair() -> HawkesProcess:
     lags = books[0].lags_s
     widths = np.diff(books[0].edges_s)
     delay = np.exp(-0.5 * (np.log(lags / PAIR_DELAY_S) / 0.25) ** 2) / lags  # log-normal, so that is its median
-    direction = np.array([one.type.direction * (one.type.kind == _TRADE) for one in MODEL.axes])
+    direction = np.array([axis.type.direction * (axis.type.kind == _TRADE) for axis in MODEL.axes])
     same_way = np.outer(direction, direction) > 0
     kernels = np.zeros((2, 24, 2, 24, len(lags)))
     baseline = np.array([book.baseline for book in books])

@@ -9,7 +9,7 @@ from lobhawkes.base.notices import Notice
 from lobhawkes.counting import pair_counts
 from lobhawkes.errors import InputError
 from lobhawkes.events.components import Component, EventType
-from lobhawkes.hawkes.fit import Counted, Details, Fit, FittedData, known
+from lobhawkes.hawkes.fit import Counted, Details, Fit, FittedData, constant
 from lobhawkes.hawkes.laws import ConditionalLaws, LocalShare, SlowMemory, SupportCurve
 from lobhawkes.hawkes.process import FORMAT, FORMAT_VERSION, HawkesProcess, with_axes, with_profile
 from lobhawkes.hawkes.session_open import SessionOpen
@@ -23,7 +23,7 @@ def process_from_bytes(blob: bytes, name: str) -> HawkesProcess:
     meta, arrays = archive.unpack(blob, FORMAT, FORMAT_VERSION, name)
     meta = current_process_meta(meta)
     process = HawkesProcess(arrays["baseline"], arrays["kernels"], arrays["edges_s"], components=meta["components"])
-    process = with_axes(process, [Component(**one | {"type": EventType(**one["type"])}) for one in meta["axes"]])
+    process = with_axes(process, [Component(**axis | {"type": EventType(**axis["type"])}) for axis in meta["axes"]])
     session_open = SessionOpen(**meta["session_open"]) if "session_open" in meta else None
     process = with_profile(process, arrays.get("profile"), session_open)
     if "sample" not in meta:
@@ -40,8 +40,8 @@ def process_from_bytes(blob: bytes, name: str) -> HawkesProcess:
         method=meta["method"],
         sample=FittedData(**meta["sample"]),
         notices=tuple(map(Notice.from_json, meta["notices"])),
-        find_counted=known(Counted(laws, SupportCurve(**curve) if curve else None, slow, local)),
-        find_errors=known(StandardErrors.from_arrays(meta["groups"], archive.under(arrays, "stderr"))),
+        find_counted=constant(Counted(laws, SupportCurve(**curve) if curve else None, slow, local)),
+        find_errors=constant(StandardErrors.from_arrays(meta["groups"], archive.under(arrays, "stderr"))),
         state=state,
         tables=meta["tables"],
     )

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from lobhawkes.base.text import digest, name_days
+from lobhawkes.base.text import abbreviate_list, digest
 from lobhawkes.counting.counts import count_stream
 from lobhawkes.engines.base import Engine, cores
 from lobhawkes.events.events import Day
@@ -119,7 +119,9 @@ class RecordKeeper:
         """The new delivery of these days has fewer rows than the one before. Each has both numbers in words."""
         self._fallen_back: list[SeriesAndDay] = []
         self._stood_before = {
-            (one.series.name, day): records.best(one.wanted, day) for one in asked for day in one.series.days
+            (request.series.name, day): records.best(request.wanted, day)
+            for request in asked
+            for day in request.series.days
         }
         self._failures: dict[str, list[Failure]] = defaultdict(list)
         self.damaged: list[str] = []
@@ -137,8 +139,8 @@ class RecordKeeper:
         return Selection.of(self.state(one), self._records, self._settings)
 
     def refuse_lost_days(self) -> None:
-        for one in self._asked:
-            refuse_lost_days(one.wanted, self._state_to_count(one), self._records, self._settings)
+        for request in self._asked:
+            refuse_lost_days(request.wanted, self._state_to_count(request), self._records, self._settings)
 
     def _state_to_count(self, one: AskedSeries) -> SeriesState:
         """Return the state, with the remnants among the available days if this run accepts them."""
@@ -165,9 +167,9 @@ class RecordKeeper:
             self._run(engine, days, replace(task, threads=threads))
             compare_by_the_minute(self._indexed.store, self._records)
             days, task = self._pending()
-        for one in self._asked:
-            for day in self._readable_days(one):
-                self._make_latest(one, day)
+        for request in self._asked:
+            for day in self._readable_days(request):
+                self._make_latest(request, day)
         store_standing(self._indexed.store, self._records, self._run_id)
         return engine
 
@@ -175,17 +177,17 @@ class RecordKeeper:
         days = []
         work = {}
         recipes = {}
-        for one in self._asked:
-            for day in self._readable_days(one):
-                record = record_of(day, one.wanted, self._records)
+        for request in self._asked:
+            for day in self._readable_days(request):
+                record = record_of(day, request.wanted, self._records)
                 needs_counts = record is None or record.key not in self._sound or bool(_corrections(record, day))
                 if record is None or needs_counts:
-                    record = self._new_record(one.recipe, day)
+                    record = self._new_record(request.recipe, day)
                 lacking = [each for each in self._attachments if each.key_beside(record.key) not in self._sound]
                 if needs_counts or lacking:
                     days.append(day)
                     work[day.series, day.day] = Pending(record, needs_counts, tuple(lacking))
-                    recipes[record.recipe] = one.recipe if needs_counts else self._records.recipes[record.recipe]
+                    recipes[record.recipe] = request.recipe if needs_counts else self._records.recipes[record.recipe]
         return days, CountTask(recipes, work)
 
     def _new_record(self, recipe: Recipe, day: SeriesDay) -> DayRecord:
@@ -243,7 +245,7 @@ class RecordKeeper:
     def fall_back(self, damaged: DayRecord) -> bool:
         """Let an earlier delivery stand for a day whose record is damaged. Return whether the day has one."""
         series = self._records.recipes[damaged.recipe].series
-        wanted = next(one.wanted for one in self._asked if one.series.name == series)
+        wanted = next(request.wanted for request in self._asked if request.series.name == series)
         others = (record for record in self._records.serving(wanted, damaged.day) if record.key != damaged.key)
         if not any(not record.is_overruled and not self._records.shortfall(wanted, record) for record in others):
             return False
@@ -256,22 +258,22 @@ class RecordKeeper:
             subjects = "; ".join(dict.fromkeys(words for why in corrected.values() for words in why))
             yield (
                 "This release corrects how some days are read, so they were counted again "
-                f"({name_days(list(corrected))}): {subjects}."
+                f"({abbreviate_list(list(corrected))}): {subjects}."
             )
         if accepted := sorted({day for name, day in self._accepted if name == series}):
             yield (
                 f"--recount accepted deliveries of {series} that have lost an end "
-                f"({name_days(accepted)}). The fuller records are kept, and stand again if their ticks come back."
+                f"({abbreviate_list(accepted)}). The fuller records are kept, and stand again if their ticks come back."
             )
         if smaller := [words for (name, _), words in sorted(self._smaller.items()) if name == series]:
             yield (
-                f"New deliveries of {series} have fewer rows than the ones before ({name_days(smaller, '; ')}). "
+                f"New deliveries of {series} have fewer rows than the ones before ({abbreviate_list(smaller, '; ')}). "
                 "They have lost neither end, so they are taken for corrections. The earlier records are kept."
             )
         if fallen_back := sorted({day for name, day in self._fallen_back if name == series}):
             yield (
                 f"The latest records of some days of {series} are damaged, and their ticks are gone "
-                f"({name_days(fallen_back)}). The deliveries before them are fitted instead."
+                f"({abbreviate_list(fallen_back)}). The deliveries before them are fitted instead."
             )
 
     @property
@@ -279,9 +281,9 @@ class RecordKeeper:
         """Return the failures of the days that this run needs."""
         return distinct(
             failure
-            for one in self._asked
-            for window in [self.choice(one).window]
-            for failure in self.state(one).failures
+            for request in self._asked
+            for window in [self.choice(request).window]
+            for failure in self.state(request).failures
             if failure.day is None or failure.day in window
         )
 
@@ -289,11 +291,11 @@ class RecordKeeper:
         missing = set[SeriesAndDay]()
         readable = set[SeriesAndDay]()
         withdrawn = set[SeriesAndDay]()
-        for one in self._asked:
-            name = one.series.name
-            state = self.state(one)
-            missing |= _of(name, self.choice(one).missing)
-            readable |= _of(name, (day.day for day in self._readable_days(one)))
+        for request in self._asked:
+            name = request.series.name
+            state = self.state(request)
+            missing |= _of(name, self.choice(request).missing)
+            readable |= _of(name, (day.day for day in self._readable_days(request)))
             gone = set(before[name].available if name in before else ()) - {*state.available, *state.failed_days}
             withdrawn |= _of(name, gone & set(self._records.days(name)))
         return Outcomes(

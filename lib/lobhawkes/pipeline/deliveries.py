@@ -24,7 +24,7 @@ def series_state(
 
     `failures` are those met in counting, beside the ones that the index knows.
     """
-    failed = {one.day for one in failures}
+    failed = {failure.day for failure in failures}
     readable = [day for day in series.days.values() if day.day not in failed]
     remnants = {day.day: why for day in readable if (why := _why_a_remnant(day, wanted, records, inventory))}
     whole = [day for day in readable if day.day not in remnants]

@@ -76,7 +76,7 @@ class StoredEventDays:
         sums = sorted(
             (one for record in records if (one := parse(record.meta, BatchSum))), key=lambda one: one.first_day
         )
-        return (archive.unpack(base64.b64decode(one.arrays), _SUM_FORMAT, 1, "a pass")[1] for one in sums)
+        return (archive.unpack(base64.b64decode(part.arrays), _SUM_FORMAT, 1, "a pass")[1] for part in sums)
 
 
 def _sum_batch(
@@ -156,7 +156,7 @@ def _stored_days(
     counted_with = {
         key: plan.recipes[record.recipe].model(model.name) for key, record in zip(keys, records, strict=True)
     }
-    places = {key: one.places_in(model) for key, one in counted_with.items() if one and one != model}
+    places = {key: earlier.places_in(model) for key, earlier in counted_with.items() if earlier and earlier != model}
     return StoredEventDays(store, engine, keys, partial(_read_day, model.name, state_bins, places))
 
 

@@ -48,7 +48,7 @@ class ForecastRequest:
         given = (
             horizon.split(",") if isinstance(horizon, str) else horizon if isinstance(horizon, Sequence) else [horizon]
         )
-        horizons_s = tuple(sorted({_seconds(one, "a horizon") for one in given}))
+        horizons_s = tuple(sorted({_seconds(value, "a horizon") for value in given}))
         return ForecastRequest(None if every == "event" else _seconds(every, "every"), horizons_s, walk_forward)
 
     def folder(self, model: str, store: Store) -> str:

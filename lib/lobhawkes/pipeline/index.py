@@ -123,7 +123,7 @@ def indexed_input(
 
 
 def failures_within(series: Series, window: Collection[str]) -> list[Failure]:
-    return [one for one in series.failures if one.day is None or one.day in window]
+    return [failure for failure in series.failures if failure.day is None or failure.day in window]
 
 
 def chosen_days(
@@ -156,7 +156,7 @@ def distinct(failures: Iterable[Failure]) -> list[Failure]:
 
 
 def describe(failures: Sequence[Failure]) -> str:
-    shown = [str(one) for one in failures[:_FAILURES_SHOWN]]
+    shown = [str(failure) for failure in failures[:_FAILURES_SHOWN]]
     if len(failures) > _FAILURES_SHOWN:
         shown.append(f"and {len(failures) - _FAILURES_SHOWN} more")
     return shown[0] if len(shown) == 1 else f"{len(failures)} days could not be read:\n  " + "\n  ".join(shown)

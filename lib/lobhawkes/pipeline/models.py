@@ -131,12 +131,12 @@ class ModelChooser:
             days += sampling.spread_out([found[day] for day in self._settings.choose_days(list(found)) or found])
         sampled = self._indexed.run_days("Choosing bins", engine, days, sampling.sample_day, sampling.DaySample).done
         for leg in legs:
-            if samples := [one for one in sampled if one.series == leg.name]:
+            if samples := [sample for sample in sampled if sample.series == leg.name]:
                 edges = {
                     model: sampling.suggested_edges(samples, model, bins) for model, bins in self._by_quantile.items()
                 }
                 self._edges.setdefault(leg.name, edges)
-                self._has_quotes.setdefault(leg.name, any(one.has_quotes for one in samples))
+                self._has_quotes.setdefault(leg.name, any(sample.has_quotes for sample in samples))
                 self.state_bins[leg.name] = sampling.suggested_state_bins(samples, self.state_bins.get(leg.name))
         if sampled:
             chosen = ChosenBins(edges=self._edges, has_quotes=self._has_quotes, state=self.state_bins)
@@ -151,7 +151,7 @@ class ModelChooser:
         return Recipe(series=series.name, counting=self._counting, models=models, shifts_ns=series.shifts_ns, legs=legs)
 
     def _member(self, series: Series, position: int, model: str) -> Member:
-        counted = [one.members[position] for one in self._counted_models(series, model)]
+        counted = [earlier.members[position] for earlier in self._counted_models(series, model)]
         member = counted[0] if counted else self._new_member(series, position, model)
         return replace(member, labels=self._labels(series, position, counted)) if model == "custom" else member
 

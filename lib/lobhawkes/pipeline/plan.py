@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 
 from lobhawkes.base.limits import MAX_ROWS_PER_DAY
 from lobhawkes.base.notices import Notice, about_input
-from lobhawkes.base.text import name_days
+from lobhawkes.base.text import abbreviate_list
 from lobhawkes.counting.grid import Grid
 from lobhawkes.errors import InputError, StoreError
 from lobhawkes.events.components import Model
@@ -119,9 +119,9 @@ def refuse_lost_days(wanted: Recipe, state: SeriesState, records: Records, setti
         )
     if settings.missing_days == "keep" and (lost := [day for day in missing if not records.best(wanted, day)]):
         raise StoreError(
-            f"{len(lost):,} day(s) of {wanted.series} would be lost from the fit ({name_days(lost)}): their ticks are "
-            "gone or cut short, and their records were counted with other models or settings, or do not say with "
-            "which. Bring the ticks back, keep the earlier settings, use another --out, or go on without them by "
+            f"{len(lost):,} day(s) of {wanted.series} would be lost from the fit ({abbreviate_list(lost)}): their "
+            "ticks are gone or cut short, and their records were counted with other models or settings, or do not say "
+            "with which. Bring the ticks back, keep the earlier settings, use another --out, or go on without them by "
             "--missing-days drop"
         )
 
@@ -169,7 +169,7 @@ def _plan(manifest: Manifest, records: Records, name: str, settings: Settings) -
 def _with_reasons(days: Sequence[str], state: SeriesState) -> str:
     """List missing days with their reasons. Remnants come first, since an operator will not expect them."""
     remnants = [f"{day} with {state.remnants[day]}" for day in days if day in state.remnants]
-    return name_days([*remnants, *(day for day in days if day not in state.remnants)], "; " if remnants else ", ")
+    return abbreviate_list([*remnants, *(day for day in days if day not in state.remnants)], "; " if remnants else ", ")
 
 
 def _notices(state: SeriesState, choice: Selection, days: dict[str, DayRecord], settings: Settings) -> Iterator[Notice]:
@@ -185,17 +185,17 @@ def _notices(state: SeriesState, choice: Selection, days: dict[str, DayRecord], 
         named = _with_reasons(choice.missing, state)
         yield about_input(words, series, series=series, count=len(choice.missing), days=named)
     yield from map(about_input, state.notes)
-    if skipped := [str(one) for one in state.failures if one.day in (*choice.window, None)]:
+    if skipped := [str(failure) for failure in state.failures if failure.day in (*choice.window, None)]:
         kept = " Their stored counts are fitted." if state.failed_days & days.keys() else ""
-        yield about_input(f"Skipped as unreadable: {name_days(skipped, '; ')}{kept}")
+        yield about_input(f"Skipped as unreadable: {abbreviate_list(skipped, '; ')}{kept}")
     if uncounted := [day for day in choice.window if day not in days and day not in state.failed_days]:
         words = "Days of {series} are left out, since no run has counted them as they are now: {days}."
-        yield about_input(words, series, series=series, days=name_days(uncounted))
+        yield about_input(words, series, series=series, days=abbreviate_list(uncounted))
     if uncorrected := {day: record.corrections for day, record in days.items() if record.corrections}:
         yield about_input(
             "Some days are kept as an earlier release counted them ({days}), without later corrections ({corrections})."
             " A run counts them again where it has their ticks.",
             series,
-            days=name_days(list(uncorrected)),
-            corrections="; ".join(dict.fromkeys(words for one in uncorrected.values() for words in one)),
+            days=abbreviate_list(list(uncorrected)),
+            corrections="; ".join(dict.fromkeys(words for correction in uncorrected.values() for words in correction)),
         )

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from lobhawkes.base.text import name_days
+from lobhawkes.base.text import abbreviate_list
 from lobhawkes.engines.base import Engine
 from lobhawkes.errors import InputError
 from lobhawkes.events.events import Day
@@ -108,7 +108,7 @@ def _without(series: Series, days: set[SeriesAndDay]) -> Series:
 
 
 def _remnants_in_words(remnants: set[SeriesAndDay]) -> str:
-    days = name_days([" ".join(which) for which in sorted(remnants)])
+    days = abbreviate_list([" ".join(which) for which in sorted(remnants)])
     return f"Some days have lost an end since they were counted ({days})."
 
 

@@ -70,7 +70,9 @@ def _pooled(histograms: Sequence[Histogram]) -> tuple[np.ndarray, np.ndarray]:
 
 def suggested_edges(samples: Sequence[DaySample], model: str, bins: int) -> tuple[float, ...]:
     of_all_events = model in (*MODELS_OF_THE_BOOK, "custom")
-    return quantile_edges(*_pooled([one.event_sizes if of_all_events else one.trade_sizes for one in samples]), bins)
+    return quantile_edges(
+        *_pooled([sample.event_sizes if of_all_events else sample.trade_sizes for sample in samples]), bins
+    )
 
 
 def suggested_state_bins(samples: Sequence[DaySample], chosen: StateBins | None) -> StateBins:

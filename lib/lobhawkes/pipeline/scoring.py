@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import groupby
 
 from lobhawkes.analysis.features import Scorer, changed_words, column_words, feature_names
-from lobhawkes.base.text import digest, name_days
+from lobhawkes.base.text import abbreviate_list, digest
 from lobhawkes.errors import SettingsError
 from lobhawkes.events.components import Model
 from lobhawkes.hawkes.best_fit import WITH_SLOW_MEMORY
@@ -25,7 +25,7 @@ from lobhawkes.version import VERSION
 
 
 def _named(days: Iterable[SeriesAndDay]) -> str:
-    return name_days([" ".join(which) for which in sorted(days)])
+    return abbreviate_list([" ".join(which) for which in sorted(days)])
 
 
 class Scoring:
@@ -65,7 +65,7 @@ class Scoring:
         for fit, days in batches:
             self._score_batch(fit, [day for day in days if (day.series, day.day) not in kept_whole], features)
         if damaged := self._folder.set_damaged_aside():
-            days_lost = name_days(list(map(paths.day_of_forecast, damaged)))
+            days_lost = abbreviate_list(list(map(paths.day_of_forecast, damaged)))
             self.notes.append(
                 f"Damaged tables that cannot be made again were moved to {paths.SET_ASIDE}/: {days_lost}."
             )

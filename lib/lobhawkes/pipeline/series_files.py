@@ -69,12 +69,12 @@ def series_files(
 
 
 def _fits(result: ResultPaths, study: Study) -> Iterator[Record]:
-    for model, one in study.models.items():
-        if one.no_size:
-            yield Record(result.fit(study.name, model, "no-size"), {}, process_to_bytes(one.no_size))
-        beside = tables.tables_of_a_fit(one)
-        for method, fit in one.fits.items():
-            key = result.fit(study.name, model, None if fit is one.fit else method)
+    for model, of_model in study.models.items():
+        if of_model.no_size:
+            yield Record(result.fit(study.name, model, "no-size"), {}, process_to_bytes(of_model.no_size))
+        beside = tables.tables_of_a_fit(of_model)
+        for method, fit in of_model.fits.items():
+            key = result.fit(study.name, model, None if fit is of_model.fit else method)
             yield Record(key, {}, process_to_bytes(with_tables(fit, beside)))
 
 
@@ -86,7 +86,9 @@ def _tables(result: ResultPaths, study: Study, settings: Settings, *, with_csv: 
         yield Record(result.table(name, study.name), {}, to_parquet(stamped, {"settings": settings_json}))
     if with_csv:
         del made["conditional_laws"]
-        made |= {f"conditional_laws_{model}": tables.wide_laws(one.fit) for model, one in study.models.items()}
+        made |= {
+            f"conditional_laws_{model}": tables.wide_laws(of_model.fit) for model, of_model in study.models.items()
+        }
         yield from (Record(result.csv(name, study.name), {}, to_csv(rows)) for name, rows in made.items())
 
 

@@ -57,7 +57,10 @@ def study_inputs(store: Store, engine: Engine, plans: Sequence[FitPlan]) -> list
     summings = [summing_of(plan, stamps) for plan in plans]
     build_sums(store, engine, summings)
     daily = store.keys(paths.DAILY)
-    return [StudyInputs(one, build_fits(store, engine, one), stored_daily_sums(one.plan, daily)) for one in summings]
+    return [
+        StudyInputs(summing, build_fits(store, engine, summing), stored_daily_sums(summing.plan, daily))
+        for summing in summings
+    ]
 
 
 def solve_all(
@@ -93,7 +96,7 @@ def _solve(
         if not solved:
             raise InputError("\n".join(refused.values()))
         in_order = [solved[plan.series] for plan in plans if plan.series in solved]
-        checksums = {key: value for one in in_order for key, value in one.checksums.items()}
+        checksums = {key: value for inputs in in_order for key, value in inputs.checksums.items()}
         if not settings.no_report:
             files = report_files(store, result, in_order, refused, settings, is_alone=is_alone)
             store.put(files)

@@ -13,7 +13,7 @@ from lobhawkes.analysis.series import SeriesAnalysis
 from lobhawkes.analysis.study import Checked, ModelStudy, Study
 from lobhawkes.analysis.sums import ModelTotals
 from lobhawkes.base.notices import Notice, about_input
-from lobhawkes.base.text import name_days
+from lobhawkes.base.text import abbreviate_list
 from lobhawkes.errors import InputError
 from lobhawkes.hawkes.fit import Fit
 from lobhawkes.hawkes.fitting import make_fit
@@ -40,7 +40,7 @@ class StudyInputs:
 
     @property
     def caches(self) -> list[str]:
-        return [*(one.key for one in self.summing.kept), *self.fits.keys.values()]
+        return [*(kept.key for kept in self.summing.kept), *self.fits.keys.values()]
 
     @property
     def keys(self) -> list[str]:
@@ -94,7 +94,7 @@ def make_study(inputs: StudyInputs, blobs: Blobs, when_solved: Callable[[ModelSt
     notices = [
         *plan.notices,
         *inputs.fits.notices,
-        *_daily_notices(inputs, {name for one in daily.values() for name in one}),
+        *_daily_notices(inputs, {name for stored in daily.values() for name in stored}),
     ]
     if any(check.in_sample for check in checks.values()):
         notices.append(about_input("The check includes days that were fitted, so it flatters the fit."))
@@ -125,7 +125,7 @@ def _daily_notices(inputs: StudyInputs, served: Collection[str]) -> Iterator[Not
             subject = analysis.subject or analysis.name
             words = f"The {subject} leaves out days whose ticks have not been read for it ({{count:,}}: {{days}})."
             words += " A run adds those that the input still has."
-            yield about_input(words, plan.series, count=len(lacking), days=name_days(lacking))
+            yield about_input(words, plan.series, count=len(lacking), days=abbreviate_list(lacking))
         outdated = [
             day
             for day, record in plan.days.items()
@@ -137,7 +137,7 @@ def _daily_notices(inputs: StudyInputs, served: Collection[str]) -> Iterator[Not
                 "events of one time each got that time's whole move, and a trade that was stamped late lost its own. "
                 "A run corrects those that the input still has, and --from leaves the others out."
             )
-            yield about_input(words, plan.series, count=len(outdated), days=name_days(outdated))
+            yield about_input(words, plan.series, count=len(outdated), days=abbreviate_list(outdated))
         if analysis.name not in served and len(lacking) < len(plan.days):
             yield about_input(analysis.why_none)
 

@@ -50,7 +50,7 @@ class Summing:
 
     @property
     def keys(self) -> list[str]:
-        return sorted([*self.direct.record_keys, *(one.key for one in self.kept)])
+        return sorted([*self.direct.record_keys, *(kept.key for kept in self.kept)])
 
     def totals(self, blobs: Blobs) -> SeriesTotals:
         """Add up the series, from the files of `keys`."""
@@ -112,9 +112,9 @@ def _sums_are_worth_keeping(plan: FitPlan, days: Sequence[str], models: Sequence
 
 def build_sums(store: Store, engine: Engine, every: Sequence[Summing]) -> None:
     """Build each sum that is not stored yet, in a task of its own."""
-    needed = [one for summing in every for one in summing.kept]
+    needed = [kept for summing in every for kept in summing.kept]
     stored = store.keys(paths.SUMS) if needed else set()
-    if wanted := [one for one in needed if one.key not in stored]:
+    if wanted := [kept for kept in needed if kept.key not in stored]:
         with progress("Summing days", len(wanted)):
             is_few = len(wanted) <= _FEW_SUMS
             raise_damage(store.reduce_here(_sum, wanted, len(wanted)) if is_few else store.reduce(engine, _sum, wanted))

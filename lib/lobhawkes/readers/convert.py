@@ -200,7 +200,7 @@ def _scaled(values: np.ndarray, scale: float | np.ndarray) -> np.ndarray:
     """
     if isinstance(scale, np.ndarray):
         distinct = np.unique(scale).tolist()
-        return np.select([scale == one for one in distinct], [_scaled(values, one) for one in distinct])
+        return np.select([scale == pair for pair in distinct], [_scaled(values, pair) for pair in distinct])
     if scale == 1:
         return values
     return values / round(1 / scale) if abs(round(1 / scale) * scale - 1) < 1e-12 else values * scale

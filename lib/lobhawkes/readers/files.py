@@ -129,7 +129,7 @@ class File:
         """Return a digest of the content, so that a file that was only touched or copied is not counted again."""
         if self.member and not _TAR.search(self.location):
             return next(
-                (one.stamp or "" for one in members(replace(self, member=None)) if one.member == self.member), ""
+                (file.stamp or "" for file in members(replace(self, member=None)) if file.member == self.member), ""
             )
         with self.reading(), self.open_stored() as stream:
             return hashlib.file_digest(stream, lambda: hashlib.sha1(usedforsecurity=False)).hexdigest()
@@ -189,11 +189,17 @@ def members(file: File) -> list[File]:
             listed = [(name, size, _checksum(content)) for name, size, content in _tar_members(file)]
         elif file.location.lower().endswith(".7z"):
             with _seven_zip(stream) as seven:
-                listed = [(one.filename, one.uncompressed, one.crc32) for one in seven.list() if not one.is_directory]
+                listed = [
+                    (entry.filename, entry.uncompressed, entry.crc32)
+                    for entry in seven.list()
+                    if not entry.is_directory
+                ]
         else:
             with zipfile.ZipFile(stream) as archive:
-                listed = [(one.filename, one.file_size, one.CRC) for one in archive.infolist() if not one.is_dir()]
-                if any(one.flag_bits & 1 for one in archive.infolist()):
+                listed = [
+                    (entry.filename, entry.file_size, entry.CRC) for entry in archive.infolist() if not entry.is_dir()
+                ]
+                if any(entry.flag_bits & 1 for entry in archive.infolist()):
                     raise InputError(f"{file.name}: the archive is encrypted; unpack it first")
     inside = [
         replace(file, member=name, size=size, stamp=f"{size}:{crc}", archive_size=file.size)

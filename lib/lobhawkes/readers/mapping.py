@@ -51,7 +51,8 @@ def case_twins(names: Iterable[str]) -> dict[str, str]:
 
 def _listed(value: object) -> list[object]:
     return [
-        str(one) if isinstance(one, bool) else one for one in (value if isinstance(value, list | tuple) else [value])
+        str(item) if isinstance(item, bool) else item
+        for item in (value if isinstance(value, list | tuple) else [value])
     ]
 
 
@@ -196,7 +197,7 @@ class Layout(Strict):
     @model_validator(mode="before")
     @classmethod
     def _sides_share_the_trade_columns(cls, given: Any) -> Any:
-        """Read quotes from the trade's columns where a row is a bid, an ask or a trade, and no quote column is named."""
+        """Read quotes from the trade's columns if a row is a bid, an ask or a trade, and no quote column is named."""
         if not isinstance(given, dict) or not isinstance(given.get("types"), dict) or given.keys() & set(QUOTE_FIELDS):
             return given
         shared = {field: given.get(field.partition("_")[2]) for field in QUOTE_FIELDS}

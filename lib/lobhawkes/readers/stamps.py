@@ -21,8 +21,8 @@ def stamp_zone(rows: Rows, layout: Layout, feed: Feed) -> tuple[str, str]:
     return FIXED if here == there else feed.stamp_zone(layout, rows.path_parts)
 
 
-def with_its_nights(layout: Layout, feed: Feed, blocks: Iterator[Rows]) -> Layout:
-    """Take a file's dates for trading days where it starts in an evening and goes on to the morning of the same date."""
+def detect_overnight_dating(layout: Layout, feed: Feed, blocks: Iterator[Rows]) -> Layout:
+    """Take a file's dates for trading days if it runs from an evening to the morning of the same date."""
     night_from_s = feed.calendar_of("").night_from_s
     if night_from_s is None or layout.night_from:
         return layout
@@ -30,7 +30,9 @@ def with_its_nights(layout: Layout, feed: Feed, blocks: Iterator[Rows]) -> Layou
     first_date = None
     try:
         for rows in blocks:
-            as_dated, shifted = (read_time_column(rows, one, "UTC", layout.time) for one in (layout, by_trading_day))
+            as_dated, shifted = (
+                read_time_column(rows, candidate, "UTC", layout.time) for candidate in (layout, by_trading_day)
+            )
             if first_date is None and as_dated[0] == shifted[0]:
                 return layout
             first_date = first_date or as_dated[0] // DAY_NS

@@ -19,7 +19,7 @@ from lobhawkes.readers.files import File
 from lobhawkes.readers.json_records import NESTED_JSON, JsonRecords
 from lobhawkes.readers.lookalikes import refuse_lookalike
 from lobhawkes.readers.mapping import FORMATS, Layout, Mapping, case_twins, column_key
-from lobhawkes.readers.stamps import stamp_zone, with_its_nights
+from lobhawkes.readers.stamps import detect_overnight_dating, stamp_zone
 from lobhawkes.readers.text import dialect
 from lobhawkes.readers.text.dialect import Dialect
 from lobhawkes.readers.text.lines import column_types, read_text
@@ -72,7 +72,7 @@ class Unit(ABC):
 
     @property
     def piece_name(self) -> str:
-        """Return a name that the parts of one whole share, so that equal rows in two of them are not taken for repeats."""
+        """Return a name that the parts of one whole share, so that equal rows in two of them are no repeats."""
         return self.name
 
     def content_digest(self) -> str:
@@ -176,7 +176,7 @@ class FileUnit(Unit):
 
     def chunks(self, feed: Feed) -> Iterator[Chunk]:
         layout, saved_as = self.understand(feed.mapping)
-        layout = with_its_nights(layout, feed, self._blocks(layout, saved_as, feed))
+        layout = detect_overnight_dating(layout, feed, self._blocks(layout, saved_as, feed))
         for rows in self._blocks(layout, saved_as, feed):
             yield to_chunk(rows, layout, feed)
 
@@ -252,15 +252,17 @@ class FileUnit(Unit):
             if column_key(name) not in keys:
                 continue
             stats = [metadata.row_group(group).column(position).statistics for group in range(metadata.num_row_groups)]
-            if not stats or not all(one is not None and one.has_min_max for one in stats):
+            if not stats or not all(of_group is not None and of_group.has_min_max for of_group in stats):
                 return None
             kind = schema.field(name).type
             if metadata.schema.column(position).physical_type == "INT96":
                 return None
             if column_key(name) != column_key(layout.time):
-                columns[column_key(name)] = pa.array([value for one in stats for value in (one.min, one.max)])
+                columns[column_key(name)] = pa.array(
+                    [value for of_group in stats for value in (of_group.min, of_group.max)]
+                )
             elif (pa.types.is_integer(kind) or pa.types.is_timestamp(kind)) and not layout.date:
-                raw = pa.array([value for one in stats for value in (one.min_raw, one.max_raw)])
+                raw = pa.array([value for of_group in stats for value in (of_group.min_raw, of_group.max_raw)])
                 columns[column_key(name)] = raw if pa.types.is_integer(kind) else raw.cast(kind)
             else:
                 return None

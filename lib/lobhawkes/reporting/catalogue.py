@@ -36,9 +36,9 @@ class Plot:
 def all_plots(study: Study) -> dict[str, list[Plot]]:
     """List a study's plots by section: first "data", and then each model."""
     sections = {"data": list(_data_plots(study))}
-    for name, one in study.models.items():
-        in_page = [*_joint_plots(one), *_likelihood_plots(one), *_diagnostic_plots(study, one)]
-        sections[name] = [*_named_after(one, in_page), *explored_plots(one)]
+    for name, of_model in study.models.items():
+        in_page = [*_joint_plots(of_model), *_likelihood_plots(of_model), *_diagnostic_plots(study, of_model)]
+        sections[name] = [*_named_after(of_model, in_page), *explored_plots(of_model)]
     return sections
 
 

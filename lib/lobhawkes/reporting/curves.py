@@ -89,7 +89,7 @@ def kernels(
         raise SettingsError("give target or source, not both")
     asked = source if source is not None else process.components if target is None else target
     chosen = positions(process, [asked] if isinstance(asked, str) else asked)
-    panels = [_into(process, one) if source is None else _out_of(process, one) for one in chosen]
+    panels = [_into(process, number) if source is None else _out_of(process, number) for number in chosen]
     return kernel_panels(process, panels, cumulative=cumulative, reaction_s=reaction_s)
 
 

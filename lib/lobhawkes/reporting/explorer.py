@@ -33,7 +33,8 @@ def _curves(curves: decades.Curves, *, per_second: bool = False) -> Json:
     """Pack curves in half precision. What is per second is stored times its lag, which keeps it in range."""
     scale = curves.lags_s if per_second else 1
     values, margins = (
-        _packed(np.clip(one * scale, -_LARGEST_HALF, _LARGEST_HALF), "<f2") for one in (curves.values, curves.margins)
+        _packed(np.clip(array * scale, -_LARGEST_HALF, _LARGEST_HALF), "<f2")
+        for array in (curves.values, curves.margins)
     )
     return {
         "lags": [float(f"{lag:.5g}") for lag in curves.lags_s],
@@ -88,10 +89,11 @@ def model_view(title: str, fits: Mapping[str, Fit], periods: Sequence[Period] = 
 
 def series_view(study: Study, *, light: bool) -> Json:
     models = {
-        name: model_view(words.TITLES[name], one.fits, one.periods, light=light) for name, one in study.models.items()
+        name: model_view(words.TITLES[name], of_model.fits, of_model.periods, light=light)
+        for name, of_model in study.models.items()
     }
-    for name, one in study.models.items():
-        if one.lead_lag and (lead := clearest_first(one.lead_lag)[0]):
+    for name, of_model in study.models.items():
+        if of_model.lead_lag and (lead := clearest_first(of_model.lead_lag)[0]):
             models[name]["opensOn"] = {"source": lead.first, "target": lead.second}
     return {"name": study.name, "main": study.main.model.name, "models": models}
 

@@ -25,13 +25,15 @@ def overview_of(study: Study, left_out: LeftOut) -> Overview:
         f"{name} model" + (f" by {fit.method}" if several else ""): [
             notice for notice in fit.details.notices if notice.needs_action
         ]
-        for name, one in sorted(study.models.items(), key=lambda item: item[1] is not study.main)
-        for fit in study.asked_fits(one)
+        for name, of_model in sorted(study.models.items(), key=lambda item: item[1] is not study.main)
+        for fit in study.asked_fits(of_model)
     }
     answers = answers_of(study, study.main, left_out)
     opening = what_was_fitted(study.main)
     qualifiers = {notice.text for notice in fit.details.notices}
-    sentences = [sentence for one in answers for sentence in (one.sentence, *one.more) if sentence not in qualifiers]
+    sentences = [
+        sentence for answer in answers for sentence in (answer.sentence, *answer.more) if sentence not in qualifiers
+    ]
     leading = [answers[0].sentence, *answers[0].more[:1]] if answers else []
     return Overview(
         findings=[opening, *sentences],

@@ -76,7 +76,7 @@ def series_html(
     views = [explorer.as_script_text(explorer.series_view(study, light=False))]
     values: dict[str, Any] = {
         "overview": overview,
-        "models": [model_page(study, one, figures) for one in study.models.values()],
+        "models": [model_page(study, of_model, figures) for of_model in study.models.values()],
         "main": study.main.model.name,
         "data": data_details(study, figures),
         "settings": _unusual(settings),

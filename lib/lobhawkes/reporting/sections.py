@@ -88,10 +88,10 @@ def model_page(study: Study, one: ModelStudy, figures: Figures) -> ModelPage:
 
 
 def _data_tables(study: Study) -> Iterator[Table]:
-    days = [(day, one) for day, legs in study.notes.items() for one in legs]
+    days = [(day, leg) for day, legs in study.notes.items() for leg in legs]
     columns: dict[str, Sequence[Any]] = {"day": [day for day, _ in days]}
-    if any(one.instrument != study.name for _, one in days):
-        columns["contract"] = [one.instrument for _, one in days]
+    if any(leg.instrument != study.name for _, leg in days):
+        columns["contract"] = [leg.instrument for _, leg in days]
     figures = [leg.quality.figures() for _, leg in days]
     for name in COLUMNS:
         form = (
@@ -109,13 +109,13 @@ def _data_tables(study: Study) -> Iterator[Table]:
     closures = [
         (
             day,
-            one.instrument,
+            leg.instrument,
             np.datetime64(start // NS, "s"),
             np.datetime64(end // NS, "s"),
             duration((end - start) / NS),
         )
-        for day, one in days
-        for start, end in one.closures_ns
+        for day, leg in days
+        for start, end in leg.closures_ns
     ]
     if closures:
         yield Table(

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from lobhawkes.analysis import universe as comparing
 from lobhawkes.analysis.change import FALSE_ALARMS
 from lobhawkes.analysis.universe import ByActivity, ByVenue, SeriesFigures
-from lobhawkes.base.text import name_days, percent
+from lobhawkes.base.text import abbreviate_list, percent
 from lobhawkes.reporting.questions.answer import CLAIMED_AT
 
 TOO_THIN = "too thin to judge"
@@ -108,7 +108,7 @@ def _changes(universe: Sequence[SeriesFigures]) -> str:
         return f"In none of {len(tested):,} series do the latest days differ from those before."
     return (
         f"The latest days differ from those before in {len(changed):,} of {len(tested):,} series, where chance would "
-        f"mark about {FALSE_ALARMS * len(tested):.1f}: {name_days(changed)}."
+        f"mark about {FALSE_ALARMS * len(tested):.1f}: {abbreviate_list(changed)}."
     )
 
 
@@ -116,7 +116,7 @@ def _too_thin(universe: Sequence[SeriesFigures]) -> str:
     thin = [series.label for series in universe if series.is_too_thin]
     if not thin:
         return ""
-    return f"Left out of these comparisons, as {TOO_THIN}, are {len(thin):,} series: {name_days(thin)}."
+    return f"Left out of these comparisons, as {TOO_THIN}, are {len(thin):,} series: {abbreviate_list(thin)}."
 
 
 def venue_table(universe: Sequence[SeriesFigures]) -> tuple[list[str], dict[str, list[str]]]:

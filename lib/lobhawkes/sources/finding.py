@@ -8,7 +8,7 @@ import pyarrow as pa
 from pyarrow import fs
 
 from lobhawkes.base.locations import resolve
-from lobhawkes.base.text import name_days
+from lobhawkes.base.text import abbreviate_list
 from lobhawkes.errors import InputError
 from lobhawkes.output.publish import ownership
 from lobhawkes.output.store import paths
@@ -68,7 +68,7 @@ def find(location: str, out: str | None) -> Found:
         found.files = [file_at(location, listed[location])]
     else:
         found.files = _without_exported_events(found.files, root, out, passed_over)
-    found.notes = [f"Files not read, since {why}: {name_days(names)}." for why, names in passed_over.items()]
+    found.notes = [f"Files not read, since {why}: {abbreviate_list(names)}." for why, names in passed_over.items()]
     if not (found.files or found.delta_tables):
         where = "in" if root == location else "match"
         raise InputError(" ".join([f"no input: no data files {where} {location}.", *found.notes]).removesuffix("."))

@@ -7,7 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
-from lobhawkes.base.text import name_days
+from lobhawkes.base.text import abbreviate_list
 from lobhawkes.output.records.input_index import DayPart, Failure, Index
 from lobhawkes.readers.feed import UNNAMED, DayKey, Feed
 from lobhawkes.readers.ticks import VENUE_MARK
@@ -46,7 +46,7 @@ class Inventory:
 
     @property
     def instruments(self) -> set[str]:
-        return {*self.days, *(one.instrument for one in self.failures if one.instrument)}
+        return {*self.days, *(failure.instrument for failure in self.failures if failure.instrument)}
 
 
 def take_inventory(
@@ -98,16 +98,18 @@ def take_inventory(
 
     not_ticks = [entry.not_ticks for _, entry in sorted(index.items()) if entry.not_ticks]
     notes = (
-        [f"Skipped {len(not_ticks):,} file(s) that are not ticks. {name_days(not_ticks, '; ')}."] if not_ticks else []
+        [f"Skipped {len(not_ticks):,} file(s) that are not ticks. {abbreviate_list(not_ticks, '; ')}."]
+        if not_ticks
+        else []
     )
-    notes += [f"Left out {name_days(its_days)}: {why}." for why, its_days in unusable.items()]
+    notes += [f"Left out {abbreviate_list(its_days)}: {why}." for why, its_days in unusable.items()]
     numbered = [name for name, its_days in days.items() if name.partition("@")[0].isdigit() and len(its_days) > 1]
     if numbered and feed.mapping.numbers_are_daily_ids:
         notes.append(
-            f"Instruments are named by their ids ({name_days(numbered)}), and an id holds for one day, so different "
-            "securities may be pooled. Export the files with their symbols, or as DBN."
+            f"Instruments are named by their ids ({abbreviate_list(numbered)}), and an id holds for one day, so "
+            "different securities may be pooled. Export the files with their symbols, or as DBN."
         )
-    why_empty = "; ".join(unusable) or name_days(not_ticks, "; ") or "it has no rows"
+    why_empty = "; ".join(unusable) or abbreviate_list(not_ticks, "; ") or "it has no rows"
     return Inventory(dict(days), {name: tuple(sorted(labels[name])) for name in days}, failures, notes, why_empty)
 
 
@@ -123,7 +125,9 @@ def _why_unusable(index: Index, feed: Feed) -> str:
 def _failures(index: Index, previous: Index, name_of: Callable[[str], str], names: set[str]) -> list[Failure]:
     failures: dict[object, Failure] = {}
     for unit, entry in sorted(index.items()):
-        found = [one.updated(instrument=one.instrument and name_of(one.instrument)) for one in entry.bad_days]
+        found = [
+            bad_day.updated(instrument=bad_day.instrument and name_of(bad_day.instrument)) for bad_day in entry.bad_days
+        ]
         if entry.error is not None:
             parts = entry.parts or (previous[unit].parts if unit in previous else ())
             spoiled: list[tuple[str | None, str | None]] = [(name_of(part.instrument), part.day) for part in parts]

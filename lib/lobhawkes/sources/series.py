@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 
-from lobhawkes.base.text import JOINT_MARK, name_days
+from lobhawkes.base.text import JOINT_MARK, abbreviate_list
 from lobhawkes.base.times import NS
 from lobhawkes.errors import InputError, SettingsError
 from lobhawkes.output.records.input_index import Failure
@@ -81,7 +81,7 @@ class Series:
 
     @property
     def failed_days(self) -> set[str]:
-        return {one.day for one in self.failures if one.day}
+        return {failure.day for failure in self.failures if failure.day}
 
 
 def _shifts(legs: tuple[Leg, ...]) -> tuple[int, ...]:
@@ -91,9 +91,11 @@ def _shifts(legs: tuple[Leg, ...]) -> tuple[int, ...]:
 
 def make_series(name: str, legs: tuple[Leg, ...], inventory: Inventory) -> Series:
     instruments = {instrument for leg in legs for instrument in leg.instruments}
-    failures = tuple(one for one in inventory.failures if one.instrument is None or one.instrument in instruments)
+    failures = tuple(
+        failure for failure in inventory.failures if failure.instrument is None or failure.instrument in instruments
+    )
     by_leg = [leg.days(inventory) for leg in legs]
-    failed = {one.day for one in failures}
+    failed = {failure.day for failure in failures}
     days = {}
     lacking = []
     for day in sorted({day for found in by_leg for day in found} - failed):
@@ -103,7 +105,7 @@ def make_series(name: str, legs: tuple[Leg, ...], inventory: Inventory) -> Serie
         chosen = tuple(found[day] for found in by_leg)
         fronts = tuple(one.instrument for leg, one in zip(legs, chosen, strict=True) if leg.is_chain)
         days[day] = SeriesDay(name, day, chosen, _shifts(legs), fronts)
-    notes = (f"{name} leaves out the days that an instrument lacks: {name_days(lacking)}.",) if lacking else ()
+    notes = (f"{name} leaves out the days that an instrument lacks: {abbreviate_list(lacking)}.",) if lacking else ()
     return Series(
         name, legs, days, failures, (*notes, *(note for leg in legs for note in _chain_notes(leg, inventory)))
     )
@@ -114,11 +116,12 @@ def _chain_notes(leg: Leg, inventory: Inventory) -> Iterator[str]:
         return
     fronts = sorted(leg.names_by_day(inventory).items())
     if missing := [f"{day} (no {name})" for day, name in fronts if day not in inventory.days[name]]:
-        yield f"{leg.name} leaves out the days on which its front contract is missing: {name_days(missing)}."
+        yield f"{leg.name} leaves out the days on which its front contract is missing: {abbreviate_list(missing)}."
     matching = [name for name in inventory.instruments if contracts.matches(name, leg.name)]
     others = {contracts.root_of(name) or name for name in matching if contracts.is_outright(name)}
     if others := others - {contracts.root_of(name) or name for name in leg.instruments}:
-        yield f"{leg.name} is one product, so it leaves out {name_days(sorted(others))}. Each needs its own --front."
+        left_out = abbreviate_list(sorted(others))
+        yield f"{leg.name} is one product, so it leaves out {left_out}. Each needs its own --front."
 
 
 def chain_of(pattern: str, inventory: Inventory) -> tuple[str, ...]:

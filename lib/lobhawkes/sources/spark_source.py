@@ -207,15 +207,21 @@ def _summarise(feed: Feed, layout: Layout, batches: Iterable[pa.RecordBatch]) ->
         {"unit": unit, "instrument": instrument, "day": day, "error": error}
         for (unit, instrument, day), error in errors.items()
     ]
-    for (unit, (instrument, day)), one in summaries.items():
-        high, low = divmod(one.digest.checksum, 2**32)  # in halves, so that Spark's sums cannot overflow
-        sums = {"rows": one.digest.rows, "usable": one.usable, "low": low, "high": high, "traded": one.traded}
+    for (unit, (instrument, day)), summary in summaries.items():
+        high, low = divmod(summary.digest.checksum, 2**32)  # in halves, so that Spark's sums cannot overflow
+        sums = {
+            "rows": summary.digest.rows,
+            "usable": summary.usable,
+            "low": low,
+            "high": high,
+            "traded": summary.traded,
+        }
         rows.append(
             {
                 "unit": unit,
                 "instrument": instrument,
                 "day": day,
-                "labels": sorted(one.labels),
+                "labels": sorted(summary.labels),
                 "venues": sorted(venues),
                 **sums,
             }

@@ -73,7 +73,7 @@ def standard_errors(fit: AtTheOptimum) -> StandardErrors:
     band = band_of_cell(fit.edges_s)
     widths_s = np.diff(fit.edges_s)
     mass_by_band = (kernels * widths_s) @ np.eye(band.max() + 1)[band]
-    of_kernels = np.array([as_kernels(one) for one in replicates])
+    of_kernels = np.array([as_kernels(replicate) for replicate in replicates])
     norms = (of_kernels * mass_by_band).sum(axis=-1)
     errors, replicated = errors_of_norms(norms, replicates[:, :, 0] * fit.weights[:, 0], rates, shares)
     errors["kernels"] = kernels * jackknife_stderr(of_kernels, shares)[..., band]

@@ -14,7 +14,7 @@ from lobhawkes.counting.grid import PAPER_SUPPORT_S
 from lobhawkes.errors import InputError
 from lobhawkes.events.components import Component
 from lobhawkes.hawkes.assumptions import component_notices, slow_share_notices, support_notices
-from lobhawkes.hawkes.fit import Details, Fit, known
+from lobhawkes.hawkes.fit import Details, Fit, constant
 from lobhawkes.hawkes.likelihood import errors
 from lobhawkes.hawkes.likelihood.features import DEFAULT_SUPPORT_S, cell_edges_ns
 from lobhawkes.hawkes.likelihood.levels import BaselineLevels
@@ -88,7 +88,8 @@ def estimate(
         raise InputError("the clock of the input is coarser than the kernel support: raise the support")
     candidates_s = [] if support_s else _candidate_supports_s(sums, constrain)
     candidates = [
-        int(np.clip(np.searchsorted(all_edges_ns, one * NS), 1, len(all_edges_ns) - 1)) for one in candidates_s
+        int(np.clip(np.searchsorted(all_edges_ns, candidate_s * NS), 1, len(all_edges_ns) - 1))
+        for candidate_s in candidates_s
     ]
 
     sample = EventSample.drawn(days, axes, mirror, all_edges_ns, events, baseline_levels)
@@ -126,8 +127,8 @@ def estimate(
             LIKELIHOOD,
             sample_facts,
             tuple(ranked(notices)),
-            known(counted),
-            known(solver.errors(optimum, process)),
+            constant(counted),
+            constant(solver.errors(optimum, process)),
             state,
         ),
     )

@@ -285,7 +285,7 @@ def _time_in_states(
                 spent[state[stretch]] += ends[stretch] - ends[stretch - 1]
                 stretch += 1
             source = component[event]
-            for one in range(states):
-                reached[edge, source, one] += spent[one]
+            for number in range(states):
+                reached[edge, source, number] += spent[number]
             reached[edge, source, state[stretch]] += until - ends[stretch - 1]
     return reached

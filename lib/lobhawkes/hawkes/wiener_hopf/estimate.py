@@ -12,7 +12,7 @@ from lobhawkes.base.times import NS
 from lobhawkes.errors import InputError
 from lobhawkes.events.components import Component, type_membership
 from lobhawkes.hawkes import assumptions
-from lobhawkes.hawkes.fit import Counted, Details, Fit, FittedData, known, with_notices
+from lobhawkes.hawkes.fit import Counted, Details, Fit, FittedData, constant, with_notices
 from lobhawkes.hawkes.laws import SupportCurve
 from lobhawkes.hawkes.process import HawkesProcess, with_axes, with_profile
 from lobhawkes.hawkes.resampling import resampled_unit, resamples_blocks
@@ -85,15 +85,17 @@ class Problem:
         rates = self.moments.rates
         widths_s = self.cells.widths_s
         norms = self.replicated_norms(replicates)
-        all_rates = np.nan_to_num([self.widened(one, 1) for one in replicates.rates])
+        all_rates = np.nan_to_num([self.widened(of_replicate, 1) for of_replicate in replicates.rates])
         baselines = np.where(events > 0, all_rates - np.einsum("gts,gs->gt", np.nan_to_num(norms), all_rates), np.nan)
         errors, replicated = errors_of_norms(norms, baselines, all_rates, replicates.shares)
 
         resampled_ns = int(self.cells.lag_edges_ns[min(resampled_rows, len(self.cells.lag_edges_ns)) - 1])
         least_of_cell, least_of_cumulative = poisson_errors(process.kernels, self.moments, self.cells, resampled_ns)
         by_target = np.swapaxes(replicates.kernels, 0, 1)  # one at a time, to spare memory
-        of_cells = np.array([replicates.stderr(one) for one in by_target])
-        of_cumulative = np.array([replicates.stderr(np.cumsum(one * widths_s, axis=-1)) for one in by_target])
+        of_cells = np.array([replicates.stderr(of_target) for of_target in by_target])
+        of_cumulative = np.array(
+            [replicates.stderr(np.cumsum(of_target * widths_s, axis=-1)) for of_target in by_target]
+        )
         beyond_s = np.maximum(self.cells.cell_edges_ns[1:] - resampled_ns, 0) / NS
         not_resampled = ratio(rates[:, None, None] * beyond_s, events[:, None])
         errors["kernels"] = np.maximum(self.widened(of_cells, 2), least_of_cell)
@@ -209,7 +211,7 @@ def estimate(
         del solved
         errors = problem.errors(process, replicates, len(groups[0].seen) if groups else 0)
         counted = _counted(sums, axes, total, groups, later.curve)
-        details = Details(WIENER_HOPF, data, (), known(counted), known(errors))
+        details = Details(WIENER_HOPF, data, (), constant(counted), constant(errors))
     fit = Fit(process, details)
     return Estimate(with_notices(fit, [*notices, *assumptions.baseline_notices(fit)]), problem, groups, replicates)
 

@@ -131,7 +131,9 @@ def centre(day: DayCounts, window: Window, rows: int | None = None) -> Moments:
         position = lags_s / (minutes.step_ns / NS)
         met, by_shift = chance_pairs(minutes, int(position[-1]) + 2)
         position = np.minimum(position, len(met) - 1)
-        absorbed = widths_s * np.transpose([np.interp(position, np.arange(len(met)), one) for one in by_shift.T])
+        absorbed = widths_s * np.transpose(
+            [np.interp(position, np.arange(len(met)), of_shift) for of_shift in by_shift.T]
+        )
     else:
         met, position = _rates_met(day, window, lags_s)
     return Moments(_less_expected(day.pairs[:rows], seen * widths_s, met, position), seen, day.observed_s, absorbed)

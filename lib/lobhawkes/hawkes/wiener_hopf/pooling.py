@@ -55,7 +55,7 @@ class _PriorMean:
         count = self.cells.slow_cells
         by_cell = np.repeat(np.eye(count), len(self.even), axis=0)
         shapes = _fast_mass(unknowns, self.cells), self.even
-        return np.concatenate([np.tile(one / self.pair_size, count)[..., None] * by_cell for one in shapes], axis=2)
+        return np.concatenate([np.tile(shape / self.pair_size, count)[..., None] * by_cell for shape in shapes], axis=2)
 
 
 def _fast_mass(unknowns: np.ndarray, cells: Discretisation) -> np.ndarray:

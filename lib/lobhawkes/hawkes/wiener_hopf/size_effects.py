@@ -121,7 +121,7 @@ def size_test(problem: Problem, process: HawkesProcess, replicates: Replicates |
     influence -= shares * influence.sum(axis=0)
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (_FLIPS, len(shares)))
     type_of = np.where(problem.moments.events[active] >= _MIN_EVENTS, active // bins, -1)
-    members = [np.flatnonzero(type_of == one) for one in np.unique(type_of[type_of >= 0])]
+    members = [np.flatnonzero(type_of == type_number) for type_number in np.unique(type_of[type_of >= 0])]
     observed = 0.0
     flipped = np.zeros(_FLIPS)
     energy = 0.0

@@ -193,7 +193,9 @@ class SlowFit:
         half = stderr * critical_value(10**6, 0.95)
         if len(self._groups) >= MIN_GROUPS:
             shares = np.array([group.events.sum() for group in self._groups]) / self._total.events.sum()
-            stderr = float(jackknife_stderr(np.array([one.flows.sum() for one in self._replicates]), shares))
+            stderr = float(
+                jackknife_stderr(np.array([replicate.flows.sum() for replicate in self._replicates]), shares)
+            )
             half = stderr * critical_value(len(shares), 0.95)
         high = share + half + self._unseen_tail()
         return SlowMemory(self.support_s, share, stderr, share - half, high, spectral_radius(self._solved.norms))

@@ -98,7 +98,7 @@ class CountTotals:
         ]
 
     def _with_absences(self, by_group: Iterable[Moments]) -> list[Moments]:
-        return [replace(one, unobserved=missed) for one, missed in zip(by_group, self._unobserved, strict=True)]
+        return [replace(group, unobserved=missed) for group, missed in zip(by_group, self._unobserved, strict=True)]
 
     @cached_property
     def _intraday_groups(self) -> list[Moments]:
@@ -169,7 +169,7 @@ class CountTotals:
     def total(self) -> Moments:
         if self._total is None:
             raise InputError("no days to fit")
-        unobserved = sum(one for one in self._unobserved if one is not None) if self.absent.any() else None
+        unobserved = sum(missed for missed in self._unobserved if missed is not None) if self.absent.any() else None
         return self.restored(replace(self._total, unobserved=cast("np.ndarray | None", unobserved)))
 
     def groups(self) -> list[Moments]:

@@ -58,7 +58,7 @@ def support_curve(moments: Moments, cells: Discretisation, support_s: float) -> 
     supports_s = supports_s[shown]
     exogenous = 1 - (norms @ rates).sum(axis=1) / rates.sum()
     stderr = share_noise(exogenous, supports_s, moments)
-    radius = np.array([spectral_radius(one) for one in norms])
+    radius = np.array([spectral_radius(of_support) for of_support in norms])
     # Independent errors in the norms alone would give about this radius.
     of_noise = np.sqrt(len(rates) * supports_s / moments.observed_s)
     radius[(of_noise > _LEAST_NOISE_THAT_MATTERS) & (of_noise > np.minimum(radius, 1 - exogenous) / 2)] = np.nan

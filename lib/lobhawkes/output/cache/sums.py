@@ -22,14 +22,16 @@ def sum_to_bytes(key: str, summed: SeriesSum) -> bytes:
     members: dict[str, np.ndarray] = {}
     for clock_ns, descriptives in summed.series_notes.descriptives.items():
         members |= _arrays(f"clock {clock_ns}", descriptives)
-    for name, one in summed.models.items():
-        members |= _arrays(f"{name}/group", one.group) | _arrays(f"{name}/other window", one.other_window)
-        members |= _arrays(f"{name}/for leads", one.for_leads) | _arrays(f"{name}/shares", one.daily_shares)
-        for month, moments in one.by_month.items():
+    for name, of_model in summed.models.items():
+        members |= _arrays(f"{name}/group", of_model.group) | _arrays(f"{name}/other window", of_model.other_window)
+        members |= _arrays(f"{name}/for leads", of_model.for_leads) | _arrays(f"{name}/shares", of_model.daily_shares)
+        for month, moments in of_model.by_month.items():
             members |= _arrays(f"{name}/{month}", moments)
     meta = {
         "key": key,
-        "models": {name: {"days": one.days, "months": list(one.by_month)} for name, one in summed.models.items()},
+        "models": {
+            name: {"days": of_model.days, "months": list(of_model.by_month)} for name, of_model in summed.models.items()
+        },
         "notes": {day: [leg.to_json() for leg in legs] for day, legs in summed.series_notes.notes.items()},
         "clocks": list(summed.series_notes.descriptives),
     }

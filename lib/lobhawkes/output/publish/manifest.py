@@ -33,7 +33,7 @@ class SeriesState(Stored):
 
     @property
     def failed_days(self) -> set[str]:
-        return {one.day for one in self.failures if one.day}
+        return {failure.day for failure in self.failures if failure.day}
 
 
 class CheckedModel(Stored):

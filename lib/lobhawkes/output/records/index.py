@@ -87,18 +87,18 @@ class Records:
 
     def as_index(self, without: Collection[str] = ()) -> RecordIndex:
         records = tuple(record for record in self if record.key not in without)
-        return RecordIndex(recipes={one.recipe: self.recipes[one.recipe] for one in records}, records=records)
+        return RecordIndex(recipes={record.recipe: self.recipes[record.recipe] for record in records}, records=records)
 
     def add(self, recipe: Recipe, record: DayRecord) -> None:
         """Add a record as its day's latest delivery."""
         self.recipes[record.recipe] = recipe
         of_day = self._by_day[recipe.series][record.day]
-        of_day[:] = [*(one for one in of_day if one.key != record.key), record]
+        of_day[:] = [*(failure for failure in of_day if failure.key != record.key), record]
 
     def update(self, record: DayRecord) -> None:
         """Replace a record, which keeps its place among its day's deliveries."""
         of_day = self._by_day[self.recipes[record.recipe].series][record.day]
-        of_day[:] = [record if one.key == record.key else one for one in of_day]
+        of_day[:] = [record if failure.key == record.key else failure for failure in of_day]
 
     @property
     def series(self) -> list[str]:
@@ -130,7 +130,11 @@ class Records:
     def standing(self, wanted: Recipe, day: str) -> list[DayRecord]:
         """Return the records that a new delivery of the day is measured against."""
         of_day = self.of_day(wanted.series, day)
-        return [one for one in of_day if not one.is_overruled and self.recipes[one.recipe].dates_rows_like(wanted)]
+        return [
+            failure
+            for failure in of_day
+            if not failure.is_overruled and self.recipes[failure.recipe].dates_rows_like(wanted)
+        ]
 
     def shortfall(self, wanted: Recipe, record: DayRecord) -> str | None:
         """Say why a record is only a remnant of its day, or return None if it is whole."""

@@ -27,11 +27,11 @@ def _from_version_1(old: dict[str, Any]) -> dict[str, Any]:
         "counting": old["recipe"] | ({"mapping": None} if shipped_mapping else {}),
         "index": {unit: {"stamp": None, "parts": entry.get("pieces", [])} for unit, entry in old["index"].items()},
         "series": {
-            name: _series(name, one, sources, old["kept_counts"], old["failures"])
-            for name, one in old["instruments"].items()
+            name: _series(name, old_series, sources, old["kept_counts"], old["failures"])
+            for name, old_series in old["instruments"].items()
         },
         "fitted": list(old["settings"]["instrument"] or old["instruments"]),
-        "checks": {name: _check(one) for name, one in old["checks"].items()},
+        "checks": {name: _check(old_check) for name, old_check in old["checks"].items()},
         "days": old["days"] or None,
         "has_delta_tables": any((out or "").startswith("delta:") for out in outs),
     }
@@ -60,22 +60,25 @@ def _series(
     unreadable = {key.rpartition("/")[2][:10]: key for key in kept if key.split("/")[1] == slug(name)}
     models = [
         {
-            "name": one["name"],
-            "members": [{"scheme": one["name"], "size_edges": one["size_edges"], "labels": one["labels"]}],
+            "name": old_model["name"],
+            "members": [
+                {"scheme": old_model["name"], "size_edges": old_model["size_edges"], "labels": old_model["labels"]}
+            ],
         }
-        for one in old["models"]
+        for old_model in old["models"]
     ]
     days = {
         day: {"key": key, "source": sorted(sources.get((name, day), [])), "revision": 1}
         for day, key in sorted((unreadable | old["days"]).items())
     }
-    its_failures = [one for one in failures if one["instrument"] in (name, None)]
+    its_failures = [failure for failure in failures if failure["instrument"] in (name, None)]
     return {"models": models, "days": days, "available": old["available"], "failures": its_failures}
 
 
 def _check(old: dict[str, Any]) -> dict[str, Any]:
     models = {
-        model: {"days": one["days"], "scores": {"wiener-hopf": one["score"]}} for model, one in old["models"].items()
+        model: {"days": old_model["days"], "scores": {"wiener-hopf": old_model["score"]}}
+        for model, old_model in old["models"].items()
     }
     return {"fit": old["fit"], "models": models}
 
@@ -102,6 +105,6 @@ def _recipe(name: str, stored: dict[str, Any], counting: dict[str, Any]) -> dict
     if len(members) == 1:
         legs = [(name, not stored.get("is_instrument", True))]
     else:
-        legs = [(one["instrument"], any(mark in one["instrument"] for mark in "*?[")) for one in members]
+        legs = [(member["instrument"], any(mark in member["instrument"] for mark in "*?[")) for member in members]
     shifts_ns = stored.get("shifts_ns", [])
     return {"series": name, "counting": counting, "models": stored["models"], "shifts_ns": shifts_ns, "legs": legs}

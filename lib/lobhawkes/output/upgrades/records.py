@@ -58,7 +58,7 @@ def label_earlier_records(store: Store, records: Records) -> None:
     """Store the entries of earlier releases' records outside the manifest too, since those do not describe
     themselves.
     """
-    others = {one.key for one in records if one.counted_by or records.recipes[one.recipe].counting is None}
+    others = {record.key for record in records if record.counted_by or records.recipes[record.recipe].counting is None}
     index = records.as_index(without=others)
     key = paths.labels(digest(sorted(record.key for record in index.records)))
     if index.records and key not in store.keys(paths.LABELS):
@@ -73,7 +73,9 @@ def labelled_entries(store: Store, keys: set[str]) -> dict[str, tuple[Recipe, Da
             labels = RecordIndex.from_bytes(blob or b"", name)
         except DamagedError:
             continue  # its records are then of unknown settings, and a run that needs one names it
-        entries |= {one.key: (labels.recipes[one.recipe], one) for one in labels.records if one.key in keys}
+        entries |= {
+            record.key: (labels.recipes[record.recipe], record) for record in labels.records if record.key in keys
+        }
     return entries
 
 

@@ -127,5 +127,5 @@ CORRECTIONS = (
 
 def corrections_since(revision: int, counting: CountingSettings, legs: Sequence[StoredDay]) -> list[str]:
     """Name the later corrections that affect a stored day. `legs` has an entry for each of its instruments."""
-    later = [one for one in CORRECTIONS if one.revision > revision]
-    return [one.words for one in later if any(one.affects(counting, leg) for leg in legs)]
+    later = [correction for correction in CORRECTIONS if correction.revision > revision]
+    return [correction.words for correction in later if any(correction.affects(counting, leg) for leg in legs)]

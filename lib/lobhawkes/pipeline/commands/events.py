@@ -116,6 +116,6 @@ def export_events(settings: Settings, engine: Engine) -> Exported:
             store.delete(sorted(ours - written))
         tables = [labelled(quality_table({day.day: [day.notes]}), instrument=day.series) for day in outcome.done]
         store.put([Record(paths.QUALITY, {}, to_csv(pa.concat_tables(tables)))])
-    skipped = [f"Skipped as unreadable: {one}" for one in failures + outcome.failures]
+    skipped = [f"Skipped as unreadable: {failure}" for failure in failures + outcome.failures]
     of_series = [note for series in every for note in series.notes]
     return Exported(store.name, outcome.done, [*source.notes, *indexed.inventory.notes, *of_series, *skipped])

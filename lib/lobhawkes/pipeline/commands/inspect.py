@@ -132,8 +132,8 @@ def _time_rules(reader: DayReader, units: list[Unit], instruments: list[str]) ->
     calendars = list(map(reader.feed.calendar_of, instruments))
     rules = {
         "zone_of_the_stamps": stamps,
-        "zone_of_the_hours": [(one.timezone, one.zone_from) for one in calendars],
-        "trading_day": [(one.day_in_words, one.day_from) for one in calendars],
+        "zone_of_the_hours": [(calendar.timezone, calendar.zone_from) for calendar in calendars],
+        "trading_day": [(calendar.day_in_words, calendar.day_from) for calendar in calendars],
     }
     return {name: [f"{what}, from {origin}" for what, origin in dict.fromkeys(found)] for name, found in rules.items()}
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lobhawkes.base.text import name_days
+from lobhawkes.base.text import abbreviate_list
 from lobhawkes.base.validation import parse_toml, validate
 from lobhawkes.errors import InputError, NotTicksError, SettingsError
 from lobhawkes.events.assemble import FileRows
@@ -139,7 +139,7 @@ def _read(reader: DayReader, file: File, trial: Trial) -> dict[DayKey, Ticks]:
 def _in_words(trial: Trial, files: int) -> Iterator[str]:
     extent = "the first rows of " if trial.is_partial else ""
     yield f"Read with this mapping, {extent}{trial.files:,} of {files:,} file(s) give:"
-    yield f"  {trial.days:,} day(s) of {name_days(trial.instruments)}"
+    yield f"  {trial.days:,} day(s) of {abbreviate_list(trial.instruments)}"
     yield f"  {trial.trades:,} trades, of volume {trial.volume:,.10g}, with {trial.bought:,.10g} bought"
     yield f"  {trial.quotes:,} quotes"
     yield from (f"  set aside, {SET_ASIDE[name]}: {count:,}" for name, count in trial.set_aside.items())

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from lobhawkes.base.text import name_days
+from lobhawkes.base.text import abbreviate_list
 from lobhawkes.counting.counts import check_size
 from lobhawkes.engines.base import Engine
 from lobhawkes.errors import DamagedError, DamagedFilesError, InputError, SettingsError
@@ -57,7 +57,7 @@ def solve_again(
                 f"day(s): `lobhawkes run --method {method}` stores them"
             ) from None
         raise DamagedError(
-            f"damaged or missing in {output.name}: {name_days(error.keys)}. `lobhawkes run` will recount them"
+            f"damaged or missing in {output.name}: {abbreviate_list(error.keys)}. `lobhawkes run` will recount them"
         ) from None
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from lobhawkes.base.text import name_days
+from lobhawkes.base.text import abbreviate_list
 from lobhawkes.engines.base import Engine, cores
 from lobhawkes.errors import DamagedFilesError, InputError, StoreError
 from lobhawkes.hawkes.state import StateBins
@@ -117,7 +117,7 @@ class _Refresh:
         state_bins = {name: state.state_bins for name, state in states.items() if state.state_bins}
         chooser = ModelChooser(counting, records, state_bins, indexed)
         recipes = chooser.recipes(every, engine)
-        asked = [AskedSeries(one, recipes[one.name], recipes[one.name].with_only(models)) for one in every]
+        asked = [AskedSeries(series, recipes[series.name], recipes[series.name].with_only(models)) for series in every]
         return _Refresh(run_id, output, previous, indexed, counting, models, records, asked, chooser.state_bins)
 
     @property
@@ -140,7 +140,7 @@ class _Refresh:
         )
         counter.refuse_lost_days()
         self._refuse_no_days(counter)
-        if self.previous is None and sum(len(one.series.days) for one in self.asked) < cores():
+        if self.previous is None and sum(len(request.series.days) for request in self.asked) < cores():
             helpers.start()  # a core is free for them to start on
         while True:
             used = counter.count(engine, is_refresh=self.previous is not None)
@@ -162,11 +162,11 @@ class _Refresh:
         return commit_result(self.output, manifest, solved)
 
     def _refuse_no_days(self, counter: RecordKeeper) -> None:
-        for one in self.asked:
-            choice = counter.choice(one)
-            if any(day in one.series.days or day in choice.missing for day in (*choice.window, *choice.missing)):
+        for request in self.asked:
+            choice = counter.choice(request)
+            if any(day in request.series.days or day in choice.missing for day in (*choice.window, *choice.missing)):
                 return
-        refuse_no_days([one.series for one in self.asked], self.indexed.inventory, counter.failures)
+        refuse_no_days([request.series for request in self.asked], self.indexed.inventory, counter.failures)
 
     def _refuse_failures(self, manifest: Manifest, plans: Sequence[FitPlan]) -> None:
         assert manifest.days is not None
@@ -176,7 +176,7 @@ class _Refresh:
             commit.write_run_record(self.output.store, self.run_id, "run", "failed", manifest.days)
         refuse_failures(failures, good, self.settings, f"The counts of the other {good} day(s) are kept. ")
         if not plans:
-            missing = name_days([" ".join(which) for which in manifest.days.missing])
+            missing = abbreviate_list([" ".join(which) for which in manifest.days.missing])
             raise InputError(
                 f"no days to fit: the stored ones are missing from the input ({missing}). --missing-days keep fits them"
             )
@@ -197,9 +197,11 @@ class _Refresh:
     def _manifest(self, counter: RecordKeeper) -> Manifest:
         previous = self.previous
         inventory = self.indexed.inventory
-        asked = {one.series.name: counter.state(one) for one in self.asked}
+        asked = {request.series.name: counter.state(request) for request in self.asked}
         others = {name: self._state_unasked(name) for name in self.records.series if name not in asked}
-        alone = [one.series.name for one in self.asked if one.series.days and one.series.is_one_instrument]
+        alone = [
+            request.series.name for request in self.asked if request.series.days and request.series.is_one_instrument
+        ]
         return Manifest(
             run_id=self.run_id,
             previous_run_id=previous.run_id if previous else None,
@@ -212,7 +214,9 @@ class _Refresh:
             models=self.models,
             index=self._index(),
             records=self.records.as_index(),
-            series={name: one.updated(state_bins=self.state_bins.get(name)) for name, one in (others | asked).items()},
+            series={
+                name: state.updated(state_bins=self.state_bins.get(name)) for name, state in (others | asked).items()
+            },
             fitted=tuple(asked),
             notes=(*self.indexed.source.notes, *inventory.notes, *contracts.chain_advice(alone)),
             checks=previous.checks if previous else {},
@@ -238,6 +242,8 @@ class _Refresh:
         A later `report` must know which of its records hold.
         """
         recipes = self.records.recipes_of(name)
-        recipe = next((one for one in recipes if one.counting and one.counting.reads_like(self.counting)), None)
+        recipe = next(
+            (stored for stored in recipes if stored.counting and stored.counting.reads_like(self.counting)), None
+        )
         recipe = recipe or recipes[0].updated(counting=self.counting)
         return series_state(stored_series(recipe, self.indexed.inventory), recipe, self.records, self.indexed.inventory)

@@ -80,7 +80,9 @@ def fitted_market(
     plan = next((plan for plan in stored.plans(stored.manifest.result_settings) if plan.series == name), None)
     chosen = choose_fit(fit, asked, partial(slow_from_counts, stored.store, Engine(), plan, definition, fit))
     # Each bin has a size to fall back on, should no trade have had one in it.
-    sizes = [size for one in definition.members for size in (*one.size_edges, 2 * max(one.size_edges, default=0.5))]
+    sizes = [
+        size for member in definition.members for size in (*member.size_edges, 2 * max(member.size_edges, default=0.5))
+    ]
     weights = [1e-9] * len(sizes)
     for size, count in _trade_sizes(results, name):
         sizes.append(size)
@@ -89,7 +91,7 @@ def fitted_market(
     if chosen.method == WITH_SLOW_MEMORY:
         process = without_inhibition(chosen.process, np.nan_to_num(fit.mean_intensity))
     return Market(
-        instruments=tuple(f"SIMULATED-{one.instrument or name}" for one in definition.members),
+        instruments=tuple(f"SIMULATED-{member.instrument or name}" for member in definition.members),
         process=process,
         model=definition,
         duration_s=duration_s or min(fit.observed_s / fit.days, _DAY_S),

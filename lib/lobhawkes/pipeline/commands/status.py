@@ -30,7 +30,7 @@ def read_status(output: Output) -> dict[str, Any]:
         "counted_with": manifest and manifest.counting.model_dump(mode="json"),
         "stored_days": len(stored),
         "instruments": {
-            name: _of_series(one, records, stored) for name, one in (manifest.series if manifest else {}).items()
+            name: _of_series(state, records, stored) for name, state in (manifest.series if manifest else {}).items()
         },
         "fits": [{name: getattr(fit, name) for name in _OF_A_FIT} for fit in (manifest.summary if manifest else [])],
         "runs": runs,
@@ -39,7 +39,9 @@ def read_status(output: Output) -> dict[str, Any]:
 
 def _of_series(state: SeriesState, records: Records, stored_keys: set[str]) -> dict[str, Any]:
     series = state.recipe.series
-    stored = [day for day in records.days(series) if any(one.key in stored_keys for one in records.of_day(series, day))]
+    stored = [
+        day for day in records.days(series) if any(record.key in stored_keys for record in records.of_day(series, day))
+    ]
     return {
         "days_in_source": list(state.available),
         "days_stored": stored,

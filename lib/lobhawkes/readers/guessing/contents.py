@@ -145,7 +145,7 @@ def _fans_out(prices: np.ndarray, splits: list[np.ndarray]) -> bool:
     if not splits:
         return len(prices) >= _LEVELS_WITHOUT_SIDES
     halves = ((prices[split], prices[~split]) for split in splits if 2 <= split.sum() <= len(prices) - 2)
-    return any(one.max() < other.min() or other.max() < one.min() for one, other in halves)
+    return any(half.max() < other.min() or other.max() < half.min() for half, other in halves)
 
 
 def _is_scattered(prices: np.ndarray, split: np.ndarray) -> bool:

@@ -22,7 +22,7 @@ def reconcile(tables: list[Guess]) -> list[Guess]:
 
 
 def _share_role(tables: list[Guess], role: str) -> None:
-    """Give a role to every table or to none, since rows that name their instrument would never meet rows that do not."""
+    """Give a role to every table or to none, since rows that name their instrument never meet rows that do not."""
     having = [column for table in tables if (column := table.column(role))]
     codes = {code for column in having for code in column.codes}
     for table in tables if having else ():

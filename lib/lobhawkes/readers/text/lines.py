@@ -59,7 +59,7 @@ def read_text(
 
 
 def column_types(layout: Layout, dialect: Dialect) -> dict[str, pa.DataType]:
-    """Choose floats for prices and sizes, and integers for times and sequence numbers if the first rows have them so."""
+    """Choose floats for prices and sizes, and integers for times and sequence numbers that start out whole."""
     types = dict.fromkeys(layout.used, pa.string())
     for name in filter(None, (getattr(layout, field) for field in NUMBER_FIELDS)):
         types[column_key(name)] = pa.float64()

@@ -161,7 +161,7 @@ def _name_records(records: np.ndarray, symbols: dict[int, list[_Symbol]]) -> tup
     names_by_key = []
     for key in keys.dictionary.to_pylist():
         day, number = divmod(key, 1 << 32)
-        current = (one.name for one in symbols.get(number, []) if one.first_day <= day < one.stop_day)
+        current = (symbol.name for symbol in symbols.get(number, []) if symbol.first_day <= day < symbol.stop_day)
         names_by_key.append(list(dict.fromkeys(current)) or [str(number)])
     key_index = keys.indices.to_numpy()
     names_per_key = np.array(list(map(len, names_by_key)))

@@ -91,11 +91,11 @@ def is_clear(interval: Interval, among: int = 1) -> np.ndarray:
 
 def rounded(interval: Interval, index: Any = (), scale: float = 1.0) -> tuple[str, str]:
     """Return the value and its 95% interval, to the digits that the interval allows."""
-    value, low, high = (scale * float(np.asarray(one)[index]) for one in (interval.value, *interval.ends()))
+    value, low, high = (scale * float(np.asarray(number)[index]) for number in (interval.value, *interval.ends()))
     if not np.isfinite(low):
         return f"{value:.2g}", ""
     digits = decimals_for(abs(high - low) / 2, most=12 if high != low else 3)
-    value_text, low_text, high_text = (f"{round(one, digits) + 0.0:.{digits}f}" for one in (value, low, high))
+    value_text, low_text, high_text = (f"{round(number, digits) + 0.0:.{digits}f}" for number in (value, low, high))
     return value_text, f"{low_text} to {high_text}"
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from lobhawkes.analysis.change import FEWEST_EARLIER_DAYS, Comparison, DailyShares
 from lobhawkes.analysis.study import ModelStudy, Study
-from lobhawkes.base.text import name_days
+from lobhawkes.base.text import abbreviate_list
 from lobhawkes.reporting.questions.answer import Answer, Chart, Curve, in_words
 
 
@@ -46,4 +46,6 @@ def _change_sentence(comparison: Comparison) -> str:
 
 def _unusual_sentence(daily: DailyShares) -> str:
     days = daily.unusual_days
-    return f"The share is unlike that of the days before on {len(days)} day(s): {name_days(days)}." if days else ""
+    return (
+        f"The share is unlike that of the days before on {len(days)} day(s): {abbreviate_list(days)}." if days else ""
+    )

@@ -28,7 +28,9 @@ def answer(_: Study, one: ModelStudy) -> Answer | None:
     charts = [Chart(f"Move of the mid-price with {_name(first)}, in its own units", "lag", by_lag, "lags")]
     if len(first.family.size_words) > 1:
         by_size = {"markout": first.response_by_size, "impact of one more": first.impact_by_size}
-        curves = [Curve(name, first.family.size_words, one.value, one.ends()) for name, one in by_size.items()]
+        curves = [
+            Curve(name, first.family.size_words, of_size.value, of_size.ends()) for name, of_size in by_size.items()
+        ]
         charts.append(Chart(f"The same after {duration(found.lags_s[lag])}, by size", "size", curves))
     headlines = []
     if is_clear(first.impact)[lag]:

@@ -191,8 +191,8 @@ def _strongest(fit: Fit, *, shows_inhibition: bool) -> list[str]:
 
 def _effect(fit: Fit, target: int, source: int) -> str:
     names = (
-        f"{one.words} ({one.name})" if one.words != one.name else one.name
-        for one in (fit.axes[source], fit.axes[target])
+        f"{axis.words} ({axis.name})" if axis.words != axis.name else axis.name
+        for axis in (fit.axes[source], fit.axes[target])
     )
     return f"is from {' to '.join(names)}, with a norm of {with_interval(fit, 'norms', (target, source))}."
 

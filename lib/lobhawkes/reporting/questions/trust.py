@@ -4,7 +4,7 @@ import numpy as np
 
 from lobhawkes.analysis.study import ModelStudy, Study
 from lobhawkes.base.notices import Cause
-from lobhawkes.base.text import name_days
+from lobhawkes.base.text import abbreviate_list
 from lobhawkes.base.times import NS, duration
 from lobhawkes.events.quality import SET_ASIDE
 from lobhawkes.hawkes.fit import Fit
@@ -62,16 +62,16 @@ def methods_sentence(one: ModelStudy) -> str:
 
 def _rolls(study: Study) -> str:
     rolls = [f"{day}, {old} to {new}" for day, old, new in study.rolls]
-    return f"The series rolls {len(rolls)} time(s): {name_days(rolls, '; ')}." if rolls else ""
+    return f"The series rolls {len(rolls)} time(s): {abbreviate_list(rolls, '; ')}." if rolls else ""
 
 
 def _closures(study: Study) -> str:
-    found = [(day, end - start) for day, legs in study.notes.items() for one in legs for start, end in one.closures_ns]
+    found = [(day, end - start) for day, legs in study.notes.items() for leg in legs for start, end in leg.closures_ns]
     if not found:
         return ""
     total = duration(sum(length for _, length in found) / NS)
     days = list(dict.fromkeys(day for day, _ in found))
     return (
         f"{len(found):,} silence(s), of {total} in all, were taken for a closed market and not counted "
-        f"({name_days(days)})."
+        f"({abbreviate_list(days)})."
     )
