@@ -12,12 +12,14 @@ nav:
   - tutorial.md
   - recipes.md
   - usage.md
+  - settings.md
   - models.md
   - refresh.md
   - universe.md
   - forecasts.md
   - simulation.md
   - formats.md
+  - limits.md
   - output.md
   - python.md
   - api.md

@@ -52,7 +52,7 @@ def test_every_command_and_option_is_in_the_manual():
     usage = text_of("usage.md")
     assert [command for command in COMMANDS if f"| `{command}" not in usage] == []
     options = {option for command in COMMANDS for option in options_of(command)}
-    tasks = ("usage.md", "models.md", "refresh.md", "forecasts.md", "simulation.md")
+    tasks = ("usage.md", "settings.md", "models.md", "refresh.md", "forecasts.md", "simulation.md")
     assert options - set(re.findall(r"--[a-z-]+", "".join(map(text_of, tasks)))) == set()
 
 
@@ -81,7 +81,7 @@ def test_the_tick_page_finds_no_excitation_in_poisson_events():
 
 
 def test_the_example_config_is_accepted(tmp_path):
-    (config,) = blocks(text_of("usage.md"), "toml")
+    (config,) = blocks(text_of("settings.md"), "toml")
     (tmp_path / "job.toml").write_text(config)
     assert make_settings(str(tmp_path / "job.toml")).out == "out/bund"
 
