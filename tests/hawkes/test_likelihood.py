@@ -1,5 +1,7 @@
 """The likelihood method, its factors of the book's state, and what uses them."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -108,7 +110,8 @@ def test_simulating_from_a_fit_prints_the_rates_and_prefers_the_likelihood(tmp_p
     source = write_days(tmp_path / "in", DAYS[:2], seconds=3000)
     quick_run(source, tmp_path / "out", method="wiener-hopf,likelihood")
     outcome = cli("simulate", "--from", tmp_path / "out", "--out", tmp_path / "again", "--days", 6)
-    assert "from the likelihood fit" in outcome.out and "warning" not in outcome.err
+    assert json.loads((tmp_path / "again" / "_truth.json").read_text())["method"] == "likelihood"
+    assert "warning" not in outcome.err
     observed, simulated = (
         quick_run(path, tmp_path / f"of {path.name}")["book"] for path in (source, tmp_path / "again")
     )
@@ -124,7 +127,8 @@ def test_the_share_of_events_at_zero_intensity_is_a_share(amzn, tmp_path):
 
 def test_a_wiener_hopf_fit_that_simulates_the_wrong_rate_says_so(amzn, tmp_path):
     quick_run(amzn, tmp_path / "out", bins="18,99,100")
-    outcome = cli("simulate", "--from", tmp_path / "out", "--out", tmp_path / "again", "--days", 1)
+    flags = "--out", tmp_path / "again", "--days", 1, "--method", "wiener-hopf"
+    outcome = cli("simulate", "--from", tmp_path / "out", *flags)
     assert "--method likelihood" in outcome.err and len(pd.read_parquet(tmp_path / "again")) > 0
 
 

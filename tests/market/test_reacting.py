@@ -7,7 +7,6 @@ import numba
 import numpy as np
 import pandas as pd
 import pytest
-from deltalake import DeltaTable
 
 import lobhawkes
 from lobhawkes.events.events import KINDS, SIDES
@@ -17,7 +16,7 @@ from lobhawkes.market.moves import CLEARS, JOINS, LOCKS, PRINTS, SHRINKS, SWEEPS
 from lobhawkes.pipeline.commands.simulate import write_market
 from lobhawkes.pipeline.reacting import reacting_days
 from support.books import TICK, ZONE, reacting_run, write_book_days
-from support.helpers import DAYS, cli, events_of, quick_run, snapshot
+from support.helpers import DAYS, cli, delta_rows, events_of, quick_run, snapshot
 
 pytestmark = pytest.mark.slow
 
@@ -246,7 +245,7 @@ def test_the_queues_go_with_the_imbalance_a_report_checks_forecasts_and_delta(tm
     assert gain(hold_out=0.4) > without_queues[1]
     results = reacting_run(tmp_path / "ticks", out, state="spread,imbalance,queues", no_report=False, **settings)
     assert results.table("state_factors")["events"].to_numpy().sum() == results["book"].events.sum()
-    assert DeltaTable(tmp_path / "out" / "delta" / "book_moves").to_pyarrow_table().num_rows > 0
+    assert len(delta_rows(tmp_path / "out" / "delta" / "book_moves")) > 0
     assert lobhawkes.forecast(out=out, engine="local").table().num_rows > 0
     assert lobhawkes.open_market(out).what_if([(0, "buy", 50)], at=[0], seeds=5)["impact"][0].as_py() > 0
 

@@ -4,17 +4,15 @@ import shutil
 
 import numpy as np
 import pandas as pd
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import pytest
-from deltalake import DeltaTable
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.special import kl_div
 
 import lobhawkes
 from lobhawkes.hawkes.process import with_profile
-from support.helpers import DAYS, cli, quick_run, stock_days, ticks, write_days
+from support.helpers import DAYS, cli, delta_rows, quick_run, stock_days, ticks, write_days
 from support.processes import two_way
 
 EDGES = np.r_[0, np.geomspace(1e-4, 4, 6000)]
@@ -79,7 +77,8 @@ def test_the_table_holds_what_the_fit_gives(fitted, tmp_path):
     np.testing.assert_allclose(rows.filter(like="expected_500ms_"), expected, rtol=1e-5, atol=1e-6)
     np.testing.assert_allclose(rows.filter(like="intensity_"), intensity, rtol=1e-5, atol=1e-6)
     buys, sells = expected[:, 2], expected[:, 5]
-    np.testing.assert_allclose(rows.imbalance_500ms, (buys - sells) / (buys + sells), atol=1e-4)
+    with np.errstate(invalid="ignore"):  # where no trade is expected, there is no imbalance
+        np.testing.assert_allclose(rows.imbalance_500ms, (buys - sells) / (buys + sells), atol=1e-4)
     assert rows.in_sample.all() and rows.exogenous_probability[0] == 1
     assert rows.exogenous_probability.mean() == pytest.approx(1 - fit.endogenous_share, abs=0.12)
 
@@ -93,8 +92,8 @@ def test_a_second_run_scores_only_the_new_days(tmp_path):
     assert cli(*flags).json["scored"] == [["SIM", DAYS[2]]]
     quick_run(source, out)
     assert len(cli(*flags).json["scored"]) == 3 == len(list((tmp_path / "out").glob("forecasts/*/*")))
-    stored = DeltaTable(tmp_path / "out" / "delta" / "forecasts").to_pyarrow_table()
-    assert len(stored) == len(pq.read_table(tmp_path / "out" / "forecasts")) and pc.all(stored["in_sample"]).as_py()
+    stored = delta_rows(tmp_path / "out" / "delta" / "forecasts")
+    assert len(stored) == len(pq.read_table(tmp_path / "out" / "forecasts")) and stored.in_sample.all()
 
 
 def test_walking_forward_scores_a_month_with_the_fit_of_those_before(tmp_path):
