@@ -73,7 +73,8 @@ def _numbered(
 ) -> Iterator[Rows]:
     done = 0
     for stored in batches:
-        batch = stored.rename_columns([twins.get(name, name) for name in stored.schema.names])
+        names = [twins.get(name, name) for name in stored.schema.names]
+        batch = pa.RecordBatch.from_arrays(stored.columns, names)  # pyarrow 14 cannot rename a batch's columns
         for start in range(0, batch.num_rows, BATCH_ROWS):
             part = batch.slice(start, BATCH_ROWS)
             check_texts(file, part, done + start + 1)
