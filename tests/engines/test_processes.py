@@ -32,7 +32,7 @@ def test_a_universe_in_processes_and_batches_equals_one_on_threads(tmp_path, mon
     for seed, name in enumerate("ABC"):
         write_days(tmp_path / "in", DAYS[:3], instrument=name, seed=seed, seconds=60)
     on_threads = quick_run(tmp_path / "in", tmp_path / "threads", model="signed")
-    monkeypatch.setattr("lobhawkes.sources.file_source._FEWEST_TASKS", 3)
+    monkeypatch.setattr("lobhawkes.sources.batches._FEWEST_TASKS", 3)
     monkeypatch.setattr("lobhawkes.sources.file_source._MANY_THIN_DAYS", 2)
     monkeypatch.setattr("lobhawkes.pipeline.solving._MANY_SERIES", 2)
     in_processes = quick_run(tmp_path / "in", tmp_path / "processes", model="signed")

@@ -27,7 +27,7 @@ CHANGES = {
     "timezone": {"hours": "07:01-08:01", "timezone": "Europe/Berlin"},
     "calendar": {"calendar": "XEUR"},
     "keep_hidden": {"keep_hidden": True},
-    "match_tolerance": {"match_tolerance": 0.5},
+    "match_tolerance": {"model": "book", "match_tolerance": 0.5},
     "merge_trades": {"merge_trades": 0.01},
     "max_gap": {"max_gap": 0.5},
     "jitter": {"jitter": True},
@@ -55,6 +55,8 @@ def source(tmp_path_factory):
         for seed, name in enumerate("AB"):
             rows = ticks(day, seed, 150, name).to_pandas()
             rows.loc[(rows.type == "trade") & (rows.index % 7 == 0), "type"] = "hidden"
+            # These trades are stamped too late to meet their book updates, unless the tolerance is raised.
+            rows.loc[(rows.type == "trade") & (rows.index % 7 == 1), "ts_ns"] += 100_000_000
             pq.write_table(pa.Table.from_pandas(rows), folder / f"{name}-{day}.parquet")
     return folder
 

@@ -47,7 +47,9 @@ NOTE_THE_HOVERED_CELL = """matrix => {
 
 def point_at(page, target, source, size):
     """Returns once the plot has seen the pointer, which it does a little later. A click before that is lost."""
-    matrix, box = page.locator("#matrix"), page.locator("#matrix .nsewdrag").bounding_box()
+    matrix = page.locator("#matrix")
+    matrix.scroll_into_view_if_needed()
+    box = page.locator("#matrix .nsewdrag").bounding_box()
     matrix.evaluate(NOTE_THE_HOVERED_CELL)
     page.mouse.move(
         box["x"] + box["width"] * (source + 0.5) / size, box["y"] + box["height"] * (target + 0.5) / size, steps=3
