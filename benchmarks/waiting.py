@@ -114,4 +114,4 @@ def main(options):
     busy_day(options.work, "Tardis", write_tardis, 6_000_000)
     busy_day(options.work, "DBN", write_dbn, 6_000_000)
     if not options.quick:
-        busy_day(options.work, "Tardis", write_tardis, 20_000_000)
+        busy_day(options.work, "Tardis", write_tardis, 21_000_000)

@@ -112,7 +112,7 @@ def impact_beside_truth(impact: pa.Table, truth: np.ndarray) -> None:
     say("\nThe price impact after 2 s, on a second simulated market whose trades move the price by known steps")
     rows = zip((row for row in impact.to_pylist() if row["lag_s"] == 2), MODEL.axes, truth, strict=True)
     table(
-        ("one more of", "truth", "impact", "95% interval", "markout"),
+        ("event", "truth", "impact", "95% interval", "markout"),
         (
             (one.words, true, row["impact"], f"{row['impact_low']:.4f} to {row['impact_high']:.4f}", row["response"])
             for row, one, true in rows

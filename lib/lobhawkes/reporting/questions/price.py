@@ -24,10 +24,10 @@ def answer(_: Study, one: ModelStudy) -> Answer | None:
     families = found.families[:_MOST_CURVES]
     to_bp = 1e4 / abs(found.mids[first.price])
     has_bp = bool(np.isfinite(to_bp))
-    by_lag = [_lag_curve("markout", found, first.response), _lag_curve("impact of one more", found, first.impact)]
+    by_lag = [_lag_curve("markout", found, first.response), _lag_curve("impact", found, first.impact)]
     charts = [Chart(f"Move of the mid-price with {_name(first)}, in its own units", "lag", by_lag, "lags")]
     if len(first.family.size_words) > 1:
-        by_size = {"markout": first.response_by_size, "impact of one more": first.impact_by_size}
+        by_size = {"markout": first.response_by_size, "impact": first.impact_by_size}
         curves = [
             Curve(name, first.family.size_words, of_size.value, of_size.ends()) for name, of_size in by_size.items()
         ]
@@ -39,7 +39,7 @@ def answer(_: Study, one: ModelStudy) -> Answer | None:
             Headline(
                 f"{value} bp" if has_bp else value,
                 interval,
-                f"is the impact of one more of the {_name(first)}, after {duration(found.lags_s[lag])}",
+                f"price impact of an additional {_singular(first)}, after {duration(found.lags_s[lag])}",
             )
         ]
     sentences = [_sentence(found, family, lag, 1 if family is first else len(families)) for family in families]
@@ -48,6 +48,10 @@ def answer(_: Study, one: ModelStudy) -> Answer | None:
 
 def _name(one: FamilyImpact) -> str:
     return f"{one.family.instrument} {one.family.words}".strip()
+
+
+def _singular(one: FamilyImpact) -> str:
+    return _name(one).removesuffix("s")
 
 
 def _lag_curve(name: str, found: Impact, interval: Interval, index: tuple[int, ...] = ()) -> Curve:
@@ -66,8 +70,8 @@ def _sentence(found: Impact, one: FamilyImpact, lag: int, among: int) -> str:
     measures += [f"{impact / spread:.0%} of the spread"] if spread else []
     units = f" ({', or '.join(measures)})" if measures else ""
     return (
-        f"One more of the {_name(one)} moves the mid-price by {in_words(one.impact, lag)} in its direction after "
-        f"{after}{units}; their markout is {in_words(one.response, lag)}."
+        f"An additional {_singular(one)} moves the mid-price by {in_words(one.impact, lag)} in its direction after "
+        f"{after}{units}. Its markout is {in_words(one.response, lag)}."
     )
 
 
@@ -89,5 +93,5 @@ def _by_component(found: Impact, lag: int) -> Answer:
     sentence = f"No move of the mid-price can be shown {after} after any event."
     if clear.any():
         move = in_words(found.impact, (*cells[0], lag))
-        sentence = f"One more event of {names[0]} moves the mid-price by {move} after {after}."
+        sentence = f"An additional event of {names[0]} moves the mid-price by {move} after {after}."
     return Answer("price", _QUESTION, sentence, [], [Chart("Impact on the mid-price", "lag", curves, "lags")])

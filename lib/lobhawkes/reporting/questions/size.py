@@ -62,5 +62,6 @@ def _headlines(effect: SizeEffect, among: int) -> list[Headline]:
     if not is_clear(effect.largest_less_smallest, among):
         return []
     value, interval = rounded(effect.largest_less_smallest)
-    meaning = f"events triggered by each of the largest {_name(effect)}, against the smallest"
-    return [Headline(value if value.startswith("-") else f"+{value}", interval, meaning)]
+    is_fewer = value.startswith("-")
+    meaning = f"large {_name(effect)} trigger {'fewer' if is_fewer else 'more'} events than small ones"
+    return [Headline(f"{value if is_fewer else f'+{value}'} events", interval, meaning)]
