@@ -101,7 +101,5 @@ def size_effects(model: Model, found: Estimate) -> list[SizeEffect]:
         both_trigger = (Interval.of(triggered, shares).ends(CLAIMED_AT)[0][seen[[0, -1]]] > 0).all()
         later_by_s = (lags_s[:, seen[-1]] - lags_s[:, seen[0]]) * (1 if both_trigger else np.nan)
         values = triggered, lags_s, triggered[:, seen[-1]] - triggered[:, seen[0]], later_by_s
-        effects.append(
-            SizeEffect(family, events.sum(axis=0), *(Interval.of(replicate, shares) for replicate in values))
-        )
+        effects.append(SizeEffect(family, events.sum(axis=0), *(Interval.of(figure, shares) for figure in values)))
     return effects

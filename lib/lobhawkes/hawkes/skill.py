@@ -56,7 +56,7 @@ def forecast_deviances(
     ts_ns = stream.ts_ns - opens_ns
     observed_ns = stream.observed_ns - opens_ns
     known = np.flatnonzero(type_rates > 0)
-    by_type = [ts_ns[type_of[stream.component] == forecaster] for forecaster in known]
+    by_type = [ts_ns[type_of[stream.component] == number] for number in known]
     deviances = np.zeros((len(FORECASTS), len(HORIZONS_S)))
     for (start, end), number in product((scored_ns - opens_ns).tolist(), range(len(forecasters.own))):
         horizon_s = HORIZONS_S[number]
