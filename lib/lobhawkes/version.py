@@ -3,4 +3,4 @@
 Raise it with any change to what a run publishes: under the same number, a refresh with nothing new keeps its result.
 """
 
-VERSION = "0.3.0"
+VERSION = "0.4.0"
