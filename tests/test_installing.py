@@ -7,7 +7,7 @@ import pytest
 
 from support.helpers import call
 
-pytestmark = pytest.mark.platforms
+pytestmark = pytest.mark.long
 
 
 @pytest.fixture(scope="module")

@@ -69,7 +69,7 @@ def test_five_ibm_days_fit_on_spark_in_one_command(data, tmp_path):
         assert any("clock is 0.001 s" in warning for warning in one["warnings"])
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_twenty_simulated_bund_days_give_back_their_norms_and_reaction_time(tmp_path):
     assert cli("simulate", "--preset", "bund", "--days", 20, "--out", tmp_path / "ticks").code == 0
     flags = "--config", "bund", "--model", "book", "--engine", "local", "--no-report", "--json"

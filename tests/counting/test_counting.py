@@ -176,7 +176,7 @@ print(steps.vector_steps() is None, hashlib.sha256(counts.pairs.tobytes()).hexdi
 """
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_without_the_vector_code_the_counts_are_the_same(tmp_path):
     fast = call(sys.executable, "-c", COUNT_A_DAY, "whole", cwd=tmp_path).split()
     plain = call(sys.executable, "-c", COUNT_A_DAY, "broken", cwd=tmp_path, NUMBA_CACHE_DIR=str(tmp_path)).split()

@@ -137,6 +137,7 @@ except lobhawkes.StoreError as error:
 """
 
 
+@pytest.mark.long
 def test_an_iceberg_table_is_read_and_a_catalog_without_views_is_told_so(source, expected, tmp_path):
     python = ROOT / ".venv-oldest" / "bin" / "python"
     if not python.exists():

@@ -188,6 +188,7 @@ def test_views_are_made_once_and_outlive_a_run_that_died(spark, source, monkeypa
     assert definition() == before
 
 
+@pytest.mark.long
 def test_a_catalog_refreshes_where_a_refresh_of_tables_is_refused_and_leaves_others_tables(spark, source, monkeypatch):
     def refuse(*_):
         raise RuntimeError("[NOT_SUPPORTED_WITH_SERVERLESS] REFRESH TABLE is not supported")
@@ -243,6 +244,7 @@ def test_a_bug_in_a_task_keeps_its_traceback(spark, source, tmp_path, monkeypatc
     assert not isinstance(raised.value, lobhawkes.LobhawkesError)
 
 
+@pytest.mark.long
 def test_the_likelihood_fit_is_the_same_on_spark(spark, tmp_path):
     source = write_days(tmp_path / "in", DAYS[:9], seconds=100)
     options = {"method": "likelihood", "state": "imbalance"}
@@ -333,6 +335,7 @@ def test_forecasts_in_a_catalog_are_those_in_a_folder(spark, tmp_path):
     assert [row[0] for row in found] == pytest.approx(expected["expected_10s_Ta"].to_pylist())
 
 
+@pytest.mark.long
 def test_the_paper_study_notebook(spark, tmp_path):
     shown = run_notebook("paper_study", spark, folder=str(tmp_path), days="2", seconds="2000")
     assert sum(isinstance(one, Figure) for one in shown) == 13

@@ -107,7 +107,7 @@ def test_walking_forward_scores_a_month_with_the_fit_of_those_before(tmp_path):
         features(None, tmp_path / "quantile", walk_forward=True)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_amzn_is_forecast_better_than_by_the_last_minute(amzn, tmp_path):
     """Fitted on the first 14,040 s, and scored every half second of the rest, summed over sizes."""
     (day,) = stock_days(amzn, [18, 99, 100])

@@ -103,7 +103,7 @@ def test_no_label_overlaps_another_and_no_panel_is_empty(study):
     assert problems_of(lobhawkes.open_results(study)) == {}
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("source", ["lobster/*_1.zip", "lean/ibm", "databento/futures_mbp-1*"])
 def test_nor_on_real_data(source, data, tmp_path):
     assert problems_of(lobhawkes.run(data / source, out=tmp_path, engine="local", no_report=True)) == {}

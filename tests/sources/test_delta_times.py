@@ -59,7 +59,7 @@ def test_history_is_scanned_only_if_an_append_reaches_into_it(appended, scans, s
     assert len(scanned) == scans
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_table_that_is_appended_to_gives_the_counts_of_its_files(spark, tmp_path, monkeypatch):
     commits = ()
 
