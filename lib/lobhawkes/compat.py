@@ -174,8 +174,8 @@ class HawkesConditionalLaw:
         check_size(len(node), grid)
         # tick's class solves on cells of its own, so it takes only the groups from the common road.
         grouping = Grouping(Centring.of(grid), group_days([None] * len(self._days)))
-        sums = CountTotals(grouping).add_days(replace(day, grid=grid) for day in self._days)
         membership = np.eye(self.n_nodes)[node]
+        sums = CountTotals(grouping, membership).add_days(replace(day, grid=grid) for day in self._days)
         if len(empty := np.flatnonzero(sums.total.events @ membership == 0)):
             raise InputError(f"Cannot run estimation: no events for components {empty.tolist()}")
         names = [

@@ -19,6 +19,20 @@ def test_the_floor_is_the_truth_on_bund_whatever_the_support(support):
     assert fit.local_endogenous_share == pytest.approx(truth.endogenous_share, abs=0.02)
 
 
+@pytest.mark.parametrize("shares", [[0.2, 0.8] * 4, [0.3] * 7 + [0.8], [0.0, 0.7]])
+def test_reactive_days_weigh_no_more_than_their_events(shares, seed):
+    processes = [lobhawkes.HawkesProcess([1 - share], [[[share * 100]]], [0, 0.01]) for share in shares]
+    days = [process.simulate(20_000.0, seed=[seed, day]).events for day, process in enumerate(processes)]
+    assert lobhawkes.fit(days, 20_000.0, max_lag=10).local_endogenous_share == pytest.approx(np.mean(shares), abs=0.02)
+
+
+def test_days_too_thin_for_a_share_of_their_own_are_pooled(seed):
+    process = lobhawkes.HawkesProcess([0.001], [[[30.0]]], [0, 0.01])
+    days = [process.simulate(3000.0, seed=[seed, day]).events for day in range(400)]
+    fit = lobhawkes.fit([day for day in days if len(day[0])], 3000.0, max_lag=10)
+    assert fit.local_endogenous_share == pytest.approx(0.3, abs=0.06)
+
+
 def test_a_saved_fit_keeps_its_floor(tmp_path):
     fit = lobhawkes.fit(days_of(two_way(), 1, 2000), 2000.0, max_lag=10)
     fit.save(tmp_path / "fit.zip")
@@ -55,6 +69,11 @@ def test_real_days_redrawn_within_minutes_have_no_floor(real_events, window_s):
     summary = quick_run(redrawn, None, max_lag=200).summary[0]
     assert summary["local_endogenous_share"] < 0.05
     assert summary["slow_memory"]["endogenous_share"] > 0.5  # so the ceiling alone is no evidence
+
+
+def test_a_clock_of_a_second_gives_redrawn_days_no_floor(real_events):
+    redrawn = redrawn_within(real_events, 300, seed=0, clock_ns=10**9).drop(columns="mid")
+    assert quick_run(redrawn, None, max_lag=200).summary[0]["local_endogenous_share"] < 0.05
 
 
 def test_real_days_hardly_notice_the_moving_baseline(real_events):

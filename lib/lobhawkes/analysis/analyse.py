@@ -117,7 +117,7 @@ class ModelAnalysis:
 
     def _daily_shares(self) -> DailyShares:
         events = self.sums.daily_events.sum(axis=1)
-        return daily_shares(self._totals.days, events, np.array(self._totals.daily_shares))
+        return daily_shares(self._totals.days, events, self.sums.daily_shares)
 
     def _factorised(self) -> Factorised | None:
         assert self.model.sizes is not None

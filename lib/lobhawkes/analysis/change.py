@@ -11,11 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lobhawkes.counting.counts import DayCounts
-from lobhawkes.errors import InputError
 from lobhawkes.hawkes.uncertainty import Interval, critical_value
-from lobhawkes.hawkes.wiener_hopf.local_share import local_cells, triggered_share
-from lobhawkes.hawkes.wiener_hopf.moments import Moments
 
 FEWEST_EARLIER_DAYS = 5
 """Fewer days than this do not show how much days differ."""
@@ -23,8 +19,6 @@ _MOST_EARLIER_DAYS = 60
 """Days are compared with the quarter before them, and not with years ago."""
 _LATEST_DAYS = 5
 """The latest week is what is tested for a change."""
-_FEWEST_EVENTS_OF_A_TYPE = 10
-"""A day with fewer events than this for each type that it has gets no share."""
 _LEVEL_OF_THE_WEEK = 0.96
 """The latest week is tested at this level, and the four shorter stretches at the next."""
 _LEVEL_OF_FEWER_DAYS = 0.9975
@@ -37,20 +31,6 @@ _LEAST_DIFFERENCE = 0.02
 """A smaller difference of shares is not worth a word, however clear it is."""
 _LARGEST_AUTOCORRELATION = 0.6
 """This is the largest that real series have shown. A larger estimate comes from a change among the earlier days."""
-
-
-def share_of_day(day: DayCounts, local: Moments, fitted_ns: int, membership: np.ndarray) -> float:
-    """Return one day's local share, with each type's sizes pooled. It is NaN where the day cannot tell."""
-    by_type = local.merged(membership)
-    cells = local_cells(day.grid, fitted_ns, day.clock_ns)
-    is_thin = by_type.events.sum() < _FEWEST_EVENTS_OF_A_TYPE * max(int(np.count_nonzero(by_type.events)), 1)
-    if is_thin or not len(cells.widths_s):
-        return np.nan
-    try:
-        share = triggered_share(by_type, cells)
-    except (InputError, np.linalg.LinAlgError):
-        return np.nan
-    return share if abs(share) <= 1 else np.nan
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,9 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
-from lobhawkes.analysis.change import share_of_day
 from lobhawkes.analysis.days import CountedDay, SeriesNotes
 from lobhawkes.base.times import INTRADAY, Window
 from lobhawkes.counting.counts import DayCounts
@@ -50,8 +47,6 @@ class ModelSum:
     other_window: Moments
     """These moments reach only as far as the support, as do those of `by_month`."""
     by_month: dict[str, Moments]
-    daily_shares: np.ndarray
-    """Each day's own local share of reaction."""
     for_leads: GroupSum | None = None
     """This is kept for several instruments, where the fit's baseline is not the intraday one that leads are measured
     on.
@@ -60,12 +55,13 @@ class ModelSum:
     @staticmethod
     def of(day: str, counts: DayCounts, centring: Centring, model: Model) -> ModelSum:
         has_leads = len(model.members) > 1
-        group = GroupSum.of(counts, centring)
+        group = GroupSum.of(counts, centring, model.membership)
         rows = centring.rows
         other_window = centre(counts, other_window_of(centring.window), rows)
-        for_leads = GroupSum.of(counts, lead_centring(centring)) if has_leads and centring.window != INTRADAY else None
-        share = share_of_day(counts, group.local, centring.cell_edges_ns[-1], model.membership)
-        return ModelSum([day], group, other_window, {day[:7]: group.moments.head(rows)}, np.array([share]), for_leads)
+        for_leads = None
+        if has_leads and centring.window != INTRADAY:
+            for_leads = GroupSum.of(counts, lead_centring(centring), model.membership)
+        return ModelSum([day], group, other_window, {day[:7]: group.moments.head(rows)}, for_leads)
 
     def __add__(self, later: ModelSum) -> ModelSum:
         by_month = self.by_month | {
@@ -74,8 +70,7 @@ class ModelSum:
         }
         other_window = self.other_window + later.other_window
         for_leads = self.for_leads + later.for_leads if self.for_leads and later.for_leads else None
-        shares = np.concatenate([self.daily_shares, later.daily_shares])
-        return ModelSum(self.days + later.days, self.group + later.group, other_window, by_month, shares, for_leads)
+        return ModelSum(self.days + later.days, self.group + later.group, other_window, by_month, for_leads)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,11 +99,11 @@ class ModelTotals:
         self.model = model
         self.days = list(days)
         self.period_of = period_names(days)
-        self.sums = CountTotals(grouping)
-        self.for_leads = CountTotals(replace(grouping, centring=lead_centring(grouping.centring), notices=()))
+        self.sums = CountTotals(grouping, model.membership)
+        lead_grouping = replace(grouping, centring=lead_centring(grouping.centring), notices=())
+        self.for_leads = CountTotals(lead_grouping, model.membership)
         self.by_period: dict[str, Moments] = {}
         self.other_window: Moments | None = None
-        self.daily_shares: list[float] = []
         self._last_days = {days[group[-1]] for group in grouping.groups}
         self._unfinished: ModelSum | None = None
 
@@ -121,7 +116,6 @@ class ModelTotals:
 
     def add_group(self, summed: ModelSum, only_day: DayCounts | None = None) -> None:
         self.sums.add_group(summed.group, only_day)
-        self.daily_shares += summed.daily_shares.tolist()
         if summed.for_leads:
             self.for_leads.add_group(summed.for_leads, only_day)
         self.other_window = add_into(self.other_window, summed.other_window)

@@ -21,7 +21,7 @@ from lobhawkes.counting.codec import with_blocks_as_stored
 from lobhawkes.counting.counts import DayCounts
 from lobhawkes.counting.grid import AUTO, SHORTEST_SUPPORT_S, Grid
 from lobhawkes.errors import InputError
-from lobhawkes.events.components import Component
+from lobhawkes.events.components import Component, type_membership
 from lobhawkes.hawkes.fit import with_notices
 from lobhawkes.hawkes.likelihood import estimate as likelihood
 from lobhawkes.hawkes.likelihood.passes import EventDays
@@ -90,15 +90,15 @@ def make_fit(
     days: Unsummed | CountTotals, axes: Sequence[Component], settings: FitSettings, events: EventDays | None = None
 ) -> Estimate:
     """Fit days, or their sums. Only the likelihood method needs their `events` too."""
-    sums = days if isinstance(days, CountTotals) else sum_days(days, settings)
+    sums = days if isinstance(days, CountTotals) else sum_days(days, axes, settings)
     found = ESTIMATORS[settings.method](sums, axes, settings, events)
     return replace(found, fit=with_notices(found.fit, [*sums.grouping.notices, *sums.left_out.notices]))
 
 
-def sum_days(days: Unsummed, settings: FitSettings) -> CountTotals:
+def sum_days(days: Unsummed, axes: Sequence[Component], settings: FitSettings) -> CountTotals:
     """Sum days once, for a caller that fits them by several methods."""
     grouping = choose_grouping(days.grid, days.outlines, settings)
-    return CountTotals(grouping).add_days(map(with_blocks_as_stored, days.counts))
+    return CountTotals(grouping, type_membership(axes)).add_days(map(with_blocks_as_stored, days.counts))
 
 
 def choose_grouping(grid: Grid, outlines: Sequence[Outline], settings: FitSettings) -> Grouping:

@@ -67,7 +67,7 @@ def check_later_hours(
         whole = StoredEventDays(indexed.store, engine, [day.key for day in staged], read)
         early = replace(whole, read_day=partial(_early_part, read, share))
         counts = (count_stream(day.stream, len(model.axes), plan.grid) for day in early.read(range(len(early))))
-        sums = sum_days(Unsummed(plan.grid, [day.outline for day in staged], counts), plan.fitting(model))
+        sums = sum_days(Unsummed(plan.grid, [day.outline for day in staged], counts), model.axes, plan.fitting(model))
         scores = {}
         for method in dict.fromkeys((*plan.settings.methods, WIENER_HOPF)):
             fit = make_fit(sums, model.axes, plan.fitting(model, method), early).fit

@@ -73,7 +73,7 @@ def estimate(
     The pair counts in `sums` give the days' rates, their intraday profile and, where it is to be found, the support.
     """
     constrain = symmetry(mirror)
-    sample_facts, counted = describe(sums, axes, constrain)
+    sample_facts, counted = describe(sums, constrain)
     is_support_given = support_s is not None
     baseline_levels = BaselineLevels.of(sums)
     if sums.centring.finds_support:

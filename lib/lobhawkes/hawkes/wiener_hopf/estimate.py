@@ -10,7 +10,7 @@ from lobhawkes.base.arrays import ratio
 from lobhawkes.base.notices import Cause, Notice
 from lobhawkes.base.times import NS
 from lobhawkes.errors import InputError
-from lobhawkes.events.components import Component, type_membership
+from lobhawkes.events.components import Component
 from lobhawkes.hawkes import assumptions
 from lobhawkes.hawkes.fit import Counted, Details, Fit, FittedData, constant, with_notices
 from lobhawkes.hawkes.laws import SupportCurve
@@ -165,12 +165,12 @@ def curve_of(sums: CountTotals, joined: Moments) -> SupportCurve:
     return support_curve(joined, sums.joined_cells(edges_s), support_s)
 
 
-def describe(sums: CountTotals, axes: Sequence[Component], constrain: Constraint) -> tuple[FittedData, Counted]:
+def describe(sums: CountTotals, constrain: Constraint) -> tuple[FittedData, Counted]:
     """Return what the counts say without the main solve."""
     total = constrain(sums.total)
     data = _fitted_data(sums, total)
     groups = usable_groups(total, list(map(constrain, sums.groups())))
-    return data, _counted(sums, axes, total, groups, _intraday_curve(sums, constrain))
+    return data, _counted(sums, total, groups, _intraday_curve(sums, constrain))
 
 
 def _intraday_curve(sums: CountTotals, constrain: Constraint) -> SupportCurve | None:
@@ -178,12 +178,10 @@ def _intraday_curve(sums: CountTotals, constrain: Constraint) -> SupportCurve | 
     return sums.left_out.attempt("The fit at other supports", partial(curve_of, sums, intraday))
 
 
-def _counted(
-    sums: CountTotals, axes: Sequence[Component], total: Moments, groups: list[Moments], curve: SupportCurve | None
-) -> Counted:
+def _counted(sums: CountTotals, total: Moments, groups: list[Moments], curve: SupportCurve | None) -> Counted:
     slow_memory = sums.left_out.attempt(SLOW_MEMORY, sums.slow_fit.summary)
     laws = conditional_laws(total, groups, sums.grid, sums.clock_ns, are_blocks=resamples_blocks(sums.days))
-    local_share = sums.left_out.attempt(LOCAL_SHARE, partial(sums.local_share, type_membership(axes)))
+    local_share = sums.left_out.attempt(LOCAL_SHARE, sums.local_share)
     return Counted(laws, curve, slow_memory, local_share)
 
 
@@ -210,7 +208,7 @@ def estimate(
         replicates = problem.replicates(groups, solved)
         del solved
         errors = problem.errors(process, replicates, len(groups[0].seen) if groups else 0)
-        counted = _counted(sums, axes, total, groups, later.curve)
+        counted = _counted(sums, total, groups, later.curve)
         details = Details(WIENER_HOPF, data, (), constant(counted), constant(errors))
     fit = Fit(process, details)
     return Estimate(with_notices(fit, [*notices, *assumptions.baseline_notices(fit)]), problem, groups, replicates)
@@ -231,7 +229,7 @@ class _OnFirstUse:
         return usable_groups(self.total, list(map(self.constrain, self.sums.groups())))
 
     def counted(self) -> Counted:
-        return _counted(self.sums, self.process.axes, self.total, self.groups(), self.curve)
+        return _counted(self.sums, self.total, self.groups(), self.curve)
 
     def errors(self) -> StandardErrors:
         groups = self.groups()

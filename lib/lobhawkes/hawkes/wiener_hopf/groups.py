@@ -13,7 +13,7 @@ from lobhawkes.counting.grid import AUTO, Grid, paper_grid
 from lobhawkes.errors import SettingsError
 from lobhawkes.hawkes.intraday import Minutes
 from lobhawkes.hawkes.resampling import Groups
-from lobhawkes.hawkes.wiener_hopf.local_share import local_moments
+from lobhawkes.hawkes.wiener_hopf.mean_share import LocalSum
 from lobhawkes.hawkes.wiener_hopf.moments import Moments, centre
 from lobhawkes.hawkes.wiener_hopf.slow_memory import slow_edges_s
 
@@ -82,8 +82,7 @@ class GroupSum:
     moments: Moments
     intraday: Moments
     """These moments are in joined rows, and centred on the intraday mean whatever the fit's own baseline is."""
-    local: Moments
-    """These moments are in a few rows, and centred on each minute's own rates."""
+    local: LocalSum
     minutes: tuple[Minutes, ...]
     """Each day's events by the minute are kept only where the baseline is intraday, for its profile."""
     daily_events: np.ndarray
@@ -92,13 +91,14 @@ class GroupSum:
     daily_clock_ns: np.ndarray
 
     @staticmethod
-    def of(day: DayCounts, centring: Centring) -> GroupSum:
+    def of(day: DayCounts, centring: Centring, membership: np.ndarray) -> GroupSum:
+        """Centre one day. `membership[component, type]` says which components are sizes of one type."""
         minutes = Minutes.of_counts(day)
         moments = centre(day, centring.window)
         return GroupSum(
             moments,
             moments.joined(centring.joined_rows) if centring.window == INTRADAY else _slow_rows(day, minutes, centring),
-            local_moments(day, centring.cell_edges_ns[-1]),
+            LocalSum.of(day, centring.cell_edges_ns[-1], membership),
             (minutes,) if centring.window == INTRADAY else (),
             day.events[None],
             np.array([day.observed_s]),

@@ -10,9 +10,7 @@ It needs few rows, coarse cells and no size bins, so it is cheap enough to be so
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import lru_cache, reduce
-from operator import add
+from functools import lru_cache
 
 import numpy as np
 
@@ -21,11 +19,7 @@ from lobhawkes.base.times import MINUTE_NS, NS
 from lobhawkes.counting.counts import DayCounts
 from lobhawkes.counting.exposure import SEEN_UNIT
 from lobhawkes.counting.grid import PAPER_SUPPORT_S, Grid
-from lobhawkes.hawkes.laws import LocalShare
-from lobhawkes.hawkes.resampling import MIN_GROUPS
-from lobhawkes.hawkes.uncertainty import critical_value, jackknife_stderr
 from lobhawkes.hawkes.wiener_hopf.moments import Moments
-from lobhawkes.hawkes.wiener_hopf.support import share_noise
 from lobhawkes.hawkes.wiener_hopf.system import Discretisation, as_kernels, solve_system
 
 LOCAL_SHARE = "The share on a baseline that moves every minute"
@@ -34,12 +28,15 @@ _LONGEST_SUPPORT_NS = round(PAPER_SUPPORT_S * NS)
 """Swings within a window leak into the share in proportion to the support, so a longer one would give no floor."""
 _FEWEST_CLOCK_STEPS = 3
 """A coarse clock needs a support of this many steps, however long that is."""
-_SUPPORTS_IN_A_WINDOW = 120
-"""The window grows with such a support, so that it takes under a hundredth of the share."""
+_SUPPORTS_IN_A_WINDOW = 20
+"""The window stays a minute on a clock of a second, and grows only with a coarser one."""
 _SHORTEST_WINDOW_IN_SUPPORTS = 10
 """A window that was hardly observed, as at a close, counts as this long. Its rate would otherwise be without bound."""
-_LEVEL_LAGS_IN_SUPPORTS = np.array([5, 10])
-"""Between these lags, fast reactions have died out, and a swing over minutes is still at its full height."""
+_LEVEL_BEGINS_NS = 5 * _LONGEST_SUPPORT_NS
+"""From this lag to twice as far, fast reactions have died out, and a swing over minutes is still at its full height.
+
+Beside a longer support, the level is measured just beyond that.
+"""
 _ROW_EDGES_NS = np.rint(_LONGEST_SUPPORT_NS * 10.0 ** (np.arange(-16, 25) / 4)).astype(np.int64)
 """There are four rows to a decade, from 50 µs."""
 _CELL_EDGES_NS = _ROW_EDGES_NS[::2]
@@ -51,7 +48,7 @@ def _support_ns(fitted_ns: int, clock_ns: int) -> int:
     return min(fitted_ns, max(_LONGEST_SUPPORT_NS, _FEWEST_CLOCK_STEPS * clock_ns))
 
 
-def _window_ns(support_ns: int) -> int:
+def window_ns(support_ns: int) -> int:
     """Return how long the baseline is held constant, which is a whole number of minutes."""
     return MINUTE_NS * -(-support_ns * _SUPPORTS_IN_A_WINDOW // MINUTE_NS)
 
@@ -88,14 +85,14 @@ class _LocalRates:
 
     def __init__(self, day: DayCounts, fitted_ns: int) -> None:
         support_ns = _support_ns(fitted_ns, day.clock_ns)
-        window_of_slot = np.arange(len(day.slot_events)) * day.slot_ns // _window_ns(support_ns)
+        window_of_slot = np.arange(len(day.slot_events)) * day.slot_ns // window_ns(support_ns)
         first_slots = np.flatnonzero(np.diff(window_of_slot, prepend=-1))
         observed_ns = np.add.reduceat(day.slot_observed_ns, first_slots)
         lengths_s = np.maximum(observed_ns, _SHORTEST_WINDOW_IN_SUPPORTS * support_ns) / NS
         self._day = day
         self._widths_s = day.grid.widths_s(day.clock_ns)
         self._slot_rates = (np.add.reduceat(day.slot_events, first_slots) / lengths_s[:, None])[window_of_slot]
-        self._level_lags_ns = _LEVEL_LAGS_IN_SUPPORTS * max(support_ns, _LONGEST_SUPPORT_NS)
+        self._level_lags_ns = max(support_ns, _LEVEL_BEGINS_NS) * np.array([1, 2])
 
     def _rate_met(self, slots: slice) -> np.ndarray:
         """Return [source, target]: the target's rate in the windows of these slots' sources, on average."""
@@ -105,7 +102,7 @@ class _LocalRates:
     def level_left(self) -> np.ndarray:
         """Return [source, target]: the rate that the windows leave unexplained. It is zero at lags not counted."""
         day = self._day
-        rows = slice(*np.searchsorted(day.grid.edges, self._level_lags_ns))
+        rows = slice(*np.searchsorted(day.grid.edges, self._level_lags_ns, side="right"))
         exposure_s = (self._widths_s[rows] @ day.seen[rows] / SEEN_UNIT)[:, None]
         return ratio(day.pairs[rows].sum(axis=0) - exposure_s * self._rate_met(slice(None)), exposure_s)
 
@@ -142,20 +139,3 @@ def triggered_share(moments: Moments, cells: Discretisation) -> float:
     rates = moments.rates
     norms = as_kernels(solve_system(rates, moments.response, cells).unknowns) @ cells.widths_s
     return float((norms @ rates).sum() / rates.sum())
-
-
-def local_share(total: Moments, groups: Sequence[Moments], cells: Discretisation) -> LocalShare:
-    """Solve the total, and again without each group. With too few groups, the error is the process's own."""
-    share = triggered_share(total, cells)
-    support_ns = int(cells.cell_edges_ns[-1])
-    events = total.events.sum()
-    groups = [group for group in groups if 0 < group.events.sum() < events]
-    if len(groups) >= MIN_GROUPS:
-        whole = reduce(add, groups)
-        replicates = np.array([triggered_share(whole.without(group), cells) for group in groups])
-        stderr = float(jackknife_stderr(replicates, np.array([group.events.sum() for group in groups]) / events))
-        margin = stderr * critical_value(len(groups), 0.95)
-    else:
-        stderr = float(share_noise(1 - share, support_ns / NS, total))
-        margin = stderr * critical_value(10**6, 0.95)
-    return LocalShare(support_ns / NS, _window_ns(support_ns) / NS, share, stderr, share - margin, share + margin)

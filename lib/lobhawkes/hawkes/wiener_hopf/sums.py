@@ -21,7 +21,8 @@ from lobhawkes.hawkes.laws import LocalShare
 from lobhawkes.hawkes.resampling import group_of_block, resamples_blocks
 from lobhawkes.hawkes.session_open import SessionOpen
 from lobhawkes.hawkes.wiener_hopf.groups import Grouping, GroupSum, add_into
-from lobhawkes.hawkes.wiener_hopf.local_share import local_blocks, local_cells, local_share
+from lobhawkes.hawkes.wiener_hopf.local_share import local_blocks, local_cells
+from lobhawkes.hawkes.wiener_hopf.mean_share import mean_local_share
 from lobhawkes.hawkes.wiener_hopf.moments import Moments, centre_blocks
 from lobhawkes.hawkes.wiener_hopf.slow_memory import SLOW_MEMORY, NoSlowFit, SlowFit, longest_support_s
 from lobhawkes.hawkes.wiener_hopf.system import Discretisation
@@ -38,7 +39,9 @@ class CountTotals:
     Add every day before asking for either.
     """
 
-    def __init__(self, grouping: Grouping) -> None:
+    def __init__(self, grouping: Grouping, membership: np.ndarray) -> None:
+        """Begin the sums. `membership[component, type]` says which components are sizes of one type."""
+        self._membership = membership
         self.grouping = grouping
         self.centring = grouping.centring
         self.grid = grouping.centring.grid
@@ -52,12 +55,13 @@ class CountTotals:
     def add_days(self, days: Iterable[DayCounts]) -> CountTotals:
         """Add all the days, one at a time and in order."""
         remaining = iter(days)
+        centred = partial(GroupSum.of, centring=self.centring, membership=self._membership)
         for group in self.grouping.groups:
             if len(group) == 1:
                 day = next(remaining)
-                self.add_group(GroupSum.of(day, self.centring), day)
+                self.add_group(centred(day), day)
             else:
-                self.add_group(reduce(add, (GroupSum.of(day, self.centring) for day in islice(remaining, len(group)))))
+                self.add_group(reduce(add, map(centred, islice(remaining, len(group)))))
         return self
 
     def add_group(self, group: GroupSum, only_day: DayCounts | None = None) -> None:
@@ -127,14 +131,20 @@ class CountTotals:
         solve = partial(SlowFit, total, groups, self.joined_cells, support_s, self.longest_support_s)
         return self.left_out.attempt(SLOW_MEMORY, solve) or NoSlowFit(len(total.events), support_s)
 
-    def local_share(self, membership: np.ndarray) -> LocalShare:
-        """Return the floor of the share of reaction. `membership[component, type]` pools the sizes."""
+    @property
+    def daily_shares(self) -> np.ndarray:
+        """Return each day's own floor of the share of reaction, or NaN where a day cannot tell."""
+        return np.concatenate([group.local.shares for group in self._groups])
+
+    def local_share(self) -> LocalShare:
+        """Return the floor of the share of reaction."""
         fitted_ns = self.centring.cell_edges_ns[-1]
-        groups = [group.local.merged(membership) for group in self._groups]
-        total = reduce(add, groups)
+        blocks = None
         if resamples_blocks(self.days):
-            groups = [block.merged(membership) for day in self._first_days for block in local_blocks(day, fitted_ns)]
-        return local_share(total, groups, local_cells(self.grid, fitted_ns, self.clock_ns))
+            by_size = (block for day in self._first_days for block in local_blocks(day, fitted_ns))
+            blocks = [block.merged(self._membership) for block in by_size]
+        cells = local_cells(self.grid, fitted_ns, self.clock_ns)
+        return mean_local_share([group.local for group in self._groups], blocks, cells)
 
     @property
     def intraday(self) -> Moments:
