@@ -12,8 +12,8 @@ from lobhawkes.base.times import NS
 from lobhawkes.counting.grid import Grid
 from lobhawkes.hawkes.wiener_hopf.moments import Moments
 
-PERIODS_S = (1, 2, 5, 10, 15, 30, 60, 300, 900)
-"""These are the periods of timers.
+PERIODS_S = (*range(1, 60), *range(60, 901, 60), 1200, 1800, 3600)
+"""These are the periods of timers: whole seconds, whole minutes up to a quarter of an hour, and parts of an hour.
 
 One that fires more often within the support gives as much flow in each direction.
 """

@@ -124,6 +124,8 @@ def _bracket(one: ModelStudy) -> str:
         return _within_the_support(one)
     is_shown = _shows_reaction(one)
     opening = f"At least {_percent(floor)} of events are reactions to others."
+    if one.lead_lag and any(lead.locked_period_s for lead in one.lead_lag.leads):
+        opening = f"At least {_percent(floor)} of events are reactions to others, or to a timer that they share."
     if not is_shown:
         opening = f"No reaction is detected within {duration(floor.support_s)}."
     if ceiling is None:
