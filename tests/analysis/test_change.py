@@ -39,6 +39,18 @@ def test_a_fall_of_a_fifth_over_five_days_of_25_is_claimed():
     assert np.mean([judged(wandering(random, 25, 0.08, 0) - fall).has_changed for _ in range(100)]) > 0.95
 
 
+def test_broken_days_among_the_earlier_ones_hide_no_later_fall():
+    shares = wandering(np.random.default_rng(2), 25, 0.01, 0) - np.repeat([0, 0.2], [20, 5])
+    shares[[2, 10]] = 0
+    daily = judged(shares)
+    assert daily.has_changed
+    assert daily.unusual_days == ["10", "20", "21", "22", "23", "24"]
+
+
+def test_the_latest_days_are_those_that_have_a_share():
+    assert judged([0.5] * 10 + [np.nan, 0.5, np.nan]).latest_days == ["6", "7", "8", "9", "11"]
+
+
 def test_thin_days_weigh_less_and_days_without_a_share_take_no_part():
     shares = [0.5, 0.51, np.nan, 0.49, 0.5, 0.51, 0.49, 0.5, 0.3]
     assert not judged(shares, [5000] * 8 + [25]).is_unusual.any()

@@ -31,6 +31,10 @@ _LEAST_DIFFERENCE = 0.02
 """A smaller difference of shares is not worth a word, however clear it is."""
 _LARGEST_AUTOCORRELATION = 0.6
 """This is the largest that real series have shown. A larger estimate comes from a change among the earlier days."""
+_GROSS_DEVIATIONS = 6.0
+"""An earlier day so many robust deviations from the median is a broken one, and says nothing of how days differ."""
+_DEVIATION_OF_A_NORMAL_MAD = 1.4826
+"""A normal law's standard deviation is this many times its median absolute deviation."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +65,12 @@ class DailyShares:
         return self.comparison.is_clear if self.comparison else None
 
     @property
+    def latest_days(self) -> list[str]:
+        """Return the days that were tested for a change. They need not be the last, since some have no share."""
+        known = [day for day, share in zip(self.days, self.shares, strict=True) if not np.isnan(share)]
+        return known[-self.comparison.latest_days :] if self.comparison else []
+
+    @property
     def unusual_days(self) -> list[str]:
         return [day for day, is_unusual in zip(self.days, self.is_unusual, strict=True) if is_unusual]
 
@@ -88,6 +98,13 @@ def _variance_between_days(residuals: np.ndarray, noise: np.ndarray, degrees: in
     return max(float(residuals @ residuals / degrees - noise.mean()), 0.0)
 
 
+def _is_gross(shares: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """Mark the days that lie far from all the rest, by measures that such days do not move."""
+    distances = np.abs(shares - np.median(shares))
+    variance = (_DEVIATION_OF_A_NORMAL_MAD * np.median(distances)) ** 2
+    return distances > _GROSS_DEVIATIONS * np.sqrt(variance + noise)
+
+
 def _unusual(shares: np.ndarray, events: np.ndarray) -> np.ndarray:
     """Judge each day by the usual days before it. Once most of those days are unusual, they are the new normal.
 
@@ -101,6 +118,7 @@ def _unusual(shares: np.ndarray, events: np.ndarray) -> np.ndarray:
         earlier = np.arange(max(day - _MOST_EARLIER_DAYS, 0), day)
         if is_unusual[earlier].mean() <= 0.5:
             earlier = earlier[~is_unusual[earlier]]
+        earlier = earlier[~_is_gross(roots[earlier], noise[earlier])]
         mean = roots[earlier].mean()
         between = _variance_between_days(roots[earlier] - mean, noise[earlier], len(earlier) - 1)
         variance = between + noise[day] + (between + noise[earlier].mean()) / len(earlier)
@@ -113,6 +131,11 @@ def _unusual(shares: np.ndarray, events: np.ndarray) -> np.ndarray:
 def _compare_the_latest(shares: np.ndarray, noise: np.ndarray) -> Comparison:
     """Test the latest week. If it shows nothing, a change within it may show in fewer days, on a stricter test."""
     longest = min(_LATEST_DAYS, len(shares) - FEWEST_EARLIER_DAYS)
+    compared = np.arange(len(shares))[-_MOST_EARLIER_DAYS - longest :]
+    earlier = compared[:-longest]
+    compared = np.setdiff1d(compared, earlier[_is_gross(shares[earlier], noise[earlier])])
+    shares = shares[compared]
+    noise = noise[compared]
     week = _compare(shares, noise, longest, _LEVEL_OF_THE_WEEK)
     shorter = (_compare(shares, noise, latest, _LEVEL_OF_FEWER_DAYS) for latest in range(longest - 1, 0, -1))
     return week if week.is_clear else next((comparison for comparison in shorter if comparison.is_clear), week)

@@ -21,7 +21,7 @@ def answer(_: Study, one: ModelStudy) -> Answer | None:
         charts.append(Chart("Endogenous share in each period", "", [curve], y_format=".0%"))
     sentence = f"It takes {FEWEST_EARLIER_DAYS + 1} days with enough events to tell whether the share is changing."
     if daily.comparison:
-        sentence = _change_sentence(daily.comparison)
+        sentence = _change_sentence(daily.comparison, daily.latest_days)
     return Answer("change", "Is it changing?", sentence, more, charts)
 
 
@@ -32,10 +32,14 @@ def _by_day(daily: DailyShares) -> Chart:
     return Chart("Share of reaction on each day, on a baseline that moves within it", "", curves, y_format=".0%")
 
 
-def _change_sentence(comparison: Comparison) -> str:
-    latest = "the latest day" if comparison.latest_days == 1 else f"the latest {comparison.latest_days} days"
+def _change_sentence(comparison: Comparison, days: list[str]) -> str:
+    latest = f"the latest {len(days)} days with enough events ({days[0]} to {days[-1]})"
+    if len(days) == 1:
+        latest = f"the latest day with enough events ({days[0]})"
+    latest_percent = round(100 * comparison.latest_share)
+    earlier_percent = round(100 * comparison.earlier_share)
     figures = (
-        f"it is {comparison.latest_share:.0%} on {latest}, against {comparison.earlier_share:.0%} on the "
+        f"it is {latest_percent}% on {latest}, against {earlier_percent}% on the "
         f"{comparison.earlier_days} days before, a difference of "
         f"{in_words(comparison.difference, scale=100, unit=' points')}"
     )
