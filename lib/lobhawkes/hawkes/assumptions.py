@@ -93,7 +93,8 @@ def support_notices(curve: SupportCurve, support_s: float) -> Iterator[Notice]:
     at = int(np.argmin(np.abs(curve.supports_s - support_s)))
     share = curve.exogenous_share
     noise = curve.exogenous_share_stderr / np.maximum(np.abs(share), 1e-9) * abs(share[at])
-    fall = np.where(curve.supports_s > support_s, share[at] - share, 0)
+    is_longer_and_excited = (curve.supports_s > support_s) & (share < 1)
+    fall = np.where(is_longer_and_excited, share[at] - share, 0)
     clear = np.flatnonzero(fall > np.maximum(_MATERIAL_RISE, _CLEAR_OF_NOISE * noise))
     if not len(clear):
         return
