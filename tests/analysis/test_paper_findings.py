@@ -41,6 +41,13 @@ def test_no_finding_of_size_is_told_once_sizes_are_shuffled(real):
     assert not any("shape depends" in sentence for sentence in results.summary[0]["findings"])
 
 
+def test_a_mix_of_sizes_that_drifts_is_no_preference_for_the_same_size(real):
+    in_windows = real.assign(window=(real.ts_ns + 137 * 10**9) // (300 * 10**9))
+    shuffled = shuffled_within(in_windows, "size", ["kind", "side", "window"], 0).drop(columns="window")
+    for control in (shuffled, redrawn_within(real, 300, 0)):
+        assert "holds" not in set(findings_of(control)[0].verdict[["same_size", "limits_and_cancels"]])
+
+
 def test_no_inhibition_is_found_once_times_are_redrawn(real):
     assert findings_of(redrawn_within(real, 300, 0), bins="none")[0].verdict["inhibition"] != "holds"
 

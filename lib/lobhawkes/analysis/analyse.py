@@ -16,9 +16,10 @@ from lobhawkes.analysis.clock_echoes import CrossPairs
 from lobhawkes.analysis.daily import DailySums, Sums
 from lobhawkes.analysis.influence import instruments_of
 from lobhawkes.analysis.leads import LeadLag, lead_lag
-from lobhawkes.analysis.paper_findings import paper_findings
+from lobhawkes.analysis.paper_findings import PaperFinding, paper_findings
 from lobhawkes.analysis.reaction import ReactionTime, reaction_time
-from lobhawkes.analysis.sizes import size_effects
+from lobhawkes.analysis.size_mix import norms_by_drift
+from lobhawkes.analysis.sizes import SizeEffect, size_effects
 from lobhawkes.analysis.study import ModelStudy, Period, Symmetry
 from lobhawkes.analysis.sums import SHORT_WINDOW_S, ModelTotals
 from lobhawkes.base.notices import Cause, Notice
@@ -88,7 +89,7 @@ class ModelAnalysis:
         }
         step_ns = max(resolution_ns, fit.clock_ns)
         effects = attempt("The effect of size", partial(size_effects, model, found)) or []
-        test_the_paper = partial(paper_findings, model, found, effects, step_ns)
+        test_the_paper = partial(self._paper_findings, effects, step_ns)
         study = ModelStudy(
             model=model,
             fits={},
@@ -114,6 +115,13 @@ class ModelAnalysis:
         days = [self._totals.days[group.start : group.stop] for group in self.sums.grouping.groups]
         given = DailySums(self.model, self._found, by_day, days, resamples_blocks(len(by_day)))
         return DAILY_ANALYSES[name].finish(given)
+
+    def _paper_findings(self, effects: list[SizeEffect], step_ns: int) -> list[PaperFinding]:
+        by_drift = None
+        if self.model.sizes:
+            coarse = Problem(self._found.problem.moments, self._coarse_cells)
+            by_drift = norms_by_drift(coarse, self._totals.neighbours, self.model.membership)
+        return paper_findings(self.model, self._found, effects, step_ns, by_drift)
 
     def _daily_shares(self) -> DailyShares:
         events = self.sums.daily_events.sum(axis=1)

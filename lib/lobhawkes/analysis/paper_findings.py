@@ -4,7 +4,7 @@ A finding holds where its figure is clearly on the paper's side of zero, and doe
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 
 import numpy as np
@@ -41,11 +41,13 @@ class PaperFinding:
     """This change to the data makes the figure zero."""
     figure: Interval
     least: float = _LEAST_FIGURE
+    by_drift: float = 0.0
+    """A mix of sizes that drifts would give this much of the figure, so the finding holds only beyond it."""
 
     @property
     def verdict(self) -> Verdict:
         low, high = self.figure.ends(CLAIMED_AT)
-        if low > 0 and self.figure.value > self.least:
+        if low > self.by_drift and self.figure.value > self.by_drift + self.least:
             return Verdict.HOLDS
         if high < 0 and self.figure.value < -self.least:
             return Verdict.DOES_NOT_HOLD
@@ -91,6 +93,11 @@ class _Flows:
         bins = np.array([component.size_bin for component in self.model.axes])
         return self.per_source_event((self.flows - by_chance) * (bins[:, None] == bins), pairs)
 
+    def with_norms(self, norms: np.ndarray) -> "_Flows":
+        """Return the flows that other norms would give at the same rates, which have no replicates."""
+        rates = self.rates[:1]
+        return replace(self, flows=np.nan_to_num(norms)[None] * rates[:, None, :], rates=rates, shares=np.zeros(0))
+
     def exogenous(self, components: np.ndarray) -> np.ndarray:
         """Return [replicate]: the share of these components' events that no earlier event explains."""
         return 1 - ratio(self.flows[:, components].sum(axis=(1, 2)), self.rates[:, components].sum(axis=1), np.nan)
@@ -101,26 +108,37 @@ class _Flows:
         return (int(filled[0]), int(filled[-1])) if len(filled) > 1 else None
 
 
-def paper_findings(model: Model, found: Estimate, effects: list[SizeEffect], step_ns: int) -> list[PaperFinding]:
-    """Return those findings that a model of one instrument can test, on a feed that resolves `step_ns`."""
+def paper_findings(
+    model: Model, found: Estimate, effects: list[SizeEffect], step_ns: int, by_drift: np.ndarray | None
+) -> list[PaperFinding]:
+    """Return those findings that a model of one instrument can test, on a feed that resolves `step_ns`.
+
+    `by_drift` has the norms that a drifting mix of sizes would give alone. It is None for a model without sizes.
+    """
     if len(model.members) > 1 or model.name not in PAPER_MODELS:
         return []
     flows = _Flows.of(model, found)
-    findings = [*_of_sizes(flows), *_of_large_trades(effects, step_ns / NS)] if model.sizes else []
+    findings = []
+    if by_drift is not None:
+        findings += _of_sizes(flows, flows.with_norms(by_drift))
+        findings += _of_large_trades(effects, step_ns / NS)
     if model.name == "book":
         findings += _of_the_book(flows, is_slow=step_ns >= SLOW_CLOCK_NS)
     return findings
 
 
-def _of_sizes(flows: _Flows) -> Iterator[PaperFinding]:
-    measure = "events of its own size that one triggers, beyond chance"
+def _of_sizes(flows: _Flows, drifting: _Flows) -> Iterator[PaperFinding]:
+    def of_the_same_size(name: str, claim: str, pairs: np.ndarray) -> PaperFinding:
+        measure = "events of its own size that one triggers, beyond chance"
+        by_drift = max(float(drifting.of_the_same_size(pairs).value), 0.0)
+        return PaperFinding(name, claim, measure, _SIZES_SHUFFLED, flows.of_the_same_size(pairs), by_drift=by_drift)
+
     own_type = flows.pairs(lambda to, of, is_same_side: to == of and is_same_side)
-    claim = "An order triggers its own type most at its own size"
-    yield PaperFinding("same_size", claim, measure, _SIZES_SHUFFLED, flows.of_the_same_size(own_type))
+    yield of_the_same_size("same_size", "An order triggers its own type most at its own size", own_type)
     linked = flows.pairs(lambda to, of, is_same_side: {to, of} == {LIMIT, CANCEL} and is_same_side)
     if linked.any():
         claim = "Limit orders and cancels of one side and size trigger each other"
-        yield PaperFinding("limits_and_cancels", claim, measure, _SIZES_SHUFFLED, flows.of_the_same_size(linked))
+        yield of_the_same_size("limits_and_cancels", claim, linked)
 
     differences = []
     weights = []

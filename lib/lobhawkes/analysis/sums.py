@@ -5,7 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from lobhawkes.analysis.days import CountedDay, SeriesNotes
+from lobhawkes.analysis.size_mix import neighbours_of
 from lobhawkes.base.times import INTRADAY, Window
 from lobhawkes.counting.counts import DayCounts
 from lobhawkes.events.components import Model
@@ -47,6 +50,8 @@ class ModelSum:
     other_window: Moments
     """These moments reach only as far as the support, as do those of `by_month`."""
     by_month: dict[str, Moments]
+    neighbours: np.ndarray
+    """These are the pairs of events within the same five minutes, by [component, component]."""
     for_leads: GroupSum | None = None
     """This is kept for several instruments, where the fit's baseline is not the intraday one that leads are measured
     on.
@@ -61,7 +66,8 @@ class ModelSum:
         for_leads = None
         if has_leads and centring.window != INTRADAY:
             for_leads = GroupSum.of(counts, lead_centring(centring), model.membership)
-        return ModelSum([day], group, other_window, {day[:7]: group.moments.head(rows)}, for_leads)
+        by_month = {day[:7]: group.moments.head(rows)}
+        return ModelSum([day], group, other_window, by_month, neighbours_of(counts), for_leads)
 
     def __add__(self, later: ModelSum) -> ModelSum:
         by_month = self.by_month | {
@@ -70,7 +76,8 @@ class ModelSum:
         }
         other_window = self.other_window + later.other_window
         for_leads = self.for_leads + later.for_leads if self.for_leads and later.for_leads else None
-        return ModelSum(self.days + later.days, self.group + later.group, other_window, by_month, for_leads)
+        neighbours = self.neighbours + later.neighbours
+        return ModelSum(self.days + later.days, self.group + later.group, other_window, by_month, neighbours, for_leads)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +111,7 @@ class ModelTotals:
         self.for_leads = CountTotals(lead_grouping, model.membership)
         self.by_period: dict[str, Moments] = {}
         self.other_window: Moments | None = None
+        self.neighbours = np.zeros((len(model.axes), len(model.axes)))
         self._last_days = {days[group[-1]] for group in grouping.groups}
         self._unfinished: ModelSum | None = None
 
@@ -116,6 +124,7 @@ class ModelTotals:
 
     def add_group(self, summed: ModelSum, only_day: DayCounts | None = None) -> None:
         self.sums.add_group(summed.group, only_day)
+        self.neighbours += summed.neighbours
         if summed.for_leads:
             self.for_leads.add_group(summed.for_leads, only_day)
         self.other_window = add_into(self.other_window, summed.other_window)

@@ -24,7 +24,7 @@ def sum_to_bytes(key: str, summed: SeriesSum) -> bytes:
         members |= _arrays(f"clock {clock_ns}", descriptives)
     for name, of_model in summed.models.items():
         members |= _arrays(f"{name}/group", of_model.group) | _arrays(f"{name}/other window", of_model.other_window)
-        members |= _arrays(f"{name}/for leads", of_model.for_leads)
+        members |= _arrays(f"{name}/for leads", of_model.for_leads) | _arrays(f"{name}/neighbours", of_model.neighbours)
         for month, moments in of_model.by_month.items():
             members |= _arrays(f"{name}/{month}", moments)
     meta = {
@@ -60,6 +60,7 @@ def read_sum(key: str, blob: bytes | None) -> SeriesSum:
             _value(GroupSum, members, f"{name}/group"),
             _value(Moments, members, f"{name}/other window"),
             {month: _value(Moments, members, f"{name}/{month}") for month in head["months"]},
+            members[f"{name}/neighbours"],
             _value(GroupSum, members, f"{name}/for leads") if f"{name}/for leads/daily_events" in members else None,
         )
         for name, head in meta["models"].items()
