@@ -118,7 +118,7 @@ def paper_findings(
     if len(model.members) > 1 or model.name not in PAPER_MODELS:
         return []
     flows = _Flows.of(model, found)
-    findings = []
+    findings: list[PaperFinding] = []
     if by_drift is not None:
         findings += _of_sizes(flows, flows.with_norms(by_drift))
         findings += _of_large_trades(effects, step_ns / NS)
