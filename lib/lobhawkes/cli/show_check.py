@@ -104,7 +104,8 @@ def checked(outcome: Results, *, as_json: bool | None) -> None:
 def _likelihood_row(row: Row) -> tuple[object, ...]:
     known = row["expected_events"] is not None
     return (
-        *(row[name] for name in ("method", "rival", "log_likelihood", "gain_over_poisson", "mixed_gain_over_poisson")),
+        *(row[name] for name in ("method", "rival", "log_likelihood")),
+        *(row[name] and round(row[name], 6) + 0.0 for name in ("gain_over_poisson", "mixed_gain_over_poisson")),
         f"{row['zero_intensity_share']:.2%}" if known else None,
         f"{row['expected_events']:,.0f}" if known else None,
         f"{row['observed_events']:,}",
