@@ -70,6 +70,20 @@ def test_before_the_open_the_baseline_is_at_its_mean():
     np.testing.assert_allclose(np.histogram(times, np.arange(540, 781, 60))[0], [120, 360, 60, 120], rtol=0.35)
 
 
+def test_seconds_that_fit_a_long_session_on_both_clocks_are_not_read_in_silence(tmp_path, recwarn):
+    session = SessionOpen(instant("2024-07-01 08:00Z"), 14 * HOUR_NS)
+    rush = np.append(5.0, np.ones(839))[:, None]
+    process = with_profile(lobhawkes.HawkesProcess([1.0], [[[0.0]]], [0, 0.1]), rush, session)
+    process.opening_at(28_800).save(tmp_path / "stated.zip")
+    stated = lobhawkes.load(tmp_path / "stated.zip")
+    assert stated.intensity([[]], [28_810.0]) == stated.online().intensity(28_810.0) == 5
+    assert process.opening_at(0).intensity([[]], [28_810.0]) == 1
+    assert process.online().intensity(instant("2024-07-08 08:00Z") / 1e9 + 10) == 5
+    assert not recwarn
+    with pytest.warns(UserWarning, match="28800"):
+        assert process.intensity([[]], [28_810.0]) == 1
+
+
 @pytest.mark.parametrize("method", ["wiener-hopf", "likelihood"])
 def test_fitted_days_that_begin_late_do_not_flatten_the_opening_rush(method):
     whole = [OPEN_S + rushed_day(seed) for seed in range(4)]

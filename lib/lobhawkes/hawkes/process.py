@@ -7,7 +7,7 @@ import os
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from lobhawkes.base import archive
 from lobhawkes.base.arrays import ratio
 from lobhawkes.base.limits import MAX_COMPONENTS, MAX_DURATION_S
-from lobhawkes.base.times import NS, to_ns
+from lobhawkes.base.times import DAY_NS, NS, to_ns
 from lobhawkes.errors import InputError, SettingsError
 from lobhawkes.events.components import Component, Stream, plain_components
 from lobhawkes.hawkes.forecasting import Forecaster, at_any_times
@@ -386,6 +386,30 @@ class HawkesProcess:
         open_ns = self._open_among(ts_ns, np.array([start_ns, start_ns + round(duration * NS)]))
         since_open = Past(ts_ns[acts] - open_ns, component[acts], start_ns - open_ns)
         return simulate_warped(self, duration, seed, None, since_open, open_ns)
+
+    def opening_at(self, open_s: float) -> Self:
+        """Return the same process for times on a clock that shows `open_s` at the session's open.
+
+        Without this, an intraday fit tells the clock from the times that it is given, which a long session may not do.
+
+        Parameters
+        ----------
+        open_s : float
+            This is 0 for seconds since the open, or 28800 for seconds since midnight where the session opens at 08:00.
+
+        Returns
+        -------
+        HawkesProcess
+
+        Examples
+        --------
+        >>> lobhawkes.HawkesProcess([1.0], [[[5.0]]], [0, 0.1]).opening_at(28800).intensity([[]], [28900.0])
+        array([[1.]])
+        """
+        if not 0 <= open_s < np.inf:
+            raise SettingsError(f"open_s must be a finite number of seconds, from 0, and is {open_s}")
+        length_ns = self.session_open.length_ns if self.session_open else DAY_NS
+        return with_profile(self, self.profile, SessionOpen(round(open_s * NS), length_ns, is_stated=True))
 
     def _open_among(self, *times_ns: np.ndarray) -> int:
         """Return the time at which the profile begins, on the clock of the times that a user has given."""

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import datetime
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from zoneinfo import ZoneInfo
 
 from lobhawkes.base.limits import MAX_DURATION_S
@@ -24,6 +26,8 @@ class SessionOpen:
     """It opened at this time on the fitted events' clock: since 1970, or since whatever a user's seconds count from."""
     length_ns: int
     timezone: str = "UTC"
+    is_stated: bool = False
+    """If so, the user has said that their seconds show `at_ns` at the open, and nothing is guessed."""
 
     @staticmethod
     def usual(starts_ns: Sequence[int | None], lengths_ns: Sequence[int], timezone: str) -> SessionOpen | None:
@@ -60,17 +64,27 @@ class SessionOpen:
         """Return the open for a user's seconds, which may be on the fit's own clock or may count from the open.
 
         It is whichever puts more of the time from `first_ns` to `last_ns` within the session. Where both do as well,
-        a fit of seconds keeps its clock, and a fit of dated times counts from the open.
+        a fit of seconds keeps its clock, and a fit of dated times counts from the open and warns.
         """
-        on_the_clock_ns = self.at_ns
-        if self._is_dated:
-            on_the_clock_ns = (self.at_ns + _utc_offset_ns(self.at_ns, self.timezone)) % DAY_NS
+        if self.is_stated:
+            return self.at_ns
+        if not self._is_dated:
+            return min((self.at_ns, 0), key=partial(self._distance_outside_ns, first_ns, last_ns))
+        if first_ns > MAX_DURATION_S * NS:
+            return self.open_of(first_ns)
+        since_midnight_ns = (self.at_ns + _utc_offset_ns(self.at_ns, self.timezone)) % DAY_NS
+        from_the_open = self._distance_outside_ns(first_ns, last_ns, 0)
+        from_midnight = self._distance_outside_ns(first_ns, last_ns, since_midnight_ns)
+        if from_the_open == from_midnight and since_midnight_ns > _ON_TIME_NS:
+            warnings.warn(
+                "These seconds could count from the open or from midnight, and are taken to count from the open. To "
+                f"say which, use process.opening_at(0) or process.opening_at({since_midnight_ns / NS:g}).",
+                stacklevel=4,
+            )
+        return 0 if from_the_open <= from_midnight else since_midnight_ns
 
-        def distance_outside_ns(open_ns: int) -> int:
-            return max(open_ns - first_ns, 0) + max(last_ns - open_ns - self.length_ns, 0)
-
-        candidates = (0, on_the_clock_ns) if self._is_dated else (on_the_clock_ns, 0)
-        return min(candidates, key=distance_outside_ns)
+    def _distance_outside_ns(self, first_ns: int, last_ns: int, open_ns: int) -> int:
+        return max(open_ns - first_ns, 0) + max(last_ns - open_ns - self.length_ns, 0)
 
     @property
     def _is_dated(self) -> bool:
