@@ -64,7 +64,13 @@ def test_another_days_trades_trigger_nothing(real, tmp_path):
 
 @pytest.mark.parametrize(
     ("period_s", "burst"),
-    [(60, 3), *(pytest.param(*case, marks=pytest.mark.long) for case in [(1, 1), (5, 1), (60, 2), (300, 10)])],
+    [
+        (60, 3),
+        *(
+            pytest.param(*case, marks=pytest.mark.long)
+            for case in [(1, 1), (5, 1), (7, 1), (60, 2), (120, 5), (300, 10)]
+        ),
+    ],
 )
 def test_independent_streams_that_each_trade_on_a_timer_have_no_leader(real, tmp_path, period_s, burst):
     first = with_a_timer(real["ibm"], period_s, 0, burst)
