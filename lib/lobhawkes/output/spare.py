@@ -69,13 +69,13 @@ def _standing_record(records: Records, state: SeriesState, day: str) -> DayRecor
 def _last_copies(of_day: list[DayRecord], standing: DayRecord | None, *, is_in_the_input: bool) -> list[DayRecord]:
     if not is_in_the_input:
         return of_day
-    return [record for record in of_day if standing and standing.has_lost_an_end_of(record)]
+    return [record for record in of_day if standing and standing.misses_an_end_of(record)]
 
 
 def _superseded(of_day: Sequence[DayRecord], standing: DayRecord | None, state: SeriesState) -> list[DayRecord]:
     if standing is None:
         return []
-    others = [record for record in of_day if record.key != standing.key and not standing.has_lost_an_end_of(record)]
+    others = [record for record in of_day if record.key != standing.key and not standing.misses_an_end_of(record)]
     # The record of a remnant that the input still has would only be counted again by the next run.
     return [
         record for record in others if standing.day not in state.remnants or not record.has_lost_an_end_of(standing)

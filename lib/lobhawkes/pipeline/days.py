@@ -117,6 +117,8 @@ class RecordKeeper:
         self._accepted: list[SeriesAndDay] = []
         self._smaller: dict[SeriesAndDay, str] = {}
         """The new delivery of these days has fewer rows than the one before. Each has both numbers in words."""
+        self._shorter: list[SeriesAndDay] = []
+        """The new delivery of these days stands, although it lacks an end of an earlier one."""
         self._fallen_back: list[SeriesAndDay] = []
         self._stood_before = {
             (request.series.name, day): records.best(request.wanted, day)
@@ -238,9 +240,15 @@ class RecordKeeper:
             if record.has_lost_an_end_of(other):
                 self._records.update(other.updated(is_overruled=True))
                 self._accepted.append((day.series, day.day))
-        before = self._stood_before[day.series, day.day]
-        if before and record.rows < before.rows and (day.series, day.day) not in self._accepted:
-            self._smaller[day.series, day.day] = f"{day.day} with {record.rows:,} rows for {before.rows:,}"
+        which = day.series, day.day
+        if which in self._accepted:
+            return
+        before = self._stood_before[which]
+        earlier = (other for other in self._records.of_day(*which) if not other.is_overruled)
+        if which in self._counted and any(map(record.misses_an_end_of, earlier)):
+            self._shorter.append(which)
+        elif before and record.rows < before.rows:
+            self._smaller[which] = f"{day.day} with {record.rows:,} rows for {before.rows:,}"
 
     def fall_back(self, damaged: DayRecord) -> bool:
         """Let an earlier delivery stand for a day whose record is damaged. Return whether the day has one."""
@@ -264,6 +272,12 @@ class RecordKeeper:
             yield (
                 f"--recount accepted deliveries of {series} that have lost an end "
                 f"({abbreviate_list(accepted)}). The fuller records are kept, and stand again if their ticks come back."
+            )
+        if shorter := sorted({day for name, day in self._shorter if name == series}):
+            yield (
+                f"New deliveries of {series} start later or end earlier than the ones before "
+                f"({abbreviate_list(shorter)}). They stand, since they have more rows or are dated by other settings. "
+                "The earlier records are kept, and only `prune --delete-missing` deletes them."
             )
         if smaller := [words for (name, _), words in sorted(self._smaller.items()) if name == series]:
             yield (

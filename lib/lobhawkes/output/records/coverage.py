@@ -70,17 +70,33 @@ class Coverage(Stored):
         # Where each has lost an end of the other, the one with fewer rows is the remnant, so that one always stands.
         return has_lost and (has_fewer_rows or not self._reaches_beyond(whole))
 
+    def misses_an_end_of(self, other: Coverage) -> bool:
+        """Return whether the other has a part of the day that this lacks, even if this one has more rows.
+
+        A correction that only moves the times keeps the number of rows, and misses nothing.
+        """
+        if self.rows == other.rows:
+            return False
+        if self.extents is None or other.extents is None:
+            return False
+        streams = zip(self.extents, other.extents, strict=True)
+        return any(_is_shorter_at_an_end(ours, theirs) for ours, theirs in streams if ours and theirs)
+
     def _reaches_beyond(self, other: Coverage) -> bool:
         streams = zip(other.extents or (), self.extents or (), strict=False)
         return any(_has_lost_an_end(theirs, ours, other.rows < self.rows) for theirs, ours in streams if ours)
 
 
+def _is_shorter_at_an_end(stream: Extent, whole: Extent) -> bool:
+    starts_later = (stream.first_ns, -stream.first_size) > (whole.first_ns, -whole.first_size)
+    ends_earlier = (stream.last_ns, stream.last_size) < (whole.last_ns, whole.last_size)
+    return starts_later or ends_earlier
+
+
 def _has_lost_an_end(stream: Extent | None, whole: Extent, has_fewer_rows: bool) -> bool:
     if stream is None:
         return has_fewer_rows
-    starts_later = (stream.first_ns, -stream.first_size) > (whole.first_ns, -whole.first_size)
-    ends_earlier = (stream.last_ns, stream.last_size) < (whole.last_ns, whole.last_size)
-    if not (starts_later or ends_earlier):
+    if not _is_shorter_at_an_end(stream, whole):
         return False
     # Rows that were added to the other stream may hide a cut. A correction that moves every time moves both ends.
     keeps_the_other_end = stream.first_ns == whole.first_ns or stream.last_ns == whole.last_ns

@@ -63,6 +63,13 @@ class DayRecord(Stored):
             return self.ends_lost[other.key]
         return has_lost_an_end(self.coverage, other.coverage)
 
+    def misses_an_end_of(self, other: DayRecord) -> bool:
+        """Return whether another delivery has a part of the day that this one lacks, be this a remnant or not."""
+        if self.source == other.source or self.contracts != other.contracts:
+            return self.has_lost_an_end_of(other)
+        legs = zip(self.coverage, other.coverage, strict=False)
+        return self.has_lost_an_end_of(other) or any(ours.misses_an_end_of(theirs) for ours, theirs in legs)
+
 
 class RecordIndex(Document):
     FORMAT = "lobhawkes-records"
@@ -93,12 +100,12 @@ class Records:
         """Add a record as its day's latest delivery."""
         self.recipes[record.recipe] = recipe
         of_day = self._by_day[recipe.series][record.day]
-        of_day[:] = [*(failure for failure in of_day if failure.key != record.key), record]
+        of_day[:] = [*(stored for stored in of_day if stored.key != record.key), record]
 
     def update(self, record: DayRecord) -> None:
         """Replace a record, which keeps its place among its day's deliveries."""
         of_day = self._by_day[self.recipes[record.recipe].series][record.day]
-        of_day[:] = [record if failure.key == record.key else failure for failure in of_day]
+        of_day[:] = [record if stored.key == record.key else stored for stored in of_day]
 
     @property
     def series(self) -> list[str]:
@@ -131,9 +138,9 @@ class Records:
         """Return the records that a new delivery of the day is measured against."""
         of_day = self.of_day(wanted.series, day)
         return [
-            failure
-            for failure in of_day
-            if not failure.is_overruled and self.recipes[failure.recipe].dates_rows_like(wanted)
+            stored
+            for stored in of_day
+            if not stored.is_overruled and self.recipes[stored.recipe].dates_rows_like(wanted)
         ]
 
     def shortfall(self, wanted: Recipe, record: DayRecord) -> str | None:
