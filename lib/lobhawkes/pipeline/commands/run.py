@@ -35,7 +35,7 @@ from lobhawkes.pipeline.publishing import (
 from lobhawkes.pipeline.solving import drawing_helpers, solve_all
 from lobhawkes.pipeline.unchanged import unchanged_series
 from lobhawkes.reporting.helpers import Helpers
-from lobhawkes.settings import Settings
+from lobhawkes.settings import Settings, Stage
 from lobhawkes.sources import contracts
 from lobhawkes.sources.opening import open_source
 from lobhawkes.sources.series import Series, choose_series
@@ -81,6 +81,11 @@ def _vanished_instruments(every: Sequence[Series], records: Records, indexed: In
         if recipe.legs in ((), ((recipe.series, False),))
         and not any(contracts.matches(recipe.series, pattern) for pattern in settings.front)
     ]
+
+
+def _beside_the_counting(settings: Settings) -> tuple[object, ...]:
+    """Return the other settings whose change a user may add --recount for."""
+    return settings.of_stages(Stage.SUMS, Stage.FITS), settings.shift, settings.impact
 
 
 @dataclass(frozen=True)
@@ -132,7 +137,8 @@ class _Refresh:
         if self.previous is None:
             return all(recipe.counting == self.counting for recipe in self.records.recipes.values())
         stored = as_spelled_today(self.previous.counting, self.counting, self.previous.revision)
-        return stored.bins == self.counting.bins and not stored.differences(self.counting)
+        counts_alike = stored.bins == self.counting.bins and not stored.differences(self.counting)
+        return counts_alike and _beside_the_counting(self.previous.settings) == _beside_the_counting(self.settings)
 
     def run(self, engine: Engine, helpers: Helpers) -> Manifest:
         counter = RecordKeeper(
