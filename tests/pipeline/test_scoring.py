@@ -1,14 +1,17 @@
 """Forecasts are records: they are never lost, doubled, mixed in silence or made from a remnant."""
 
+import shutil
 from unittest import mock
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 from deltalake import DeltaTable
 
 import lobhawkes
 from lobhawkes.output.records.forecast_tables import ForecastFolder
+from lobhawkes.output.store import paths
 from support.helpers import DAYS, quick_run, ticks, write_days
 from support.nights import Cut, Delivery, write_input
 
@@ -46,6 +49,99 @@ def test_a_remnant_never_replaces_a_whole_table(source, out, seen_by):
     assert written.scored == []
     assert any(DAYS[0] in warning for warning in written.warnings)
     pd.testing.assert_frame_equal(rows_in(out, written), whole)
+
+
+def rows_set_aside(out):
+    return pd.concat(map(pd.read_parquet, sorted(out.glob("forecasts_set_aside/**/*.parquet"))), ignore_index=True)
+
+
+def write_trades(folder, day, rows=slice(None), names="a"):
+    """Some rows of a day of 600 events, of which the custom model makes one component for each name."""
+    random = np.random.default_rng(0)
+    ts_ns = pd.Timestamp(day).value + np.sort(random.integers(0, 200 * 10**9, 600))
+    folder.mkdir(exist_ok=True)
+    events = pd.DataFrame({"ts_ns": ts_ns, "component": random.choice(list(names), 600)})
+    events.iloc[rows].to_parquet(folder / f"{day}.parquet", index=False)
+    return folder
+
+
+CUSTOM = SMALL | {"model": "custom"}
+
+
+@pytest.mark.parametrize("later", [np.r_[:20, 280:300], slice(250, None)], ids=["hollow", "moved on"])
+def test_a_table_that_other_ticks_replace_is_kept(tmp_path, out, later):
+    quick_run(write_trades(tmp_path / "in", DAYS[0], slice(300)), out, **CUSTOM)
+    first = rows_in(out, forecast(out))
+    write_trades(tmp_path / "in", DAYS[0], later)
+    written = forecast(out)
+    assert written.scored and any(DAYS[0] in warning for warning in written.warnings)
+    pd.testing.assert_frame_equal(rows_set_aside(out), first)
+
+
+@pytest.mark.parametrize(
+    ("later", "options"), [(slice(250, None), {}), (slice(200, 300), {"recount": True, "timezone": "Europe/London"})]
+)
+def test_a_record_that_reaches_beyond_the_one_that_stands_is_not_superseded(tmp_path, out, later, options):
+    quick_run(write_trades(tmp_path / "in", DAYS[0], slice(300)), out, **CUSTOM)
+    (first,) = out.glob("counts/*/*.zip")
+    results = quick_run(write_trades(tmp_path / "in", DAYS[0], later), out, **CUSTOM | options)
+    assert any(DAYS[0] in warning and "--delete-missing" in warning for warning in results.summary[0]["warnings"])
+    lobhawkes.prune(out, delete_superseded=True)
+    assert first.exists()
+    lobhawkes.prune(out, delete_missing=True)
+    assert not first.exists()
+
+
+@pytest.mark.parametrize("changed", [{"impact": True}, {"baseline_window": "1min"}, {"symmetric": True}])
+def test_a_recount_for_a_new_setting_accepts_no_remnant(source, out, changed):
+    whole = quick_run(source, out, **SMALL).summary[0]["events"]
+    again = quick_run(write_input(source, CUT), out, recount=True, missing_days="keep", **SMALL | changed)
+    assert again.summary[0]["events"] == whole
+
+
+def test_a_table_of_the_last_release_is_not_replaced_by_one_with_fewer_rows(tmp_path, out):
+    source = write_trades(write_trades(tmp_path / "in", DAYS[0]), DAYS[1])
+    quick_run(source, out, to=DAYS[0], **CUSTOM)
+    path = out / forecast(out).files[1]
+    whole = pq.read_table(path).replace_schema_metadata({"format_version": "1"})  # 0.3.0 stored no origin
+    pq.write_table(whole, path)
+    shutil.rmtree(out / paths.INDEXES)
+    quick_run(write_trades(source, DAYS[1], slice(400, None)), out, **CUSTOM)
+    assert forecast(out).scored == [("unnamed", DAYS[0])]
+    assert pq.read_table(path).equals(whole)
+
+
+def test_a_damaged_table_is_not_made_again_from_a_remnant(source, out):
+    quick_run(source, out, **SMALL)
+    path = out / forecast(out).files[0]
+    path.write_bytes(path.read_bytes()[:200])
+    write_input(source, CUT)
+    assert forecast(out, last=1).scored == []
+
+
+def test_forecast_refuses_a_remnant_where_run_does(source, out):
+    quick_run(source, out, missing_days="fail", **SMALL)
+    write_input(source, CUT)
+    with pytest.raises(lobhawkes.InputError, match=DAYS[0]):
+        forecast(out)
+
+
+def test_a_new_component_changes_no_day_that_was_walked_forward(tmp_path, out):
+    for day in DAYS[20:23]:  # February begins at the 23rd day
+        source = write_trades(tmp_path / "in", day)
+    quick_run(source, out, **CUSTOM)
+    first = rows_in(out, forecast(out, walk_forward=True))
+    quick_run(write_trades(source, DAYS[23], names="ab"), out, last=3, **CUSTOM)
+    written = forecast(out, walk_forward=True)
+    pd.testing.assert_frame_equal(rows_in(out, written).head(len(first))[first.columns], first)
+    assert any(DAYS[22] in warning for warning in written.warnings)
+
+
+def test_no_month_is_walked_forward_with_a_fit_that_run_would_refuse(tmp_path, out):
+    source = write_trades(write_trades(tmp_path / "in", DAYS[21], slice(30)), DAYS[22])
+    quick_run(source, out, **CUSTOM)
+    with pytest.raises(lobhawkes.SettingsError):
+        forecast(out, walk_forward=True)
 
 
 def test_tables_of_other_bins_are_set_aside_and_named(source, out):

@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import asdict, dataclass
 from functools import partial
 
+from lobhawkes.analysis.analyse import MIN_EVENTS
 from lobhawkes.base.text import digest
 from lobhawkes.engines.base import Engine, Record
 from lobhawkes.errors import DamagedFilesError, InputError
@@ -15,6 +16,7 @@ from lobhawkes.hawkes.best_fit import ChosenFit
 from lobhawkes.hawkes.fit import Fit, with_tables
 from lobhawkes.hawkes.fitting import make_fit
 from lobhawkes.hawkes.process import HawkesProcess, coefficients, process_to_bytes
+from lobhawkes.hawkes.wiener_hopf.sums import CountTotals
 from lobhawkes.output.cache.keys import identity
 from lobhawkes.output.cache.upkeep import rebuilding_damaged
 from lobhawkes.output.store import paths
@@ -36,6 +38,8 @@ class ScoringFit:
     """The fit was made from these days."""
     name: str
     """This digest tells the fit from others. The months of one walk forward share theirs."""
+    is_new: bool = False
+    """If so, this is a month's fit that was not stored yet, or was damaged."""
 
 
 def _digest_of(process: HawkesProcess) -> str:
@@ -77,24 +81,29 @@ class SeriesFits:
         return ScoringFit(chosen, days, _name_of(chosen, _digest_of(fit)))
 
     def before(self, month: str, plan: FitPlan | None, engine: Engine) -> ScoringFit | None:
-        """Return the fit of the days before a month, or None if there are none.
+        """Return the fit of the days before a month, or None if they have too few events for one.
 
         It is stored when it is first made, so the month's forecasts stay as they are when the window moves on.
         """
         store = self.stored.store
         key = paths.cached(paths.FORECAST_FITS, self.series, month, self.name_of_the_walk)
+        is_new = False
         try:
             fit = read_fit(key, store.get(key))
         except DamagedFilesError:
             days = [day for day in plan.days_of(self.model) if day < month] if plan else []
             if plan is None or not days:
                 return None
-            fit = with_tables(self._fitted(plan.part(days, [self.model]), engine), {_FITTED_DAYS: {"day": days}})
+            earlier = plan.part(days, [self.model])
+            sums = sums_of(store, engine, earlier, self.model)
+            if sums.daily_events.sum() < MIN_EVENTS:
+                return None
+            fit = with_tables(self._fitted(earlier, sums, engine), {_FITTED_DAYS: {"day": days}})
+            is_new = True
             store.put([Record(key, {}, process_to_bytes(fit))])
         chosen = choose_fit(fit, self.asked, partial(self._slow_before, month, fit, plan, engine))
-        return ScoringFit(
-            chosen, frozenset(fit.details.tables[_FITTED_DAYS]["day"]), _name_of(chosen, self.name_of_the_walk)
-        )
+        fitted_days = frozenset(fit.details.tables[_FITTED_DAYS]["day"])
+        return ScoringFit(chosen, fitted_days, _name_of(chosen, self.name_of_the_walk), is_new)
 
     def _slow_before(self, month: str, fit: Fit, plan: FitPlan | None, engine: Engine) -> HawkesProcess | None:
         """Return a month's fit with slow memory. It is stored too, and made only while all its days are at hand."""
@@ -120,10 +129,10 @@ class SeriesFits:
             Stage.FITS, settings, [asdict(self.model), manifest.counting.updated(bins={}).digest, shifts_ns]
         )
 
-    def _fitted(self, plan: FitPlan, engine: Engine) -> Fit:
+    def _fitted(self, plan: FitPlan, sums: CountTotals, engine: Engine) -> Fit:
         store = self.stored.store
         if self.method == WIENER_HOPF:
-            return make_fit(sums_of(store, engine, plan, self.model), self.model.axes, plan.fitting(self.model)).fit
+            return make_fit(sums, self.model.axes, plan.fitting(self.model)).fit
 
         def fitted() -> Fit:
             (inputs,) = study_inputs(store, engine, [plan])

@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain
 
+import numpy as np
+
 from lobhawkes.analysis.features import Scorer, horizon_word
 from lobhawkes.analysis.tidy import labelled
 from lobhawkes.base.text import digest
@@ -45,9 +47,7 @@ class ForecastRequest:
 
     @staticmethod
     def of(every: str | float, horizon: str | float | Sequence[float], *, walk_forward: bool) -> ForecastRequest:
-        given = (
-            horizon.split(",") if isinstance(horizon, str) else horizon if isinstance(horizon, Sequence) else [horizon]
-        )
+        given = horizon.split(",") if isinstance(horizon, str) else np.ravel(horizon).tolist()
         horizons_s = tuple(sorted({_seconds(value, "a horizon") for value in given}))
         return ForecastRequest(None if every == "event" else _seconds(every, "every"), horizons_s, walk_forward)
 
@@ -64,7 +64,8 @@ class ForecastRequest:
 
 class ForecastWritten(DayMessage):
     table: Table | None
-    """The table is None for a day without events of the model."""
+    """The table is None for a day without events of the model, and for a remnant."""
+    is_a_remnant: bool = False
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,8 @@ class ForecastTask:
     keys: dict[str, str]
     """The keys and the origins are listed by day."""
     origins: dict[str, Origin]
+    fewest_rows: dict[str, int]
+    """These days have a table that does not say how much of the day it holds. One with fewer rows is a remnant's."""
     features: tuple[str, ...]
     """These are the features of the whole folder. The ones that this series lacks are null."""
     run_id: str
@@ -106,4 +109,6 @@ class ForecastTask:
         origin = self.origins[day.day].updated(coverage=tuple(map(Coverage.of_day, legs)))
         blob = table_to_bytes((labelled(part, **labels) for part in chain([first], parts)), self.features, origin)
         table = entry_of(self.keys[day.day], blob)[0]
+        if table.rows < self.fewest_rows.get(day.day, 0):
+            return ForecastWritten(series=day.series, day=day.day, table=None, is_a_remnant=True), {}
         return ForecastWritten(series=day.series, day=day.day, table=table), {table.key: blob}

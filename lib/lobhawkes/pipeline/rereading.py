@@ -85,8 +85,19 @@ class Rereading:
             measured |= {(day.series, day.day) for day in changed}
             remnants |= {which for which, legs in self.measure(changed).items() if self._is_a_remnant(which, legs)}
         named = {which for which in remnants if self.settings.choose_days([which[1]])}
+        if named and is_own_input and self.settings.missing_days == "fail":
+            raise InputError(f"{_remnants_in_words(named)} Bring them back, or run with --missing-days keep or drop")
         consequence = "They are left out." if is_own_input else "They are read as they are."
         return ChosenDays(days, failures, [f"{_remnants_in_words(named)} {consequence}"] if named else [])
+
+    def whole_days(self, days: Sequence[SeriesDay]) -> list[SeriesDay]:
+        """Return those of the days that have lost no end since they were counted."""
+        names = {day.series for day in days}
+        asked = (series for series in self.series if series.name in names)
+        remnants = {(series.name, day) for series in asked for day in self._known_remnants(series)}
+        measured = self.measure([day for day in days if self._is_unjudged(day)])
+        remnants |= {which for which, legs in measured.items() if self._is_a_remnant(which, legs)}
+        return [day for day in days if (day.series, day.day) not in remnants]
 
     def _known_remnants(self, series: Series) -> dict[str, str]:
         recipe = self.manifest.series[series.name].recipe

@@ -56,14 +56,19 @@ class Scoring:
         self.scored: list[SeriesAndDay] = []
         self.failures: list[Failure] = []
         self.notes: list[str] = []
+        self._remnants: set[SeriesAndDay] = set()
+        """These days have lost an end since they were scored, so their whole tables stay."""
+        self._replaced: set[SeriesAndDay] = set()
+        """The earlier tables of these days could not be made again, so copies of them were set aside."""
 
     def score(self, asked: Sequence[SeriesDay]) -> None:
         """Score those of the days that need it, and any other whose table is damaged."""
         batches = list(self._batches([*asked, *self._damaged_days(asked)]))
         features = self._agree_on_columns()
-        kept_whole = self._spare_whole_tables([day for _, days in batches for day in days])
+        self._remnants = self._find_remnants([day for _, days in batches for day in days])
         for fit, days in batches:
-            self._score_batch(fit, [day for day in days if (day.series, day.day) not in kept_whole], features)
+            self._score_batch(fit, [day for day in days if (day.series, day.day) not in self._remnants], features)
+        self._note_kept_tables()
         if damaged := self._folder.set_damaged_aside():
             days_lost = abbreviate_list(list(map(paths.day_of_forecast, damaged)))
             self.notes.append(
@@ -80,11 +85,8 @@ class Scoring:
     def _damaged_days(self, asked: Sequence[SeriesDay]) -> list[SeriesDay]:
         chosen = {(day.series, day.day) for day in asked}
         others = (day for series in self._rereading.series for day in series.days.values())
-        return [
-            day
-            for day in others
-            if (day.series, day.day) not in chosen and self._folder.damaged_key_of(day.series, day.day)
-        ]
+        unasked = (day for day in others if (day.series, day.day) not in chosen)
+        return self._rereading.whole_days([day for day in unasked if self._folder.damaged_key_of(day.series, day.day)])
 
     def _batches(self, days: Sequence[SeriesDay]) -> Iterator[tuple[ScoringFit, list[SeriesDay]]]:
         """Yield each fit with the days that it scores."""
@@ -103,9 +105,11 @@ class Scoring:
             else:
                 unfitted += [(series, day.day) for day in its_days if (series, day.day) not in self._folder.tables]
         if len(unfitted) == len(days):
-            raise SettingsError("--walk-forward scores a month with the fitted days before it, and no month has any")
+            raise SettingsError("--walk-forward scores a month with the fitted days before it, and no month has enough")
         if unfitted:
-            self.notes.append(f"No earlier month was fitted, so these days have no forecasts: {_named(unfitted)}.")
+            self.notes.append(
+                f"Too little was fitted before their month, so these days have no forecasts: {_named(unfitted)}."
+            )
 
     def _meaning(self, model: Model) -> str:
         """Return a digest of what a series' columns stand for."""
@@ -142,27 +146,36 @@ class Scoring:
         earlier = model_when_scored(table, model.name, self._rereading.records)
         return earlier is not None and earlier.size_edges != model.size_edges
 
-    def _spare_whole_tables(self, days: Sequence[SeriesDay]) -> set[SeriesAndDay]:
+    def _find_remnants(self, days: Sequence[SeriesDay]) -> set[SeriesAndDay]:
         """Return the days whose ticks have lost an end since they were scored. A remnant never replaces a table."""
         tables = self._folder.tables
         origins = {which: table.origin for which, table in tables.items() if table.origin}
         changed = [
             day for day in days if (origin := origins.get((day.series, day.day))) and origin.source != day.digests
         ]
-        spared = set()
-        for which, legs in self._rereading.measure(changed).items():
-            if not has_lost_an_end(legs, origins[which].coverage):
-                continue
-            if any(record.is_overruled for record in self._rereading.records.of_day(*which)):
-                self._folder.set_aside(tables[which])  # --recount has accepted the smaller delivery
-            else:
-                spared.add(which)
-        if spared:
+        measured = self._rereading.measure(changed)
+        shorter = {which for which, legs in measured.items() if has_lost_an_end(legs, origins[which].coverage)}
+        return shorter - {(day.series, day.day) for day in changed if self._was_accepted(day)}
+
+    def _was_accepted(self, day: SeriesDay) -> bool:
+        """Return whether --recount has let this very delivery stand in the place of a fuller one."""
+        of_day = self._rereading.records.of_day(day.series, day.day)
+        standing = [record for record in of_day if not record.is_overruled]
+        return len(standing) < len(of_day) and any(
+            record.source == day.digests and not any(map(record.has_lost_an_end_of, standing)) for record in standing
+        )
+
+    def _note_kept_tables(self) -> None:
+        if self._remnants:
             self.notes.append(
-                f"Some days have lost an end since they were scored, so their whole tables stay: {_named(spared)}. "
-                "To score what is left of a day, move its table away."
+                "Some days have lost an end since they were scored, so their whole tables stay: "
+                f"{_named(self._remnants)}. To score what is left of a day, move its table away."
             )
-        return spared
+        if replaced := self._replaced.intersection(self.scored):
+            self.notes.append(
+                "Some days were scored again, perhaps from other ticks. Their earlier tables are kept in "
+                f"{paths.SET_ASIDE}/: {_named(replaced)}."
+            )
 
     def _origin(self, fit: ScoringFit, day: SeriesDay) -> Origin:
         fits = self._fits[day.series]
@@ -175,19 +188,52 @@ class Scoring:
         table = self._folder.tables.get((day.series, day.day))
         if table is None:
             return True
+        if not self._request.walk_forward:
+            return table.origin is None or table.origin.content != origin.content
+        # The days that its month was fitted on may have left the window, so only new ticks or --method score it again.
+        if table.origin is None:
+            return False
+        is_asked_for = self._fits[day.series].asked is not None and table.origin.fit != origin.fit
+        return is_asked_for or table.origin.source != origin.source
+
+    def _has_the_same_ticks(self, table: Table, day: SeriesDay) -> bool:
+        """Return whether a table was made from these very ticks. For one of release 0.3.0, the records may tell."""
         if table.origin:
-            return table.origin.content != origin.content
-        if self._request.walk_forward:
-            return False  # the days that its month was fitted on may have left the window
-        if not self._rereading.records.of_day(day.series, day.day):
-            self._folder.set_aside(table)  # nothing tells whether its ticks are still whole
-        return True
+            return table.origin.source == day.digests
+        of_day = self._rereading.records.of_day(day.series, day.day)
+        before = [record for record in of_day if record.counted_by < table.run_id]
+        return bool(before) and all(record.source == day.digests for record in before)
+
+    def _keep_what_would_be_lost(self, pending: Sequence[SeriesDay]) -> dict[str, int]:
+        """Copy aside each table that could not be made again, and return `ForecastTask.fewest_rows`."""
+        fewest_rows = {}
+        for day in pending:
+            table = self._folder.tables.get((day.series, day.day))
+            if table is None or (self._has_the_same_ticks(table, day) and not self._request.walk_forward):
+                continue
+            self._folder.copy_aside(table)
+            self._replaced.add((day.series, day.day))
+            if table.origin is None and not self._was_accepted(day):
+                fewest_rows[day.day] = table.rows
+        return fewest_rows
+
+    def _note_a_month_of_two_fits(self, pending: Sequence[SeriesDay]) -> None:
+        series = pending[0].series
+        month = pending[0].day[:7]
+        scored_before = {which for which in self._folder.tables if which[0] == series and which[1].startswith(month)}
+        if kept := scored_before - {(series, day.day) for day in pending}:
+            self.notes.append(
+                f"The fit that began {month} is not at hand, so a new one scores its later days. These keep the "
+                f"earlier fit's forecasts: {_named(kept)}."
+            )
 
     def _score_batch(self, fit: ScoringFit, days: Sequence[SeriesDay], features: tuple[str, ...]) -> None:
         origins = {day.day: self._origin(fit, day) for day in days}
         pending = [day for day in days if self._needs_scoring(day, origins[day.day])]
         if not pending:
             return
+        if fit.is_new:
+            self._note_a_month_of_two_fits(pending)
         fits = self._fits[pending[0].series]
         task = ForecastTask(
             model=fits.model,
@@ -197,6 +243,7 @@ class Scoring:
             fitted_days=fit.days,
             keys={day.day: self._folder.key_of(day.series, day.day) for day in pending},
             origins=origins,
+            fewest_rows=self._keep_what_would_be_lost(pending),
             features=features,
             run_id=self._run_id,
         )
@@ -204,11 +251,17 @@ class Scoring:
         engine = self._rereading.engine
         outcome = self._rereading.indexed.run_days(title, engine, pending, task, ForecastWritten, stores_files=True)
         self.failures += outcome.failures
+        empty = []
         for written in outcome.done:
+            which = written.series, written.day
             if written.table:
                 self._folder.add(written.table)
-                self.scored.append((written.series, written.day))
-        if empty := [(written.series, written.day) for written in outcome.done if not written.table]:
+                self.scored.append(which)
+            elif written.is_a_remnant:
+                self._remnants.add(which)
+            else:
+                empty.append(which)
+        if empty:
             self.notes.append(f"These days have no events of the model, so they have no new rows: {_named(empty)}.")
 
     def _is_of_another_fit(self, table: Table, fit: ScoringFit) -> bool:

@@ -183,6 +183,11 @@ class ForecastFolder:
         self._store.move(table.key, paths.forecast_set_aside(table.key, self._run_id))
         del self.tables[table.series, table.day]
 
+    def copy_aside(self, table: Table) -> None:
+        """Keep a copy of a table that may be replaced. It is filed under the run that wrote the table."""
+        blob = self._store.get(table.key) or b""
+        self._store.put([Record(paths.forecast_set_aside(table.key, table.run_id), {}, blob)])
+
     def set_damaged_aside(self) -> list[str]:
         """Move out the damaged files that were not made again, and return their keys."""
         moved = self.damaged
