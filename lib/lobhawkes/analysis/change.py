@@ -114,10 +114,12 @@ def _unusual(shares: np.ndarray, events: np.ndarray) -> np.ndarray:
     roots = np.sqrt(np.maximum(shares, 0))
     noise = 1 / (4 * events)
     is_unusual = np.zeros(len(shares), bool)
+    is_of_the_normal = np.ones(len(shares), bool)
     for day in range(FEWEST_EARLIER_DAYS, len(shares)):
         earlier = np.arange(max(day - _MOST_EARLIER_DAYS, 0), day)
-        if is_unusual[earlier].mean() <= 0.5:
-            earlier = earlier[~is_unusual[earlier]]
+        if is_of_the_normal[earlier].mean() < 0.5:
+            is_of_the_normal[earlier] = ~is_of_the_normal[earlier]
+        earlier = earlier[is_of_the_normal[earlier]]
         earlier = earlier[~_is_gross(roots[earlier], noise[earlier])]
         mean = roots[earlier].mean()
         between = _variance_between_days(roots[earlier] - mean, noise[earlier], len(earlier) - 1)
@@ -125,6 +127,7 @@ def _unusual(shares: np.ndarray, events: np.ndarray) -> np.ndarray:
         margin = critical_value(len(earlier), _LEVEL_OF_A_DAY) * np.sqrt(variance)
         matters = abs(shares[day] - shares[earlier].mean()) > _LEAST_DIFFERENCE
         is_unusual[day] = matters and abs(roots[day] - mean) > margin
+        is_of_the_normal[day] = not is_unusual[day]
     return is_unusual
 
 
