@@ -17,6 +17,10 @@ PERIODS_S = (*range(1, 60), *range(60, 901, 60), 1200, 1800, 3600)
 
 One that fires more often within the support gives as much flow in each direction.
 """
+_ROUND_PERIODS_S = (1, 2, 5, 10, 15, 30, 60, 300, 900)
+"""Most timers have one of these periods. The others are so many that noise would pass for one, so they must echo twice."""
+_BLUR = 0.05
+"""The counted lags do not tell apart two periods that differ by less than this share."""
 _CLEAR_OF_NOISE = 3.0
 """An echo counts once it has this many standard errors."""
 _FEWEST_ROWS_BESIDE = 10
@@ -30,15 +34,24 @@ class Echo:
     """This is the excess of pairs, per second of observed time."""
     stderr: float
 
+    @property
+    def is_clear(self) -> bool:
+        return self.flow > _CLEAR_OF_NOISE * self.stderr
+
 
 def period_that_explains(echoes: list[Echo], flow: float) -> float | None:
     """Return the period of the strongest timer, if its echo could be as large as `flow`.
 
-    A timer echoes as strongly at every multiple of its period, so the shortest of the strong echoes names it.
+    A timer echoes as strongly at every multiple of its period, so the shortest of the strong echoes names it. Where
+    that one may be the blur of a round period, the round one does.
     """
     large_enough = [echo for echo in echoes if echo.flow + 2 * echo.stderr >= flow]
     strongest = max((echo.flow for echo in large_enough), default=0.0)
-    return min((echo.period_s for echo in large_enough if echo.flow >= strongest / 2), default=None)
+    periods_s = sorted(echo.period_s for echo in large_enough if echo.flow >= strongest / 2)
+    if not periods_s:
+        return None
+    alike_s = [period_s for period_s in periods_s if period_s <= periods_s[0] * (1 + _BLUR)]
+    return next((period_s for period_s in alike_s if period_s in _ROUND_PERIODS_S), periods_s[0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,14 +77,23 @@ class CrossPairs:
 
     @property
     def longest_period_s(self) -> float:
-        """Return the longest period whose echo the counted lags can show, or zero."""
-        return max((period_s for period_s in PERIODS_S if 1.5 * period_s * NS <= self.grid.edges[-1]), default=0)
+        """Return the longest round period whose echo the counted lags can show, or zero."""
+        return max(filter(self._reaches, _ROUND_PERIODS_S), default=0)
+
+    def _reaches(self, lag_s: float) -> bool:
+        return bool(1.5 * lag_s * NS <= self.grid.edges[-1])
 
     def echoes(self, source: int, target: int, reach_s: float) -> list[Echo]:
         """Return the clear echoes of an effect that comes within `reach_s`."""
-        periods_s = [period_s for period_s in PERIODS_S if period_s <= self.longest_period_s]
-        found = [self._echo(source, target, period_s, min(reach_s, period_s / 2)) for period_s in periods_s]
-        return [echo for echo in found if echo.flow > _CLEAR_OF_NOISE * echo.stderr]
+        found = []
+        for period_s in PERIODS_S:
+            lags_s = [period_s] if period_s in _ROUND_PERIODS_S else [period_s, 2 * period_s]
+            if not self._reaches(lags_s[-1]):
+                continue
+            echoes = [self._echo(source, target, lag_s, min(reach_s, period_s / 2)) for lag_s in lags_s]
+            if all(echo.is_clear for echo in echoes):
+                found.append(echoes[0])
+        return found
 
     def _echo(self, source: int, target: int, period_s: float, reach_s: float) -> Echo:
         edges = self.grid.edges
