@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import lobhawkes
 from support.helpers import events_of, quick_run
 from support.placebos import redrawn_within, shuffled_within
 
@@ -21,9 +22,15 @@ def findings_of(events, **options):
     return results.table("paper_findings").to_pandas().set_index("finding"), results
 
 
-def test_orders_of_one_size_trigger_each_other_on_real_stocks(real):
-    findings, results = findings_of(real)
+def test_a_simulated_preference_for_the_same_size_holds(tmp_path):
+    lobhawkes.simulate(tmp_path / "ticks", preset="bund", days=1, duration=10_000.0)
+    findings, _ = findings_of(tmp_path / "ticks", bins="quantile")
     assert set(findings.verdict[["same_size", "limits_and_cancels"]]) == {"holds"}
+
+
+def test_orders_of_one_size_follow_each_other_on_real_stocks(real):
+    findings, results = findings_of(real)
+    assert (findings.figure_low[["same_size", "limits_and_cancels"]] > 0).all()
 
     fit = results["book"]
     bins = len(fit.components) // 6

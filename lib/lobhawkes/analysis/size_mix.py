@@ -1,8 +1,8 @@
 """What a fit would show if no order bore on the size of the next, and only the mix of sizes drifted.
 
 While small orders happen to be common, a small one is followed by small ones, and the fit takes that for a preference.
-So each event's followers keep their types and lags, take their sizes from the mix of their five minutes, and are fitted
-again. That gives in closed form what shuffling the sizes within those minutes would. The method is ours.
+So each event's followers keep their types and lags, take their sizes from the mix of their minute, and are fitted
+again. That gives in closed form roughly what shuffling the sizes within minutes would. The method is ours.
 """
 
 from dataclasses import replace
@@ -14,8 +14,8 @@ from lobhawkes.base.times import MINUTE_NS, NS
 from lobhawkes.counting.counts import DayCounts
 from lobhawkes.hawkes.wiener_hopf.estimate import Problem
 
-_WINDOW_NS = 5 * MINUTE_NS
-"""The mix of sizes is held constant for this long."""
+_WINDOW_NS = MINUTE_NS
+"""The mix of sizes is held constant for this long, as the rates are for the floor of the share of reaction."""
 
 
 def neighbours_of(day: DayCounts) -> np.ndarray:

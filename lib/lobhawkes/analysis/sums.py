@@ -51,7 +51,7 @@ class ModelSum:
     """These moments reach only as far as the support, as do those of `by_month`."""
     by_month: dict[str, Moments]
     neighbours: np.ndarray
-    """These are the pairs of events within the same five minutes, by [component, component]."""
+    """These are the pairs of events within the same minute, by [component, component]."""
     for_leads: GroupSum | None = None
     """This is kept for several instruments, where the fit's baseline is not the intraday one that leads are measured
     on.

@@ -22,4 +22,7 @@ def answer(_: Study, one: ModelStudy) -> Answer | None:
 
 def _row(finding: PaperFinding) -> tuple[str, ...]:
     figure = in_words(finding.figure) if np.isfinite(finding.figure.value) else "–"
-    return finding.claim, finding.verdict.value, figure, finding.measure, finding.control
+    measure = finding.measure
+    if finding.by_drift > finding.least:
+        measure += f" (to hold, it must clear the {finding.by_drift:.2f} that a drifting mix of sizes could give)"
+    return finding.claim, finding.verdict.value, figure, measure, finding.control
