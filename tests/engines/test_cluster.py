@@ -93,7 +93,7 @@ def test_workers_without_the_checkout_give_the_local_counts_though_one_is_killed
                 servers.kill_tree(job)
     said = (tmp_path / "log").read_text()
     assert job.returncode == 0, said[-3000:]
-    assert "ExecutorLostFailure" in said and "Counting days" in said
+    assert "Lost executor" in said and "Counting days" in said
     (fit,) = json.loads(printed)
     assert fit["days_counted"] == 24
     assert counts_at("s3://lake/cluster/out") == stored_counts(tmp_path / "expected")
