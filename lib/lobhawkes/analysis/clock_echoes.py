@@ -18,7 +18,7 @@ PERIODS_S = (*range(1, 60), *range(60, 901, 60), 1200, 1800, 3600)
 One that fires more often within the support gives as much flow in each direction.
 """
 _ROUND_PERIODS_S = (1, 2, 5, 10, 15, 30, 60, 300, 900)
-"""Most timers have one of these periods. The others are so many that noise would pass for one, so they must echo twice."""
+"""Most timers have one of these periods. Among so many others noise would pass for one, so they must echo twice."""
 _BLUR = 0.05
 """The counted lags do not tell apart two periods that differ by less than this share."""
 _CLEAR_OF_NOISE = 3.0
