@@ -112,8 +112,9 @@ class RecordKeeper:
         self._attachments = attachments_for(self._settings)
         self._sound = set() if self._settings.recount else self._stored_keys()
         """These stored files need not be made again."""
-        self._counted: dict[SeriesAndDay, tuple[str, ...]] = {}
-        """Each day that was counted is listed with the corrections for which it was counted again."""
+        self._counted: set[SeriesAndDay] = set()
+        self._corrected: dict[str, dict[str, tuple[str, ...]]] = defaultdict(dict)
+        """These are the corrections for which days were counted again, by series and day."""
         self._accepted: list[SeriesAndDay] = []
         self._smaller: dict[SeriesAndDay, str] = {}
         """The new delivery of these days has fewer rows than the one before. Each has both numbers in words."""
@@ -223,7 +224,9 @@ class RecordKeeper:
             self._sound |= {record.key, *(each.key_beside(record.key) for each in work.attachments)}
             if work.needs_counts:
                 before = record_of(day_of[which], recipe, self._records)
-                self._counted[which] = _corrections(before, day_of[which]) if before else ()
+                self._counted.add(which)
+                if before and (corrections := _corrections(before, day_of[which])):
+                    self._corrected[done.series][done.day] = corrections
                 self._records.add(recipe, record)
             elif record.outdated_sums:
                 still_outdated = tuple(key for key in record.outdated_sums if key not in self._sound)
@@ -262,7 +265,7 @@ class RecordKeeper:
         return True
 
     def _notes(self, series: str) -> Iterator[str]:
-        if corrected := {day: why for (name, day), why in sorted(self._counted.items()) if name == series and why}:
+        if corrected := dict(sorted(self._corrected.get(series, {}).items())):
             subjects = "; ".join(dict.fromkeys(words for why in corrected.values() for words in why))
             yield (
                 "This release corrects how some days are read, so they were counted again "
@@ -313,11 +316,11 @@ class RecordKeeper:
             gone = set(before[name].available if name in before else ()) - {*state.available, *state.failed_days}
             withdrawn |= _of(name, gone & set(self._records.days(name)))
         return Outcomes(
-            counted=tuple(sorted(readable & self._counted.keys())),
-            reused=tuple(sorted(readable - self._counted.keys())),
+            counted=tuple(sorted(readable & self._counted)),
+            reused=tuple(sorted(readable - self._counted)),
             withdrawn=tuple(sorted(withdrawn)),
             missing=tuple(sorted(missing)),
-            corrected=tuple(sorted(which for which, why in self._counted.items() if why)),
+            corrected=tuple(sorted((series, day) for series, days in self._corrected.items() for day in days)),
             failed=tuple(self.failures),
             damaged=tuple(self.damaged),
         )
