@@ -5,7 +5,7 @@ import json
 import re
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -20,17 +20,26 @@ _PLAIN_NPY_HEAD = re.compile(
 )
 
 
-def pack(kind: str, version: int, meta: Mapping[str, Any], members: Mapping[str, bytes | np.ndarray]) -> bytes:
+def pack(
+    kind: str,
+    version: int,
+    meta: Mapping[str, Any],
+    members: Mapping[str, bytes | np.ndarray],
+    deflated: Collection[str] = (),
+) -> bytes:
     """Return an archive as bytes, which are equal for equal content.
 
-    Arrays become `.npy` members, and bytes are stored as they are.
+    Arrays become `.npy` members, and bytes are stored as they are. The arrays named in `deflated` are compressed.
     """
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         head = json.dumps({"format": kind, "format_version": version, **meta}, sort_keys=True)
         archive.writestr(zipfile.ZipInfo("meta.json"), head)
         for name, member in members.items():
-            if isinstance(member, np.ndarray):
+            if isinstance(member, np.ndarray) and name in deflated:
+                np.save(plain := io.BytesIO(), member, allow_pickle=False)
+                archive.writestr(zipfile.ZipInfo(f"{name}.npy"), plain.getvalue(), zipfile.ZIP_DEFLATED, 1)
+            elif isinstance(member, np.ndarray):
                 with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as stream:
                     np.save(stream, member, allow_pickle=False)
             else:

@@ -476,7 +476,8 @@ def open_of_day(session_open: SessionOpen | None, stream: Stream) -> int:
 
 
 def process_to_bytes(process: HawkesProcess) -> bytes:
-    return archive.pack(FORMAT, FORMAT_VERSION, *process._stored())
+    """Return a process's file. The laws are most of a fit, and those of thin days compress well."""
+    return archive.pack(FORMAT, FORMAT_VERSION, *process._stored(), deflated=("laws/values", "laws/stderr"))
 
 
 def coefficients(process: HawkesProcess) -> Coefficients:
