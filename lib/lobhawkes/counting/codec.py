@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from lobhawkes.base.arrays import ratio
+from lobhawkes.base.runs import sum_runs
 from lobhawkes.counting.counts import DayCounts
 from lobhawkes.counting.grid import Grid
 from lobhawkes.counting.packing import from_planes, from_rice, to_planes, to_rice
@@ -93,7 +94,7 @@ def _blocks_by_cell(block_pairs: Callable[[], np.ndarray], whole: np.ndarray, st
 
 def _spread_over_rows(by_cell: np.ndarray, whole: np.ndarray, starts: np.ndarray) -> np.ndarray:
     """Within a cell, give each block the same share of every row's pairs."""
-    shares = ratio(by_cell, np.add.reduceat(whole, starts))
+    shares = ratio(by_cell, sum_runs(whole, starts))
     return np.repeat(shares, np.diff(starts, append=len(whole)), axis=1) * whole
 
 
@@ -123,7 +124,10 @@ def _order_of_coding(totals: np.ndarray) -> np.ndarray:
 
 def _join_rows(blocks: np.ndarray, starts: np.ndarray) -> np.ndarray:
     """Sum the rows of each kernel cell into [block, cell, source, target], given the first row of each cell."""
-    return np.add.reduceat(blocks, starts, axis=1, dtype=np.result_type(blocks, np.int64))
+    joined = np.empty((len(blocks), len(starts), *blocks.shape[2:]), np.result_type(blocks, np.int64))
+    for number, block in enumerate(blocks):
+        joined[number] = sum_runs(block, starts)
+    return joined
 
 
 def _deviations(by_cell: np.ndarray, totals: np.ndarray, order: np.ndarray) -> np.ndarray:
@@ -137,7 +141,7 @@ def _deviations(by_cell: np.ndarray, totals: np.ndarray, order: np.ndarray) -> n
 
 def _spread_blocks(blob: bytes, whole: np.ndarray, starts: np.ndarray, count: int) -> np.ndarray:
     """Decode blocks that were stored by kernel cell."""
-    joined = np.add.reduceat(whole, starts)
+    joined = sum_runs(whole, starts)
     totals = joined.ravel()
     order = _order_of_coding(joined.ravel())
     coded = from_planes(blob).astype(np.int64).reshape(len(order), count - 1).T
