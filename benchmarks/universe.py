@@ -60,7 +60,7 @@ def write_trades(folder, instruments, days):
     random = np.random.default_rng(0)
     rates = np.geomspace(30, 3000, instruments)
     for day in days:
-        names = np.repeat([f"SIM{number:03}" for number in range(instruments)], random.poisson(rates))
+        names = np.repeat([f"S{number:03}" for number in range(instruments)], random.poisson(rates))
         seconds = random.uniform(0, inputs.SESSION_S, len(names))
         followed = np.flatnonzero(random.random(len(names)) < 1 / 3)
         names = np.append(names, names[followed])
@@ -91,7 +91,7 @@ def simulated_universe(options):
     sizes = megabytes(out / "counts"), megabytes(out / "results"), manifest_mb
     row("Their counts, result and manifest", ", ".join(f"{size:.0f} MB" for size in sizes))
 
-    one_instrument = pq.read_table(files[days], filters=[("instrument", "=", f"SIM{instruments - 1:03}")])
+    one_instrument = pq.read_table(files[days], filters=[("instrument", "=", f"S{instruments - 1:03}")])
     pq.write_table(one_instrument, late := options.work / "late.parquet")
     row("A night on which one of them changes", f"{job('run', *files[:days], late, *flags)[0]:.0f} s")
 

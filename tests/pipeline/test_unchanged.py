@@ -64,6 +64,14 @@ def test_only_the_series_that_changed_is_solved_and_the_result_is_whole(
     assert quick_run(source, out, **options).run_id == refreshed.run_id
 
 
+def test_a_longer_list_of_files_solves_only_the_series_that_it_adds_to(source, solved, tmp_path):
+    quick_run(sorted(source.glob("**/*.parquet")), tmp_path / "out")
+    add_a_day_of_d(source)
+    solved.clear()
+    quick_run(sorted(source.glob("**/*.parquet")), tmp_path / "out")
+    assert solved == ["D"]
+
+
 def test_a_series_with_a_damaged_file_is_solved_again(source, solved, tmp_path):
     first = quick_run(source, tmp_path / "out")
     norms = first["A", "book"].norms

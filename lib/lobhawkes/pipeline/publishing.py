@@ -103,7 +103,8 @@ def fingerprinted(store: Store, manifest: Manifest, plans: Sequence[FitPlan]) ->
             {model: check.model_dump(mode="json") for model, check in plan.checks.items()},
             len(plans) == 1,  # a series that is alone has a page that holds the plotting library
         ]
-        return cache_key("series", Stage.RESULT, settings, inputs)
+        # A list of input files grows every night, and bears on a series only through its records.
+        return cache_key("series", Stage.RESULT, settings.model_copy(update={"input": ()}), inputs)
 
     of_series = {plan.series: key_of(plan) for plan in plans}
     fingerprint = cache_key("result", Stage.RESULT, settings, [list(of_series.values()), manifest.has_delta_tables])
