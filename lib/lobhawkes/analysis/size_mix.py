@@ -10,7 +10,6 @@ from dataclasses import replace
 import numpy as np
 
 from lobhawkes.base.arrays import ratio
-from lobhawkes.base.runs import sum_runs
 from lobhawkes.base.times import MINUTE_NS, NS
 from lobhawkes.counting.counts import DayCounts
 from lobhawkes.hawkes.wiener_hopf.estimate import Problem
@@ -23,7 +22,7 @@ def neighbours_of(day: DayCounts) -> np.ndarray:
     """Return the pairs of a day's events that share a window, by [component, component]. They show the local mix."""
     window_of_slot = np.arange(len(day.slot_events)) * day.slot_ns // _WINDOW_NS
     first_slots = np.flatnonzero(np.diff(window_of_slot, prepend=-1))
-    events = sum_runs(day.slot_events, first_slots).astype(np.float64)
+    events = np.add.reduceat(day.slot_events, first_slots).astype(np.float64)
     return events.T @ events - np.diag(events.sum(axis=0))
 
 

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from lobhawkes.base.arrays import ratio
-from lobhawkes.base.runs import sum_runs
 from lobhawkes.counting.counts import DayCounts
 from lobhawkes.counting.grid import Grid
 from lobhawkes.counting.packing import from_planes, from_rice, to_planes, to_rice
@@ -94,7 +93,7 @@ def _blocks_by_cell(block_pairs: Callable[[], np.ndarray], whole: np.ndarray, st
 
 def _spread_over_rows(by_cell: np.ndarray, whole: np.ndarray, starts: np.ndarray) -> np.ndarray:
     """Within a cell, give each block the same share of every row's pairs."""
-    shares = ratio(by_cell, sum_runs(whole, starts))
+    shares = ratio(by_cell, np.add.reduceat(whole, starts))
     return np.repeat(shares, np.diff(starts, append=len(whole)), axis=1) * whole
 
 
@@ -124,10 +123,7 @@ def _order_of_coding(totals: np.ndarray) -> np.ndarray:
 
 def _join_rows(blocks: np.ndarray, starts: np.ndarray) -> np.ndarray:
     """Sum the rows of each kernel cell into [block, cell, source, target], given the first row of each cell."""
-    joined = np.empty((len(blocks), len(starts), *blocks.shape[2:]), np.result_type(blocks, np.int64))
-    for number, block in enumerate(blocks):
-        joined[number] = sum_runs(block, starts)
-    return joined
+    return np.add.reduceat(blocks, starts, axis=1, dtype=np.result_type(blocks, np.int64))
 
 
 def _deviations(by_cell: np.ndarray, totals: np.ndarray, order: np.ndarray) -> np.ndarray:
@@ -141,7 +137,7 @@ def _deviations(by_cell: np.ndarray, totals: np.ndarray, order: np.ndarray) -> n
 
 def _spread_blocks(blob: bytes, whole: np.ndarray, starts: np.ndarray, count: int) -> np.ndarray:
     """Decode blocks that were stored by kernel cell."""
-    joined = sum_runs(whole, starts)
+    joined = np.add.reduceat(whole, starts)
     totals = joined.ravel()
     order = _order_of_coding(joined.ravel())
     coded = from_planes(blob).astype(np.int64).reshape(len(order), count - 1).T

@@ -15,7 +15,6 @@ import numpy as np
 
 from lobhawkes.base.arrays import ratio
 from lobhawkes.base.intervals import observed_before
-from lobhawkes.base.runs import sum_runs
 from lobhawkes.base.times import MINUTE_NS, NS
 from lobhawkes.counting.counts import DayCounts
 from lobhawkes.events.components import Stream
@@ -49,8 +48,8 @@ class Minutes:
     def of_counts(day: DayCounts) -> Minutes:
         step_ns = _step_ns(len(day.slot_events) * day.slot_ns)
         starts = np.flatnonzero(np.diff(np.arange(len(day.slot_events)) * day.slot_ns // step_ns, prepend=-1))
-        events = sum_runs(day.slot_events, starts).astype(np.float64)
-        return Minutes(events, sum_runs(day.slot_observed_ns, starts) / NS, step_ns, day.start_ns)
+        events = np.add.reduceat(day.slot_events, starts).astype(np.float64)
+        return Minutes(events, np.add.reduceat(day.slot_observed_ns, starts) / NS, step_ns, day.start_ns)
 
     @staticmethod
     def of_stream(stream: Stream, size: int) -> Minutes:

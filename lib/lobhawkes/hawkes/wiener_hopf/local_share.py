@@ -15,7 +15,6 @@ from functools import lru_cache
 import numpy as np
 
 from lobhawkes.base.arrays import ratio
-from lobhawkes.base.runs import sum_runs
 from lobhawkes.base.times import MINUTE_NS, NS
 from lobhawkes.counting.counts import DayCounts
 from lobhawkes.counting.exposure import SEEN_UNIT
@@ -88,11 +87,11 @@ class _LocalRates:
         support_ns = _support_ns(fitted_ns, day.clock_ns)
         window_of_slot = np.arange(len(day.slot_events)) * day.slot_ns // window_ns(support_ns)
         first_slots = np.flatnonzero(np.diff(window_of_slot, prepend=-1))
-        observed_ns = sum_runs(day.slot_observed_ns, first_slots)
+        observed_ns = np.add.reduceat(day.slot_observed_ns, first_slots)
         lengths_s = np.maximum(observed_ns, _SHORTEST_WINDOW_IN_SUPPORTS * support_ns) / NS
         self._day = day
         self._widths_s = day.grid.widths_s(day.clock_ns)
-        self._slot_rates = (sum_runs(day.slot_events, first_slots) / lengths_s[:, None])[window_of_slot]
+        self._slot_rates = (np.add.reduceat(day.slot_events, first_slots) / lengths_s[:, None])[window_of_slot]
         self._level_lags_ns = max(support_ns, _LEVEL_BEGINS_NS) * np.array([1, 2])
 
     def _rate_met(self, slots: slice) -> np.ndarray:
@@ -115,10 +114,10 @@ class _LocalRates:
         rows = last_rows[-1] + 1
         first_rows = np.append(0, last_rows[:-1] + 1)
         seen = day.seen[:rows] * (ratio(day.slot_events[slots].sum(axis=0), day.events) / SEEN_UNIT)
-        exposure_s = sum_runs(seen * self._widths_s[:rows, None], first_rows)
+        exposure_s = np.add.reduceat(seen * self._widths_s[:rows, None], first_rows)
         by_chance = exposure_s[:, :, None] * (self._rate_met(slots) + level)
-        excess = sum_runs(pairs[:rows], first_rows) - by_chance
-        mean_seen = sum_runs(seen, first_rows) / (last_rows + 1 - first_rows)[:, None]
+        excess = np.add.reduceat(pairs[:rows], first_rows) - by_chance
+        mean_seen = np.add.reduceat(seen, first_rows) / (last_rows + 1 - first_rows)[:, None]
         return Moments(excess, mean_seen, float(day.slot_observed_ns[slots].sum()) / NS)
 
 

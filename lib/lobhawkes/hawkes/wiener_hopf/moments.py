@@ -9,7 +9,6 @@ import numpy as np
 
 from lobhawkes.base.arrays import ratio
 from lobhawkes.base.jit import jit
-from lobhawkes.base.runs import sum_runs
 from lobhawkes.base.times import INTRADAY, NS, Window
 from lobhawkes.counting.counts import DayCounts
 from lobhawkes.counting.exposure import SEEN_UNIT
@@ -81,9 +80,9 @@ class Moments:
         whole = self.head(last_rows[-1] + 1)
         return replace(
             self,
-            excess=sum_runs(whole.excess, starts),
-            seen=sum_runs(whole.seen, starts) / (last_rows + 1 - starts)[:, None],
-            absorbed=None if whole.absorbed is None else sum_runs(whole.absorbed, starts),
+            excess=np.add.reduceat(whole.excess, starts),
+            seen=np.add.reduceat(whole.seen, starts) / (last_rows + 1 - starts)[:, None],
+            absorbed=None if whole.absorbed is None else np.add.reduceat(whole.absorbed, starts),
         )
 
     def restored(self, descendants: np.ndarray) -> Moments:
@@ -193,8 +192,8 @@ def _window_of_slot(day: DayCounts, window_s: float | None) -> np.ndarray:
 def _per_window(day: DayCounts, window: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the events by [window, component], and the observed seconds by [window, 1]."""
     first = np.flatnonzero(np.diff(window, prepend=-1))
-    events = sum_runs(day.slot_events, first).astype(np.float64)
-    return events, sum_runs(day.slot_observed_ns, first)[:, None] / NS
+    events = np.add.reduceat(day.slot_events, first).astype(np.float64)
+    return events, np.add.reduceat(day.slot_observed_ns, first)[:, None] / NS
 
 
 def _rates_met(day: DayCounts, window_s: float | None, lags_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
