@@ -142,6 +142,7 @@ class Output(RuleBasedStateMachine):
             self.a_run(None, "drop")
             return
         results = self.refresh(**options)
+        self.impact = impact
         self.assert_is_a_fresh_fit(results, {day: (stored | self.whole)[day] for day in window})
         missing = (
             set(window) - self.whole.keys() if policy == "keep" or last else self.ever_recorded - self.whole.keys()
@@ -159,7 +160,12 @@ class Output(RuleBasedStateMachine):
     @rule()
     def a_recount_accepts_the_remnants(self):
         self.remnants = set()
-        self.a_run(None, "drop", recount=True)
+        self.a_run(None, "drop", impact=self.impact, recount=True)
+
+    @precondition(lambda self: self.remnants and self.fitted)
+    @rule()
+    def a_recount_that_changes_a_setting_accepts_no_remnant(self):
+        self.a_run(None, "drop", impact=not self.impact, recount=True)
 
     @precondition(lambda self: self.fitted)
     @rule()
