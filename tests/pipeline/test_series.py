@@ -9,7 +9,18 @@ import lobhawkes
 from lobhawkes.counting.grid import paper_grid
 from lobhawkes.output.upgrades.counts import open_counts
 from lobhawkes.sources.contracts import is_outright
-from support.helpers import DAYS, QUICK_FLAGS, cli, events_of, figures_of, quick_run, ticks, write_days, write_events
+from support.helpers import (
+    DAYS,
+    QUICK_FLAGS,
+    cli,
+    events_of,
+    figures_of,
+    quick_run,
+    ticks,
+    write_correction,
+    write_days,
+    write_events,
+)
 from support.pairs import independent_pair, lead_of, led_pair, quiet_follower, write_pair
 from support.processes import poisson_days
 
@@ -97,7 +108,8 @@ def test_a_group_follows_its_members_through_a_refresh(tmp_path):
     first = quick_run(source, out, **options).summary[0]
     assert first["components"][-5:] == ["A:Tb2", "T:S1", "T:S2", "T:B1", "T:B2"] and set(first["bins"]) == {"A", "T"}
     assert first["days"] == 2 and f"{DAYS[2]} (no T)" in first["warnings"][0]
-    refreshed = quick_run(write_days(source, DAYS[1:2], seed=2, instrument="A"), out, **options)
+    write_correction(source, DAYS[1], instrument="A")
+    refreshed = quick_run(source, out, **options)
     assert refreshed.summary[0]["days_counted"] == 1
     assert figures_of(refreshed.summary) == figures_of(quick_run(source, out, recount=True, **options).summary)
 

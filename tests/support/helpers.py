@@ -76,15 +76,15 @@ def ticks(day, seed=0, seconds=300, instrument="SIM"):
     return table
 
 
-def corrected(day):
+def corrected(day, instrument="SIM"):
     """A later delivery of a day, without one quote in its middle. It has both its ends, so it is no remnant."""
-    table = ticks(day)
+    table = ticks(day, instrument=instrument)
     quotes = np.flatnonzero(np.array(table["type"].to_pylist()) == "quote")
     return table.take(np.delete(np.arange(table.num_rows), quotes[len(quotes) // 2]))
 
 
-def write_correction(folder, day):
-    pq.write_table(corrected(day), Path(folder, f"SIM-{day}.parquet"))
+def write_correction(folder, day, instrument="SIM"):
+    pq.write_table(corrected(day, instrument), Path(folder, f"{instrument}-{day}.parquet"))
     return folder
 
 
