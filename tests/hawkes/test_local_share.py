@@ -19,7 +19,7 @@ def test_the_floor_is_the_truth_on_bund_whatever_the_support(support):
     assert fit.local_endogenous_share == pytest.approx(truth.endogenous_share, abs=0.02)
 
 
-@pytest.mark.parametrize("shares", [[0.2, 0.8] * 4, [0.3] * 7 + [0.8], [0.0, 0.7]])
+@pytest.mark.parametrize("shares", [[0.2, 0.8] * 4, [0.3] * 7 + [0.8], [0.0, 0.7] * 4])
 def test_reactive_days_weigh_no_more_than_their_events(shares, seed):
     processes = [lobhawkes.HawkesProcess([1 - share], [[[share * 100]]], [0, 0.01]) for share in shares]
     days = [process.simulate(20_000.0, seed=[seed, day]).events for day, process in enumerate(processes)]
