@@ -101,11 +101,19 @@ def checked(outcome: Results, *, as_json: bool | None) -> None:
     say("One event at zero intensity makes a log-likelihood minus infinity, shown as -.")
 
 
+def _rounded_gain(gain: float | None) -> float | None:
+    """Round a gain, so that Poisson's own shows as 0 and not as rounding noise or -0."""
+    if gain is None:
+        return None
+    return round(gain, 6) or 0.0
+
+
 def _likelihood_row(row: Row) -> tuple[object, ...]:
     known = row["expected_events"] is not None
     return (
         *(row[name] for name in ("method", "rival", "log_likelihood")),
-        *(row[name] and round(row[name], 6) + 0.0 for name in ("gain_over_poisson", "mixed_gain_over_poisson")),
+        _rounded_gain(row["gain_over_poisson"]),
+        _rounded_gain(row["mixed_gain_over_poisson"]),
         f"{row['zero_intensity_share']:.2%}" if known else None,
         f"{row['expected_events']:,.0f}" if known else None,
         f"{row['observed_events']:,}",
