@@ -37,8 +37,10 @@ def pack(
         archive.writestr(zipfile.ZipInfo("meta.json"), head)
         for name, member in members.items():
             if isinstance(member, np.ndarray) and name in deflated:
-                np.save(plain := io.BytesIO(), member, allow_pickle=False)
-                archive.writestr(zipfile.ZipInfo(f"{name}.npy"), plain.getvalue(), zipfile.ZIP_DEFLATED, 1)
+                plain = io.BytesIO()
+                np.save(plain, member, allow_pickle=False)
+                entry = zipfile.ZipInfo(f"{name}.npy")
+                archive.writestr(entry, plain.getvalue(), zipfile.ZIP_DEFLATED, compresslevel=1)
             elif isinstance(member, np.ndarray):
                 with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as stream:
                     np.save(stream, member, allow_pickle=False)
